@@ -1,0 +1,26 @@
+/* Monotonic time. */
+#ifndef TAMIS_BASE_CLOCK_H
+#define TAMIS_BASE_CLOCK_H
+
+#include <stdint.h>
+#include <time.h>
+
+enum { NANOS_PER_MICRO = 1000, NANOS_PER_MILLI = 1000000, NANOS_PER_SECOND = 1000000000 };
+
+static inline uint64_t clock_nanos(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * NANOS_PER_SECOND + (uint64_t)now.tv_nsec;
+}
+
+static inline struct timespec timespec_of(uint64_t nanos) {
+    return (struct timespec){(time_t)(nanos / NANOS_PER_SECOND), (long)(nanos % NANOS_PER_SECOND)};
+}
+
+/* A signal may end it early. */
+static inline void clock_sleep(uint64_t nanos) {
+    struct timespec span = timespec_of(nanos);
+    nanosleep(&span, NULL);
+}
+
+#endif

@@ -1,0 +1,12 @@
+/* The real file system's record store: `read_records` and `open_records` over LMDB. */
+#ifndef TAMIS_BASE_LMDB_STORE_H
+#define TAMIS_BASE_LMDB_STORE_H
+
+#include "base/file_system.h"
+
+tamis_status lmdb_read_records(file_system *fs, const char *path, record_visitor visit,
+                               void *context);
+tamis_status lmdb_open_records(file_system *fs, const char *path, bool create,
+                               record_store **opened);
+
+#endif

@@ -1,0 +1,27 @@
+/* Every allocation of the library goes through these functions.
+ *
+ * base/memory.c defines them and nothing else, so a test replaces them all by linking its own
+ * definitions. They return NULL on failure and set no message; a size of 0 still succeeds.
+ */
+#ifndef TAMIS_BASE_MEMORY_H
+#define TAMIS_BASE_MEMORY_H
+
+#include <stddef.h>
+
+enum { CACHE_LINE_SIZE = 64 };
+
+void *mem_alloc(size_t size);
+void *mem_zalloc(size_t count, size_t size);
+void *mem_realloc(void *memory, size_t size);
+/* Zeroed, and aligned to a cache line. */
+void *mem_zalloc_aligned(size_t size);
+void mem_free(void *memory);
+
+/* Zeroed pages straight from the system, for large areas whose memory must really go back when
+ * they are freed. Areas of 2 MiB and more ask for huge pages. */
+void *mem_map(size_t size);
+void mem_unmap(void *memory, size_t size);
+
+size_t mem_page_size(void);
+
+#endif

@@ -1,0 +1,70 @@
+/* Comparing borrowed bytes, and small arithmetic that every layer needs. */
+#ifndef TAMIS_BASE_SLICE_H
+#define TAMIS_BASE_SLICE_H
+
+#include "tamis.h"
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+
+static inline uint64_t min_u64(uint64_t a, uint64_t b) {
+    return a < b ? a : b;
+}
+
+static inline uint64_t max_u64(uint64_t a, uint64_t b) {
+    return a > b ? a : b;
+}
+
+static inline uint64_t round_up(uint64_t value, uint64_t unit) {
+    return (value + unit - 1) / unit * unit;
+}
+
+static inline tamis_slice slice_of(const void *data, size_t size) {
+    return (tamis_slice){data, size};
+}
+
+static inline const uint8_t *slice_bytes(tamis_slice slice) {
+    return slice.data;
+}
+
+/* Unlike memcpy, it takes NULL when there is nothing to copy. */
+static inline void slice_copy(void *to, tamis_slice from) {
+    if (from.size > 0)
+        memcpy(to, from.data, from.size);
+}
+
+static inline int slice_compare(tamis_slice a, tamis_slice b) {
+    size_t common = min_u64(a.size, b.size);
+    int order = common ? memcmp(a.data, b.data, common) : 0;
+    return order ? order : (a.size > b.size) - (a.size < b.size);
+}
+
+static inline bool slice_starts_with(tamis_slice slice, tamis_slice prefix) {
+    return slice.size >= prefix.size &&
+           (prefix.size == 0 || memcmp(slice.data, prefix.data, prefix.size) == 0);
+}
+
+static inline bool slice_equal(tamis_slice a, tamis_slice b) {
+    return a.size == b.size && slice_starts_with(a, b);
+}
+
+static inline size_t slice_common_prefix(tamis_slice a, tamis_slice b) {
+    size_t limit = min_u64(a.size, b.size), common = 0;
+    while (common < limit && slice_bytes(a)[common] == slice_bytes(b)[common])
+        common++;
+    return common;
+}
+
+/* The eight bytes after the first `skip`, padded with zeros, as a number that sorts as they do.
+ * Keys that share `skip` bytes and differ in their heads need no further comparison. */
+static inline uint64_t slice_head(tamis_slice key, size_t skip) {
+    uint64_t head = 0;
+    if (key.size >= skip + 8) {
+        memcpy(&head, slice_bytes(key) + skip, 8);
+        return __builtin_bswap64(head);
+    }
+    for (size_t i = skip; i < key.size; i++)
+        head |= (uint64_t)slice_bytes(key)[i] << (56 - 8 * (i - skip));
+    return head;
+}
+
+#endif

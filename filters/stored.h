@@ -1,0 +1,91 @@
+/* Filters as a container stores them: apart from any file format, and loaded within a budget.
+ *
+ * A stored filter is a head followed by columns of equal size. Ribbon has one column for each
+ * fingerprint bit, and any first k of them make a filter. Every other kind is all head. The
+ * container checksums the pieces; loading still refuses nonsense, and never reads out of bounds.
+ *
+ * A loaded filter is one flat piece of memory that holds no pointer into itself, so it may be
+ * moved with memcpy to any other address aligned to FILTER_ALIGNMENT.
+ */
+#ifndef TAMIS_FILTERS_STORED_H
+#define TAMIS_FILTERS_STORED_H
+
+#include "tamis.h"
+
+typedef struct tamis_filter tamis_filter;
+
+/* These numbers are stored. */
+typedef enum {
+    FILTER_NONE,
+    FILTER_RIBBON,
+    FILTER_XOR,
+    FILTER_BLOCKED_BLOOM,
+    FILTER_BLOOM,
+    FILTER_SPLIT_BLOCK,
+    FILTER_FUSE3,
+    FILTER_FUSE4,
+    FILTER_CUCKOO,
+    FILTER_COUNTING_BLOOM,
+    FILTER_FINGERPRINT,
+    FILTER_KIND_COUNT
+} filter_kind;
+
+enum { FILTER_ALIGNMENT = 64, FILTER_MAX_COLUMNS = 32 };
+
+/* Indexed by kind, and ending with NULL. */
+extern const char *const filter_kind_names[];
+
+/* What to build. Zero in any field after `bits_per_key` leaves the choice to the kind, and a kind
+ * ignores the fields that are not about it. */
+typedef struct {
+    filter_kind kind;
+    double bits_per_key; /* real memory; used when `fpr` is 0 */
+    double fpr;
+    uint64_t hashes, block_bits, groups; /* the Bloom kinds' shape */
+    uint64_t seed;
+    unsigned columns; /* how many a Ribbon stores, in place of a size */
+} filter_spec;
+
+/* TAMIS_INVALID, with the cause, if `hashes`, `block_bits` and `groups` do not suit the kind. */
+tamis_status filter_spec_check(const filter_spec *spec);
+
+/* By the kind's theory for large sets: the bits a key that reach `fpr`. Budgets plan with it. */
+double filter_bits_for_fpr(const filter_spec *spec, double fpr);
+
+/* What a container keeps in its own directory, to plan without reading the filter. */
+typedef struct {
+    filter_kind kind;
+    unsigned columns;
+    uint64_t head_size, column_size; /* stored bytes */
+    uint64_t base_memory; /* loaded bytes apart from the columns: for other kinds, all of them */
+} filter_layout;
+
+/* Builds a filter and replaces the contents of `image` with its head and columns. It may reorder
+ * and change `hashes`, which may repeat. A size too small for the kind's least shape gets that
+ * shape. */
+tamis_status filter_encode(const filter_spec *spec, uint64_t *hashes, size_t count,
+                           tamis_buf *image, filter_layout *layout);
+
+/* The memory that a filter takes with `column_bytes` of its columns loaded. That may be any amount
+ * from one column to all: part of a column gives part of the keys one more bit. */
+static inline uint64_t filter_loaded_size(const filter_layout *layout, uint64_t column_bytes) {
+    uint64_t size = layout->base_memory + column_bytes;
+    return (size + FILTER_ALIGNMENT - 1) / FILTER_ALIGNMENT * FILTER_ALIGNMENT;
+}
+
+/* Makes a filter in `memory`, which is aligned, zeroed and filter_loaded_size() long. `image` is
+ * the head and as many whole columns as `column_bytes` touches. Returns TAMIS_CORRUPT if they make
+ * no sense or disagree with `layout`. */
+tamis_status filter_load(const filter_layout *layout, tamis_slice image, uint64_t column_bytes,
+                         void *memory, const tamis_filter **filter);
+
+/* The two halves of a query: start the memory reads for several filters, then ask each. */
+void filter_prefetch(const tamis_filter *filter, uint64_t hash);
+bool filter_query(const tamis_filter *filter, uint64_t hash);
+
+/* How many of the hashes the filter rejects: 0 for those it was built from. Fast for many. */
+size_t filter_count_rejected(const tamis_filter *filter, const uint64_t *hashes, size_t count);
+
+double filter_predicted_fpr(const tamis_filter *filter);
+
+#endif

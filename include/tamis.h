@@ -1,0 +1,379 @@
+/* Tamis: an embedded LSM key-value store that answers lookups of absent keys from memory.
+ *
+ * This header is the manual. These rules hold for every call:
+ *
+ * - A call that can fail returns a tamis_status, and tamis_last_error() then says what, which
+ *   file and why. TAMIS_NOT_FOUND is an answer, not a failure, and sets no message.
+ * - A tamis_db and a tamis_snapshot may be shared between threads. A batch, iterator, loan or
+ *   loader is used by one thread at a time. No handle survives fork().
+ * - Keys and values are any bytes, and may be empty. Keys sort as memcmp orders them.
+ * - Input slices are borrowed for the call only. Every *_free accepts NULL.
+ * - A struct that starts with `size` may gain fields at its end. Set `size` to its sizeof.
+ * - The library never prints, exits or installs a signal handler.
+ */
+#ifndef TAMIS_H
+#define TAMIS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#if defined(__GNUC__)
+#define TAMIS_API __attribute__((visibility("default")))
+#else
+#define TAMIS_API
+#endif
+
+#define TAMIS_VERSION "0.1.0"
+
+/* More than this is refused with TAMIS_INVALID before anything is written. */
+#define TAMIS_MAX_KEY_SIZE ((size_t)64 << 10)
+#define TAMIS_MAX_VALUE_SIZE ((size_t)1 << 30)
+#define TAMIS_MAX_BATCH_SIZE ((size_t)2 << 30)
+
+/* ---- Bytes and errors ---- */
+
+/* Borrowed bytes. `data` may be NULL when `size` is 0. */
+typedef struct {
+    const void *data;
+    size_t size;
+} tamis_slice;
+
+/* Owned bytes that a call fills. Zero it once, reuse it, and end with tamis_buf_free. */
+typedef struct {
+    void *data;
+    size_t size, capacity;
+} tamis_buf;
+
+typedef enum {
+    TAMIS_OK = 0,
+    TAMIS_NOT_FOUND,  /* no such key, or an iterator has run out */
+    TAMIS_INVALID,    /* a wrong argument, option or path; nothing changed */
+    TAMIS_CORRUPT,    /* a file is damaged or missing */
+    TAMIS_IO,         /* the system refused or failed an operation */
+    TAMIS_NO_SPACE,   /* the disk, a quota or a fixed-size filter is full */
+    TAMIS_NO_MEMORY,  /* an allocation failed */
+    TAMIS_BUSY,       /* another writer has the store, or handles are still open */
+    TAMIS_READ_ONLY,  /* a write to a store opened with read_only=true */
+    TAMIS_UNSUPPORTED /* a newer format, or something a filter kind or file system cannot do */
+} tamis_status;
+
+/* The bytes of a C string, without its terminator. */
+static inline tamis_slice tamis_text(const char *text) {
+    tamis_slice slice = {text, strlen(text)};
+    return slice;
+}
+
+/* Frees the bytes and zeroes `buf`, which can then be used again. */
+TAMIS_API void tamis_buf_free(tamis_buf *buf);
+
+/* This thread's last failure, or "". It stays until the thread's next call into the library. */
+TAMIS_API const char *tamis_last_error(void);
+
+/* A short fixed description, such as "not found". */
+TAMIS_API const char *tamis_status_name(tamis_status status);
+
+/* The TAMIS_VERSION of the library that is running. */
+TAMIS_API const char *tamis_version(void);
+
+/* ---- Opening and options ---- */
+
+typedef struct tamis_db tamis_db;
+
+/* Opens the store in the folder `dir`, and by default creates it if there is none.
+ *
+ * `options` is NULL or a list such as "filter=xor, bits_per_key=12" (see docs/options.md). The
+ * options that shape files and filters are remembered by the store until they are given again.
+ *
+ * There is one writer at a time: a second, in any process, gets TAMIS_BUSY. Any number of opens
+ * with read_only=true may stand beside it; each sees the store as it was when it opened.
+ * On failure *db is NULL. */
+TAMIS_API tamis_status tamis_open(const char *dir, const char *options, tamis_db **db);
+
+/* Makes all writes durable and frees `db`. No other call on it may be under way.
+ *
+ * While snapshots, iterators, loans or loaders remain, it returns TAMIS_BUSY and the store stays
+ * open. After any other result `db` is gone; an error means that writes which had not been synced
+ * might not survive a power cut. */
+TAMIS_API tamis_status tamis_close(tamis_db *db);
+
+/* Changes options of an open store: all of them, or on failure none. A new filter budget is in
+ * force when the call returns. It rewrites no run, and readers do not wait for it. A read-only
+ * store takes the change too, without remembering it. */
+TAMIS_API tamis_status tamis_set_options(tamis_db *db, const char *options);
+
+/* Fills `text` with every option in force, in the form that tamis_open takes. A terminating zero
+ * follows text->size bytes. */
+TAMIS_API tamis_status tamis_get_options(tamis_db *db, tamis_buf *text);
+
+/* ---- Writing ----
+ *
+ * A write that returned TAMIS_OK survives the death of the process. With sync=true, or after
+ * tamis_sync, it survives a power cut too.
+ *
+ * When the log, a flush or a compaction fails, reads go on and every write returns that cause
+ * until tamis_resume succeeds. The write that met the failure may or may not have happened, but
+ * never in part. */
+
+TAMIS_API tamis_status tamis_put(tamis_db *db, tamis_slice key, tamis_slice value);
+
+/* Deleting an absent key succeeds. */
+TAMIS_API tamis_status tamis_delete(tamis_db *db, tamis_slice key);
+
+/* Deletes every key k with begin <= k < end, in one small write. end < begin is TAMIS_INVALID. */
+TAMIS_API tamis_status tamis_delete_range(tamis_db *db, tamis_slice begin, tamis_slice end);
+
+/* A batch copies the changes given to it. tamis_write applies them in order and atomically: no
+ * reader and no crash sees some without the rest. A refused change leaves the batch as it was. */
+typedef struct tamis_batch tamis_batch;
+
+TAMIS_API tamis_status tamis_batch_new(tamis_batch **batch);
+TAMIS_API tamis_status tamis_batch_put(tamis_batch *batch, tamis_slice key, tamis_slice value);
+TAMIS_API tamis_status tamis_batch_delete(tamis_batch *batch, tamis_slice key);
+TAMIS_API tamis_status tamis_batch_delete_range(tamis_batch *batch, tamis_slice begin,
+                                                tamis_slice end);
+TAMIS_API size_t tamis_batch_count(const tamis_batch *batch);
+/* What counts towards TAMIS_MAX_BATCH_SIZE: keys, values and a few bytes for each change. */
+TAMIS_API size_t tamis_batch_size(const tamis_batch *batch);
+TAMIS_API void tamis_batch_clear(tamis_batch *batch);
+TAMIS_API void tamis_batch_free(tamis_batch *batch);
+
+/* The batch is left unchanged, to be cleared, written again or freed. */
+TAMIS_API tamis_status tamis_write(tamis_db *db, const tamis_batch *batch);
+
+/* All earlier writes now survive a power cut. Threads that sync together share one fsync. */
+TAMIS_API tamis_status tamis_sync(tamis_db *db);
+
+/* Lets writes go on after a failure whose cause is gone. It saves every acknowledged write into
+ * new files first, so nothing rests on a file that failed. On a healthy store it does nothing. */
+TAMIS_API tamis_status tamis_resume(tamis_db *db);
+
+/* A loader writes runs directly, past the log and the memtable, and adds them as one durable
+ * write at tamis_loader_commit. Keys may come in any order, and the last value of a key wins;
+ * ascending keys are fastest. It takes about memtable_size of memory, whatever it is given.
+ * Freeing a loader that has not committed leaves the store as it was. */
+typedef struct tamis_loader tamis_loader;
+
+TAMIS_API tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader);
+/* After TAMIS_INVALID the loader can go on; after any other failure it can only be freed. */
+TAMIS_API tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice value);
+/* Whatever the result, the loader can then only be freed. */
+TAMIS_API tamis_status tamis_loader_commit(tamis_loader *loader);
+TAMIS_API void tamis_loader_free(tamis_loader *loader);
+
+/* ---- Reading ---- */
+
+/* Copies the key's value into `value`, or returns TAMIS_NOT_FOUND with value->size 0. With
+ * `value` NULL it only tells whether the key exists. */
+TAMIS_API tamis_status tamis_get(tamis_db *db, tamis_slice key, tamis_buf *value);
+
+/* A snapshot is the store as it was at one moment. Overwritten and deleted data stays on disk
+ * while a snapshot can see it. Wherever a call takes a snapshot, NULL means the present. */
+typedef struct tamis_snapshot tamis_snapshot;
+
+TAMIS_API tamis_status tamis_snapshot_new(tamis_db *db, tamis_snapshot **snapshot);
+TAMIS_API void tamis_snapshot_free(tamis_snapshot *snapshot);
+
+TAMIS_API tamis_status tamis_get_at(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
+                                    tamis_buf *value);
+
+/* Looks up `count` keys at one moment, and issues their disk reads together. results[i] and
+ * values[i] get what tamis_get_at would give for keys[i]; `values` may be NULL. Returns TAMIS_OK
+ * if every key was found or absent, else one of the failures. */
+TAMIS_API tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot,
+                                       const tamis_slice *keys, size_t count, tamis_buf *values,
+                                       tamis_status *results);
+
+/* A loan reads without copying: *value points into the memtable or a block, which the loan holds
+ * in memory until its next tamis_borrow or until it is freed. */
+typedef struct tamis_loan tamis_loan;
+
+TAMIS_API tamis_status tamis_loan_new(tamis_db *db, tamis_loan **loan);
+TAMIS_API tamis_status tamis_borrow(tamis_loan *loan, const tamis_snapshot *snapshot,
+                                    tamis_slice key, tamis_slice *value);
+TAMIS_API void tamis_loan_free(tamis_loan *loan);
+
+/* An iterator walks keys in order, and sees the store as it was when it was made. It keeps the
+ * memtables and files of that moment, so do not hold one longer than it is needed. */
+typedef struct tamis_iter tamis_iter;
+
+/* A bound whose `data` is NULL is not set. Bounds are copied, and all that are set apply. */
+typedef struct {
+    size_t size;
+    const tamis_snapshot *snapshot;
+    tamis_slice lower;  /* keys from this one on */
+    tamis_slice upper;  /* keys before this one */
+    tamis_slice prefix; /* keys that start with this; uses prefix filters where runs have them */
+} tamis_iter_options;
+
+/* `options` may be NULL. A new iterator stands on no entry. */
+TAMIS_API tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options,
+                                      tamis_iter **iter);
+
+/* Each move returns TAMIS_OK when it stands on an entry, and TAMIS_NOT_FOUND when there is none.
+ * From no entry, next and prev repeat the last result until first, last or a seek starts afresh.
+ *
+ *     for (status = tamis_iter_first(it); status == TAMIS_OK; status = tamis_iter_next(it))
+ *         use(tamis_iter_key(it), tamis_iter_value(it));
+ *     if (status != TAMIS_NOT_FOUND)
+ *         report(tamis_last_error());
+ */
+TAMIS_API tamis_status tamis_iter_first(tamis_iter *iter);
+TAMIS_API tamis_status tamis_iter_last(tamis_iter *iter);
+TAMIS_API tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key);      /* first >= key */
+TAMIS_API tamis_status tamis_iter_seek_back(tamis_iter *iter, tamis_slice key); /* last <= key */
+TAMIS_API tamis_status tamis_iter_next(tamis_iter *iter);
+TAMIS_API tamis_status tamis_iter_prev(tamis_iter *iter);
+
+/* Valid until the next move; empty when the iterator stands on no entry. */
+TAMIS_API tamis_slice tamis_iter_key(const tamis_iter *iter);
+TAMIS_API tamis_slice tamis_iter_value(const tamis_iter *iter);
+TAMIS_API void tamis_iter_free(tamis_iter *iter);
+
+/* ---- Maintenance ----
+ *
+ * A range is begin <= key < end. A bound whose `data` is NULL leaves that side open. */
+
+/* The memtable becomes a run. */
+TAMIS_API tamis_status tamis_flush(tamis_db *db);
+
+/* Returns when no flush, compaction or change of filters is due. */
+TAMIS_API tamis_status tamis_settle(tamis_db *db);
+
+/* Merges everything into one run (cut into files of file_size), and drops dead data. */
+TAMIS_API tamis_status tamis_compact(tamis_db *db);
+
+/* The same for the files that hold a range. */
+TAMIS_API tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tamis_slice end);
+
+/* Estimates, without reading the disk, the stored bytes and entries in a range. Overwritten and
+ * deleted entries count until compaction drops them. Either result may be NULL. */
+TAMIS_API tamis_status tamis_estimate_range(tamis_db *db, tamis_slice begin, tamis_slice end,
+                                            uint64_t *bytes, uint64_t *keys);
+
+/* Writes the store as it is now into `dir`, which must be new or empty, and then opens on its own.
+ * Run files are hard links where the file system allows, else copies. Writers go on meanwhile.
+ * It works on a read-only store too. */
+TAMIS_API tamis_status tamis_checkpoint(tamis_db *db, const char *dir);
+
+/* ---- Statistics and events ---- */
+
+/* Counts run from the open. Threads count apart, so counting never makes readers contend. */
+typedef struct {
+    size_t size;
+
+    uint64_t gets;             /* keys looked up */
+    uint64_t misses;           /* of those, the ones not found */
+    uint64_t miss_block_reads; /* disk reads that the misses made */
+    uint64_t memtable_hits;    /* lookups that a memtable answered */
+
+    /* A probe is a lookup that falls in a run file's key range. Where no filter is loaded, every
+     * probe passes. The observed FPR is false_positives / (false_positives + negatives). */
+    uint64_t filter_probes;
+    uint64_t filter_negatives;       /* probes that the filter stopped */
+    uint64_t filter_false_positives; /* probes that passed, though the file lacks the key */
+    uint64_t wasted_block_reads;     /* disk reads that false positives made */
+    uint64_t prefix_skips;           /* run files that prefix filters kept scans out of */
+
+    uint64_t block_reads; /* disk reads of data blocks, by lookups and iterators */
+    uint64_t cache_hits;
+    uint64_t cache_misses;
+    uint64_t entries_skipped; /* deleted or overwritten entries that iterators stepped over */
+
+    uint64_t bytes_read;        /* from run files, for any reason */
+    uint64_t filter_bytes_read; /* of those, to load filters */
+    uint64_t user_bytes;        /* keys and values given to writes */
+    uint64_t bytes_written;     /* the sum of the next three */
+    uint64_t log_bytes_written;
+    uint64_t flush_bytes_written; /* bulk loads included */
+    uint64_t compaction_bytes_written;
+    uint64_t log_syncs;
+    uint64_t flushes;
+    uint64_t compactions;
+    uint64_t stall_micros; /* time that writers were held back */
+
+    /* The store as it is now. */
+    uint64_t runs;      /* sorted runs: a miss probes at most one file of each */
+    uint64_t run_files; /* the files that they are cut into */
+    uint64_t run_bytes;
+    uint64_t run_keys; /* keys summed over the files, so a key in two runs counts twice */
+    uint64_t memtable_entries;
+    uint64_t range_deletes; /* those not yet compacted away */
+    uint64_t open_files;
+    uint64_t damaged_filters; /* partitions that could not be loaded, and pass every key */
+
+    /* Memory by owner, in bytes. */
+    uint64_t memtable_memory;
+    uint64_t cache_memory;
+    uint64_t filter_memory;
+    uint64_t index_memory;
+
+    /* For misses that are spread as the keys are: the wasted reads that each should cost, and the
+     * least that any filters of this much memory could make it. */
+    double predicted_reads_per_miss;
+    double bound_reads_per_miss;
+} tamis_stats;
+
+TAMIS_API tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats);
+
+/* One run file. The pointers are valid during the callback only. */
+typedef struct {
+    size_t size;
+
+    const char *file; /* its name in the store's folder */
+    uint32_t level;
+    uint32_t run; /* the sorted run that it is part of, from 0 for the newest */
+    tamis_slice smallest_key;
+    tamis_slice largest_key;
+    uint64_t file_bytes;
+    uint64_t keys;
+    uint64_t entries; /* versions of keys, deletes included */
+    uint64_t deletes;
+    uint64_t blocks;
+
+    const char *filter; /* the kind */
+    uint64_t filter_partitions;
+    uint64_t damaged_filters;
+    uint64_t filter_memory;
+    uint64_t index_memory;
+    double predicted_fpr; /* of the filters as they are loaded */
+
+    /* As in tamis_stats. */
+    uint64_t filter_probes;
+    uint64_t filter_negatives;
+    uint64_t filter_false_positives;
+    uint64_t wasted_block_reads;
+    uint64_t block_reads;
+    uint64_t bytes_read;
+    uint64_t cache_hits;
+} tamis_run_stats;
+
+/* Calls `visit` for each run file: newest run first, and in key order within a run. */
+TAMIS_API tamis_status tamis_get_run_stats(tamis_db *db,
+                                           void (*visit)(void *context, const tamis_run_stats *run),
+                                           void *context);
+
+typedef struct {
+    size_t size;
+    tamis_status status; /* the cause */
+    bool stops_writes;   /* false for a warning; true until tamis_resume */
+    const char *message; /* valid during the callback only */
+} tamis_event;
+
+typedef void (*tamis_event_handler)(void *context, const tamis_event *event);
+
+/* Sends warnings and background errors to `handler`, or to nobody if it is NULL. The first few
+ * that arose before there was a handler, as during the open, are delivered at once. The handler
+ * runs on any thread, one call at a time, and must not call into this store. */
+TAMIS_API void tamis_set_event_handler(tamis_db *db, tamis_event_handler handler, void *context);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,15 @@
+pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+find_library(CSV_LIBRARY csv REQUIRED)
+
+# Everything but main() is a library, so that tests can reach it.
+file(GLOB_RECURSE tool_sources CONFIGURE_DEPENDS *.c)
+list(FILTER tool_sources EXCLUDE REGEX "/tools/main\\.c$")
+add_library(tamis_tools STATIC ${tool_sources})
+tamis_strict(tamis_tools)
+target_link_libraries(tamis_tools PUBLIC tamis_internal PkgConfig::JANSSON ${CSV_LIBRARY})
+
+add_executable(tamis_program main.c)
+tamis_strict(tamis_program)
+target_link_libraries(tamis_program PRIVATE tamis_tools)
+set_target_properties(tamis_program PROPERTIES OUTPUT_NAME tamis
+                                               RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
