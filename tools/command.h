@@ -6,7 +6,7 @@
 #ifndef TAMIS_TOOLS_COMMAND_H
 #define TAMIS_TOOLS_COMMAND_H
 
-#include "base/status.h"
+#include "tools/text/escape.h"
 
 typedef enum {
     EXIT_DONE = 0,
@@ -49,8 +49,12 @@ struct command {
     const flag *flags; /* ends with a NULL name; may be NULL */
     bool reports;      /* takes --json */
     bool single_dash;  /* long flags may also have one dash, as YCSB's -threads */
+    bool own_options;  /* its -o are not a store's, so it checks them itself */
     exit_code (*run)(const invocation *call);
 };
+
+/* Parses the arguments after the command's name, which is argv[0], and runs it. */
+exit_code command_run(const command *chosen, int argc, char **argv);
 
 /* The last value of a flag, "" for a switch that was given, or NULL. */
 const char *flag_value(const invocation *call, const char *name);
@@ -61,8 +65,19 @@ tamis_status flag_count(const invocation *call, const char *name, uint64_t min, 
 tamis_status flag_real(const invocation *call, const char *name, double min, double max,
                        double *value);
 
+/* Two rows of a command's flags, and the spelling of keys and values that they choose. */
+#define HEX_FLAG                                                                                   \
+    { "hex", NULL, "keys and values are in hex" }
+#define RAW_FLAG                                                                                   \
+    { "raw", NULL, "keys and values are the bytes themselves, with no \\xHH escapes" }
+
+tamis_status flag_spelling(const invocation *call, spelling *how);
+
+/* TAMIS_INVALID if both flags were given. */
+tamis_status flags_exclude(const invocation *call, const char *one, const char *other);
+
 /* Ends a command: prints tamis_last_error() for a failure, checks that standard output was
- * written, and gives the exit code that belongs to `status`. */
+ * written, and gives the exit code that belongs to `status`. TAMIS_NOT_FOUND prints nothing. */
 exit_code finish(tamis_status status);
 
 typedef enum { STORE_READ, STORE_UPDATE, STORE_CREATE } store_access;

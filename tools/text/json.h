@@ -1,0 +1,31 @@
+/* Reports as JSON, on top of Jansson.
+ *
+ * Jansson's constructors give NULL when memory runs out. Everything here takes NULL, and
+ * json_print reports it.
+ */
+#ifndef TAMIS_TOOLS_TEXT_JSON_H
+#define TAMIS_TOOLS_TEXT_JSON_H
+
+#include <jansson.h>
+
+#include "base/status.h"
+
+json_t *json_count(uint64_t count);
+
+/* null for what is not finite. */
+json_t *json_number(double value);
+
+/* A path or a message: any string, with bytes that are not UTF-8 written \xHH. */
+json_t *json_text(const char *text);
+
+/* Sets NAME to the bytes if they are UTF-8, else NAME_hex to their hex digits. Returns `object`,
+ * or releases it and returns NULL. */
+json_t *json_with_bytes(json_t *object, const char *name, tamis_slice bytes);
+
+/* Prints `value` on standard output, indented, and releases it. */
+tamis_status json_print(json_t *value);
+
+/* Appends `value` to `text` as one line, and releases it. */
+tamis_status json_append_line(tamis_buf *text, json_t *value);
+
+#endif

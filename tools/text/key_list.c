@@ -1,0 +1,44 @@
+#include "tools/text/key_list.h"
+
+#include "tools/text/human.h"
+
+void limit_to_entries(text_reader *text, const char *separator) {
+    size_t max_key = ESCAPE_SIZE * TAMIS_MAX_KEY_SIZE;
+    text_limit_first_field(text, separator, max_key);
+    text_limit_line(text, max_key + strlen(separator) + ESCAPE_SIZE * TAMIS_MAX_VALUE_SIZE);
+}
+
+tamis_status check_key_size(tamis_slice key) {
+    if (key.size <= TAMIS_MAX_KEY_SIZE)
+        return TAMIS_OK;
+    return fail(TAMIS_INVALID, "the key is longer than %s (it has %zu bytes)",
+                human_size(TAMIS_MAX_KEY_SIZE).text, key.size);
+}
+
+static tamis_status read_key(text_reader *text, spelling how, tamis_buf *key) {
+    tamis_slice line;
+    do
+        TRY(text_read_line(text, &line));
+    while (text_is_blank(line));
+    const uint8_t *tab = memchr(line.data, '\t', line.size);
+    if (tab)
+        line.size = (size_t)(tab - slice_bytes(line));
+    tamis_status status = unspell(key, line, how);
+    if (status == TAMIS_OK)
+        status = check_key_size(buf_slice(key));
+    return status == TAMIS_OK ? status : text_blame(text, text_line_number(text), status);
+}
+
+tamis_status key_list_read(const char *path, const char *encoding, spelling how, key_visitor visit,
+                           void *context) {
+    text_reader *text;
+    TRY(text_open(path, encoding, &text));
+    limit_to_entries(text, "\t");
+    tamis_buf key = {0};
+    tamis_status status, visited = TAMIS_OK;
+    while (visited == TAMIS_OK && (status = read_key(text, how, &key)) == TAMIS_OK)
+        visited = visit(context, buf_slice(&key));
+    tamis_buf_free(&key);
+    text_close(text);
+    return status == TAMIS_OK || status == TAMIS_NOT_FOUND ? visited : status;
+}

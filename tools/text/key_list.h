@@ -1,0 +1,24 @@
+/* Lists of keys, one on each line.
+ *
+ * Empty rows are skipped. A tab ends the key, so what `tamis scan` prints is a key list too.
+ */
+#ifndef TAMIS_TOOLS_TEXT_KEY_LIST_H
+#define TAMIS_TOOLS_TEXT_KEY_LIST_H
+
+#include "tools/text/escape.h"
+#include "tools/text/reader.h"
+
+/* `key` is valid during the call only. Any result but TAMIS_OK ends the reading. */
+typedef tamis_status (*key_visitor)(void *context, tamis_slice key);
+
+/* Visits the keys in the file's order. `path` and `encoding` are as for text_open. */
+tamis_status key_list_read(const char *path, const char *encoding, spelling how, key_visitor visit,
+                           void *context);
+
+/* Lets `text` have lines as long as a key, `separator` and a value can be when they are spelled. */
+void limit_to_entries(text_reader *text, const char *separator);
+
+/* TAMIS_INVALID for a key that no store can hold. */
+tamis_status check_key_size(tamis_slice key);
+
+#endif

@@ -1,0 +1,32 @@
+#include "tools/text/utf8.h"
+
+size_t utf8_decode(tamis_slice text, size_t at, uint32_t *character) {
+    static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
+    const uint8_t *bytes = slice_bytes(text) + at;
+    *character = bytes[0];
+    if (bytes[0] < 0x80)
+        return 1;
+    size_t size = 2 + (size_t)(bytes[0] >= 0xe0) + (size_t)(bytes[0] >= 0xf0);
+    if (bytes[0] < 0xc0 || bytes[0] > 0xf4 || size > text.size - at)
+        return 0;
+    uint32_t value = bytes[0] & (0x7fU >> size);
+    for (size_t i = 1; i < size; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+        value = value << 6 | (bytes[i] & 0x3fU);
+    }
+    if (value < smallest[size] || value > 0x10ffff || (value >= 0xd800 && value < 0xe000))
+        return 0;
+    *character = value;
+    return size;
+}
+
+bool utf8_valid(tamis_slice text) {
+    uint32_t character;
+    for (size_t at = 0, size; at < text.size; at += size) {
+        size = slice_bytes(text)[at] < 0x80 ? 1 : utf8_decode(text, at, &character);
+        if (size == 0)
+            return false;
+    }
+    return true;
+}
