@@ -1,0 +1,316 @@
+/* LMDB only ever writes. Records are read from a checked image of the file, which needs no lock
+ * file, no write permission and no cooperation from the writer. */
+#include "base/lmdb_store.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <lmdb.h>
+#include <unistd.h>
+
+#include "base/buffer.h"
+#include "base/clock.h"
+#include "base/lmdb_check.h"
+#include "base/memory.h"
+#include "base/posix_file.h"
+
+enum {
+    FIRST_MAP_SIZE = 4 << 20,
+    READ_PATIENCE_SECONDS = 10,
+    SPACE_PROBE_SIZE = 1 << 20,
+};
+
+typedef struct {
+    record_store base;
+    MDB_env *env;
+    file *plain; /* the same file, for ordinary reads and writes */
+    lmdb_summary last;
+    uint64_t file_size; /* after the last commit */
+    size_t map_size;
+    bool has_failed;
+} lmdb_store;
+
+/* ---- Reading ---- */
+
+/* The file's first `limit` bytes, or all if it has fewer. */
+static tamis_status read_start(file *source, uint64_t limit, tamis_buf *scratch,
+                               tamis_slice *bytes) {
+    uint64_t size;
+    const uint8_t *start;
+    TRY(file_size(source, &size));
+    size = min_u64(size, limit);
+    TRY(file_read(source, 0, size, scratch, &start));
+    *bytes = slice_of(start, size);
+    return TAMIS_OK;
+}
+
+typedef struct {
+    file *source;
+    tamis_buf head_memory, image_memory;
+    tamis_slice head; /* as it was before the image was read */
+    lmdb_summary summary;
+    record_visitor visit;
+    void *context;
+    bool has_visited;
+} image_reader;
+
+static tamis_status note_and_visit(void *context, uint64_t key, tamis_slice value) {
+    image_reader *reader = context;
+    reader->has_visited = true;
+    return reader->visit(reader->context, key, value);
+}
+
+static tamis_status read_image(image_reader *reader) {
+    const char *path = reader->source->path;
+    uint64_t extent;
+    tamis_slice image;
+    reader->head.size = 0;
+    TRY(read_start(reader->source, LMDB_HEAD_SIZE, &reader->head_memory, &reader->head));
+    TRY(lmdb_extent(reader->head, path, &extent));
+    TRY(read_start(reader->source, extent, &reader->image_memory, &image));
+    return lmdb_check(image, path, &reader->summary, reader->visit ? note_and_visit : NULL, reader);
+}
+
+static bool head_has_changed(image_reader *reader) {
+    tamis_slice head;
+    return read_start(reader->source, LMDB_HEAD_SIZE, &reader->image_memory, &head) == TAMIS_OK &&
+           !slice_equal(head, reader->head);
+}
+
+/* An image that passes is one whole commit. One that fails proves damage only if no commit ended
+ * while it was read; the pause lets a writer finish a meta page that it was caught writing. */
+static tamis_status read_steady_image(image_reader *reader) {
+    uint64_t deadline = clock_nanos() + (uint64_t)READ_PATIENCE_SECONDS * NANOS_PER_SECOND;
+    do {
+        tamis_status status = read_image(reader);
+        if (status != TAMIS_CORRUPT || reader->has_visited)
+            return status;
+        if (!head_has_changed(reader)) {
+            clock_sleep(NANOS_PER_MILLI);
+            if (!head_has_changed(reader))
+                return status;
+        }
+    } while (clock_nanos() < deadline);
+    return fail(TAMIS_BUSY, "cannot read %s: its writer changed it during every attempt",
+                reader->source->path);
+}
+
+static void release_images(image_reader *reader) {
+    tamis_buf_free(&reader->head_memory);
+    tamis_buf_free(&reader->image_memory);
+}
+
+tamis_status lmdb_read_records(file_system *fs, const char *path, record_visitor visit,
+                               void *context) {
+    image_reader reader = {.visit = visit, .context = context};
+    TRY(fs->open(fs, path, FILE_READ, &reader.source));
+    tamis_status status = read_steady_image(&reader);
+    release_images(&reader);
+    file_close(reader.source);
+    return status;
+}
+
+/* ---- Committing ---- */
+
+/* LMDB reports a short write as EIO. Writing further gets the cause from the system. */
+static int cause_of_short_write(const lmdb_store *store) {
+    static const uint8_t zeros[4096];
+    int descriptor = ((const posix_file *)store->plain)->descriptor, code = 0;
+    uint64_t size;
+    if (file_size(store->plain, &size) != TAMIS_OK)
+        return EIO;
+    for (size_t done = 0; done < SPACE_PROBE_SIZE && !code; done += sizeof zeros)
+        code = posix_write_all(descriptor, size + done, zeros, sizeof zeros);
+    store->plain->ops->truncate(store->plain, size);
+    return code ? code : EIO;
+}
+
+static tamis_status fail_lmdb(const lmdb_store *store, int code, const char *action) {
+    const char *path = store->plain->path;
+    if (code > 0)
+        return fail_errno(code, "cannot %s %s", action, path);
+    bool is_damage = code == MDB_CORRUPTED || code == MDB_PAGE_NOTFOUND || code == MDB_INVALID;
+    return fail(is_damage ? TAMIS_CORRUPT : TAMIS_IO, "cannot %s %s: %s", action, path,
+                mdb_strerror(code));
+}
+
+static int apply_change(MDB_txn *txn, MDB_dbi records, const record_change *change,
+                        uint64_t *digest) {
+    uint64_t big_endian = __builtin_bswap64(change->key);
+    MDB_val key = {sizeof big_endian, &big_endian}, value;
+    int code = mdb_get(txn, records, &key, &value);
+    if (code == 0)
+        *digest -= record_digest(change->key, slice_of(value.mv_data, value.mv_size));
+    else if (code != MDB_NOTFOUND)
+        return code;
+    if (change->erase)
+        return code == 0 ? mdb_del(txn, records, &key, NULL) : 0;
+    *digest += record_digest(change->key, change->value);
+    value = (MDB_val){change->value.size, (void *)(change->value.size ? change->value.data : "")};
+    return mdb_put(txn, records, &key, &value, 0);
+}
+
+static int put_seal(MDB_txn *txn, MDB_dbi records, const lmdb_summary *summary) {
+    uint64_t last_key = SEAL_KEY;
+    uint8_t seal[SEAL_SIZE];
+    store_u64(seal, summary->commit);
+    store_u64(seal + 8, summary->digest);
+    return mdb_put(txn, records, &(MDB_val){sizeof last_key, &last_key},
+                   &(MDB_val){sizeof seal, seal}, 0);
+}
+
+static int run_transaction(lmdb_store *store, const record_change *changes, size_t count) {
+    MDB_txn *txn;
+    MDB_dbi records;
+    int code = mdb_txn_begin(store->env, NULL, 0, &txn);
+    if (code)
+        return code;
+    lmdb_summary next = store->last;
+    next.commit++;
+    code = mdb_txn_id(txn) == next.commit ? mdb_dbi_open(txn, NULL, 0, &records) : MDB_CORRUPTED;
+    for (size_t i = 0; i < count && !code; i++)
+        code = apply_change(txn, records, &changes[i], &next.digest);
+    if (!code)
+        code = put_seal(txn, records, &next);
+    if (code) {
+        mdb_txn_abort(txn);
+        return code;
+    }
+    code = mdb_txn_commit(txn);
+    if (!code)
+        store->last = next;
+    return code;
+}
+
+static int run_in_growing_map(lmdb_store *store, const record_change *changes, size_t count) {
+    for (;;) {
+        int code = run_transaction(store, changes, count);
+        if (code != MDB_MAP_FULL)
+            return code;
+        store->map_size *= 4;
+        code = mdb_env_set_mapsize(store->env, store->map_size);
+        if (code)
+            return code;
+    }
+}
+
+/* When LMDB fails to write a meta page it leaves the old number on the new trees, which looks just
+ * like damage. So the page that the commit replaces is kept, and put back after a failure. */
+static tamis_status commit_or_restore(lmdb_store *store, const record_change *changes, size_t count,
+                                      tamis_buf *scratch) {
+    uint64_t size, offset = (store->last.commit + 1) % 2 * store->last.page_size;
+    const uint8_t *old_meta;
+    TRY(file_size(store->plain, &size));
+    if (size < store->file_size)
+        return fail(TAMIS_CORRUPT, "%s was cut short while it was open", store->plain->path);
+    TRY(file_read(store->plain, offset, LMDB_META_SIZE, scratch, &old_meta));
+
+    int code = run_in_growing_map(store, changes, count);
+    if (!code)
+        return file_size(store->plain, &store->file_size);
+    file_write(store->plain, offset, slice_of(old_meta, LMDB_META_SIZE));
+    return fail_lmdb(store, code == EIO ? cause_of_short_write(store) : code, "commit to");
+}
+
+static tamis_status commit(record_store *self, const record_change *changes, size_t count) {
+    lmdb_store *store = (lmdb_store *)self;
+    if (store->has_failed)
+        return fail(TAMIS_IO, "cannot commit to %s after a failed commit", store->plain->path);
+    tamis_buf scratch = {0};
+    tamis_status status = commit_or_restore(store, changes, count, &scratch);
+    tamis_buf_free(&scratch);
+    store->has_failed = status != TAMIS_OK;
+    return status;
+}
+
+/* ---- Opening and closing ---- */
+
+static void close_store(record_store *self) {
+    lmdb_store *store = (lmdb_store *)self;
+    if (store->env)
+        mdb_env_close(store->env);
+    file_close(store->plain);
+    mem_free(store);
+}
+
+/* Closed standard descriptors are held meanwhile, to keep LMDB's own off them. */
+static int open_above_standard_descriptors(MDB_env *env, const char *path) {
+    int held[STDERR_FILENO + 1], count = 0;
+    for (int standard = 0; standard <= STDERR_FILENO; standard++)
+        if (fcntl(standard, F_GETFD) < 0)
+            held[count++] = open("/", O_PATH | O_CLOEXEC);
+    int code = mdb_env_open(env, path, MDB_NOSUBDIR | MDB_NOLOCK, 0666);
+    while (count > 0)
+        if (held[--count] >= 0)
+            close(held[count]);
+    return code;
+}
+
+static tamis_status open_environment(lmdb_store *store) {
+    TRY(file_size(store->plain, &store->file_size));
+    store->map_size = round_up(2 * store->file_size + 1, FIRST_MAP_SIZE);
+    int descriptor, code = mdb_env_create(&store->env);
+    MDB_stat info;
+    if (!code)
+        code = mdb_env_set_mapsize(store->env, store->map_size);
+    if (!code)
+        code = open_above_standard_descriptors(store->env, store->plain->path);
+    if (!code)
+        code = mdb_env_get_fd(store->env, &descriptor);
+    if (!code && fcntl(descriptor, F_SETFD, FD_CLOEXEC) != 0)
+        code = errno;
+    if (!code)
+        code = mdb_env_stat(store->env, &info);
+    if (code)
+        return fail_lmdb(store, code, "open");
+    store->last.page_size = info.ms_psize;
+    return TAMIS_OK;
+}
+
+/* After a killed process or a failed sync, the meta pages that were just read may exist only in
+ * the page cache, even marked clean. Files are about to be removed on their word. */
+static tamis_status make_metas_durable(lmdb_store *store, tamis_slice head) {
+    for (size_t offset = 0; offset <= store->last.page_size; offset += store->last.page_size)
+        TRY(file_write(store->plain, offset, slice_of(slice_bytes(head) + offset, LMDB_META_SIZE)));
+    return file_sync(store->plain);
+}
+
+static tamis_status open_existing(lmdb_store *store) {
+    image_reader reader = {.source = store->plain};
+    tamis_status status = read_image(&reader);
+    store->last = reader.summary;
+    if (status == TAMIS_OK)
+        status = make_metas_durable(store, reader.head);
+    release_images(&reader);
+    return status == TAMIS_OK ? open_environment(store) : status;
+}
+
+/* The first commit gives the file its seal, without which it counts as damaged. */
+static tamis_status open_new(file_system *fs, lmdb_store *store) {
+    tamis_status status = open_environment(store);
+    if (status == TAMIS_OK)
+        status = commit(&store->base, NULL, 0);
+    if (status != TAMIS_OK) {
+        saved_error cause;
+        error_save(&cause, status);
+        fs->remove(fs, store->plain->path);
+        error_restore(&cause);
+    }
+    return status;
+}
+
+tamis_status lmdb_open_records(file_system *fs, const char *path, bool create,
+                               record_store **opened) {
+    *opened = NULL;
+    lmdb_store *store = mem_zalloc(1, sizeof *store);
+    if (!store)
+        return fail_no_memory();
+    store->base = (record_store){commit, close_store};
+    tamis_status status = posix_open(fs, path, create ? FILE_CREATE : FILE_UPDATE, &store->plain);
+    if (status == TAMIS_OK)
+        status = create ? open_new(fs, store) : open_existing(store);
+    if (status == TAMIS_OK)
+        *opened = &store->base;
+    else
+        close_store(&store->base);
+    return status;
+}

@@ -1,0 +1,74 @@
+/* The sliding mapping behind `write_mapped`.
+ *
+ * A store into a mapping cannot return an error, only raise SIGBUS. So whatever can fail is done
+ * beforehand by calls that can: the blocks are allocated, and the pages are faulted in for writing.
+ * If either is refused, the caller writes with a system call, which succeeds or names the cause.
+ */
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/mman.h>
+#include <sys/vfs.h>
+
+#include "base/memory.h"
+#include "base/posix_file.h"
+#include "base/slice.h"
+
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23 /* Linux 5.14; older kernels refuse it */
+#endif
+
+enum {
+    FIRST_WINDOW_SIZE = 16 << 10, /* a store that writes little keeps a small log */
+    MAX_WINDOW_SIZE = 1 << 20,
+    MAX_MAPPED_WRITE_SIZE = 64 << 10, /* beyond this a system call is cheaper than the faults */
+};
+
+/* Copy-on-write and network file systems may need space again at any later write to a page. */
+static bool overwrites_in_place(int descriptor) {
+    struct statfs info;
+    return fstatfs(descriptor, &info) == 0 &&
+           (info.f_type == EXT4_SUPER_MAGIC || info.f_type == XFS_SUPER_MAGIC ||
+            info.f_type == TMPFS_MAGIC);
+}
+
+static uint8_t *map_prepared(int descriptor, uint64_t offset, size_t size) {
+    if (fallocate(descriptor, 0, (off_t)offset, (off_t)size) != 0)
+        return NULL;
+    void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, (off_t)offset);
+    if (bytes == MAP_FAILED)
+        return NULL;
+    if (madvise(bytes, size, MADV_POPULATE_WRITE) == 0)
+        return bytes;
+    munmap(bytes, size);
+    return NULL;
+}
+
+bool window_move(write_window *window, int descriptor, uint64_t offset, size_t size) {
+    if (size == 0 || size > MAX_MAPPED_WRITE_SIZE || offset < window->retry_at)
+        return false;
+    if (window->step == 0 && !overwrites_in_place(descriptor)) {
+        window->retry_at = UINT64_MAX;
+        return false;
+    }
+    window_close(window);
+    window->step = min_u64(max_u64(2 * window->step, FIRST_WINDOW_SIZE), MAX_WINDOW_SIZE);
+
+    size_t page_size = mem_page_size();
+    uint64_t start = offset - offset % page_size;
+    size_t length = round_up(max_u64(window->step, offset + size - start), page_size);
+    window->bytes = map_prepared(descriptor, start, length);
+    if (!window->bytes) {
+        window->retry_at = start + length;
+        return false;
+    }
+    window->offset = start;
+    window->size = length;
+    return true;
+}
+
+void window_close(write_window *window) {
+    if (window->bytes)
+        munmap(window->bytes, window->size);
+    window->bytes = NULL;
+    window->size = 0;
+}

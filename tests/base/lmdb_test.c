@@ -1,0 +1,321 @@
+/* The LMDB record store: what it commits comes back, and damage is an error or changes nothing. */
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "base/buffer.h"
+#include "base/lmdb_check.h"
+#include "tests/support/machine.h"
+#include "tests/support/suite.h"
+
+enum { KEY_COUNT = 100000, MAX_VALUE_SIZE = 130 << 10 };
+
+/* Every value is a piece of `noise`, so the model keeps only slices. */
+static uint8_t noise[2 * MAX_VALUE_SIZE];
+static tamis_slice model[KEY_COUNT];
+static record_change changes[KEY_COUNT];
+static file_system *fs;
+static tamis_buf image;
+
+static record_store *open_store(const char *path, bool create) {
+    record_store *store;
+    require_ok(fs->open_records(fs, path, create, &store));
+    return store;
+}
+
+static tamis_slice random_value(size_t max_size) {
+    return slice_of(noise + test_random_below(MAX_VALUE_SIZE), test_random_below(max_size + 1));
+}
+
+static void commit_changes(record_store *store, size_t count) {
+    require_ok(store->commit(store, changes, count));
+    for (size_t i = 0; i < count; i++)
+        model[changes[i].key] = changes[i].erase ? slice_of(NULL, 0) : changes[i].value;
+}
+
+static void commit_random(record_store *store, size_t count, size_t keys, size_t large_size) {
+    uint64_t erased_share = test_random_below(5);
+    for (size_t i = 0; i < count; i++)
+        changes[i] = (record_change){test_random_below(keys),
+                                     random_value(test_random_below(30) ? 150 : large_size),
+                                     test_random_below(5) < erased_share};
+    commit_changes(store, count);
+}
+
+static tamis_status compare_record(void *context, uint64_t key, tamis_slice value) {
+    uint64_t *next = context;
+    require(key >= *next && key < KEY_COUNT && model[key].data && slice_equal(model[key], value));
+    for (; *next < key; ++*next)
+        require(!model[*next].data);
+    ++*next;
+    return TAMIS_OK;
+}
+
+static void require_model(const char *path) {
+    uint64_t next = 0;
+    require_ok(fs->read_records(fs, path, compare_record, &next));
+    for (; next < KEY_COUNT; next++)
+        require(!model[next].data);
+}
+
+static tamis_status add_name(void *context, const char *name) {
+    return buf_printf(context, "%s;", name);
+}
+
+START_TEST(random_commits_match_a_model_across_reopening) {
+    const char *path = test_path("manifest.mdb");
+    record_store *store = open_store(path, true);
+    require_model(path);
+    for (size_t round = 0; round < test_rounds(150, 5000); round++) {
+        commit_random(store, test_random_below(round % 10 ? 20 : 3000), 2000, 20000);
+        require_model(path);
+        if (round % 16 == 0) {
+            store->close(store);
+            store = open_store(path, false);
+        }
+    }
+    require_ok(fs->list(fs, test_path(""), add_name, &image));
+    ck_assert_str_eq(image.data, "manifest.mdb;");
+    store->close(store);
+}
+END_TEST
+
+START_TEST(the_map_grows_for_many_records_and_large_ones) {
+    const char *path = test_path("manifest.mdb");
+    record_store *store = open_store(path, true);
+    for (size_t i = 0; i < KEY_COUNT; i++)
+        changes[i] = (record_change){
+            i, i % 2000 ? random_value(100) : slice_of(noise, MAX_VALUE_SIZE), false};
+    commit_changes(store, KEY_COUNT);
+    require_model(path);
+    for (size_t i = 0; i < KEY_COUNT; i++)
+        changes[i].erase = true;
+    for (int round = 0; round < 3; round++) {
+        commit_changes(store, KEY_COUNT);
+        require_model(path);
+    }
+    store->close(store);
+}
+END_TEST
+
+START_TEST(descriptors_are_private_and_are_given_back) {
+    size_t open_before = open_descriptors(), inheritable = inheritable_descriptors();
+    close(STDIN_FILENO);
+    record_store *store = open_store(test_path("manifest.mdb"), true);
+    require(fcntl(STDIN_FILENO, F_GETFD) < 0 && inheritable_descriptors() == inheritable);
+    store->close(store);
+    require(open_descriptors() == open_before);
+}
+END_TEST
+
+START_TEST(a_missing_empty_or_foreign_file_is_never_a_new_store) {
+    const char *path = test_path("manifest.mdb");
+    record_store *store;
+    require_status(fs->open_records(fs, path, false, &store), TAMIS_NOT_FOUND);
+    require_status(fs->read_records(fs, path, compare_record, NULL), TAMIS_NOT_FOUND);
+    save_whole_file(path, slice_of("", 0));
+    require_error(fs->open_records(fs, path, false, &store), TAMIS_CORRUPT, "it is empty");
+    require_error(fs->open_records(fs, path, true, &store), TAMIS_IO, "exists");
+    save_whole_file(path, slice_of(noise, sizeof noise));
+    require_error(fs->read_records(fs, path, compare_record, NULL), TAMIS_CORRUPT, "not an LMDB");
+    require(mkfifo(test_path("pipe"), 0666) == 0);
+    require_error(fs->open_records(fs, test_path("pipe"), false, &store), TAMIS_INVALID, "pipe");
+}
+END_TEST
+
+/* ---- Damage ---- */
+
+/* Leaves in `image` a file with branch, overflow and free pages. */
+static lmdb_summary make_image(const char *path, int commits) {
+    record_store *store = open_store(path, true);
+    for (int round = 0; round < commits; round++) {
+        for (size_t i = 0; i < 120; i++)
+            changes[i] = (record_change){i, random_value(i == 7 ? 9000 : 150), i % 11 == 0};
+        commit_changes(store, round == 0 ? 120 : 10);
+    }
+    store->close(store);
+    load_whole_file(path, &image);
+    lmdb_summary summary;
+    require_ok(lmdb_check(buf_slice(&image), path, &summary, NULL, NULL));
+    return summary;
+}
+
+/* Either the image is refused, or it holds the newest records. */
+static bool is_accepted(size_t size, lmdb_summary sound) {
+    lmdb_summary summary;
+    uint64_t next = 0;
+    tamis_status status =
+        lmdb_check(slice_of(image.data, size), "image", &summary, compare_record, &next);
+    if (status != TAMIS_OK) {
+        require_error(status, TAMIS_CORRUPT, "image is damaged");
+        require(next == 0);
+        return false;
+    }
+    require(summary.commit == sound.commit && summary.digest == sound.digest);
+    return true;
+}
+
+/* LMDB can go on from whatever was accepted, which makes it read and reuse the free list. */
+static void require_usable(const char *path, size_t size) {
+    save_whole_file(path, slice_of(image.data, size));
+    record_store *store = open_store(path, false);
+    for (size_t i = 0; i < 120; i++)
+        changes[i] = (record_change){i, model[i], !model[i].data};
+    for (int round = 0; round < 3; round++)
+        commit_changes(store, 120);
+    store->close(store);
+    require_model(path);
+}
+
+START_TEST(no_bit_of_a_meta_page_brings_back_an_older_commit) {
+    lmdb_summary sound = make_image(test_path("manifest.mdb"), _i);
+    uint8_t *bytes = image.data;
+    for (size_t page = 0; page < 2; page++) {
+        for (size_t bit = 0; bit < 8 * LMDB_META_SIZE; bit++) {
+            bytes[page * sound.page_size + bit / 8] ^= 1 << bit % 8;
+            bool accepted = is_accepted(image.size, sound);
+            require(!accepted || bit / 64 != LMDB_META_SIZE / 8 - 1);
+            bytes[page * sound.page_size + bit / 8] ^= 1 << bit % 8;
+        }
+    }
+}
+END_TEST
+
+START_TEST(any_flipped_byte_is_refused_or_harmless) {
+    const char *path = test_path("manifest.mdb");
+    lmdb_summary sound = make_image(path, 6);
+    uint8_t *bytes = image.data;
+    size_t refused = 0, one_in = test_rounds(100, 1);
+    for (size_t offset = 0; offset < image.size; offset++) {
+        /* Headers are at the start of a page, and the free list's few nodes at its end. */
+        bool is_structure = (offset + 200) % sound.page_size < 200 + LMDB_META_SIZE;
+        if (!is_structure && test_random_below(test_rounds(10, 1)))
+            continue;
+        uint8_t flip = (uint8_t)(1 << test_random_below(8));
+        bytes[offset] ^= flip;
+        if (!is_accepted(image.size, sound))
+            refused++;
+        else if (is_structure && test_random_below(one_in) == 0)
+            require_usable(path, image.size);
+        bytes[offset] ^= flip;
+    }
+    require(refused > 1000);
+}
+END_TEST
+
+START_TEST(truncated_files_and_zeroed_pages_are_refused_or_harmless) {
+    const char *path = test_path("manifest.mdb");
+    lmdb_summary sound = make_image(path, 6);
+    for (size_t size = 0; size < image.size; size += SECTOR_SIZE)
+        if (is_accepted(size, sound))
+            require_usable(path, size);
+    for (size_t offset = 0; offset < image.size; offset += sound.page_size) {
+        uint8_t kept[LMDB_MAX_PAGE_SIZE], *page = (uint8_t *)image.data + offset;
+        memcpy(kept, page, sound.page_size);
+        memset(page, 0, sound.page_size);
+        if (is_accepted(image.size, sound))
+            require_usable(path, image.size);
+        memcpy(page, kept, sound.page_size);
+    }
+}
+END_TEST
+
+START_TEST(a_file_cut_short_while_open_is_an_error) {
+    record_store *store = open_store(test_path("manifest.mdb"), true);
+    commit_random(store, 100, 100, 5000);
+    require(truncate(test_path("manifest.mdb"), 8192) == 0);
+    require_error(store->commit(store, NULL, 0), TAMIS_CORRUPT, "cut short");
+    store->close(store);
+}
+END_TEST
+
+/* ---- Surroundings ---- */
+
+static tamis_status require_one_generation(void *context, uint64_t key, tamis_slice value) {
+    uint64_t *generation = context;
+    if (key == 0) {
+        require(load_u64(value.data) >= *generation);
+        *generation = load_u64(value.data);
+    }
+    require(load_u64(value.data) == *generation);
+    return TAMIS_OK;
+}
+
+static void commit_generation(record_store *store, uint64_t generation) {
+    store_u64(noise, generation);
+    for (size_t i = 0; i < 200; i++)
+        changes[i] = (record_change){i, slice_of(noise, 8 + test_random_below(3000)), false};
+    require_ok(store->commit(store, changes, 200));
+}
+
+START_TEST(readers_see_whole_commits_beside_a_writer_and_after_its_death) {
+    const char *path = test_path("manifest.mdb");
+    record_store *store = open_store(path, true);
+    pid_t writer = fork_child();
+    if (writer == 0)
+        for (uint64_t generation = 1;; generation++)
+            commit_generation(store, generation);
+    store->close(store);
+    uint64_t generation = 0;
+    while (generation < test_rounds(100, 5000))
+        require_ok(fs->read_records(fs, path, require_one_generation, &generation));
+    kill_child(writer);
+    require_ok(fs->read_records(fs, path, require_one_generation, &generation));
+}
+END_TEST
+
+START_TEST(a_full_disk_is_named_and_loses_nothing) {
+    if (!mount_private(test_path("disk"), "tmpfs", "size=1m"))
+        return;
+    const char *path = test_path("disk/manifest.mdb");
+    record_store *store = open_store(path, true), *other;
+    commit_random(store, 100, 100, 5000);
+    fill_disk(test_path("disk/filler"), (size_t)_i * 4096);
+    record_change large = {5, slice_of(noise, MAX_VALUE_SIZE), false};
+    require_error(store->commit(store, &large, 1), TAMIS_NO_SPACE, "No space left");
+    require_error(store->commit(store, NULL, 0), TAMIS_IO, "after a failed commit");
+    store->close(store);
+    require_status(fs->open_records(fs, test_path("disk/new"), true, &other), TAMIS_NO_SPACE);
+    require(access(test_path("disk/new"), F_OK) != 0);
+    require_model(path);
+
+    require(unlink(test_path("disk/filler")) == 0);
+    store = open_store(path, false);
+    commit_random(store, 100, 100, 5000);
+    store->close(store);
+    remount_read_only(test_path("disk"));
+    require_model(path);
+    require_error(fs->open_records(fs, path, false, &store), TAMIS_IO, "Read-only");
+}
+END_TEST
+
+START_TEST(commits_and_opens_sync_and_report_a_failed_sync) {
+    const char *path = test_path("manifest.mdb");
+    record_store *store = open_store(path, true);
+    commit_random(store, 100, 100, 5000);
+    forbid_system_call(SYS_fdatasync, EIO);
+    require_error(store->commit(store, NULL, 0), TAMIS_IO, "Input/output error");
+    store->close(store);
+    require_model(path);
+    require_error(fs->open_records(fs, path, false, &store), TAMIS_IO, "cannot sync");
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    fs = posix_file_system();
+    for (size_t i = 0; i < sizeof noise; i++)
+        noise[i] = (uint8_t)mix64(i);
+    tcase_add_test(cases, random_commits_match_a_model_across_reopening);
+    tcase_add_test(cases, the_map_grows_for_many_records_and_large_ones);
+    tcase_add_test(cases, descriptors_are_private_and_are_given_back);
+    tcase_add_test(cases, a_missing_empty_or_foreign_file_is_never_a_new_store);
+    tcase_add_loop_test(cases, no_bit_of_a_meta_page_brings_back_an_older_commit, 0, 7);
+    tcase_add_test(cases, any_flipped_byte_is_refused_or_harmless);
+    tcase_add_test(cases, truncated_files_and_zeroed_pages_are_refused_or_harmless);
+    tcase_add_test(cases, a_file_cut_short_while_open_is_an_error);
+    tcase_add_test(cases, readers_see_whole_commits_beside_a_writer_and_after_its_death);
+    tcase_add_loop_test(cases, a_full_disk_is_named_and_loses_nothing, 0, 2);
+    tcase_add_test(cases, commits_and_opens_sync_and_report_a_failed_sync);
+}
