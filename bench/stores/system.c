@@ -1,0 +1,86 @@
+#include "bench/stores/system.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <ftw.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <sys/utsname.h>
+#include <unistd.h>
+
+#include "bench/stores/store.h"
+#include "tools/text/human.h"
+
+typedef struct {
+    char text[256];
+} field;
+
+/* The value on the first "name: value" line of a file, or "". */
+static field read_field(const char *path, const char *name) {
+    field line, value = {""};
+    FILE *in = fopen(path, "r");
+    if (!in)
+        die("cannot read %s: %s", path, strerror(errno));
+    while (!value.text[0] && fgets(line.text, sizeof line.text, in))
+        if (slice_starts_with(tamis_text(line.text), tamis_text(name)))
+            sscanf(line.text, "%*[^:]: %255[^\n]", value.text);
+    fclose(in);
+    return value;
+}
+
+static uint64_t read_number(const char *path, const char *name) {
+    return strtoull(read_field(path, name).text, NULL, 10);
+}
+
+written_bytes process_written(void) {
+    return (written_bytes){.through_calls = read_number("/proc/self/io", "wchar"),
+                           .dirtied = read_number("/proc/self/io", "write_bytes")};
+}
+
+uint64_t process_peak_memory(void) {
+    return read_number("/proc/self/status", "VmHWM") << 10;
+}
+
+uint64_t folder_sync_and_measure(const char *dir) {
+    DIR *folder = opendir(dir);
+    if (!folder)
+        die("cannot list %s: %s", dir, strerror(errno));
+    uint64_t bytes = 0;
+    for (const struct dirent *entry; (entry = readdir(folder));) {
+        struct stat info;
+        /* Closing a lock file would release the store's lock on it, so those stay unopened. */
+        if (strcasestr(entry->d_name, "lock"))
+            continue;
+        int descriptor = openat(dirfd(folder), entry->d_name, O_RDONLY);
+        if (descriptor < 0)
+            continue; /* the store has just removed it */
+        if (fstat(descriptor, &info) == 0 && S_ISREG(info.st_mode) && fdatasync(descriptor) == 0)
+            /* Neither the holes of a sparse file count, nor space reserved past its end. */
+            bytes += min_u64((uint64_t)info.st_size, (uint64_t)info.st_blocks * 512);
+        close(descriptor);
+    }
+    closedir(folder);
+    return bytes;
+}
+
+static int remove_entry(const char *path, const struct stat *info, int type, struct FTW *walk) {
+    (void)info, (void)type, (void)walk;
+    return remove(path);
+}
+
+void folder_remove(const char *dir) {
+    if (nftw(dir, remove_entry, 16, FTW_DEPTH | FTW_PHYS) != 0 && errno != ENOENT)
+        die("cannot remove %s: %s", dir, strerror(errno));
+}
+
+tamis_status describe_machine(tamis_buf *text) {
+    struct utsname system;
+    uname(&system);
+    field model = read_field("/proc/cpuinfo", "model name");
+    return buf_printf(text, "%s, %ld cores, %s of memory, %s %s",
+                      model.text[0] ? model.text : system.machine, sysconf(_SC_NPROCESSORS_ONLN),
+                      human_size(read_number("/proc/meminfo", "MemTotal") << 10).text,
+                      system.sysname, system.release);
+}

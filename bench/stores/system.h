@@ -1,0 +1,25 @@
+/* What the kernel knows about this process and about a store's folder. */
+#ifndef TAMIS_BENCH_STORES_SYSTEM_H
+#define TAMIS_BENCH_STORES_SYSTEM_H
+
+#include "base/buffer.h"
+
+typedef struct {
+    uint64_t through_calls; /* passed to write and its kin */
+    uint64_t dirtied;       /* in pages that must go to the disk, by a call or by a mapping */
+} written_bytes;
+
+written_bytes process_written(void);
+
+/* The most that was ever resident, mapped files included. */
+uint64_t process_peak_memory(void);
+
+/* Writes the folder's files back, so that the disk is idle afterwards, and gives their space. */
+uint64_t folder_sync_and_measure(const char *dir);
+
+void folder_remove(const char *dir);
+
+/* Appends the processor, the memory and the kernel. */
+tamis_status describe_machine(tamis_buf *text);
+
+#endif
