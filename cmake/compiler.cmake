@@ -16,3 +16,16 @@ endif()
 function(tamis_strict target)
   target_compile_options(${target} PRIVATE -Wconversion -Wshadow $<$<BOOL:${TAMIS_WERROR}>:-Werror>)
 endfunction()
+
+# Only GCC turns a partial link of optimisable objects into plain machine code on request.
+function(tamis_can_join_with_lto result)
+  set(${result} OFF PARENT_SCOPE)
+  if(TAMIS_LTO AND CMAKE_C_COMPILER_ID STREQUAL "GNU" AND CMAKE_BUILD_TYPE MATCHES "Rel"
+     AND NOT TAMIS_SANITIZE)
+    include(CheckCSourceCompiles)
+    set(CMAKE_REQUIRED_FLAGS -flto=auto)
+    set(CMAKE_REQUIRED_LINK_OPTIONS -nostdlib -r -flinker-output=nolto-rel)
+    check_c_source_compiles("int main(void) { return 0; }" TAMIS_LTO_WORKS)
+    set(${result} ${TAMIS_LTO_WORKS} PARENT_SCOPE)
+  endif()
+endfunction()

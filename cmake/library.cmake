@@ -13,6 +13,8 @@ set(library_links PkgConfig::TAMIS_DEPS Threads::Threads m)
 if(TAMIS_URING_FOUND)
   list(APPEND library_links PkgConfig::TAMIS_URING)
 endif()
+# The same as flags, for users of the installed archive.
+set(library_link_flags ${TAMIS_DEPS_LDFLAGS} ${TAMIS_URING_LDFLAGS} -pthread -lm)
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS base/*.c filters/*.c sstable/*.c engine/*.c)
 add_library(tamis_objects OBJECT ${library_sources})
@@ -24,28 +26,60 @@ target_compile_options(tamis_objects PRIVATE -fno-semantic-interposition)
 target_compile_definitions(tamis_objects PRIVATE $<$<BOOL:${TAMIS_URING_FOUND}>:TAMIS_HAVE_URING>)
 target_link_libraries(tamis_objects PRIVATE ${library_links})
 
-add_library(tamis_internal STATIC EXCLUDE_FROM_ALL $<TARGET_OBJECTS:tamis_objects>)
-target_include_directories(tamis_internal PUBLIC . include)
-target_link_libraries(tamis_internal PUBLIC ${library_links})
+set(linked_objects $<TARGET_OBJECTS:tamis_objects>)
 
-add_library(tamis SHARED $<TARGET_OBJECTS:tamis_objects>)
-set_target_properties(tamis PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+# Link-time optimisation happens here, once, and leaves plain machine code, so that it neither slows
+# later links nor ties the archive to one compiler. The allocator stays out: tests replace it.
+tamis_can_join_with_lto(use_lto)
+if(use_lto)
+  target_compile_options(tamis_objects PRIVATE -flto)
+  set_source_files_properties(base/memory.c PROPERTIES COMPILE_OPTIONS -fno-lto)
+  set(allocator "/base/memory\\.c\\.o$")
+  set(optimised_object ${PROJECT_BINARY_DIR}/tamis_optimised.o)
+  add_custom_command(
+    OUTPUT ${optimised_object}
+    COMMAND ${CMAKE_C_COMPILER} -r -nostdlib -flto=auto -flinker-output=nolto-rel
+            -o ${optimised_object} "$<FILTER:${linked_objects},EXCLUDE,${allocator}>"
+    DEPENDS tamis_objects ${linked_objects}
+    COMMAND_EXPAND_LISTS VERBATIM)
+  # Without a target of its own, parallel Makefiles would run the command once for each library.
+  add_custom_target(tamis_optimise DEPENDS ${optimised_object})
+  set(linked_objects ${optimised_object} "$<FILTER:${linked_objects},INCLUDE,${allocator}>")
+endif()
 
 # An archive ignores visibility, so the objects are joined first and then their hidden names are
 # made local. Otherwise they could clash with the names of the program that embeds them.
 set(joined_object ${PROJECT_BINARY_DIR}/tamis_joined.o)
 add_custom_command(
   OUTPUT ${joined_object}
-  COMMAND ${CMAKE_LINKER} -r -o ${joined_object} $<TARGET_OBJECTS:tamis_objects>
+  COMMAND ${CMAKE_LINKER} -r -o ${joined_object} ${linked_objects}
   COMMAND ${CMAKE_OBJCOPY} --localize-hidden ${joined_object}
-  DEPENDS tamis_objects $<TARGET_OBJECTS:tamis_objects>
+  DEPENDS tamis_objects ${linked_objects}
   COMMAND_EXPAND_LISTS VERBATIM)
+
+add_library(tamis_internal STATIC EXCLUDE_FROM_ALL ${linked_objects})
+target_include_directories(tamis_internal PUBLIC . include)
+target_link_libraries(tamis_internal PUBLIC ${library_links})
+
+add_library(tamis SHARED ${linked_objects})
+set_target_properties(tamis PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+target_link_libraries(tamis PRIVATE ${library_links})
+
 add_library(tamis_static STATIC ${joined_object})
-set_target_properties(tamis_static PROPERTIES OUTPUT_NAME tamis LINKER_LANGUAGE C)
+set_target_properties(tamis_static PROPERTIES OUTPUT_NAME tamis)
+target_link_libraries(tamis_static INTERFACE "$<BUILD_INTERFACE:${library_links}>"
+                                             "$<INSTALL_INTERFACE:${library_link_flags}>")
+
+foreach(library tamis_internal tamis tamis_static)
+  set_target_properties(${library} PROPERTIES LINKER_LANGUAGE C)
+  add_dependencies(${library} tamis_objects)
+  if(use_lto)
+    add_dependencies(${library} tamis_optimise)
+  endif()
+endforeach()
 
 foreach(library tamis tamis_static)
   target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-  target_link_libraries(${library} PRIVATE ${library_links})
   add_library(tamis::${library} ALIAS ${library})
 endforeach()

@@ -1,0 +1,197 @@
+#!/usr/bin/env bash
+# package_test.sh TEST BUILD_DIR VERSION: runs test_TEST in an empty folder outside the checkout.
+set -euo pipefail
+
+name=$1 build=$2 version=$3
+here=$(cd "$(dirname "$0")" && pwd)
+source=${here%/tests/package}
+examples=$source/docs/examples
+soname=libtamis.so.${version%%.*}
+warnings=(-Wall -Wextra -Wpedantic -Werror)
+export CC=${CC:-cc}
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+fail() { echo "FAILED: $*" >&2; exit 1; }
+skip() { echo "skipped: $*"; exit 77; }
+
+# expect OUTPUT COMMAND...: the command, run in a new folder, succeeds and prints just that.
+expect() {
+    local output
+    output=$(cd "$(mktemp -d -p "$scratch")" && "${@:2}") || fail "${*:2} failed"
+    diff -u <(echo "$1") <(echo "$output") || fail "${*:2} printed something else"
+}
+
+# expect_line PATTERN COMMAND...: the command succeeds, and a line of its output matches.
+expect_line() {
+    local output
+    output=$("${@:2}") || fail "${*:2} failed"
+    grep -Eq -- "$1" <<<"$output" || fail "${*:2} printed no \"$1\" but:"$'\n'"$output"
+}
+
+expect_quickstart() { expect $'apple: red\npear: not found' "$@"; }
+
+# expect_shared PROGRAM, expect_static PROGRAM: it is the quickstart, and is linked that way.
+expect_shared() {
+    expect_line "NEEDED.*\[$soname\]" readelf --dynamic "$1"
+    expect_quickstart "$1"
+}
+
+expect_static() {
+    [[ $(readelf --dynamic "$1") != *libtamis* ]] || fail "$1 needs the shared library"
+    expect_quickstart "$1"
+}
+
+# build_consumer CMAKE_ARGUMENT...: builds and runs a user's project, in consumer/.
+build_consumer() {
+    cp -r "$here/consumer" "$examples/quickstart.c" .
+    mv quickstart.c consumer/
+    cmake -S consumer -B consumer/build -G Ninja "$@"
+    cmake --build consumer/build
+    expect_shared "$PWD/consumer/build/with_shared"
+    expect_static "$PWD/consumer/build/with_static"
+}
+
+link_through_pkg_config() {
+    local flags libdir
+    PKG_CONFIG_PATH=$(dirname "$(find "$1" -name tamis.pc)")
+    export PKG_CONFIG_PATH
+    expect "$version" pkg-config --modversion tamis
+    libdir=$(pkg-config --variable=libdir tamis)
+
+    read -ra flags < <(pkg-config --cflags --libs tamis)
+    "$CC" -o shared "$examples/quickstart.c" "${flags[@]}" "-Wl,-rpath,$libdir"
+    expect_shared "$PWD/shared"
+
+    # Without the linker's plug-in, an archive of anything but machine code would fail.
+    read -ra flags < <(pkg-config --static --cflags --libs tamis)
+    "$CC" -static -fno-lto -o static "$examples/quickstart.c" "${flags[@]}"
+    expect_static "$PWD/static"
+}
+
+# The main job, with what is installed under a prefix: load a store, run it, dump it, embed it.
+use_installation() {
+    local prefix=$1 tamis=$1/bin/tamis file
+    for file in share/man/man1/tamis.1 share/bash-completion/completions/tamis \
+        share/doc/tamis/copyright include/tamis_filter.h; do
+        [[ -s $prefix/$file ]] || fail "$file is not installed"
+    done
+    if grep -rIF -e "$source" -e "$build" "$prefix"/lib*; then
+        fail "an installed file points into the checkout"
+    fi
+
+    expect_line "$version" "$tamis" --version
+    expect_line '^\[INSERT\], Return=OK, 1000$' "$tamis" ycsb load store --workload a \
+        -p recordcount=1000
+    expect_line '^\[READ\], Return=OK, 500$' "$tamis" ycsb run store --workload c \
+        -p recordcount=1000 -p operationcount=500
+    "$tamis" compact store
+    expect_line ribbon "$tamis" dump store
+
+    link_through_pkg_config "$prefix"
+    build_consumer -DCMAKE_PREFIX_PATH="$prefix"
+}
+
+unpack_source_archive() {
+    cpack --config "$build/CPackSourceConfig.cmake" -B archive
+    tar -xf "archive/tamis-$version.tar.gz"
+}
+
+test_examples() {
+    local example
+    for example in "$examples"/*.c; do
+        "$CC" "${warnings[@]}" -I"$source/include" -o "$(basename "$example" .c)" "$example" \
+            -L"$build" -ltamis -pthread "-Wl,-rpath,$build"
+    done
+    expect_quickstart "$PWD/quickstart"
+    expect $'b\na\n\nc' "$PWD/deduplicate" "$PWD/seen" < <(printf 'b\na\nb\n\n\nc\na')
+    expect d "$PWD/deduplicate" "$PWD/seen" < <(printf 'c\nd\na\nd\n')
+    expect "at the snapshot:
+  north/1 = flour
+  north/2 = sugar
+now:
+  north/2 = sugar
+  north/3 = yeast" "$PWD/prefix_scan"
+    expect $'the store has 50000 events\nthe backup has every event up to its moment' \
+        "$PWD/live_backup"
+    expect "sky: b'\\x00\\x7f\\xff'
+grass: None
+a second writer is refused" python3 "$examples/from_python.py" "$build/$soname"
+}
+
+test_readme() {
+    [[ -f $source/README.md ]] || skip "there is no README.md"
+    awk '/^```/ && inside { exit } inside { print } /^```c$/ { inside = 1 }' "$source/README.md" |
+        diff -u "$examples/quickstart.c" - || fail "the README's example is not quickstart.c"
+}
+
+# A name may join symbols.txt but never leave it: programs that were linked earlier need it.
+test_symbols() {
+    local list=(nm --defined-only --extern-only --format=just-symbols)
+    "${list[@]}" --dynamic "$build/$soname" | LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
+        fail "the shared library's names differ from symbols.txt"
+    "${list[@]}" "$build/libtamis.a" | LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
+        fail "the static library's names differ from symbols.txt"
+    cat "$source"/include/*.h | tr '\n' ' ' | grep -Po 'TAMIS_API [\w *]+[ *]\Ktamis_\w+(?=\()' |
+        LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
+        fail "the headers' functions differ from symbols.txt"
+}
+
+test_install() {
+    local header
+    cmake --install "$build" --prefix "$PWD/first"
+    mv first moved
+    use_installation "$PWD/moved"
+
+    for header in moved/include/*.h; do
+        "$CC" -std=c99 "${warnings[@]}" -Wconversion -fsyntax-only -x c "$header"
+        c++ -std=c++11 "${warnings[@]}" -Wconversion -fsyntax-only -x c++ "$header"
+    done
+    c++ -Imoved/include -include tamis_filter.h -o from_cxx -x c++ "$examples/quickstart.c" \
+        -L"$build" -ltamis "-Wl,-rpath,$build"
+    expect_shared "$PWD/from_cxx"
+}
+
+test_deb() {
+    command -v dpkg-shlibdeps >/dev/null || skip "dpkg-dev is not installed"
+    cpack --config "$build/CPackConfig.cmake" -B packages
+    local deb=(packages/tamis_"$version"_*.deb) library
+    for library in libc6 liblmdb0 liblz4-1 libjansson4 libcsv3; do
+        expect_line "(^|, )$library( |,|$)" dpkg-deb --field "${deb[0]}" Depends
+    done
+    expect_line ldconfig dpkg-deb --info "${deb[0]}" postinst
+    dpkg-deb --extract "${deb[0]}" root
+    use_installation "$PWD/root/usr"
+}
+
+test_source_archive() {
+    unpack_source_archive
+    local stray
+    stray=$(find "tamis-$version" -name .git -o -name CMakeCache.txt -o -name '*.o')
+    [[ -z $stray ]] || fail "the archive holds $stray"
+    [[ -x tamis-$version/dev ]] || fail "the archive's dev script cannot be run"
+
+    cmake -S "tamis-$version" -B built -G Ninja -DCMAKE_BUILD_TYPE=None -DTAMIS_BUILD_TESTS=OFF \
+        -DCMAKE_INSTALL_PREFIX="$PWD/prefix"
+    cmake --build built --target install
+    rm -r built "tamis-$version"
+    use_installation "$PWD/prefix"
+}
+
+# The repository is made from the archive, so that it holds uncommitted work too.
+test_fetch_content() {
+    unpack_source_archive
+    unset "${!GIT_@}"
+    local git=(git -C "tamis-$version" -c user.name=test -c user.email=test@localhost) extra
+    "${git[@]}" init --quiet --initial-branch=main
+    "${git[@]}" add --all
+    "${git[@]}" commit --quiet --no-gpg-sign --message=Tamis
+    build_consumer -DTAMIS_URL="file://$PWD/tamis-$version"
+
+    extra=$(find consumer/build/_deps/tamis-build -name tools -o -name tests -o -name bench)
+    [[ -z $extra ]] || fail "more than the library was built: $extra"
+}
+
+"test_$name"
