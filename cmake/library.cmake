@@ -1,5 +1,5 @@
 # libtamis, three ways from the same objects:
-#   tamis           shared
+#   tamis_shared    shared, which users know as tamis::tamis
 #   tamis_static    static, with every name but tamis_* made local
 #   tamis_internal  static, with all names: for the program, the tests and the benchmarks
 
@@ -61,16 +61,19 @@ add_library(tamis_internal STATIC EXCLUDE_FROM_ALL ${linked_objects})
 target_include_directories(tamis_internal PUBLIC . include)
 target_link_libraries(tamis_internal PUBLIC ${library_links})
 
-add_library(tamis SHARED ${linked_objects})
-set_target_properties(tamis PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
-target_link_libraries(tamis PRIVATE ${library_links})
+add_library(tamis_shared SHARED ${linked_objects})
+set_target_properties(tamis_shared PROPERTIES OUTPUT_NAME tamis EXPORT_NAME tamis
+                      VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+target_link_libraries(tamis_shared PRIVATE ${library_links})
+add_library(tamis::tamis ALIAS tamis_shared)
 
 add_library(tamis_static STATIC ${joined_object})
 set_target_properties(tamis_static PROPERTIES OUTPUT_NAME tamis)
 target_link_libraries(tamis_static INTERFACE "$<BUILD_INTERFACE:${library_links}>"
                                              "$<INSTALL_INTERFACE:${library_link_flags}>")
+add_library(tamis::tamis_static ALIAS tamis_static)
 
-foreach(library tamis_internal tamis tamis_static)
+foreach(library tamis_internal tamis_shared tamis_static)
   set_target_properties(${library} PROPERTIES LINKER_LANGUAGE C)
   add_dependencies(${library} tamis_objects)
   if(use_lto)
@@ -78,8 +81,7 @@ foreach(library tamis_internal tamis tamis_static)
   endif()
 endforeach()
 
-foreach(library tamis tamis_static)
+foreach(library tamis_shared tamis_static)
   target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-  add_library(tamis::${library} ALIAS ${library})
 endforeach()
