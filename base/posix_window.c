@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <sys/vfs.h>
 
 #include "base/memory.h"
@@ -31,8 +32,20 @@ static bool overwrites_in_place(int descriptor) {
             info.f_type == TMPFS_MAGIC);
 }
 
+/* Writing zeros past the old end fills the page cache in large pieces, for half of what faulting
+ * it in page by page costs. */
+static bool allocate(int descriptor, uint64_t offset, size_t size) {
+    static uint8_t zeros[MAX_WINDOW_SIZE]; /* never written, so it takes no memory */
+    struct stat before;
+    if (fstat(descriptor, &before) != 0 ||
+        fallocate(descriptor, 0, (off_t)offset, (off_t)size) != 0)
+        return false;
+    uint64_t end = offset + size, start = min_u64(max_u64(offset, (uint64_t)before.st_size), end);
+    return posix_write_all(descriptor, start, zeros, min_u64(end - start, sizeof zeros)) == 0;
+}
+
 static uint8_t *map_prepared(int descriptor, uint64_t offset, size_t size) {
-    if (fallocate(descriptor, 0, (off_t)offset, (off_t)size) != 0)
+    if (!allocate(descriptor, offset, size))
         return NULL;
     void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, (off_t)offset);
     if (bytes == MAP_FAILED)
