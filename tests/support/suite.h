@@ -6,7 +6,12 @@
 #ifndef TAMIS_TESTS_SUITE_H
 #define TAMIS_TESTS_SUITE_H
 
+/* Check has a deprecated fail() of its own, which must not displace the one in base/status.h. */
+#pragma push_macro("fail")
+#undef fail
 #include <check.h>
+#undef fail
+#pragma pop_macro("fail")
 
 #include "tamis.h"
 

@@ -1,0 +1,189 @@
+/* The simulator is as harsh as base/file_system.h allows, and no harsher. */
+#include "base/buffer.h"
+#include "base/memory.h"
+#include "tests/support/failing_memory.h"
+#include "tests/support/sim.h"
+#include "tests/support/suite.h"
+
+enum { CUTS = 1000 };
+
+static sim *disk;
+static file_system *fs;
+static tamis_buf bytes;
+
+static file *create(const char *path) {
+    file *made;
+    require_ok(fs->open(fs, path, FILE_CREATE, &made));
+    return made;
+}
+
+/* A new disk, with a durable empty file "d/f". */
+static file *begin(void) {
+    disk = sim_new(test_seed());
+    fs = sim_file_system(disk);
+    require_ok(fs->make_dir(fs, "d"));
+    file *made = create("d/f");
+    require_ok(fs->sync_dir(fs, "d"));
+    return made;
+}
+
+static void end(file *opened) {
+    file_close(opened);
+    sim_free(disk);
+}
+
+static tamis_status write_sector(file *target, size_t index, uint8_t fill) {
+    uint8_t sector[SECTOR_SIZE];
+    return file_write(target, index * SECTOR_SIZE,
+                      slice_of(memset(sector, fill, sizeof sector), sizeof sector));
+}
+
+static unsigned sector_fill(size_t index) {
+    return bytes.size > index * SECTOR_SIZE ? ((uint8_t *)bytes.data)[index * SECTOR_SIZE] : 0;
+}
+
+/* A bit for each outcome that `classify` finds among many cuts. */
+static unsigned outcomes_of_cuts(sim *source, unsigned (*classify)(sim *)) {
+    unsigned seen = 0;
+    for (int cut = 0; cut < CUTS; cut++) {
+        sim *after = sim_after_power_cut(source, test_random());
+        seen |= 1u << classify(after);
+        sim_free(after);
+    }
+    return seen;
+}
+
+static unsigned second_and_third_sector(sim *after) {
+    sim_load(after, "d/f", &bytes);
+    require(sector_fill(0) == 9);
+    return sector_fill(1) + 3 * sector_fill(2);
+}
+
+START_TEST(each_unsynced_sector_may_hold_any_of_its_states) {
+    file *target = begin();
+    require_ok(write_sector(target, 0, 9));
+    require_ok(file_sync(target));
+    require_ok(write_sector(target, 1, 1));
+    require_ok(write_sector(target, 1, 2));
+    require_ok(write_sector(target, 2, 1));
+    ck_assert_uint_eq(outcomes_of_cuts(disk, second_and_third_sector), 0x3f);
+    sim *killed = sim_after_kill(disk, 1);
+    ck_assert_uint_eq(second_and_third_sector(killed), 5);
+    ck_assert_uint_eq(outcomes_of_cuts(killed, second_and_third_sector), 0x3f);
+    sim_free(killed);
+    require_ok(file_sync(target));
+    ck_assert_uint_eq(outcomes_of_cuts(disk, second_and_third_sector), 1 << 5);
+    end(target);
+}
+END_TEST
+
+START_TEST(a_sync_after_a_failed_one_proves_nothing) {
+    file *target = begin();
+    for (size_t i = 0; i < 20; i++) {
+        require_ok(write_sector(target, i, 1));
+        sim_fail(disk, (sim_fault){.calls = SIM_SYNC});
+        require_error(file_sync(target), TAMIS_IO, "d/f");
+        require_ok(file_sync(target));
+    }
+    sim_load(disk, "d/f", &bytes);
+    require(!memchr(bytes.data, 0, bytes.size));
+    sim *after = sim_after_power_cut(disk, 1);
+    sim_load(after, "d/f", &bytes);
+    require(memchr(bytes.data, 0, bytes.size));
+    sim_free(after);
+    end(target);
+}
+END_TEST
+
+static unsigned names_left(sim *after) {
+    require(sim_find_files(after, "d", "f", 0, NULL) + sim_find_files(after, "d", "g", 0, NULL) ==
+            1);
+    return (unsigned)(sim_find_files(after, "d", "g", 0, NULL) +
+                      2 * sim_find_files(after, "d", "h", 0, NULL));
+}
+
+START_TEST(unsynced_names_land_in_any_order_and_a_rename_is_atomic) {
+    file_close(begin());
+    require_ok(fs->rename(fs, "d/f", "d/g"));
+    file *made = create("d/h");
+    require_ok(file_sync(made));
+    ck_assert_uint_eq(outcomes_of_cuts(disk, names_left), 0xf);
+    require_ok(fs->sync_dir(fs, "d"));
+    ck_assert_uint_eq(outcomes_of_cuts(disk, names_left), 1 << 3);
+    end(made);
+}
+END_TEST
+
+static tamis_status add_key(void *context, uint64_t key, tamis_slice value) {
+    require(value.size == key);
+    *(unsigned *)context += (unsigned)key;
+    return TAMIS_OK;
+}
+
+static unsigned sum_of_keys(sim *after) {
+    unsigned sum = 0;
+    file_system *source = sim_file_system(after);
+    require_ok(source->read_records(source, "d/records", add_key, &sum));
+    return sum;
+}
+
+START_TEST(a_failed_commit_lands_whole_or_not_until_the_store_is_opened) {
+    file_close(begin());
+    record_store *store;
+    require_ok(fs->open_records(fs, "d/records", true, &store));
+    require_ok(fs->sync_dir(fs, "d"));
+    const record_change changes[] = {{1, {"a", 1}, false},
+                                     {4, {"abcd", 4}, false},
+                                     {2, {"ab", 2}, false},
+                                     {.key = 1, .erase = true}};
+    require_ok(store->commit(store, changes, 1));
+    sim_fail(disk, (sim_fault){.calls = SIM_COMMIT, .has_effect = _i});
+    require_status(store->commit(store, changes, 4), TAMIS_IO);
+    store->close(store);
+    ck_assert_uint_eq(outcomes_of_cuts(disk, sum_of_keys), 1 << 1 | 1 << 6);
+    require_ok(fs->open_records(fs, "d/records", false, &store));
+    ck_assert_uint_eq(outcomes_of_cuts(disk, sum_of_keys), _i ? 1 << 6 : 1 << 1);
+    store->close(store);
+    end(NULL);
+}
+END_TEST
+
+START_TEST(a_full_disk_takes_what_fits_until_a_file_is_removed_and_closed) {
+    file *first = begin(), *second = create("d/g");
+    sim_set_capacity(disk, 700);
+    require_ok(write_sector(first, 0, 1));
+    require_status(write_sector(second, 0, 1), TAMIS_NO_SPACE);
+    ck_assert_uint_eq(sim_used_bytes(disk), 700);
+    require_ok(fs->remove(fs, "d/f"));
+    require_status(write_sector(second, 0, 1), TAMIS_NO_SPACE);
+    file_close(first);
+    require_ok(write_sector(second, 0, 1));
+    end(second);
+}
+END_TEST
+
+START_TEST(the_nth_call_and_allocation_fail_once_or_for_good) {
+    file *target = begin();
+    sim_fail(disk, (sim_fault){.calls = SIM_WRITE, .skip = 2, .lasts = _i});
+    memory_fail(2, _i);
+    size_t live_blocks = memory_live_blocks();
+    for (int call = 0; call < 5; call++) {
+        bool fails = call == 2 || (call > 2 && _i);
+        require_status(write_sector(target, 0, 1), fails ? TAMIS_IO : TAMIS_OK);
+        void *memory = mem_alloc(10);
+        require(!memory == fails && memory_live_blocks() == live_blocks + !fails);
+        mem_free(memory);
+    }
+    memory_mend();
+    end(target);
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    tcase_add_test(cases, each_unsynced_sector_may_hold_any_of_its_states);
+    tcase_add_test(cases, a_sync_after_a_failed_one_proves_nothing);
+    tcase_add_test(cases, unsynced_names_land_in_any_order_and_a_rename_is_atomic);
+    tcase_add_loop_test(cases, a_failed_commit_lands_whole_or_not_until_the_store_is_opened, 0, 2);
+    tcase_add_test(cases, a_full_disk_takes_what_fits_until_a_file_is_removed_and_closed);
+    tcase_add_loop_test(cases, the_nth_call_and_allocation_fail_once_or_for_good, 0, 2);
+}

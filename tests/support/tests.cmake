@@ -1,0 +1,10 @@
+# A suite that includes failing_memory.h links its allocator, and so leaves base/memory.c unused.
+add_library(failing_memory OBJECT EXCLUDE_FROM_ALL support/replacements/failing_memory.c)
+target_link_libraries(failing_memory PRIVATE test_support)
+foreach(source ${suites})
+  string(REGEX REPLACE "(.*)/(.*)_test\\.c" "\\1_\\2" suite ${source})
+  file(STRINGS ${source} wants_it REGEX "^#include \"tests/support/failing_memory\\.h\"")
+  if(wants_it AND TARGET ${suite})
+    target_link_libraries(${suite} PRIVATE failing_memory)
+  endif()
+endforeach()
