@@ -43,7 +43,8 @@ typedef struct {
     double fpr;
     uint64_t hashes, block_bits, groups; /* the Bloom kinds' shape */
     uint64_t seed;
-    unsigned columns; /* how many a Ribbon stores, in place of a size */
+    unsigned columns;  /* how many a Ribbon stores, in place of a size */
+    uint64_t capacity; /* for kinds that take inserts: the keys to size for, if more than given */
 } filter_spec;
 
 /* TAMIS_INVALID, with the cause, if `hashes`, `block_bits` and `groups` do not suit the kind. */
@@ -60,10 +61,9 @@ typedef struct {
     uint64_t base_memory; /* loaded bytes apart from the columns: for other kinds, all of them */
 } filter_layout;
 
-/* Builds a filter and replaces the contents of `image` with its head and columns. It may reorder
- * and change `hashes`, which may repeat. A size too small for the kind's least shape gets that
- * shape. */
-tamis_status filter_encode(const filter_spec *spec, uint64_t *hashes, size_t count,
+/* Builds a filter and replaces the contents of `image` with its head and columns. The hashes may
+ * repeat. A size too small for the kind's least shape gets that shape. */
+tamis_status filter_encode(const filter_spec *spec, const uint64_t *hashes, size_t count,
                            tamis_buf *image, filter_layout *layout);
 
 /* The memory that a filter takes with `column_bytes` of its columns loaded. That may be any amount

@@ -1,0 +1,219 @@
+/* The Bloom filter (Bloom, 1970), and its counting form (Fan, Cao, Almeida and Broder, 2000).
+ *
+ * A key sets `width` places anywhere in one array. A place is a bit, or a 4-bit counter. A counter
+ * that reaches 15 has lost count, and stays there.
+ *
+ *     cells  64-bit words      width  hashes
+ *
+ *     u64    the words, each with 64 bits or 16 counters from its low end up
+ */
+#include "filters/arithmetic.h"
+#include "filters/bloom_family.h"
+#include "filters/hashes.h"
+#include "filters/kernels.h"
+
+enum {
+    COUNTER_BITS = 4,
+    COUNTER_MAX = 15,
+    /* This many places are read before the first branch, which is then nearly always taken. */
+    BLIND_PROBES = 4,
+};
+
+static inline unsigned place_bits_of(unsigned kind) {
+    return kind == FILTER_COUNTING_BLOOM ? COUNTER_BITS : 1;
+}
+
+static double place_count(const tamis_filter *shape) {
+    return (double)shape->cells * 64 / place_bits_of(shape->kind);
+}
+
+typedef struct {
+    uint64_t word;
+    unsigned shift;
+} place;
+
+/* Each place comes from a further multiple of the mixed hash. Adding a stride would be as fast, but
+ * makes the places of some keys coincide, which shows in small filters. */
+static inline place next_place(uint64_t *hash, uint64_t words, unsigned place_bits) {
+    uint64_t bit = scale_to(*hash, words * 64);
+    *hash *= MIX_SPREAD;
+    return (place){bit / 64, (unsigned)(bit % 64) & ~(place_bits - 1)};
+}
+
+KERNEL_INLINE uint64_t next_is_set(const tamis_filter *filter, uint64_t *hash,
+                                   unsigned place_bits) {
+    place at = next_place(hash, filter->cells, place_bits);
+    uint64_t value = ((const uint64_t *)(filter + 1))[at.word] >> at.shift;
+    return place_bits == 1 ? value : (value & COUNTER_MAX) != 0;
+}
+
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned place_bits,
+                         cpu_kernel kernel) {
+    (void)kernel;
+    hash = filter_mix(hash, filter->seed);
+    uint64_t all_set = 1;
+    unsigned left = filter->width;
+    for (; left >= BLIND_PROBES; left -= BLIND_PROBES) {
+        for (unsigned i = 0; i < BLIND_PROBES; i++)
+            all_set &= next_is_set(filter, &hash, place_bits);
+        if (!all_set)
+            return false;
+    }
+    for (; left > 0; left--)
+        all_set &= next_is_set(filter, &hash, place_bits);
+    return all_set;
+}
+
+static inline void prefetch_places(const tamis_filter *filter, uint64_t mixed, unsigned count) {
+    for (unsigned i = 0; i < count; i++)
+        __builtin_prefetch((const uint64_t *)(filter + 1) +
+                           next_place(&mixed, filter->cells, 1).word);
+}
+
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned place_bits) {
+    (void)place_bits;
+    prefetch_places(filter, filter_mix(hash, filter->seed),
+                    (unsigned)min_u64(filter->width, BLIND_PROBES));
+}
+
+DEFINE_READERS(bit_readers, 1);
+DEFINE_READERS(counter_readers, COUNTER_BITS);
+
+static const filter_reader *readers(const tamis_filter *filter) {
+    return filter->kind == FILTER_BLOOM ? bit_readers : counter_readers;
+}
+
+static double predict(const tamis_filter *shape) {
+    double set = chance_of_any(1 / place_count(shape), (uint64_t)shape->keys * shape->width);
+    return power_of(set, shape->width);
+}
+
+static bool measure(const tamis_filter *shape, filter_span *span) {
+    uint64_t size = shape->cells * sizeof(uint64_t);
+    *span = (filter_span){sizeof *shape, size, sizeof *shape + size};
+    return shape->cells > 0 && shape->width > 0 && shape->width <= BLOOM_MAX_HASHES;
+}
+
+static tamis_status plan(const filter_spec *spec, uint64_t keys, tamis_filter *shape) {
+    bloom_range range = {.cell_bits = 64,
+                         .place_bits = place_bits_of(spec->kind),
+                         .hashes = (unsigned)spec->hashes,
+                         .hash_step = 1,
+                         .max_hashes = BLOOM_MAX_HASHES};
+    return bloom_plan(spec, keys, range, shape);
+}
+
+static double coverage(const tamis_filter *shape) {
+    return chance_of_any(1 / place_count(shape), shape->width);
+}
+
+/* ---- Bits ---- */
+
+KERNEL_INLINE void set_bits(tamis_filter *filter, const uint64_t *hashes, size_t count) {
+    uint64_t *words = (uint64_t *)(filter + 1);
+    const tamis_filter shape = *filter;
+    for (size_t key = 0; key < count; key++) {
+        uint64_t hash = filter_mix(hashes[key], shape.seed);
+        for (unsigned i = 0; i < shape.width; i++) {
+            place at = next_place(&hash, shape.cells, 1);
+            words[at.word] |= (uint64_t)1 << at.shift;
+        }
+    }
+}
+
+DEFINE_PER_KERNEL(void, set_bits_with,
+                  (tamis_filter * filter, const uint64_t *hashes, size_t count),
+                  set_bits(filter, hashes, count));
+
+static tamis_status build_bits(const filter_spec *spec, const uint64_t *hashes, size_t count,
+                               tamis_filter **filter) {
+    TRY(bloom_new(spec, count, filter));
+    set_bits_with[cpu_kernel_in_use()](*filter, hashes, count);
+    return TAMIS_OK;
+}
+
+static tamis_status insert_bits(tamis_filter *filter, uint64_t hash) {
+    set_bits_with[cpu_kernel_in_use()](filter, &hash, 1);
+    bloom_count_insert(filter);
+    return TAMIS_OK;
+}
+
+static void merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union) {
+    bloom_merge_bits(filter, other, is_union, coverage(filter));
+}
+
+const filter_ops bloom_ops = {.plan = plan,
+                              .measure = measure,
+                              .build = build_bits,
+                              .readers = readers,
+                              .predict = predict,
+                              .insert = insert_bits,
+                              .merge = merge_bits};
+
+/* ---- Counters ---- */
+
+static void step_counters(tamis_filter *filter, uint64_t mixed, bool up) {
+    uint64_t *words = (uint64_t *)(filter + 1);
+    for (unsigned i = 0; i < filter->width; i++) {
+        place at = next_place(&mixed, filter->cells, COUNTER_BITS);
+        uint64_t counter = words[at.word] >> at.shift & COUNTER_MAX;
+        uint64_t step = (uint64_t)(counter < COUNTER_MAX && (up || counter > 0)) << at.shift;
+        words[at.word] += up ? step : -step;
+    }
+}
+
+static tamis_status build_counters(const filter_spec *spec, const uint64_t *hashes, size_t count,
+                                   tamis_filter **filter) {
+    hash_list keys = {0};
+    tamis_status status = hash_list_sort(&keys, hashes, count, spec->seed);
+    if (status == TAMIS_OK)
+        status = bloom_new(spec, keys.count, filter);
+    for (size_t key = 0; status == TAMIS_OK && key < keys.count; key++) {
+        if ((*filter)->is_large && key + BLIND_PROBES < keys.count)
+            prefetch_places(*filter, keys.hashes[key + BLIND_PROBES], (*filter)->width);
+        step_counters(*filter, keys.hashes[key], true);
+    }
+    hash_list_free(&keys);
+    return status;
+}
+
+static tamis_status insert_counted(tamis_filter *filter, uint64_t hash) {
+    step_counters(filter, filter_mix(hash, filter->seed), true);
+    bloom_count_insert(filter);
+    return TAMIS_OK;
+}
+
+static tamis_status remove_counted(tamis_filter *filter, uint64_t hash) {
+    if (!filter->reader->query(filter, hash))
+        return TAMIS_NOT_FOUND;
+    step_counters(filter, filter_mix(hash, filter->seed), false);
+    filter->keys -= filter->keys > 0;
+    return TAMIS_OK;
+}
+
+/* A union adds the counters, so that each side's keys can still be deleted. */
+static void merge_counters(tamis_filter *filter, const tamis_filter *other, bool is_union) {
+    uint64_t *ours = (uint64_t *)(filter + 1), set = 0;
+    const uint64_t *theirs = (const uint64_t *)(other + 1);
+    for (size_t word = 0; word < filter->cells; word++) {
+        uint64_t merged = 0;
+        for (unsigned shift = 0; shift < 64; shift += COUNTER_BITS) {
+            uint64_t a = ours[word] >> shift & COUNTER_MAX, b = theirs[word] >> shift & COUNTER_MAX;
+            uint64_t counter = is_union ? min_u64(a + b, COUNTER_MAX) : min_u64(a, b);
+            merged |= counter << shift;
+            set += counter > 0;
+        }
+        ours[word] = merged;
+    }
+    bloom_estimate_keys(filter, other, is_union, (double)set / place_count(filter),
+                        coverage(filter));
+}
+
+const filter_ops counting_bloom_ops = {.plan = plan,
+                                       .measure = measure,
+                                       .build = build_counters,
+                                       .readers = readers,
+                                       .predict = predict,
+                                       .insert = insert_counted,
+                                       .remove = remove_counted,
+                                       .merge = merge_counters};

@@ -1,0 +1,177 @@
+#include "filters/bloom_family.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+#include "filters/arithmetic.h"
+
+static tamis_status check_blocked(const filter_spec *spec) {
+    uint64_t bits = spec->block_bits, groups = spec->groups;
+    if (bits != 0 && bits != 32 && bits != 64 && bits != 512)
+        return fail(TAMIS_INVALID, "option block_bits=%" PRIu64 ": expected 32, 64 or 512", bits);
+    if (groups > 8 || (groups & (groups - 1)) != 0)
+        return fail(TAMIS_INVALID, "option groups=%" PRIu64 ": expected 1, 2, 4 or 8", groups);
+    if (groups > 0 && bits != 0 && bits != 512)
+        return fail(TAMIS_INVALID, "option groups needs block_bits=512, not %" PRIu64, bits);
+    if (groups > 0 && spec->hashes % groups != 0)
+        return fail(TAMIS_INVALID, "option hashes=%" PRIu64 " is no multiple of groups=%" PRIu64,
+                    spec->hashes, groups);
+    return TAMIS_OK;
+}
+
+tamis_status filter_spec_check(const filter_spec *spec) {
+    bool is_blocked = spec->kind == FILTER_BLOCKED_BLOOM;
+    if (!is_blocked && spec->kind != FILTER_BLOOM && spec->kind != FILTER_COUNTING_BLOOM)
+        return TAMIS_OK;
+    unsigned most = is_blocked ? BLOCK_MAX_HASHES : BLOOM_MAX_HASHES;
+    if (spec->hashes > most)
+        return fail(TAMIS_INVALID, "option hashes=%" PRIu64 ": %s takes at most %u", spec->hashes,
+                    filter_kind_names[spec->kind], most);
+    return is_blocked ? check_blocked(spec) : TAMIS_OK;
+}
+
+static double fpr_with(tamis_filter *shape, unsigned hashes) {
+    shape->width = (uint8_t)hashes;
+    return filter_ops_of(shape->kind)->predict(shape);
+}
+
+/* Gives the shape its best number of hashes, and returns its FPR. The best for one large array is
+ * ln 2 for each place that a key has; blocks only lower it, and the FPR has one minimum. */
+static double choose_hashes(tamis_filter *shape, bloom_range range) {
+    if (range.hashes > 0)
+        return fpr_with(shape, range.hashes);
+    double places = (double)shape->cells * range.cell_bits / range.place_bits / shape->keys;
+    unsigned step = range.hash_step;
+    unsigned hashes =
+        step * (unsigned)whole_within(places * 0.6932 / step + 1, 1, range.max_hashes / step);
+    double best = fpr_with(shape, hashes);
+    for (; hashes > step; hashes -= step) {
+        double fewer = fpr_with(shape, hashes - step);
+        if (fewer > best)
+            break;
+        best = fewer;
+    }
+    shape->width = (uint8_t)hashes;
+    return best;
+}
+
+/* The fewest cells that reach `fpr`, to one part in 4096, or else the most that are allowed. */
+static uint64_t cells_for_fpr(tamis_filter *shape, bloom_range range, double fpr) {
+    uint64_t most = (uint64_t)shape->keys * FILTER_MAX_BITS_PER_KEY / range.cell_bits;
+    double bound = fpr < 1 ? log2_of(1 / fpr) * shape->keys * range.place_bits : 0;
+    uint64_t too_few = (uint64_t)bound / range.cell_bits, enough = most;
+    while (enough - too_few > 1 + too_few / 4096) {
+        uint64_t cells = min_u64(too_few + (enough - too_few) / 2, 2 * too_few + 1);
+        shape->cells = (uint32_t)min_u64(cells, UINT32_MAX);
+        *(choose_hashes(shape, range) <= fpr ? &enough : &too_few) = cells;
+    }
+    return enough;
+}
+
+tamis_status bloom_plan(const filter_spec *spec, uint64_t keys, bloom_range range,
+                        tamis_filter *shape) {
+    tamis_filter full = *shape;
+    full.keys = (uint32_t)max_u64(keys, 1);
+    double affordable = spec->bits_per_key * full.keys / range.cell_bits;
+    uint64_t cells = spec->fpr > 0 ? cells_for_fpr(&full, range, spec->fpr)
+                                   : whole_within(affordable + 0.5, 1, UINT64_MAX);
+    TRY(filter_set_cells(&full, cells));
+    choose_hashes(&full, range);
+    full.keys = shape->keys;
+    *shape = full;
+    return TAMIS_OK;
+}
+
+tamis_status bloom_new(const filter_spec *spec, size_t count, tamis_filter **filter) {
+    tamis_filter shape = filter_shape(spec, count);
+    TRY(filter_ops_of(spec->kind)->plan(spec, max_u64(count, spec->capacity), &shape));
+    return filter_new(&shape, filter);
+}
+
+/* The chance that a key leaves alone `bits` given bits of one sector. */
+static double chance_to_miss(block_model model, unsigned bits) {
+    return 1 - chance_of_any((double)bits / model.sector_bits, model.hashes) / model.sectors;
+}
+
+double block_coverage(block_model model) {
+    return 1 - chance_to_miss(model, 1);
+}
+
+/* By inclusion and exclusion, a sector passes a query with the chance
+ *
+ *     the sum over i of  terms[i] * chance_to_miss(i)^(keys in the block)
+ *
+ * where terms[i] is (-1)^i times the mean number of sets of i among the query's distinct bits.
+ * Bloom's own formula takes the bits for independent, which flatters small sectors. */
+static void find_terms(block_model model, double terms[BLOCK_MAX_HASHES + 1]) {
+    double sets[BLOCK_MAX_HASHES + 1] = {1};
+    for (unsigned hash = 0; hash < model.hashes; hash++)
+        for (unsigned i = hash + 1; i > 0; i--)
+            sets[i] +=
+                (sets[i - 1] * (model.sector_bits - i + 1) - sets[i] * i) / model.sector_bits;
+    for (unsigned i = 0; i <= model.hashes; i++)
+        terms[i] = i % 2 ? -sets[i] : sets[i];
+}
+
+/* The count in a block is binomial: Poisson in a large filter, and narrower in one of few blocks.
+ */
+double block_fpr(block_model model, uint64_t keys, uint64_t blocks) {
+    double mean = (double)keys / (double)blocks, reach = blocks > 1 ? 7 * sqrt(mean) + 12 : 0;
+    if (mean * block_coverage(model) > 50)
+        return 1;
+    uint64_t first = whole_within(mean - reach, 0, keys),
+             last = whole_within(mean + reach, 0, keys);
+    double terms[BLOCK_MAX_HASHES + 1], misses[BLOCK_MAX_HASHES + 1];
+    find_terms(model, terms);
+    for (unsigned i = 0; i <= model.hashes; i++) {
+        misses[i] = chance_to_miss(model, i);
+        terms[i] *= power_of(misses[i], first);
+    }
+    double weight = 1, weights = 0, sum = 0;
+    for (uint64_t count = first; count <= last; count++) {
+        double passes = 0;
+        for (unsigned i = 0; i <= model.hashes; i++) {
+            passes += terms[i];
+            terms[i] *= misses[i];
+        }
+        sum += count > 0 && passes > 0 ? weight * power_of(passes, model.groups) : 0;
+        weights += weight;
+        if (count < last)
+            weight *= (double)(keys - count) / ((double)(count + 1) * (double)(blocks - 1));
+    }
+    /* The bits come from 32 bits of the hash, which another key of the block may share. */
+    double fpr = sum / weights;
+    return fpr < 1 ? fpr + (1 - fpr) * mean / 0x1p32 : 1;
+}
+
+void bloom_estimate_keys(tamis_filter *filter, const tamis_filter *other, bool is_union,
+                         double set_share, double coverage) {
+    uint64_t most = is_union ? min_u64((uint64_t)filter->keys + other->keys, UINT32_MAX)
+                             : min_u64(filter->keys, other->keys);
+    /* The fewest keys that are expected to set that share. */
+    uint64_t least = 0;
+    while (least < most) {
+        uint64_t keys = least + (most - least) / 2;
+        if (chance_of_any(coverage, keys) < set_share)
+            least = keys + 1;
+        else
+            most = keys;
+    }
+    filter->keys = (uint32_t)least;
+}
+
+void bloom_merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union,
+                      double coverage) {
+    filter_span span = filter_span_of(filter);
+    uint8_t *ours = (uint8_t *)filter + span.data_offset;
+    const uint8_t *theirs = (const uint8_t *)other + span.data_offset;
+    uint64_t set = 0;
+    for (size_t at = 0; at < span.data_size; at += sizeof(uint32_t)) {
+        uint32_t a = load_u32(ours + at), b = load_u32(theirs + at),
+                 both = is_union ? a | b : a & b;
+        store_u32(ours + at, both);
+        set += (unsigned)__builtin_popcount(both);
+    }
+    bloom_estimate_keys(filter, other, is_union, (double)set / (double)(span.data_size * 8),
+                        coverage);
+}

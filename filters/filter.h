@@ -1,0 +1,103 @@
+/* A filter in memory, and the table of functions that makes a kind. */
+#ifndef TAMIS_FILTERS_FILTER_H
+#define TAMIS_FILTERS_FILTER_H
+
+#include "base/buffer.h"
+#include "base/cpu.h"
+#include "filters/stored.h"
+#include "tamis_filter.h"
+
+/* Shapes are chosen with + - * / and sqrt, which round alike on every CPU unless they are fused.
+ * GCC does not fuse them in ISO C. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#endif
+
+enum { FILTER_MAX_WIDTH = 32, FILTER_MAX_BITS_PER_KEY = 4096 };
+
+/* The queries for one shape of filter, compiled for one kernel. */
+typedef struct {
+    bool (*query)(const tamis_filter *filter, uint64_t hash);
+    size_t (*query_many)(const tamis_filter *filter, const uint64_t *hashes, size_t count,
+                         bool *answers);
+    void (*prefetch)(const tamis_filter *filter, uint64_t hash);
+} filter_reader;
+
+/* The header, which the kind's data follows. On its own it is called a shape. Each kind's file says
+ * what it keeps in `cells`, `extent`, `width` and `detail`. */
+struct tamis_filter {
+    const filter_reader *reader;
+    uint64_t seed;
+    uint32_t keys;
+    uint32_t cells;
+    uint32_t extent;
+    uint8_t kind;
+    uint8_t width;
+    uint8_t detail;
+    bool is_large; /* too large for the near caches, so prefetching pays */
+};
+
+/* Where a shape keeps the data that is stored, and the memory it needs, Ribbon's columns aside. */
+typedef struct {
+    uint64_t data_offset, data_size, memory;
+} filter_span;
+
+typedef struct {
+    /* Completes `shape` with the best that the spec allows for `keys` keys. TAMIS_INVALID if that
+     * is too large. */
+    tamis_status (*plan)(const filter_spec *spec, uint64_t keys, tamis_filter *shape);
+    /* False for a shape that the kind's code cannot work on. */
+    bool (*measure)(const tamis_filter *shape, filter_span *span);
+    tamis_status (*build)(const filter_spec *spec, const uint64_t *hashes, size_t count,
+                          tamis_filter **filter);
+    /* The readers for this filter's shape, indexed by kernel. */
+    const filter_reader *(*readers)(const tamis_filter *filter);
+    double (*predict)(const tamis_filter *filter);
+
+    /* The rest may be NULL. `check` is false for loaded data that would lead a query astray. */
+    bool (*check)(const tamis_filter *filter);
+    tamis_status (*insert)(tamis_filter *filter, uint64_t hash);
+    tamis_status (*remove)(tamis_filter *filter, uint64_t hash);
+    void (*merge)(tamis_filter *filter, const tamis_filter *other, bool is_union);
+} filter_ops;
+
+extern const filter_ops ribbon_ops, xor_ops, bloom_ops, blocked_bloom_ops, split_block_ops,
+    cuckoo_ops, counting_bloom_ops, fingerprint_ops;
+
+/* NULL for FILTER_NONE, and for a number that is no kind. */
+const filter_ops *filter_ops_of(unsigned kind);
+
+/* The shape that a plan starts from. */
+static inline tamis_filter filter_shape(const filter_spec *spec, uint64_t keys) {
+    return (tamis_filter){.seed = spec->seed, .keys = (uint32_t)keys, .kind = (uint8_t)spec->kind};
+}
+
+/* Sets shape->cells, or refuses a number that does not fit. */
+tamis_status filter_set_cells(tamis_filter *shape, uint64_t cells);
+
+/* For a shape that its kind accepts. */
+filter_span filter_span_of(const tamis_filter *shape);
+
+/* Checks the spec and the count, and builds. Free the result with tamis_filter_free. */
+tamis_status filter_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
+                          tamis_filter **filter);
+
+/* A filter of this shape whose data is all zeros, ready for queries. Not for Ribbon. */
+tamis_status filter_new(const tamis_filter *shape, tamis_filter **filter);
+
+/* Readies a filter for queries, once its header is complete. */
+void filter_bind(tamis_filter *filter);
+
+/* Zeroed and aligned to a cache line, or NULL. Large areas get huge pages, which spare random
+ * access most of its TLB misses. `size` must be the same in both calls. */
+void *area_new(size_t size);
+void area_free(void *area, size_t size);
+
+/* Appends the head and the columns, of which the last may be a part. */
+tamis_status filter_append_image(const tamis_filter *filter, tamis_buf *image,
+                                 filter_layout *layout);
+
+/* The layout that the head at the start of `image` implies. */
+tamis_status filter_read_layout(tamis_slice image, filter_layout *layout);
+
+#endif

@@ -1,0 +1,335 @@
+/* Building a Ribbon: Gaussian elimination as the keys arrive, then back-substitution.
+ *
+ * 1. A filled row holds an equation whose first coefficient is that row's. An empty row holds
+ *    zeros, so eliminating with it changes nothing.
+ * 2. An equation depends only on those placed before it, so the latest can be taken out again.
+ * 3. Which rows fill, and the solution, depend only on the set of keys that a layer keeps.
+ */
+#include "filters/arithmetic.h"
+#include "filters/kernels.h"
+#include "filters/ribbon.h"
+
+enum {
+    ROWS_PER_1024_KEYS = 960,
+    PLAIN_KEYS = 256,   /* up to this many need no bumping layer */
+    SEEDS_PER_SIZE = 4, /* of the plain layer, before it grows */
+    IN_FLIGHT = 3,
+    SOLVE_LANES = 16,
+};
+
+typedef struct {
+    uint64_t *coefficients;
+    uint32_t *fingerprints; /* in the same allocation */
+    size_t capacity;
+} row_table;
+
+typedef struct {
+    row_table rows;
+    hash_list keys, spare_keys;
+    tamis_buf head; /* a ribbon, without its words */
+} builder;
+
+static ribbon *head_of(const builder *build) {
+    return build->head.data;
+}
+
+static void rows_free(row_table *rows) {
+    area_free(rows->coefficients, rows->capacity * (sizeof(uint64_t) + sizeof(uint32_t)));
+}
+
+static tamis_status rows_reserve(row_table *rows, size_t count) {
+    if (rows->coefficients && count <= rows->capacity)
+        return TAMIS_OK;
+    size_t capacity = count + count / 32 + BAND_ROWS;
+    uint64_t *area = area_new(capacity * (sizeof(uint64_t) + sizeof(uint32_t)));
+    if (!area)
+        return fail_no_memory();
+    row_table larger = {area, (uint32_t *)(area + capacity), capacity};
+    if (rows->coefficients) {
+        memcpy(larger.coefficients, rows->coefficients, rows->capacity * sizeof(uint64_t));
+        memcpy(larger.fingerprints, rows->fingerprints, rows->capacity * sizeof(uint32_t));
+    }
+    rows_free(rows);
+    *rows = larger;
+    return TAMIS_OK;
+}
+
+static inline void row_set(row_table rows, uint64_t row, equation value) {
+    rows.coefficients[row] = value.coefficients;
+    rows.fingerprints[row] = value.fingerprint;
+}
+
+/* An equation on its way to an empty row. With no coefficient left it has failed. */
+typedef struct {
+    uint64_t row;
+    equation left;
+} pending;
+
+KERNEL_INLINE void eliminate(row_table rows, pending *key) {
+    key->left.coefficients ^= rows.coefficients[key->row];
+    key->left.fingerprint ^= rows.fingerprints[key->row];
+    if (__builtin_expect(key->left.coefficients == 0, false))
+        return;
+    unsigned skip = (unsigned)__builtin_ctzll(key->left.coefficients);
+    key->left.coefficients >>= skip;
+    key->row += skip;
+}
+
+/* A bumping layer's keys, in ascending order, and the rows that they may start in. */
+typedef struct {
+    uint64_t *keys;
+    uint64_t first_row, starts;
+} layer;
+
+static inline uint64_t start_of(const layer *self, size_t key) {
+    return self->first_row + scale_to(self->keys[key], self->starts);
+}
+
+/* Places the keys from `end - 1` down to `first` until one fails, notes their rows in `placed`, and
+ * returns how many it placed.
+ *
+ * Each step of an elimination waits for the one before, so the next few keys advance beside the
+ * one whose turn it is. They can only get as far as they would have got later. */
+KERNEL_INLINE size_t place_keys(row_table rows, const layer *self, size_t first, size_t end,
+                                uint64_t *placed) {
+    pending flight[IN_FLIGHT];
+    size_t count = end - first;
+    for (size_t i = 0; i < IN_FLIGHT; i++) {
+        size_t key = end - min_u64(i + 1, count);
+        flight[i] = (pending){start_of(self, key), equation_of(self->keys[key])};
+    }
+    for (size_t done = 0; done < count; done++) {
+        while (rows.coefficients[flight[0].row] != 0) {
+            for (size_t i = 0; i < IN_FLIGHT; i++)
+                if (__builtin_expect(flight[i].left.coefficients != 0, true))
+                    eliminate(rows, &flight[i]);
+            if (flight[0].left.coefficients == 0)
+                return done;
+        }
+        row_set(rows, flight[0].row, flight[0].left);
+        placed[done] = flight[0].row;
+        for (size_t i = 1; i < IN_FLIGHT; i++)
+            flight[i - 1] = flight[i];
+        size_t key = end - min_u64(done + IN_FLIGHT + 1, count);
+        flight[IN_FLIGHT - 1] = (pending){start_of(self, key), equation_of(self->keys[key])};
+    }
+    return count;
+}
+
+DEFINE_PER_KERNEL(size_t, place_keys_with,
+                  (const row_table *rows, const layer *self, size_t first, size_t end,
+                   uint64_t *placed),
+                  return place_keys(*rows, self, first, end, placed));
+
+/* The first of the keys from `first` to `end` that starts at `row` or later. */
+static size_t first_key_from(const layer *self, size_t first, size_t end, uint64_t row) {
+    for (size_t count = end - first; count > 0; count /= 2)
+        first += start_of(self, first + count / 2) < row ? count - count / 2 : 0;
+    return first;
+}
+
+/* Fills the bucket at `row` from its last start to its first, so that the keys to bump are the
+ * latest. Returns its code, and in *kept the first key that stays. */
+static unsigned fill_bucket(row_table rows, const layer *self, uint64_t row, size_t first,
+                            size_t end, size_t *kept) {
+    uint64_t placed[BUCKET_ROWS + BAND_ROWS];
+    *kept = first;
+    if (first == end)
+        return 0;
+    size_t count = place_keys_with[cpu_kernel_in_use()](&rows, self, first, end, placed);
+    if (count == end - first)
+        return 0;
+    size_t failed = end - count - 1;
+    unsigned code = 1;
+    while (row + bump_limit(code) <= start_of(self, failed))
+        code++;
+    *kept = first_key_from(self, failed, end, row + bump_limit(code));
+    for (size_t i = end - *kept; i < count; i++)
+        row_set(rows, placed[i], (equation){0, 0});
+    return code;
+}
+
+/* Adds a layer for build->keys, and leaves there the ones that it bumps. */
+static tamis_status add_bumping_layer(builder *build) {
+    hash_list *keys = &build->keys;
+    uint64_t first_bucket = head_of(build)->header.extent;
+    uint64_t buckets = max_u64(keys->count * ROWS_PER_1024_KEYS / 1024 / BUCKET_ROWS, 1);
+    uint64_t end_bucket = first_bucket + buckets;
+    TRY(rows_reserve(&build->rows, end_bucket * BUCKET_ROWS + BAND_ROWS));
+    size_t new_codes = sizeof(ribbon) + (end_bucket + 3) / 4 - build->head.size;
+    TRY(buf_reserve(&build->head, new_codes));
+    memset(buf_end(&build->head), 0, new_codes);
+    build->head.size += new_codes;
+
+    layer self = {keys->hashes, first_bucket * BUCKET_ROWS, buckets * BUCKET_ROWS};
+    size_t first = 0, bumped = 0;
+    for (uint64_t bucket = first_bucket; bucket < end_bucket; bucket++) {
+        uint64_t row = bucket * BUCKET_ROWS;
+        size_t end = first, kept;
+        while (end < keys->count && start_of(&self, end) < row + BUCKET_ROWS)
+            end++;
+        unsigned code = fill_bucket(build->rows, &self, row, first, end, &kept);
+        head_of(build)->codes[bucket / 4] |= (uint8_t)(code << (bucket % 4 * 2));
+        memmove(keys->hashes + bumped, keys->hashes + first, (kept - first) * sizeof(uint64_t));
+        bumped += kept - first;
+        first = end;
+    }
+    keys->count = bumped;
+    head_of(build)->header.extent = (uint32_t)end_bucket;
+    return TAMIS_OK;
+}
+
+static tamis_status remix_keys(builder *build, uint64_t seed) {
+    hash_list bumped = build->keys;
+    TRY(hash_list_sort(&build->spare_keys, bumped.hashes, bumped.count, seed));
+    build->keys = build->spare_keys;
+    build->spare_keys = bumped;
+    return TAMIS_OK;
+}
+
+static tamis_status add_bumping_layers(builder *build) {
+    for (unsigned number = 0; number < BUMPING_LAYERS; number++) {
+        if (build->keys.count > PLAIN_KEYS) {
+            if (number > 0)
+                TRY(remix_keys(build, bumping_layer_seed(number)));
+            TRY(add_bumping_layer(build));
+        }
+        if (number < BUMPING_LAYERS - 1)
+            head_of(build)->layer_ends[number] = head_of(build)->header.extent;
+    }
+    return TAMIS_OK;
+}
+
+/* Places all of `keys`, or none. It overwrites each key with its row. */
+static bool try_plain_layer(row_table rows, hash_list *keys, uint64_t first_row, uint64_t end_row) {
+    for (size_t i = 0; i < keys->count; i++) {
+        uint64_t hash = keys->hashes[i];
+        pending key = {plain_start(hash, first_row, end_row), equation_of(hash)};
+        while (key.left.coefficients != 0 && rows.coefficients[key.row] != 0)
+            eliminate(rows, &key);
+        if (key.left.coefficients == 0) {
+            while (i-- > 0)
+                row_set(rows, keys->hashes[i], (equation){0, 0});
+            return false;
+        }
+        row_set(rows, key.row, key.left);
+        keys->hashes[i] = key.row;
+    }
+    return true;
+}
+
+static tamis_status add_plain_layer(builder *build) {
+    tamis_filter *shape = &head_of(build)->header;
+    uint64_t first_row = (uint64_t)shape->extent * BUCKET_ROWS, needed = build->keys.count;
+    TRY(rows_reserve(&build->rows, first_row + BAND_ROWS));
+    for (uint64_t row = first_row; row < first_row + BAND_ROWS; row++)
+        needed += build->rows.coefficients[row] != 0;
+
+    for (unsigned attempt = 0;; attempt++) {
+        if (attempt > 0 && attempt % SEEDS_PER_SIZE == 0)
+            needed += max_u64(needed / 16, GROUP_ROWS);
+        uint64_t end_row = first_row + round_up(max_u64(needed, BAND_ROWS), GROUP_ROWS);
+        shape->detail = (uint8_t)attempt;
+        TRY(filter_set_cells(shape, end_row / GROUP_ROWS));
+        TRY(rows_reserve(&build->rows, end_row));
+        TRY(hash_list_sort(&build->spare_keys, build->keys.hashes, build->keys.count,
+                           plain_layer_seed(shape->detail)));
+        if (try_plain_layer(build->rows, &build->spare_keys, first_row, end_row))
+            return TAMIS_OK;
+    }
+}
+
+/* How many words of solution the spec pays for. */
+static uint64_t words_for(const filter_spec *spec, ribbon *head) {
+    uint64_t groups = head->header.cells, most = groups * FILTER_MAX_COLUMNS;
+    if (spec->columns > 0)
+        return min_u64(groups * spec->columns, most);
+    if (spec->fpr <= 0) {
+        /* A tiny set cannot fill its rows, and does not pay for those that it leaves empty. */
+        uint64_t keys = head->header.keys, rows = groups * GROUP_ROWS;
+        double bits = spec->bits_per_key * (double)(rows <= 2 * BAND_ROWS ? rows : keys);
+        return whole_within((bits - 2.0 * head->header.extent) / GROUP_ROWS, 0, most);
+    }
+    uint64_t enough = groups * width_for_fpr(spec->fpr), too_few = enough - groups;
+    if (spec->fpr * power_of_two(width_for_fpr(spec->fpr)) <= 1)
+        return enough;
+    while (enough - too_few > 1) {
+        uint64_t middle = too_few + (enough - too_few) / 2;
+        ribbon_set_words(head, middle);
+        *(ribbon_predict(&head->header) <= spec->fpr ? &enough : &too_few) = middle;
+    }
+    return enough;
+}
+
+typedef uint32_t lanes __attribute__((vector_size(32)));
+
+/* Solves the columns from `first_column` on, one to a lane, from the last row up. */
+KERNEL_INLINE void solve_columns(row_table rows, ribbon *self, unsigned first_column) {
+    enum { LANES = sizeof(lanes) / sizeof(uint32_t), VECTORS = SOLVE_LANES / LANES };
+    const lanes top_bits = {1u << 31, 1u << 30, 1u << 29, 1u << 28,
+                            1u << 27, 1u << 26, 1u << 25, 1u << 24};
+    uint32_t *words = (uint32_t *)((uint8_t *)self + self->words_offset);
+    /* The solution for the 64 rows after the current one. */
+    lanes near[VECTORS] = {0}, far[VECTORS] = {0};
+    for (uint64_t group = self->header.cells; group-- > 0;) {
+        for (uint64_t row = (group + 1) * GROUP_ROWS; row-- > group * GROUP_ROWS;) {
+            uint64_t later = rows.coefficients[row] >> 1;
+            uint32_t fingerprint = rows.fingerprints[row] << first_column;
+            for (unsigned i = 0; i < VECTORS; i++) {
+                lanes bits = (near[i] & (uint32_t)later) ^ (far[i] & (uint32_t)(later >> 32)) ^
+                             ((top_bits >> (i * LANES)) & fingerprint);
+                for (unsigned shift = 16; shift > 0; shift /= 2)
+                    bits ^= bits << shift;
+                far[i] = far[i] << 1 | near[i] >> 31;
+                near[i] = near[i] << 1 | bits >> 31;
+            }
+        }
+        uint32_t solved[SOLVE_LANES];
+        memcpy(solved, near, sizeof solved);
+        uint64_t end = ribbon_words_before(self, group + 1);
+        uint64_t columns = ribbon_columns_of(self, group);
+        for (uint64_t i = 0; i < SOLVE_LANES && first_column + i < columns; i++)
+            words[end - 1 - first_column - i] = solved[i];
+    }
+}
+
+DEFINE_PER_KERNEL(void, solve_columns_with,
+                  (const row_table *rows, ribbon *self, unsigned first_column),
+                  solve_columns(*rows, self, first_column));
+
+static tamis_status solve(const builder *build, tamis_filter **filter) {
+    ribbon *self = area_new(tamis_filter_size(&head_of(build)->header));
+    if (!self)
+        return fail_no_memory();
+    memcpy(self, build->head.data, build->head.size);
+    for (unsigned column = 0; column < ribbon_columns_of(self, 0); column += SOLVE_LANES)
+        solve_columns_with[cpu_kernel_in_use()](&build->rows, self, column);
+    *filter = &self->header;
+    filter_bind(*filter);
+    return TAMIS_OK;
+}
+
+static tamis_status place_all(builder *build, const filter_spec *spec, const uint64_t *hashes,
+                              size_t count) {
+    TRY(hash_list_sort(&build->keys, hashes, count, spec->seed));
+    ribbon head = {.header = filter_shape(spec, build->keys.count)};
+    TRY(buf_append(&build->head, &head, sizeof head));
+    TRY(rows_reserve(&build->rows, build->keys.count + BAND_ROWS));
+    TRY(add_bumping_layers(build));
+    TRY(add_plain_layer(build));
+    ribbon_set_words(head_of(build), words_for(spec, head_of(build)));
+    return TAMIS_OK;
+}
+
+tamis_status ribbon_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
+                          tamis_filter **filter) {
+    builder build = {0};
+    tamis_status status = place_all(&build, spec, hashes, count);
+    hash_list_free(&build.keys);
+    hash_list_free(&build.spare_keys);
+    if (status == TAMIS_OK)
+        status = solve(&build, filter);
+    rows_free(&build.rows);
+    tamis_buf_free(&build.head);
+    return status;
+}
