@@ -2,6 +2,7 @@
 #ifndef TAMIS_BASE_CLOCK_H
 #define TAMIS_BASE_CLOCK_H
 
+#include <pthread.h>
 #include <stdint.h>
 #include <time.h>
 
@@ -15,6 +16,15 @@ static inline uint64_t clock_nanos(void) {
 
 static inline struct timespec timespec_of(uint64_t nanos) {
     return (struct timespec){(time_t)(nanos / NANOS_PER_SECOND), (long)(nanos % NANOS_PER_SECOND)};
+}
+
+/* Deadlines of its timed waits are then in terms of clock_nanos. */
+static inline void cond_init_monotonic(pthread_cond_t *condition) {
+    pthread_condattr_t attributes;
+    pthread_condattr_init(&attributes);
+    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
+    pthread_cond_init(condition, &attributes);
+    pthread_condattr_destroy(&attributes);
 }
 
 /* A signal may end it early. */

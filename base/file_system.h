@@ -115,6 +115,11 @@ struct file_system {
 
 file_system *posix_file_system(void);
 
+/* For a path that has to be there: callers of the library take TAMIS_NOT_FOUND for an answer. */
+static inline tamis_status must_exist(tamis_status status) {
+    return status == TAMIS_NOT_FOUND ? TAMIS_IO : status;
+}
+
 static inline tamis_status file_read(file *source, uint64_t offset, size_t size, tamis_buf *scratch,
                                      const uint8_t **bytes) {
     return source->ops->read(source, offset, size, scratch, bytes);
@@ -135,6 +140,15 @@ static inline tamis_status file_size(file *source, uint64_t *size) {
 static inline void file_close(file *opened) {
     if (opened)
         opened->ops->close(opened);
+}
+
+/* Removes a file that is no longer needed, and leaves this thread's message alone. If that fails,
+ * the store's next open removes it. */
+static inline void file_discard(file_system *fs, const char *path) {
+    saved_error kept;
+    error_save(&kept, TAMIS_IO);
+    fs->remove(fs, path);
+    error_restore(&kept);
 }
 
 #endif

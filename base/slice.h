@@ -14,8 +14,23 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b) {
     return a > b ? a : b;
 }
 
+static inline int compare_u64(uint64_t a, uint64_t b) {
+    return (a > b) - (a < b);
+}
+
 static inline uint64_t round_up(uint64_t value, uint64_t unit) {
     return (value + unit - 1) / unit * unit;
+}
+
+/* The first index in [begin, end) whose value is not below `wanted`, or `end`. It does not branch
+ * on the values, which a random search would mispredict half of the time. */
+static inline size_t lower_bound_u64(const uint64_t *values, size_t begin, size_t end,
+                                     uint64_t wanted) {
+    if (begin == end)
+        return begin;
+    for (size_t left = end - begin; left > 1; left -= left / 2)
+        begin += values[begin + left / 2 - 1] < wanted ? left / 2 : 0;
+    return begin + (values[begin] < wanted);
 }
 
 static inline tamis_slice slice_of(const void *data, size_t size) {
@@ -45,6 +60,11 @@ static inline bool slice_starts_with(tamis_slice slice, tamis_slice prefix) {
 
 static inline bool slice_equal(tamis_slice a, tamis_slice b) {
     return a.size == b.size && slice_starts_with(a, b);
+}
+
+static inline bool slice_is_zero(tamis_slice slice) {
+    return slice.size == 0 || (slice_bytes(slice)[0] == 0 &&
+                               memcmp(slice.data, slice_bytes(slice) + 1, slice.size - 1) == 0);
 }
 
 static inline size_t slice_common_prefix(tamis_slice a, tamis_slice b) {

@@ -189,8 +189,9 @@ TAMIS_API tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snaps
                                        const tamis_slice *keys, size_t count, tamis_buf *values,
                                        tamis_status *results);
 
-/* A loan reads without copying: *value points into the memtable or a block, which the loan holds
- * in memory until its next tamis_borrow or until it is freed. */
+/* A loan reads without copying: *value points into the memtable or a block, and is valid until the
+ * loan's next tamis_borrow or until it is freed. As long, the loan keeps the memtables and files of
+ * that moment. */
 typedef struct tamis_loan tamis_loan;
 
 TAMIS_API tamis_status tamis_loan_new(tamis_db *db, tamis_loan **loan);

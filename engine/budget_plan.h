@@ -1,0 +1,29 @@
+/* Turns the budget options into a size for every filter of a version. It reads and loads nothing.
+ */
+#ifndef TAMIS_ENGINE_BUDGET_PLAN_H
+#define TAMIS_ENGINE_BUDGET_PLAN_H
+
+#include "engine/budget_shares.h"
+#include "engine/options.h"
+#include "engine/version.h"
+
+typedef struct {
+    filter_claim *claims; /* one for each partition */
+    size_t memo_buckets;
+    uint64_t memory; /* that its filter set will really take; 0 for no set */
+    bool is_exempt;  /* that memory is outside the limit */
+} file_plan;
+
+typedef struct {
+    uint64_t limit;
+    file_plan *files; /* one for each file of the version */
+    filter_claim *claims;
+    size_t claim_count;
+} budget_plan;
+
+/* Free the plan whatever the result. */
+tamis_status budget_plan_make(const store_version *version, const store_options *options,
+                              budget_plan *plan);
+void budget_plan_free(budget_plan *plan);
+
+#endif

@@ -1,0 +1,168 @@
+/* A checkpoint is a view written out: its run files, linked or copied, and its memtables as a new
+ * log. The manifest comes last, so a checkpoint that was cut short is never taken for a whole one.
+ */
+#include "engine/batch.h"
+#include "engine/db.h"
+#include "engine/merge.h"
+
+enum { COPY_SIZE = 1 << 20, RECORD_SIZE = 256 << 10 };
+
+typedef struct {
+    store_view *view;
+    uint64_t sequence;
+    store_folder folder;
+    manifest_image image;
+    log_journal journal;
+    tamis_batch batch;
+    uint64_t logged_sequence;
+} checkpoint;
+
+static tamis_status copy_bytes(const sstable *table, file *output) {
+    tamis_buf scratch = {0};
+    tamis_status status = TAMIS_OK;
+    for (uint64_t offset = 0; status == TAMIS_OK && offset < table->file_size;
+         offset += COPY_SIZE) {
+        size_t size = min_u64(COPY_SIZE, table->file_size - offset);
+        const uint8_t *bytes;
+        status = pooled_file_read(table->source, offset, size, &scratch, &bytes);
+        if (status == TAMIS_OK)
+            status = file_write(output, offset, slice_of(bytes, size));
+    }
+    tamis_buf_free(&scratch);
+    return status == TAMIS_OK ? file_sync(output) : status;
+}
+
+/* A file that a live writer has removed can no longer be linked, but it is still open here. */
+static tamis_status add_run_file(const checkpoint *work, const run_file *run) {
+    file_system *fs = work->folder.fs;
+    file_path path;
+    folder_path(&work->folder, FILE_TYPE_RUN, run_file_number(run), &path);
+    tamis_status status = fs->link(fs, table_path(&run->table), path.text);
+    if (status != TAMIS_UNSUPPORTED && status != TAMIS_NOT_FOUND)
+        return status;
+    file *output;
+    TRY(must_exist(fs->open(fs, path.text, FILE_CREATE, &output)));
+    status = copy_bytes(&run->table, output);
+    file_close(output);
+    return status;
+}
+
+static tamis_status log_batch(checkpoint *work) {
+    if (work->batch.count == 0)
+        return TAMIS_OK;
+    work->logged_sequence += work->batch.count;
+    TRY(journal_append(&work->journal, buf_slice(&work->batch.changes), work->logged_sequence,
+                       false));
+    tamis_batch_clear(&work->batch);
+    return TAMIS_OK;
+}
+
+static tamis_status log_change(void *context, const kv_entry *change) {
+    checkpoint *work = context;
+    if (change->sequence > work->sequence)
+        return TAMIS_OK;
+    TRY(batch_add(&work->batch, change));
+    return work->batch.changes.size >= RECORD_SIZE ? log_batch(work) : TAMIS_OK;
+}
+
+static tamis_status log_entries(checkpoint *work, entry_merge *merge) {
+    tamis_slice last_key = {0};
+    tamis_status status = merge_seek(merge, slice_of(NULL, 0));
+    for (; status == TAMIS_OK; status = merge_advance(merge)) {
+        const kv_entry *entry = merge_entry(merge);
+        bool is_shadowed = last_key.data && slice_equal(entry->key, last_key);
+        last_key = entry->key;
+        if (!is_shadowed && !view_covering(work->view, entry->key, entry->sequence, work->sequence))
+            TRY(log_change(work, entry));
+    }
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+/* Range deletes go first, and then the entries that they do not cover. */
+static tamis_status log_memtables(checkpoint *work) {
+    const memtable *tables[] = {work->view->active, work->view->frozen};
+    entry_merge merge = {0};
+    tamis_status status = journal_rotate(&work->journal, work->logged_sequence + 1);
+    for (size_t i = 0; status == TAMIS_OK && i < COUNT_OF(tables) && tables[i]; i++) {
+        status = range_tree_visit(tables[i]->ranges, log_change, work);
+        if (status == TAMIS_OK)
+            status = merge_add_memtable(&merge, tables[i], work->sequence, false);
+    }
+    if (status == TAMIS_OK)
+        status = log_entries(work, &merge);
+    merge_free(&merge);
+    TRY(status);
+    TRY(log_batch(work));
+    return journal_seal(&work->journal);
+}
+
+static tamis_status write_checkpoint(checkpoint *work, const store_options *options) {
+    const store_version *version = work->view->version;
+    TRY(ledger_describe(version, options, &work->image));
+    for (size_t i = 0; i < manifest_file_count(&work->image); i++) {
+        const manifest_file *listed = &manifest_files(&work->image)[i];
+        work->folder.next_number =
+            max_u64(work->folder.next_number, max_u64(listed->number, listed->order) + 1);
+    }
+    for (size_t i = 0; i < version->file_count; i++)
+        TRY(add_run_file(work, version->files[i]));
+    if (version->ranges)
+        TRY(add_run_file(work, version->ranges->file));
+    work->logged_sequence = version->last_sequence;
+    TRY(log_memtables(work)); /* its first sync covers the folder, and so the run files' names */
+
+    journal_state log = journal_get_state(&work->journal);
+    work->image.state = (manifest_state){.store_id = work->folder.store_id,
+                                         .next_number = work->folder.next_number,
+                                         .oldest_log = log.active_number,
+                                         .last_sequence = version->last_sequence,
+                                         .durable_sequence = work->logged_sequence,
+                                         .sealed_log_size = log.active_size};
+    return manifest_write(&work->folder, &work->image);
+}
+
+static void remove_unfinished(checkpoint *work) {
+    file_path path;
+    file_discard(work->folder.fs, folder_named_path(&work->folder, MANIFEST_NAME, &path));
+    for (size_t i = 0; i < manifest_file_count(&work->image); i++)
+        folder_discard(&work->folder, FILE_TYPE_RUN, manifest_files(&work->image)[i].number);
+    if (work->journal.active.output)
+        folder_discard(&work->folder, FILE_TYPE_LOG, work->journal.active.header.number);
+}
+
+static tamis_status claim_empty_folder(const store_folder *folder, file **lock) {
+    TRY(must_exist(folder->fs->make_dir(folder->fs, folder->dir)));
+    folder_listing listing;
+    TRY(must_exist(folder_list(folder, &listing)));
+    bool is_empty = listing.count + listing.other_count == 0;
+    folder_listing_free(&listing);
+    if (!is_empty)
+        return fail(TAMIS_INVALID, "cannot write a checkpoint into %s: it is not empty",
+                    folder->dir);
+    return must_exist(folder->fs->lock_dir(folder->fs, folder->dir, lock));
+}
+
+tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {
+    TRY(db_check(db));
+    if (!dir)
+        return fail(TAMIS_INVALID, "the checkpoint's path is NULL");
+    checkpoint work = {0};
+    file *lock;
+    TRY(folder_init(&work.folder, db->folder.fs, dir));
+    TRY(claim_empty_folder(&work.folder, &lock));
+    work.folder.store_id = db->folder.store_id;
+    work.view = views_acquire(&db->views);
+    work.sequence = view_sequence(work.view, NULL);
+    journal_init(&work.journal, &work.folder);
+
+    store_options options = db_options(db);
+    tamis_status status = write_checkpoint(&work, &options);
+    if (status != TAMIS_OK)
+        remove_unfinished(&work);
+    journal_destroy(&work.journal);
+    tamis_buf_free(&work.batch.changes);
+    manifest_image_free(&work.image);
+    view_release(work.view);
+    file_close(lock);
+    return status;
+}

@@ -1,0 +1,309 @@
+/* Turns the merged entries of a view into the keys that a reader sees.
+ *
+ * Going forwards, the merge stands on the entry that is shown. Going backwards, a key's versions
+ * come oldest first, so the merge has already passed the key and the value is a copy.
+ */
+#include "engine/batch.h"
+#include "engine/db.h"
+#include "engine/merge.h"
+
+/* Dead entries in a row at which it pays to look for a way round them. */
+enum { SKIPS_BEFORE_SHORTCUT = 16 };
+
+struct tamis_iter {
+    tamis_db *db;
+    store_view *view;
+    uint64_t sequence;
+    bool has_range_deletes;
+    entry_merge merge;
+    tamis_buf lower, upper; /* `upper.data` is NULL if there is no such bound */
+
+    tamis_status status;
+    tamis_buf key; /* the one shown, or the last one passed */
+    tamis_slice value;
+    tamis_buf value_copy, target;
+    saved_error failure;
+};
+
+/* One search for a live key. */
+typedef struct {
+    bool has_key;   /* iter->key is a key that has been dealt with */
+    bool has_start; /* iter->target is where the dead stretch began */
+    uint64_t skipped, covered;
+} search;
+
+static bool is_past_upper(const tamis_iter *iter, tamis_slice key) {
+    return iter->upper.data && slice_compare(key, buf_slice(&iter->upper)) >= 0;
+}
+
+static const kv_entry *covering(const tamis_iter *iter, const kv_entry *entry) {
+    if (!iter->has_range_deletes)
+        return NULL;
+    return view_covering(iter->view, entry->key, entry->sequence, iter->sequence);
+}
+
+/* Steps over one dead entry, or over all that `range` hides once that looks like many. */
+static tamis_status step_over(tamis_iter *iter, search *walk, const kv_entry *range) {
+    walk->skipped++;
+    walk->covered = range ? walk->covered + 1 : 0;
+    if (range && walk->covered % SKIPS_BEFORE_SHORTCUT == 0)
+        return merge_skip_range(&iter->merge, range);
+    return merge_advance(&iter->merge);
+}
+
+/* A hot key's older versions are not worth a seek, but a known gap is. */
+static tamis_status skip_forwards(tamis_iter *iter, search *walk, const kv_entry *range) {
+    gap_key end;
+    if (walk->has_start && walk->skipped % SKIPS_BEFORE_SHORTCUT == SKIPS_BEFORE_SHORTCUT - 1 &&
+        gaps_find(&iter->db->gaps, merge_entry(&iter->merge)->key, iter->sequence, &end)) {
+        walk->skipped++;
+        return merge_seek(&iter->merge, gap_key_slice(&end));
+    }
+    return step_over(iter, walk, range);
+}
+
+static tamis_status find_forwards(tamis_iter *iter, search *walk, tamis_status status) {
+    while (status == TAMIS_OK) {
+        const kv_entry *entry = merge_entry(&iter->merge), *range = NULL;
+        if (is_past_upper(iter, entry->key))
+            return TAMIS_NOT_FOUND;
+        if (entry->sequence <= iter->sequence &&
+            !(walk->has_key && slice_equal(entry->key, buf_slice(&iter->key)))) {
+            TRY(buf_assign(&iter->key, entry->key));
+            walk->has_key = true;
+            range = covering(iter, entry);
+            if (entry->kind == ENTRY_PUT && !range) {
+                iter->value = entry->value;
+                return TAMIS_OK;
+            }
+            if (!walk->has_start)
+                TRY(buf_assign(&iter->target, entry->key));
+            walk->has_start = true;
+        }
+        status = skip_forwards(iter, walk, range);
+    }
+    return status;
+}
+
+static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status status) {
+    bool is_live = false;
+    while (status == TAMIS_OK) {
+        const kv_entry *entry = merge_entry(&iter->merge), *range = NULL;
+        if (slice_compare(entry->key, buf_slice(&iter->lower)) < 0 ||
+            (is_live && !slice_equal(entry->key, buf_slice(&iter->key))))
+            break;
+        if (entry->sequence <= iter->sequence) {
+            range = covering(iter, entry);
+            is_live = entry->kind == ENTRY_PUT && !range;
+            if (is_live) {
+                TRY(buf_assign(&iter->key, entry->key));
+                TRY(buf_assign(&iter->value_copy, entry->value));
+            }
+        }
+        status = step_over(iter, walk, range);
+    }
+    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
+        return status;
+    walk->skipped -= is_live;
+    iter->value = buf_slice(&iter->value_copy);
+    return is_live ? TAMIS_OK : TAMIS_NOT_FOUND;
+}
+
+static tamis_status end_move(tamis_iter *iter, const search *walk, tamis_status status) {
+    iter->status = status;
+    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
+        error_save(&iter->failure, status);
+    if (walk->skipped > 0) {
+        read_lane *lane = lane_enter(&iter->db->lanes);
+        lane_count(lane, STORE_TALLY, ENTRIES_SKIPPED, walk->skipped);
+        lane_leave(lane);
+    }
+    return status;
+}
+
+static tamis_status go_forwards(tamis_iter *iter, search walk, tamis_status status) {
+    status = find_forwards(iter, &walk, status);
+    if (walk.skipped >= SKIPS_BEFORE_SHORTCUT && walk.has_start && walk.has_key &&
+        (status == TAMIS_OK || status == TAMIS_NOT_FOUND))
+        gaps_report(&iter->db->gaps, buf_slice(&iter->target), buf_slice(&iter->key),
+                    iter->sequence);
+    return end_move(iter, &walk, status);
+}
+
+static tamis_status go_backwards(tamis_iter *iter, tamis_status status) {
+    search walk = {0};
+    return end_move(iter, &walk, find_backwards(iter, &walk, status));
+}
+
+/* The target is copied, since the caller may have taken it from this iterator. */
+static tamis_status take_target(tamis_iter *iter, tamis_slice key) {
+    TRY(slice_check(key, TAMIS_MAX_KEY_SIZE + 1, "key"));
+    return buf_assign(&iter->target, key);
+}
+
+static tamis_status check_iter(const tamis_iter *iter) {
+    return iter ? TAMIS_OK : fail(TAMIS_INVALID, "the iterator is NULL");
+}
+
+tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
+    TRY(check_iter(iter));
+    tamis_status status = take_target(iter, key);
+    if (status == TAMIS_OK && slice_compare(key, buf_slice(&iter->lower)) < 0)
+        status = take_target(iter, buf_slice(&iter->lower));
+    if (status == TAMIS_OK) {
+        gap_key end;
+        tamis_slice start = buf_slice(&iter->target);
+        if (gaps_find(&iter->db->gaps, start, iter->sequence, &end))
+            start = gap_key_slice(&end);
+        status = merge_seek(&iter->merge, start);
+    }
+    return go_forwards(iter, (search){.has_start = true}, status);
+}
+
+tamis_status tamis_iter_first(tamis_iter *iter) {
+    return tamis_iter_seek(iter, slice_of(NULL, 0));
+}
+
+tamis_status tamis_iter_last(tamis_iter *iter) {
+    TRY(check_iter(iter));
+    tamis_slice upper = buf_slice(&iter->upper);
+    return go_backwards(iter, merge_seek_before(&iter->merge, upper.data ? &upper : NULL));
+}
+
+tamis_status tamis_iter_seek_back(tamis_iter *iter, tamis_slice key) {
+    TRY(check_iter(iter));
+    tamis_status status = take_target(iter, key);
+    if (status == TAMIS_OK && is_past_upper(iter, key))
+        return tamis_iter_last(iter);
+    if (status == TAMIS_OK)
+        status = buf_append(&iter->target, "", 1); /* the very next key */
+    tamis_slice after = buf_slice(&iter->target);
+    return go_backwards(iter,
+                        status == TAMIS_OK ? merge_seek_before(&iter->merge, &after) : status);
+}
+
+static tamis_status repeat_result(const tamis_iter *iter) {
+    return iter->status == TAMIS_NOT_FOUND ? TAMIS_NOT_FOUND : error_restore(&iter->failure);
+}
+
+tamis_status tamis_iter_next(tamis_iter *iter) {
+    TRY(check_iter(iter));
+    if (iter->status != TAMIS_OK)
+        return repeat_result(iter);
+    entry_merge *merge = &iter->merge;
+    return go_forwards(iter, (search){.has_key = true},
+                       merge->backwards ? merge_seek(merge, buf_slice(&iter->key))
+                                        : merge_advance(merge));
+}
+
+tamis_status tamis_iter_prev(tamis_iter *iter) {
+    TRY(check_iter(iter));
+    if (iter->status != TAMIS_OK)
+        return repeat_result(iter);
+    entry_merge *merge = &iter->merge;
+    tamis_slice key = buf_slice(&iter->key);
+    return go_backwards(iter,
+                        merge->backwards ? merge_standing(merge) : merge_seek_before(merge, &key));
+}
+
+tamis_slice tamis_iter_key(const tamis_iter *iter) {
+    return iter && iter->status == TAMIS_OK ? buf_slice(&iter->key) : slice_of("", 0);
+}
+
+tamis_slice tamis_iter_value(const tamis_iter *iter) {
+    return iter && iter->status == TAMIS_OK ? iter->value : slice_of("", 0);
+}
+
+/* The keys that start with a prefix end before the prefix with its last byte below 0xff raised. */
+static tamis_status narrow_to_prefix(tamis_iter *iter, tamis_slice prefix) {
+    if (slice_compare(prefix, buf_slice(&iter->lower)) > 0)
+        TRY(buf_assign(&iter->lower, prefix));
+    while (prefix.size > 0 && slice_bytes(prefix)[prefix.size - 1] == UINT8_MAX)
+        prefix.size--;
+    if (prefix.size == 0)
+        return TAMIS_OK;
+    TRY(buf_assign(&iter->target, prefix));
+    buf_end(&iter->target)[-1]++;
+    tamis_slice end = buf_slice(&iter->target);
+    return is_past_upper(iter, end) ? TAMIS_OK : buf_assign(&iter->upper, end);
+}
+
+static tamis_status set_bounds(tamis_iter *iter, const tamis_iter_options *options) {
+    TRY(slice_check(options->lower, TAMIS_MAX_KEY_SIZE + 1, "lower bound"));
+    TRY(slice_check(options->upper, TAMIS_MAX_KEY_SIZE + 1, "upper bound"));
+    TRY(slice_check(options->prefix, TAMIS_MAX_KEY_SIZE, "prefix"));
+    if (options->lower.data)
+        TRY(buf_assign(&iter->lower, options->lower));
+    if (options->upper.data)
+        TRY(buf_assign(&iter->upper, options->upper));
+    return narrow_to_prefix(iter, options->prefix);
+}
+
+/* Only the first file of a span can lack the prefix while a later one has it. */
+static file_span skip_files_without(tamis_iter *iter, file_span span, tamis_slice prefix) {
+    read_lane *lane = lane_enter(&iter->db->lanes);
+    while (span.count > 0 &&
+           !filter_set_may_have_prefix(span.files[0]->filters, &span.files[0]->table, prefix)) {
+        lane_count(lane, STORE_TALLY, PREFIX_SKIPS, 1);
+        span = (file_span){span.files + 1, span.count - 1};
+    }
+    lane_leave(lane);
+    return span;
+}
+
+static tamis_status add_sources(tamis_iter *iter, tamis_slice prefix) {
+    const store_view *view = iter->view;
+    key_range range = {buf_slice(&iter->lower), buf_slice(&iter->upper), !iter->upper.data};
+    TRY(merge_add_memtable(&iter->merge, view->active, iter->sequence, false));
+    TRY(merge_add_memtable(&iter->merge, view->frozen, iter->sequence, false));
+    for (size_t i = 0; i < view->version->run_count; i++) {
+        file_span span = span_within(view->version->runs[i].span, range);
+        if (prefix.size > 0)
+            span = skip_files_without(iter, span, prefix);
+        TRY(merge_add_span(&iter->merge, span, false));
+    }
+    return TAMIS_OK;
+}
+
+tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tamis_iter **iter) {
+    static const tamis_iter_options defaults = {.size = sizeof defaults};
+    if (!iter)
+        return fail(TAMIS_INVALID, "there is no place for the new iterator");
+    *iter = NULL;
+    options = options ? options : &defaults;
+    TRY(struct_size_check(options->size, sizeof *options, "tamis_iter_options"));
+    TRY(db_check_snapshot(db, options->snapshot));
+    tamis_iter *made = mem_alloc(sizeof *made);
+    if (!made)
+        return fail_no_memory();
+    memset(made, 0, offsetof(tamis_iter, failure));
+    made->db = db;
+    made->view = views_acquire(&db->views);
+    made->sequence = view_sequence(made->view, options->snapshot);
+    made->has_range_deletes = view_has_range_deletes(made->view);
+    made->status = TAMIS_NOT_FOUND;
+    db->handles++;
+
+    tamis_status status = set_bounds(made, options);
+    if (status == TAMIS_OK)
+        status = add_sources(made, options->prefix);
+    if (status == TAMIS_OK)
+        *iter = made;
+    else
+        tamis_iter_free(made);
+    return status;
+}
+
+void tamis_iter_free(tamis_iter *iter) {
+    if (!iter)
+        return;
+    merge_free(&iter->merge);
+    view_release(iter->view);
+    tamis_buf_free(&iter->lower);
+    tamis_buf_free(&iter->upper);
+    tamis_buf_free(&iter->key);
+    tamis_buf_free(&iter->value_copy);
+    tamis_buf_free(&iter->target);
+    iter->db->handles--;
+    mem_free(iter);
+}

@@ -1,0 +1,204 @@
+#include "engine/journal.h"
+
+#include "engine/log_format.h"
+
+/* Changes up to this size are copied behind their header, to go out in one write. */
+enum { JOINED_MAX = 8 << 10 };
+
+void journal_init(log_journal *journal, store_folder *folder) {
+    *journal = (log_journal){.folder = folder};
+    pthread_mutex_init(&journal->lock, NULL);
+    pthread_cond_init(&journal->sync_ended, NULL);
+}
+
+void journal_destroy(log_journal *journal) {
+    file_close(journal->active.output);
+    file_close(journal->older.output);
+    pthread_cond_destroy(&journal->sync_ended);
+    pthread_mutex_destroy(&journal->lock);
+}
+
+journal_state journal_get_state(log_journal *journal) {
+    pthread_mutex_lock(&journal->lock);
+    journal_state state = journal->state;
+    state.active_number = journal->active.header.number;
+    state.active_size = journal->active.size;
+    pthread_mutex_unlock(&journal->lock);
+    return state;
+}
+
+static tamis_status open_log(const log_journal *journal, log_file *log, file_mode mode) {
+    file_system *fs = journal->folder->fs;
+    file_path path;
+    folder_path(journal->folder, FILE_TYPE_LOG, log->header.number, &path);
+    return must_exist(fs->open(fs, path.text, mode, &log->output));
+}
+
+tamis_status journal_reopen(log_journal *journal, const file_header *header, uint64_t size,
+                            uint64_t last_sequence) {
+    log_file log = {.header = *header, .size = size, .synced_size = size};
+    TRY(open_log(journal, &log, FILE_UPDATE));
+    journal->active = log;
+    journal->state.appended_sequence = journal->state.synced_sequence = last_sequence;
+    return TAMIS_OK;
+}
+
+tamis_status journal_rotate(log_journal *journal, uint64_t first_sequence) {
+    store_folder *folder = journal->folder;
+    log_file log = {.header = {folder->store_id, folder_take_number(folder), first_sequence},
+                    .size = FILE_HEADER_SIZE};
+    TRY(open_log(journal, &log, FILE_CREATE));
+    uint8_t header[FILE_HEADER_SIZE];
+    file_header_encode(FILE_TYPE_LOG, &log.header, header);
+    tamis_status status = file_write(log.output, 0, slice_of(header, sizeof header));
+    if (status != TAMIS_OK) {
+        file_close(log.output);
+        folder_discard(folder, FILE_TYPE_LOG, log.header.number);
+        return status;
+    }
+    pthread_mutex_lock(&journal->lock);
+    journal->older = journal->active;
+    journal->active = log;
+    journal->state.bytes_written += log.size;
+    pthread_mutex_unlock(&journal->lock);
+    return TAMIS_OK;
+}
+
+void journal_retire(log_journal *journal, uint64_t flushed_sequence) {
+    pthread_mutex_lock(&journal->lock);
+    while (journal->older.in_sync)
+        pthread_cond_wait(&journal->sync_ended, &journal->lock);
+    log_file log = journal->older;
+    journal->older = (log_file){0};
+    journal->state.synced_sequence = max_u64(journal->state.synced_sequence, flushed_sequence);
+    pthread_mutex_unlock(&journal->lock);
+    if (!log.output)
+        return;
+    file_close(log.output);
+    folder_discard(journal->folder, FILE_TYPE_LOG, log.header.number);
+}
+
+static tamis_status note_result(log_journal *journal, tamis_status status) {
+    if (status != TAMIS_OK && journal->failure.status == TAMIS_OK)
+        error_save(&journal->failure, status);
+    return status;
+}
+
+static tamis_status write_record(log_journal *journal, tamis_slice changes, bool mapped) {
+    log_file *log = &journal->active;
+    uint64_t seed = checksum_seed(&log->header, log->size);
+    record_header record = {(uint32_t)changes.size,
+                            (uint32_t)min_u64(log->size - log->synced_size, UINT32_MAX), 0,
+                            record_changes_checksum(changes, seed)};
+    record.header_checksum = record_header_checksum(&record, seed);
+
+    const file_ops *ops = log->output->ops;
+    tamis_status (*write)(file *, uint64_t, const void *, size_t) =
+        mapped ? ops->write_mapped : ops->write;
+    if (changes.size <= JOINED_MAX) {
+        uint8_t joined[RECORD_HEADER_SIZE + JOINED_MAX];
+        memcpy(joined, &record, sizeof record);
+        slice_copy(joined + sizeof record, changes);
+        TRY(write(log->output, log->size, joined, sizeof record + changes.size));
+    } else {
+        TRY(write(log->output, log->size, &record, sizeof record));
+        TRY(write(log->output, log->size + sizeof record, changes.data, changes.size));
+    }
+    log->size += sizeof record + changes.size;
+    journal->state.bytes_written += sizeof record + changes.size;
+    return TAMIS_OK;
+}
+
+tamis_status journal_append(log_journal *journal, tamis_slice changes, uint64_t last_sequence,
+                            bool mapped) {
+    pthread_mutex_lock(&journal->lock);
+    tamis_status status = error_restore(&journal->failure);
+    if (status == TAMIS_OK)
+        status = note_result(journal, write_record(journal, changes, mapped));
+    if (status == TAMIS_OK)
+        journal->state.appended_sequence = last_sequence;
+    pthread_mutex_unlock(&journal->lock);
+    return status;
+}
+
+static log_file begin_sync(log_file *log) {
+    log->in_sync = log->output && log->synced_size < log->size;
+    return *log;
+}
+
+/* The log may have become the older one meanwhile. */
+static void end_sync(log_journal *journal, const log_file *before, tamis_status status) {
+    log_file *log = journal->active.output == before->output ? &journal->active : &journal->older;
+    if (!before->in_sync)
+        return;
+    log->in_sync = false;
+    if (status == TAMIS_OK)
+        log->synced_size = before->size;
+}
+
+/* Called with the lock, which it lets go of meanwhile. */
+static tamis_status sync_logs(log_journal *journal) {
+    log_file older = begin_sync(&journal->older), active = begin_sync(&journal->active);
+    uint64_t sequence = journal->state.appended_sequence;
+    pthread_mutex_unlock(&journal->lock);
+
+    tamis_status status = older.in_sync ? file_sync(older.output) : TAMIS_OK;
+    if (status == TAMIS_OK && active.in_sync)
+        status = file_sync(active.output);
+    if (status == TAMIS_OK && active.synced_size == 0)
+        status = folder_sync(journal->folder);
+
+    pthread_mutex_lock(&journal->lock);
+    end_sync(journal, &older, status);
+    end_sync(journal, &active, status);
+    if (status == TAMIS_OK)
+        journal->state.synced_sequence = max_u64(journal->state.synced_sequence, sequence);
+    journal->state.syncs++;
+    pthread_cond_broadcast(&journal->sync_ended);
+    return note_result(journal, status);
+}
+
+tamis_status journal_sync(log_journal *journal, uint64_t sequence) {
+    tamis_status status = TAMIS_OK;
+    pthread_mutex_lock(&journal->lock);
+    while (status == TAMIS_OK && journal->state.synced_sequence < sequence) {
+        if (journal->active.in_sync || journal->older.in_sync) {
+            pthread_cond_wait(&journal->sync_ended, &journal->lock);
+            continue;
+        }
+        status = error_restore(&journal->failure);
+        if (status == TAMIS_OK)
+            status = sync_logs(journal);
+        if (status == TAMIS_OK && journal->failure.status == TAMIS_OK)
+            note_result(journal, write_record(journal, slice_of(NULL, 0), false));
+    }
+    pthread_mutex_unlock(&journal->lock);
+    return status;
+}
+
+tamis_status journal_sync_all(log_journal *journal) {
+    pthread_mutex_lock(&journal->lock);
+    tamis_status status = error_restore(&journal->failure);
+    uint64_t sequence = journal->state.appended_sequence;
+    pthread_mutex_unlock(&journal->lock);
+    return status == TAMIS_OK ? journal_sync(journal, sequence) : status;
+}
+
+tamis_status journal_seal(log_journal *journal) {
+    log_file *log = &journal->active;
+    pthread_mutex_lock(&journal->lock);
+    tamis_status status = error_restore(&journal->failure);
+    if (status == TAMIS_OK && log->output && log->synced_size < log->size) {
+        status = log->output->ops->truncate(log->output, log->size);
+        if (status == TAMIS_OK)
+            status = sync_logs(journal);
+    }
+    pthread_mutex_unlock(&journal->lock);
+    return status;
+}
+
+void journal_forgive(log_journal *journal) {
+    pthread_mutex_lock(&journal->lock);
+    journal->failure.status = TAMIS_OK;
+    pthread_mutex_unlock(&journal->lock);
+}

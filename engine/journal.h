@@ -1,0 +1,64 @@
+/* Writes the logs: the active one, and the older one whose memtable is being flushed.
+ *
+ * After a failed write or sync, every later one fails with the same cause, until journal_forgive.
+ * That way nothing can ever vouch for what failed.
+ */
+#ifndef TAMIS_ENGINE_JOURNAL_H
+#define TAMIS_ENGINE_JOURNAL_H
+
+#include <pthread.h>
+
+#include "engine/folder.h"
+
+typedef struct {
+    file *output; /* NULL if there is no such log */
+    file_header header;
+    uint64_t size, synced_size; /* the first sync covers the folder's entry too */
+    bool in_sync;
+} log_file;
+
+typedef struct {
+    uint64_t active_number, active_size;
+    uint64_t appended_sequence, synced_sequence;
+    uint64_t bytes_written, syncs;
+} journal_state;
+
+typedef struct {
+    store_folder *folder;
+    pthread_mutex_t lock; /* guards the rest; it is not held during a sync */
+    pthread_cond_t sync_ended;
+    log_file active, older;
+    journal_state state;
+    saved_error failure;
+} log_journal;
+
+void journal_init(log_journal *journal, store_folder *folder);
+void journal_destroy(log_journal *journal);
+journal_state journal_get_state(log_journal *journal);
+
+/* Goes on with a log whose `size` bytes, up to `last_sequence`, are known to be durable. */
+tamis_status journal_reopen(log_journal *journal, const file_header *header, uint64_t size,
+                            uint64_t last_sequence);
+
+/* Starts a new active log, without waiting for the disk. There must be no older one. */
+tamis_status journal_rotate(log_journal *journal, uint64_t first_sequence);
+
+/* Removes the older log, whose changes up to `flushed_sequence` are now in runs. */
+void journal_retire(log_journal *journal, uint64_t flushed_sequence);
+
+tamis_status journal_append(log_journal *journal, tamis_slice changes, uint64_t last_sequence,
+                            bool mapped);
+
+/* Returns when the changes up to `sequence` are durable. Callers that overlap share one sync. */
+tamis_status journal_sync(log_journal *journal, uint64_t sequence);
+
+/* The same for all changes so far. After a failure it returns that, even if they are durable. */
+tamis_status journal_sync_all(log_journal *journal);
+
+/* Cuts the active log to its size and syncs both. Nothing may be appended afterwards. */
+tamis_status journal_seal(log_journal *journal);
+
+/* Call it once the logs that failed have been retired. */
+void journal_forgive(log_journal *journal);
+
+#endif

@@ -1,0 +1,34 @@
+/* Recovery from the logs: the longest prefix of whole writes, or the news that they are damaged.
+ *
+ * Replay ends at the first write that is not whole, and never goes on past a gap. That is a torn
+ * tail if nothing whole follows it, or if it is a missing sector that nothing vouches for, since
+ * a power cut may keep later sectors and lose earlier ones. Anything else is damage.
+ */
+#ifndef TAMIS_ENGINE_LOG_REPLAY_H
+#define TAMIS_ENGINE_LOG_REPLAY_H
+
+#include "engine/events.h"
+#include "engine/log_reader.h"
+#include "engine/manifest.h"
+#include "engine/memtable.h"
+
+/* The live logs, oldest first. They are opened early, before a live writer can remove them. */
+typedef struct {
+    log_reader *readers;
+    size_t count;
+} live_logs;
+
+tamis_status live_logs_open(const store_folder *folder, const folder_listing *listing,
+                            uint64_t oldest_log, live_logs *logs);
+void live_logs_close(live_logs *logs);
+
+typedef struct {
+    memtable *recovered; /* the caller's to release, after a failure too; may then be NULL */
+    bool is_sealed;      /* there is one log, just as a clean close left it */
+} replay_result;
+
+/* A torn tail is reported to `events` as a warning, unless that is NULL. */
+tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t memtable_size,
+                         event_sink *events, replay_result *result);
+
+#endif

@@ -1,0 +1,151 @@
+#include "engine/manifest.h"
+
+#include <inttypes.h>
+
+#include "base/memory.h"
+#include "engine/options.h"
+#include "sstable/entry.h"
+
+#define MAGIC "TamisMan"
+#define NUMBER_MAX ((uint64_t)1 << 56)
+
+enum { STATE_KEY = 0, FILE_FIELDS = sizeof(manifest_file) / sizeof(uint64_t) - 1 };
+
+static void encode_state(encoder *out, const manifest_image *image) {
+    const manifest_state *state = &image->state;
+    uint64_t fields[] = {FORMAT_VERSION,        state->store_id,      state->next_number,
+                         state->oldest_log,     state->last_sequence, state->durable_sequence,
+                         state->sealed_log_size};
+    encode_bytes(out, MAGIC, strlen(MAGIC));
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        encode_varint(out, fields[i]);
+    encode_sized(out, buf_slice(&image->options));
+}
+
+static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
+    decoder in = decoder_of(bytes);
+    if (!slice_equal(decode_bytes(&in, strlen(MAGIC)), tamis_text(MAGIC)))
+        return fail(TAMIS_CORRUPT, "it is not the manifest of a Tamis store");
+    uint64_t version = decode_varint(&in);
+    if (version != FORMAT_VERSION)
+        return fail(TAMIS_UNSUPPORTED,
+                    "it has format version %" PRIu64 ", and this Tamis reads version %d", version,
+                    FORMAT_VERSION);
+    manifest_state *state = &image->state;
+    state->store_id = decode_varint(&in);
+    state->next_number = decode_varint(&in);
+    state->oldest_log = decode_varint(&in);
+    state->last_sequence = decode_varint(&in);
+    state->durable_sequence = decode_varint(&in);
+    state->sealed_log_size = decode_varint(&in);
+    tamis_slice options = decode_sized(&in);
+    if (in.failed || state->next_number > NUMBER_MAX || state->oldest_log >= state->next_number ||
+        state->last_sequence > SEQUENCE_MAX / 2 || options.size > PATH_SIZE)
+        return fail(TAMIS_CORRUPT, "the store's record is malformed");
+    return buf_printf(&image->options, "%.*s", (int)options.size, (const char *)options.data);
+}
+
+static tamis_slice encode_file(const manifest_file *listed, uint8_t *to) {
+    uint64_t fields[FILE_FIELDS] = {listed->role, listed->level, listed->order, listed->size,
+                                    listed->fingerprint};
+    uint8_t *end = to;
+    for (size_t i = 0; i < FILE_FIELDS; i++)
+        end = store_varint(end, fields[i]);
+    return slice_of(to, (size_t)(end - to));
+}
+
+static tamis_status decode_file(uint64_t number, tamis_slice bytes, manifest_image *image) {
+    decoder in = decoder_of(bytes);
+    manifest_file listed = {.number = number};
+    listed.role = decode_varint(&in);
+    listed.level = decode_varint(&in);
+    listed.order = decode_varint(&in);
+    listed.size = decode_varint(&in);
+    listed.fingerprint = decode_varint(&in);
+    if (in.failed || listed.role >= ROLE_COUNT || listed.level >= LEVEL_COUNT ||
+        max_u64(number, listed.order) >= image->state.next_number)
+        return fail(TAMIS_CORRUPT, "the record of run file %" PRIu64 " is malformed", number);
+    return buf_append(&image->files, &listed, sizeof listed);
+}
+
+typedef struct {
+    manifest_image *image;
+    const char *path;
+} manifest_reading;
+
+static tamis_status take_record(void *context, uint64_t key, tamis_slice value) {
+    const manifest_reading *reading = context;
+    tamis_status status = key == STATE_KEY ? decode_state(value, reading->image)
+                                           : decode_file(key, value, reading->image);
+    return status == TAMIS_OK ? status : fail(status, "%s: %s", reading->path, tamis_last_error());
+}
+
+tamis_status manifest_read(const store_folder *folder, manifest_image *image) {
+    *image = (manifest_image){0};
+    file_path path;
+    manifest_reading reading = {image, folder_named_path(folder, MANIFEST_NAME, &path)};
+    tamis_status status = folder->fs->read_records(folder->fs, path.text, take_record, &reading);
+    if (status == TAMIS_OK && !image->options.data)
+        status = fail(TAMIS_CORRUPT, "%s: the manifest is empty", path.text);
+    if (status != TAMIS_OK)
+        manifest_image_free(image);
+    return status;
+}
+
+void manifest_image_free(manifest_image *image) {
+    tamis_buf_free(&image->options);
+    tamis_buf_free(&image->files);
+    image->state = (manifest_state){0};
+}
+
+tamis_status manifest_commit(record_store *records, const manifest_image *change,
+                             const uint64_t *removed, size_t removed_count) {
+    enum { FILE_RECORD_MAX = FILE_FIELDS * VARINT_MAX_SIZE };
+    size_t added_count = manifest_file_count(change), count = 0;
+    record_change *changes = mem_alloc((1 + removed_count + added_count) * sizeof *changes);
+    uint8_t *values = mem_alloc(added_count * FILE_RECORD_MAX);
+    tamis_buf state = {0};
+    encoder out = encoder_of(&state);
+    encode_state(&out, change);
+
+    tamis_status status = changes && values ? out.status : fail_no_memory();
+    if (status == TAMIS_OK) {
+        changes[count++] = (record_change){STATE_KEY, buf_slice(&state), false};
+        for (size_t i = 0; i < removed_count; i++)
+            changes[count++] = (record_change){.key = removed[i], .erase = true};
+        for (size_t i = 0; i < added_count; i++) {
+            const manifest_file *added = &manifest_files(change)[i];
+            changes[count++] = (record_change){
+                added->number, encode_file(added, values + i * FILE_RECORD_MAX), false};
+        }
+        status = records->commit(records, changes, count);
+    }
+    tamis_buf_free(&state);
+    mem_free(values);
+    mem_free(changes);
+    return status;
+}
+
+tamis_status manifest_write(const store_folder *folder, const manifest_image *image) {
+    file_system *fs = folder->fs;
+    file_path draft, path;
+    file_discard(fs, folder_named_path(folder, MANIFEST_DRAFT_NAME, &draft));
+    record_store *records;
+    tamis_status status = fs->open_records(fs, draft.text, true, &records);
+    if (status == TAMIS_OK) {
+        status = manifest_commit(records, image, NULL, 0);
+        records->close(records);
+    }
+    if (status == TAMIS_OK)
+        status = fs->rename(fs, draft.text, folder_named_path(folder, MANIFEST_NAME, &path));
+    if (status == TAMIS_OK)
+        return folder_sync(folder);
+    file_discard(fs, draft.text);
+    return must_exist(status);
+}
+
+tamis_status manifest_open(const store_folder *folder, record_store **records) {
+    file_path path;
+    folder_named_path(folder, MANIFEST_NAME, &path);
+    return must_exist(folder->fs->open_records(folder->fs, path.text, false, records));
+}

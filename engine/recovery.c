@@ -1,0 +1,290 @@
+#include "engine/recovery.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "engine/db.h"
+#include "engine/log_replay.h"
+
+/* Beside a live writer, a read-only open starts again when a file has gone from under it. */
+enum { READ_ONLY_TRIES_MAX = 1000 };
+
+typedef struct {
+    tamis_db *db;
+    const char *text;
+    manifest_image manifest;
+    store_options remembered;
+    folder_listing listing;
+    live_logs logs;
+    tamis_buf files; /* of run_file pointers, kept from one try to the next */
+    store_version *version;
+    replay_result replay;
+} recovery;
+
+static tamis_status no_store(const store_folder *folder, const char *why) {
+    return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->dir, why);
+}
+
+static tamis_status create_store(tamis_db *db, uint64_t seed) {
+    manifest_image image = {.state = {.store_id = mix64(seed), .next_number = 1}};
+    if (seed == 0 && getentropy(&image.state.store_id, sizeof image.state.store_id) != 0)
+        image.state.store_id = mix64(clock_nanos()) ^ (uint64_t)getpid();
+    tamis_status status = ledger_describe(NULL, &db->options, &image);
+    if (status == TAMIS_OK)
+        status = manifest_write(&db->folder, &image);
+    manifest_image_free(&image);
+    return status;
+}
+
+/* Runs or logs without a manifest are damage, and never the start of a new store. */
+static tamis_status explain_no_manifest(const store_folder *folder, bool may_create) {
+    folder_listing listing;
+    tamis_status status = folder_list(folder, &listing);
+    size_t count = listing.count;
+    folder_listing_free(&listing);
+    if (status == TAMIS_NOT_FOUND)
+        return no_store(folder, "there is no such folder");
+    TRY(status);
+    if (count > 0)
+        return fail(TAMIS_CORRUPT,
+                    "%s/" MANIFEST_NAME " is missing, though the folder has %zu run files and logs",
+                    folder->dir, count);
+    return may_create ? TAMIS_OK : no_store(folder, "it has no " MANIFEST_NAME);
+}
+
+static tamis_status read_manifest(recovery *work, uint64_t seed) {
+    tamis_db *db = work->db;
+    tamis_status status = manifest_read(&db->folder, &work->manifest);
+    if (status != TAMIS_NOT_FOUND)
+        return status;
+    TRY(explain_no_manifest(&db->folder, db->options.create && !db->read_only));
+    TRY(create_store(db, seed));
+    return must_exist(manifest_read(&db->folder, &work->manifest));
+}
+
+static tamis_status take_options(recovery *work) {
+    tamis_db *db = work->db;
+    tamis_status status = store_options_parse(&work->remembered, work->manifest.options.data);
+    if (status != TAMIS_OK)
+        return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
+                    "%s/" MANIFEST_NAME ": cannot take its options: %s", db->folder.dir,
+                    tamis_last_error());
+    db->options = work->remembered;
+    return store_options_apply(&db->options, work->text);
+}
+
+static int by_number(const void *a, const void *b) {
+    return compare_u64(run_file_number(*(run_file *const *)a),
+                       run_file_number(*(run_file *const *)b));
+}
+
+/* The first `earlier` files are from earlier tries, and sorted. */
+static tamis_status open_listed(recovery *work, const manifest_file *listed, size_t earlier,
+                                run_file **opened) {
+    run_file wanted = {.table.header.number = listed->number}, *key = &wanted;
+    run_file **found =
+        earlier ? bsearch(&key, work->files.data, earlier, sizeof(run_file *), by_number) : NULL;
+    if (found) {
+        *opened = *found;
+    } else {
+        TRY(buf_reserve(&work->files, sizeof(run_file *)));
+        TRY(run_file_open(&work->db->shelf, listed->number, opened));
+        TRY(buf_append(&work->files, opened, sizeof(run_file *)));
+    }
+    const sstable *table = &(*opened)->table;
+    if (table->file_size != listed->size || table_fingerprint(table) != listed->fingerprint ||
+        table->properties.newest_sequence > work->manifest.state.last_sequence)
+        return fail(TAMIS_CORRUPT, "%s: it is not the run file that the manifest names",
+                    table_path(table));
+    if (listed->role == ROLE_ENTRIES && table->properties.range_deletes > 0)
+        return fail(TAMIS_CORRUPT, "%s: it holds range deletes among its entries",
+                    table_path(table));
+    return TAMIS_OK;
+}
+
+static tamis_status open_runs(recovery *work) {
+    size_t earlier = work->files.size / sizeof(run_file *), count = 0;
+    if (earlier > 0)
+        qsort(work->files.data, earlier, sizeof(run_file *), by_number);
+    placed_file *placed = mem_alloc(manifest_file_count(&work->manifest) * sizeof *placed);
+    range_deletes *ranges = NULL;
+    tamis_status status = placed ? TAMIS_OK : fail_no_memory();
+    for (size_t i = 0; status == TAMIS_OK && i < manifest_file_count(&work->manifest); i++) {
+        const manifest_file *listed = &manifest_files(&work->manifest)[i];
+        run_file *run = NULL;
+        status = open_listed(work, listed, earlier, &run);
+        if (status == TAMIS_OK && listed->role == ROLE_ENTRIES)
+            placed[count++] = (placed_file){run, (unsigned)listed->level, listed->order};
+        else if (status == TAMIS_OK && !ranges)
+            status = range_deletes_load(run, &ranges);
+        else if (status == TAMIS_OK)
+            status =
+                fail(TAMIS_CORRUPT, "%s: a second file of range deletes", table_path(&run->table));
+    }
+    if (status == TAMIS_OK)
+        status = version_new(placed, count, work->manifest.state.last_sequence, &work->version);
+    if (status == TAMIS_OK && ranges)
+        range_deletes_attach(work->version, ranges);
+    range_deletes_release(ranges);
+    mem_free(placed);
+    return status;
+}
+
+static tamis_status load_files(recovery *work) {
+    tamis_db *db = work->db;
+    const manifest_state *state = &work->manifest.state;
+    db->folder.store_id = state->store_id;
+    TRY(take_options(work));
+    TRY(must_exist(folder_list(&db->folder, &work->listing)));
+    TRY(live_logs_open(&db->folder, &work->listing, state->oldest_log, &work->logs));
+    TRY(open_runs(work));
+    /* A live writer's last record is often unfinished, which is worth no warning. */
+    return logs_replay(&work->logs, state, db->options.memtable_size,
+                       db->read_only ? NULL : &db->events, &work->replay);
+}
+
+static void forget_try(recovery *work) {
+    memtable_release(work->replay.recovered);
+    version_release(work->version);
+    work->replay.recovered = NULL;
+    work->version = NULL;
+    live_logs_close(&work->logs);
+    folder_listing_free(&work->listing);
+}
+
+/* Damage that shows twice under the same manifest is real. Once may be a log that its writer cut to
+ * size as it closed. */
+static tamis_status load_beside_writer(recovery *work) {
+    manifest_image before = {0};
+    tamis_status status = TAMIS_OK;
+    for (unsigned tries = 1;; tries++) {
+        status = read_manifest(work, 0);
+        if (status != TAMIS_OK)
+            break;
+        status = load_files(work);
+        bool is_unchanged =
+            memcmp(&before.state, &work->manifest.state, sizeof before.state) == 0 &&
+            slice_equal(buf_slice(&before.files), buf_slice(&work->manifest.files));
+        if (status != TAMIS_CORRUPT || is_unchanged)
+            break;
+        if (tries == READ_ONLY_TRIES_MAX) {
+            status = fail(TAMIS_BUSY, "%s changes too fast to be opened beside its writer",
+                          work->db->folder.dir);
+            break;
+        }
+        forget_try(work);
+        manifest_image_free(&before);
+        before = work->manifest;
+        work->manifest = (manifest_image){0};
+    }
+    manifest_image_free(&before);
+    return status;
+}
+
+static tamis_status load_as_writer(recovery *work, uint64_t seed) {
+    tamis_db *db = work->db;
+    file_system *fs = db->folder.fs;
+    if (db->options.create)
+        TRY(must_exist(fs->make_dir(fs, db->folder.dir)));
+    tamis_status status = fs->lock_dir(fs, db->folder.dir, &db->folder_lock);
+    if (status == TAMIS_NOT_FOUND)
+        return no_store(&db->folder, "there is no such folder");
+    TRY(status);
+    TRY(read_manifest(work, seed));
+    return load_files(work);
+}
+
+static tamis_status publish(recovery *work) {
+    tamis_db *db = work->db;
+    store_view *view;
+    TRY(budget_spend(db, work->version, &db->options, SPEND_EXACTLY));
+    TRY(view_new(&view));
+    views_publish_first(&db->views, view, work->replay.recovered, work->version);
+    scheduler_note_version(&db->scheduler, work->version);
+    db->ledger.state = work->manifest.state;
+    db->writer.active = work->replay.recovered;
+    db->writer.last_sequence = memtable_last_sequence(work->replay.recovered);
+    writer_set_options(&db->writer, &db->options);
+    return TAMIS_OK;
+}
+
+static void remove_old_logs(const tamis_db *db, const folder_listing *listing,
+                            manifest_state state) {
+    for (size_t i = 0; i < listing->count; i++)
+        if (listing->files[i].type == FILE_TYPE_LOG && listing->files[i].number < state.oldest_log)
+            folder_discard_if_own(&db->folder, listing->files[i], state.next_number);
+}
+
+void recovery_remove_old_logs(tamis_db *db) {
+    pthread_mutex_lock(&db->ledger.lock);
+    manifest_state state = db->ledger.state;
+    pthread_mutex_unlock(&db->ledger.lock);
+    folder_listing listing;
+    if (folder_list(&db->folder, &listing) == TAMIS_OK)
+        remove_old_logs(db, &listing, state);
+    folder_listing_free(&listing);
+}
+
+/* Both lists are in order of number. */
+static void remove_orphan_runs(const recovery *work) {
+    const store_folder *folder = &work->db->folder;
+    const manifest_file *live = manifest_files(&work->manifest);
+    size_t live_count = manifest_file_count(&work->manifest), next = 0;
+    for (size_t i = 0; i < work->listing.count; i++) {
+        numbered_file listed = work->listing.files[i];
+        while (next < live_count && live[next].number < listed.number)
+            next++;
+        if (listed.type == FILE_TYPE_RUN &&
+            (next == live_count || live[next].number != listed.number))
+            folder_discard_if_own(folder, listed, work->manifest.state.next_number);
+    }
+    file_path draft;
+    file_discard(folder->fs, folder_named_path(folder, MANIFEST_DRAFT_NAME, &draft));
+}
+
+/* A log that was not closed cleanly may have bytes that are in the page cache only, or stale ones
+ * after its end. So it is never appended to: its contents become a run. */
+static tamis_status begin_writing(recovery *work) {
+    tamis_db *db = work->db;
+    const folder_listing *listing = &work->listing;
+    db->folder.next_number =
+        max_u64(work->manifest.state.next_number,
+                listing->count ? listing->files[listing->count - 1].number + 1 : 0);
+    TRY(manifest_open(&db->folder, &db->ledger.records));
+    TRY(folder_sync(&db->folder));
+    remove_orphan_runs(work);
+
+    tamis_status status = TAMIS_OK;
+    if (work->replay.is_sealed) {
+        TRY(journal_reopen(&db->journal, &work->logs.readers[0].header, work->logs.readers[0].size,
+                           db->writer.last_sequence));
+        TRY(ledger_remember(db, &work->remembered, &db->options));
+    } else {
+        status = writer_start_afresh(db);
+    }
+    /* On a full disk the store opens for reading, and tamis_resume finishes this later. */
+    if (status != TAMIS_OK)
+        return scheduler_stop_writes(db, status) == TAMIS_NO_SPACE ? TAMIS_OK : status;
+    manifest_state state = db->ledger.state;
+    state.next_number = work->manifest.state.next_number;
+    remove_old_logs(db, listing, state);
+    return TAMIS_OK;
+}
+
+tamis_status recovery_open(tamis_db *db, const environment *env, const char *text) {
+    recovery work = {db, .text = text};
+    tamis_status status =
+        db->read_only ? load_beside_writer(&work) : load_as_writer(&work, env->seed);
+    if (status == TAMIS_OK)
+        status = publish(&work);
+    if (status == TAMIS_OK && !db->read_only)
+        status = begin_writing(&work);
+    forget_try(&work);
+    manifest_image_free(&work.manifest);
+    for (size_t i = 0; i < work.files.size / sizeof(run_file *); i++)
+        run_file_release(((run_file **)work.files.data)[i]);
+    tamis_buf_free(&work.files);
+    return status;
+}

@@ -1,0 +1,26 @@
+/* What flushes and compactions share: writing a stream of entries as a run, without those that no
+ * reader can ever see again. */
+#ifndef TAMIS_ENGINE_REWRITE_H
+#define TAMIS_ENGINE_REWRITE_H
+
+#include "engine/budget.h"
+#include "engine/merge.h"
+
+typedef struct {
+    entry_merge input;
+    const store_version *version; /* taken before the snapshots are listed */
+    size_t first_older_run;       /* from here on, runs may hold older entries of these keys */
+    const memtable *flushed;      /* if that is the input */
+    uint64_t oldest_sequence;     /* no entry has a lower one */
+    new_run output;
+    uint64_t order;
+    tamis_buf cuts; /* ascending slices: no output file may span one */
+} rewrite_task;
+
+/* Adds the new files to `edit`, and their size to *bytes_written. TAMIS_BUSY if it is a compaction
+ * and the store is closing. */
+tamis_status rewrite_run(tamis_db *db, rewrite_task *task, version_edit *edit,
+                         atomic_uint_fast64_t *bytes_written);
+void rewrite_task_free(rewrite_task *task);
+
+#endif

@@ -1,0 +1,78 @@
+#include "engine/run_writer.h"
+
+void run_writer_init(run_writer *writer, file_shelf *shelf, const store_options *options,
+                     filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence) {
+    table_plan plan = {
+        .header = {shelf->folder->store_id, 0, base_sequence},
+        .swept_sequence = swept_sequence,
+        .block_size = options->block_size,
+        .codec = options->compression == COMPRESSION_LZ4 ? CODEC_LZ4 : CODEC_NONE,
+        .partition_keys =
+            options->filter_partition == PARTITION_BY_BLOCK ? 1 : options->filter_partition,
+        .prefix = {options->prefix_length, (uint64_t)options->prefix_delimiter + 1},
+        .filter = filter,
+    };
+    *writer = (run_writer){shelf, plan, .file_size = options->file_size};
+}
+
+static uint64_t take_last_finished(run_writer *writer) {
+    writer->finished.size -= sizeof(uint64_t);
+    return load_u64(buf_end(&writer->finished));
+}
+
+void run_writer_free(run_writer *writer) {
+    table_writer_free(writer->current);
+    writer->current = NULL;
+    while (writer->finished.size > 0)
+        folder_discard(writer->shelf->folder, FILE_TYPE_RUN, take_last_finished(writer));
+    tamis_buf_free(&writer->finished);
+}
+
+static tamis_status begin_file(run_writer *writer) {
+    store_folder *folder = writer->shelf->folder;
+    TRY(buf_reserve(&writer->finished, sizeof(uint64_t)));
+    writer->plan.header.number = folder_take_number(folder);
+    file_path path;
+    folder_path(folder, FILE_TYPE_RUN, writer->plan.header.number, &path);
+    return table_writer_new(folder->fs, path.text, &writer->plan, &writer->current);
+}
+
+tamis_status run_writer_cut(run_writer *writer) {
+    if (!writer->current)
+        return TAMIS_OK;
+    TRY(table_writer_finish(writer->current));
+    writer->bytes_written += table_writer_size(writer->current);
+    table_writer_free(writer->current);
+    writer->current = NULL;
+    return buf_append(&writer->finished, &writer->plan.header.number, sizeof(uint64_t));
+}
+
+tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begins_key) {
+    if (begins_key && writer->current && table_writer_size(writer->current) >= writer->file_size)
+        TRY(run_writer_cut(writer));
+    if (!writer->current)
+        TRY(begin_file(writer));
+    return table_writer_add(writer->current, entry);
+}
+
+tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
+    const store_folder *folder = writer->shelf->folder;
+    for (decoder in = decoder_of(buf_slice(&writer->finished)); in.left > 0;) {
+        file_header header = {folder->store_id, decode_u64(&in), base_sequence};
+        file_path path;
+        folder_path(folder, FILE_TYPE_RUN, header.number, &path);
+        TRY(table_rewrite_header(folder->fs, path.text, &header));
+    }
+    return TAMIS_OK;
+}
+
+tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsigned level,
+                                  uint64_t order) {
+    TRY(run_writer_cut(writer));
+    while (writer->finished.size > 0) {
+        run_file *run;
+        TRY(run_file_open_new(writer->shelf, take_last_finished(writer), &run));
+        TRY(edit_add(edit, (placed_file){run, level, order}));
+    }
+    return TAMIS_OK;
+}

@@ -1,0 +1,103 @@
+#include "sstable/block_format.h"
+
+#include <lz4.h>
+
+#include "base/hash.h"
+
+enum { LZ4_BEST_RATIO = 255, LONGEST_REST_SHIFT = 4 };
+
+static bool section_is_possible(const block_section *section) {
+    if (section->codec == CODEC_NONE)
+        return section->size == section->stored.size;
+    return section->size <= LZ4_MAX_INPUT_SIZE && section->stored.size <= section->size &&
+           section->size / LZ4_BEST_RATIO <= section->stored.size;
+}
+
+tamis_status block_parse(tamis_slice bytes, uint64_t seed, stored_block *block) {
+    decoder in = decoder_of(bytes);
+    uint8_t codecs = decode_u8(&in);
+    uint64_t keys_stored = decode_varint(&in);
+    block->keys.size = decode_varint(&in);
+    uint64_t values_stored = decode_varint(&in);
+    block->values.size = decode_varint(&in);
+    block->keys.stored = decode_bytes(&in, keys_stored);
+    block->values.stored = decode_bytes(&in, values_stored);
+    size_t covered = bytes.size - in.left;
+    uint64_t checksum = decode_u64(&in);
+    if (in.failed)
+        return fail(TAMIS_CORRUPT, "its lengths run past its end");
+    if (!checksum_equal(checksum_of(bytes.data, covered, seed), checksum))
+        return fail(TAMIS_CORRUPT, "checksum mismatch");
+
+    block->stored_size = covered + CHECKSUM_SIZE;
+    block->keys.codec = (block_codec)(codecs & 0xf);
+    block->values.codec = (block_codec)(codecs >> 4);
+    if (block->keys.codec >= CODEC_COUNT || block->values.codec >= CODEC_COUNT)
+        return fail(TAMIS_UNSUPPORTED, "its codecs (0x%02x) need a newer Tamis", codecs);
+    if (!section_is_possible(&block->keys) || !section_is_possible(&block->values))
+        return fail(TAMIS_CORRUPT, "its decoded size is impossible");
+    return TAMIS_OK;
+}
+
+tamis_status section_decode(const block_section *section, size_t size, void *to) {
+    if (section->codec == CODEC_NONE || size == 0) {
+        slice_copy(to, slice_of(section->stored.data, size));
+        return TAMIS_OK;
+    }
+    int stored = (int)section->stored.size, wanted = (int)size;
+    int decoded =
+        size == section->size
+            ? LZ4_decompress_safe(section->stored.data, to, stored, wanted)
+            : LZ4_decompress_safe_partial(section->stored.data, to, stored, wanted, wanted);
+    return decoded == wanted ? TAMIS_OK : fail(TAMIS_CORRUPT, "its LZ4 data is malformed");
+}
+
+tamis_status section_view(const block_section *section, size_t size, tamis_buf *scratch,
+                          const uint8_t **bytes) {
+    if (section->codec == CODEC_NONE) {
+        *bytes = section->stored.data;
+        return TAMIS_OK;
+    }
+    scratch->size = 0;
+    TRY(buf_reserve(scratch, size));
+    *bytes = scratch->data;
+    return section_decode(section, size, scratch->data);
+}
+
+tamis_status section_pack(section_packer *packer, block_codec codec, tamis_slice plain,
+                          block_section *section) {
+    *section = (block_section){CODEC_NONE, plain, plain.size};
+    if (codec == CODEC_NONE || plain.size == 0 || plain.size > LZ4_MAX_INPUT_SIZE)
+        return TAMIS_OK;
+    if (packer->rest > 0) {
+        packer->rest--;
+        return TAMIS_OK;
+    }
+    int bound = LZ4_compressBound((int)plain.size);
+    TRY(buf_reserve(&packer->packed, (size_t)bound));
+    int size = LZ4_compress_default(plain.data, packer->packed.data, (int)plain.size, bound);
+    /* Every later read pays for decoding, so it must save an eighth. */
+    if (size > 0 && (size_t)size < plain.size - plain.size / 8) {
+        *section = (block_section){CODEC_LZ4, {packer->packed.data, (size_t)size}, plain.size};
+        packer->failures = 0;
+    } else {
+        packer->rest = (1u << min_u64(packer->failures++ / 2, LONGEST_REST_SHIFT)) - 1;
+    }
+    return TAMIS_OK;
+}
+
+tamis_status block_store(const block_section *keys, const block_section *values, uint64_t seed,
+                         tamis_buf *out) {
+    TRY(buf_reserve(out, 1 + 4 * VARINT_MAX_SIZE + keys->stored.size + values->stored.size +
+                             CHECKSUM_SIZE));
+    uint8_t *start = buf_end(out), *to = start;
+    *to++ = (uint8_t)(keys->codec | values->codec << 4);
+    to = store_varint(store_varint(to, keys->stored.size), keys->size);
+    to = store_varint(store_varint(to, values->stored.size), values->size);
+    slice_copy(to, keys->stored);
+    slice_copy(to + keys->stored.size, values->stored);
+    size_t covered = (size_t)(to - start) + keys->stored.size + values->stored.size;
+    store_u64(start + covered, checksum_of(start, covered, seed));
+    out->size += covered + CHECKSUM_SIZE;
+    return TAMIS_OK;
+}

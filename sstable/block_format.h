@@ -1,0 +1,71 @@
+/* A block: about block_size bytes of entries, and the unit of reading, checking and caching.
+ *
+ *     u8      codec of the keys, and codec of the values << 4
+ *     varint  stored size of the keys      varint  their decoded size
+ *     varint  stored size of the values    varint  their decoded size
+ *     bytes   the keys section, then the values section
+ *     u64     checksum of all before it, seeded by the file and the block's offset
+ *
+ * The values section is the values one after another. The keys section is:
+ *
+ *     for each entry:
+ *         varint  bytes that the key shares with the one before: all it can, or 0 at a restart
+ *         varint  size of the rest of the key
+ *         varint  size of the value
+ *         varint  (sequence - the file's base sequence) << 3 | kind
+ *         bytes   the rest of the key
+ *     for each restart but the first entry:
+ *         u32     its offset among the entries    u32  the offset of its value
+ *     u32     the number of those restarts
+ *
+ * The sections are apart so that a false positive decodes no value, and a hit only the values up
+ * to its own. All versions of a key are in one block, and no restart falls among them.
+ */
+#ifndef TAMIS_SSTABLE_BLOCK_FORMAT_H
+#define TAMIS_SSTABLE_BLOCK_FORMAT_H
+
+#include "base/buffer.h"
+#include "sstable/entry.h"
+
+typedef enum { CODEC_NONE, CODEC_LZ4, CODEC_COUNT } block_codec;
+
+enum { RESTART_INTERVAL = 16, RESTART_SIZE = 8, CHECKSUM_SIZE = 8 };
+
+typedef struct {
+    block_codec codec;
+    tamis_slice stored;
+    size_t size; /* decoded */
+} block_section;
+
+typedef struct {
+    block_section keys, values;
+    size_t stored_size; /* of the whole block */
+} stored_block;
+
+/* Finds the sections of the block that `bytes` starts with, and checks its checksum. Failures here
+ * and in block_reader.h give the cause only: the caller knows the file and the place. */
+tamis_status block_parse(tamis_slice bytes, uint64_t seed, stored_block *block);
+
+/* Decodes the first `size` bytes of a section into `to`. */
+tamis_status section_decode(const block_section *section, size_t size, void *to);
+
+/* The same, into `scratch`, or without a copy if the section is stored as it is. */
+tamis_status section_view(const block_section *section, size_t size, tamis_buf *scratch,
+                          const uint8_t **bytes);
+
+/* Compresses the sections of one kind. After a try that does not pay it rests for a while, since
+ * the next blocks are likely to be the same. */
+typedef struct {
+    tamis_buf packed;
+    unsigned rest, failures;
+} section_packer;
+
+/* The section's bytes stay valid until the next call, and as long as `plain`. */
+tamis_status section_pack(section_packer *packer, block_codec codec, tamis_slice plain,
+                          block_section *section);
+
+/* Appends the stored form of a block to `out`. */
+tamis_status block_store(const block_section *keys, const block_section *values, uint64_t seed,
+                         tamis_buf *out);
+
+#endif

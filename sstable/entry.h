@@ -1,0 +1,50 @@
+/* An entry is one version of one key. Entries sort by key, and then newest first. */
+#ifndef TAMIS_SSTABLE_ENTRY_H
+#define TAMIS_SSTABLE_ENTRY_H
+
+#include "base/slice.h"
+
+/* These numbers are stored, in ENTRY_KIND_BITS bits. */
+typedef enum {
+    ENTRY_DELETE,
+    ENTRY_PUT,
+    ENTRY_RANGE_DELETE, /* the key begins the range, and the value ends it */
+    ENTRY_KIND_COUNT
+} entry_kind;
+
+enum { ENTRY_KIND_BITS = 3 };
+
+/* Each change to a store takes the next sequence number, from 1. */
+#define SEQUENCE_MAX (((uint64_t)1 << 60) - 1)
+
+typedef struct {
+    tamis_slice key, value;
+    uint64_t sequence;
+    entry_kind kind;
+} kv_entry;
+
+/* The keys from `first` to `last`, both included, or without end. */
+typedef struct {
+    tamis_slice first, last;
+    bool endless;
+} key_range;
+
+static inline key_range range_of_all_keys(void) {
+    return (key_range){.endless = true};
+}
+
+static inline bool range_ends_before(key_range range, tamis_slice key) {
+    return !range.endless && slice_compare(range.last, key) < 0;
+}
+
+static inline bool ranges_overlap(key_range a, key_range b) {
+    return !range_ends_before(a, b.first) && !range_ends_before(b, a.first);
+}
+
+static inline key_range range_union(key_range a, key_range b) {
+    return (key_range){slice_compare(a.first, b.first) <= 0 ? a.first : b.first,
+                       slice_compare(a.last, b.last) >= 0 ? a.last : b.last,
+                       a.endless || b.endless};
+}
+
+#endif

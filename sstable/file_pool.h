@@ -1,0 +1,46 @@
+/* Run files open for reading, with a bounded number of descriptors among them.
+ *
+ * A file that is open is used without a lock. The bound gives way only while more files than it
+ * allows are being read at the same moment.
+ */
+#ifndef TAMIS_SSTABLE_FILE_POOL_H
+#define TAMIS_SSTABLE_FILE_POOL_H
+
+#include <pthread.h>
+
+#include "base/file_system.h"
+
+typedef struct pooled_file pooled_file;
+
+typedef struct {
+    file_system *fs;
+    file_mode mode;
+    size_t limit;
+    /* Someone else may delete the files, so none is ever closed. Past the limit they are mapped. */
+    bool keeps_all;
+
+    pthread_mutex_t lock;
+    pooled_file *hand; /* into the ring of files that may be closed */
+    size_t open_count;
+} file_pool;
+
+void file_pool_init(file_pool *pool, file_system *fs, file_mode mode, size_t limit, bool keeps_all);
+void file_pool_destroy(file_pool *pool);
+size_t file_pool_open_count(file_pool *pool);
+
+/* Opens the file now. A file that is missing, now or later, is TAMIS_CORRUPT. */
+tamis_status pooled_file_new(file_pool *pool, const char *path, pooled_file **made);
+void pooled_file_free(pooled_file *pooled);
+const char *pooled_file_path(const pooled_file *pooled);
+
+/* Keeps the file open until pooled_file_unpin. What was read from it stays valid after that. */
+tamis_status pooled_file_pin(pooled_file *pooled, file **opened);
+/* The same, but it opens nothing, so that many pins at once stay within the bound. */
+bool pooled_file_pin_if_open(pooled_file *pooled, file **opened);
+void pooled_file_unpin(pooled_file *pooled);
+
+/* Pins, reads and unpins. */
+tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size, tamis_buf *scratch,
+                              const uint8_t **bytes);
+
+#endif

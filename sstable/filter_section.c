@@ -1,0 +1,72 @@
+#include "sstable/filter_section.h"
+
+#include <inttypes.h>
+
+#include "base/memory.h"
+
+/* A filter's offset is unknown while it is built, so its pieces are told apart by number. The top
+ * bit keeps those apart from offsets. */
+static uint64_t piece_seed(const file_header *header, uint64_t partition, unsigned piece) {
+    return checksum_seed(header, (uint64_t)1 << 63 | partition << 8 | piece);
+}
+
+/* Piece 0 is the head, and piece k is column k - 1. */
+static uint64_t piece_checksum(const file_header *header, const filter_layout *layout,
+                               uint64_t partition, const uint8_t *image, unsigned piece) {
+    size_t offset = piece ? layout->head_size + (piece - 1) * layout->column_size : 0;
+    return checksum_of(image + offset, piece ? layout->column_size : layout->head_size,
+                       piece_seed(header, partition, piece));
+}
+
+static tamis_status check_no_false_negative(const filter_layout *layout, tamis_slice image,
+                                            const uint64_t *hashes, size_t count) {
+    uint64_t column_bytes = layout->columns * layout->column_size;
+    void *memory = mem_zalloc_aligned(filter_loaded_size(layout, column_bytes));
+    if (!memory)
+        return fail_no_memory();
+    const tamis_filter *filter;
+    tamis_status status = filter_load(layout, image, column_bytes, memory, &filter);
+    if (status == TAMIS_OK && filter_count_rejected(filter, hashes, count) > 0)
+        status = fail(TAMIS_CORRUPT, "a new %s filter rejects some of its own keys",
+                      filter_kind_names[layout->kind]);
+    mem_free(memory);
+    return status;
+}
+
+tamis_status filter_section_add(filter_section *section, const file_header *header,
+                                filter_spec spec, const uint64_t *hashes, size_t count,
+                                uint64_t partition, filter_layout *layout) {
+    /* With one seed, an absent key that passed one run's filter would pass them all. */
+    spec.seed = mix64(piece_seed(header, partition, 0));
+    TRY(buf_assign(&section->hashes, slice_of(hashes, count * sizeof *hashes)));
+    TRY(filter_encode(&spec, section->hashes.data, count, &section->image, layout));
+    TRY(check_no_false_negative(layout, buf_slice(&section->image), hashes, count));
+
+    encoder out = encoder_of(&section->bytes);
+    for (unsigned piece = 0; piece <= layout->columns; piece++)
+        encode_u64(&out, piece_checksum(header, layout, partition, section->image.data, piece));
+    encode_bytes(&out, section->image.data, section->image.size);
+    return out.status;
+}
+
+void filter_section_free(filter_section *section) {
+    tamis_buf_free(&section->bytes);
+    tamis_buf_free(&section->hashes);
+    tamis_buf_free(&section->image);
+}
+
+tamis_status filter_section_check(const file_header *header, const filter_layout *layout,
+                                  uint64_t partition, const uint8_t *stored, unsigned columns,
+                                  tamis_slice *image) {
+    *image = slice_of(stored + (1 + layout->columns) * CHECKSUM_SIZE,
+                      layout->head_size + columns * layout->column_size);
+    for (unsigned piece = 0; piece <= columns; piece++) {
+        if (checksum_equal(piece_checksum(header, layout, partition, image->data, piece),
+                           load_u64(stored + piece * CHECKSUM_SIZE)))
+            continue;
+        if (piece == 0)
+            return fail(TAMIS_CORRUPT, "checksum mismatch");
+        return fail(TAMIS_CORRUPT, "checksum mismatch in column %u", piece - 1);
+    }
+    return TAMIS_OK;
+}

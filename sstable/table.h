@@ -1,0 +1,70 @@
+/* An open run file: its properties and index in memory, and its blocks on request.
+ *
+ * A table never changes once it is open, so any number of threads may read it. Failures name the
+ * file, the place and the cause.
+ */
+#ifndef TAMIS_SSTABLE_TABLE_H
+#define TAMIS_SSTABLE_TABLE_H
+
+#include "sstable/block_cache.h"
+#include "sstable/fences.h"
+#include "sstable/file_pool.h"
+#include "sstable/table_format.h"
+
+typedef struct {
+    pooled_file *source;
+    block_cache *cache; /* may be NULL */
+    uint64_t first_cache_key;
+
+    file_header header;
+    table_footer footer;
+    uint64_t file_size;
+    table_properties properties; /* with whole sequence numbers */
+
+    fence_list block_fences;
+    uint64_t *block_offsets; /* one more than there are blocks */
+    table_partition *partitions;
+    uint8_t *keys; /* what the properties and partitions point into */
+    size_t memory;
+} sstable;
+
+/* On failure `table` is left zeroed, and closing it does nothing. */
+tamis_status table_open(file_pool *pool, block_cache *cache, const char *path, sstable *table);
+void table_close(sstable *table);
+
+static inline const char *table_path(const sstable *table) {
+    return pooled_file_path(table->source);
+}
+
+static inline key_range table_range(const sstable *table) {
+    return (key_range){table->properties.smallest_key, table->properties.largest_key, false};
+}
+
+/* Tells this file from any other of the same name. */
+static inline uint64_t table_fingerprint(const sstable *table) {
+    return table->footer.meta_checksum ^ table->header.sequence;
+}
+
+/* The only block that can hold `key`, or the number of blocks if `key` is past them all. */
+static inline size_t table_find_block(const sstable *table, tamis_slice key) {
+    return fences_find(&table->block_fences, key, 0, table->properties.blocks);
+}
+
+/* The same, for a key that is known to belong to this partition. */
+static inline size_t table_find_block_in(const sstable *table, size_t partition, tamis_slice key) {
+    const table_partition *within = &table->partitions[partition];
+    return fences_find(&table->block_fences, key, within->first_block,
+                       within->first_block + within->blocks - 1);
+}
+
+/* The first partition that ends at `key` or later, or the number of partitions. */
+size_t table_find_partition(const sstable *table, tamis_slice key);
+
+/* Estimates the share of the file that lies in `range`, from 0 to 1. */
+double table_share_in(const sstable *table, key_range range);
+
+static inline size_t table_block_size(const sstable *table, size_t block) {
+    return table->block_offsets[block + 1] - table->block_offsets[block];
+}
+
+#endif

@@ -1,0 +1,120 @@
+#include "sstable/table_block.h"
+
+#include <inttypes.h>
+
+enum { KEPT_BUFFER_MAX = 1 << 20 };
+
+tamis_status block_hold_fail(const block_holder *holder, tamis_status status) {
+    return fail(status, "%s: block %zu at offset %" PRIu64 ": %s", table_path(holder->table),
+                holder->index, holder->table->block_offsets[holder->index], tamis_last_error());
+}
+
+void block_hold_uncached(block_holder *holder, const sstable *table, size_t index) {
+    cached_block_release(holder->cached);
+    holder->cached = NULL;
+    holder->table = table;
+    holder->index = index;
+    holder->admit = false;
+}
+
+bool block_hold_cached(block_holder *holder, const sstable *table, size_t index, bool may_admit,
+                       read_counts *counts) {
+    block_hold_uncached(holder, table, index);
+    if (!block_cache_is_on(table->cache))
+        return false;
+    __builtin_prefetch(&table->block_offsets[index]);
+    holder->cached = block_cache_find(table->cache, table->first_cache_key + index,
+                                      may_admit ? &holder->admit : NULL);
+    if (!holder->cached) {
+        counts->cache_misses++;
+        return false;
+    }
+    counts->cache_hits++;
+    holder->view = holder->cached->view;
+    return true;
+}
+
+static tamis_status decode_into_cache(block_holder *holder, const stored_block *stored) {
+    const sstable *table = holder->table;
+    cached_block *block = holder->cached =
+        cached_block_new(stored->keys.size + stored->values.size);
+    if (!block)
+        return fail_no_memory();
+    uint8_t *values = block->bytes + stored->keys.size;
+    TRY(section_decode(&stored->keys, stored->keys.size, block->bytes));
+    TRY(section_decode(&stored->values, stored->values.size, values));
+    TRY(block_view_init(&block->view, slice_of(block->bytes, stored->keys.size),
+                        stored->values.size, table->header.sequence));
+    block->view.values.data = values;
+    holder->view = block->view;
+    block_cache_insert(table->cache, table->first_cache_key + holder->index, block);
+    return TAMIS_OK;
+}
+
+static tamis_status decode_stored(block_holder *holder, const uint8_t *bytes) {
+    const sstable *table = holder->table;
+    size_t size = table_block_size(table, holder->index);
+    stored_block stored;
+    TRY(block_parse(slice_of(bytes, size),
+                    checksum_seed(&table->header, table->block_offsets[holder->index]), &stored));
+    if (stored.stored_size != size)
+        return fail(TAMIS_CORRUPT, "it is shorter than the index says");
+    if (holder->admit)
+        return decode_into_cache(holder, &stored);
+    const uint8_t *keys;
+    TRY(section_view(&stored.keys, stored.keys.size, &holder->decoded_keys, &keys));
+    holder->values = stored.values;
+    return block_view_init(&holder->view, slice_of(keys, stored.keys.size), stored.values.size,
+                           table->header.sequence);
+}
+
+tamis_status block_hold_stored(block_holder *holder, const uint8_t *bytes) {
+    tamis_status status = decode_stored(holder, bytes);
+    return status == TAMIS_OK ? status : block_hold_fail(holder, status);
+}
+
+tamis_status block_hold_from_file(block_holder *holder, read_counts *counts) {
+    const sstable *table = holder->table;
+    size_t size = table_block_size(table, holder->index);
+    const uint8_t *bytes;
+    TRY(pooled_file_read(table->source, table->block_offsets[holder->index], size, &holder->stored,
+                         &bytes));
+    counts->block_reads++;
+    counts->bytes_read += size;
+    return block_hold_stored(holder, bytes);
+}
+
+tamis_status block_hold_values(block_holder *holder, size_t size) {
+    if (holder->cached)
+        return TAMIS_OK;
+    const uint8_t *values = NULL;
+    tamis_status status = section_view(&holder->values, size, &holder->decoded_values, &values);
+    holder->view.values.data = values;
+    return status == TAMIS_OK ? status : block_hold_fail(holder, status);
+}
+
+tamis_status block_hold_find(block_holder *holder, tamis_slice key, uint64_t sequence,
+                             block_match *match, tamis_slice *value) {
+    tamis_status status = block_find(&holder->view, key, sequence, match);
+    if (status != TAMIS_OK)
+        return block_hold_fail(holder, status);
+    if (!value || !match->is_visible || match->kind != ENTRY_PUT)
+        return TAMIS_OK;
+    TRY(block_hold_values(holder, match->value_size ? match->value_offset + match->value_size : 0));
+    size_t offset = match->value_size ? match->value_offset : 0;
+    *value = slice_of(slice_bytes(holder->view.values) + offset, match->value_size);
+    return TAMIS_OK;
+}
+
+void block_hold_release(block_holder *holder) {
+    block_hold_uncached(holder, NULL, 0);
+    if (holder->stored.capacity + holder->decoded_values.capacity > KEPT_BUFFER_MAX)
+        block_holder_free(holder);
+}
+
+void block_holder_free(block_holder *holder) {
+    block_hold_uncached(holder, NULL, 0);
+    tamis_buf_free(&holder->stored);
+    tamis_buf_free(&holder->decoded_keys);
+    tamis_buf_free(&holder->decoded_values);
+}

@@ -1,0 +1,33 @@
+/* Walks the entries of a table in either direction.
+ *
+ * The block that a seek lands on may enter the cache. A cursor that walks on reads ahead, more the
+ * farther it goes, and adds nothing to the cache.
+ */
+#ifndef TAMIS_SSTABLE_TABLE_CURSOR_H
+#define TAMIS_SSTABLE_TABLE_CURSOR_H
+
+#include "sstable/table_block.h"
+
+/* Zero it once. After a move that returned TAMIS_OK, it stands on `block.entry`. */
+typedef struct {
+    const sstable *table;
+    bool reads_all; /* read ahead from the start, and leave the cache alone */
+    block_holder holder;
+    block_cursor block;
+    read_counts counts; /* for the owner to collect */
+
+    const uint8_t *ahead; /* the stored bytes of the blocks [ahead_begin, ahead_end) */
+    size_t ahead_begin, ahead_end, ahead_size;
+} table_cursor;
+
+/* Turns to a table, keeping the buffers. A seek comes next. */
+void table_cursor_attach(table_cursor *cursor, const sstable *table);
+void table_cursor_free(table_cursor *cursor);
+
+/* As the moves of a block_cursor: TAMIS_NOT_FOUND when they leave the table. */
+tamis_status table_cursor_seek(table_cursor *cursor, tamis_slice key);
+tamis_status table_cursor_seek_before(table_cursor *cursor, const tamis_slice *key);
+tamis_status table_cursor_next(table_cursor *cursor);
+tamis_status table_cursor_prev(table_cursor *cursor);
+
+#endif

@@ -1,0 +1,79 @@
+/* A table is one run file: sorted entries that never change.
+ *
+ *     header      file_header.h
+ *     blocks      block_format.h
+ *     filters     for each partition that has one:
+ *                     u64    checksum of the head, and of each column
+ *                     bytes  the head, then the columns (filters/stored.h)
+ *     index       for each block:
+ *                     varint stored size
+ *                     sized  a key from its last up to the next block's first, not included,
+ *                            less what the file's smallest and largest keys share
+ *                 for each partition:
+ *                     varint blocks, keys
+ *                     sized  its last key
+ *                     varint filter kind, columns, head size, column size, base memory
+ *     properties  pairs of a varint tag and sized bytes; unknown tags are skipped
+ *     footer      u64 offsets of the filters, the index and the properties
+ *                 u64 checksum of the index and the properties
+ *                 u64 checksum of the footer before it
+ *
+ * "Sized" is a varint length and that many bytes. A partition is a stretch of whole blocks. The
+ * first k columns of its filter can be read and checked without the others.
+ */
+#ifndef TAMIS_SSTABLE_TABLE_FORMAT_H
+#define TAMIS_SSTABLE_TABLE_FORMAT_H
+
+#include "filters/stored.h"
+#include "sstable/block_format.h"
+#include "sstable/file_header.h"
+#include "sstable/prefix.h"
+
+enum { TABLE_FOOTER_SIZE = 40 };
+
+typedef struct {
+    uint64_t entries, keys, deletes, range_deletes;
+    uint64_t key_bytes, value_bytes; /* of the entries, as they were given */
+    uint64_t blocks, partitions;
+    uint64_t oldest_sequence, newest_sequence; /* stored less the base sequence */
+    /* The file holds nothing that a range delete up to this sequence covers. */
+    uint64_t swept_sequence;
+    prefix_rule prefix;
+    tamis_slice smallest_key, largest_key;
+} table_properties;
+
+typedef struct {
+    uint64_t first_block, blocks, keys;
+    tamis_slice last_key;
+    filter_layout filter;
+    uint64_t filter_offset;
+} table_partition;
+
+typedef struct {
+    uint64_t filters_offset, index_offset, properties_offset;
+    uint64_t meta_checksum;
+} table_footer;
+
+/* The stored bytes of a partition's filter up to and with its first `columns` columns. */
+static inline uint64_t filter_stored_size(const filter_layout *layout, uint64_t columns) {
+    if (layout->kind == FILTER_NONE)
+        return 0;
+    return (1 + (uint64_t)layout->columns) * CHECKSUM_SIZE + layout->head_size +
+           columns * layout->column_size;
+}
+
+/* Decoders give the cause only. Slices point into the input. */
+
+void properties_encode(encoder *out, const table_properties *properties);
+tamis_status properties_decode(tamis_slice bytes, table_properties *properties);
+
+void partition_encode(encoder *out, const table_partition *partition);
+/* Leaves `first_block` and `filter_offset`, which follow from the partitions before. */
+tamis_status partition_decode(decoder *in, table_partition *partition);
+
+void footer_encode(encoder *out, const table_footer *footer, uint64_t seed);
+/* `offset` is where the footer starts. */
+tamis_status footer_decode(const uint8_t bytes[TABLE_FOOTER_SIZE], const file_header *header,
+                           uint64_t offset, table_footer *footer);
+
+#endif

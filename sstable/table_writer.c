@@ -1,0 +1,226 @@
+#include "sstable/table_writer.h"
+
+#include "base/memory.h"
+#include "sstable/block_builder.h"
+#include "sstable/filter_section.h"
+
+enum { WRITE_SIZE = 256 << 10, WRITEBACK_SIZE = 2 << 20 };
+
+struct table_writer {
+    file_system *fs;
+    file *output;
+    bool finished;
+    table_plan plan;
+    table_properties properties;
+    tamis_buf smallest_key, last_key;
+
+    block_builder block;
+    tamis_buf pending; /* bytes that follow the first `written` */
+    uint64_t written, written_back;
+
+    table_partition partition; /* the one being filled */
+    tamis_buf hashes;          /* of its keys and prefixes */
+    filter_section filters;
+    tamis_buf block_index, partition_index;
+    char path[];
+};
+
+tamis_status table_writer_new(file_system *fs, const char *path, const table_plan *plan,
+                              table_writer **writer) {
+    size_t path_size = strlen(path) + 1;
+    table_writer *made = mem_zalloc(1, sizeof *made + path_size);
+    if (!made)
+        return fail_no_memory();
+    made->fs = fs;
+    made->plan = *plan;
+    made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
+                                          .swept_sequence = plan->swept_sequence,
+                                          .prefix = plan->prefix};
+    memcpy(made->path, path, path_size);
+
+    uint8_t header[FILE_HEADER_SIZE];
+    file_header_encode(FILE_TYPE_RUN, &plan->header, header);
+    tamis_status status = buf_append(&made->pending, header, sizeof header);
+    if (status == TAMIS_OK)
+        status = fs->open(fs, path, FILE_CREATE, &made->output);
+    if (status == TAMIS_OK)
+        *writer = made;
+    else
+        table_writer_free(made);
+    return must_exist(status);
+}
+
+void table_writer_free(table_writer *writer) {
+    if (!writer)
+        return;
+    file_close(writer->output);
+    if (writer->output && !writer->finished)
+        file_discard(writer->fs, writer->path);
+    block_builder_free(&writer->block);
+    filter_section_free(&writer->filters);
+    tamis_buf_free(&writer->smallest_key);
+    tamis_buf_free(&writer->last_key);
+    tamis_buf_free(&writer->pending);
+    tamis_buf_free(&writer->hashes);
+    tamis_buf_free(&writer->block_index);
+    tamis_buf_free(&writer->partition_index);
+    mem_free(writer);
+}
+
+uint64_t table_writer_size(const table_writer *writer) {
+    return writer->written + writer->pending.size;
+}
+
+static uint64_t seed_at_end(const table_writer *writer) {
+    return checksum_seed(&writer->plan.header, table_writer_size(writer));
+}
+
+static tamis_status write_out(table_writer *writer, tamis_buf *bytes) {
+    if (bytes->size == 0)
+        return TAMIS_OK;
+    TRY(file_write(writer->output, writer->written, buf_slice(bytes)));
+    writer->written += bytes->size;
+    bytes->size = 0;
+    uint64_t settled = writer->written / WRITEBACK_SIZE * WRITEBACK_SIZE;
+    if (settled > writer->written_back) {
+        writer->output->ops->start_sync(writer->output, writer->written_back,
+                                        settled - writer->written_back);
+        writer->written_back = settled;
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status end_partition(table_writer *writer) {
+    table_partition *partition = &writer->partition;
+    partition->last_key = buf_slice(&writer->last_key);
+    if (writer->plan.filter.kind != FILTER_NONE)
+        TRY(filter_section_add(&writer->filters, &writer->plan.header, writer->plan.filter,
+                               writer->hashes.data, writer->hashes.size / sizeof(uint64_t),
+                               writer->properties.partitions, &partition->filter));
+    encoder index = encoder_of(&writer->partition_index);
+    partition_encode(&index, partition);
+    *partition = (table_partition){0};
+    writer->hashes.size = 0;
+    writer->properties.partitions++;
+    return index.status;
+}
+
+static tamis_status end_block(table_writer *writer, tamis_slice fence) {
+    uint64_t start = table_writer_size(writer);
+    TRY(block_builder_finish(&writer->block, writer->plan.codec, seed_at_end(writer),
+                             &writer->pending));
+    encoder index = encoder_of(&writer->block_index);
+    encode_varint(&index, table_writer_size(writer) - start);
+    encode_sized(&index, fence);
+    TRY(index.status);
+    writer->properties.blocks++;
+    writer->partition.blocks++;
+    return writer->pending.size >= WRITE_SIZE ? write_out(writer, &writer->pending) : TAMIS_OK;
+}
+
+/* A short key from `last` up to `next`, which it stays below. They differ at `shared`. */
+static tamis_slice fence_between(tamis_slice last, tamis_slice next, size_t shared) {
+    bool is_shorter = shared + 1 < next.size && shared + 1 < last.size;
+    return is_shorter ? slice_of(next.data, shared + 1) : last;
+}
+
+static tamis_status add_hash(table_writer *writer, uint64_t hash) {
+    return buf_append(&writer->hashes, &hash, sizeof hash);
+}
+
+static tamis_status begin_key(table_writer *writer, tamis_slice key, size_t shared) {
+    if (writer->properties.keys == 0)
+        TRY(buf_assign(&writer->smallest_key, key));
+    if (block_builder_size(&writer->block) >= writer->plan.block_size) {
+        TRY(end_block(writer, fence_between(buf_slice(&writer->last_key), key, shared)));
+        if (writer->partition.keys >= writer->plan.partition_keys)
+            TRY(end_partition(writer));
+    }
+    if (writer->plan.filter.kind != FILTER_NONE) {
+        TRY(add_hash(writer, hash_key(key)));
+        size_t prefix = prefix_size(writer->plan.prefix, key);
+        if (prefix > 0 && (prefix > shared || writer->partition.keys == 0))
+            TRY(add_hash(writer, prefix_hash(key, prefix)));
+    }
+    writer->partition.keys++;
+    writer->properties.keys++;
+    return buf_assign(&writer->last_key, key);
+}
+
+tamis_status table_writer_add(table_writer *writer, const kv_entry *entry) {
+    table_properties *properties = &writer->properties;
+    tamis_slice key = entry->key, last = buf_slice(&writer->last_key);
+    size_t shared = slice_common_prefix(key, last);
+    bool repeats = properties->keys > 0 && shared == key.size && shared == last.size;
+    bool descends = shared < last.size &&
+                    (shared == key.size || slice_bytes(key)[shared] < slice_bytes(last)[shared]);
+    if (descends || entry->sequence < writer->plan.header.sequence)
+        return fail(TAMIS_CORRUPT, "%s: the entries to write are out of order", writer->path);
+    if (!repeats)
+        TRY(begin_key(writer, key, shared));
+
+    uint64_t sequence = entry->sequence - writer->plan.header.sequence;
+    properties->oldest_sequence = min_u64(properties->oldest_sequence, sequence);
+    properties->newest_sequence = max_u64(properties->newest_sequence, sequence);
+    properties->entries++;
+    properties->deletes += entry->kind == ENTRY_DELETE;
+    properties->range_deletes += entry->kind == ENTRY_RANGE_DELETE;
+    properties->key_bytes += key.size;
+    properties->value_bytes += entry->value.size;
+    return block_builder_add(&writer->block, entry, shared, repeats, writer->plan.header.sequence);
+}
+
+static void encode_block_index(encoder *out, tamis_slice whole_keys, size_t shared) {
+    for (decoder in = decoder_of(whole_keys); in.left > 0;) {
+        encode_varint(out, decode_varint(&in));
+        tamis_slice fence = decode_sized(&in);
+        encode_sized(out, slice_of(slice_bytes(fence) + shared, fence.size - shared));
+    }
+}
+
+tamis_status table_writer_finish(table_writer *writer) {
+    table_properties *properties = &writer->properties;
+    properties->smallest_key = buf_slice(&writer->smallest_key);
+    properties->largest_key = buf_slice(&writer->last_key);
+    TRY(end_block(writer, properties->largest_key));
+    TRY(end_partition(writer));
+
+    table_footer footer = {.filters_offset = table_writer_size(writer)};
+    if (writer->filters.bytes.size >= WRITE_SIZE) {
+        TRY(write_out(writer, &writer->pending));
+        TRY(write_out(writer, &writer->filters.bytes));
+    }
+    encoder out = encoder_of(&writer->pending);
+    encode_bytes(&out, writer->filters.bytes.data, writer->filters.bytes.size);
+
+    size_t meta_start = writer->pending.size;
+    uint64_t meta_seed = seed_at_end(writer);
+    footer.index_offset = table_writer_size(writer);
+    encode_block_index(&out, buf_slice(&writer->block_index),
+                       slice_common_prefix(properties->smallest_key, properties->largest_key));
+    encode_bytes(&out, writer->partition_index.data, writer->partition_index.size);
+    footer.properties_offset = table_writer_size(writer);
+    properties_encode(&out, properties);
+    TRY(out.status);
+    footer.meta_checksum = checksum_of((uint8_t *)writer->pending.data + meta_start,
+                                       writer->pending.size - meta_start, meta_seed);
+    footer_encode(&out, &footer, seed_at_end(writer));
+    TRY(out.status);
+
+    TRY(write_out(writer, &writer->pending));
+    TRY(file_sync(writer->output));
+    writer->finished = true;
+    return TAMIS_OK;
+}
+
+tamis_status table_rewrite_header(file_system *fs, const char *path, const file_header *header) {
+    uint8_t bytes[FILE_HEADER_SIZE];
+    file_header_encode(FILE_TYPE_RUN, header, bytes);
+    file *output;
+    TRY(must_exist(fs->open(fs, path, FILE_UPDATE, &output)));
+    tamis_status status = file_write(output, 0, slice_of(bytes, sizeof bytes));
+    if (status == TAMIS_OK)
+        status = file_sync(output);
+    file_close(output);
+    return status;
+}

@@ -1,0 +1,39 @@
+/* Writes one run file. */
+#ifndef TAMIS_SSTABLE_TABLE_WRITER_H
+#define TAMIS_SSTABLE_TABLE_WRITER_H
+
+#include "base/file_system.h"
+#include "sstable/table_format.h"
+
+typedef struct {
+    file_header header; /* no entry's sequence is below header.sequence */
+    uint64_t swept_sequence;
+    size_t block_size;
+    block_codec codec;
+    uint64_t partition_keys; /* a partition ends with the block that reaches this many */
+    prefix_rule prefix;
+    filter_spec filter; /* its seed is chosen here, anew for each partition of each file */
+} table_plan;
+
+typedef struct table_writer table_writer;
+
+tamis_status table_writer_new(file_system *fs, const char *path, const table_plan *plan,
+                              table_writer **writer);
+
+/* Entries come in order; one that does not is TAMIS_CORRUPT. */
+tamis_status table_writer_add(table_writer *writer, const kv_entry *entry);
+
+/* The bytes of the blocks so far. */
+uint64_t table_writer_size(const table_writer *writer);
+
+/* Writes the rest and syncs the file, but not its folder. There must be at least one entry. Every
+ * filter has then been asked for each of its keys. */
+tamis_status table_writer_finish(table_writer *writer);
+
+/* Removes the file unless it was finished. */
+void table_writer_free(table_writer *writer);
+
+/* Durably rewrites the header of a finished file, to give all its entries other sequences. */
+tamis_status table_rewrite_header(file_system *fs, const char *path, const file_header *header);
+
+#endif
