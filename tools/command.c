@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "base/option_table.h"
+#include "engine/options.h"
 #include "tools/text/progress.h"
 
 const char *flag_value(const invocation *call, const char *name) {
@@ -109,6 +109,14 @@ tamis_status store_open(const char *dir, const char *options, store_access acces
         tamis_set_event_handler(*db, print_event, NULL);
     /* Exit status 1 is kept for keys. */
     return status == TAMIS_NOT_FOUND ? TAMIS_INVALID : status;
+}
+
+tamis_status store_policy(tamis_db *db, tamis_buf *text) {
+    store_options options;
+    TRY(tamis_get_options(db, text));
+    TRY(store_options_parse(&options, text->data));
+    text->size = 0;
+    return options_format(&store_option_table, &options, OPTION_REMEMBERED, text);
 }
 
 tamis_status store_close(tamis_db *db, tamis_status status) {

@@ -28,9 +28,7 @@ size_t name_distance(tamis_slice given, const char *name) {
 }
 
 tamis_status help_overview(const command *const *commands) {
-    printf("Usage: tamis COMMAND OPERAND... [FLAG]...\n\n"
-           "Tamis is an embedded key-value store that answers lookups of absent keys from memory.\n"
-           "\nCommands:\n");
+    printf("Usage: tamis COMMAND OPERAND... [FLAG]...\n\n" HELP_INTRODUCTION "\n\nCommands:\n");
     text_table table = {.align = "ll", .indent = 2};
     for (; *commands; commands++)
         table_cells(&table, "%s\t%s", (*commands)->name, (*commands)->summary);
@@ -38,8 +36,7 @@ tamis_status help_overview(const command *const *commands) {
     printf("\n  tamis COMMAND --help   its flags and an example\n"
            "  tamis help options     what -o NAME=VALUE can set\n"
            "  tamis --version\n\n"
-           "Exit status: 0 done, 1 key not found, 2 wrong usage or input, 3 damage found,\n"
-           "4 any other failure.\n");
+           "Exit status:\n  " HELP_EXIT_STATUS "\n");
     return TAMIS_OK;
 }
 

@@ -4,6 +4,11 @@
 
 #include "tools/command.h"
 
+#define HELP_INTRODUCTION                                                                          \
+    "Tamis is an embedded key-value store that answers lookups of absent keys from memory."
+#define HELP_EXIT_STATUS                                                                           \
+    "0 done, 1 key not found, 2 wrong usage or input, 3 damage found, 4 any other failure."
+
 enum { MAX_FLAGS = 40 };
 
 /* A command's own flags, and then those that the parser gives it. */
@@ -25,5 +30,7 @@ size_t name_distance(tamis_slice given, const char *name);
 tamis_status help_overview(const command *const *commands);
 tamis_status help_command(const command *chosen);
 tamis_status help_options(void);
+tamis_status help_man_page(const command *const *commands);
+tamis_status help_completion(const command *const *commands);
 
 #endif

@@ -6,8 +6,28 @@
 #include "tools/text/interrupt.h"
 
 /* Each is defined in the file or folder of its name. */
+extern const command put_command;
+extern const command get_command;
+extern const command delete_command;
+extern const command scan_command;
+extern const command import_command;
+extern const command export_command;
+extern const command stats_command;
+extern const command estimate_command;
+extern const command compact_command;
+extern const command checkpoint_command;
 
 static const command *const commands[] = {
+    &put_command,
+    &get_command,
+    &delete_command,
+    &scan_command,
+    &import_command,
+    &export_command,
+    &stats_command,
+    &estimate_command,
+    &compact_command,
+    &checkpoint_command,
     NULL,
 };
 
@@ -35,6 +55,10 @@ static tamis_status show_help(const char *topic) {
         return help_overview(commands);
     if (strcmp(topic, "options") == 0)
         return help_options();
+    if (strcmp(topic, "man") == 0)
+        return help_man_page(commands);
+    if (strcmp(topic, "completion") == 0)
+        return help_completion(commands);
     const command *chosen = NULL;
     TRY(find_command(topic, &chosen));
     return help_command(chosen);

@@ -28,8 +28,7 @@ json_t *json_text(const char *text) {
     return spelled_string(bytes, utf8_valid(bytes) ? SPELL_RAW : SPELL_ESCAPED);
 }
 
-json_t *json_with_bytes(json_t *object, const char *name, tamis_slice bytes) {
-    bool is_text = utf8_valid(bytes);
+static json_t *with_member(json_t *object, const char *name, tamis_slice bytes, bool is_text) {
     char member[64];
     snprintf(member, sizeof member, "%s%s", name, is_text ? "" : "_hex");
     json_t *string = spelled_string(bytes, is_text ? SPELL_RAW : SPELL_HEX);
@@ -37,6 +36,14 @@ json_t *json_with_bytes(json_t *object, const char *name, tamis_slice bytes) {
         return object;
     json_decref(object);
     return NULL;
+}
+
+json_t *json_with_bytes(json_t *object, const char *name, tamis_slice bytes) {
+    return with_member(object, name, bytes, utf8_valid(bytes));
+}
+
+json_t *json_with_hex(json_t *object, const char *name, tamis_slice bytes) {
+    return with_member(object, name, bytes, false);
 }
 
 /* Jansson leaves DEL and the C1 controls as they are, and a terminal would obey them. */

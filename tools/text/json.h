@@ -22,6 +22,9 @@ json_t *json_text(const char *text);
  * or releases it and returns NULL. */
 json_t *json_with_bytes(json_t *object, const char *name, tamis_slice bytes);
 
+/* The same, but always NAME_hex. */
+json_t *json_with_hex(json_t *object, const char *name, tamis_slice bytes);
+
 /* Prints `value` on standard output, indented, and releases it. */
 tamis_status json_print(json_t *value);
 

@@ -1,7 +1,6 @@
 #include "tools/text/table.h"
 
 #include <assert.h>
-#include <locale.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <wchar.h>
@@ -66,12 +65,9 @@ static void print_aligned(const text_table *table, FILE *out) {
 tamis_status table_print(text_table *table, FILE *out) {
     if (table->status == TAMIS_OK) {
         /* wcwidth knows wide characters only in a Unicode locale. Without one, each counts 1. */
-        locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
-        locale_t previous = uselocale(unicode);
+        locale_t previous = uselocale(unicode_locale());
         print_aligned(table, out);
         uselocale(previous);
-        if (unicode)
-            freelocale(unicode);
     }
     tamis_buf_free(&table->cells);
     return table->status;

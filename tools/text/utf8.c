@@ -1,5 +1,8 @@
 #include "tools/text/utf8.h"
 
+#include <pthread.h>
+#include <wctype.h>
+
 size_t utf8_decode(tamis_slice text, size_t at, uint32_t *character) {
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
     const uint8_t *bytes = slice_bytes(text) + at;
@@ -29,4 +32,45 @@ bool utf8_valid(tamis_slice text) {
             return false;
     }
     return true;
+}
+
+bool is_plain_text(tamis_slice bytes, const char *allowed) {
+    for (size_t at = 0, size; at < bytes.size; at += size) {
+        uint32_t character;
+        size = utf8_decode(bytes, at, &character);
+        if (size == 0 || character == 0)
+            return false;
+        if (is_control(character) && !strchr(allowed, (int)character))
+            return false;
+    }
+    return true;
+}
+
+static locale_t unicode;
+
+static void load_locale(void) {
+    unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+}
+
+locale_t unicode_locale(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load_locale);
+    return unicode;
+}
+
+static wint_t next_in_upper_case(tamis_slice text, size_t *at) {
+    uint32_t character;
+    *at += max_u64(utf8_decode(text, *at, &character), 1);
+    if (character < 0x80 || !unicode_locale())
+        return towupper(character);
+    return towupper_l(character, unicode_locale());
+}
+
+bool same_name(tamis_slice text, const char *name) {
+    tamis_slice other = tamis_text(name);
+    size_t at = 0, other_at = 0;
+    while (at < text.size && other_at < other.size)
+        if (next_in_upper_case(text, &at) != next_in_upper_case(other, &other_at))
+            return false;
+    return at == text.size && other_at == other.size;
 }

@@ -1,0 +1,28 @@
+/* Writing the entries of an iterator as text. */
+#ifndef TAMIS_TOOLS_EXCHANGE_EXPORTER_H
+#define TAMIS_TOOLS_EXCHANGE_EXPORTER_H
+
+#include <stdio.h>
+
+#include "tools/exchange/format.h"
+
+typedef struct {
+    const text_format *format;
+    spelling how;
+    bool keys_only;   /* values count as empty */
+    bool spreadsheet; /* guards cells against being run as formulas */
+    bool reverse;
+    uint64_t limit;
+} export_options;
+
+struct exporter {
+    const export_options *options;
+    tamis_buf text;
+    uint64_t entries, bytes; /* so far in this pass; `begin` sees the totals of the survey */
+};
+
+/* An entry that the format cannot hold is TAMIS_INVALID. `name` stands for `stream` in messages. */
+tamis_status export_entries(tamis_iter *iter, const export_options *options, FILE *stream,
+                            const char *name);
+
+#endif

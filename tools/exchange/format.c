@@ -1,0 +1,60 @@
+#include "tools/exchange/format.h"
+
+#include <strings.h>
+
+#include "tools/text/reader.h"
+
+const text_format *const text_formats[] = {&mdb_format, &ldb_format,  &jsonl_format, &csv_format,
+                                           &tsv_format, &keys_format, NULL};
+
+static const text_format *find_format(const char *name) {
+    for (const text_format *const *next = text_formats; *next; next++) {
+        if (strcasecmp(name, (*next)->name) == 0)
+            return *next;
+        for (const char *const *alias = (*next)->aliases; *alias; alias++)
+            if (strcasecmp(name, *alias) == 0)
+                return *next;
+    }
+    return NULL;
+}
+
+tamis_status format_named(const char *name, const text_format **format) {
+    *format = find_format(name);
+    if (!*format)
+        return fail(TAMIS_INVALID, "--format %s: expected " FORMAT_NAMES, name);
+    return TAMIS_OK;
+}
+
+const text_format *format_of_path(const char *path) {
+    const char *dot = strrchr(path, '.');
+    return dot ? find_format(dot + 1) : NULL;
+}
+
+const text_format *format_of_sample(tamis_slice sample) {
+    for (const text_format *const *next = text_formats; *next; next++)
+        if ((*next)->recognise && (*next)->recognise(sample))
+            return *next;
+    return NULL;
+}
+
+bool sample_next_line(tamis_slice *sample, tamis_slice *line) {
+    while (sample->size > 0) {
+        const uint8_t *bytes = sample->data;
+        size_t size = 0;
+        while (size < sample->size && bytes[size] != '\n' && bytes[size] != '\r')
+            size++;
+        *line = slice_of(bytes, size);
+        *sample = slice_from(*sample, size + (size < sample->size));
+        if (!text_is_blank(*line))
+            return true;
+    }
+    return false;
+}
+
+bool split_at(tamis_slice text, const char *separator, tamis_slice *before, tamis_slice *after) {
+    size_t size = strlen(separator);
+    const uint8_t *found = text.size > 0 ? memmem(text.data, text.size, separator, size) : NULL;
+    *before = found ? slice_of(text.data, (size_t)(found - slice_bytes(text))) : text;
+    *after = found ? slice_from(text, before->size + size) : slice_of("", 0);
+    return found != NULL;
+}

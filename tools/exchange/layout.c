@@ -1,0 +1,288 @@
+/* The sample is split by each separator in turn, and the most convincing reading wins: one whose
+ * header has the wanted names, or else the one whose rows agree best on their number of cells.
+ */
+#include "tools/exchange/layout.h"
+
+#include <stdlib.h>
+
+#include "base/option_table.h"
+#include "tools/text/utf8.h"
+
+/* On a tie the first wins. A comma is the likeliest to be mere text, as in 1,5. */
+static const char SEPARATORS[] = "\t;,|";
+
+/* A column as the user asked for it. */
+typedef struct {
+    const char *name;
+    size_t number; /* from 1, or 0 */
+    bool is_given;
+} column_wish;
+
+/* What one row of the sample tells. */
+typedef struct {
+    uint64_t line;
+    size_t count, width, filled;
+    table_column key, value; /* the cells that hold the wanted names */
+    bool repeats_name, is_padded, is_quoted;
+    uint64_t numbers; /* a bit for each of the first columns that holds a number */
+    brief_text text;
+} row_facts;
+
+typedef struct {
+    char separator;
+    row_facts rows[SAMPLE_LINES];
+    size_t count;
+    const row_facts *header; /* found by its names */
+    size_t usual_count, agreeing;
+} reading;
+
+typedef struct {
+    const import_options *options;
+    column_wish key, value;
+} request;
+
+static tamis_status parse_wish(const char *given, const char *usual, column_wish *wish) {
+    *wish = (column_wish){given ? given : usual, 0, given != NULL};
+    if (!given || !given[0] || given[strspn(given, "0123456789")])
+        return TAMIS_OK;
+    *wish = (column_wish){usual, strtoul(given, NULL, 10), true};
+    if (wish->number == 0 || wish->number > MAX_COLUMNS)
+        return fail(TAMIS_INVALID, "--%s %s: columns count from 1 to %d", usual, given,
+                    MAX_COLUMNS);
+    return TAMIS_OK;
+}
+
+static bool by_name(const column_wish *wish) {
+    return wish->is_given && wish->number == 0;
+}
+
+static void match_name(tamis_slice cell, size_t index, const char *name, table_column *column,
+                       bool *repeats) {
+    bool is_hex = cell.size > strlen(name) && word_equal(slice_from(cell, strlen(name)), "_hex");
+    if (!same_name(is_hex ? slice_of(cell.data, strlen(name)) : cell, name))
+        return;
+    *repeats |= column->index != NO_COLUMN;
+    *column = (table_column){index, is_hex};
+}
+
+static bool is_number(tamis_slice cell) {
+    bool has_digit = false;
+    for (size_t at = 0; at < cell.size; at++) {
+        uint8_t byte = slice_bytes(cell)[at];
+        has_digit |= byte >= '0' && byte <= '9';
+        if (byte < '+' || byte > ':') /* signs, points and the marks of dates lie between */
+            return false;
+    }
+    return has_digit;
+}
+
+static void study_row(const request *wanted, const row_reader *rows, row_facts *facts) {
+    facts->line = rows->line;
+    facts->count = rows->count;
+    facts->width = row_width(rows);
+    facts->key.index = facts->value.index = NO_COLUMN;
+    for (size_t i = 0; i < facts->width; i++) {
+        tamis_slice cell = trim_blanks(row_cell(rows, i));
+        facts->filled += cell.size > 0;
+        facts->numbers |= i < 64 && is_number(cell) ? (uint64_t)1 << i : 0;
+        match_name(cell, i, wanted->key.name, &facts->key, &facts->repeats_name);
+        match_name(cell, i, wanted->value.name, &facts->value, &facts->repeats_name);
+    }
+}
+
+static tamis_status study_rows(const request *wanted, text_reader *text, reading *result) {
+    row_reader rows;
+    rows_start(&rows, text, (table_dialect){.separator = result->separator, .trims = true});
+    const char after[] = {result->separator, ' ', '\0'}, before[] = {' ', result->separator, '\0'};
+    tamis_slice line;
+    tamis_status status = TAMIS_OK;
+    while (status != TAMIS_NO_MEMORY && result->count < SAMPLE_LINES &&
+           (status = text_read_line(text, &line)) == TAMIS_OK) {
+        row_facts facts = {.is_padded = contains(line, after) || contains(line, before),
+                           .is_quoted = slice_starts_with(line, tamis_text("\"")),
+                           .text = brief(line)};
+        if (is_empty_row(&rows.dialect, line) || (status = rows_split(&rows, line)) != TAMIS_OK)
+            continue;
+        study_row(wanted, &rows, &facts);
+        result->rows[result->count++] = facts;
+    }
+    rows_free(&rows);
+    return status == TAMIS_NO_MEMORY ? status : TAMIS_OK;
+}
+
+/* A lone "key" further down may well be data, unless only narrower titles stand above it. */
+static bool names_columns(const request *wanted, const row_facts *row, size_t most_above) {
+    bool has_key = row->key.index != NO_COLUMN, has_value = row->value.index != NO_COLUMN;
+    if (by_name(&wanted->key) || by_name(&wanted->value))
+        return (has_key || !by_name(&wanted->key)) && (has_value || !by_name(&wanted->value));
+    return has_key && (has_value || row->filled > most_above);
+}
+
+static void weigh(const request *wanted, reading *result) {
+    size_t most_above = 0;
+    for (const row_facts *row = result->rows; row < result->rows + result->count; row++) {
+        bool is_better = !result->header || (result->header->filled == 1 && row->filled > 1);
+        if (is_better && wanted->options->header != HEADER_ABSENT &&
+            names_columns(wanted, row, most_above))
+            result->header = row;
+        most_above = max_u64(most_above, row->filled);
+        size_t agreeing = 0;
+        for (size_t i = 0; i < result->count; i++)
+            agreeing += result->rows[i].count == row->count;
+        if (agreeing > result->agreeing ||
+            (agreeing == result->agreeing && result->usual_count == 1)) {
+            result->agreeing = agreeing;
+            result->usual_count = row->count;
+        }
+    }
+}
+
+static tamis_status read_sample(const request *wanted, tamis_slice sample, char separator,
+                                reading *result) {
+    *result = (reading){.separator = separator};
+    if (sample.size == 0)
+        return TAMIS_OK;
+    FILE *stream = fmemopen((void *)sample.data, sample.size, "r");
+    if (!stream)
+        return fail_no_memory();
+    text_reader *text;
+    tamis_status status = text_open_stream(stream, "the sample", "bytes", &text);
+    if (status == TAMIS_OK)
+        status = study_rows(wanted, text, result);
+    text_close(text);
+    fclose(stream);
+    weigh(wanted, result);
+    return status;
+}
+
+static size_t merit(const reading *candidate) {
+    bool is_comma = candidate->separator == ',';
+    if (candidate->header && (candidate->header->count > 1 || is_comma))
+        return 2 * SAMPLE_LINES + candidate->header->count;
+    return candidate->usual_count > 1 ? 1 + candidate->agreeing : is_comma;
+}
+
+bool declares_separator(tamis_slice line) {
+    return line.size == 5 && word_equal(slice_of(line.data, 4), "sep=");
+}
+
+static tamis_status choose_separator(const request *wanted, tamis_slice sample, reading *scratch,
+                                     char *separator) {
+    tamis_slice rest = sample, line;
+    if (sample_next_line(&rest, &line) && declares_separator(line)) {
+        *separator = (char)slice_bytes(line)[line.size - 1];
+        return TAMIS_OK;
+    }
+    size_t best = 0;
+    for (const char *candidate = SEPARATORS; *candidate; candidate++) {
+        TRY(read_sample(wanted, sample, *candidate, scratch));
+        if (merit(scratch) > best) {
+            best = merit(scratch);
+            *separator = *candidate;
+        }
+    }
+    return TAMIS_OK;
+}
+
+/* The first row that is not a title of one cell. */
+static const row_facts *first_full_row(const reading *table) {
+    for (const row_facts *row = table->rows; row < table->rows + table->count; row++)
+        if (row->filled >= min_u64(table->usual_count, 2) && row->count >= table->usual_count)
+            return row;
+    return table->rows;
+}
+
+/* A row without numbers above a column of them is a header. */
+static bool heads_numbers(const reading *table, const row_facts *first) {
+    const row_facts *end = table->rows + table->count;
+    uint64_t always = first + 1 < end ? UINT64_MAX : 0;
+    for (const row_facts *row = first + 1; row < end; row++)
+        always &= row->numbers;
+    return always != 0 && first->numbers == 0 && first->filled >= table->usual_count;
+}
+
+static tamis_status place_header(const request *wanted, const reading *table,
+                                 const row_facts **header, bool *is_guess) {
+    const row_facts *first = first_full_row(table);
+    *header = table->header;
+    if (*header)
+        return (*header)->repeats_name
+                   ? fail(TAMIS_INVALID, "two columns of \"%s\" have one name; give their numbers",
+                          (*header)->text.text)
+                   : TAMIS_OK;
+    if (by_name(&wanted->key) || by_name(&wanted->value)) {
+        bool lacks_key = by_name(&wanted->key) && first->key.index == NO_COLUMN;
+        return fail(TAMIS_INVALID, "no column is named \"%s\"; the table starts with \"%s\"",
+                    lacks_key ? wanted->key.name : wanted->value.name, first->text.text);
+    }
+    *is_guess = wanted->options->header == HEADER_UNKNOWN;
+    if (*is_guess ? heads_numbers(table, first) : wanted->options->header == HEADER_PRESENT)
+        *header = first;
+    return TAMIS_OK;
+}
+
+static tamis_status place_columns(const request *wanted, const reading *table,
+                                  table_layout *layout) {
+    table_column *key = &layout->key, *value = &layout->value;
+    *key = table->header ? table->header->key : (table_column){NO_COLUMN, false};
+    *value = table->header ? table->header->value : (table_column){NO_COLUMN, false};
+    if (wanted->key.number && key->index != wanted->key.number - 1)
+        *key = (table_column){wanted->key.number - 1, false};
+    if (wanted->value.number && value->index != wanted->value.number - 1)
+        *value = (table_column){wanted->value.number - 1, false};
+
+    /* Columns are left out only where the user has picked some. */
+    bool lacks_value = value->index == NO_COLUMN && !wanted->key.is_given;
+    if (layout->width > 2 && (key->index == NO_COLUMN || lacks_value))
+        return fail(TAMIS_INVALID, "pick from the %zu columns of \"%s\" with --key and --value",
+                    layout->width,
+                    (table->header ? table->header : first_full_row(table))->text.text);
+    if (key->index == NO_COLUMN)
+        key->index = value->index == 0;
+    if (lacks_value && layout->width == 2)
+        value->index = 1 - key->index;
+    size_t last = max_u64(key->index, value->index == NO_COLUMN ? 0 : value->index);
+    if (last >= max_u64(layout->width, table->usual_count))
+        return fail(TAMIS_INVALID, "there is no column %zu in \"%s\"", last + 1,
+                    first_full_row(table)->text.text);
+    return TAMIS_OK;
+}
+
+/* Without a header, columns that are empty throughout are padding. */
+static size_t usual_width(const reading *table) {
+    size_t width = 1;
+    for (const row_facts *row = table->rows; row < table->rows + table->count; row++)
+        if (row->count == table->usual_count)
+            width = max_u64(width, row->width);
+    return max_u64(width, min_u64(table->usual_count, 2));
+}
+
+static tamis_status lay_out(const request *wanted, const reading *table, table_layout *layout) {
+    *layout = (table_layout){.dialect.separator = table->separator, .width = 2, .value.index = 1};
+    if (table->count == 0)
+        return TAMIS_OK;
+    const row_facts *header;
+    TRY(place_header(wanted, table, &header, &layout->header_is_guess));
+    layout->width = usual_width(table);
+    if (header) {
+        layout->header_line = header->line;
+        layout->width = header->width;
+        layout->dialect.trims = header->is_padded;
+        layout->dialect.quotes_always = header->is_quoted;
+    }
+    return place_columns(wanted, table, layout);
+}
+
+tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
+                         table_layout *layout) {
+    request wanted = {.options = options};
+    TRY(parse_wish(options->key, "key", &wanted.key));
+    TRY(parse_wish(options->value, "value", &wanted.value));
+    if (options->separator)
+        separator = options->separator;
+    reading table;
+    if (!separator)
+        TRY(choose_separator(&wanted, sample, &table, &separator));
+    TRY(read_sample(&wanted, sample, separator, &table));
+    return lay_out(&wanted, &table, layout);
+}

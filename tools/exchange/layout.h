@@ -1,0 +1,30 @@
+/* Working out from its first lines how a table is laid out: separator, header and columns. */
+#ifndef TAMIS_TOOLS_EXCHANGE_LAYOUT_H
+#define TAMIS_TOOLS_EXCHANGE_LAYOUT_H
+
+#include "tools/exchange/importer.h"
+#include "tools/exchange/rows.h"
+
+#define NO_COLUMN SIZE_MAX
+
+typedef struct {
+    size_t index; /* from 0, or NO_COLUMN */
+    bool is_hex;  /* its name ends in _hex */
+} table_column;
+
+typedef struct {
+    table_dialect dialect;
+    uint64_t header_line; /* 0 if there is none; whatever stands above it is a title */
+    bool header_is_guess; /* its presence or absence */
+    size_t width;         /* the cells of a whole row */
+    table_column key, value;
+} table_layout;
+
+/* `separator` is 0 unless the format fixes it. A failure's message does not name the file. */
+tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
+                         table_layout *layout);
+
+/* Whether a line is Excel's "sep=;". */
+bool declares_separator(tamis_slice line);
+
+#endif

@@ -1,0 +1,93 @@
+/* Key lists and TSV. A line is KEY or KEY<TAB>VALUE, spelled as in text/escape.h.
+ *
+ * There is no header and no quoting, unless the options pick columns.
+ */
+#include "base/option_table.h"
+#include "tools/exchange/exporter.h"
+#include "tools/exchange/table_input.h"
+#include "tools/text/key_list.h"
+
+static bool recognise_tsv(tamis_slice sample) {
+    tamis_slice line;
+    return sample_next_line(&sample, &line) && contains(line, "\t");
+}
+
+static tamis_status read_line(importer *in, void *state, tamis_slice line) {
+    (void)state;
+    spelling how = in->options->how;
+    tamis_slice key, value;
+    split_at(line, "\t", &key, &value);
+    /* A spreadsheet pads rows with empty cells. */
+    while (how != SPELL_RAW && value.size > 0 && slice_bytes(value)[value.size - 1] == '\t')
+        value.size--;
+    if (in->line <= SAMPLE_LINES && in->options->header == HEADER_UNKNOWN &&
+        word_equal(key, "key") && word_equal(value, "value"))
+        importer_doubt(in, "this is imported as an entry; if it names the columns, give --header");
+    return importer_add(in, key, how, value, how);
+}
+
+static tamis_status read_lines(importer *in) {
+    if (picks_columns(in->options))
+        return import_table(in, '\t', in->options->how);
+    limit_to_entries(in->text, "\t");
+    return importer_each_line(in, read_line, NULL);
+}
+
+/* A line of nothing but blanks would be skipped as an empty row. */
+static tamis_status write_key(exporter *out, tamis_slice key, tamis_slice value) {
+    spelling how = out->options->how;
+    if (how == SPELL_HEX && key.size == 0 && value.size == 0)
+        return buf_printf(&out->text, "0x");
+    size_t start = out->text.size;
+    TRY(spell(&out->text, key, how));
+    if (how != SPELL_ESCAPED || !text_is_blank(slice_from(buf_slice(&out->text), start)))
+        return TAMIS_OK;
+    for (size_t i = 0; i < value.size; i++)
+        if (slice_bytes(value)[i] != ' ')
+            return TAMIS_OK;
+    out->text.size = start;
+    if (key.size == 0)
+        return buf_printf(&out->text, ESCAPED_NOTHING);
+    TRY(buf_printf(&out->text, "\\x20"));
+    return spell(&out->text, slice_from(key, 1), how);
+}
+
+static tamis_status write_tsv(exporter *out, tamis_slice key, tamis_slice value) {
+    TRY(write_key(out, key, value));
+    TRY(buf_append(&out->text, "\t", 1));
+    TRY(spell(&out->text, value, out->options->how));
+    return buf_append(&out->text, "\n", 1);
+}
+
+static tamis_status survey_keys(exporter *out, tamis_slice key, tamis_slice value) {
+    (void)out, (void)key;
+    if (value.size > 0)
+        return fail(TAMIS_INVALID, "it has a value; to leave values out, give --keys-only");
+    return TAMIS_OK;
+}
+
+static tamis_status write_keys(exporter *out, tamis_slice key, tamis_slice value) {
+    TRY(write_key(out, key, value));
+    return buf_append(&out->text, "\n", 1);
+}
+
+/* A key that would pass for the start of another format is followed by a tab, which settles it. */
+static tamis_status write_keys_to_import(exporter *out, tamis_slice key, tamis_slice value) {
+    size_t start = out->text.size;
+    TRY(write_key(out, key, value));
+    bool misleads =
+        out->entries < SAMPLE_LINES && format_of_sample(slice_from(buf_slice(&out->text), start));
+    return buf_append(&out->text, misleads ? "\t\n" : "\n", 1 + (size_t)misleads);
+}
+
+const text_format tsv_format = {.name = "tsv",
+                                .aliases = {"tab"},
+                                .recognise = recognise_tsv,
+                                .read = read_lines,
+                                .has_columns = true,
+                                .write = write_tsv};
+
+const text_format keys_format = {
+    .name = "keys", .read = read_lines, .survey = survey_keys, .write = write_keys_to_import};
+
+const text_format bare_keys_format = {.name = "keys", .write = write_keys};

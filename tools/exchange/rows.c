@@ -1,0 +1,125 @@
+#include "tools/exchange/rows.h"
+
+#include "tools/exchange/format.h"
+#include "tools/text/human.h"
+
+/* Room for a key and a value in hex, or with every byte a doubled quote. */
+#define MAX_ROW_SIZE (2 * (TAMIS_MAX_KEY_SIZE + TAMIS_MAX_VALUE_SIZE) + 8)
+
+static int never(unsigned char byte) {
+    (void)byte;
+    return false;
+}
+
+/* Lines come from the text reader, so libcsv is told of no line ends. */
+static void reset_parser(row_reader *rows) {
+    csv_init(&rows->parser, CSV_STRICT | CSV_STRICT_FINI);
+    csv_set_delim(&rows->parser, (unsigned char)rows->dialect.separator);
+    csv_set_term_func(&rows->parser, never);
+    if (!rows->dialect.trims)
+        csv_set_space_func(&rows->parser, never);
+    if (rows->dialect.ignores_quotes)
+        csv_set_quote(&rows->parser, '\n');
+}
+
+void rows_start(row_reader *rows, text_reader *text, table_dialect dialect) {
+    *rows = (row_reader){.text = text, .dialect = dialect};
+    reset_parser(rows);
+    text_limit_line(text, MAX_ROW_SIZE);
+}
+
+void rows_free(row_reader *rows) {
+    csv_free(&rows->parser);
+    tamis_buf_free(&rows->cells);
+    tamis_buf_free(&rows->ends);
+}
+
+bool is_empty_row(const table_dialect *dialect, tamis_slice line) {
+    for (size_t at = 0; at < line.size; at++) {
+        char byte = (char)slice_bytes(line)[at];
+        if (dialect->quotes_always && slice_starts_with(slice_from(line, at), tamis_text("\"\"")) &&
+            (at == 0 || slice_bytes(line)[at - 1] != '"'))
+            at++;
+        else if (byte != dialect->separator && byte != ' ' && byte != '\t')
+            return false;
+    }
+    return true;
+}
+
+static void add_cell(void *data, size_t size, void *context) {
+    row_reader *rows = context;
+    if (rows->status == TAMIS_OK && rows->count == MAX_COLUMNS)
+        rows->status = fail(TAMIS_INVALID, "the row has more than %d cells", MAX_COLUMNS);
+    if (rows->status == TAMIS_OK)
+        rows->status = buf_append(&rows->cells, data, size);
+    if (rows->status == TAMIS_OK)
+        rows->status = buf_append(&rows->ends, &rows->cells.size, sizeof rows->cells.size);
+    rows->count += rows->status == TAMIS_OK;
+}
+
+static tamis_status feed(row_reader *rows, tamis_slice text) {
+    struct csv_parser *parser = &rows->parser;
+    /* libcsv grows its buffer by this step, and a fixed one would take quadratic time. */
+    csv_set_blk_size(parser, max_u64(csv_get_buffer_size(parser), 256));
+    for (;;) {
+        text = slice_from(text, csv_parse(parser, text.data, text.size, add_cell, NULL, rows));
+        if (text.size == 0)
+            return rows->status;
+        if (csv_error(parser) != CSV_EPARSE)
+            return fail_no_memory();
+        if (parser->quoted)
+            return fail(TAMIS_INVALID, "text follows the quote that closes a cell");
+        /* A quote inside a cell that did not start with one is just a quote, as in 5" disk. */
+        csv_set_opts(parser, 0);
+        text = slice_from(text, csv_parse(parser, text.data, 1, add_cell, NULL, rows));
+        csv_set_opts(parser, CSV_STRICT | CSV_STRICT_FINI);
+    }
+}
+
+/* A line end inside quotes that is of the file's own kind was converted with the rest. */
+static tamis_slice inner_line_end(const row_reader *rows) {
+    const char *end = text_line_end(rows->text);
+    return tamis_text(!rows->row_end || strcmp(end, rows->row_end) == 0 ? "\n" : end);
+}
+
+static tamis_status feed_row(row_reader *rows, tamis_slice line) {
+    for (uint64_t size = line.size; size <= MAX_ROW_SIZE; size += line.size + 1) {
+        TRY(feed(rows, line));
+        if (csv_fini(&rows->parser, add_cell, NULL, rows) == 0)
+            return rows->status;
+        TRY(feed(rows, inner_line_end(rows)));
+        tamis_status status = text_read_line(rows->text, &line);
+        if (status == TAMIS_NOT_FOUND)
+            return fail(TAMIS_INVALID, "a quote opens and is never closed");
+        TRY(status);
+    }
+    return fail(TAMIS_INVALID, "the row is longer than %s", human_size(MAX_ROW_SIZE).text);
+}
+
+tamis_status rows_split(row_reader *rows, tamis_slice line) {
+    rows->line = text_line_number(rows->text);
+    rows->count = rows->cells.size = rows->ends.size = 0;
+    rows->status = TAMIS_OK;
+    tamis_status status = feed_row(rows, line);
+    if (status != TAMIS_OK) {
+        csv_free(&rows->parser);
+        reset_parser(rows);
+    } else if (!rows->row_end) {
+        rows->row_end = text_line_end(rows->text);
+    }
+    return status;
+}
+
+tamis_slice row_cell(const row_reader *rows, size_t column) {
+    if (column >= rows->count)
+        return slice_of("", 0);
+    const size_t *ends = rows->ends.data;
+    return slice_from(slice_of(rows->cells.data, ends[column]), column ? ends[column - 1] : 0);
+}
+
+size_t row_width(const row_reader *rows) {
+    size_t width = rows->count;
+    while (width > 0 && text_is_blank(row_cell(rows, width - 1)))
+        width--;
+    return width;
+}

@@ -1,0 +1,47 @@
+/* The rows of a table, split into cells by libcsv. */
+#ifndef TAMIS_TOOLS_EXCHANGE_ROWS_H
+#define TAMIS_TOOLS_EXCHANGE_ROWS_H
+
+#include <csv.h>
+
+#include "tools/text/reader.h"
+
+enum { MAX_COLUMNS = 16384 };
+
+typedef struct {
+    char separator;
+    bool ignores_quotes;
+    bool trims;         /* blanks around cells are padding */
+    bool quotes_always; /* so a row of "" is an empty row too, and not an empty key */
+} table_dialect;
+
+typedef struct {
+    text_reader *text;
+    table_dialect dialect;
+    struct csv_parser parser;
+    const char *row_end; /* how the file ends its rows, once one has ended */
+
+    /* The row last read. */
+    uint64_t line;
+    size_t count;
+    tamis_buf cells, ends; /* the cells' bytes, and a size_t for where each ends */
+    tamis_status status;
+} row_reader;
+
+void rows_start(row_reader *rows, text_reader *text, table_dialect dialect);
+void rows_free(row_reader *rows);
+
+/* Whether a line has nothing in any cell. */
+bool is_empty_row(const table_dialect *dialect, tamis_slice line);
+
+/* Splits the row that starts with `line`, reading on while a quote is open. A failure's message
+ * does not name the line. */
+tamis_status rows_split(row_reader *rows, tamis_slice line);
+
+/* Empty past the last cell. */
+tamis_slice row_cell(const row_reader *rows, size_t column);
+
+/* The cells up to the last that is not blank. */
+size_t row_width(const row_reader *rows);
+
+#endif

@@ -1,0 +1,94 @@
+#include "tools/exchange/table_input.h"
+
+#include <inttypes.h>
+
+#include "tools/exchange/layout.h"
+#include "tools/text/csv_cell.h"
+#include "tools/text/human.h"
+#include "tools/text/progress.h"
+
+typedef struct {
+    table_layout layout;
+    row_reader rows;
+    spelling how;
+    bool has_title;
+} table_reader;
+
+static tamis_status check_width(const table_reader *table) {
+    const table_layout *layout = &table->layout;
+    size_t count = table->rows.count;
+    size_t last = layout->value.index == NO_COLUMN
+                      ? layout->key.index
+                      : max_u64(layout->key.index, layout->value.index);
+    if (count <= last)
+        return fail(TAMIS_INVALID, "the row has %zu cell%s, and column %zu is needed", count,
+                    plural(count), last + 1);
+    if (row_width(&table->rows) > max_u64(layout->width, last + 1))
+        return fail(TAMIS_INVALID,
+                    "the row has %zu cells, not %zu; a cell with a separator needs "
+                    "quotes",
+                    count, layout->width);
+    return TAMIS_OK;
+}
+
+static tamis_slice cell_of(importer *in, const table_reader *table, table_column column) {
+    tamis_slice cell = row_cell(&table->rows, column.index);
+    if (!csv_is_guarded(cell))
+        return cell;
+    if (in->options->spreadsheet)
+        return slice_from(cell, 1);
+    importer_doubt(in, "the apostrophe before a formula is kept; --spreadsheet takes it off");
+    return cell;
+}
+
+static void explain_header(const importer *in, const table_reader *table) {
+    const char *name = text_name(in->text);
+    if (table->layout.header_is_guess)
+        print_warning("%s, line %" PRIu64 ": this is taken for the header; if it is an entry, "
+                      "give --no-header",
+                      name, in->line);
+    else if (table->has_title)
+        print_notice("%s, line %" PRIu64 ": this is the header; what stands above it is left out",
+                     name, in->line);
+}
+
+static tamis_status read_row(importer *in, void *state, tamis_slice line) {
+    table_reader *table = state;
+    const table_layout *layout = &table->layout;
+    if (is_empty_row(&layout->dialect, line) || (in->line == 1 && declares_separator(line)))
+        return TAMIS_OK;
+    if (in->line < layout->header_line) {
+        table->has_title = true;
+        return TAMIS_OK;
+    }
+    tamis_status status = rows_split(&table->rows, line);
+    /* After a stray quote there is no telling which of the lines that it swallowed were rows. */
+    if (status != TAMIS_OK && text_line_number(in->text) > in->line)
+        return text_is_broken(in->text) ? status : text_blame(in->text, in->line, status);
+    if (status == TAMIS_OK && in->line == layout->header_line) {
+        explain_header(in, table);
+        return TAMIS_OK;
+    }
+    if (status == TAMIS_OK)
+        status = check_width(table);
+    if (status != TAMIS_OK)
+        return importer_reject(in, status);
+    if (layout->header_line == 0 && layout->header_is_guess)
+        importer_doubt(in, "this is imported as an entry; if it names the columns, give --header");
+    return importer_add(
+        in, cell_of(in, table, layout->key), layout->key.is_hex ? SPELL_HEX : table->how,
+        cell_of(in, table, layout->value), layout->value.is_hex ? SPELL_HEX : table->how);
+}
+
+tamis_status import_table(importer *in, char separator, spelling how) {
+    table_reader table = {.how = how};
+    tamis_status status = find_layout(text_sample(in->text), in->options, separator, &table.layout);
+    if (status != TAMIS_OK)
+        return fail(status, "%s: %s", text_name(in->text), tamis_last_error());
+    /* Spreadsheets write headers and quotes; `tamis scan` and its like write neither. */
+    table.layout.dialect.ignores_quotes = separator == '\t' && table.layout.header_line == 0;
+    rows_start(&table.rows, in->text, table.layout.dialect);
+    status = importer_each_line(in, read_row, &table);
+    rows_free(&table.rows);
+    return status;
+}
