@@ -18,9 +18,11 @@ static const text_format *choose_format(const text_reader *text, const import_op
     const text_format *format = options->format ? options->format : format_of_path(text_name(text));
     if (!format)
         format = format_of_sample(text_sample(text));
-    if (!format)
-        format = picks_columns(options) ? &csv_format : &keys_format;
-    return format;
+    if (format)
+        return format;
+    if (picks_columns(options))
+        return &csv_format;
+    return contains(text_sample(text), "\t") ? &tsv_format : &keys_format;
 }
 
 tamis_status import_text(text_reader *text, const import_options *options, entry_sink sink,

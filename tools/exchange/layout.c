@@ -39,6 +39,7 @@ typedef struct {
 typedef struct {
     const import_options *options;
     column_wish key, value;
+    bool ignores_quotes;
 } request;
 
 static tamis_status parse_wish(const char *given, const char *usual, column_wish *wish) {
@@ -92,7 +93,10 @@ static void study_row(const request *wanted, const row_reader *rows, row_facts *
 
 static tamis_status study_rows(const request *wanted, text_reader *text, reading *result) {
     row_reader rows;
-    rows_start(&rows, text, (table_dialect){.separator = result->separator, .trims = true});
+    rows_start(&rows, text,
+               (table_dialect){.separator = result->separator,
+                               .ignores_quotes = wanted->ignores_quotes,
+                               .trims = true});
     const char after[] = {result->separator, ' ', '\0'}, before[] = {' ', result->separator, '\0'};
     tamis_slice line;
     tamis_status status = TAMIS_OK;
@@ -184,6 +188,15 @@ static tamis_status choose_separator(const request *wanted, tamis_slice sample, 
     return TAMIS_OK;
 }
 
+/* Without a header, columns that are empty throughout are padding. */
+static size_t usual_width(const reading *table) {
+    size_t width = 1;
+    for (const row_facts *row = table->rows; row < table->rows + table->count; row++)
+        if (row->count == table->usual_count)
+            width = max_u64(width, row->width);
+    return max_u64(width, min_u64(table->usual_count, 2));
+}
+
 /* The first row that is not a title of one cell. */
 static const row_facts *first_full_row(const reading *table) {
     for (const row_facts *row = table->rows; row < table->rows + table->count; row++)
@@ -198,7 +211,7 @@ static bool heads_numbers(const reading *table, const row_facts *first) {
     uint64_t always = first + 1 < end ? UINT64_MAX : 0;
     for (const row_facts *row = first + 1; row < end; row++)
         always &= row->numbers;
-    return always != 0 && first->numbers == 0 && first->filled >= table->usual_count;
+    return always != 0 && first->numbers == 0 && first->filled >= usual_width(table);
 }
 
 static tamis_status place_header(const request *wanted, const reading *table,
@@ -248,19 +261,16 @@ static tamis_status place_columns(const request *wanted, const reading *table,
     return TAMIS_OK;
 }
 
-/* Without a header, columns that are empty throughout are padding. */
-static size_t usual_width(const reading *table) {
-    size_t width = 1;
-    for (const row_facts *row = table->rows; row < table->rows + table->count; row++)
-        if (row->count == table->usual_count)
-            width = max_u64(width, row->width);
-    return max_u64(width, min_u64(table->usual_count, 2));
+/* The sample is empty, or holds only the start of a long or broken row. */
+static void assume_row(const request *wanted, reading *table) {
+    size_t count = max_u64(2, max_u64(wanted->key.number, wanted->value.number));
+    table->rows[0] = (row_facts){.line = 1, .count = count, .width = count, .key.index = NO_COLUMN};
+    table->usual_count = count;
+    table->count = 1;
 }
 
 static tamis_status lay_out(const request *wanted, const reading *table, table_layout *layout) {
-    *layout = (table_layout){.dialect.separator = table->separator, .width = 2, .value.index = 1};
-    if (table->count == 0)
-        return TAMIS_OK;
+    *layout = (table_layout){.dialect = {table->separator, wanted->ignores_quotes}};
     const row_facts *header;
     TRY(place_header(wanted, table, &header, &layout->header_is_guess));
     layout->width = usual_width(table);
@@ -278,11 +288,18 @@ tamis_status find_layout(tamis_slice sample, const import_options *options, char
     request wanted = {.options = options};
     TRY(parse_wish(options->key, "key", &wanted.key));
     TRY(parse_wish(options->value, "value", &wanted.value));
+    /* Spreadsheets write TSV with headers and quotes; `tamis scan` and its like write neither. */
+    wanted.ignores_quotes = separator == '\t' && !by_name(&wanted.key) && !by_name(&wanted.value) &&
+                            options->header != HEADER_PRESENT;
+    if (!wanted.ignores_quotes && !contains(sample, "\t"))
+        separator = 0;
     if (options->separator)
         separator = options->separator;
     reading table;
     if (!separator)
         TRY(choose_separator(&wanted, sample, &table, &separator));
     TRY(read_sample(&wanted, sample, separator, &table));
+    if (table.count == 0)
+        assume_row(&wanted, &table);
     return lay_out(&wanted, &table, layout);
 }

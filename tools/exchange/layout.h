@@ -20,7 +20,7 @@ typedef struct {
     table_column key, value;
 } table_layout;
 
-/* `separator` is 0 unless the format fixes it. A failure's message does not name the file. */
+/* `separator` is 0, or a tab for TSV. A failure's message does not name the file. */
 tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
                          table_layout *layout);
 

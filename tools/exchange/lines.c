@@ -12,17 +12,34 @@ static bool recognise_tsv(tamis_slice sample) {
     return sample_next_line(&sample, &line) && contains(line, "\t");
 }
 
+static bool is_quoted(tamis_slice cell) {
+    return cell.size >= 2 && slice_bytes(cell)[0] == '"' && slice_bytes(cell)[cell.size - 1] == '"';
+}
+
+/* Signs that this is a table from a spreadsheet, whose lines are not simply entries. */
+static const char *doubt_about(const importer *in, tamis_slice key, tamis_slice value) {
+    if (word_equal(trim_blanks(key), "key") && word_equal(trim_blanks(value), "value"))
+        return "this is imported as an entry; if it names the columns, give --header";
+    if (is_quoted(key) && is_quoted(value))
+        return "the quotes are kept; if this is a table with a header, give --header";
+    if (contains(value, "\t") && in->options->how != SPELL_RAW)
+        return "all that follows the first tab is the value; --key and --value pick columns";
+    return NULL;
+}
+
 static tamis_status read_line(importer *in, void *state, tamis_slice line) {
     (void)state;
     spelling how = in->options->how;
     tamis_slice key, value;
-    split_at(line, "\t", &key, &value);
+    bool has_tab = split_at(line, "\t", &key, &value);
     /* A spreadsheet pads rows with empty cells. */
     while (how != SPELL_RAW && value.size > 0 && slice_bytes(value)[value.size - 1] == '\t')
         value.size--;
-    if (in->line <= SAMPLE_LINES && in->options->header == HEADER_UNKNOWN &&
-        word_equal(key, "key") && word_equal(value, "value"))
-        importer_doubt(in, "this is imported as an entry; if it names the columns, give --header");
+    const char *doubt = in->line <= SAMPLE_LINES ? doubt_about(in, key, value) : NULL;
+    if (!has_tab && in->result.format == &tsv_format)
+        doubt = "there is no tab, so the whole line is a key; if it is a title, give --header";
+    if (doubt && in->options->header == HEADER_UNKNOWN)
+        importer_doubt(in, doubt);
     return importer_add(in, key, how, value, how);
 }
 

@@ -85,8 +85,6 @@ tamis_status import_table(importer *in, char separator, spelling how) {
     tamis_status status = find_layout(text_sample(in->text), in->options, separator, &table.layout);
     if (status != TAMIS_OK)
         return fail(status, "%s: %s", text_name(in->text), tamis_last_error());
-    /* Spreadsheets write headers and quotes; `tamis scan` and its like write neither. */
-    table.layout.dialect.ignores_quotes = separator == '\t' && table.layout.header_line == 0;
     rows_start(&table.rows, in->text, table.layout.dialect);
     status = importer_each_line(in, read_row, &table);
     rows_free(&table.rows);

@@ -1,0 +1,172 @@
+/* Import and export through the real program: nothing is lost, and nothing is done by halves. */
+#include "base/slice.h"
+#include "tests/tools/program.h"
+
+#define SAME_STORES "cmp <(tamis scan db --hex) <(tamis scan copy --hex)"
+
+/* More than an import keeps in memory, in descending order. */
+#define LARGE_INPUT "seq -f \"%%g\t$(printf %%0500d 0)\" 6000 -1 1"
+
+static const char *const awkward_text[] = {
+    " ",       "  a ",  "\"",     "\"\"",  "'",   "'=a",   "=1+1",  "-2",  ",",   ";", "\t",
+    "\r",      "\r\n",  "\n\n",   "a\n",   "\\",  "\\x",   "\\x41", "key", "0x41", "#",
+    "a ==> b", "sep=;", "\xc3\xa9", "\xef\xbb\xbf", "DATA=END", "{\"key\":1}", "key,value"};
+
+static void put_both_ways(tamis_db *db, tamis_slice bytes) {
+    char key[64] = "~";
+    slice_copy(key + 1, bytes);
+    require_ok(tamis_put(db, bytes, tamis_text("")));
+    require_ok(tamis_put(db, slice_of(key, bytes.size + 1), bytes));
+}
+
+static void make_store(bool every_byte, bool empty_key) {
+    tamis_db *db;
+    require_ok(tamis_open(test_path("db"), NULL, &db));
+    for (size_t i = 0; i < COUNT_OF(awkward_text); i++)
+        put_both_ways(db, tamis_text(awkward_text[i]));
+    for (unsigned i = 0; every_byte && i < 256; i++)
+        put_both_ways(db, slice_of(&(uint8_t){(uint8_t)i}, 1));
+    if (empty_key)
+        put_both_ways(db, tamis_text(""));
+    require_ok(tamis_close(db));
+}
+
+static const struct {
+    const char *script;
+    bool every_byte, empty_key;
+} round_trips[] = {
+    {"tamis scan db | tamis import copy", true, true},
+    {"tamis scan db --reverse | tamis import copy", true, true},
+    {"tamis scan db --hex | tamis import copy --hex", true, true},
+    {"tamis scan db --json | tamis import copy", true, true},
+    {"tamis export db | sed 's/$/\\r/' | iconv -f UTF-8 -t UTF-16BE | tamis import copy", true, true},
+    {"tamis export db a.jsonl --hex && tamis import copy a.jsonl", true, true},
+    {"tamis export db --format csv --hex | tamis import copy", true, true},
+    {"tamis export db --format csv | tamis import copy", false, true},
+    {"tamis export db a.csv --spreadsheet && tamis import copy a.csv --spreadsheet", false, true},
+    {"tamis export db --format ldb --hex | tamis import copy", true, true},
+    {"tamis export db --format mdb | tamis import copy", true, false},
+    {"tamis delete db --prefix '~' && tamis export db --format keys | tamis import copy", true, true},
+};
+
+START_TEST(export_then_import_gives_back_every_byte) {
+    make_store(round_trips[_i].every_byte, round_trips[_i].empty_key);
+    require_success("%s && " SAME_STORES, round_trips[_i].script);
+}
+END_TEST
+
+/* Recognition goes by the first lines, so each of these gets to be the first. */
+static const char *const lookalikes[] = {"key,value", "a ==> b", "{\"key\":1}", "Keys in range: 0",
+                                         "\\xff\\xfea"};
+
+START_TEST(a_key_that_looks_like_a_format_stays_a_key) {
+    require_success("tamis put db '%s' '' && tamis export db --format keys | tamis import copy && "
+                    "tamis scan db | tamis import copy && " SAME_STORES, lookalikes[_i]);
+}
+END_TEST
+
+static const struct {
+    const char *entry, *format, *message;
+} unfit[] = {
+    {"k v", "keys", "--keys-only"},      {"k '\\xff'", "csv", "--hex"},
+    {"'k\\x00' v", "csv", "--hex"},      {"k 'a\\x0ab'", "ldb", "--hex"},
+    {"'a ==>' v", "ldb", "--hex"},       {"0x41 0x42", "ldb", "--hex"},
+    {"'' v", "mdb", "1 to 511 bytes"},   {"$(printf %0512d 0) v", "mdb", "1 to 511 bytes"},
+};
+
+START_TEST(a_format_that_cannot_hold_an_entry_is_refused) {
+    require_success("tamis put db a '' && tamis put db %s", unfit[_i].entry);
+    require_exit(2, unfit[_i].message, "tamis export db --format %s > out", unfit[_i].format);
+    require_output("", "cat out");
+}
+END_TEST
+
+START_TEST(no_cell_runs_as_a_formula) {
+    require_success("printf '=1+1\\t@a\\n+b\\t-c\\n' | tamis import db");
+    require_output("\xef\xbb\xbfkey,value\n\"'+b\",\"'-c\"\n\"'=1+1\",\"'@a\"\n",
+                   "tamis export db --spreadsheet");
+    require_exit(0, "--spreadsheet takes it off", "tamis export db --spreadsheet | tamis import b");
+}
+END_TEST
+
+START_TEST(export_replaces_only_its_own_file) {
+    require_success("tamis put db k v && echo old > real && chmod 600 real && ln -s real link");
+    require_output("k\tv\n600\n", "tamis export db link && cat real && stat -c %%a real");
+    require_exit(2, "the store itself", "tamis export db db/manifest.mdb");
+    require_exit(2, "No such file", "tamis export db nowhere/out");
+}
+END_TEST
+
+START_TEST(a_large_import_sorts_and_keeps_the_last_value) {
+    require_output("Imported 6,001 entries (tsv)\n",
+                   "tamis put db old 1 && { " LARGE_INPUT "; printf '6000\\tlast\\n'; } | "
+                   "tamis import db -o memtable_size=256K");
+    require_success("cmp <(tamis scan db --keys-only) <({ seq 6000; echo old; } | sort)");
+    require_output("last\n", "tamis get db 6000");
+}
+END_TEST
+
+START_TEST(a_failed_import_changes_nothing) {
+    require_success("{ %s; printf '%%070000d\\n' 0; } > bad",
+                    _i ? "seq -f \"%g\t$(printf %0500d 0)\" 6000" : "seq 6000");
+    require_exit(2, "bad, line 6001: the key is longer", "tamis import new/db bad");
+    require_exit(2, "line 6001", "mkdir mine && touch mine/notes.log && tamis import mine bad");
+    require_output("bad\nmine\nnotes.log\n", "ls -A; ls -A mine");
+
+    require_success("tamis put db k v -o filter=bloom");
+    require_exit(2, "line 6001", "tamis import db bad -o filter=xor -o memtable_size=256K");
+    require_output("k\tv\n", "tamis scan db");
+    require_success("tamis stats db | grep filter=bloom,");
+
+    json_t *report = require_json("tamis import db bad --skip-bad --json");
+    ck_assert_int_eq(json_integer_value(json_object_get(report, "imported")), 6000);
+    ck_assert_int_eq(json_integer_value(json_object_get(report, "skipped")), 1);
+    json_decref(report);
+}
+END_TEST
+
+START_TEST(an_interrupted_import_leaves_no_store) {
+    require_exit(128 + 15, "interrupted",
+                 "mkfifo in; tamis import db in & exec 3> in; " LARGE_INPUT " >&3; "
+                 "[[ -d db ]] || exit 99; kill $!; exec 3>&-; wait $!");
+    require_output("in\n", "ls");
+}
+END_TEST
+
+static const struct {
+    const char *text, *warning;
+} doubts[] = {
+    {"a\ncaf\xe9\n", "line 2: the text is not UTF-8"},
+    {"Key\tValue\na\tb\n", "line 1: this is imported as an entry"},
+    {"Title\na\tb\n", "line 1: there is no tab"},
+    {"a\tb\tc\n", "--key and --value pick columns"},
+    {"\"a\"\t\"b\"\n", "the quotes are kept"},
+    {"bin\\x64\n", "--raw"},
+    {"a ==> b ==> c\n", "ldb dump --hex"},
+};
+
+START_TEST(what_could_be_meant_otherwise_gets_a_warning) {
+    write_text("input", doubts[_i].text);
+    require_exit(0, doubts[_i].warning, "tamis import db input");
+}
+END_TEST
+
+START_TEST(a_spreadsheet_saved_on_windows_imports_like_a_clean_one) {
+    write_text("saved.csv", "Staff 2026;;\r\n;;\r\nID;E-Mail;NAME\r\n1;z@x;Zo\xeb\r\n;;\r\n");
+    require_output("z@x\tZo\xc3\xab\n", "tamis import db saved.csv --key e-mail --value name "
+                                        "--encoding cp1252 >&2 && tamis scan db");
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    tcase_add_loop_test(cases, export_then_import_gives_back_every_byte, 0, COUNT_OF(round_trips));
+    tcase_add_loop_test(cases, a_key_that_looks_like_a_format_stays_a_key, 0, COUNT_OF(lookalikes));
+    tcase_add_loop_test(cases, a_format_that_cannot_hold_an_entry_is_refused, 0, COUNT_OF(unfit));
+    tcase_add_test(cases, no_cell_runs_as_a_formula);
+    tcase_add_test(cases, export_replaces_only_its_own_file);
+    tcase_add_test(cases, a_large_import_sorts_and_keeps_the_last_value);
+    tcase_add_loop_test(cases, a_failed_import_changes_nothing, 0, 2);
+    tcase_add_test(cases, an_interrupted_import_leaves_no_store);
+    tcase_add_loop_test(cases, what_could_be_meant_otherwise_gets_a_warning, 0, COUNT_OF(doubts));
+    tcase_add_test(cases, a_spreadsheet_saved_on_windows_imports_like_a_clean_one);
+}
