@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <stdio.h>
 
+#include "tamis_filter.h"
 #include "tools/help.h"
 #include "tools/text/interrupt.h"
 
@@ -72,7 +73,7 @@ static exit_code dispatch(int argc, char **argv) {
     if (strcmp(name, "help") == 0 || strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0)
         return finish(show_help(argv[2]));
     if (strcmp(name, "--version") == 0 || strcmp(name, "version") == 0) {
-        printf("tamis %s\n", tamis_version());
+        printf("tamis %s (%s kernels)\n", tamis_version(), tamis_kernel_name());
         return finish(TAMIS_OK);
     }
     const command *chosen = NULL;

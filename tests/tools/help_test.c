@@ -48,10 +48,11 @@ static const struct {
 };
 
 START_TEST(bash_completes_commands_flags_and_options) {
-    require_output(completions[_i].replies,
-                   "source <(tamis help completion) && COMP_WORDS=(tamis %s) && "
-                   "COMP_CWORD=$((${#COMP_WORDS[@]} - 1)) && _tamis && printf %%s \"${COMPREPLY[*]}\"",
-                   completions[_i].words);
+    require_output(
+        completions[_i].replies,
+        "source <(tamis help completion) && COMP_WORDS=(tamis %s) && "
+        "COMP_CWORD=$((${#COMP_WORDS[@]} - 1)) && _tamis && printf %%s \"${COMPREPLY[*]}\"",
+        completions[_i].words);
 }
 END_TEST
 

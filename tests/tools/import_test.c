@@ -8,8 +8,9 @@
 #define LARGE_INPUT "seq -f \"%%g\t$(printf %%0500d 0)\" 6000 -1 1"
 
 static const char *const awkward_text[] = {
-    " ",       "  a ",  "\"",     "\"\"",  "'",   "'=a",   "=1+1",  "-2",  ",",   ";", "\t",
-    "\r",      "\r\n",  "\n\n",   "a\n",   "\\",  "\\x",   "\\x41", "key", "0x41", "#",
+    " ",       "  a ",  "\"",       "\"\"",         "'",        "'=a",         "=1+1",
+    "-2",      ",",     ";",        "\t",           "\r",       "\r\n",        "\n\n",
+    "a\n",     "\\",    "\\x",      "\\x41",        "key",      "0x41",        "#",
     "a ==> b", "sep=;", "\xc3\xa9", "\xef\xbb\xbf", "DATA=END", "{\"key\":1}", "key,value"};
 
 static void put_both_ways(tamis_db *db, tamis_slice bytes) {
@@ -39,14 +40,16 @@ static const struct {
     {"tamis scan db --reverse | tamis import copy", true, true},
     {"tamis scan db --hex | tamis import copy --hex", true, true},
     {"tamis scan db --json | tamis import copy", true, true},
-    {"tamis export db | sed 's/$/\\r/' | iconv -f UTF-8 -t UTF-16BE | tamis import copy", true, true},
+    {"tamis export db | sed 's/$/\\r/' | iconv -f UTF-8 -t UTF-16BE | tamis import copy", true,
+     true},
     {"tamis export db a.jsonl --hex && tamis import copy a.jsonl", true, true},
     {"tamis export db --format csv --hex | tamis import copy", true, true},
     {"tamis export db --format csv | tamis import copy", false, true},
     {"tamis export db a.csv --spreadsheet && tamis import copy a.csv --spreadsheet", false, true},
     {"tamis export db --format ldb --hex | tamis import copy", true, true},
     {"tamis export db --format mdb | tamis import copy", true, false},
-    {"tamis delete db --prefix '~' && tamis export db --format keys | tamis import copy", true, true},
+    {"tamis delete db --prefix '~' && tamis export db --format keys | tamis import copy", true,
+     true},
 };
 
 START_TEST(export_then_import_gives_back_every_byte) {
@@ -61,17 +64,18 @@ static const char *const lookalikes[] = {"key,value", "a ==> b", "{\"key\":1}", 
 
 START_TEST(a_key_that_looks_like_a_format_stays_a_key) {
     require_success("tamis put db '%s' '' && tamis export db --format keys | tamis import copy && "
-                    "tamis scan db | tamis import copy && " SAME_STORES, lookalikes[_i]);
+                    "tamis scan db | tamis import copy && " SAME_STORES,
+                    lookalikes[_i]);
 }
 END_TEST
 
 static const struct {
     const char *entry, *format, *message;
 } unfit[] = {
-    {"k v", "keys", "--keys-only"},      {"k '\\xff'", "csv", "--hex"},
-    {"'k\\x00' v", "csv", "--hex"},      {"k 'a\\x0ab'", "ldb", "--hex"},
-    {"'a ==>' v", "ldb", "--hex"},       {"0x41 0x42", "ldb", "--hex"},
-    {"'' v", "mdb", "1 to 511 bytes"},   {"$(printf %0512d 0) v", "mdb", "1 to 511 bytes"},
+    {"k v", "keys", "--keys-only"},    {"k '\\xff'", "csv", "--hex"},
+    {"'k\\x00' v", "csv", "--hex"},    {"k 'a\\x0ab'", "ldb", "--hex"},
+    {"'a ==>' v", "ldb", "--hex"},     {"0x41 0x42", "ldb", "--hex"},
+    {"'' v", "mdb", "1 to 511 bytes"}, {"$(printf %0512d 0) v", "mdb", "1 to 511 bytes"},
 };
 
 START_TEST(a_format_that_cannot_hold_an_entry_is_refused) {

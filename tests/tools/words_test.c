@@ -8,7 +8,8 @@
 
 START_TEST(the_words_scan_back_sorted_and_are_found) {
     require_success("tamis import db " WORDS " -o filter=%s && "
-                    "cmp <(tamis scan db | cut -f1) <(sort -u " WORDS ")", filter_kind_names[_i]);
+                    "cmp <(tamis scan db | cut -f1) <(sort -u " WORDS ")",
+                    filter_kind_names[_i]);
     require_success("sed -n '0~50p' " WORDS " | tamis stats db --keys - | "
                     "grep 'Lookups .*, of which 0 missed'");
 }

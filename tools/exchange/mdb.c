@@ -37,7 +37,8 @@ static bool recognise_mdb(tamis_slice sample) {
 
 /* Faults in the dump's structure cannot be skipped. */
 static tamis_status refuse(importer *in, const char *cause) {
-    return text_blame(in->text, max_u64(text_line_number(in->text), 1), fail(TAMIS_INVALID, "%s", cause));
+    return text_blame(in->text, max_u64(text_line_number(in->text), 1),
+                      fail(TAMIS_INVALID, "%s", cause));
 }
 
 static tamis_status next_line(importer *in, tamis_slice *line) {
