@@ -75,7 +75,7 @@ START_TEST(a_line_end_may_straddle_two_chunks) {
     size_t first = _i ? 2 : 0; /* the first line is special, so try it both ways */
     memset(bytes, 'a', sizeof bytes);
     bytes[1] = _i ? '\n' : 'a';
-    strcpy(bytes + CHUNK_SIZE - 1, "\r\nb\rc");
+    snprintf(bytes + CHUNK_SIZE - 1, 8, "\r\nb\rc");
     text_reader *reader = open_bytes(tamis_text(bytes), NULL);
     if (_i)
         require_line(reader, "a");
@@ -116,7 +116,7 @@ END_TEST
 START_TEST(reading_goes_on_after_a_line_that_is_too_long) {
     static char bytes[3 * CHUNK_SIZE];
     memset(bytes, 'a', sizeof bytes);
-    strcpy(bytes + sizeof bytes - 16, "\r\n1234\r\n12345");
+    snprintf(bytes + sizeof bytes - 16, 16, "\r\n1234\r\n12345");
     text_reader *reader = open_bytes(tamis_text(bytes), NULL);
     text_limit_line(reader, 4);
     tamis_slice line;

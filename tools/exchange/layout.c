@@ -270,7 +270,8 @@ static void assume_row(const request *wanted, reading *table) {
 }
 
 static tamis_status lay_out(const request *wanted, const reading *table, table_layout *layout) {
-    *layout = (table_layout){.dialect = {table->separator, wanted->ignores_quotes}};
+    *layout = (table_layout){
+        .dialect = {.separator = table->separator, .ignores_quotes = wanted->ignores_quotes}};
     const row_facts *header;
     TRY(place_header(wanted, table, &header, &layout->header_is_guess));
     layout->width = usual_width(table);
