@@ -17,6 +17,8 @@ extern const command stats_command;
 extern const command estimate_command;
 extern const command compact_command;
 extern const command checkpoint_command;
+extern const command ycsb_command;
+extern const command sweep_command;
 
 static const command *const commands[] = {
     &put_command,
@@ -29,6 +31,8 @@ static const command *const commands[] = {
     &estimate_command,
     &compact_command,
     &checkpoint_command,
+    &ycsb_command,
+    &sweep_command,
     NULL,
 };
 

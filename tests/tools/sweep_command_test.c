@@ -1,0 +1,183 @@
+/* `tamis sweep` on generated data and on users' stores. */
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "base/slice.h"
+#include "tests/tools/program.h"
+
+#define SWEEP "mkdir -p scratch; tamis sweep --scratch scratch "
+#define ONE_SETTING "--filters ribbon --bits 8 --allocations optimal "
+
+static json_t *found;
+
+static void sweep(const char *arguments) {
+    json_decref(found);
+    found = require_json(SWEEP "--json --seed %" PRIu64 " %s", test_seed() >> 11, arguments);
+    require_output("", "ls -A scratch");
+}
+
+static json_t *setting(size_t index) {
+    json_t *row = json_array_get(json_object_get(found, "settings"), index);
+    require(row);
+    return row;
+}
+
+static size_t count_settings(void) {
+    return json_array_size(json_object_get(found, "settings"));
+}
+
+static double number(const json_t *object, const char *name) {
+    require(json_is_number(json_object_get(object, name)));
+    return json_number_value(json_object_get(object, name));
+}
+
+static void make_store(const char *options) {
+    require_success("tamis ycsb load db -p recordcount=20000 -p fieldcount=1 -p fieldlength=10 "
+                    "-o memtable_size=200K %s",
+                    options);
+}
+
+START_TEST(every_kind_does_as_its_theory_says) {
+    sweep("--records 30000 --filters all --bits 8 --allocations uniform --lookups 10000");
+    require(count_settings() == 11 && number(json_object_get(found, "store"), "runs") >= 2);
+    require(number(setting(0), "filter_memory") == 0 && number(setting(0), "observed_fpr") == 1);
+    require(number(setting(0), "reads_per_miss") > 1.9);
+    for (size_t i = 1; i < count_settings(); i++) {
+        json_t *row = setting(i);
+        double predicted = number(row, "predicted_fpr"), probes = number(row, "probes");
+        require(number(row, "misses") == 10000 && probes > 19000);
+        require(fabs(number(row, "observed_fpr") - predicted) <
+                0.1 * predicted + 6 * sqrt(predicted / probes));
+        require(number(row, "reads_per_miss") * 10000 <= number(row, "false_positives") + 0.5);
+        require(number(row, "bytes_per_miss") > 500 * number(row, "reads_per_miss"));
+        require(number(row, "hit_p99_ns") >= number(row, "hit_median_ns"));
+        require(json_equal(
+            json_object_get(json_array_get(json_object_get(row, "runs"), 0), "keys"),
+            json_object_get(json_array_get(json_object_get(setting(0), "runs"), 0), "keys")));
+    }
+}
+END_TEST
+
+START_TEST(advice_is_the_cheapest_that_meets_the_target) {
+    sweep("--records 30000 --filters ribbon,bloom --allocations optimal --target-reads 0.05 "
+          "--lookups 5000");
+    json_t *advice = json_object_get(found, "advice");
+    require(number(advice, "reads_per_miss_high") <= 0.05);
+    require(number(advice, "bits_per_key") > 4 && number(advice, "bits_per_key") <= 7);
+    for (size_t i = 0; i < count_settings(); i++)
+        require(number(setting(i), "reads_per_miss_high") > 0.05 ||
+                number(setting(i), "filter_memory") >= number(advice, "filter_memory"));
+    require_success("tamis put db a b -o '%s'",
+                    json_string_value(json_object_get(advice, "options")));
+
+    sweep("--records 3000 " ONE_SETTING "--target-reads 1e-6 --lookups 5000");
+    require(json_is_null(json_object_get(found, "advice")));
+}
+END_TEST
+
+START_TEST(a_store_is_left_untouched_beside_its_writer) {
+    make_store(_i ? "-o filter=blocked_bloom" : "");
+    tamis_db *writer;
+    require_ok(tamis_open(test_path("db"), NULL, &writer));
+    require_ok(tamis_put(writer, tamis_text("unflushed"), tamis_text("")));
+    require_ok(tamis_settle(writer));
+    require_success("md5sum db/* >before");
+    sweep("db " ONE_SETTING "--lookups 2000");
+    require(json_is_true(json_object_get(setting(0), "rebuilt")) == (_i == 1));
+    require(fabs(number(setting(0), "loaded_bits_per_key") - 8) < 0.5);
+    require(number(json_object_get(found, "current"), "loaded_bits_per_key") > 9);
+    sweep("db --filters none,xor --bits 12 --lookups 2000");
+    require(count_settings() == 4 && json_is_true(json_object_get(setting(1), "rebuilt")));
+    require_success("md5sum db/* | cmp - before");
+    require_ok(tamis_close(writer));
+}
+END_TEST
+
+START_TEST(takes_the_users_absent_keys) {
+    make_store("");
+    require_success("{ seq -f 'user%%g-' 1000 3999; tamis scan db --limit 5; } | "
+                    "sed 's/$/\\r/' | iconv -t utf16 >keys");
+    sweep("db --keys keys --filters ribbon --bits 8");
+    require(number(setting(0), "misses") == 3000 && number(setting(0), "probes") >= 2900);
+    require(number(setting(2), "misses") == 1500);
+    require_exit(2, "holds them all", "tamis scan db --limit 5 >keys; " SWEEP "db --keys keys");
+}
+END_TEST
+
+START_TEST(measures_a_store_that_has_no_run_yet) {
+    require_success("tamis put db '' v && tamis put db k v");
+    require_exit(0, "no run yet", SWEEP "db --filters ribbon,xor --lookups 100 --html page");
+    require_exit(1, "", "grep -iE '\\b(nan|inf)\\b' page");
+    require_exit(2, "holds no key", "tamis delete db '' && tamis delete db k; " SWEEP "db");
+    require_output("", "ls -A scratch");
+}
+END_TEST
+
+START_TEST(prints_tables_and_csv) {
+    const char *small = "--records 3000 --filters none,ribbon --bits 6,9.5 --allocations optimal "
+                        "--lookups 1000 --target-reads 0.5";
+    require_output("filter,bits_per_key,filter_allocation\nnone,0,\nribbon,6,optimal\n"
+                   "ribbon,9.5,optimal\n",
+                   SWEEP "%s --csv | cut -d, -f1-3", small);
+    require_output("    filter=ribbon, bits_per_key=6, filter_allocation=optimal\n",
+                   SWEEP "%s | grep filter=", small);
+    require_output("6\n", SWEEP "%s --brief | grep '^none' | sed 's/ B / /' | wc -w", small);
+}
+END_TEST
+
+START_TEST(keys_and_paths_stay_text_in_the_page) {
+    require_success("tamis put '<b>db' '<script>alert(1)</script>' v && "
+                    "tamis put '<b>db' \"z'\\\"\\\\xff\" v");
+    require_success(SWEEP "'<b>db' " ONE_SETTING "--lookups 100 --html page --svg plot");
+    require_success("grep -F '&#60;script&#62;alert(1)' page && grep -F '&#60;b&#62;db' page && "
+                    "grep -F 'z&#39;&#34;\\xff' page");
+    require_exit(1, "", "grep -E '<script>alert|<b>db|src=|href=|url\\(|@import' page plot");
+    require_output("<svg\n</svg>\n", "head -c4 plot; echo; tail -1 plot");
+}
+END_TEST
+
+static const struct {
+    const char *arguments, *message;
+} refusals[] = {
+    {"nowhere", "nowhere"},
+    {"--filters ribon", "did you mean ribbon"},
+    {"--bits 4,-1", "--bits \"-1\""},
+    {"--bits 4,", "--bits \"\""},
+    {"--allocations best", "--allocations"},
+    {"--misses often", "--misses"},
+    {"--target-reads 0", "--target-reads"},
+    {"--keys nowhere", "nowhere"},
+    {"--keys /dev/null", "no key"},
+    {"--json --csv", "exclude"},
+    {"--html no/where", "no/where"},
+    {"--scratch no/where", "no/where"},
+    {"-o bits_per_key=3", "--bits"},
+    {"db --records 5", "generated data"},
+};
+
+START_TEST(bad_input_leaves_nothing_behind) {
+    require_exit(2, refusals[_i].message, SWEEP "--svg plot %s", refusals[_i].arguments);
+    require_output("", "ls -A scratch; test ! -e nowhere && ! compgen -G 'plot*'");
+}
+END_TEST
+
+START_TEST(cleans_up_when_interrupted) {
+    require_success(SWEEP "--records 100M --html page & "
+                          "until compgen -G 'scratch/*/*'; do sleep 0.01; done; "
+                          "kill $!; wait $!; test $? = 143");
+    require_output("", "ls -A scratch; ! compgen -G 'page*'");
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    tcase_add_test(cases, every_kind_does_as_its_theory_says);
+    tcase_add_test(cases, advice_is_the_cheapest_that_meets_the_target);
+    tcase_add_loop_test(cases, a_store_is_left_untouched_beside_its_writer, 0, 2);
+    tcase_add_test(cases, takes_the_users_absent_keys);
+    tcase_add_test(cases, measures_a_store_that_has_no_run_yet);
+    tcase_add_test(cases, prints_tables_and_csv);
+    tcase_add_test(cases, keys_and_paths_stay_text_in_the_page);
+    tcase_add_loop_test(cases, bad_input_leaves_nothing_behind, 0, COUNT_OF(refusals));
+    tcase_add_test(cases, cleans_up_when_interrupted);
+}

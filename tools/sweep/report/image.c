@@ -1,0 +1,48 @@
+/* The main plot on its own. It has its own background, so it suits light and dark pages. */
+#include "tools/sweep/report/plots.h"
+#include "tools/sweep/report/report.h"
+
+enum {
+    WIDTH = 860,
+    HEIGHT = 500,
+    PLOT_LEFT = 80,
+    PLOT_TOP = 104,
+    PLOT_WIDTH = 600,
+    PLOT_HEIGHT = 340,
+    LEGEND_LEFT = 704,
+    LEGEND_ROW = 24,
+};
+
+static void write_legend(FILE *out, const sweep_plan *plan) {
+    int top = PLOT_TOP;
+    for (filter_kind kind = FILTER_NONE; kind < FILTER_KIND_COUNT; kind++) {
+        if (!plan->kinds[kind])
+            continue;
+        fprintf(out, "<g transform='translate(%d %d)'>", LEGEND_LEFT, top);
+        chart_draw_swatch(out, style_of_kind(kind));
+        fprintf(out, "<text x='36' y='11.5' font-size='13'>%s</text></g>\n",
+                filter_kind_names[kind]);
+        top += LEGEND_ROW;
+    }
+}
+
+void report_write_plot(FILE *out, const findings *found) {
+    fprintf(out,
+            "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' viewBox='0 0 %d %d' "
+            "role='img' aria-label='Disk reads per miss against filter memory' fill='#1c2430' "
+            "font-family='system-ui, Segoe UI, Helvetica, Arial, sans-serif'>\n"
+            "<rect width='100%%' height='100%%' rx='10' fill='#fff'/>\n"
+            "<text x='28' y='36' font-size='18' font-weight='600'>What filter memory buys</text>\n",
+            WIDTH, HEIGHT, WIDTH, HEIGHT);
+    fprintf(out,
+            "<text x='28' y='57' font-size='13' fill='#5b6675'>%s keys in %s run%s; misses %s; "
+            "%s allocation</text>\n",
+            human_count(found->store.run_keys).text, human_count(found->store.runs).text,
+            plural(found->store.runs), findings_misses_text(found),
+            allocation_names[featured_allocation(found)]);
+    write_legend(out, found->plan);
+    fprintf(out, "<svg x='%d' y='%d' width='%d' height='%d' overflow='visible'>\n", PLOT_LEFT,
+            PLOT_TOP, PLOT_WIDTH, PLOT_HEIGHT);
+    plot_kinds(out, found, PLOT_READS, false);
+    fputs("</svg>\n</svg>\n", out);
+}

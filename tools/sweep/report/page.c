@@ -1,0 +1,285 @@
+/* The HTML page. It is complete without its script, which adds the switch and better tips. */
+#include <math.h>
+
+#include "tools/sweep/report/assets.h"
+#include "tools/sweep/report/markup.h"
+#include "tools/sweep/report/plots.h"
+#include "tools/sweep/report/report.h"
+#include "tools/sweep/wording.h"
+
+static size_t count_allocations(const sweep_plan *plan) {
+    size_t count = 0;
+    for (int allocation = 0; allocation < ALLOCATION_COUNT; allocation++)
+        count += plan->allocations[allocation];
+    return count;
+}
+
+/* ---- The top of the page ---- */
+
+static void write_head(FILE *out, const findings *found) {
+    fputs("<!doctype html>\n<html lang='en'>\n<head>\n<meta charset='utf-8'>\n"
+          "<meta name='viewport' content='width=device-width, initial-scale=1'>\n"
+          "<meta http-equiv='Content-Security-Policy' content=\"default-src 'none'; "
+          "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n<title>Tamis sweep: ",
+          out);
+    markup_text(out, found->plan->dir ? found->plan->dir : "generated data");
+    fprintf(out, "</title>\n<style>\n%s</style>\n</head>\n", page_style);
+}
+
+static void write_header(FILE *out, const findings *found) {
+    const tamis_stats *store = &found->store;
+    fputs("<header>\n<p class='eyebrow'>Tamis sweep</p>\n<h1>What filter memory buys</h1>\n<p>",
+          out);
+    if (found->plan->dir) {
+        fputs("The store <code>", out);
+        markup_text(out, found->plan->dir);
+        fputs("</code>", out);
+    } else {
+        fputs("A generated store", out);
+    }
+    fprintf(out,
+            " holds %s keys in %s run%s (%s). Each of %zu setting%s was measured with real lookups:"
+            " misses %s, read %s.</p>\n</header>\n",
+            human_count(store->run_keys).text, human_count(store->runs).text, plural(store->runs),
+            human_size(store->run_bytes).text, found->count, plural(found->count),
+            findings_misses_text(found), findings_io_text(found));
+}
+
+static void write_figure(FILE *out, const char *name, human_text value, const human_text *now) {
+    fprintf(out, "<div><dt>%s</dt><dd>", name);
+    markup_text(out, value.text);
+    if (now) {
+        fputs("<small>now ", out);
+        markup_text(out, now->text);
+        fputs("</small>", out);
+    }
+    fputs("</dd></div>\n", out);
+}
+
+enum { HEADLINE_COUNT = 4 };
+
+static void headline_figures(const trial *row, human_text figures[HEADLINE_COUNT]) {
+    figures[0] = human_size(row->filter_memory);
+    figures[1] = estimate_text(row->reads, rate_text);
+    figures[2] = estimate_text(row->fpr, share_text);
+    figures[3] = human_time(row->miss.mean);
+}
+
+static void write_advice(FILE *out, const findings *found) {
+    static const char *const names[HEADLINE_COUNT] = {"filter memory", "disk reads per miss",
+                                                      "false positives", "mean time of a miss"};
+    const trial *best = findings_best(found);
+    human_text advised[HEADLINE_COUNT], now[HEADLINE_COUNT];
+    headline_figures(best, advised);
+    headline_figures(&found->current, now);
+
+    fprintf(out, "<section class='card advice%s'>\n<p>%s</p>\n<code>",
+            findings_meet_target(found, best) ? "" : " unmet", advice_lead(found).text);
+    markup_text(out, best->options.text);
+    fputs("</code>\n<dl>\n", out);
+    for (size_t i = 0; i < HEADLINE_COUNT; i++)
+        write_figure(out, names[i], advised[i], found->plan->dir ? &now[i] : NULL);
+    fputs("</dl>\n", out);
+    if (found->plan->dir) {
+        fprintf(out, "<p class='note'>%s The store now has <code>", advice_caveat(found));
+        markup_text(out, found->current.options.text);
+        fputs("</code>.</p>\n", out);
+    }
+    fputs("</section>\n", out);
+}
+
+static void write_switch(FILE *out, const findings *found) {
+    if (count_allocations(found->plan) < 2)
+        return;
+    fputs("<form class='switch' autocomplete='off'><span>Allocation</span>\n", out);
+    for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++)
+        if (found->plan->allocations[policy])
+            fprintf(out, "<label><input type='radio' name='show' value='%s'%s><b>%s</b></label>\n",
+                    allocation_names[policy],
+                    policy == featured_allocation(found) ? " checked" : "",
+                    allocation_names[policy]);
+    fputs("</form>\n", out);
+}
+
+/* ---- Plots ---- */
+
+static void write_legend_entry(FILE *out, series_style style, const char *name) {
+    fputs("<li><svg width='28' height='14' aria-hidden='true'>", out);
+    chart_draw_swatch(out, style);
+    fprintf(out, "</svg>%s</li>\n", name);
+}
+
+static void begin_plot_area(FILE *out, const char *title) {
+    fprintf(out, "<div class='plot'><svg role='img' aria-label='%s'>\n", title);
+}
+
+static void write_plot(FILE *out, const findings *found, plot_kind which) {
+    static const char *const texts[][2] = {
+        [PLOT_READS] = {"Disk reads per miss against memory",
+                        "Lower and further left is better. No filters of a given size reach the "
+                        "shade, unless misses favour some keys and the store learns which."},
+        [PLOT_FPR] = {"False positives against bits",
+                      "The share of probes that a filter let through to a run without the key."},
+        [PLOT_MISS_MEAN] = {"Miss latency against memory",
+                            "The mean counts the probes and the reads that they failed to stop."},
+        [PLOT_MISS_P99] = {"The slowest misses",
+                           "These leave the disk once under 1% of misses make a read."},
+        [PLOT_HIT_MEDIAN] = {"Hit latency against memory",
+                             "A hit reads its own block, and gains by skipping the newer runs."},
+    };
+    fprintf(out, "<figure class='card%s'>\n<h2>%s</h2>\n<p>%s</p>\n",
+            which == PLOT_READS ? " wide" : "", texts[which][0], texts[which][1]);
+    begin_plot_area(out, texts[which][0]);
+    plot_kinds(out, found, which, true);
+    fputs("</svg></div>\n<ul class='legend'>\n", out);
+    for (filter_kind kind = FILTER_NONE; kind < FILTER_KIND_COUNT; kind++)
+        if (found->plan->kinds[kind])
+            write_legend_entry(out, style_of_kind(kind), filter_kind_names[kind]);
+    fputs("</ul>\n</figure>\n", out);
+}
+
+static void write_allocations(FILE *out, const findings *found) {
+    if (count_allocations(found->plan) < 2 || featured_kind(found) == FILTER_NONE)
+        return;
+    fprintf(out,
+            "<figure class='card'>\n<h2>Allocations compared</h2>\n<p>The same memory of "
+            "<code>%s</code> filters, shared out evenly, by run size, or by observed misses.</p>\n",
+            filter_kind_names[featured_kind(found)]);
+    begin_plot_area(out, "Disk reads per miss under each allocation");
+    plot_allocations(out, found);
+    fputs("</svg></div>\n<ul class='legend'>\n", out);
+    for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++)
+        if (found->plan->allocations[policy])
+            write_legend_entry(out, style_of_allocation(policy), allocation_names[policy]);
+    fputs("</ul>\n</figure>\n", out);
+}
+
+/* ---- Levels ---- */
+
+/* The featured kind's trial under this allocation whose budget is nearest to the advised one. */
+static const trial *trial_for_levels(const findings *found, allocation_policy allocation) {
+    const trial *best = findings_best(found), *nearest = NULL;
+    double distance = INFINITY;
+    for (const trial *row = found->trials; row < found->trials + found->count; row++) {
+        double apart = fabs(row->setting.bits_per_key - best->setting.bits_per_key);
+        if (row->setting.kind == featured_kind(found) && row->setting.allocation == allocation &&
+            apart < distance) {
+            nearest = row;
+            distance = apart;
+        }
+    }
+    return nearest ? nearest : best;
+}
+
+static void write_bar(FILE *out, const char *class_name, double share, const char *label) {
+    fprintf(out, "<td class='%s'>%s<i style='width:%.1f%%'></i></td>", class_name, label,
+            100 * fmin(share, 1));
+}
+
+static void write_run(FILE *out, const findings *found, const run_summary *run, double most_bits) {
+    double bits = bits_per_key_of(run->filter_memory, run->keys);
+    fprintf(out, "<tr><th>L%u<small>%s file%s, %s</small></th>", (unsigned)run->level,
+            human_count(run->files).text, plural(run->files), human_size(run->bytes).text);
+    write_bar(out, "keys", (double)run->keys / (double)max_u64(found->store.run_keys, 1),
+              human_count(run->keys).text);
+    write_bar(out, "bits", bits / most_bits, rate_text(bits).text);
+    fprintf(out, "<td>%s</td></tr>\n", share_text(run->predicted_fpr).text);
+    if (!found->plan->dir)
+        return;
+    fputs("<tr class='range'><td colspan='4'><code>", out);
+    markup_text(out, run->smallest_key.text);
+    fputs("</code> to <code>", out);
+    markup_text(out, run->largest_key.text);
+    fputs("</code></td></tr>\n", out);
+}
+
+static void write_tree(FILE *out, const findings *found, allocation_policy allocation) {
+    const trial *row = trial_for_levels(found, allocation);
+    double most_bits = fmax(2 * row->bits_per_key, 1);
+    for (size_t i = 0; i < trial_run_count(row); i++)
+        most_bits = fmax(
+            most_bits, bits_per_key_of(trial_run(row, i)->filter_memory, trial_run(row, i)->keys));
+    fprintf(out, "<div data-only='%s'>\n<p>The runs, newest first, under <code>",
+            allocation_names[allocation]);
+    markup_text(out, row->options.text);
+    fputs("</code>. A bit a key costs least in a small run, and halves its wasted reads all the "
+          "same.</p>\n<table class='levels'>\n"
+          "<tr><th>level</th><th>keys</th><th>bits a key</th><th>FPR</th></tr>\n",
+          out);
+    for (size_t i = 0; i < trial_run_count(row); i++)
+        write_run(out, found, trial_run(row, i), most_bits);
+    fputs("</table>\n</div>\n", out);
+}
+
+static void write_levels(FILE *out, const findings *found) {
+    fputs("<section class='card'>\n<h2>Where the bits go</h2>\n", out);
+    for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++)
+        if (found->plan->allocations[policy])
+            write_tree(out, found, policy);
+    fputs("</section>\n", out);
+}
+
+/* ---- The table ---- */
+
+static void write_estimate(FILE *out, estimate rate, human_text (*text_of)(double)) {
+    fputs("<td>", out);
+    markup_text(out, estimate_text(rate, text_of).text);
+    if (rate.value > 0)
+        fprintf(out, " <small>&plusmn;%s</small>", margin_text(rate).text);
+    fputs("</td>", out);
+}
+
+static void write_row(FILE *out, const findings *found, const trial *row) {
+    bool is_advised = row == findings_best(found) && findings_meet_target(found, row);
+    fprintf(out, "<tr%s", is_advised ? " class='advised'" : "");
+    if (row->setting.kind != FILTER_NONE)
+        fprintf(out, " data-only='%s'", allocation_text(row));
+    fprintf(out, "><th>%s</th><td>%s</td><td>%s</td>", filter_kind_names[row->setting.kind],
+            budget_text(row).text, human_size(row->filter_memory).text);
+    write_estimate(out, row->reads, rate_text);
+    write_estimate(out, row->fpr, share_text);
+    fprintf(out, "<td>%s</td><td>%s</td>", share_text(row->predicted_fpr).text,
+            rate_text(row->bytes_per_miss).text);
+    const double times[] = {row->miss.median, row->miss.p99, row->hit.median, row->hit.p99};
+    for (size_t i = 0; i < COUNT_OF(times); i++)
+        fprintf(out, "<td>%s</td>", human_time(times[i]).text);
+    fprintf(out, "<td>%s</td></tr>\n", build_text(row).text);
+}
+
+static void write_table(FILE *out, const findings *found) {
+    fputs("<section class='card wide'>\n<h2>Every figure</h2>\n<p>Margins are 95% confidence "
+          "intervals, and &lt; marks the upper limit where nothing was seen. Build is the time to "
+          "rewrite the runs or, for a Ribbon already on disk, to load its columns.</p>\n"
+          "<div class='scroll' tabindex='0'><table class='figures'>\n"
+          "<tr><th>filter</th><th>bits</th><th>memory</th><th>reads per miss</th>"
+          "<th>observed FPR</th><th>predicted FPR</th><th>bytes per miss</th><th>miss median</th>"
+          "<th>miss p99</th><th>hit median</th><th>hit p99</th><th>build</th></tr>\n",
+          out);
+    for (size_t i = 0; i < found->count; i++)
+        write_row(out, found, &found->trials[i]);
+    fputs("</table></div>\n</section>\n", out);
+}
+
+void report_write_page(FILE *out, const findings *found) {
+    write_head(out, found);
+    fprintf(out, "<body data-show='%s'>\n<main>\n", allocation_names[featured_allocation(found)]);
+    write_header(out, found);
+    write_advice(out, found);
+    write_switch(out, found);
+    fputs("<div class='cards'>\n", out);
+    write_plot(out, found, PLOT_READS);
+    write_plot(out, found, PLOT_FPR);
+    write_allocations(out, found);
+    write_plot(out, found, PLOT_MISS_MEAN);
+    write_plot(out, found, PLOT_MISS_P99);
+    write_plot(out, found, PLOT_HIT_MEDIAN);
+    write_levels(out, found);
+    write_table(out, found);
+    fprintf(
+        out,
+        "</div>\n<footer>Tamis %s, seed %llu, a block cache of %s. Whiskers are 95%% confidence "
+        "intervals, drawn where they outgrow the marker.</footer>\n"
+        "</main>\n<script>\n%s</script>\n</body>\n</html>\n",
+        tamis_version(), (unsigned long long)found->plan->seed,
+        human_size(found->options.cache_size).text, page_script);
+}

@@ -1,0 +1,15 @@
+/* A sweep's findings as documents that need no other file and no network. */
+#ifndef TAMIS_TOOLS_SWEEP_REPORT_REPORT_H
+#define TAMIS_TOOLS_SWEEP_REPORT_REPORT_H
+
+#include <stdio.h>
+
+#include "tools/sweep/findings.h"
+
+/* An HTML page. The caller checks `out` for errors. */
+void report_write_page(FILE *out, const findings *found);
+
+/* The page's plot of disk reads against memory, as an SVG image. */
+void report_write_plot(FILE *out, const findings *found);
+
+#endif

@@ -1,0 +1,215 @@
+#include "tools/sweep/trial.h"
+
+#include <math.h>
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "tools/text/interrupt.h"
+#include "tools/text/progress.h"
+#include "tools/ycsb/latency.h"
+
+enum {
+    MISSES_PER_CHECK = 1000,
+    MOST_MISSES = 500000,
+    ENOUGH_READS = 2500, /* for an interval of 4% either way */
+    LEARNING_ROUNDS = 3,
+    HITS = 2000,
+};
+
+typedef struct {
+    tamis_db *db;
+    lookup_keys *keys;
+    const char *activity;
+    uint64_t position, end; /* among the misses */
+    uint64_t clock_cost;
+    tamis_buf value;
+    latency_histogram *times; /* given picoseconds, so that it counts nanoseconds */
+} meter;
+
+/* ---- Timing lookups ---- */
+
+static uint64_t least_clock_cost(void) {
+    uint64_t least = UINT64_MAX;
+    for (int round = 0; round < 10; round++) {
+        uint64_t start = clock_nanos(), end = start;
+        for (int i = 0; i < 100; i++)
+            end = clock_nanos();
+        least = min_u64(least, (end - start) / 100);
+    }
+    return least;
+}
+
+static tamis_status timed_get(meter *self, tamis_slice key) {
+    uint64_t start = clock_nanos();
+    tamis_status status = tamis_get(self->db, key, &self->value);
+    uint64_t nanos = clock_nanos() - start;
+    latency_record(self->times, 1000 * (nanos - min_u64(nanos, self->clock_cost)));
+    return status;
+}
+
+static latencies take_latencies(meter *self) {
+    latencies taken = {latency_summarize(self->times).mean,
+                       (double)latency_percentile(self->times, 50),
+                       (double)latency_percentile(self->times, 99)};
+    memset(self->times, 0, sizeof *self->times);
+    return taken;
+}
+
+static tamis_status read_stats(meter *self, tamis_stats *stats) {
+    *stats = (tamis_stats){.size = sizeof *stats};
+    return tamis_get_stats(self->db, stats);
+}
+
+/* Stops early once the misses have made `enough_reads`. */
+static tamis_status make_misses(meter *self, uint64_t most, uint64_t enough_reads) {
+    uint64_t end = min_u64(self->end, self->position + most);
+    tamis_stats before, now;
+    TRY(read_stats(self, &before));
+    now = before;
+    while (self->position < end && now.miss_block_reads - before.miss_block_reads < enough_reads) {
+        uint64_t check_at = min_u64(end, self->position + MISSES_PER_CHECK);
+        while (self->position < check_at) {
+            tamis_status status = timed_get(self, lookup_keys_absent(self->keys, self->position++));
+            if (status != TAMIS_NOT_FOUND)
+                TRY(status);
+        }
+        progress_show("%s", self->activity);
+        TRY(interrupt_check());
+        TRY(read_stats(self, &now));
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status make_hits(meter *self) {
+    for (size_t i = 0; i < HITS; i++) {
+        tamis_slice key = lookup_keys_stored(self->keys);
+        tamis_status status = timed_get(self, key);
+        if (status == TAMIS_NOT_FOUND)
+            return fail(TAMIS_CORRUPT, "a lookup missed the stored key %s", brief(key).text);
+        TRY(status);
+        TRY(interrupt_check());
+    }
+    return TAMIS_OK;
+}
+
+/* `adaptive` must first see some misses. It would remember listed keys, so it learns from one half
+ * of a list and is measured on the other. */
+static tamis_status warm_up(meter *self, allocation_policy allocation, uint64_t lookups) {
+    bool is_listed = self->keys->pattern == MISSES_LISTED;
+    uint64_t available = is_listed ? key_sample_count(&self->keys->listed) : UINT64_MAX;
+    self->end = available / 2;
+    if (allocation == ALLOCATION_ADAPTIVE) {
+        for (int round = 0; round < LEARNING_ROUNDS; round++) {
+            TRY(make_misses(self, max_u64(lookups, MOST_MISSES) / 2 / LEARNING_ROUNDS,
+                            lookups ? UINT64_MAX : ENOUGH_READS));
+            TRY(tamis_settle(self->db));
+        }
+        self->position = is_listed ? self->end : self->position;
+    }
+    if (!is_listed)
+        TRY(make_misses(self, MOST_MISSES / 25, ENOUGH_READS / 10));
+    self->end = available;
+    take_latencies(self);
+    return TAMIS_OK;
+}
+
+/* ---- The runs ---- */
+
+typedef struct {
+    double probes, passes; /* what the filters' theory expects of those probes */
+    tamis_buf *runs;
+    tamis_buf earlier_probes; /* of each file */
+    size_t files_seen;
+    uint32_t last_run;
+    tamis_status status;
+} run_survey;
+
+static void note_probes(void *context, const tamis_run_stats *file) {
+    run_survey *survey = context;
+    if (survey->status == TAMIS_OK)
+        survey->status =
+            buf_append(&survey->earlier_probes, &file->filter_probes, sizeof file->filter_probes);
+}
+
+static void summarize_file(void *context, const tamis_run_stats *file) {
+    run_survey *survey = context;
+    size_t index = survey->files_seen++;
+    if (survey->status == TAMIS_OK && (index == 0 || file->run != survey->last_run)) {
+        run_summary first = {.level = file->level, .smallest_key = brief(file->smallest_key)};
+        survey->status = buf_append(survey->runs, &first, sizeof first);
+        survey->last_run = file->run;
+    }
+    if (survey->status != TAMIS_OK)
+        return;
+
+    run_summary *run = (run_summary *)survey->runs->data + survey->runs->size / sizeof *run - 1;
+    run->files++;
+    run->keys += file->keys;
+    run->bytes += file->file_bytes;
+    run->filter_memory += file->filter_memory;
+    run->largest_key = brief(file->largest_key);
+    double weight = (double)file->keys / (double)max_u64(run->keys, 1);
+    run->predicted_fpr += weight * (file->predicted_fpr - run->predicted_fpr);
+
+    const uint64_t *earlier = survey->earlier_probes.data;
+    if (index < survey->earlier_probes.size / sizeof *earlier) {
+        double probes = (double)(file->filter_probes - earlier[index]);
+        survey->probes += probes;
+        survey->passes += probes * file->predicted_fpr;
+    }
+}
+
+/* ---- The trial ---- */
+
+static void derive_rates(const tamis_stats *before, const tamis_stats *after, trial *result) {
+    uint64_t negatives = after->filter_negatives - before->filter_negatives;
+    uint64_t bytes = (after->bytes_read - after->filter_bytes_read) -
+                     (before->bytes_read - before->filter_bytes_read);
+    result->filter_memory = after->filter_memory;
+    result->bits_per_key = bits_per_key_of(after->filter_memory, after->run_keys);
+    result->misses = after->misses - before->misses;
+    result->false_positives = after->filter_false_positives - before->filter_false_positives;
+    result->probes = result->false_positives + negatives;
+    result->fpr = estimate_share(result->false_positives, result->probes);
+    result->reads =
+        estimate_rate(after->miss_block_reads - before->miss_block_reads, result->misses);
+    result->bytes_per_miss = (double)bytes / (double)max_u64(result->misses, 1);
+    result->predicted_reads = after->predicted_reads_per_miss;
+    result->bound_reads = after->bound_reads_per_miss;
+}
+
+static tamis_status take_measurements(meter *self, uint64_t lookups, run_survey *survey,
+                                      trial *result) {
+    tamis_stats before, after;
+    TRY(warm_up(self, result->setting.allocation, lookups));
+    TRY(tamis_get_run_stats(self->db, note_probes, survey));
+    TRY(read_stats(self, &before));
+    TRY(lookups ? make_misses(self, lookups, UINT64_MAX)
+                : make_misses(self, MOST_MISSES, ENOUGH_READS));
+    TRY(read_stats(self, &after));
+    TRY(tamis_get_run_stats(self->db, summarize_file, survey));
+    derive_rates(&before, &after, result);
+    result->predicted_fpr = survey->probes > 0 ? survey->passes / survey->probes : NAN;
+    result->miss = take_latencies(self);
+    TRY(make_hits(self));
+    result->hit = take_latencies(self);
+    return survey->status;
+}
+
+tamis_status trial_measure(tamis_db *db, lookup_keys *keys, uint64_t lookups, const char *activity,
+                           trial *result) {
+    meter self = {.db = db,
+                  .keys = keys,
+                  .activity = activity,
+                  .clock_cost = least_clock_cost(),
+                  .times = mem_zalloc(1, sizeof(latency_histogram))};
+    run_survey survey = {.runs = &result->runs};
+    tamis_status status =
+        self.times ? take_measurements(&self, lookups, &survey, result) : fail_no_memory();
+    if (status != TAMIS_OK)
+        tamis_buf_free(&result->runs);
+    tamis_buf_free(&survey.earlier_probes);
+    tamis_buf_free(&self.value);
+    mem_free(self.times);
+    return status;
+}
