@@ -16,7 +16,8 @@ endif()
 # The same as flags, for users of the installed archive.
 set(library_link_flags ${TAMIS_DEPS_LDFLAGS} ${TAMIS_URING_LDFLAGS} -pthread -lm)
 
-file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS base/*.c filters/*.c sstable/*.c engine/*.c)
+file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS
+     base/*.c filters/*.c sstable/*.c engine/*.c repair/*.c)
 add_library(tamis_objects OBJECT ${library_sources})
 tamis_strict(tamis_objects)
 set_target_properties(tamis_objects PROPERTIES POSITION_INDEPENDENT_CODE ON

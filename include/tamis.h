@@ -373,6 +373,57 @@ typedef void (*tamis_event_handler)(void *context, const tamis_event *event);
  * runs on any thread, one call at a time, and must not call into this store. */
 TAMIS_API void tamis_set_event_handler(tamis_db *db, tamis_event_handler handler, void *context);
 
+/* ---- Verifying and repairing ----
+ *
+ * These take a folder rather than a tamis_db, so they work on a store that will not open. */
+
+typedef enum {
+    TAMIS_FINDING_DAMAGE, /* a place that is wrong, missing or unreadable */
+    TAMIS_FINDING_LOSS,   /* keys that damage may have left missing, outdated or undeleted */
+    TAMIS_FINDING_NOTE,   /* worth knowing, but no damage */
+    TAMIS_FINDING_ACTION  /* what a repair does, or in a dry run would do */
+} tamis_finding_kind;
+
+/* The pointers are valid during the callback only. */
+typedef struct {
+    size_t size;
+    tamis_finding_kind kind;
+    const char *message; /* says all of it, apart from the keys */
+    const char *file;    /* its name in the store's folder */
+    const char *part; /* "file", "header", "block", "filter", "index", "footer" or "record" */
+    uint64_t offset;  /* where that part starts */
+
+    /* Of a loss: both are included, and one whose `data` is NULL leaves that side open. */
+    tamis_slice first_key;
+    tamis_slice last_key;
+} tamis_finding;
+
+/* Any field but `size` may be left zero. The callbacks run on the calling thread. */
+typedef struct {
+    size_t size;
+    const char *options; /* as for tamis_open: they shape the files that a repair writes */
+    bool dry_run;        /* a repair reports all that it would do, and changes nothing */
+    void (*on_finding)(void *context, const tamis_finding *finding);
+    void (*on_progress)(void *context, uint64_t bytes_done, uint64_t bytes_due);
+    void *context;
+} tamis_check_options;
+
+typedef struct {
+    size_t size;
+
+    /* What was read and found sound. */
+    uint64_t blocks;
+    uint64_t entries; /* in those blocks */
+    uint64_t filters;
+    uint64_t log_entries;
+
+    uint64_t files; /* run files and logs that were checked */
+    uint64_t bytes; /* their size */
+    uint64_t damaged_places;
+    uint64_t lost_ranges;
+    uint64_t files_set_aside; /* by a repair */
+} tamis_check_report;
+
 #ifdef __cplusplus
 }
 #endif

@@ -17,6 +17,7 @@ extern const command stats_command;
 extern const command estimate_command;
 extern const command compact_command;
 extern const command checkpoint_command;
+extern const command dump_command;
 extern const command ycsb_command;
 extern const command sweep_command;
 
@@ -31,6 +32,7 @@ static const command *const commands[] = {
     &estimate_command,
     &compact_command,
     &checkpoint_command,
+    &dump_command,
     &ycsb_command,
     &sweep_command,
     NULL,

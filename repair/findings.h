@@ -1,0 +1,51 @@
+/* What a check finds, on its way to the caller. */
+#ifndef TAMIS_REPAIR_FINDINGS_H
+#define TAMIS_REPAIR_FINDINGS_H
+
+#include "base/status.h"
+#include "sstable/entry.h"
+
+typedef struct {
+    tamis_check_options caller;
+    tamis_check_report report;
+    uint64_t bytes_done, bytes_due;
+    saved_error first_damage;
+    saved_error obstacle; /* the first place that could not be judged: unreadable, or too new */
+} finding_sink;
+
+typedef struct {
+    const char *path;
+    const char *part;
+    uint64_t offset;
+} file_place;
+
+static inline file_place whole_file(const char *path) {
+    return (file_place){path, "file", 0};
+}
+
+static inline const char *name_in(const char *path) {
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+/* Puts the place before this thread's message, which gives the cause only. */
+tamis_status fail_at_place(tamis_status status, file_place place);
+
+/* Reports this thread's failure as damage, so that the check can go on. Only TAMIS_NO_MEMORY, which
+ * says nothing about the file, is handed back. */
+tamis_status found_damage(finding_sink *sink, file_place place, tamis_status status);
+
+/* The message is the path, and then the text. */
+void found(finding_sink *sink, tamis_finding_kind kind, const char *path, const char *format, ...)
+    PRINTF_LIKE(4);
+
+/* A bound whose `data` is NULL is open. */
+void found_loss(finding_sink *sink, file_place place, tamis_slice first, tamis_slice last,
+                const char *why);
+
+void findings_advance(finding_sink *sink, uint64_t bytes);
+
+/* TAMIS_CORRUPT with the first damage, or else the obstacle if there is one. */
+tamis_status findings_verdict(const finding_sink *sink);
+
+#endif

@@ -1,0 +1,263 @@
+#include "repair/run_check.h"
+
+#include <inttypes.h>
+
+#include "base/memory.h"
+#include "sstable/filter_section.h"
+
+typedef struct {
+    const sstable *table; /* may be NULL */
+    const key_range *neighbours;
+    size_t neighbour_count;
+    finding_sink *sink;
+    block_totals *totals;
+    block_walk walk;
+    tamis_buf key;
+
+    table_properties counted;
+    bool has_lost_blocks, blames_index;
+    uint64_t gap_offset; /* of the damage since the last sound block, or 0 */
+    tamis_buf key_before_gap;
+
+    size_t next_partition;
+    uint64_t partition_keys; /* counted in the one before that */
+    const tamis_filter *filter;
+    void *filter_memory;
+    tamis_buf scratch;
+} run_checking;
+
+static tamis_status blame_index(run_checking *work, const char *cause) {
+    if (work->blames_index)
+        return TAMIS_OK;
+    work->blames_index = true;
+    file_place place = {table_path(work->table), "index", work->table->footer.index_offset};
+    return found_damage(work->sink, place, fail_at_place(fail(TAMIS_CORRUPT, "%s", cause), place));
+}
+
+static void drop_filter(run_checking *work) {
+    mem_free(work->filter_memory);
+    work->filter_memory = NULL;
+    work->filter = NULL;
+}
+
+static tamis_status blame_filter(run_checking *work, tamis_status status) {
+    size_t index = work->next_partition - 1;
+    file_place place = {table_path(work->table), "filter",
+                        work->table->partitions[index].filter_offset};
+    drop_filter(work);
+    error_set("%s: filter of partition %zu at offset %" PRIu64 ": %s", place.path, index,
+              place.offset, tamis_last_error());
+    return found_damage(work->sink, place, status);
+}
+
+/* With all columns loaded, a key that passes would pass with fewer too. */
+static tamis_status load_filter(run_checking *work, size_t index) {
+    const table_partition *partition = &work->table->partitions[index];
+    const filter_layout *layout = &partition->filter;
+    if (layout->kind == FILTER_NONE)
+        return TAMIS_OK;
+    const uint8_t *stored;
+    tamis_slice image;
+    TRY(pooled_file_read(work->table->source, partition->filter_offset,
+                         filter_stored_size(layout, layout->columns), &work->scratch, &stored));
+    TRY(filter_section_check(&work->table->header, layout, index, stored, layout->columns, &image));
+    if (layout->kind >= FILTER_KIND_COUNT)
+        return TAMIS_OK;
+    uint64_t column_bytes = layout->columns * layout->column_size;
+    work->filter_memory = mem_zalloc_aligned(filter_loaded_size(layout, column_bytes));
+    if (!work->filter_memory)
+        return fail_no_memory();
+    return filter_load(layout, image, column_bytes, work->filter_memory, &work->filter);
+}
+
+static tamis_status leave_partition(run_checking *work) {
+    work->sink->report.filters += work->filter != NULL;
+    drop_filter(work);
+    if (work->next_partition == 0 || work->has_lost_blocks)
+        return TAMIS_OK;
+    const table_partition *partition = &work->table->partitions[work->next_partition - 1];
+    if (partition->keys != work->partition_keys ||
+        !slice_equal(partition->last_key, buf_slice(&work->key)))
+        return blame_index(work, "a partition does not match its blocks");
+    return TAMIS_OK;
+}
+
+static tamis_status enter_partition_if_due(run_checking *work) {
+    if (!work->table || work->next_partition == work->table->properties.partitions ||
+        work->table->partitions[work->next_partition].first_block != work->walk.index)
+        return TAMIS_OK;
+    TRY(leave_partition(work));
+    work->partition_keys = 0;
+    tamis_status status = load_filter(work, work->next_partition++);
+    return status == TAMIS_OK ? status : blame_filter(work, status);
+}
+
+static tamis_status check_against_filter(run_checking *work, tamis_slice key) {
+    size_t prefix = prefix_size(work->table->properties.prefix, key);
+    bool has_key = filter_query(work->filter, hash_key(key));
+    if (has_key && (prefix == 0 || filter_query(work->filter, prefix_hash(key, prefix))))
+        return TAMIS_OK;
+    return blame_filter(work, fail(TAMIS_CORRUPT, "it rejects a %s of block %zu",
+                                   has_key ? "prefix" : "key", work->walk.index));
+}
+
+/* A lookup takes another way through a block than a scan does: by the restarts. */
+static tamis_status check_key(run_checking *work, const kv_entry *entry) {
+    const block_cursor *cursor = &work->walk.cursor;
+    work->counted.keys++;
+    work->partition_keys++;
+    block_match match;
+    if (block_find(&cursor->view, entry->key, SEQUENCE_MAX, &match) != TAMIS_OK ||
+        !match.is_visible || match.sequence != entry->sequence ||
+        match.value_offset + match.value_size != cursor->next_value_offset)
+        TRY(blame_index(work, "the restarts of a block lead lookups astray"));
+    if (work->filter)
+        TRY(check_against_filter(work, entry->key));
+    return buf_assign(&work->key, entry->key);
+}
+
+static void count_entry(table_properties *counted, const kv_entry *entry) {
+    counted->entries++;
+    counted->deletes += entry->kind == ENTRY_DELETE;
+    counted->range_deletes += entry->kind == ENTRY_RANGE_DELETE;
+    counted->key_bytes += entry->key.size;
+    counted->value_bytes += entry->value.size;
+    counted->oldest_sequence = min_u64(counted->oldest_sequence, entry->sequence);
+    counted->newest_sequence = max_u64(counted->newest_sequence, entry->sequence);
+}
+
+static tamis_status check_entries(run_checking *work) {
+    block_cursor *cursor = &work->walk.cursor;
+    tamis_status status = block_cursor_first(cursor);
+    for (; status == TAMIS_OK; status = block_cursor_next(cursor)) {
+        count_entry(&work->counted, &cursor->entry);
+        if (work->table &&
+            (cursor->offset == 0 || !slice_equal(cursor->entry.key, buf_slice(&work->key))))
+            TRY(check_key(work, &cursor->entry));
+    }
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+static tamis_status check_fences(run_checking *work) {
+    const block_walk *walk = &work->walk;
+    tamis_slice first = buf_slice(&walk->first_key);
+    if (table_find_block(work->table, first) != walk->index ||
+        table_find_block(work->table, buf_slice(&walk->last_key)) != walk->index ||
+        (walk->index == 0 && !slice_equal(first, work->table->properties.smallest_key)))
+        return blame_index(work, "its keys do not bound those of the blocks");
+    return TAMIS_OK;
+}
+
+/* The nearest end of a neighbour on one side of `key`: -1 for below, and 1 for above. */
+static tamis_slice nearest_neighbour(const run_checking *work, tamis_slice key, int side) {
+    tamis_slice nearest = {0};
+    for (size_t i = 0; key.data && i < work->neighbour_count; i++) {
+        tamis_slice end = side < 0 ? work->neighbours[i].last : work->neighbours[i].first;
+        if (side * slice_compare(end, key) > 0 &&
+            (!nearest.data || side * slice_compare(end, nearest) < 0))
+            nearest = end;
+    }
+    return nearest;
+}
+
+/* `after` is the first key past the gap, if there is one. */
+static void close_gap(run_checking *work, tamis_slice after) {
+    const table_properties *known = work->table ? &work->table->properties : NULL;
+    tamis_slice before = buf_slice(&work->key_before_gap), first = before, last = after;
+    if (!before.data)
+        first = known ? known->smallest_key : nearest_neighbour(work, after, -1);
+    if (!after.data)
+        last = known ? known->largest_key : nearest_neighbour(work, before, 1);
+    file_place place = {pooled_file_path(work->walk.source.bytes), "block", work->gap_offset};
+    if ((known ? known : &work->counted)->range_deletes > 0)
+        found_loss(work->sink, place, first, slice_of(NULL, 0), "range deletes cannot be read");
+    else if (after.data || work->walk.source.end_is_known)
+        found_loss(work->sink, place, first, last, "entries cannot be read");
+    else
+        found_loss(work->sink, place, first, last, "more blocks may have followed the last");
+    work->gap_offset = 0;
+}
+
+static tamis_status open_gap(run_checking *work) {
+    work->has_lost_blocks = true;
+    if (work->gap_offset > 0)
+        return TAMIS_OK;
+    work->gap_offset = work->walk.offset;
+    if (!work->walk.last_key.data)
+        return TAMIS_OK;
+    return buf_assign(&work->key_before_gap, buf_slice(&work->walk.last_key));
+}
+
+static void add_block(block_totals *totals, const block_walk *walk) {
+    const stored_block *stored = &walk->stored;
+    totals->blocks++;
+    totals->compressed_blocks +=
+        stored->keys.codec != CODEC_NONE || stored->values.codec != CODEC_NONE;
+    totals->entries += walk->entries;
+    totals->key_bytes += stored->keys.size;
+    totals->stored_key_bytes += stored->keys.stored.size;
+    totals->value_bytes += stored->values.size;
+    totals->stored_value_bytes += stored->values.stored.size;
+}
+
+static tamis_status take_sound_block(run_checking *work) {
+    add_block(work->totals, &work->walk);
+    TRY(enter_partition_if_due(work));
+    TRY(check_entries(work));
+    if (work->gap_offset > 0)
+        close_gap(work, buf_slice(&work->walk.first_key));
+    return work->table ? check_fences(work) : TAMIS_OK;
+}
+
+static tamis_status take_damaged_block(run_checking *work, tamis_status status) {
+    const block_walk *walk = &work->walk;
+    /* With no footer to say where the blocks end, these bytes may be the filters and the index. */
+    bool may_be_sound = status == TAMIS_CORRUPT && !walk->source.end_is_known &&
+                        walk->next_offset == walk->source.end;
+    if (!may_be_sound)
+        TRY(found_damage(work->sink, block_walk_place(walk), status));
+    TRY(enter_partition_if_due(work));
+    return open_gap(work);
+}
+
+static bool properties_match(const table_properties *a, const table_properties *b) {
+    return a->entries == b->entries && a->keys == b->keys && a->deletes == b->deletes &&
+           a->range_deletes == b->range_deletes && a->key_bytes == b->key_bytes &&
+           a->value_bytes == b->value_bytes && a->oldest_sequence == b->oldest_sequence &&
+           a->newest_sequence == b->newest_sequence;
+}
+
+static tamis_status check_all(run_checking *work) {
+    for (tamis_status status; (status = block_walk_next(&work->walk)) != TAMIS_NOT_FOUND;)
+        TRY(status == TAMIS_OK ? take_sound_block(work) : take_damaged_block(work, status));
+    if (!work->walk.source.end_is_known)
+        TRY(open_gap(work));
+    if (work->gap_offset > 0)
+        close_gap(work, slice_of(NULL, 0));
+    TRY(leave_partition(work));
+    if (work->table && !work->has_lost_blocks &&
+        !properties_match(&work->table->properties, &work->counted))
+        return blame_index(work, "the properties do not match the entries");
+    return TAMIS_OK;
+}
+
+tamis_status run_check(block_source source, const key_range *neighbours, size_t neighbour_count,
+                       finding_sink *sink, block_totals *totals) {
+    *totals = (block_totals){0};
+    run_checking work = {.table = source.table,
+                         .neighbours = neighbours,
+                         .neighbour_count = neighbour_count,
+                         .sink = sink,
+                         .totals = totals,
+                         .walk.source = source,
+                         .counted.oldest_sequence = UINT64_MAX};
+    tamis_status status = check_all(&work);
+    sink->report.blocks += totals->blocks;
+    sink->report.entries += totals->entries;
+    drop_filter(&work);
+    block_walk_free(&work.walk);
+    tamis_buf_free(&work.key);
+    tamis_buf_free(&work.key_before_gap);
+    tamis_buf_free(&work.scratch);
+    return status;
+}

@@ -1,0 +1,95 @@
+#include "tools/dump/figures.h"
+
+#include <math.h>
+
+enum { PROBES_AT_A_TIME = 1024, ENOUGH_FALSE_POSITIVES = 100 };
+
+#define Z_95 1.959964
+
+const char *const part_names[PART_COUNT] = {"header", "blocks",     "filters",
+                                            "index",  "properties", "footer"};
+
+/* The keys are 16 random bytes, so none of them is stored. */
+static uint64_t count_passes(const tamis_filter *filter, uint64_t probes, uint64_t *random) {
+    uint64_t passes = probes, hashes[PROBES_AT_A_TIME];
+    while (filter && probes > 0) {
+        size_t count = min_u64(probes, PROBES_AT_A_TIME);
+        for (size_t i = 0; i < count; i++) {
+            uint64_t key[2];
+            key[0] = random_next(random);
+            key[1] = random_next(random);
+            hashes[i] = hash_key(slice_of(key, sizeof key));
+        }
+        passes -= filter_count_rejected(filter, hashes, count);
+        probes -= count;
+    }
+    return passes;
+}
+
+/* Each partition gets the share of the probes that it has of the keys. */
+static void measure(const shown_file *shown, filter_figures *figures) {
+    const sstable *table = shown->table;
+    uint64_t random = table_fingerprint(table), keys = 0, sent = 0;
+    for (size_t i = 0; i < table->properties.partitions; i++) {
+        keys += table->partitions[i].keys;
+        uint64_t due =
+            (uint64_t)((double)keys / (double)table->properties.keys * (double)figures->probes);
+        figures->false_positives +=
+            count_passes(filter_set_at(shown->filters, i), due - sent, &random);
+        sent = due;
+    }
+    figures->measured_fpr = (double)figures->false_positives / (double)figures->probes;
+}
+
+/* Wilson's score interval, which holds for rates near 0 too. */
+static void bound_measurement(filter_figures *figures) {
+    double n = (double)figures->probes, rate = figures->measured_fpr, pull = Z_95 * Z_95 / n;
+    double middle = (rate + pull / 2) / (1 + pull);
+    double reach = Z_95 * sqrt(rate * (1 - rate) / n + pull / (4 * n)) / (1 + pull);
+    figures->least_fpr = rate > 0 ? middle - reach : 0;
+    figures->most_fpr = rate < 1 ? middle + reach : 1;
+}
+
+static filter_figures describe_filters(const shown_file *shown, uint64_t probes) {
+    const sstable *table = shown->table;
+    filter_kind kind = table->partitions[0].filter.kind;
+    filter_figures figures = {
+        .kind = kind < FILTER_KIND_COUNT ? filter_kind_names[kind] : "unknown",
+        .partitions = kind == FILTER_NONE ? 0 : table->properties.partitions,
+        .stored_bytes = table->footer.index_offset - table->footer.filters_offset,
+        .memory = shown->filters ? shown->filters->memory : 0,
+        .predicted_fpr = filter_set_fpr(shown->filters, table),
+        .probes = probes,
+    };
+    for (size_t i = 0; i < figures.partitions; i++) {
+        figures.loaded_partitions += filter_set_at(shown->filters, i) != NULL;
+        figures.columns = (unsigned)max_u64(figures.columns, table->partitions[i].filter.columns);
+    }
+    figures.stored_bits = 8 * (double)figures.stored_bytes / (double)table->properties.keys;
+    figures.loaded_bits = 8 * (double)figures.memory / (double)table->properties.keys;
+    measure(shown, &figures);
+    bound_measurement(&figures);
+    figures.bound_is_measured = figures.false_positives >= ENOUGH_FALSE_POSITIVES;
+    figures.bound_bits =
+        log2(1 / (figures.bound_is_measured ? figures.measured_fpr : figures.predicted_fpr));
+    figures.overhead = figures.bound_bits > 0 ? figures.loaded_bits / figures.bound_bits - 1 : NAN;
+    return figures;
+}
+
+tamis_status figures_take(const shown_file *shown, uint64_t probes, finding_sink *sink,
+                          file_figures *figures) {
+    const sstable *table = shown->table;
+    const table_footer *footer = &table->footer;
+    *figures = (file_figures){
+        .offsets = {0, FILE_HEADER_SIZE, footer->filters_offset, footer->index_offset,
+                    footer->properties_offset, table->file_size - TABLE_FOOTER_SIZE,
+                    table->file_size},
+        .filter = describe_filters(shown, probes),
+    };
+    return run_check(block_source_of(table), NULL, 0, sink, &figures->blocks);
+}
+
+double compression_ratio(const block_totals *blocks) {
+    uint64_t stored = blocks->stored_key_bytes + blocks->stored_value_bytes;
+    return stored ? (double)(blocks->key_bytes + blocks->value_bytes) / (double)stored : 1;
+}

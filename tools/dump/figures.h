@@ -1,0 +1,45 @@
+/* The figures of a run file: what its parts take, and what its filters cost and save. */
+#ifndef TAMIS_TOOLS_DUMP_FIGURES_H
+#define TAMIS_TOOLS_DUMP_FIGURES_H
+
+#include "repair/run_check.h"
+#include "tools/dump/subject.h"
+
+enum { PART_COUNT = 6 };
+
+extern const char *const part_names[PART_COUNT];
+
+typedef struct {
+    const char *kind;
+    uint64_t partitions, loaded_partitions;
+    unsigned columns; /* the most that a partition stores; 0 but for Ribbon */
+    uint64_t stored_bytes, memory;
+    double stored_bits, loaded_bits; /* for each key */
+    double predicted_fpr;
+
+    uint64_t probes, false_positives;
+    double measured_fpr, least_fpr, most_fpr; /* the last two bound it with 95% confidence */
+
+    bool bound_is_measured; /* with too few false positives, it rests on the prediction */
+    double bound_bits;      /* log2(1 / FPR) */
+    double overhead;        /* loaded_bits / bound_bits - 1; NaN if nothing is filtered */
+} filter_figures;
+
+typedef struct {
+    uint64_t offsets[PART_COUNT + 1];
+    block_totals blocks;
+    filter_figures filter;
+} file_figures;
+
+/* Reads the whole file, and reports its damage to `sink`. */
+tamis_status figures_take(const shown_file *shown, uint64_t probes, finding_sink *sink,
+                          file_figures *figures);
+
+static inline uint64_t part_size(const file_figures *figures, size_t part) {
+    return figures->offsets[part + 1] - figures->offsets[part];
+}
+
+/* How many times smaller compression has made the blocks. */
+double compression_ratio(const block_totals *blocks);
+
+#endif

@@ -1,0 +1,146 @@
+/* --blocks and --entries. */
+#include <inttypes.h>
+
+#include "tools/dump/dump.h"
+#include "tools/text/table.h"
+
+static const char *const codec_names[CODEC_COUNT] = {"none", "lz4"};
+static const char *const kind_names[ENTRY_KIND_COUNT] = {"delete", "put", "range_delete"};
+
+typedef struct {
+    dump_manner manner;
+    const char *file; /* NULL for the memtable */
+    uint64_t printed;
+    tamis_buf line;
+    text_table table;
+} listing;
+
+static tamis_status print_line(listing *list) {
+    fwrite(list->line.data, 1, list->line.size, stdout);
+    list->line.size = 0;
+    list->printed++;
+    return ferror(stdout) ? fail(TAMIS_IO, "cannot write to standard output") : TAMIS_OK;
+}
+
+static tamis_status print_element(listing *list, json_t *element) {
+    fputs(list->printed ? ",\n    " : "\n    ", stdout);
+    TRY(json_append_line(&list->line, element));
+    list->line.size--;
+    return print_line(list);
+}
+
+static json_t *section_json(const block_section *section) {
+    return json_pack("{ss so so}", "codec", codec_names[section->codec], "bytes",
+                     json_count(section->size), "stored_bytes", json_count(section->stored.size));
+}
+
+static tamis_status add_block(listing *list, const block_walk *walk) {
+    const stored_block *stored = &walk->stored;
+    tamis_slice first = buf_slice(&walk->first_key), last = buf_slice(&walk->last_key);
+    size_t partition = table_find_partition(walk->source.table, first);
+    spelling how = list->manner.how;
+    if (!list->manner.json) {
+        table_cells(&list->table, "%zu\t%zu\t%" PRIu64 "\t%zu\t%zu\t%s/%s\t%" PRIu64 "\t%s .. %s",
+                    walk->index, partition, walk->offset, stored->stored_size,
+                    stored->keys.size + stored->values.size, codec_names[stored->keys.codec],
+                    codec_names[stored->values.codec], walk->entries,
+                    brief_spelled(first, how).text, brief_spelled(last, how).text);
+        return TAMIS_OK;
+    }
+    json_t *block =
+        json_pack("{so so so so so so so so}", "file", json_text(list->file), "block",
+                  json_count(walk->index), "partition", json_count(partition), "offset",
+                  json_count(walk->offset), "bytes", json_count(stored->stored_size), "entries",
+                  json_count(walk->entries), "key_section", section_json(&stored->keys),
+                  "value_section", section_json(&stored->values));
+    block = json_with_spelled(block, "first_key", first, how);
+    return print_element(list, json_with_spelled(block, "last_key", last, how));
+}
+
+static tamis_status add_blocks(listing *list, const sstable *table) {
+    block_walk walk = {.source = block_source_of(table)};
+    tamis_status status = TAMIS_OK;
+    while (status == TAMIS_OK || status == TAMIS_CORRUPT) {
+        status = block_walk_next(&walk);
+        if (status == TAMIS_OK)
+            status = add_block(list, &walk);
+    }
+    block_walk_free(&walk);
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+static tamis_status print_block_table(listing *list, const sstable *table) {
+    printf("\nBlocks of %s\n", brief(tamis_text(list->file)).text);
+    list->table = (text_table){.align = "rrrrrlrl"};
+    table_cells(&list->table,
+                "block\tpartition\toffset\tstored\tdecoded\tkeys/values\tentries\tkey range");
+    tamis_status status = add_blocks(list, table);
+    if (status != TAMIS_OK)
+        list->table.status = status;
+    return table_print(&list->table, stdout);
+}
+
+tamis_status list_blocks(const dump_subject *subject, dump_manner manner) {
+    listing list = {.manner = manner};
+    tamis_status status = TAMIS_OK;
+    for (size_t i = 0; status == TAMIS_OK && i < subject->count; i++) {
+        list.file = shown_name(&subject->files[i]);
+        status = (manner.json ? add_blocks : print_block_table)(&list, subject->files[i].table);
+    }
+    tamis_buf_free(&list.line);
+    return status;
+}
+
+static tamis_status add_entry(void *context, const kv_entry *entry) {
+    listing *list = context;
+    spelling how = list->manner.how;
+    if (list->manner.json) {
+        json_t *json =
+            json_pack("{so so ss}", "file", list->file ? json_text(list->file) : json_null(),
+                      "sequence", json_count(entry->sequence), "kind", kind_names[entry->kind]);
+        json = json_with_spelled(json, "key", entry->key, how);
+        if (entry->kind != ENTRY_DELETE)
+            json = json_with_spelled(json, entry->kind == ENTRY_PUT ? "value" : "end", entry->value,
+                                     how);
+        return print_element(list, json);
+    }
+    TRY(buf_printf(&list->line, "%" PRIu64 "\t%s\t", entry->sequence, kind_names[entry->kind]));
+    TRY(spell(&list->line, entry->key, how));
+    if (entry->kind != ENTRY_DELETE) {
+        TRY(buf_append(&list->line, "\t", 1));
+        TRY(spell(&list->line, entry->value, how));
+    }
+    TRY(buf_append(&list->line, "\n", 1));
+    return print_line(list);
+}
+
+static void begin_entries(listing *list, const char *name) {
+    list->file = name;
+    if (!list->manner.json)
+        printf("\nEntries of %s: sequence, kind, key, value\n",
+               name ? brief(tamis_text(name)).text : "the memtable");
+}
+
+static tamis_status add_memtable(listing *list, const memtable *table) {
+    begin_entries(list, NULL);
+    kv_cursor *cursor;
+    TRY(memtable_cursor_new(table, SEQUENCE_MAX, true, &cursor));
+    tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
+    while (status == TAMIS_OK && (status = add_entry(list, cursor->entry)) == TAMIS_OK)
+        status = cursor->ops->next(cursor);
+    cursor->ops->free(cursor);
+    return status == TAMIS_NOT_FOUND ? range_tree_visit(table->ranges, add_entry, list) : status;
+}
+
+tamis_status list_entries(const dump_subject *subject, dump_manner manner) {
+    listing list = {.manner = manner};
+    tamis_status status = TAMIS_OK;
+    if (subject->db && memtable_count(subject->view->active) > 0)
+        status = add_memtable(&list, subject->view->active);
+    for (size_t i = 0; status == TAMIS_OK && i < subject->count; i++) {
+        begin_entries(&list, shown_name(&subject->files[i]));
+        status = block_source_visit(block_source_of(subject->files[i].table), add_entry, &list);
+    }
+    tamis_buf_free(&list.line);
+    return status;
+}
