@@ -42,7 +42,7 @@ static void print_man_command(const command *chosen) {
     }
     if (chosen->reports)
         printf(".TP\n\\fB\\-\\-json\\fR\nreport as JSON\n");
-    print_between(".PP\n.RS\n.EX\n", chosen->example, "\n.EE\n.RE\n");
+    print_between(".PP\nExample:\n.RS\n.EX\n", chosen->example, "\n.EE\n.RE\n");
 }
 
 static tamis_status print_man_option(const option_row *row) {

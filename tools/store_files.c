@@ -4,19 +4,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/file_system.h"
-
-#define MANIFEST "manifest.mdb"
-
 static bool is_store_file(const char *name) {
     size_t digits = strspn(name, "0123456789");
     if (digits == 0)
-        return strcmp(name, MANIFEST) == 0;
+        return strcmp(name, MANIFEST_NAME) == 0;
     return strcmp(name + digits, ".sst") == 0 || strcmp(name + digits, ".log") == 0;
-}
-
-static bool join(char path[PATH_SIZE], const char *dir, const char *name) {
-    return snprintf(path, PATH_SIZE, "%s/%s", dir, name) < PATH_SIZE;
 }
 
 tamis_status check_outside_store(const char *dir, const char *path) {
@@ -30,11 +22,6 @@ tamis_status check_outside_store(const char *dir, const char *path) {
     return TAMIS_OK;
 }
 
-bool store_exists(const char *dir) {
-    char path[PATH_SIZE];
-    return join(path, dir, MANIFEST) && access(path, F_OK) == 0;
-}
-
 /* Cuts the last name off a path, and gives its new length. */
 static size_t cut_name(char *path) {
     size_t length = strlen(path);
@@ -46,31 +33,53 @@ static size_t cut_name(char *path) {
     return length;
 }
 
-size_t existing_part(const char *dir) {
-    char path[PATH_SIZE];
-    snprintf(path, sizeof path, "%s", dir);
-    size_t length = strlen(path);
-    while (length > 0 && access(path, F_OK) != 0)
-        length = cut_name(path);
-    return length;
+tamis_status site_note(store_site *site, const char *dir) {
+    TRY(folder_init(&site->folder, posix_file_system(), dir));
+    file_path path;
+    site->had_store = access(folder_named_path(&site->folder, MANIFEST_NAME, &path), F_OK) == 0;
+    snprintf(path.text, sizeof path.text, "%s", site->folder.dir);
+    site->existing_length = strlen(path.text);
+    while (site->existing_length > 0 && access(path.text, F_OK) != 0)
+        site->existing_length = cut_name(path.text);
+    tamis_status status = folder_list(&site->folder, &site->lookalikes);
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status remove_file(void *dir, const char *name) {
-    char path[PATH_SIZE];
-    if (is_store_file(name) && join(path, dir, name))
-        unlink(path);
-    return TAMIS_OK;
+void site_free(store_site *site) {
+    folder_listing_free(&site->lookalikes);
 }
 
-void remove_new_store(const char *dir, size_t existed) {
-    file_system *files = posix_file_system();
-    char path[PATH_SIZE];
-    snprintf(path, sizeof path, "%s", dir);
-    file *lock;
-    if (files->lock_dir(files, dir, &lock) != TAMIS_OK)
+static bool was_there(const store_site *site, numbered_file listed) {
+    for (size_t i = 0; i < site->lookalikes.count; i++) {
+        numbered_file old = site->lookalikes.files[i];
+        if (old.type == listed.type && old.number == listed.number)
+            return true;
+    }
+    return false;
+}
+
+static void remove_files(const store_site *site) {
+    folder_listing now;
+    if (folder_list(&site->folder, &now) != TAMIS_OK)
         return;
-    files->list(files, dir, remove_file, path);
+    for (size_t i = 0; i < now.count; i++)
+        if (!was_there(site, now.files[i]))
+            folder_discard(&site->folder, now.files[i].type, now.files[i].number);
+    folder_listing_free(&now);
+    file_path path;
+    unlink(folder_named_path(&site->folder, MANIFEST_NAME, &path));
+}
+
+void site_restore(const store_site *site) {
+    const store_folder *folder = &site->folder;
+    file *lock;
+    if (folder->fs->lock_dir(folder->fs, folder->dir, &lock) != TAMIS_OK)
+        return;
+    remove_files(site);
     file_close(lock);
-    for (size_t length = strlen(path); length > existed; length = cut_name(path))
-        rmdir(path);
+    file_path path;
+    snprintf(path.text, sizeof path.text, "%s", folder->dir);
+    for (size_t length = strlen(path.text); length > site->existing_length;
+         length = cut_name(path.text))
+        rmdir(path.text);
 }

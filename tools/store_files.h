@@ -2,19 +2,26 @@
 #ifndef TAMIS_TOOLS_STORE_FILES_H
 #define TAMIS_TOOLS_STORE_FILES_H
 
-#include "base/status.h"
+#include "engine/folder.h"
 
 /* TAMIS_INVALID if writing to `path` would replace a file of the store in `dir`, or pass for one.
  */
 tamis_status check_outside_store(const char *dir, const char *path);
 
-bool store_exists(const char *dir);
+/* A place as it was before an open that may make a store there. */
+typedef struct {
+    store_folder folder;
+    bool had_store;
+    size_t existing_length; /* of the path; the folders after that were missing */
+    folder_listing lookalikes;
+} store_site;
 
-/* The length of the part of `dir` that exists: what follows would be made by an open. */
-size_t existing_part(const char *dir);
+/* End with site_free, even after a failure. */
+tamis_status site_note(store_site *site, const char *dir);
+void site_free(store_site *site);
 
-/* Removes a closed store that this process made, and the folders after the `existed` bytes of
- * `dir`. Other files stay, and so does a store that another writer has opened since. */
-void remove_new_store(const char *dir, size_t existed);
+/* Removes the store, now closed, that was made since, and the folders that were made for it. Other
+ * files stay, and so does a store that another writer holds. */
+void site_restore(const store_site *site);
 
 #endif

@@ -10,10 +10,13 @@ enum { POLL_NANOS = 25 * NANOS_PER_MILLI };
 
 static void *keep_watch(void *context) {
     store_watch *watch = context;
+    uint64_t start = clock_nanos();
     while (atomic_load(&watch->is_running)) {
         tamis_stats stats = {.size = sizeof stats};
         if (tamis_get_stats(watch->db, &stats) == TAMIS_OK)
-            progress_show("%s: %s written", watch->activity, human_size(stats.bytes_written).text);
+            progress_show("%s: %s written in %s s", watch->activity,
+                          human_size(stats.bytes_written).text,
+                          human_count((clock_nanos() - start) / NANOS_PER_SECOND).text);
         clock_sleep(POLL_NANOS);
     }
     return NULL;

@@ -114,8 +114,8 @@ START_TEST(a_failed_import_changes_nothing) {
     require_success("{ %s; printf '%%070000d\\n' 0; } > bad",
                     _i ? "seq -f \"%g\t$(printf %0500d 0)\" 6000" : "seq 6000");
     require_exit(2, "bad, line 6001: the key is longer", "tamis import new/db bad");
-    require_exit(2, "line 6001", "mkdir mine && touch mine/notes.log && tamis import mine bad");
-    require_output("bad\nmine\nnotes.log\n", "ls -A; ls -A mine");
+    require_exit(2, "line 6001", "mkdir mine && touch mine/2026.log && tamis import mine bad");
+    require_output("bad\nmine\n2026.log\n", "ls -A; ls -A mine");
 
     require_success("tamis put db k v -o filter=bloom");
     require_exit(2, "line 6001", "tamis import db bad -o filter=xor -o memtable_size=256K");

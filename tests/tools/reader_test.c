@@ -131,6 +131,7 @@ START_TEST(what_cannot_be_read_says_why) {
     text_reader *reader;
     require_error(text_open(test_path("none"), NULL, &reader), TAMIS_INVALID, "No such file");
     require_error(text_open(test_path("."), NULL, &reader), TAMIS_INVALID, "is a folder");
+    require_error(text_open("/dev/zero", NULL, &reader), TAMIS_INVALID, "not text");
     write_text("words", "a\n");
     require_error(text_open(test_path("words"), "elvish", &reader), TAMIS_INVALID, "\"elvish\"");
     write_text("book.xlsx", "PK\x03\x04");
@@ -147,7 +148,7 @@ START_TEST(a_key_list_takes_words_and_the_output_of_scan) {
     tamis_buf keys = {0};
     require_ok(key_list_read(test_path("keys"), NULL, SPELL_ESCAPED, collect, &keys));
     ck_assert_str_eq(keys.data, "[it's][a\\b, \"c\"][A][]");
-    require_error(key_list_read("/dev/zero", NULL, SPELL_ESCAPED, collect, &keys), TAMIS_INVALID,
+    require_error(key_list_read("/dev/zero", "bytes", SPELL_ESCAPED, collect, &keys), TAMIS_INVALID,
                   "line 1: the key is longer than 64");
     tamis_buf_free(&keys);
 }

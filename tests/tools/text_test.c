@@ -55,6 +55,18 @@ START_TEST(every_spelling_reads_back) {
 }
 END_TEST
 
+START_TEST(no_byte_slips_through_in_a_run_of_ascii) {
+    for (unsigned byte = 0; byte < 256; byte++) {
+        bool is_plain = byte >= ' ' && byte <= '~' && byte != '\\';
+        for (size_t at = 0; at < 19; at++) {
+            uint8_t text[] = " ~ ~][ ~~~  abc~ ~ ";
+            text[at] = (uint8_t)byte;
+            require(skip_plain_ascii(slice_of(text, 19), 0) == (is_plain ? 19 : at));
+        }
+    }
+}
+END_TEST
+
 START_TEST(hex_is_read_in_either_case_and_checked) {
     tamis_buf bytes = {0};
     require_ok(unspell(&bytes, tamis_text("0x4A6b"), SPELL_HEX));
@@ -143,6 +155,7 @@ END_TEST
 void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, only_what_is_not_text_is_escaped, 0, COUNT_OF(escapes));
     tcase_add_test(cases, every_spelling_reads_back);
+    tcase_add_test(cases, no_byte_slips_through_in_a_run_of_ascii);
     tcase_add_test(cases, hex_is_read_in_either_case_and_checked);
     tcase_add_test(cases, a_brief_is_cut_between_characters);
     tcase_add_test(cases, numbers_are_short);

@@ -1,7 +1,6 @@
 #include "tools/exchange/intake.h"
 
 #include "tools/command.h"
-#include "tools/store_files.h"
 #include "tools/text/interrupt.h"
 #include "tools/watch.h"
 
@@ -15,15 +14,14 @@ static tamis_status note_policy(intake *self) {
 }
 
 static tamis_status open_store(intake *self) {
-    bool existed = store_exists(self->dir);
-    self->existing_part = existing_part(self->dir);
-    if (existed && self->options[0])
+    TRY(site_note(&self->site, self->dir));
+    if (self->site.had_store && self->options[0])
         TRY(note_policy(self));
     TRY(store_open(self->dir, self->options, STORE_CREATE, &self->db));
     /* Another process may have made and filled it just before the open. */
     tamis_stats stats = {.size = sizeof stats};
     TRY(tamis_get_stats(self->db, &stats));
-    self->made_store = !existed && stats.run_files == 0 && stats.memtable_entries == 0;
+    self->made_store = !self->site.had_store && stats.run_files == 0 && stats.memtable_entries == 0;
     return TAMIS_OK;
 }
 
@@ -98,7 +96,8 @@ tamis_status intake_finish(intake *self, tamis_status status) {
         tamis_set_options(self->db, self->old_policy.data);
     error_save(&first, store_close(self->db, error_restore(&first)));
     if (!has_committed && self->made_store)
-        remove_new_store(self->dir, self->existing_part);
+        site_restore(&self->site);
+    site_free(&self->site);
     tamis_buf_free(&self->waiting);
     tamis_buf_free(&self->old_policy);
     return error_restore(&first);

@@ -6,7 +6,7 @@
 #ifndef TAMIS_TOOLS_EXCHANGE_INTAKE_H
 #define TAMIS_TOOLS_EXCHANGE_INTAKE_H
 
-#include "base/buffer.h"
+#include "tools/store_files.h"
 
 /* Start with `dir` and `options` set and the rest zeroed. */
 typedef struct {
@@ -18,7 +18,7 @@ typedef struct {
 
     /* How to leave things as they were. */
     bool made_store;
-    size_t existing_part; /* of `dir` */
+    store_site site;
     tamis_buf old_policy;
 } intake;
 

@@ -21,7 +21,7 @@ bool csv_is_guarded(tamis_slice cell) {
 static bool needs_quotes(tamis_slice cell) {
     const uint8_t *bytes = cell.data;
     for (size_t at = 0; at < cell.size; at++)
-        if (bytes[at] <= ';' && is_one_of(bytes[at], "\",;\t\r\n"))
+        if (bytes[at] < ' ' || bytes[at] == '"' || bytes[at] == ',' || bytes[at] == ';')
             return true;
     return cell.size == 0 || bytes[0] == ' ' || bytes[cell.size - 1] == ' ';
 }

@@ -82,3 +82,8 @@ const char *binary_kind_of(tamis_slice start) {
             return kinds[i].kind;
     return NULL;
 }
+
+bool looks_binary(tamis_slice start) {
+    static const uint8_t zeros[128];
+    return start.size > 0 && memmem(start.data, start.size, zeros, sizeof zeros);
+}

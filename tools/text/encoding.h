@@ -13,4 +13,7 @@ const char *encoding_of(tamis_slice start, const char *declared);
 /* What the file is, such as "a gzip file", if it is a common kind that is not text; else NULL. */
 const char *binary_kind_of(tamis_slice start);
 
+/* Whether there is such a stretch of zeros as no text has, in any encoding. */
+bool looks_binary(tamis_slice start);
+
 #endif

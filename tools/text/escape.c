@@ -59,7 +59,8 @@ static void store_escape(char *to, uint8_t byte) {
 static tamis_status append_escaped(tamis_buf *text, tamis_slice bytes) {
     for (size_t at = 0; at < bytes.size; at++) {
         size_t start = at, size;
-        while (at < bytes.size && (size = plain_size(bytes, at)) > 0)
+        while ((at = skip_plain_ascii(bytes, at)) < bytes.size &&
+               (size = plain_size(bytes, at)) > 0)
             at += size;
         TRY(buf_append(text, slice_bytes(bytes) + start, at - start));
         if (at < bytes.size) {

@@ -114,6 +114,9 @@ static tamis_status recognise(text_reader *reader, const char *declared) {
     const char *kind = binary_kind_of(unread(reader));
     if (kind)
         return fail(TAMIS_INVALID, "this is %s, not text: unpack it or save it as text", kind);
+    if (looks_binary(unread(reader)))
+        return fail(TAMIS_INVALID, "this is not text; to read its lines all the same, give "
+                                   "--encoding bytes");
     const char *encoding = encoding_of(unread(reader), declared && *declared ? declared : NULL);
     if (encoding)
         TRY(start_converting(reader, encoding));

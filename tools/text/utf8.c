@@ -3,6 +3,8 @@
 #include <pthread.h>
 #include <wctype.h>
 
+#include "base/coding.h"
+
 size_t utf8_decode(tamis_slice text, size_t at, uint32_t *character) {
     static const uint32_t smallest[] = {0, 0, 0x80, 0x800, 0x10000};
     const uint8_t *bytes = slice_bytes(text) + at;
@@ -24,10 +26,27 @@ size_t utf8_decode(tamis_slice text, size_t at, uint32_t *character) {
     return size;
 }
 
+/* Each test leaves the top bit set in some byte if it applies to any. */
+static bool is_plain_word(uint64_t word) {
+    const uint64_t ones = UINT64_MAX / 255;
+    uint64_t too_high = word | (word + ones), too_low = word - ' ' * ones;
+    uint64_t backslashes = (word ^ '\\' * ones) - ones;
+    return ((too_high | too_low | backslashes) & 0x80 * ones) == 0;
+}
+
+size_t skip_plain_ascii(tamis_slice text, size_t at) {
+    const uint8_t *bytes = text.data;
+    while (at + 8 <= text.size && is_plain_word(load_u64(bytes + at)))
+        at += 8;
+    while (at < text.size && bytes[at] >= ' ' && bytes[at] < 0x7f && bytes[at] != '\\')
+        at++;
+    return at;
+}
+
 bool utf8_valid(tamis_slice text) {
     uint32_t character;
-    for (size_t at = 0, size; at < text.size; at += size) {
-        size = slice_bytes(text)[at] < 0x80 ? 1 : utf8_decode(text, at, &character);
+    for (size_t at = 0, size; (at = skip_plain_ascii(text, at)) < text.size; at += size) {
+        size = utf8_decode(text, at, &character);
         if (size == 0)
             return false;
     }
@@ -35,7 +54,7 @@ bool utf8_valid(tamis_slice text) {
 }
 
 bool is_plain_text(tamis_slice bytes, const char *allowed) {
-    for (size_t at = 0, size; at < bytes.size; at += size) {
+    for (size_t at = 0, size; (at = skip_plain_ascii(bytes, at)) < bytes.size; at += size) {
         uint32_t character;
         size = utf8_decode(bytes, at, &character);
         if (size == 0 || character == 0)

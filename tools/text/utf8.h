@@ -11,6 +11,10 @@
 /* The size of the well-formed character at text[at], or 0. `at` is below text.size. */
 size_t utf8_decode(tamis_slice text, size_t at, uint32_t *character);
 
+/* The offset of the first byte from `at` on that is a backslash or not printable ASCII, or
+ * text.size. Most text is passed eight bytes at a time. */
+size_t skip_plain_ascii(tamis_slice text, size_t at);
+
 bool utf8_valid(tamis_slice text);
 
 /* Whether bytes are UTF-8 with no control characters but those in `allowed`. */
