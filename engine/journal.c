@@ -176,6 +176,13 @@ tamis_status journal_sync(log_journal *journal, uint64_t sequence) {
     return status;
 }
 
+tamis_status journal_failure(log_journal *journal) {
+    pthread_mutex_lock(&journal->lock);
+    tamis_status status = error_restore(&journal->failure);
+    pthread_mutex_unlock(&journal->lock);
+    return status;
+}
+
 tamis_status journal_sync_all(log_journal *journal) {
     pthread_mutex_lock(&journal->lock);
     tamis_status status = error_restore(&journal->failure);
@@ -195,6 +202,13 @@ tamis_status journal_seal(log_journal *journal) {
     }
     pthread_mutex_unlock(&journal->lock);
     return status;
+}
+
+void journal_inherit_failure(log_journal *journal, tamis_status status, uint64_t synced_sequence,
+                             uint64_t last_sequence) {
+    note_result(journal, status);
+    journal->state.synced_sequence = synced_sequence;
+    journal->state.appended_sequence = last_sequence;
 }
 
 void journal_forgive(log_journal *journal) {

@@ -55,8 +55,17 @@ tamis_status journal_sync(log_journal *journal, uint64_t sequence);
 /* The same for all changes so far. After a failure it returns that, even if they are durable. */
 tamis_status journal_sync_all(log_journal *journal);
 
+/* The failure that every append would now meet. A sync that succeeds can leave one behind, in the
+ * record that vouches for it. */
+tamis_status journal_failure(log_journal *journal);
+
 /* Cuts the active log to its size and syncs both. Nothing may be appended afterwards. */
 tamis_status journal_seal(log_journal *journal);
+
+/* For a recovery that failed with `status`: the changes that it found after `synced_sequence` are
+ * in logs that cannot be synced, so no sync may succeed. */
+void journal_inherit_failure(log_journal *journal, tamis_status status, uint64_t synced_sequence,
+                             uint64_t last_sequence);
 
 /* Call it once the logs that failed have been retired. */
 void journal_forgive(log_journal *journal);

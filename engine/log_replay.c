@@ -154,7 +154,7 @@ tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t me
         events_report(events,
                       fail_where_stopped(&replay, "writes that a crash cut short were dropped"),
                       false);
-    result->is_sealed = replay.stopped == oldest && !replay.has_dropped && oldest->offset > 0 &&
+    result->is_sealed = logs->count == 1 && !replay.has_dropped && oldest->offset > 0 &&
                         oldest->offset == oldest->size && oldest->size == state->sealed_log_size;
     return TAMIS_OK;
 }

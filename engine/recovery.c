@@ -265,8 +265,11 @@ static tamis_status begin_writing(recovery *work) {
         status = writer_start_afresh(db);
     }
     /* On a full disk the store opens for reading, and tamis_resume finishes this later. */
-    if (status != TAMIS_OK)
+    if (status != TAMIS_OK) {
+        journal_inherit_failure(&db->journal, status, db->ledger.state.durable_sequence,
+                                db->writer.last_sequence);
         return scheduler_stop_writes(db, status) == TAMIS_NO_SPACE ? TAMIS_OK : status;
+    }
     manifest_state state = db->ledger.state;
     state.next_number = work->manifest.state.next_number;
     remove_old_logs(db, listing, state);
