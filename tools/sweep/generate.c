@@ -10,8 +10,8 @@
 
 enum {
     KEY_SIZE = 16,
-    FLUSHES = 50,
-    MEMTABLE_BYTES_PER_ENTRY = 48, /* beside the key and the value, with room to spare */
+    FLUSHES = 102,                  /* enough for two levels, and two runs left in level 0 */
+    MEMTABLE_BYTES_PER_ENTRY = 112, /* beside the key and the value, with room to spare */
     RECORDS_PER_CHECK = 1024,
 };
 
@@ -21,7 +21,7 @@ static uint64_t records_per_flush(const sweep_plan *plan) {
 
 setting_text generated_options(const sweep_plan *plan) {
     uint64_t entry_size = KEY_SIZE + plan->value_size + MEMTABLE_BYTES_PER_ENTRY;
-    uint64_t memtable_size = max_u64(records_per_flush(plan) * entry_size, 1 << 10);
+    uint64_t memtable_size = max_u64(records_per_flush(plan) * entry_size, 16 << 10);
     setting_text options;
     snprintf(options.text, sizeof options.text, "filter=ribbon, memtable_size=%" PRIu64,
              min_u64(memtable_size, 64 << 20));

@@ -127,7 +127,7 @@ static double seconds_since(uint64_t start) {
 
 tamis_status subject_apply(subject *self, trial *next) {
     TRY(interrupt_check());
-    /* Each setting starts from no filters, so none gains from what the last loaded or learnt. */
+    /* Each setting starts from no filters, so none gains from the keys that the last remembered. */
     TRY(tamis_set_options(self->db, "filter_memory=0, filter_allocation=uniform"));
     TRY(tamis_settle(self->db));
     if (next->setting.kind == FILTER_NONE)

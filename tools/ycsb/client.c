@@ -26,6 +26,7 @@ typedef struct {
 } worker;
 
 struct client {
+    request_source source;
     const workload *work;
     ycsb_phase phase;
     uint64_t began_nanos, deadline_nanos;
@@ -36,8 +37,6 @@ struct client {
     pthread_mutex_t lock; /* guards `running` */
     pthread_cond_t worker_ended;
     size_t running;
-
-    alignas(CACHE_LINE_SIZE) request_source source;
 };
 
 static uint64_t nanos_of(double seconds) {

@@ -91,6 +91,10 @@ static human_text y_label(y_quantity kind, double y) {
         y /= 1000;
     }
     human_text label;
+    if (y < 0.99e-5) {
+        snprintf(label.text, sizeof label.text, "%.0e%s", y, unit);
+        return label;
+    }
     snprintf(label.text, sizeof label.text, "%.*f%s", (int)fmax(0, ceil(-log10(y * 1.001))), y,
              unit);
     return label;

@@ -46,7 +46,7 @@ void chart_draw_whisker(const chart *self, double x, double low, double high, se
 /* `tip` is shown on hover. */
 void chart_draw_marker(const chart *self, chart_point at, series_style style, const char *tip);
 
-/* A ring around a point, with a word above it. */
+/* A ring around a point, with a word beside it. */
 void chart_draw_callout(const chart *self, chart_point at, const char *label);
 
 /* A sample of the style for a legend, 28 wide and 14 high, from the origin. */

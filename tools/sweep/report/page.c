@@ -62,12 +62,12 @@ static void headline_figures(const trial *row, human_text figures[HEADLINE_COUNT
     figures[0] = human_size(row->filter_memory);
     figures[1] = estimate_text(row->reads, rate_text);
     figures[2] = estimate_text(row->fpr, share_text);
-    figures[3] = human_time(row->miss.mean);
+    figures[3] = human_time(row->miss.median);
 }
 
 static void write_advice(FILE *out, const findings *found) {
     static const char *const names[HEADLINE_COUNT] = {"filter memory", "disk reads per miss",
-                                                      "false positives", "mean time of a miss"};
+                                                      "false positives", "median miss"};
     const trial *best = findings_best(found);
     human_text advised[HEADLINE_COUNT], now[HEADLINE_COUNT];
     headline_figures(best, advised);
@@ -116,16 +116,15 @@ static void begin_plot_area(FILE *out, const char *title) {
 static void write_plot(FILE *out, const findings *found, plot_kind which) {
     static const char *const texts[][2] = {
         [PLOT_READS] = {"Disk reads per miss against memory",
-                        "Lower and further left is better. No filters of a given size reach the "
+                        "Lower and further left is better. No filter can enter the "
                         "shade, unless misses favour some keys and the store learns which."},
         [PLOT_FPR] = {"False positives against bits",
                       "The share of probes that a filter let through to a run without the key."},
         [PLOT_MISS_MEAN] = {"Miss latency against memory",
                             "The mean counts the probes and the reads that they failed to stop."},
-        [PLOT_MISS_P99] = {"The slowest misses",
-                           "These leave the disk once under 1% of misses make a read."},
-        [PLOT_HIT_MEDIAN] = {"Hit latency against memory",
-                             "A hit reads its own block, and gains by skipping the newer runs."},
+        [PLOT_MISS_P99] =
+            {"The slowest misses",
+             "They become fast once fewer than one miss in a hundred reads the disk."},
     };
     fprintf(out, "<figure class='card%s'>\n<h2>%s</h2>\n<p>%s</p>\n",
             which == PLOT_READS ? " wide" : "", texts[which][0], texts[which][1]);
@@ -202,8 +201,8 @@ static void write_tree(FILE *out, const findings *found, allocation_policy alloc
     fprintf(out, "<div data-only='%s'>\n<p>The runs, newest first, under <code>",
             allocation_names[allocation]);
     markup_text(out, row->options.text);
-    fputs("</code>. A bit a key costs least in a small run, and halves its wasted reads all the "
-          "same.</p>\n<table class='levels'>\n"
+    fputs("</code>. Each run is asked about as often, so bits save most where keys are "
+          "fewest.</p>\n<table class='levels'>\n"
           "<tr><th>level</th><th>keys</th><th>bits a key</th><th>FPR</th></tr>\n",
           out);
     for (size_t i = 0; i < trial_run_count(row); i++)
@@ -212,7 +211,7 @@ static void write_tree(FILE *out, const findings *found, allocation_policy alloc
 }
 
 static void write_levels(FILE *out, const findings *found) {
-    fputs("<section class='card'>\n<h2>Where the bits go</h2>\n", out);
+    fputs("<section class='card wide'>\n<h2>Where the bits go</h2>\n", out);
     for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++)
         if (found->plan->allocations[policy])
             write_tree(out, found, policy);
@@ -272,7 +271,6 @@ void report_write_page(FILE *out, const findings *found) {
     write_allocations(out, found);
     write_plot(out, found, PLOT_MISS_MEAN);
     write_plot(out, found, PLOT_MISS_P99);
-    write_plot(out, found, PLOT_HIT_MEDIAN);
     write_levels(out, found);
     write_table(out, found);
     fprintf(

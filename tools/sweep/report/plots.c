@@ -33,8 +33,8 @@ series_style style_of_kind(filter_kind kind) {
         [FILTER_SPLIT_BLOCK] = {VERMILION, SQUARE, DASHED},
         [FILTER_BLOOM] = {ORANGE, TRIANGLE, SOLID},
         [FILTER_COUNTING_BLOOM] = {ORANGE, TRIANGLE, DASHED},
-        [FILTER_FUSE3] = {SKY, WEDGE, SOLID},
-        [FILTER_FUSE4] = {SKY, WEDGE, DASHED},
+        [FILTER_FUSE3] = {SKY, WEDGE, DASHED},
+        [FILTER_FUSE4] = {SKY, WEDGE, SOLID},
         [FILTER_CUCKOO] = {PURPLE, PLUS, SOLID},
         [FILTER_FINGERPRINT] = {PURPLE, CIRCLE, DASHED},
     };
@@ -43,7 +43,7 @@ series_style style_of_kind(filter_kind kind) {
 
 series_style style_of_allocation(allocation_policy allocation) {
     static const series_style styles[ALLOCATION_COUNT] = {
-        {GREY, SQUARE, DASHED}, {SKY, DIAMOND, DASHED}, {BLUE, CIRCLE, SOLID}};
+        {ORANGE, SQUARE, SOLID}, {BLUE, CIRCLE, SOLID}, {GREEN, DIAMOND, DASHED}};
     return styles[allocation];
 }
 
@@ -71,7 +71,6 @@ static const struct {
     [PLOT_FPR] = {X_BITS, Y_SHARE, "observed false-positive rate"},
     [PLOT_MISS_MEAN] = {X_BYTES, Y_NANOS, "mean time of a miss"},
     [PLOT_MISS_P99] = {X_BYTES, Y_NANOS, "99th percentile of misses"},
-    [PLOT_HIT_MEDIAN] = {X_BYTES, Y_NANOS, "median time of a hit"},
 };
 
 typedef struct {
@@ -83,9 +82,7 @@ typedef struct {
 static estimate figure_of(const trial *row, plot_kind which) {
     if (which == PLOT_READS || which == PLOT_FPR)
         return which == PLOT_READS ? row->reads : row->fpr;
-    double nanos = row->hit.median;
-    if (which != PLOT_HIT_MEDIAN)
-        nanos = which == PLOT_MISS_MEAN ? row->miss.mean : row->miss.p99;
+    double nanos = which == PLOT_MISS_MEAN ? row->miss.mean : row->miss.p99;
     return (estimate){nanos, nanos, nanos};
 }
 

@@ -5,7 +5,7 @@
 #include "tools/sweep/findings.h"
 #include "tools/sweep/report/chart.h"
 
-typedef enum { PLOT_READS, PLOT_FPR, PLOT_MISS_MEAN, PLOT_MISS_P99, PLOT_HIT_MEDIAN } plot_kind;
+typedef enum { PLOT_READS, PLOT_FPR, PLOT_MISS_MEAN, PLOT_MISS_P99 } plot_kind;
 
 series_style style_of_kind(filter_kind kind);
 series_style style_of_allocation(allocation_policy allocation);
