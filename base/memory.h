@@ -10,6 +10,13 @@
 
 enum { CACHE_LINE_SIZE = 64 };
 
+/* Starts fetching every cache line of an area, so that their delays overlap. */
+static inline void mem_prefetch(const void *memory, size_t size) {
+    for (size_t offset = 0; offset < size; offset += CACHE_LINE_SIZE)
+        __builtin_prefetch((const char *)memory + offset);
+    __builtin_prefetch((const char *)memory + size - 1);
+}
+
 void *mem_alloc(size_t size);
 void *mem_zalloc(size_t count, size_t size);
 void *mem_realloc(void *memory, size_t size);

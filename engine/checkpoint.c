@@ -66,13 +66,12 @@ static tamis_status log_change(void *context, const kv_entry *change) {
 }
 
 static tamis_status log_entries(checkpoint *work, entry_merge *merge) {
-    tamis_slice last_key = {0};
+
     tamis_status status = merge_seek(merge, slice_of(NULL, 0));
     for (; status == TAMIS_OK; status = merge_advance(merge)) {
         const kv_entry *entry = merge_entry(merge);
-        bool is_shadowed = last_key.data && slice_equal(entry->key, last_key);
-        last_key = entry->key;
-        if (!is_shadowed && !view_covering(work->view, entry->key, entry->sequence, work->sequence))
+        if (!merge->repeats_key &&
+            !view_covering(work->view, entry->key, entry->sequence, work->sequence))
             TRY(log_change(work, entry));
     }
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;

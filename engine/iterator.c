@@ -1,7 +1,7 @@
 /* Turns the merged entries of a view into the keys that a reader sees.
  *
  * Going forwards, the merge stands on the entry that is shown. Going backwards, a key's versions
- * come oldest first, so the merge has already passed the key and the value is a copy.
+ * come oldest first, so the merge has already passed the key, and a copy is shown.
  */
 #include "engine/batch.h"
 #include "engine/db.h"
@@ -19,16 +19,16 @@ struct tamis_iter {
     tamis_buf lower, upper; /* `upper.data` is NULL if there is no such bound */
 
     tamis_status status;
-    tamis_buf key; /* the one shown, or the last one passed */
-    tamis_slice value;
-    tamis_buf value_copy, target;
+    tamis_slice key, value;
+    tamis_buf key_copy, value_copy, target;
     saved_error failure;
 };
 
 /* One search for a live key. */
 typedef struct {
-    bool has_key;   /* iter->key is a key that has been dealt with */
-    bool has_start; /* iter->target is where the dead stretch began */
+    bool is_decided; /* the merge's key has been shown, or found dead */
+    bool has_dead;   /* iter->key_copy is the last key that was found dead */
+    bool has_start;  /* iter->target is where the dead stretch began */
     uint64_t skipped, covered;
 } search;
 
@@ -62,25 +62,32 @@ static tamis_status skip_forwards(tamis_iter *iter, search *walk, const kv_entry
     return step_over(iter, walk, range);
 }
 
+static tamis_status note_dead(tamis_iter *iter, search *walk, tamis_slice key) {
+    if (!walk->has_start)
+        TRY(buf_assign(&iter->target, key));
+    walk->has_start = walk->has_dead = walk->is_decided = true;
+    return buf_assign(&iter->key_copy, key);
+}
+
+static tamis_status show(tamis_iter *iter, const kv_entry *entry) {
+    iter->key = entry->key;
+    iter->value = entry->value;
+    return TAMIS_OK;
+}
+
 static tamis_status find_forwards(tamis_iter *iter, search *walk, tamis_status status) {
     while (status == TAMIS_OK) {
         const kv_entry *entry = merge_entry(&iter->merge), *range = NULL;
         if (is_past_upper(iter, entry->key))
             return TAMIS_NOT_FOUND;
-        if (entry->sequence <= iter->sequence &&
-            !(walk->has_key && slice_equal(entry->key, buf_slice(&iter->key)))) {
-            TRY(buf_assign(&iter->key, entry->key));
-            walk->has_key = true;
+        if (entry->sequence <= iter->sequence && !walk->is_decided) {
             range = covering(iter, entry);
-            if (entry->kind == ENTRY_PUT && !range) {
-                iter->value = entry->value;
-                return TAMIS_OK;
-            }
-            if (!walk->has_start)
-                TRY(buf_assign(&iter->target, entry->key));
-            walk->has_start = true;
+            if (entry->kind == ENTRY_PUT && !range)
+                return show(iter, entry);
+            TRY(note_dead(iter, walk, entry->key));
         }
         status = skip_forwards(iter, walk, range);
+        walk->is_decided &= iter->merge.repeats_key;
     }
     return status;
 }
@@ -90,13 +97,13 @@ static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status 
     while (status == TAMIS_OK) {
         const kv_entry *entry = merge_entry(&iter->merge), *range = NULL;
         if (slice_compare(entry->key, buf_slice(&iter->lower)) < 0 ||
-            (is_live && !slice_equal(entry->key, buf_slice(&iter->key))))
+            (is_live && !slice_equal(entry->key, buf_slice(&iter->key_copy))))
             break;
         if (entry->sequence <= iter->sequence) {
             range = covering(iter, entry);
             is_live = entry->kind == ENTRY_PUT && !range;
             if (is_live) {
-                TRY(buf_assign(&iter->key, entry->key));
+                TRY(buf_assign(&iter->key_copy, entry->key));
                 TRY(buf_assign(&iter->value_copy, entry->value));
             }
         }
@@ -105,6 +112,7 @@ static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status 
     if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
         return status;
     walk->skipped -= is_live;
+    iter->key = buf_slice(&iter->key_copy);
     iter->value = buf_slice(&iter->value_copy);
     return is_live ? TAMIS_OK : TAMIS_NOT_FOUND;
 }
@@ -123,10 +131,10 @@ static tamis_status end_move(tamis_iter *iter, const search *walk, tamis_status 
 
 static tamis_status go_forwards(tamis_iter *iter, search walk, tamis_status status) {
     status = find_forwards(iter, &walk, status);
-    if (walk.skipped >= SKIPS_BEFORE_SHORTCUT && walk.has_start && walk.has_key &&
+    if (walk.skipped >= SKIPS_BEFORE_SHORTCUT && walk.has_dead &&
         (status == TAMIS_OK || status == TAMIS_NOT_FOUND))
-        gaps_report(&iter->db->gaps, buf_slice(&iter->target), buf_slice(&iter->key),
-                    iter->sequence);
+        gaps_report(&iter->db->gaps, buf_slice(&iter->target),
+                    status == TAMIS_OK ? iter->key : buf_slice(&iter->key_copy), iter->sequence);
     return end_move(iter, &walk, status);
 }
 
@@ -141,6 +149,11 @@ static tamis_status take_target(tamis_iter *iter, tamis_slice key) {
     return buf_assign(&iter->target, key);
 }
 
+static tamis_status go_before_target(tamis_iter *iter, tamis_status taken) {
+    tamis_slice target = buf_slice(&iter->target);
+    return go_backwards(iter, taken == TAMIS_OK ? merge_seek_before(&iter->merge, &target) : taken);
+}
+
 static tamis_status check_iter(const tamis_iter *iter) {
     return iter ? TAMIS_OK : fail(TAMIS_INVALID, "the iterator is NULL");
 }
@@ -148,7 +161,7 @@ static tamis_status check_iter(const tamis_iter *iter) {
 tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
     TRY(check_iter(iter));
     tamis_status status = take_target(iter, key);
-    if (status == TAMIS_OK && slice_compare(key, buf_slice(&iter->lower)) < 0)
+    if (status == TAMIS_OK && slice_compare(buf_slice(&iter->target), buf_slice(&iter->lower)) < 0)
         status = take_target(iter, buf_slice(&iter->lower));
     if (status == TAMIS_OK) {
         gap_key end;
@@ -173,13 +186,11 @@ tamis_status tamis_iter_last(tamis_iter *iter) {
 tamis_status tamis_iter_seek_back(tamis_iter *iter, tamis_slice key) {
     TRY(check_iter(iter));
     tamis_status status = take_target(iter, key);
-    if (status == TAMIS_OK && is_past_upper(iter, key))
+    if (status == TAMIS_OK && is_past_upper(iter, buf_slice(&iter->target)))
         return tamis_iter_last(iter);
     if (status == TAMIS_OK)
         status = buf_append(&iter->target, "", 1); /* the very next key */
-    tamis_slice after = buf_slice(&iter->target);
-    return go_backwards(iter,
-                        status == TAMIS_OK ? merge_seek_before(&iter->merge, &after) : status);
+    return go_before_target(iter, status);
 }
 
 static tamis_status repeat_result(const tamis_iter *iter) {
@@ -191,23 +202,29 @@ tamis_status tamis_iter_next(tamis_iter *iter) {
     if (iter->status != TAMIS_OK)
         return repeat_result(iter);
     entry_merge *merge = &iter->merge;
-    return go_forwards(iter, (search){.has_key = true},
-                       merge->backwards ? merge_seek(merge, buf_slice(&iter->key))
-                                        : merge_advance(merge));
+    if (merge->backwards)
+        return go_forwards(iter, (search){.is_decided = true}, merge_seek(merge, iter->key));
+
+    tamis_status status = merge_advance(merge);
+    const kv_entry *entry = merge_entry(merge);
+    bool is_plain = status == TAMIS_OK && !merge->repeats_key && entry->kind == ENTRY_PUT &&
+                    entry->sequence <= iter->sequence && !iter->has_range_deletes &&
+                    !is_past_upper(iter, entry->key);
+    return is_plain ? show(iter, entry)
+                    : go_forwards(iter, (search){.is_decided = merge->repeats_key}, status);
 }
 
 tamis_status tamis_iter_prev(tamis_iter *iter) {
     TRY(check_iter(iter));
     if (iter->status != TAMIS_OK)
         return repeat_result(iter);
-    entry_merge *merge = &iter->merge;
-    tamis_slice key = buf_slice(&iter->key);
-    return go_backwards(iter,
-                        merge->backwards ? merge_standing(merge) : merge_seek_before(merge, &key));
+    if (iter->merge.backwards)
+        return go_backwards(iter, merge_standing(&iter->merge));
+    return go_before_target(iter, take_target(iter, iter->key));
 }
 
 tamis_slice tamis_iter_key(const tamis_iter *iter) {
-    return iter && iter->status == TAMIS_OK ? buf_slice(&iter->key) : slice_of("", 0);
+    return iter && iter->status == TAMIS_OK ? iter->key : slice_of("", 0);
 }
 
 tamis_slice tamis_iter_value(const tamis_iter *iter) {
@@ -301,7 +318,7 @@ void tamis_iter_free(tamis_iter *iter) {
     view_release(iter->view);
     tamis_buf_free(&iter->lower);
     tamis_buf_free(&iter->upper);
-    tamis_buf_free(&iter->key);
+    tamis_buf_free(&iter->key_copy);
     tamis_buf_free(&iter->value_copy);
     tamis_buf_free(&iter->target);
     iter->db->handles--;

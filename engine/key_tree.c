@@ -33,11 +33,6 @@ typedef struct {
     bool found;     /* the next one is the key */
 } node_place;
 
-static void prefetch_node(const tree_node *node) {
-    for (size_t offset = 0; offset < sizeof *node; offset += CACHE_LINE_SIZE)
-        __builtin_prefetch((const char *)node + offset);
-}
-
 static node_place find_place(const tree_node *node, tamis_slice key) {
     unsigned count = LOAD(node->count), low = 0;
     uint64_t head = slice_head(key, LOAD(node->skip));
@@ -81,7 +76,7 @@ static const tree_node *descend(const key_tree *tree, const tamis_slice *key, bo
     while (!node->is_leaf) {
         node_place place = key ? find_place(node, *key) : (node_place){LOAD(node->count), false};
         const tree_node *child = LOAD(node->children[place.below + (place.found && !before)]);
-        prefetch_node(child);
+        mem_prefetch(child, sizeof *child);
         unsigned child_version = stable_version(child);
         if (LOAD(node->version) != *version)
             return NULL;
@@ -215,7 +210,7 @@ bool key_tree_insert(key_tree *tree, memory_arena *arena, tree_entry *entry) {
     node_place place = find_place(node, key);
     while (!node->is_leaf) {
         tree_node *child = LOAD(node->children[place.below + place.found]);
-        prefetch_node(child);
+        mem_prefetch(child, sizeof *child);
         if (LOAD(child->count) < TREE_FANOUT)
             node = child;
         else if (!split(tree, arena, node, place.below + place.found))

@@ -39,6 +39,7 @@ typedef struct {
 
 typedef struct {
     atomic_uint_fast64_t turn; /* odd while the lane is taken */
+    bool had_hit;
     block_holder holder;
     read_queue *queue;
     tamis_buf read_buffers[READS_AT_ONCE];

@@ -77,15 +77,14 @@ static tamis_status output_to_spill(tamis_loader *loader, size_t first, unsigned
 }
 
 static tamis_status copy_newest(tamis_loader *loader, entry_merge *merge) {
-    bool has_key = false;
+
     tamis_status status = merge_seek(merge, slice_of(NULL, 0));
     for (; status == TAMIS_OK; status = merge_advance(merge)) {
         kv_entry entry = *merge_entry(merge);
-        if (has_key && slice_equal(entry.key, buf_slice(&loader->last_key)))
+        if (merge->repeats_key)
             continue;
-        has_key = true;
+
         entry.sequence = loader->output.plan.header.sequence;
-        TRY(buf_assign(&loader->last_key, entry.key));
         TRY(run_writer_add(&loader->output, &entry, true));
     }
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
@@ -168,7 +167,7 @@ tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader) {
 }
 
 tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice value) {
-    kv_entry entry = {key, value, 0, ENTRY_PUT};
+    kv_entry entry = {key, value, .kind = ENTRY_PUT};
     TRY(check_loader(loader));
     TRY(change_check(&entry));
     loader->user_bytes += key.size + value.size;

@@ -16,18 +16,23 @@ static void conclude_with_entry(const lookup_scope *scope, key_lookup *lookup, e
     conclude(lookup, is_live ? TAMIS_OK : TAMIS_NOT_FOUND);
 }
 
-/* Finds the key's partition in the next runs, and starts fetching their filters. */
-static void aim(const store_version *version, key_lookup *lookup) {
+/* Finds the key's partition in the next runs, and starts fetching their filters. After a hit
+ * another is likely, so the oldest run's index is fetched alongside. */
+static void aim(const lookup_scope *scope, key_lookup *lookup) {
+    const store_version *version = scope->view->version;
     unsigned count = 0;
     for (; lookup->next_run < version->run_count && count < PROBES_AT_ONCE; lookup->next_run++) {
         const probe_target *target = run_find_target(&version->runs[lookup->next_run], lookup->key);
         if (!target)
             continue;
+        if (scope->lane->had_hit && lookup->next_run + 1 == version->run_count)
+            fences_prefetch(&target->file->table.block_fences, target->first_block,
+                            target->last_block);
         const filter_set *filters = target->file->filters;
         const tamis_filter *filter = filter_set_at(filters, target->partition);
         if (filter)
             filter_prefetch(filter, lookup->hash);
-        lookup->probes[count++] = (run_probe){target->file, filters, target->partition};
+        lookup->probes[count++] = (run_probe){target, filters};
     }
     lookup->probe_count = count;
     lookup->next_probe = 0;
@@ -47,20 +52,23 @@ void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key
         lookup->value = entry.value;
         conclude_with_entry(scope, lookup, entry.kind, entry.sequence);
     } else {
-        aim(view->version, lookup);
+        aim(scope, lookup);
     }
 }
 
 static void count_absent(const lookup_scope *scope, const run_probe *probe) {
-    lane_count(scope->lane, probe->file->tally,
-               FIRST_ZONE + run_file_zone(probe->file, probe->partition), 1);
+    lane_count(scope->lane, probe->target->file->tally,
+               FIRST_ZONE + run_file_zone(probe->target->file, probe->target->partition), 1);
 }
 
 static bool may_hold(const run_probe *probe, key_lookup *lookup) {
-    const tamis_filter *filter = filter_set_at(probe->filters, probe->partition);
+    const tamis_filter *filter = filter_set_at(probe->filters, probe->target->partition);
     if (filter && !filter_query(filter, lookup->hash))
         return false;
-    lookup->block = table_find_block_in(&probe->file->table, probe->partition, lookup->key);
+    if (probe->filters)
+        absent_memo_prefetch(&probe->filters->memo, lookup->hash);
+    lookup->block = table_find_block_in(&probe->target->file->table, probe->target->first_block,
+                                        probe->target->last_block, lookup->key);
     return !probe->filters || !absent_memo_has(&probe->filters->memo, lookup->block, lookup->hash);
 }
 
@@ -76,7 +84,7 @@ bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
         if (lookup->next_run == version->run_count)
             conclude(lookup, TAMIS_NOT_FOUND);
         else
-            aim(version, lookup);
+            aim(scope, lookup);
     }
     return false;
 }
@@ -84,7 +92,7 @@ bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
 void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder *holder,
                     tamis_status held, read_counts *counts) {
     const run_probe *probe = lookup->passed;
-    uint32_t tally = probe->file->tally;
+    uint32_t tally = probe->target->file->tally;
     uint64_t reads = counts->block_reads;
     lookup->block_reads += reads;
     lane_count_reads(scope->lane, tally, counts);
@@ -110,6 +118,7 @@ void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder 
 
 tamis_status lookup_end(const lookup_scope *scope, const key_lookup *lookup) {
     lane_count(scope->lane, STORE_TALLY, GETS, 1);
+    scope->lane->had_hit = lookup->result == TAMIS_OK;
     if (lookup->result == TAMIS_NOT_FOUND) {
         lane_count(scope->lane, STORE_TALLY, MISSES, 1);
         lane_count(scope->lane, STORE_TALLY, MISS_BLOCK_READS, lookup->block_reads);
@@ -131,7 +140,8 @@ static void look_up(const lookup_scope *scope, key_lookup *lookup, tamis_slice k
     while (lookup_find_block(scope, lookup)) {
         read_counts counts = {0};
         tamis_status held = TAMIS_OK;
-        if (!block_hold_cached(holder, &lookup->passed->file->table, lookup->block, true, &counts))
+        if (!block_hold_cached(holder, &lookup->passed->target->file->table, lookup->block, true,
+                               &counts))
             held = block_hold_from_file(holder, &counts);
         lookup_examine(scope, lookup, holder, held, &counts);
     }

@@ -20,9 +20,8 @@ typedef struct {
 } lookup_scope;
 
 typedef struct {
-    const run_file *file;
+    const probe_target *target;
     const filter_set *filters;
-    size_t partition;
 } run_probe;
 
 typedef struct {

@@ -75,9 +75,10 @@ static inline const tree_entry *visible_version(const tree_entry *entry, uint64_
 }
 
 static inline kv_entry entry_of(const tree_entry *entry) {
-    return (kv_entry){
-        tree_entry_key(entry), slice_of(entry->bytes + entry->key_size, entry->value_size),
-        atomic_load_explicit(&entry->sequence, memory_order_relaxed), (entry_kind)entry->kind};
+    return (kv_entry){tree_entry_key(entry),
+                      slice_of(entry->bytes + entry->key_size, entry->value_size),
+                      atomic_load_explicit(&entry->sequence, memory_order_relaxed),
+                      (entry_kind)entry->kind, false};
 }
 
 #endif

@@ -5,7 +5,7 @@
 
 /* Entries lie in the order of their writing, so each is a cache miss unless it is asked for early.
  */
-enum { PREFETCH_DISTANCE = 6, PREFETCH_LINES = 3 };
+enum { PREFETCH_DISTANCE = 6, PREFETCH_BYTES = 2 * CACHE_LINE_SIZE };
 
 typedef struct {
     kv_cursor base;
@@ -18,8 +18,8 @@ typedef struct {
 } memtable_cursor;
 
 static void prefetch_entry(const memtable_cursor *cursor, size_t index) {
-    for (size_t line = 0; index < cursor->leaf.count && line < PREFETCH_LINES; line++)
-        __builtin_prefetch((const char *)cursor->leaf.entries[index] + line * CACHE_LINE_SIZE);
+    if (index < cursor->leaf.count)
+        mem_prefetch(cursor->leaf.entries[index], PREFETCH_BYTES);
 }
 
 static bool stand_on(memtable_cursor *cursor, const tree_entry *newest) {
@@ -57,8 +57,10 @@ static tamis_status seek(kv_cursor *self, tamis_slice key) {
 
 static tamis_status next(kv_cursor *self) {
     memtable_cursor *cursor = (memtable_cursor *)self;
-    if (cursor->all_versions && stand_on(cursor, cursor->version->older))
+    if (cursor->all_versions && stand_on(cursor, cursor->version->older)) {
+        cursor->entry.repeats_key = true;
         return TAMIS_OK;
+    }
     cursor->index++;
     return find_forwards(cursor);
 }

@@ -71,6 +71,7 @@ static tamis_status seek_source(entry_merge *merge, size_t index, const tamis_sl
 
 static tamis_status seek_all(entry_merge *merge, const tamis_slice *key, bool backwards) {
     merge->backwards = backwards;
+    merge->repeats_key = false;
     merge->live = merge->count;
     for (size_t i = merge->count; i-- > 0;)
         TRY(seek_source(merge, i, key));
@@ -86,14 +87,21 @@ tamis_status merge_seek_before(entry_merge *merge, const tamis_slice *key) {
 }
 
 tamis_status merge_advance(entry_merge *merge) {
-    kv_cursor *cursor = merge->slots[0].cursor;
-    TRY(reorder(merge, 0,
-                merge->backwards ? cursor->ops->prev(cursor) : cursor->ops->next(cursor)));
+    const merge_slot *slots = merge->slots;
+    kv_cursor *cursor = slots[0].cursor;
+    bool is_shared = merge->live > 1 && slots[0].head == slots[1].head &&
+                     slice_equal(cursor->entry->key, slots[1].cursor->entry->key);
+    tamis_status moved = merge->backwards ? cursor->ops->prev(cursor) : cursor->ops->next(cursor);
+    merge->repeats_key = is_shared || (moved == TAMIS_OK && cursor->entry->repeats_key);
+    if (moved == TAMIS_OK && merge->live == 1)
+        return TAMIS_OK;
+    TRY(reorder(merge, 0, moved));
     return merge_standing(merge);
 }
 
 tamis_status merge_skip_range(entry_merge *merge, const kv_entry *range) {
     const tamis_slice *far_side = merge->backwards ? &range->key : &range->value;
+    merge->repeats_key = false;
     for (size_t i = merge->live; i-- > 0;) {
         const kv_cursor *cursor = merge->slots[i].cursor;
         bool is_inside = (slice_compare(cursor->entry->key, *far_side) < 0) != merge->backwards;

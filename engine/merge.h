@@ -16,6 +16,7 @@ typedef struct {
     merge_slot *slots; /* the first `live` stand on entries, and are in the order of travel */
     size_t count, live;
     bool backwards;
+    bool repeats_key; /* going forwards, this entry has the key of the one before */
 } entry_merge;
 
 /* An empty span or a NULL memtable adds nothing. See cursor constructors for the arguments. */

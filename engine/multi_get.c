@@ -50,7 +50,7 @@ static void advance(lookup_group *group, size_t index) {
     key_lookup *lookup = &group->lookups[index];
     read_lane *lane = group->scope.lane;
     while (lookup_find_block(&group->scope, lookup)) {
-        const run_file *run = lookup->passed->file;
+        const run_file *run = lookup->passed->target->file;
         read_counts counts = {0};
         if (!block_hold_cached(&lane->holder, &run->table, lookup->block, true, &counts)) {
             lane_count_reads(lane, run->tally, &counts);

@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* Leveled: each level is a tenth of the next, but is allowed at least a few memtables. */
-enum { LEVEL_RATIO = 10, BASE_MEMTABLES = 4, PASS_THROUGH_RATIO = 3 };
+enum { LEVEL_RATIO = 10, BASE_MEMTABLES = 8, DEEPEN_BASES = 4, PASS_THROUGH_RATIO = 3 };
 
 /* Tiered: a level's runs are merged when there are this many. */
 enum { TIER_RUNS = 4 };
@@ -14,8 +14,8 @@ enum { FRONT_MERGE_RUNS = 10 };
  * deletes have become too many to keep. */
 enum { CLEANING_GAIN_DIVISOR = 8, RANGE_DELETES_MAX = 1024 };
 
-/* Just below one bit: at rest, misses waste less than twice what one run would. */
-#define RESTING_ENTROPY_MAX 0.95
+/* At rest, a miss wastes at most twice what it would with one run. Two runs never have more. */
+#define RESTING_ENTROPY_MAX 1.0
 
 typedef struct {
     size_t first_run, runs;
@@ -169,7 +169,7 @@ static bool pick_by_size(const picker *pick) {
 
 /* When level 1 has outgrown its place, the last level moves down and so makes room for another. */
 static bool pick_new_level(const picker *pick) {
-    double limit = (double)base_bytes(pick) * (pick->last == 1 ? 1 : BASE_MEMTABLES);
+    double limit = (double)base_bytes(pick) * (pick->last == 1 ? 1 : DEEPEN_BASES);
     if (is_tiered(pick) || pick->last == LEVEL_COUNT - 1 || pick->levels[pick->last].runs != 1 ||
         share_of_last(pick, 1) < limit)
         return false;
@@ -234,7 +234,7 @@ static bool pick_cleaning(const picker *pick) {
 /* At rest, runs of similar sizes are merged, since they make every miss dearer. */
 static bool pick_tidying(const picker *pick) {
     const store_version *version = pick->version;
-    if (is_tiered(pick) || !pick->state->at_rest || pick->state->held || version->run_count < 2 ||
+    if (is_tiered(pick) || !pick->state->at_rest || pick->state->held || version->run_count < 3 ||
         version->bytes - version->runs[version->run_count - 1].bytes <
             pick->state->options->memtable_size ||
         version_entropy(version) <= RESTING_ENTROPY_MAX)

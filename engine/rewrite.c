@@ -17,7 +17,6 @@ typedef struct {
     size_t stripe_count;
     run_writer output;
 
-    tamis_buf key;
     size_t last_stripe; /* of this key's entry before, or SIZE_MAX */
     bool has_written_key;
     size_t next_cut;
@@ -58,14 +57,14 @@ static tamis_status begin_key(rewriting *work, tamis_slice key) {
         TRY(run_writer_cut(&work->output));
     work->last_stripe = SIZE_MAX;
     work->has_written_key = false;
-    return buf_assign(&work->key, key);
+    return TAMIS_OK;
 }
 
 static tamis_status copy_entries(rewriting *work, entry_merge *input) {
     tamis_status status = merge_seek(input, slice_of(NULL, 0));
     for (; status == TAMIS_OK; status = merge_advance(input)) {
         const kv_entry *entry = merge_entry(input);
-        if (!work->key.data || !slice_equal(entry->key, buf_slice(&work->key)))
+        if (!input->repeats_key)
             TRY(begin_key(work, entry->key));
         if (!is_needed(work, entry))
             continue;
@@ -94,7 +93,7 @@ tamis_status rewrite_run(tamis_db *db, rewrite_task *task, version_edit *edit,
         status = run_writer_hand_over(&work.output, edit, task->output.level, task->order);
     *bytes_written += work.output.bytes_written;
     run_writer_free(&work.output);
-    tamis_buf_free(&work.key);
+
     tamis_buf_free(&snapshots);
     return status;
 }

@@ -28,8 +28,10 @@ static tamis_status index_partitions(sorted_run *run) {
     for (size_t i = 0, next = 0; status == TAMIS_OK && i < run->span.count; i++) {
         run_file *member = run->span.files[i];
         for (size_t partition = 0; partition < member->table.properties.partitions; partition++) {
-            run->targets[next] = (probe_target){member, partition};
-            ends[next++] = member->table.partitions[partition].last_key;
+            const table_partition *own = &member->table.partitions[partition];
+            run->targets[next] = (probe_target){member, partition, own->first_block,
+                                                own->first_block + own->blocks - 1};
+            ends[next++] = own->last_key;
         }
     }
     if (status == TAMIS_OK)

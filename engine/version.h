@@ -19,6 +19,7 @@ typedef struct {
 typedef struct {
     run_file *file;
     size_t partition;
+    size_t first_block, last_block;
 } probe_target;
 
 typedef struct {

@@ -8,8 +8,13 @@ static bool can_note(const absent_memo *memo, size_t block) {
     return memo->bucket_count > 0 && block < UINT32_MAX;
 }
 
+/* Only the low half counts, which a note has in common with its hash. */
 static memo_bucket *bucket_of(const absent_memo *memo, uint64_t note) {
-    return &memo->buckets[scale_to(mix64(note), memo->bucket_count)];
+    return &memo->buckets[scale_to(note << 32, memo->bucket_count)];
+}
+
+void absent_memo_prefetch(const absent_memo *memo, uint64_t hash) {
+    __builtin_prefetch(bucket_of(memo, hash));
 }
 
 static uint64_t note_at(const memo_bucket *bucket, size_t way) {

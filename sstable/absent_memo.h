@@ -22,6 +22,7 @@ typedef struct {
     size_t bucket_count;  /* may be 0 */
 } absent_memo;
 
+void absent_memo_prefetch(const absent_memo *memo, uint64_t hash);
 bool absent_memo_has(const absent_memo *memo, size_t block, uint64_t hash);
 
 /* Notes that the held block lacks the key with this hash. */

@@ -12,8 +12,14 @@
 
 typedef struct block_cache block_cache;
 
+/* Whoever owns blocks keeps one mark for each, zero at first, and the mark's address is the block's
+ * name in the cache. It tells whether the block is cached, or when it was last refused, so a block
+ * that is not cached costs no lock and no search. */
+typedef atomic_uchar block_mark;
+
 typedef struct {
     atomic_uint references;
+    bool was_used; /* since eviction last passed; under its shard's lock */
     size_t memory;
     block_view view;
     uint8_t bytes[];
@@ -29,16 +35,14 @@ void block_cache_resize(block_cache *cache, size_t capacity);
 bool block_cache_is_on(const block_cache *cache);
 size_t block_cache_memory(const block_cache *cache);
 
-/* Returns the first of `count` keys that no one else has. */
-uint64_t block_cache_reserve_keys(block_cache *cache, size_t count);
-
 /* Returns the block with a reference for the caller. Otherwise returns NULL and, if `admit` is not
  * NULL, tells whether the block is worth inserting. */
-cached_block *block_cache_find(block_cache *cache, uint64_t key, bool *admit);
+cached_block *block_cache_find(block_cache *cache, block_mark *mark, bool *admit);
 
 /* Takes a reference of its own, if it keeps the block. */
-void block_cache_insert(block_cache *cache, uint64_t key, cached_block *block);
+void block_cache_insert(block_cache *cache, block_mark *mark, cached_block *block);
 
-void block_cache_erase(block_cache *cache, uint64_t first_key, size_t count);
+/* Call it before freeing marks. */
+void block_cache_erase(block_cache *cache, block_mark *marks, size_t count);
 
 #endif

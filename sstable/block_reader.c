@@ -155,6 +155,8 @@ tamis_status block_cursor_next(block_cursor *cursor) {
         entry.value_size > view->values.size - cursor->next_value_offset)
         return malformed();
 
+    cursor->entry.repeats_key =
+        entry.rest.size == 0 && entry.shared == cursor->key.size && cursor->next_offset > 0;
     cursor->key.size = entry.shared;
     TRY(buf_reserve(&cursor->key, entry.rest.size + SHORT_COPY));
     if (entry.rest.size <= SHORT_COPY && entry.rest.size + in.left >= SHORT_COPY)

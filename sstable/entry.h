@@ -21,6 +21,7 @@ typedef struct {
     tamis_slice key, value;
     uint64_t sequence;
     entry_kind kind;
+    bool repeats_key; /* a cursor going forwards has just left a newer entry of this key */
 } kv_entry;
 
 /* The keys from `first` to `last`, both included, or without end. */

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 #include "base/status.h"
 
-enum { GROUP = 16, SUMMARY_FROM = 16 * GROUP };
+enum { GROUP = 16, SUMMARY_FROM = 16 * GROUP, PREFETCHED_GROUPS_MAX = 256 };
 
 tamis_status fences_build(fence_list *fences, tamis_slice prefix, const tamis_slice *suffixes,
                           size_t count) {
@@ -74,23 +74,34 @@ static size_t break_tie(const fence_list *fences, tamis_slice key, size_t begin,
     return begin;
 }
 
-size_t fences_find(const fence_list *fences, tamis_slice key, size_t begin, size_t end) {
+void fences_prefetch(const fence_list *fences, size_t begin, size_t end) {
+    size_t groups = end / GROUP - begin / GROUP;
+    if (end - begin >= SUMMARY_FROM && groups <= PREFETCHED_GROUPS_MAX)
+        mem_prefetch(&fences->summary[begin / GROUP], groups * sizeof *fences->summary);
+}
+
+fence_search fences_narrow(const fence_list *fences, tamis_slice key, size_t begin, size_t end) {
     if (fences->prefix.size > 0) {
         tamis_slice start = {key.data, min_u64(key.size, fences->prefix.size)};
         int order = slice_compare(start, fences->prefix);
+        size_t edge = order < 0 ? begin : end;
         if (order != 0)
-            return order < 0 ? begin : end;
+            return (fence_search){edge, edge, edge, 0};
     }
-    uint64_t head = slice_head(key, fences->prefix.size);
-    size_t low = begin, high = end;
+    fence_search search = {begin, end, end, slice_head(key, fences->prefix.size)};
     if (end - begin >= SUMMARY_FROM) {
-        size_t group = lower_bound_u64(fences->summary, begin / GROUP, end / GROUP, head);
-        low = max_u64(begin, group * GROUP);
-        high = min_u64(end, group * GROUP + GROUP);
-        __builtin_prefetch(&fences->heads[high - 1]);
+        fences_prefetch(fences, begin, end);
+        size_t group = lower_bound_u64(fences->summary, begin / GROUP, end / GROUP, search.head);
+        search.low = max_u64(begin, group * GROUP);
+        search.high = min_u64(end, group * GROUP + GROUP);
+        mem_prefetch(&fences->heads[group * GROUP], GROUP * sizeof *fences->heads);
     }
-    size_t index = lower_bound_u64(fences->heads, low, high, head);
-    if (index < end && fences->heads[index] == head)
-        return break_tie(fences, key, index, end);
+    return search;
+}
+
+size_t fences_conclude(const fence_list *fences, tamis_slice key, fence_search search) {
+    size_t index = lower_bound_u64(fences->heads, search.low, search.high, search.head);
+    if (index < search.end && fences->heads[index] == search.head)
+        return break_tie(fences, key, index, search.end);
     return index;
 }

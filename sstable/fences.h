@@ -23,7 +23,23 @@ tamis_status fences_build(fence_list *fences, tamis_slice prefix, const tamis_sl
                           size_t count);
 void fences_free(fence_list *fences);
 
+/* A search that has come down to the few keys in [low, high), but for a tie. */
+typedef struct {
+    size_t low, high, end;
+    uint64_t head;
+} fence_search;
+
+/* The two halves of fences_find, for a caller with memory of its own to fetch between them. */
+fence_search fences_narrow(const fence_list *fences, tamis_slice key, size_t begin, size_t end);
+size_t fences_conclude(const fence_list *fences, tamis_slice key, fence_search search);
+
+/* Starts fetching what fences_narrow will read. */
+void fences_prefetch(const fence_list *fences, size_t begin, size_t end);
+
 /* The first index in [begin, end) whose key is not below `key`, or `end`. */
-size_t fences_find(const fence_list *fences, tamis_slice key, size_t begin, size_t end);
+static inline size_t fences_find(const fence_list *fences, tamis_slice key, size_t begin,
+                                 size_t end) {
+    return fences_conclude(fences, key, fences_narrow(fences, key, begin, end));
+}
 
 #endif

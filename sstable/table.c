@@ -17,8 +17,10 @@ static tamis_status decode_blocks(sstable *table, decoder *in) {
     const table_properties *properties = &table->properties;
     size_t count = properties->blocks;
     table->block_offsets = mem_alloc((count + 1) * sizeof *table->block_offsets);
+    table->marks = mem_zalloc(count, sizeof *table->marks);
     tamis_slice *suffixes = mem_alloc(count * sizeof *suffixes);
-    tamis_status status = table->block_offsets && suffixes ? TAMIS_OK : fail_no_memory();
+    tamis_status status =
+        table->block_offsets && table->marks && suffixes ? TAMIS_OK : fail_no_memory();
 
     uint64_t offset = FILE_HEADER_SIZE, end = table->footer.filters_offset;
     for (size_t i = 0; status == TAMIS_OK && i < count; i++) {
@@ -88,7 +90,7 @@ static tamis_status keep_keys(sstable *table) {
         keep_key(&table->partitions[i].last_key, &to);
     properties->largest_key = table->partitions[properties->partitions - 1].last_key;
     table->memory = sizeof *table + size + table->block_fences.memory +
-                    properties->blocks * sizeof *table->block_offsets +
+                    properties->blocks * (sizeof *table->block_offsets + sizeof *table->marks) +
                     properties->partitions * sizeof *table->partitions;
     return TAMIS_OK;
 }
@@ -153,21 +155,20 @@ tamis_status table_open(file_pool *pool, block_cache *cache, const char *path, s
         tamis_buf_free(&scratch);
         pooled_file_unpin(table->source);
     }
-    if (status != TAMIS_OK) {
-        table_close(table);
-    } else if (cache) {
+    if (status == TAMIS_OK)
         table->cache = cache;
-        table->first_cache_key = block_cache_reserve_keys(cache, table->properties.blocks);
-    }
+    else
+        table_close(table);
     return status;
 }
 
 void table_close(sstable *table) {
     if (table->cache)
-        block_cache_erase(table->cache, table->first_cache_key, table->properties.blocks);
+        block_cache_erase(table->cache, table->marks, table->properties.blocks);
     pooled_file_free(table->source);
     fences_free(&table->block_fences);
     mem_free(table->block_offsets);
+    mem_free(table->marks);
     mem_free(table->partitions);
     mem_free(table->keys);
     *table = (sstable){0};

@@ -6,6 +6,7 @@
 #ifndef TAMIS_SSTABLE_TABLE_H
 #define TAMIS_SSTABLE_TABLE_H
 
+#include "base/memory.h"
 #include "sstable/block_cache.h"
 #include "sstable/fences.h"
 #include "sstable/file_pool.h"
@@ -14,7 +15,7 @@
 typedef struct {
     pooled_file *source;
     block_cache *cache; /* may be NULL */
-    uint64_t first_cache_key;
+    block_mark *marks;  /* one for each block */
 
     file_header header;
     table_footer footer;
@@ -50,11 +51,15 @@ static inline size_t table_find_block(const sstable *table, tamis_slice key) {
     return fences_find(&table->block_fences, key, 0, table->properties.blocks);
 }
 
-/* The same, for a key that is known to belong to this partition. */
-static inline size_t table_find_block_in(const sstable *table, size_t partition, tamis_slice key) {
-    const table_partition *within = &table->partitions[partition];
-    return fences_find(&table->block_fences, key, within->first_block,
-                       within->first_block + within->blocks - 1);
+/* The same, for a key that is known to belong to the blocks from `first` to `last`. What the
+ * block's reading needs next is fetched while the search is still waiting for memory. */
+static inline size_t table_find_block_in(const sstable *table, size_t first, size_t last,
+                                         tamis_slice key) {
+    fence_search search = fences_narrow(&table->block_fences, key, first, last);
+    mem_prefetch(&table->block_offsets[search.low],
+                 (search.high - search.low + 1) * sizeof(uint64_t));
+    __builtin_prefetch(&table->marks[search.low]);
+    return fences_conclude(&table->block_fences, key, search);
 }
 
 /* The first partition that ends at `key` or later, or the number of partitions. */

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-enum { KEPT_BUFFER_MAX = 1 << 20 };
+enum { KEPT_BUFFER_MAX = 1 << 20, PREFETCH_MAX = 4 << 10, KEYS_PREFETCH_MAX = 1 << 10 };
 
 tamis_status block_hold_fail(const block_holder *holder, tamis_status status) {
     return fail(status, "%s: block %zu at offset %" PRIu64 ": %s", table_path(holder->table),
@@ -22,15 +22,16 @@ bool block_hold_cached(block_holder *holder, const sstable *table, size_t index,
     block_hold_uncached(holder, table, index);
     if (!block_cache_is_on(table->cache))
         return false;
-    __builtin_prefetch(&table->block_offsets[index]);
-    holder->cached = block_cache_find(table->cache, table->first_cache_key + index,
-                                      may_admit ? &holder->admit : NULL);
+
+    holder->cached =
+        block_cache_find(table->cache, &table->marks[index], may_admit ? &holder->admit : NULL);
     if (!holder->cached) {
         counts->cache_misses++;
         return false;
     }
     counts->cache_hits++;
     holder->view = holder->cached->view;
+    mem_prefetch(holder->view.entries.data, min_u64(holder->view.entries.size, KEYS_PREFETCH_MAX));
     return true;
 }
 
@@ -47,7 +48,7 @@ static tamis_status decode_into_cache(block_holder *holder, const stored_block *
                         stored->values.size, table->header.sequence));
     block->view.values.data = values;
     holder->view = block->view;
-    block_cache_insert(table->cache, table->first_cache_key + holder->index, block);
+    block_cache_insert(table->cache, &table->marks[holder->index], block);
     return TAMIS_OK;
 }
 
@@ -81,6 +82,7 @@ tamis_status block_hold_from_file(block_holder *holder, read_counts *counts) {
                          &bytes));
     counts->block_reads++;
     counts->bytes_read += size;
+    mem_prefetch(bytes, min_u64(size, PREFETCH_MAX)); /* mapped bytes are in no CPU cache yet */
     return block_hold_stored(holder, bytes);
 }
 
