@@ -1,0 +1,176 @@
+/* What reads cost in disk reads, descriptors and cache, and that the statistics tell the truth. */
+#include <stdio.h>
+
+#include "base/slice.h"
+#include "filters/stored.h"
+#include "tests/support/machine.h"
+#include "tests/support/numbered.h"
+
+enum { KEYS = 40000 };
+
+static uint64_t kernel_reads(void) {
+    return process_counter("/proc/self/io", "syscr:");
+}
+
+static uint64_t reads_of_misses(const char *kind) {
+    char options[100];
+    snprintf(options, sizeof options, "filter=%s, cache_size=0, filter_allocation=optimal", kind);
+    tamis_db *db;
+    require_ok(tamis_open(test_path(kind), options, &db));
+    put_numbers(db, 0, 2 * KEYS, 4);
+    require_ok(tamis_flush(db));
+    put_numbers(db, 2, 2 * KEYS, 4);
+    require_ok(tamis_flush(db));
+
+    uint64_t first = kernel_reads(), before = kernel_reads();
+    for (uint64_t number = 1; number < 2 * KEYS; number += 2)
+        require(!has_number(db, number));
+    uint64_t counted = kernel_reads() - before - (before - first);
+    tamis_stats stats = stats_of(db);
+    ck_assert_uint_eq(stats.miss_block_reads, counted);
+    require(stats.misses == KEYS && stats.wasted_block_reads == counted &&
+            stats.block_reads == counted);
+    require(stats.filter_probes == stats.filter_negatives + stats.filter_false_positives);
+    require_ok(tamis_close(db));
+    return counted;
+}
+
+START_TEST(reads_agree_with_the_kernel_and_filters_save_fifty_times) {
+    uint64_t unfiltered = reads_of_misses("none");
+    require(unfiltered > 2 * KEYS - 10);
+    require(50 * reads_of_misses("ribbon") < unfiltered);
+    require(50 * reads_of_misses("xor") < unfiltered);
+    require(50 * reads_of_misses("blocked_bloom") < unfiltered);
+}
+END_TEST
+
+START_TEST(open_files_stay_within_the_bound) {
+    tamis_db *db;
+    size_t before = open_descriptors();
+    require_ok(tamis_open(test_path("db"), "max_open_files=5, file_size=8K, cache_size=0", &db));
+    put_numbers(db, 0, KEYS, 1);
+    require_ok(tamis_compact(db));
+    require(stats_of(db).run_files > 40);
+    for (size_t i = 0; i < 2000; i++)
+        require(has_number(db, test_random_below(KEYS)));
+    require(count_keys(db, NULL) == KEYS && stats_of(db).open_files <= 5);
+    require(open_descriptors() - before <= 5 + 4 && inheritable_descriptors() <= before);
+    require_ok(tamis_close(db));
+    require(open_descriptors() == before);
+}
+END_TEST
+
+START_TEST(scans_read_ahead_and_leave_the_cache_alone) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, "cache_size=64K");
+    put_numbers(db, 0, 4 * KEYS, 1);
+    require_ok(tamis_flush(db));
+    require(has_number(db, KEYS));
+    require(count_keys(db, NULL) == 4 * KEYS);
+    tamis_stats before = stats_of(db);
+    require(before.block_reads < before.run_bytes / 50000 && before.cache_memory < 12000);
+    require(has_number(db, KEYS));
+    require(stats_of(db).cache_hits == before.cache_hits + 1 &&
+            stats_of(db).block_reads == before.block_reads);
+    close_stepped(disk, db);
+}
+END_TEST
+
+START_TEST(a_multi_get_reads_each_block_once) {
+    enum { COUNT = 60 };
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, "cache_size=0");
+    put_numbers(db, 0, KEYS, 1);
+    require_ok(tamis_flush(db));
+    uint64_t bytes[COUNT];
+    tamis_slice keys[COUNT];
+    tamis_buf values[COUNT] = {0};
+    tamis_status results[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        bytes[i] = __builtin_bswap64(i % 2 ? i : KEYS - 1);
+        keys[i] = slice_of(&bytes[i], sizeof bytes[i]);
+    }
+    require_ok(tamis_multi_get(db, NULL, keys, COUNT, values, results));
+    require(stats_of(db).block_reads == 2 && stats_of(db).gets == COUNT);
+    for (size_t i = 0; i < COUNT; i++) {
+        require(results[i] == TAMIS_OK &&
+                slice_equal(slice_of(values[i].data, values[i].size), keys[i]));
+        tamis_buf_free(&values[i]);
+    }
+    close_stepped(disk, db);
+}
+END_TEST
+
+enum { RUNS = 6, USERS = 3000 };
+
+static uint64_t reads_of_prefix_scans(tamis_db *db) {
+    uint64_t before = stats_of(db).block_reads;
+    for (unsigned user = 0; user < USERS; user++) {
+        char prefix[20];
+        snprintf(prefix, sizeof prefix, user % 2 ? "%05u:" : "%05u:item", user);
+        require(count_keys(db, &(tamis_iter_options){sizeof(tamis_iter_options),
+                                                     .prefix = tamis_text(prefix)}) == 3);
+    }
+    return stats_of(db).block_reads - before;
+}
+
+/* Each user's keys are in one of the runs. */
+static uint64_t prefix_reads_under(const char *rule) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, rule);
+    for (unsigned run = 0; run < RUNS; run++) {
+        for (unsigned item = 3 * run; item < 3 * USERS; item += item % 3 == 2 ? 3 * RUNS - 2 : 1) {
+            char key[20];
+            snprintf(key, sizeof key, "%05u:item%u", item / 3, item % 3);
+            require_ok(tamis_put(db, tamis_text(key), tamis_text("")));
+        }
+        require_ok(tamis_flush(db));
+    }
+    require_ok(tamis_set_options(db, "cache_size=0, prefix_length=3"));
+    uint64_t reads = reads_of_prefix_scans(db);
+    require(count_keys(db, &(tamis_iter_options){sizeof(tamis_iter_options),
+                                                 .prefix = tamis_text("001")}) == 300);
+    close_stepped(disk, db);
+    return reads;
+}
+
+START_TEST(prefix_filters_keep_scans_out_of_runs_whatever_the_option_becomes) {
+    uint64_t plain = prefix_reads_under(NULL);
+    require(plain > (RUNS - 0.1) * USERS);
+    require(prefix_reads_under("prefix_delimiter=:") < plain / 5);
+    require(prefix_reads_under("prefix_length=5") < plain / 5);
+}
+END_TEST
+
+START_TEST(queues_skip_few_entries_however_many_they_delete) {
+    enum { QUEUES = 3, LENGTH = 100, SPAN = 1 << 24 };
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, _i ? "memtable_size=256K" : NULL);
+    for (uint64_t queue = 0; queue < QUEUES; queue++)
+        put_numbers(db, queue * SPAN, queue * SPAN + LENGTH, 1);
+    for (uint64_t step = 0; step < KEYS; step++) {
+        uint64_t start = step % QUEUES * SPAN, head = start + step / QUEUES;
+        tamis_iter *iter;
+        require_ok(tamis_iter_new(db, NULL, &iter));
+        require_ok(tamis_iter_seek(iter, numbered_key(start)));
+        require(slice_equal(tamis_iter_key(iter), numbered_key(head)));
+        tamis_iter_free(iter);
+        require_ok(tamis_delete(db, numbered_key(head)));
+        put_numbers(db, head + LENGTH, head + LENGTH + 1, 1);
+    }
+    ck_assert_uint_lt(stats_of(db).entries_skipped, 20 * KEYS);
+
+    put_numbers(db, 77, 78, 1);
+    require(count_keys(db, NULL) == QUEUES * LENGTH + 1);
+    close_stepped(disk, db);
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    tcase_add_test(cases, reads_agree_with_the_kernel_and_filters_save_fifty_times);
+    tcase_add_test(cases, open_files_stay_within_the_bound);
+    tcase_add_test(cases, scans_read_ahead_and_leave_the_cache_alone);
+    tcase_add_test(cases, a_multi_get_reads_each_block_once);
+    tcase_add_test(cases, prefix_filters_keep_scans_out_of_runs_whatever_the_option_becomes);
+    tcase_add_loop_test(cases, queues_skip_few_entries_however_many_they_delete, 0, 2);
+}

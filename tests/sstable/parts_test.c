@@ -1,0 +1,157 @@
+/* The pieces of a table that can be tried without one. */
+#include <stdlib.h>
+
+#include "base/hash.h"
+#include "sstable/block_builder.h"
+#include "sstable/block_cache.h"
+#include "sstable/fences.h"
+#include "tests/support/suite.h"
+
+enum { KEY_MAX = 24, KEYS_MAX = 900 };
+
+static int by_bytes(const void *a, const void *b) {
+    return slice_compare(*(const tamis_slice *)a, *(const tamis_slice *)b);
+}
+
+/* Few letters, zero among them, make many ties and many keys that are prefixes of others. */
+static tamis_slice draw_key(uint8_t *bytes, size_t shared) {
+    size_t size = shared + test_random_below(KEY_MAX - shared + 1);
+    for (size_t i = 0; i < size; i++)
+        bytes[i] = i < shared ? 'p' : (const uint8_t[]){0, 0, 0, 'p', 0xff}[test_random_below(5)];
+    return slice_of(bytes, size);
+}
+
+static size_t draw_sorted_keys(tamis_slice *keys, size_t shared) {
+    static uint8_t bytes[KEYS_MAX][KEY_MAX];
+    size_t drawn = 1 + test_random_below(KEYS_MAX), count = 0;
+    for (size_t i = 0; i < drawn; i++)
+        keys[i] = draw_key(bytes[i], shared);
+    qsort(keys, drawn, sizeof *keys, by_bytes);
+    for (size_t i = 0; i < drawn; i++)
+        if (count == 0 || !slice_equal(keys[i], keys[count - 1]))
+            keys[count++] = keys[i];
+    return count;
+}
+
+static size_t first_not_below(const tamis_slice *keys, size_t begin, size_t end, tamis_slice key) {
+    while (begin < end && slice_compare(keys[begin], key) < 0)
+        begin++;
+    return begin;
+}
+
+START_TEST(fences_agree_with_a_plain_search) {
+    for (size_t round = 0; round < 60; round++) {
+        tamis_slice keys[KEYS_MAX];
+        size_t shared = round % 12, count = draw_sorted_keys(keys, shared);
+        fence_list fences;
+        require_ok(fences_build(&fences, slice_of(NULL, 0), keys, count));
+        for (size_t i = 0; i < 300; i++) {
+            uint8_t bytes[KEY_MAX];
+            tamis_slice key =
+                i % 2 ? keys[test_random_below(count)] : draw_key(bytes, i % (shared + 1));
+            size_t begin = test_random_below(count / 4 + 1),
+                   end = count - test_random_below(count / 4 + 1);
+            require(fences_find(&fences, key, begin, end) ==
+                    first_not_below(keys, begin, end, key));
+        }
+        fences_free(&fences);
+    }
+}
+END_TEST
+
+/* Key i has the sequences 10 down to 10 - i % 3, and values of as many bytes. */
+static block_view build_block(const tamis_slice *keys, size_t count, tamis_buf *stored,
+                              tamis_buf *decoded) {
+    block_builder builder = {0};
+    for (size_t i = 0; i < count; i++) {
+        for (uint64_t sequence = 10; sequence >= 10 - i % 3; sequence--) {
+            kv_entry entry = {keys[i], slice_of("0123456789", sequence), sequence, ENTRY_PUT,
+                              false};
+            size_t shared = i ? slice_common_prefix(keys[i - 1], keys[i]) : 0;
+            require_ok(block_builder_add(&builder, &entry, sequence < 10 ? keys[i].size : shared,
+                                         sequence < 10, 5));
+        }
+    }
+    stored->size = 0;
+    require_ok(block_builder_finish(&builder, CODEC_LZ4, 77, stored));
+    block_builder_free(&builder);
+
+    stored_block block;
+    const uint8_t *entries;
+    block_view view;
+    require_error(block_parse(buf_slice(stored), 78, &block), TAMIS_CORRUPT, "checksum");
+    require_ok(block_parse(buf_slice(stored), 77, &block));
+    require_ok(section_view(&block.keys, block.keys.size, decoded, &entries));
+    require_ok(block_view_init(&view, slice_of(entries, block.keys.size), block.values.size, 5));
+    return view;
+}
+
+START_TEST(a_block_finds_each_version_and_no_other_key) {
+    tamis_buf stored = {0}, decoded = {0};
+    for (size_t round = 0; round < 40; round++) {
+        tamis_slice keys[KEYS_MAX];
+        size_t count = draw_sorted_keys(keys, round % 4);
+        block_view view = build_block(keys, count, &stored, &decoded);
+        for (size_t i = 0; i < 400; i++) {
+            uint8_t bytes[KEY_MAX];
+            tamis_slice key = i % 2 ? keys[test_random_below(count)] : draw_key(bytes, round % 4);
+            size_t index = first_not_below(keys, 0, count, key);
+            uint64_t sequence = 7 + test_random_below(4);
+            block_match match;
+            require_ok(block_find(&view, key, sequence, &match));
+            require(match.has_key == (index < count && slice_equal(keys[index], key)));
+            require(match.is_visible == (match.has_key && sequence >= 10 - index % 3));
+            require(!match.is_visible ||
+                    (match.sequence == sequence && match.value_size == sequence));
+        }
+    }
+    tamis_buf_free(&stored);
+    tamis_buf_free(&decoded);
+}
+END_TEST
+
+enum { CACHED_SIZE = 1000, CACHED_BLOCKS = 200, MARKS = 20000 };
+
+/* Returns whether it was a hit. */
+static bool ask(block_cache *cache, block_mark *mark) {
+    bool admit = false;
+    cached_block *block = block_cache_find(cache, mark, &admit);
+    bool is_hit = block != NULL;
+    if (admit) {
+        block = cached_block_new(CACHED_SIZE);
+        block_cache_insert(cache, mark, block);
+    }
+    cached_block_release(block);
+    return is_hit;
+}
+
+START_TEST(reads_that_do_not_repeat_leave_the_hot_blocks_cached) {
+    static block_mark marks[MARKS];
+    size_t capacity = CACHED_BLOCKS * (CACHED_SIZE + 200), hot = CACHED_BLOCKS / 4, hits = 0;
+    block_cache *cache;
+    require_ok(block_cache_new(capacity, &cache));
+    for (size_t i = hot; i < 2 * CACHED_BLOCKS; i++)
+        ask(cache, &marks[i]);
+    for (size_t i = 0; i < 8 * hot; i++)
+        ask(cache, &marks[i % hot]);
+    for (size_t i = 2 * CACHED_BLOCKS; i < MARKS; i++) {
+        ask(cache, &marks[i]);
+        require(block_cache_memory(cache) <= capacity);
+    }
+    for (size_t i = 0; i < hot; i++)
+        hits += ask(cache, &marks[i]);
+    ck_assert_uint_eq(hits, hot);
+
+    block_cache_resize(cache, capacity / 10);
+    require(block_cache_memory(cache) > 0 && block_cache_memory(cache) <= capacity / 10);
+    block_cache_erase(cache, marks, MARKS);
+    require(block_cache_memory(cache) == 0);
+    block_cache_free(cache);
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    tcase_add_test(cases, fences_agree_with_a_plain_search);
+    tcase_add_test(cases, a_block_finds_each_version_and_no_other_key);
+    tcase_add_test(cases, reads_that_do_not_repeat_leave_the_hot_blocks_cached);
+}
