@@ -2,7 +2,6 @@
 
 #include "engine/budget_plan.h"
 #include "engine/db.h"
-#include "engine/miss_rates.h"
 
 /* How much more than the best plan the loaded filters may waste before all are resized. */
 #define TOLERATED_WASTE 1.015
@@ -102,7 +101,7 @@ static tamis_status carry_out(tamis_db *db, const store_version *version, const 
 tamis_status budget_spend(tamis_db *db, const store_version *version, const store_options *options,
                           spending manner) {
     budget_plan plan;
-    tamis_status status = budget_plan_make(version, options, &plan);
+    tamis_status status = budget_plan_make(version, options, &db->budget.forecast, &plan);
     bool *chosen = mem_zalloc(version->file_count, sizeof *chosen);
     if (status == TAMIS_OK && !chosen)
         status = fail_no_memory();
@@ -122,7 +121,9 @@ bool budget_review(tamis_db *db, spending manner) {
     db->budget.gets_observed = gets;
     store_version *version = views_acquire_version(&db->views);
     if (has_news)
-        miss_rates_observe(version);
+        miss_rates_observe(version, &db->budget.forecast);
+    if (manner == SPEND_EXACTLY)
+        miss_rates_give_credit(&db->budget.forecast);
     tamis_status status = TAMIS_OK;
     if (manner == SPEND_EXACTLY ||
         (has_news && db->options.filter_allocation == ALLOCATION_ADAPTIVE))

@@ -3,12 +3,14 @@
 #ifndef TAMIS_ENGINE_BUDGET_H
 #define TAMIS_ENGINE_BUDGET_H
 
+#include "engine/miss_rates.h"
 #include "engine/options.h"
 #include "engine/version_edit.h"
 
 typedef struct {
     atomic_uint_fast64_t bytes_read;
-    uint64_t gets_observed; /* under the commit lock */
+    uint64_t gets_observed; /* this and the forecast are under the commit lock */
+    miss_forecast forecast;
 } filter_budget;
 
 typedef enum {

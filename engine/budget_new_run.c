@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "engine/budget.h"
+#include "engine/budget_shares.h"
 
 enum { LEAST_COLUMNS = 16, SMALL_RUN_KEYS = 128 << 10, SMALL_RUN_COLUMNS = 24 };
 
@@ -11,8 +12,10 @@ enum { LEAST_COLUMNS = 16, SMALL_RUN_KEYS = 128 << 10, SMALL_RUN_COLUMNS = 24 };
 #define BITS_WITHOUT_BUDGET 10.0
 #define BITS_UNDER_CAP_MAX 20.0
 
-/* Room for a set's header, memo and last page. */
-#define FIXED_KIND_MARGIN (127.0 / 128)
+/* What a set needs beyond its filters: a share for its memo and last page, and for each partition
+ * a header and padding. Tiny partitions get those on top of the budget. */
+#define SET_SHARE (1.0 / 200)
+#define PARTITION_BITS 1024.0
 
 typedef struct {
     double keys;        /* of the store, with the new run */
@@ -68,7 +71,10 @@ filter_spec budget_filter_for(const store_version *version, const store_options 
     } else if (options->fpr > 0) {
         spec.fpr = options->fpr;
     } else if (spec.kind != FILTER_NONE) {
-        bits *= FIXED_KIND_MARGIN;
+        bits -= bits * SET_SHARE;
+        if (options->filter_partition != PARTITION_BY_BLOCK &&
+            options->filter_partition >= TINY_PARTITION_KEYS)
+            bits -= fmin(bits / 2, PARTITION_BITS / (double)options->filter_partition);
         spec.bits_per_key = bits;
         if (options->filter_allocation == ALLOCATION_UNIFORM)
             return spec;

@@ -2,13 +2,9 @@
 
 #include <math.h>
 
-#include "engine/miss_rates.h"
-
 /* The share of the budget that adaptive spends on remembering absent keys. At 10 bits a key it
- * costs 1.4% more false positives, and has room for about one in seven of a store-sized set's. */
+ * costs 1.4% more false positives, and holds one note for every 3,300 stored keys. */
 #define MEMO_SHARE (1.0 / 512)
-
-enum { TINY_PARTITION_KEYS = 4096 };
 
 static const filter_layout *layout_of(const sstable *table) {
     return &table->partitions[0].filter;
@@ -18,8 +14,8 @@ static bool has_filters(const sstable *table) {
     return filter_most_grant(layout_of(table)) > 0;
 }
 
-/* What a file adds to the budget at so many bits a key. Tiny partitions could not pay for their
- * headers and rounding, so those come on top. */
+/* What a file adds to the budget at so many bits a key. For tiny partitions, headers and
+ * rounding come on top. */
 static double bytes_earned(const sstable *table, double bits_per_key) {
     const table_properties *properties = &table->properties;
     if (bits_per_key == 0 || properties->keys / properties->partitions >= TINY_PARTITION_KEYS)
@@ -42,7 +38,7 @@ static bool is_exempt(const sstable *table, const store_options *options) {
 }
 
 static void stake_claims(const store_version *version, size_t index, const store_options *options,
-                         file_plan *planned) {
+                         const miss_forecast *forecast, file_plan *planned) {
     const run_file *run = version->files[index];
     planned->is_exempt = is_exempt(&run->table, options);
     for (size_t i = 0; i < run->table.properties.partitions; i++) {
@@ -50,7 +46,7 @@ static void stake_claims(const store_version *version, size_t index, const store
         *claim =
             (filter_claim){&run->table.partitions[i].filter, even_miss_share(version, index, i),
                            .is_exempt = planned->is_exempt};
-        if (options->filter_allocation == ALLOCATION_ADAPTIVE)
+        if (options->filter_allocation == ALLOCATION_ADAPTIVE && forecast->is_followed)
             claim->misses *= miss_rate_factor(run, i);
         if (planned->is_exempt)
             claim->grant = options->fpr > 0 ? grant_for_fpr(claim->layout, options->fpr)
@@ -120,7 +116,7 @@ static uint64_t set_limit(const store_version *version, const store_options *opt
 }
 
 tamis_status budget_plan_make(const store_version *version, const store_options *options,
-                              budget_plan *plan) {
+                              const miss_forecast *forecast, budget_plan *plan) {
     *plan = (budget_plan){0};
     for (size_t i = 0; i < version->file_count; i++)
         plan->claim_count += version->files[i]->table.properties.partitions;
@@ -130,7 +126,7 @@ tamis_status budget_plan_make(const store_version *version, const store_options 
         return fail_no_memory();
     for (size_t i = 0, first = 0; i < version->file_count; i++) {
         plan->files[i].claims = plan->claims + first;
-        stake_claims(version, i, options, &plan->files[i]);
+        stake_claims(version, i, options, forecast, &plan->files[i]);
         first += version->files[i]->table.properties.partitions;
     }
 

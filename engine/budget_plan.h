@@ -4,8 +4,8 @@
 #define TAMIS_ENGINE_BUDGET_PLAN_H
 
 #include "engine/budget_shares.h"
+#include "engine/miss_rates.h"
 #include "engine/options.h"
-#include "engine/version.h"
 
 typedef struct {
     filter_claim *claims; /* one for each partition */
@@ -23,7 +23,7 @@ typedef struct {
 
 /* Free the plan whatever the result. */
 tamis_status budget_plan_make(const store_version *version, const store_options *options,
-                              budget_plan *plan);
+                              const miss_forecast *forecast, budget_plan *plan);
 void budget_plan_free(budget_plan *plan);
 
 #endif

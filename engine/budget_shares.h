@@ -10,6 +10,9 @@
 
 #include "sstable/filter_set.h"
 
+/* Partitions with fewer keys could not pay for their own headers. */
+enum { TINY_PARTITION_KEYS = 4096 };
+
 typedef struct {
     const filter_layout *layout;
     double misses;  /* q, in any unit */

@@ -7,6 +7,9 @@
 tamis_status tamis_settle(tamis_db *db) {
     TRY(db_check(db));
     if (!db->read_only) {
+        /* What the memtable's deletes are worth shows only once earlier ones have done their work.
+         */
+        TRY(scheduler_await_rest(db));
         TRY(writer_flush_deletes(db, true));
         TRY(scheduler_await_rest(db));
     }

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "base/hash.h"
+#include "engine/environment.h"
 #include "engine/rebuild.h"
 #include "filters/stored.h"
 #include "tests/support/numbered.h"
@@ -175,6 +176,25 @@ START_TEST(adaptive_halves_the_waste_of_repeated_misses) {
 }
 END_TEST
 
+static uint64_t in_key_order(void) {
+    static uint64_t next;
+    return next++ % (2 * KEYS);
+}
+
+/* Background rounds alone, with no tamis_settle to vouch for the history. */
+START_TEST(adaptive_follows_a_lasting_skew_but_not_a_sweep) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_three_runs(disk, "bits_per_key=6, filter_partition=4200");
+    double even = stats_of(db).predicted_reads_per_miss, wasted = 0;
+    for (size_t round = 0; round < 10; round++) {
+        wasted += wasted_per_miss(db, _i ? mostly_in_a_tenth : in_key_order, KEYS / 5) / 10;
+        require(db_step(db));
+    }
+    ck_assert_double_le(wasted, (_i ? 0.6 : 1.1) * even);
+    close_stepped(disk, db);
+}
+END_TEST
+
 START_TEST(even_misses_move_no_filter) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, "filter_allocation=optimal, filter_partition=8000");
@@ -256,6 +276,7 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, fpr_sizes_every_filter_alike);
     tcase_add_test(cases, adaptive_halves_the_waste_of_skewed_misses);
     tcase_add_test(cases, adaptive_halves_the_waste_of_repeated_misses);
+    tcase_add_loop_test(cases, adaptive_follows_a_lasting_skew_but_not_a_sweep, 0, 2);
     tcase_add_test(cases, even_misses_move_no_filter);
     tcase_add_test(cases, a_remembered_absent_key_is_found_once_it_is_written);
     tcase_add_test(cases, a_refused_budget_leaves_the_old_one_and_a_good_one_is_remembered);

@@ -95,13 +95,15 @@ END_TEST
 START_TEST(deleted_space_comes_back_by_itself) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_filled(disk, "memtable_size=256K, file_size=64K");
-    uint64_t full = sim_used_bytes(disk);
+    uint64_t full = stats_of(db).run_bytes;
     if (_i)
         require_ok(tamis_delete_range(db, numbered_key(KEYS / 5), numbered_key(2 * KEYS)));
     for (uint64_t number = KEYS / 5; !_i && number < 2 * KEYS; number += 2)
         require_ok(tamis_delete(db, numbered_key(number)));
     require_ok(tamis_settle(db));
-    ck_assert_uint_lt(sim_used_bytes(disk), full / 4);
+    ck_assert_uint_lt(stats_of(db).run_bytes, full / 6);
+    ck_assert_uint_eq(sim_find_files(disk, "/db", ".sst", 0, NULL),
+                      stats_of(db).run_files + (stats_of(db).range_deletes > 0));
     require(count_keys(db, NULL) == KEYS / 10);
     close_stepped(disk, db);
 }

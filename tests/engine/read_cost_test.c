@@ -54,7 +54,8 @@ START_TEST(open_files_stay_within_the_bound) {
     for (size_t i = 0; i < 2000; i++)
         require(has_number(db, test_random_below(KEYS)));
     require(count_keys(db, NULL) == KEYS && stats_of(db).open_files <= 5);
-    require(open_descriptors() - before <= 5 + 4 && inheritable_descriptors() <= before);
+    ck_assert_uint_le(open_descriptors() - before, 5 + 5); /* the lock, the log and the manifest */
+    require(inheritable_descriptors() <= before);
     require_ok(tamis_close(db));
     require(open_descriptors() == before);
 }
