@@ -121,6 +121,7 @@ static tamis_status open_inputs(compaction *work) {
             const table_properties *properties = &input->file->table.properties;
             work->merged[count++] = input->file;
             task->output.keys += (double)properties->keys;
+            task->input_bytes += input->file->table.file_size;
             task->oldest_sequence = min_u64(task->oldest_sequence, properties->oldest_sequence);
         }
         TRY(merge_add_span(&task->input, (file_span){work->merged + first, count - first}, true));

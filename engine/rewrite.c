@@ -74,6 +74,11 @@ static tamis_status copy_entries(rewriting *work, entry_merge *input) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
+/* Files of equal size, so that the last is no sliver. */
+static uint64_t even_file_size(uint64_t bytes, uint64_t file_size) {
+    return bytes > file_size ? bytes / ((bytes + file_size / 2) / file_size) : file_size;
+}
+
 tamis_status rewrite_run(tamis_db *db, rewrite_task *task, version_edit *edit,
                          atomic_uint_fast64_t *bytes_written) {
     tamis_buf snapshots = {0};
@@ -83,6 +88,7 @@ tamis_status rewrite_run(tamis_db *db, rewrite_task *task, version_edit *edit,
         work.stripe_ends = snapshots.data;
         work.stripe_count = snapshots.size / sizeof(uint64_t);
         store_options options = db_options(db);
+        options.file_size = even_file_size(task->input_bytes, options.file_size);
         uint64_t known = max_u64(task->version->last_sequence, edit->last_sequence);
         run_writer_init(&work.output, &db->shelf, &options,
                         budget_filter_for(task->version, &options, edit, task->output),

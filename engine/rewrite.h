@@ -14,7 +14,8 @@ typedef struct {
     uint64_t oldest_sequence;     /* no entry has a lower one */
     new_run output;
     uint64_t order;
-    tamis_buf cuts; /* ascending slices: no output file may span one */
+    uint64_t input_bytes; /* of the files, if the input is files */
+    tamis_buf cuts;       /* ascending slices: no output file may span one */
 } rewrite_task;
 
 /* Adds the new files to `edit`, and their size to *bytes_written. TAMIS_BUSY if it is a compaction
