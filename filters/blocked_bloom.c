@@ -8,7 +8,6 @@
  *     bytes   the blocks, each from the low bit of its first byte up
  */
 #include "filters/blocked_bloom_kernels.h"
-#include "filters/hashes.h"
 
 typedef enum { WHOLE_LINE, SECTORS, REGISTER_64, REGISTER_32 } block_form;
 
@@ -56,9 +55,8 @@ static inline sector draw_sector(const tamis_filter *shape, uint32_t hash, unsig
                     draw_bits(hash, group * hashes, hashes, SECTOR_BITS)};
 }
 
-KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, block_form form,
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned form,
                          cpu_kernel kernel) {
-    hash = filter_mix(hash, filter->seed);
     const uint8_t *block = (const uint8_t *)filter + block_offset(filter, hash, form);
     if (form == WHOLE_LINE)
         return line_has((const uint32_t *)block, (uint32_t)hash, filter->width, kernel);
@@ -74,9 +72,8 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, block_form f
     return missing == 0;
 }
 
-KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, block_form form) {
-    __builtin_prefetch((const uint8_t *)filter +
-                       block_offset(filter, filter_mix(hash, filter->seed), form));
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned form) {
+    __builtin_prefetch((const uint8_t *)filter + block_offset(filter, hash, form));
 }
 
 DEFINE_READERS(line_readers, WHOLE_LINE);
@@ -114,7 +111,7 @@ KERNEL_INLINE void add_keys(tamis_filter *filter, const uint64_t *hashes, size_t
     block_form form = form_of(filter);
     for (size_t i = 0; i < count; i++) {
         if (shape.is_large && i + PREFETCH_DISTANCE < count)
-            prefetch(filter, hashes[i + PREFETCH_DISTANCE], form);
+            prefetch(filter, filter_mix(hashes[i + PREFETCH_DISTANCE], shape.seed), form);
         uint64_t hash = filter_mix(hashes[i], shape.seed);
         add_to_block(&shape, (uint8_t *)filter + block_offset(&shape, hash, form), (uint32_t)hash,
                      form);

@@ -9,7 +9,6 @@
  */
 #include "filters/arithmetic.h"
 #include "filters/bloom_family.h"
-#include "filters/hashes.h"
 #include "filters/kernels.h"
 
 enum {
@@ -32,17 +31,26 @@ typedef struct {
     unsigned shift;
 } place;
 
-/* Each place comes from a further multiple of the mixed hash. Adding a stride would be as fast, but
- * makes the places of some keys coincide, which shows in small filters. */
-static inline place next_place(uint64_t *hash, uint64_t words, unsigned place_bits) {
-    uint64_t bit = scale_to(*hash, words * 64);
-    *hash *= MIX_SPREAD;
-    return (place){bit / 64, (unsigned)(bit % 64) & ~(place_bits - 1)};
+typedef struct {
+    uint64_t hash, stride;
+} place_sequence;
+
+static inline place_sequence places_of(uint64_t mixed) {
+    return (place_sequence){mixed, mixed * MIX_SECOND};
 }
 
-KERNEL_INLINE uint64_t next_is_set(const tamis_filter *filter, uint64_t *hash,
+/* Without the rotation, keys whose first two places lie close would share all of them, which shows
+ * in small filters. */
+static inline place next_place(place_sequence *places, uint64_t words, unsigned place_bits) {
+    uint64_t hash = places->hash;
+    places->hash = rotate_left(hash, 39) + places->stride;
+    return (place){scale_to(hash, words), (unsigned)(hash % 64) & ~(place_bits - 1)};
+}
+
+/* The answer is the low bit. */
+KERNEL_INLINE uint64_t next_is_set(const tamis_filter *filter, place_sequence *places,
                                    unsigned place_bits) {
-    place at = next_place(hash, filter->cells, place_bits);
+    place at = next_place(places, filter->cells, place_bits);
     uint64_t value = ((const uint64_t *)(filter + 1))[at.word] >> at.shift;
     return place_bits == 1 ? value : (value & COUNTER_MAX) != 0;
 }
@@ -50,30 +58,30 @@ KERNEL_INLINE uint64_t next_is_set(const tamis_filter *filter, uint64_t *hash,
 KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned place_bits,
                          cpu_kernel kernel) {
     (void)kernel;
-    hash = filter_mix(hash, filter->seed);
+    place_sequence places = places_of(hash);
     uint64_t all_set = 1;
     unsigned left = filter->width;
     for (; left >= BLIND_PROBES; left -= BLIND_PROBES) {
         for (unsigned i = 0; i < BLIND_PROBES; i++)
-            all_set &= next_is_set(filter, &hash, place_bits);
+            all_set &= next_is_set(filter, &places, place_bits);
         if (!all_set)
             return false;
     }
     for (; left > 0; left--)
-        all_set &= next_is_set(filter, &hash, place_bits);
+        all_set &= next_is_set(filter, &places, place_bits);
     return all_set;
 }
 
-static inline void prefetch_places(const tamis_filter *filter, uint64_t mixed, unsigned count) {
+KERNEL_INLINE void prefetch_places(const tamis_filter *filter, uint64_t mixed, unsigned count) {
+    place_sequence places = places_of(mixed);
     for (unsigned i = 0; i < count; i++)
         __builtin_prefetch((const uint64_t *)(filter + 1) +
-                           next_place(&mixed, filter->cells, 1).word);
+                           next_place(&places, filter->cells, 1).word);
 }
 
 KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned place_bits) {
     (void)place_bits;
-    prefetch_places(filter, filter_mix(hash, filter->seed),
-                    (unsigned)min_u64(filter->width, BLIND_PROBES));
+    prefetch_places(filter, hash, (unsigned)min_u64(filter->width, BLIND_PROBES));
 }
 
 DEFINE_READERS(bit_readers, 1);
@@ -113,9 +121,9 @@ KERNEL_INLINE void set_bits(tamis_filter *filter, const uint64_t *hashes, size_t
     uint64_t *words = (uint64_t *)(filter + 1);
     const tamis_filter shape = *filter;
     for (size_t key = 0; key < count; key++) {
-        uint64_t hash = filter_mix(hashes[key], shape.seed);
+        place_sequence places = places_of(filter_mix(hashes[key], shape.seed));
         for (unsigned i = 0; i < shape.width; i++) {
-            place at = next_place(&hash, shape.cells, 1);
+            place at = next_place(&places, shape.cells, 1);
             words[at.word] |= (uint64_t)1 << at.shift;
         }
     }
@@ -154,8 +162,9 @@ const filter_ops bloom_ops = {.plan = plan,
 
 static void step_counters(tamis_filter *filter, uint64_t mixed, bool up) {
     uint64_t *words = (uint64_t *)(filter + 1);
+    place_sequence places = places_of(mixed);
     for (unsigned i = 0; i < filter->width; i++) {
-        place at = next_place(&mixed, filter->cells, COUNTER_BITS);
+        place at = next_place(&places, filter->cells, COUNTER_BITS);
         uint64_t counter = words[at.word] >> at.shift & COUNTER_MAX;
         uint64_t step = (uint64_t)(counter < COUNTER_MAX && (up || counter > 0)) << at.shift;
         words[at.word] += up ? step : -step;

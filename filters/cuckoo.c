@@ -10,7 +10,6 @@
 #include <math.h>
 
 #include "filters/arithmetic.h"
-#include "filters/hashes.h"
 #include "filters/kernels.h"
 #include "filters/packed.h"
 
@@ -30,7 +29,7 @@ static inline uint32_t fingerprint_of(uint64_t mixed, unsigned width) {
 
 static inline uint64_t other_bucket(uint64_t bucket, uint32_t fingerprint, uint64_t buckets) {
     /* Squaring keeps the sums of different fingerprints from falling into step. */
-    uint64_t spread = fingerprint * MIX_SPREAD, sum = scale_to(spread * spread, buckets);
+    uint64_t spread = fingerprint * MIX_SECOND, sum = scale_to(spread * spread, buckets);
     return sum - bucket + (sum < bucket ? buckets : 0);
 }
 
@@ -39,7 +38,9 @@ static inline uint64_t other_bucket(uint64_t bucket, uint32_t fingerprint, uint6
 static inline uint64_t word_matches(const uint8_t *table, uint64_t bucket, uint32_t value,
                                     unsigned width) {
     uint64_t ones = (1 + ((uint64_t)1 << width)) * (1 + ((uint64_t)1 << 2 * width));
-    uint64_t differences = bits_from(table, bucket * BUCKET_SLOTS * width) ^ (ones * value);
+    uint64_t slots = width % 2 == 0 ? load_u64(table + bucket * (width / 2))
+                                    : bits_from(table, bucket * BUCKET_SLOTS * width);
+    uint64_t differences = slots ^ (ones * value);
     return (differences - ones) & ~differences & (ones << (width - 1));
 }
 
@@ -63,7 +64,6 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned kno
     (void)kernel;
     const uint8_t *table = (const uint8_t *)(filter + 1);
     unsigned width = known_width ? known_width : filter->width;
-    hash = filter_mix(hash, filter->seed);
     uint32_t fingerprint = fingerprint_of(hash, width);
     uint64_t first = scale_to(hash, filter->cells);
     uint64_t second = other_bucket(first, fingerprint, filter->cells);
@@ -74,7 +74,7 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned kno
            find_slot(table, second, fingerprint, width) != NO_SLOT;
 }
 
-static inline void prefetch_buckets(const tamis_filter *filter, uint64_t mixed, unsigned width) {
+KERNEL_INLINE void prefetch_buckets(const tamis_filter *filter, uint64_t mixed, unsigned width) {
     const uint8_t *table = (const uint8_t *)(filter + 1);
     uint64_t first = scale_to(mixed, filter->cells);
     uint64_t second = other_bucket(first, fingerprint_of(mixed, width), filter->cells);
@@ -83,8 +83,7 @@ static inline void prefetch_buckets(const tamis_filter *filter, uint64_t mixed, 
 }
 
 KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned known_width) {
-    prefetch_buckets(filter, filter_mix(hash, filter->seed),
-                     known_width ? known_width : filter->width);
+    prefetch_buckets(filter, hash, known_width ? known_width : filter->width);
 }
 
 DEFINE_READERS(any_width, 0);
@@ -121,7 +120,7 @@ static tamis_status plan(const filter_spec *spec, uint64_t keys, tamis_filter *s
     uint64_t least = least_buckets(keys), buckets = least;
     if (spec->fpr <= 0) {
         double bucket_bits = spec->bits_per_key * (double)keys / BUCKET_SLOTS;
-        uint64_t charged = max_u64(least, keys * 100 / 380 + SPARE_BUCKETS + 1) - SPARE_BUCKETS;
+        uint64_t charged = max_u64(least - min_u64(least - 1, SPARE_BUCKETS), keys * 100 / 380);
         shape->width =
             (uint8_t)whole_within(bucket_bits / (double)charged, MIN_WIDTH, FILTER_MAX_WIDTH);
         return filter_set_cells(shape, whole_within(bucket_bits / shape->width, least, 2 * least));

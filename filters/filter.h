@@ -15,6 +15,8 @@
 
 enum { FILTER_MAX_WIDTH = 32, FILTER_MAX_BITS_PER_KEY = 4096 };
 
+#define SAVED_FILTER_MAGIC "TamisFlt"
+
 /* The queries for one shape of filter, compiled for one kernel. */
 typedef struct {
     bool (*query)(const tamis_filter *filter, uint64_t hash);

@@ -12,7 +12,6 @@
 #include <math.h>
 
 #include "filters/arithmetic.h"
-#include "filters/hashes.h"
 #include "filters/kernels.h"
 #include "filters/packed.h"
 
@@ -67,11 +66,11 @@ static inline uint64_t keys_before_entry(const tamis_filter *filter, uint64_t en
     return ((const uint32_t *)(filter + 1))[entry];
 }
 
-KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, int unused, cpu_kernel kernel) {
-    (void)unused;
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
+                         cpu_kernel kernel) {
+    (void)variant;
     parts at = parts_of(filter);
     const uint8_t *bytes = (const uint8_t *)filter;
-    hash = filter_mix(hash, filter->seed);
     uint64_t bucket = scale_to(hash, filter->cells), entry = bucket / INDEX_BUCKETS;
     uint64_t bit = keys_before_entry(filter, entry) + entry * INDEX_BUCKETS;
     bit = skip_buckets(bytes + at.sizes, bit, bucket % INDEX_BUCKETS, kernel);
@@ -83,11 +82,10 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, int unused, 
 }
 
 /* Keys are spread evenly, so their number before a bucket can be guessed without the index. */
-KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, int unused) {
-    (void)unused;
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
+    (void)variant;
     parts at = parts_of(filter);
     const uint8_t *bytes = (const uint8_t *)filter;
-    hash = filter_mix(hash, filter->seed);
     uint64_t bucket = scale_to(hash, filter->cells), key = scale_to(hash, filter->keys);
     __builtin_prefetch((const uint32_t *)(filter + 1) + bucket / INDEX_BUCKETS);
     __builtin_prefetch(bytes + at.sizes + (bucket + key) / 8);

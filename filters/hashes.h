@@ -4,10 +4,9 @@
 
 #include "base/hash.h"
 
-/* Odd numbers with no pattern: the fractions of the golden ratio and of the roots of 3 and 7. */
+/* Odd numbers with no pattern: the fractions of the golden ratio and of the root of 3. */
 #define MIX_FIRST 0x9e3779b97f4a7c15u
 #define MIX_SECOND 0xbb67ae8584caa73bu
-#define MIX_SPREAD 0xa54ff53a5f1d36f1u
 
 typedef struct {
     uint64_t low, high;
@@ -16,6 +15,10 @@ typedef struct {
 static inline product multiply(uint64_t a, uint64_t b) {
     __extension__ unsigned __int128 both = (unsigned __int128)a * b;
     return (product){(uint64_t)both, (uint64_t)(both >> 64)};
+}
+
+static inline uint64_t rotate_left(uint64_t value, unsigned bits) {
+    return value << bits | value >> (64 - bits);
 }
 
 /* Two rounds of multiplying and folding: half the instructions of mix64, and enough to make

@@ -7,7 +7,9 @@
 /* What a reader knows about its filter. */
 enum {
     HAS_PART_COLUMN = 1,
-    HAS_MANY_COLUMNS = 2, /* more than one vector holds */
+    HAS_MANY_COLUMNS = 2,  /* more than one vector holds */
+    HAS_EIGHT_COLUMNS = 4, /* exactly, which makes a row a byte */
+    IS_ALL_PLAIN = 8,
 };
 
 /* From this many groups on, the padding that keeps vectors within cache lines is too small to
@@ -23,18 +25,19 @@ static inline uint64_t layer_end(const ribbon *self, unsigned layer) {
 }
 
 static inline unsigned bump_limit_of(const ribbon *self, uint64_t bucket) {
-    return bump_limit((self->codes[bucket / 4] >> (bucket % 4 * 2)) & 3u);
+    return bump_limit(load_u32(self->codes + bucket / 16 * 4) >> (bucket * 2 % 32));
 }
 
 static inline bool is_bumped(const ribbon *self, uint64_t start) {
-    return start % BUCKET_ROWS < bump_limit_of(self, start / BUCKET_ROWS);
+    return (uint8_t)(start % BUCKET_ROWS) < (uint8_t)bump_limit_of(self, start / BUCKET_ROWS);
 }
 
 /* Whether the equation of `hash` holds for the band at `start`. Only a band of the plain layer can
  * lie in the last two groups, and have no third. */
 KERNEL_INLINE bool band_matches(const ribbon *self, uint64_t hash, uint64_t start, bool may_be_last,
                                 unsigned variant, cpu_kernel kernel) {
-    uint64_t group = start / GROUP_ROWS, width = self->header.width;
+    uint64_t group = start / GROUP_ROWS;
+    uint64_t width = variant & HAS_EIGHT_COLUMNS ? 8 : self->header.width;
     uint64_t wide_groups = variant & HAS_PART_COLUMN ? self->wide_groups : 0;
     uint64_t columns = width + (group + 2 < wide_groups);
     unsigned shift = start % GROUP_ROWS;
@@ -46,10 +49,10 @@ KERNEL_INLINE bool band_matches(const ribbon *self, uint64_t hash, uint64_t star
     rows.second = rows.first + width + (group + 1 < wide_groups);
     rows.third = rows.second + (may_be_last && shift == 0 ? 0 : columns);
     rows.near = wanted.coefficients << shift;
-    rows.far = (uint32_t)((wanted.coefficients >> 32 << shift) >> 32);
+    rows.far = (uint32_t)(wanted.coefficients >> 32 << shift >> 32);
 
     uint64_t wrong = wanted.fingerprint ^ (parities(rows, kernel) << 24);
-    if (variant & HAS_MANY_COLUMNS) {
+    if (variant & HAS_MANY_COLUMNS && (!may_be_last || width >= BAND_LANES)) {
         if (wrong >> 24)
             return false;
         for (unsigned done = BAND_LANES; done < width + (wide_groups > 0); done += BAND_LANES) {
@@ -82,9 +85,10 @@ static inline placement place_bumped(const ribbon *self, uint64_t hash) {
                                          (uint64_t)self->header.cells * GROUP_ROWS)};
 }
 
-DEFINE_PER_KERNEL(bool, probe_bumped, (const ribbon *self, uint64_t hash, unsigned variant),
+DEFINE_PER_KERNEL(bool, probe_bumped, (const ribbon *self, uint64_t hash),
                   placement place = place_bumped(self, hash);
-                  return band_matches(self, place.hash, place.start, true, variant, kernel));
+                  return band_matches(self, place.hash, place.start, true,
+                                      HAS_PART_COLUMN | HAS_MANY_COLUMNS, kernel));
 
 static inline uint64_t first_start(const ribbon *self, uint64_t hash) {
     return scale_to(hash, (uint64_t)self->layer_ends[0] * BUCKET_ROWS);
@@ -93,17 +97,17 @@ static inline uint64_t first_start(const ribbon *self, uint64_t hash) {
 KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
                          cpu_kernel kernel) {
     const ribbon *self = (const ribbon *)filter;
-    hash = filter_mix(hash, filter->seed);
+
     uint64_t start = first_start(self, hash);
-    if (__builtin_expect(self->layer_ends[0] == 0 || is_bumped(self, start), false))
-        return probe_bumped[kernel](self, hash, variant);
+    if (__builtin_expect(variant & IS_ALL_PLAIN || is_bumped(self, start), false))
+        return probe_bumped[kernel](self, hash);
     return band_matches(self, hash, start, false, variant, kernel);
 }
 
 /* It bets on the first layer, so that it need not wait for the code. */
 KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
     const ribbon *self = (const ribbon *)filter;
-    uint64_t start = first_start(self, filter_mix(hash, filter->seed));
+    uint64_t start = first_start(self, hash);
     uint64_t stride = filter->width + (variant & HAS_PART_COLUMN);
     const uint32_t *end = words_of(self) + ribbon_words_before(self, start / GROUP_ROWS + 1);
     __builtin_prefetch(self->codes + start / BUCKET_ROWS / 4);
@@ -112,15 +116,21 @@ KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned 
     __builtin_prefetch(end + 2 * stride - 1);
 }
 
+DEFINE_READERS(all_plain, IS_ALL_PLAIN);
+DEFINE_READERS(eight_whole, HAS_EIGHT_COLUMNS);
 DEFINE_READERS(few_whole, 0);
 DEFINE_READERS(few_with_part, HAS_PART_COLUMN);
 DEFINE_READERS(many_whole, HAS_MANY_COLUMNS);
 DEFINE_READERS(many_with_part, HAS_MANY_COLUMNS | HAS_PART_COLUMN);
 
 static const filter_reader *readers(const tamis_filter *filter) {
+    if (filter->extent == 0)
+        return all_plain;
     if (((const ribbon *)filter)->wide_groups > 0)
         return filter->width < BAND_LANES ? few_with_part : many_with_part;
-    return filter->width <= BAND_LANES ? few_whole : many_whole;
+    if (filter->width == 8)
+        return eight_whole;
+    return filter->width < BAND_LANES ? few_whole : many_whole;
 }
 
 /* The share of all hashes whose band starts before row `limit`. */
@@ -164,8 +174,8 @@ double ribbon_bits_for_fpr(double fpr) {
 }
 
 static bool measure(const tamis_filter *shape, filter_span *span) {
-    uint64_t end = sizeof(ribbon) + ((uint64_t)shape->extent + 3) / 4;
-    size_t alignment = sizeof(uint32_t) * (shape->cells >= ALIGNED_GROUPS ? BAND_LANES : 1);
+    uint64_t end = sizeof(ribbon) + ribbon_codes_size(shape->extent);
+    size_t alignment = shape->cells >= ALIGNED_GROUPS ? BAND_LANES * sizeof(uint32_t) : 1;
     *span = (filter_span){offsetof(ribbon, layer_ends), end - offsetof(ribbon, layer_ends),
                           round_up(end, alignment)};
     return shape->width <= FILTER_MAX_COLUMNS &&

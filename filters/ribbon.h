@@ -13,7 +13,7 @@
  *     extent  buckets in all layers      detail  the seed of the plain layer
  *
  *     u32    the buckets before the second layer, and before the third
- *     bytes  the codes, four to a byte
+ *     u32    the codes, sixteen to a word from its low end up
  *
  * A stored column is one u32 for each group. In memory the words of a group lie together, last
  * column first, so that a vector that ends with the group never reads past the filter. The first
@@ -40,10 +40,14 @@ typedef struct {
     uint8_t codes[];
 } ribbon;
 
-/* A bucket with this code bumps the starts before this row of it. */
+static inline uint64_t ribbon_codes_size(uint64_t buckets) {
+    return (buckets + 15) / 16 * sizeof(uint32_t);
+}
+
+/* A bucket bumps the starts before this row of it. Only the code's low two bits count. */
 static inline unsigned bump_limit(unsigned code) {
-    static const uint16_t limits[] = {0, 17, 38, BUCKET_ROWS};
-    return limits[code];
+    const uint32_t limits = 0 | 16 << 8 | 34 << 16 | (uint32_t)BUCKET_ROWS << 24;
+    return (uint8_t)(limits >> (code * 8 % 32));
 }
 
 /* Each layer after the first mixes the hash of the one before with one of these. */
@@ -61,7 +65,7 @@ typedef struct {
 } equation;
 
 static inline equation equation_of(uint64_t hash) {
-    product spread = multiply(hash, MIX_SPREAD);
+    product spread = multiply(hash, MIX_SECOND);
     return (equation){spread.low | 1, (uint32_t)spread.high};
 }
 

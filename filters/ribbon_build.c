@@ -10,10 +10,10 @@
 #include "filters/ribbon.h"
 
 enum {
-    ROWS_PER_1024_KEYS = 960,
+    ROWS_PER_1024_KEYS = 976,
     PLAIN_KEYS = 256,   /* up to this many need no bumping layer */
     SEEDS_PER_SIZE = 4, /* of the plain layer, before it grows */
-    IN_FLIGHT = 3,
+
     SOLVE_LANES = 16,
 };
 
@@ -59,20 +59,31 @@ static inline void row_set(row_table rows, uint64_t row, equation value) {
     rows.fingerprints[row] = value.fingerprint;
 }
 
-/* An equation on its way to an empty row. With no coefficient left it has failed. */
+/* An equation on its way to an empty row. */
 typedef struct {
     uint64_t row;
     equation left;
 } pending;
 
-KERNEL_INLINE void eliminate(row_table rows, pending *key) {
+/* One step. False if no coefficient is left: the equation depends on those already placed. */
+KERNEL_INLINE bool eliminate(row_table rows, pending *key) {
     key->left.coefficients ^= rows.coefficients[key->row];
-    key->left.fingerprint ^= rows.fingerprints[key->row];
     if (__builtin_expect(key->left.coefficients == 0, false))
-        return;
-    unsigned skip = (unsigned)__builtin_ctzll(key->left.coefficients);
+        return false;
+    key->left.fingerprint ^= rows.fingerprints[key->row];
+    uint64_t skip = (uint64_t)__builtin_ctzll(key->left.coefficients);
     key->left.coefficients >>= skip;
     key->row += skip;
+    return true;
+}
+
+KERNEL_INLINE bool place(row_table rows, pending key, uint64_t *row) {
+    while (rows.coefficients[key.row] != 0)
+        if (!eliminate(rows, &key))
+            return false;
+    row_set(rows, key.row, key.left);
+    *row = key.row;
+    return true;
 }
 
 /* A bumping layer's keys, in ascending order, and the rows that they may start in. */
@@ -85,41 +96,45 @@ static inline uint64_t start_of(const layer *self, size_t key) {
     return self->first_row + scale_to(self->keys[key], self->starts);
 }
 
-/* Places the keys from `end - 1` down to `first` until one fails, notes their rows in `placed`, and
- * returns how many it placed.
- *
- * Each step of an elimination waits for the one before, so the next few keys advance beside the
- * one whose turn it is. They can only get as far as they would have got later. */
-KERNEL_INLINE size_t place_keys(row_table rows, const layer *self, size_t first, size_t end,
-                                uint64_t *placed) {
-    pending flight[IN_FLIGHT];
-    size_t count = end - first;
-    for (size_t i = 0; i < IN_FLIGHT; i++) {
-        size_t key = end - min_u64(i + 1, count);
-        flight[i] = (pending){start_of(self, key), equation_of(self->keys[key])};
-    }
-    for (size_t done = 0; done < count; done++) {
-        while (rows.coefficients[flight[0].row] != 0) {
-            for (size_t i = 0; i < IN_FLIGHT; i++)
-                if (__builtin_expect(flight[i].left.coefficients != 0, true))
-                    eliminate(rows, &flight[i]);
-            if (flight[0].left.coefficients == 0)
+static inline pending pending_of(const layer *self, size_t key) {
+    return (pending){start_of(self, key), equation_of(self->keys[key])};
+}
+
+/* Each step of an elimination waits for the one before, so here the next two keys advance beside
+ * the one whose turn it is. They can only get as far as they would have got later. It stops before
+ * the last keys, and as soon as any of the three fails. */
+KERNEL_INLINE size_t place_overlapped(row_table rows, const layer *self, size_t end, size_t count,
+                                      uint64_t *placed) {
+    if (count < 3)
+        return 0;
+    pending current = pending_of(self, end - 1), next = pending_of(self, end - 2);
+    for (size_t done = 0; done < count - 2; done++) {
+        pending last = pending_of(self, end - done - 3);
+        while (rows.coefficients[current.row] != 0)
+            if (!eliminate(rows, &current) || !eliminate(rows, &next) || !eliminate(rows, &last))
                 return done;
-        }
-        row_set(rows, flight[0].row, flight[0].left);
-        placed[done] = flight[0].row;
-        for (size_t i = 1; i < IN_FLIGHT; i++)
-            flight[i - 1] = flight[i];
-        size_t key = end - min_u64(done + IN_FLIGHT + 1, count);
-        flight[IN_FLIGHT - 1] = (pending){start_of(self, key), equation_of(self->keys[key])};
+        row_set(rows, current.row, current.left);
+        placed[done] = current.row;
+        current = next;
+        next = last;
     }
-    return count;
+    return count - 2;
+}
+
+/* Places the `count` keys before `end`, last first, until one fails. Notes their rows in `placed`,
+ * and returns how many there are. */
+KERNEL_INLINE size_t place_keys(row_table rows, const layer *self, size_t end, size_t count,
+                                uint64_t *placed) {
+    size_t done = place_overlapped(rows, self, end, count, placed);
+    while (done < count && place(rows, pending_of(self, end - done - 1), &placed[done]))
+        done++;
+    return done;
 }
 
 DEFINE_PER_KERNEL(size_t, place_keys_with,
-                  (const row_table *rows, const layer *self, size_t first, size_t end,
+                  (const row_table *rows, const layer *self, size_t end, size_t count,
                    uint64_t *placed),
-                  return place_keys(*rows, self, first, end, placed));
+                  return place_keys(*rows, self, end, count, placed));
 
 /* The first of the keys from `first` to `end` that starts at `row` or later. */
 static size_t first_key_from(const layer *self, size_t first, size_t end, uint64_t row) {
@@ -128,15 +143,20 @@ static size_t first_key_from(const layer *self, size_t first, size_t end, uint64
     return first;
 }
 
+/* The same, where it is probably about one bucket's keys on. */
+static size_t end_of_bucket(const layer *self, size_t first, size_t end, uint64_t row) {
+    size_t near = min_u64(first + 2 * BUCKET_ROWS, end);
+    size_t found = first_key_from(self, first, near, row);
+    return found < near ? found : first_key_from(self, near, end, row);
+}
+
 /* Fills the bucket at `row` from its last start to its first, so that the keys to bump are the
  * latest. Returns its code, and in *kept the first key that stays. */
 static unsigned fill_bucket(row_table rows, const layer *self, uint64_t row, size_t first,
                             size_t end, size_t *kept) {
     uint64_t placed[BUCKET_ROWS + BAND_ROWS];
     *kept = first;
-    if (first == end)
-        return 0;
-    size_t count = place_keys_with[cpu_kernel_in_use()](&rows, self, first, end, placed);
+    size_t count = place_keys_with[cpu_kernel_in_use()](&rows, self, end, end - first, placed);
     if (count == end - first)
         return 0;
     size_t failed = end - count - 1;
@@ -156,7 +176,7 @@ static tamis_status add_bumping_layer(builder *build) {
     uint64_t buckets = max_u64(keys->count * ROWS_PER_1024_KEYS / 1024 / BUCKET_ROWS, 1);
     uint64_t end_bucket = first_bucket + buckets;
     TRY(rows_reserve(&build->rows, end_bucket * BUCKET_ROWS + BAND_ROWS));
-    size_t new_codes = sizeof(ribbon) + (end_bucket + 3) / 4 - build->head.size;
+    size_t new_codes = sizeof(ribbon) + ribbon_codes_size(end_bucket) - build->head.size;
     TRY(buf_reserve(&build->head, new_codes));
     memset(buf_end(&build->head), 0, new_codes);
     build->head.size += new_codes;
@@ -165,9 +185,7 @@ static tamis_status add_bumping_layer(builder *build) {
     size_t first = 0, bumped = 0;
     for (uint64_t bucket = first_bucket; bucket < end_bucket; bucket++) {
         uint64_t row = bucket * BUCKET_ROWS;
-        size_t end = first, kept;
-        while (end < keys->count && start_of(&self, end) < row + BUCKET_ROWS)
-            end++;
+        size_t end = end_of_bucket(&self, first, keys->count, row + BUCKET_ROWS), kept;
         unsigned code = fill_bucket(build->rows, &self, row, first, end, &kept);
         head_of(build)->codes[bucket / 4] |= (uint8_t)(code << (bucket % 4 * 2));
         memmove(keys->hashes + bumped, keys->hashes + first, (kept - first) * sizeof(uint64_t));
@@ -205,15 +223,11 @@ static bool try_plain_layer(row_table rows, hash_list *keys, uint64_t first_row,
     for (size_t i = 0; i < keys->count; i++) {
         uint64_t hash = keys->hashes[i];
         pending key = {plain_start(hash, first_row, end_row), equation_of(hash)};
-        while (key.left.coefficients != 0 && rows.coefficients[key.row] != 0)
-            eliminate(rows, &key);
-        if (key.left.coefficients == 0) {
+        if (!place(rows, key, &keys->hashes[i])) {
             while (i-- > 0)
                 row_set(rows, keys->hashes[i], (equation){0, 0});
             return false;
         }
-        row_set(rows, key.row, key.left);
-        keys->hashes[i] = key.row;
     }
     return true;
 }

@@ -29,6 +29,9 @@ static inline unsigned parities_portable(band rows) {
 
 #if defined(__x86_64__)
 
+/* They are defined out of the compiler's sight, which would build them anew for each query. */
+extern const uint32_t ribbon_fold_constants[2 * BAND_LANES] __attribute__((visibility("hidden")));
+
 TARGET_AVX2 static inline __m256i select_avx2(const uint32_t *words, __m256i mask) {
     return _mm256_and_si256(_mm256_loadu_si256((const __m256i *)words), mask);
 }
@@ -38,11 +41,11 @@ TARGET_AVX2 static inline unsigned parities_avx2(band rows) {
     __m256i bits = _mm256_xor_si256(select_avx2(rows.first, _mm256_shuffle_epi32(near, 0x00)),
                                     select_avx2(rows.second, _mm256_shuffle_epi32(near, 0x55)));
     bits = _mm256_xor_si256(bits, select_avx2(rows.third, _mm256_set1_epi32((int)rows.far)));
-    bits = _mm256_xor_si256(bits, _mm256_slli_epi32(bits, 16));
-    bits = _mm256_xor_si256(bits, _mm256_slli_epi32(bits, 8));
-    bits = _mm256_xor_si256(bits, _mm256_slli_epi32(bits, 4));
+    /* Fold each nibble into its top bit. The product then adds those up in the lane's top bit. */
     bits = _mm256_xor_si256(bits, _mm256_slli_epi32(bits, 2));
     bits = _mm256_xor_si256(bits, _mm256_add_epi32(bits, bits));
+    bits = _mm256_and_si256(bits, _mm256_load_si256((const __m256i *)ribbon_fold_constants));
+    bits = _mm256_mullo_epi32(bits, _mm256_load_si256((const __m256i *)ribbon_fold_constants + 1));
     return (unsigned)_mm256_movemask_ps(_mm256_castsi256_ps(bits));
 }
 

@@ -11,11 +11,9 @@
 #include "base/hash.h"
 #include "filters/filter.h"
 
-#define MAGIC "TamisFlt"
-
 enum {
     SAVED_VERSION = 1,
-    MAGIC_SIZE = sizeof MAGIC - 1,
+    MAGIC_SIZE = sizeof SAVED_FILTER_MAGIC - 1,
     LENGTH_OFFSET = MAGIC_SIZE + sizeof(uint32_t),
     IMAGE_OFFSET = LENGTH_OFFSET + sizeof(uint64_t),
     FRAME_SIZE = IMAGE_OFFSET + sizeof(uint64_t),
@@ -24,7 +22,7 @@ enum {
 static tamis_status append_saved(const tamis_filter *filter, tamis_buf *bytes) {
     TRY(buf_reserve(bytes, FRAME_SIZE + tamis_filter_size(filter)));
     encoder out = encoder_of(bytes);
-    encode_bytes(&out, MAGIC, MAGIC_SIZE);
+    encode_bytes(&out, SAVED_FILTER_MAGIC, MAGIC_SIZE);
     encode_u32(&out, SAVED_VERSION);
     encode_u64(&out, 0);
     TRY(out.status);
@@ -45,8 +43,9 @@ tamis_status tamis_filter_save(const tamis_filter *filter, tamis_buf *bytes) {
 
 static tamis_status open_frame(tamis_slice bytes, tamis_slice *image) {
     decoder in = decoder_of(bytes);
-    if (!slice_equal(decode_bytes(&in, MAGIC_SIZE), tamis_text(MAGIC)))
-        return fail(TAMIS_CORRUPT, "not a saved filter: it does not start with \"" MAGIC "\"");
+    if (!slice_equal(decode_bytes(&in, MAGIC_SIZE), tamis_text(SAVED_FILTER_MAGIC)))
+        return fail(TAMIS_CORRUPT,
+                    "not a saved filter: it does not start with \"" SAVED_FILTER_MAGIC "\"");
     uint32_t version = decode_u32(&in);
     *image = decode_bytes(&in, decode_u64(&in));
     uint64_t checksum = decode_u64(&in);

@@ -8,7 +8,6 @@
  *     u32    eight words for each block
  */
 #include "filters/bloom_family.h"
-#include "filters/hashes.h"
 #include "filters/kernels.h"
 
 enum { BLOCK_WORDS = 8, BLOCK_SIZE = BLOCK_WORDS * sizeof(uint32_t), BIT_SHIFT = 27 };
@@ -84,20 +83,20 @@ static inline size_t first_word(uint64_t hash, uint64_t blocks) {
     return ((hash >> 32) * blocks >> 32) * BLOCK_WORDS;
 }
 
-KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, bool is_seeded,
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
                          cpu_kernel kernel) {
-    hash = is_seeded ? filter_mix(hash, filter->seed) : hash;
+    (void)variant;
     const uint32_t *words = (const uint32_t *)(filter + 1);
     return block_has(words + first_word(hash, filter->cells), (uint32_t)hash, kernel);
 }
 
-KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, bool is_seeded) {
-    hash = is_seeded ? filter_mix(hash, filter->seed) : hash;
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
+    (void)variant;
     __builtin_prefetch((const uint32_t *)(filter + 1) + first_word(hash, filter->cells));
 }
 
-DEFINE_READERS(plain_readers, false);
-DEFINE_READERS(seeded_readers, true);
+DEFINE_READERS(plain_readers, UNMIXED);
+DEFINE_READERS(seeded_readers, 0);
 
 static const filter_reader *readers(const tamis_filter *filter) {
     return filter->seed == 0 ? plain_readers : seeded_readers;
@@ -106,11 +105,12 @@ static const filter_reader *readers(const tamis_filter *filter) {
 KERNEL_INLINE void add_keys(tamis_filter *filter, const uint64_t *hashes, size_t count,
                             cpu_kernel kernel) {
     const tamis_filter shape = *filter;
+    unsigned variant = shape.seed == 0 ? UNMIXED : 0;
     uint32_t *words = (uint32_t *)(filter + 1);
     for (size_t i = 0; i < count; i++) {
         if (shape.is_large && i + PREFETCH_DISTANCE < count)
-            prefetch(filter, hashes[i + PREFETCH_DISTANCE], shape.seed != 0);
-        uint64_t hash = shape.seed != 0 ? filter_mix(hashes[i], shape.seed) : hashes[i];
+            prefetch(filter, mix_for(&shape, hashes[i + PREFETCH_DISTANCE], variant), variant);
+        uint64_t hash = mix_for(&shape, hashes[i], variant);
         block_add(words + first_word(hash, shape.cells), (uint32_t)hash, kernel);
     }
 }

@@ -1,6 +1,6 @@
 /* The calls of tamis_filter.h that build, ask, change and describe. */
 #include "base/hash.h"
-#include "filters/kernels.h"
+#include "filters/filter.h"
 #include "filters/options.h"
 #include "filters/ribbon.h"
 
@@ -30,8 +30,7 @@ bool tamis_filter_may_contain(const tamis_filter *filter, uint64_t hash) {
 
 size_t tamis_filter_may_contain_many(const tamis_filter *filter, const uint64_t *hashes,
                                      size_t count, bool *answers) {
-    for (size_t i = 0; filter->is_large && i < min_u64(count, PREFETCH_DISTANCE); i++)
-        filter->reader->prefetch(filter, hashes[i]);
+
     return filter->reader->query_many(filter, hashes, count, answers);
 }
 

@@ -9,7 +9,6 @@
  *     packed  cells + (arity - 1) * extent slots
  */
 #include "filters/arithmetic.h"
-#include "filters/hashes.h"
 #include "filters/kernels.h"
 #include "filters/packed.h"
 
@@ -29,22 +28,23 @@ static inline uint64_t slot_count(const tamis_filter *shape) {
 }
 
 static inline uint32_t fingerprint_of(uint64_t hash, unsigned width) {
-    return (uint32_t)((hash * MIX_SPREAD) >> (64 - width));
+    return (uint32_t)((hash * MIX_SECOND) >> (64 - width));
 }
 
 KERNEL_INLINE void find_slots(const tamis_filter *shape, uint64_t hash, filter_kind kind,
                               uint64_t slots[MAX_ARITY]) {
     uint64_t length = shape->extent, mask = length - 1;
-    slots[0] = scale_to(hash, shape->cells);
     if (kind == FILTER_XOR) {
-        slots[1] = length + ((hash >> 11 & UINT32_MAX) * length >> 32);
-        slots[2] = 2 * length + ((uint32_t)(hash << 10 | hash >> 54) * length >> 32);
+        slots[0] = (hash >> 32) * length >> 32;
+        slots[1] = length + ((uint32_t)rotate_left(hash, 53) * length >> 32);
+        slots[2] = 2 * length + ((uint32_t)rotate_left(hash, 10) * length >> 32);
         return;
     }
+    slots[0] = scale_to(hash, shape->cells);
     slots[1] = (slots[0] + length) ^ (hash & mask);
     slots[2] = (slots[0] + 2 * length) ^ (hash >> MAX_SEGMENT_BITS & mask);
     if (kind == FILTER_FUSE4)
-        slots[3] = (slots[0] + 3 * length) ^ (multiply(hash, MIX_SPREAD).high & mask);
+        slots[3] = (slots[0] + 3 * length) ^ (multiply(hash, MIX_SECOND).high & mask);
 }
 
 /* The XOR of a key's slots and its fingerprint: 0 if the filter holds it. */
@@ -58,32 +58,30 @@ KERNEL_INLINE uint32_t mismatch(const tamis_filter *filter, uint64_t hash, filte
     return (uint32_t)low_bits(sum, width);
 }
 
-/* A reader knows the kind, and the width too where it is whole bytes, which need no shifts. */
-typedef struct {
-    filter_kind kind;
-    unsigned width;
-} known;
+/* A variant is the kind, and this flag where a slot is one byte, which needs no shifts. */
+enum { HAS_BYTE_SLOTS = 1 << 8 };
 
-KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, known shape,
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
                          cpu_kernel kernel) {
     (void)kernel;
-    unsigned width = shape.width ? shape.width : filter->width;
-    return mismatch(filter, filter_mix(hash, filter->seed), shape.kind, width) == 0;
+    unsigned width = variant & HAS_BYTE_SLOTS ? 8 : filter->width;
+    return mismatch(filter, hash, (uint8_t)variant, width) == 0;
 }
 
-KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, known shape) {
-    uint64_t slots[MAX_ARITY], width = shape.width ? shape.width : filter->width;
-    find_slots(filter, filter_mix(hash, filter->seed), shape.kind, slots);
-    for (unsigned i = 0; i < arity_of(shape.kind); i++)
-        __builtin_prefetch((const uint8_t *)(filter + 1) + slots[i] * width / 8);
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
+    uint64_t slots[MAX_ARITY];
+    find_slots(filter, hash, (uint8_t)variant, slots);
+    for (unsigned i = 0; i < arity_of((uint8_t)variant); i++)
+        __builtin_prefetch((const uint8_t *)(filter + 1) +
+                           (variant & HAS_BYTE_SLOTS ? slots[i] : slots[i] * filter->width / 8));
 }
 
-DEFINE_READERS(xor_any, ((known){FILTER_XOR, 0}));
-DEFINE_READERS(xor_8, ((known){FILTER_XOR, 8}));
-DEFINE_READERS(fuse3_any, ((known){FILTER_FUSE3, 0}));
-DEFINE_READERS(fuse3_8, ((known){FILTER_FUSE3, 8}));
-DEFINE_READERS(fuse4_any, ((known){FILTER_FUSE4, 0}));
-DEFINE_READERS(fuse4_8, ((known){FILTER_FUSE4, 8}));
+DEFINE_READERS(xor_any, FILTER_XOR);
+DEFINE_READERS(xor_8, FILTER_XOR | HAS_BYTE_SLOTS);
+DEFINE_READERS(fuse3_any, FILTER_FUSE3);
+DEFINE_READERS(fuse3_8, FILTER_FUSE3 | HAS_BYTE_SLOTS);
+DEFINE_READERS(fuse4_any, FILTER_FUSE4);
+DEFINE_READERS(fuse4_8, FILTER_FUSE4 | HAS_BYTE_SLOTS);
 
 static const filter_reader *readers(const tamis_filter *filter) {
     if (filter->kind == FILTER_XOR)

@@ -17,25 +17,15 @@ extern const command stats_command;
 extern const command estimate_command;
 extern const command compact_command;
 extern const command checkpoint_command;
+extern const command filter_command;
 extern const command dump_command;
 extern const command ycsb_command;
 extern const command sweep_command;
 
 static const command *const commands[] = {
-    &put_command,
-    &get_command,
-    &delete_command,
-    &scan_command,
-    &import_command,
-    &export_command,
-    &stats_command,
-    &estimate_command,
-    &compact_command,
-    &checkpoint_command,
-    &dump_command,
-    &ycsb_command,
-    &sweep_command,
-    NULL,
+    &put_command,    &get_command,   &delete_command,   &scan_command,    &import_command,
+    &export_command, &stats_command, &estimate_command, &compact_command, &checkpoint_command,
+    &filter_command, &dump_command,  &ycsb_command,     &sweep_command,   NULL,
 };
 
 static tamis_status find_command(const char *name, const command **found) {

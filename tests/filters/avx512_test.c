@@ -1,0 +1,56 @@
+/* The logic of the AVX-512 routines on any x86-64 CPU: their source, compiled over SIMDe's plain C.
+ * Where the CPU has AVX-512, the test filters_kernel_avx512 runs the real instructions too. */
+#include "tests/support/suite.h"
+
+#if defined(__x86_64__) && __has_include(<simde/x86/avx512.h>)
+
+#pragma GCC diagnostic ignored "-Wpsabi" /* wide vectors as arguments, without AVX */
+
+#define SIMDE_ENABLE_NATIVE_ALIASES
+#define TARGET_AVX2
+#define TARGET_AVX512
+#include <simde/x86/avx512.h>
+
+#include "filters/blocked_bloom_kernels.h"
+#include "filters/ribbon_kernels.h"
+
+START_TEST(ribbon_parities_equal_the_portable_ones) {
+    for (size_t round = 0; round < test_rounds(20000, 2000000); round++) {
+        uint32_t words[3][BAND_LANES];
+        for (size_t i = 0; i < 3 * BAND_LANES; i++)
+            words[i % 3][i / 3] = (uint32_t)test_random();
+        band rows = {words[0], words[1], words[2], test_random(), (uint32_t)test_random()};
+        require(parities_avx512(rows) == parities_portable(rows));
+    }
+}
+END_TEST
+
+START_TEST(blocked_bloom_answers_equal_the_portable_ones) {
+    size_t rounds = test_rounds(20000, 2000000), passed = 0;
+    for (size_t round = 0; round < rounds; round++) {
+        _Alignas(64) uint32_t line[LINE_BITS / 32] = {0};
+        for (size_t i = 0; i < 3 * COUNT_OF(line); i++)
+            line[i / 3] |= (uint32_t)test_random();
+        uint32_t hash = (uint32_t)test_random();
+        unsigned hashes = 1 + round % BLOCK_MAX_HASHES;
+        bool expected = line_has_portable(line, hash, hashes);
+        require(line_has_avx512(line, hash, hashes) == expected);
+        passed += expected;
+    }
+    require(passed > rounds / 4 && passed < rounds * 3 / 4);
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    tcase_add_test(cases, ribbon_parities_equal_the_portable_ones);
+    tcase_add_test(cases, blocked_bloom_answers_equal_the_portable_ones);
+}
+
+#else
+
+void add_tests(TCase *cases) {
+    (void)cases;
+    skip_suite("it needs x86-64 and SIMDe");
+}
+
+#endif

@@ -1,0 +1,63 @@
+/* Any allocation may fail, and filters take the memory that they report. */
+#include <stdlib.h>
+
+#include "tests/filters/helpers.h"
+#include "tests/filters/shapes.h"
+#include "tests/support/failing_memory.h"
+
+static tamis_status build_save_load(const char *shape, const uint64_t *hashes, size_t count) {
+    tamis_filter *filter = NULL, *loaded = NULL;
+    tamis_buf bytes = {0};
+    tamis_status status = tamis_filter_build(shape, hashes, count, &filter);
+    require((status == TAMIS_OK) == (filter != NULL));
+    if (status == TAMIS_OK)
+        status = tamis_filter_save(filter, &bytes);
+    if (status == TAMIS_OK)
+        status = tamis_filter_load(buf_slice(&bytes), &loaded);
+    if (status == TAMIS_OK)
+        require_holds(loaded, hashes, count);
+    tamis_filter_free(filter);
+    tamis_filter_free(loaded);
+    tamis_buf_free(&bytes);
+    return status;
+}
+
+START_TEST(each_allocation_fails_in_turn_and_nothing_leaks) {
+    enum { KEYS = 8000 };
+    uint64_t *hashes = random_hashes(KEYS);
+    hashes[1] = hashes[0]; /* so that peeling has to try again */
+    size_t before = memory_live_blocks();
+    for (uint64_t skip = 0;; skip++) {
+        memory_fail(skip, false);
+        tamis_status status = build_save_load(shapes[_i], hashes, KEYS);
+        require(memory_live_blocks() == before);
+        require_status(status, memory_failures() > 0 ? TAMIS_NO_MEMORY : TAMIS_OK);
+        if (status == TAMIS_OK) {
+            require(skip >= 3);
+            break;
+        }
+    }
+    memory_mend();
+    free(hashes);
+}
+END_TEST
+
+START_TEST(a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size) {
+    enum { KEYS = 100000 };
+    uint64_t *hashes = random_hashes(KEYS);
+    size_t before = memory_live_bytes();
+    memory_take_peak_bytes();
+    tamis_filter *filter = build_filter(hashes, KEYS, "%s", shapes[_i]);
+    ck_assert_uint_le(memory_take_peak_bytes() - before, 32 * KEYS);
+    /* The allocator rounds up a little. */
+    ck_assert_uint_le(memory_live_bytes() - before - tamis_filter_size(filter), 128);
+    tamis_filter_free(filter);
+    free(hashes);
+}
+END_TEST
+
+void add_tests(TCase *cases) {
+    tcase_add_loop_test(cases, each_allocation_fails_in_turn_and_nothing_leaks, 0, SHAPE_COUNT);
+    tcase_add_loop_test(cases, a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size, 0,
+                        SHAPE_COUNT);
+}
