@@ -1,5 +1,6 @@
 #include "bench/stores/store.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,7 +11,7 @@
 void die(const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    fputs("bench_stores: ", stderr);
+    fprintf(stderr, "%s: ", program_invocation_short_name);
     vfprintf(stderr, format, arguments);
     fputc('\n', stderr);
     va_end(arguments);

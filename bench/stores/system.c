@@ -39,6 +39,14 @@ written_bytes process_written(void) {
                            .dirtied = read_number("/proc/self/io", "write_bytes")};
 }
 
+uint64_t process_read_calls(void) {
+    return read_number("/proc/self/io", "syscr");
+}
+
+uint64_t process_own_memory(void) {
+    return read_number("/proc/self/status", "RssAnon") << 10;
+}
+
 uint64_t process_peak_memory(void) {
     return read_number("/proc/self/status", "VmHWM") << 10;
 }

@@ -11,6 +11,11 @@ typedef struct {
 
 written_bytes process_written(void);
 
+uint64_t process_read_calls(void);
+
+/* Resident now, without mapped files. */
+uint64_t process_own_memory(void);
+
 /* The most that was ever resident, mapped files included. */
 uint64_t process_peak_memory(void);
 

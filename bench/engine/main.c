@@ -1,0 +1,72 @@
+#include <stdio.h>
+
+#include "base/option_table.h"
+#include "bench/engine/bench.h"
+
+static const struct {
+    const char *name, *summary;
+    uint64_t keys;
+    void (*measure)(uint64_t keys);
+} cases[] = {
+    {"leveled", "wasted reads, filter memory and changes of the budget", 10000000, measure_leveled},
+    {"tiered", "the same under tiered compaction", 10000000, measure_tiered},
+    {"memory", "resident memory beside what the statistics report", 100000000, measure_memory},
+    {"load", "a bulk load beside putting the same records", 5000000, measure_load},
+    {"prefix", "reads of a prefix scan, with and without prefix filters", 1000000, measure_prefix},
+    {"queue", "taking from a queue as its tombstones pile up", 2000000, measure_queue},
+};
+
+void check(tamis_status status) {
+    if (status != TAMIS_OK)
+        die("%s: %s", tamis_status_name(status), tamis_last_error());
+}
+
+tamis_db *open_fresh(const char *options) {
+    folder_remove(STORE_DIR);
+    tamis_db *db;
+    check(tamis_open(STORE_DIR, options, &db));
+    return db;
+}
+
+tamis_stats stats_of(tamis_db *db) {
+    tamis_stats stats = {.size = sizeof stats};
+    check(tamis_get_stats(db, &stats));
+    return stats;
+}
+
+void fill(tamis_db *db, tamis_loader *loader, key_shape shape, uint64_t keys) {
+    for (uint64_t number = 0; number < keys; number++) {
+        key_space space;
+        uint8_t bytes[MAX_VALUE_BYTES];
+        tamis_slice key = record_key(shape, number, false, &space);
+        tamis_slice value = record_value(key, 0, VALUE_BYTES, bytes);
+        check(loader ? tamis_loader_put(loader, key, value) : tamis_put(db, key, value));
+    }
+    check(loader ? tamis_loader_commit(loader) : tamis_flush(db));
+    check(tamis_settle(db));
+}
+
+void get_absent(tamis_db *db, tamis_slice key) {
+    tamis_status status = tamis_get(db, key, NULL);
+    if (status == TAMIS_OK)
+        die("an absent key was found");
+    if (status != TAMIS_NOT_FOUND)
+        check(status);
+}
+
+int main(int argc, char **argv) {
+    uint64_t keys = 0;
+    bool is_usage = argc == 2 || (argc == 3 && parse_size(tamis_text(argv[2]), &keys) == TAMIS_OK);
+    for (size_t i = 0; is_usage && i < COUNT_OF(cases); i++) {
+        if (strcmp(argv[1], cases[i].name) == 0) {
+            cases[i].measure(keys ? keys : cases[i].keys);
+            folder_remove(STORE_DIR);
+            return 0;
+        }
+    }
+    fputs("usage: bench_engine CASE [KEYS]\n\n", stderr);
+    for (size_t i = 0; i < COUNT_OF(cases); i++)
+        fprintf(stderr, "  %-8s %s (%.0e keys)\n", cases[i].name, cases[i].summary,
+                (double)cases[i].keys);
+    return 2;
+}
