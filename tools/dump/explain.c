@@ -134,7 +134,7 @@ static tamis_status ask_file(explanation *work, lookup_step *step) {
         return TAMIS_OK;
 
     step->reads_block = true;
-    step->block = table_find_block_in(table, step->partition, work->key);
+    step->block = table_find_block(table, work->key);
     block_match match;
     block_hold_uncached(&work->holder, table, step->block);
     TRY(block_hold_from_file(&work->holder, &(read_counts){0}));

@@ -53,7 +53,7 @@ static tamis_status load_filters(run_file *run, const store_options *options) {
     store_version *version;
     TRY(version_new(&(placed_file){.file = run}, 1, SEQUENCE_MAX, &version));
     budget_plan plan;
-    tamis_status status = budget_plan_make(version, options, &plan);
+    tamis_status status = budget_plan_make(version, options, &(miss_forecast){0}, &plan);
     if (status == TAMIS_OK && plan.files[0].memory > 0)
         status = load_planned(run, &plan.files[0]);
     budget_plan_free(&plan);
