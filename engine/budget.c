@@ -21,7 +21,8 @@ static bool follows_plan(const run_file *run, const file_plan *planned) {
     for (size_t i = 0; i < run->table.properties.partitions; i++)
         if (loaded_grant(run, i) != planned->claims[i].grant)
             return false;
-    return !set || set->memo.bucket_count == planned->memo_buckets;
+    /* A filter that could not be read is tried again, since the cause may have passed. */
+    return !set || (set->memo.bucket_count == planned->memo_buckets && set->damaged == 0);
 }
 
 static double wasted_reads(const run_file *run, const file_plan *planned, bool as_planned) {

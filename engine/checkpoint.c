@@ -129,8 +129,7 @@ static void remove_unfinished(checkpoint *work) {
         folder_discard(&work->folder, FILE_TYPE_LOG, work->journal.active.header.number);
 }
 
-static tamis_status claim_empty_folder(const store_folder *folder, file **lock) {
-    TRY(must_exist(folder->fs->make_dir(folder->fs, folder->dir)));
+static tamis_status check_empty(const store_folder *folder) {
     folder_listing listing;
     TRY(must_exist(folder_list(folder, &listing)));
     bool is_empty = listing.count + listing.other_count == 0;
@@ -138,7 +137,18 @@ static tamis_status claim_empty_folder(const store_folder *folder, file **lock) 
     if (!is_empty)
         return fail(TAMIS_INVALID, "cannot write a checkpoint into %s: it is not empty",
                     folder->dir);
-    return must_exist(folder->fs->lock_dir(folder->fs, folder->dir, lock));
+    return TAMIS_OK;
+}
+
+/* Only a look under the lock proves that a failure will remove nobody else's files. */
+static tamis_status claim_empty_folder(const store_folder *folder, file **lock) {
+    TRY(must_exist(folder->fs->make_dir(folder->fs, folder->dir)));
+    TRY(check_empty(folder));
+    TRY(must_exist(folder->fs->lock_dir(folder->fs, folder->dir, lock)));
+    tamis_status status = check_empty(folder);
+    if (status != TAMIS_OK)
+        file_close(*lock);
+    return status;
 }
 
 tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {

@@ -45,7 +45,7 @@ static const kv_entry *covering(const tamis_iter *iter, const kv_entry *entry) {
 /* Steps over one dead entry, or over all that `range` hides once that looks like many. */
 static tamis_status step_over(tamis_iter *iter, search *walk, const kv_entry *range) {
     walk->skipped++;
-    walk->covered = range ? walk->covered + 1 : 0;
+    walk->covered += range != NULL;
     if (range && walk->covered % SKIPS_BEFORE_SHORTCUT == 0)
         return merge_skip_range(&iter->merge, range);
     return merge_advance(&iter->merge);

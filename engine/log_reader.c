@@ -86,7 +86,7 @@ tamis_status log_read_record(log_reader *reader, tamis_slice *changes) {
 }
 
 /* A log is only appended to, so a sector that missed a write is zeros from there to its end. */
-static tamis_status find_missing_sector(log_reader *reader, bool *found) {
+static tamis_status find_missing_sector(log_reader *reader, bool *found, uint64_t *record_end) {
     record_header record;
     uint64_t begin = reader->offset, end = begin + RECORD_HEADER_SIZE;
     tamis_status status = read_record_header(reader, begin, &record);
@@ -96,12 +96,22 @@ static tamis_status find_missing_sector(log_reader *reader, bool *found) {
     } else if (status != TAMIS_NOT_FOUND) {
         return status;
     }
+    *record_end = end;
     *found = reader->offset == 0 || end > reader->size;
     for (; !*found && begin < end; begin = round_up(begin + 1, SECTOR_SIZE)) {
         tamis_slice bytes;
         TRY(look_at(reader, begin, round_up(begin + 1, SECTOR_SIZE) - begin, &bytes));
         *found = slice_is_zero(bytes);
     }
+    return TAMIS_OK;
+}
+
+/* A sector that reached the disk in the middle of one record's copy lacks the next one too. */
+static tamis_status find_unfinished_sector(log_reader *reader, uint64_t record_end, bool *found) {
+    uint64_t sector_end = round_up(record_end + RECORD_HEADER_SIZE, SECTOR_SIZE);
+    tamis_slice bytes;
+    TRY(look_at(reader, record_end, sector_end - record_end, &bytes));
+    *found = slice_is_zero(bytes);
     return TAMIS_OK;
 }
 
@@ -115,7 +125,8 @@ static void note_record(const log_reader *reader, uint64_t offset, const record_
 
 tamis_status log_inspect_rest(log_reader *reader, log_rest *rest) {
     *rest = (log_rest){.is_blank = true};
-    TRY(find_missing_sector(reader, &rest->looks_torn));
+    uint64_t record_end = 0;
+    TRY(find_missing_sector(reader, &rest->looks_torn, &record_end));
     for (uint64_t offset = reader->offset; offset < reader->size && !rest->is_vouched;) {
         tamis_slice bytes;
         TRY(look_at(reader, offset, SECTOR_SIZE + RECORD_HEADER_SIZE, &bytes));
@@ -132,5 +143,7 @@ tamis_status log_inspect_rest(log_reader *reader, log_rest *rest) {
             return status;
         offset += status == TAMIS_OK ? RECORD_HEADER_SIZE + record.size : 1;
     }
+    if (rest->has_records && !rest->looks_torn)
+        return find_unfinished_sector(reader, record_end, &rest->looks_torn);
     return TAMIS_OK;
 }

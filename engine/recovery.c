@@ -59,7 +59,15 @@ static tamis_status read_manifest(recovery *work, uint64_t seed) {
     tamis_status status = manifest_read(&db->folder, &work->manifest);
     if (status != TAMIS_NOT_FOUND)
         return status;
-    TRY(explain_no_manifest(&db->folder, db->options.create && !db->read_only));
+    status = explain_no_manifest(&db->folder, db->options.create && !db->read_only);
+    if (status == TAMIS_CORRUPT) {
+        /* A writer may have created the store since the first look. */
+        saved_error damage;
+        error_save(&damage, status);
+        status = manifest_read(&db->folder, &work->manifest);
+        return status == TAMIS_NOT_FOUND ? error_restore(&damage) : status;
+    }
+    TRY(status);
     TRY(create_store(db, seed));
     return must_exist(manifest_read(&db->folder, &work->manifest));
 }

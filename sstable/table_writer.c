@@ -4,7 +4,7 @@
 #include "sstable/block_builder.h"
 #include "sstable/filter_section.h"
 
-enum { WRITE_SIZE = 256 << 10, WRITEBACK_SIZE = 2 << 20 };
+enum { WRITE_SIZE = 256 << 10, WRITEBACK_SIZE = 2 << 20, LONE_VALUE_BLOCKS = 4 };
 
 struct table_writer {
     file_system *fs;
@@ -13,6 +13,7 @@ struct table_writer {
     table_plan plan;
     table_properties properties;
     tamis_buf smallest_key, last_key;
+    uint64_t last_sequence;
 
     block_builder block;
     tamis_buf pending; /* bytes that follow the first `written` */
@@ -128,10 +129,17 @@ static tamis_status add_hash(table_writer *writer, uint64_t hash) {
     return buf_append(&writer->hashes, &hash, sizeof hash);
 }
 
-static tamis_status begin_key(table_writer *writer, tamis_slice key, size_t shared) {
+/* A huge value starts a block of its own, so that its neighbours are read without it. */
+static bool block_ends_before(const table_writer *writer, const kv_entry *entry) {
+    size_t size = block_builder_size(&writer->block), limit = writer->plan.block_size;
+    return size >= limit || (size > 0 && entry->value.size >= LONE_VALUE_BLOCKS * limit);
+}
+
+static tamis_status begin_key(table_writer *writer, const kv_entry *entry, size_t shared) {
+    tamis_slice key = entry->key;
     if (writer->properties.keys == 0)
         TRY(buf_assign(&writer->smallest_key, key));
-    if (block_builder_size(&writer->block) >= writer->plan.block_size) {
+    if (block_ends_before(writer, entry)) {
         TRY(end_block(writer, fence_between(buf_slice(&writer->last_key), key, shared)));
         if (writer->partition.keys >= writer->plan.partition_keys)
             TRY(end_partition(writer));
@@ -154,10 +162,12 @@ tamis_status table_writer_add(table_writer *writer, const kv_entry *entry) {
     bool repeats = properties->keys > 0 && shared == key.size && shared == last.size;
     bool descends = shared < last.size &&
                     (shared == key.size || slice_bytes(key)[shared] < slice_bytes(last)[shared]);
-    if (descends || entry->sequence < writer->plan.header.sequence)
+    if (descends || (repeats && entry->sequence >= writer->last_sequence) ||
+        entry->sequence < writer->plan.header.sequence)
         return fail(TAMIS_CORRUPT, "%s: the entries to write are out of order", writer->path);
+    writer->last_sequence = entry->sequence;
     if (!repeats)
-        TRY(begin_key(writer, key, shared));
+        TRY(begin_key(writer, entry, shared));
 
     uint64_t sequence = entry->sequence - writer->plan.header.sequence;
     properties->oldest_sequence = min_u64(properties->oldest_sequence, sequence);
