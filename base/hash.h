@@ -7,12 +7,10 @@
 /* XXH3-64. Seed it with where the bytes belong, so that misplaced bytes fail too. */
 uint64_t checksum_of(const void *data, size_t size, uint64_t seed);
 
-/* Every stored checksum is compared here. Fuzzers accept any, to reach the code behind. */
+/* Every stored checksum is compared here. Fuzzers accept any but 0, to reach both outcomes. */
 static inline bool checksum_equal(uint64_t computed, uint64_t stored) {
 #ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
-    (void)computed;
-    (void)stored;
-    return true;
+    return stored != 0 || computed == 0;
 #else
     return computed == stored;
 #endif

@@ -166,7 +166,8 @@ static tamis_status format_real(double value, tamis_buf *text) {
 static tamis_status format_limit(const option_row *row, double limit, tamis_buf *text) {
     if (row->type == OPTION_REAL)
         return format_real(limit, text);
-    return format_whole((uint64_t)limit, row->type == OPTION_SIZE, text);
+    return format_whole(limit < 0x1p64 ? (uint64_t)limit : UINT64_MAX, row->type == OPTION_SIZE,
+                        text);
 }
 
 tamis_status option_describe(const option_row *row, tamis_buf *text) {

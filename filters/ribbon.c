@@ -194,12 +194,17 @@ void ribbon_set_words(ribbon *self, uint64_t words) {
     self->words_offset = (uint32_t)filter_span_of(&self->header).memory;
 }
 
+/* Without a whole column, the stored bytes set no bound on `cells`. */
+static uint64_t groups_with_words(const ribbon *self) {
+    return self->header.width > 0 ? self->header.cells : self->wide_groups;
+}
+
 tamis_status ribbon_append_columns(const tamis_filter *filter, tamis_buf *image) {
     const ribbon *self = (const ribbon *)filter;
     uint64_t size = ribbon_column_bytes(filter), column_size = ribbon_column_size(filter);
     TRY(buf_reserve(image, size));
     const uint32_t *word = words_of(self);
-    for (uint64_t group = 0, groups = filter->cells; group < groups; group++) {
+    for (uint64_t group = 0, groups = groups_with_words(self); group < groups; group++) {
         uint8_t *stored = buf_end(image) + group * sizeof *word;
         for (uint64_t column = ribbon_columns_of(self, group); column-- > 0;)
             store_u32(stored + column * column_size, *word++);
@@ -213,7 +218,7 @@ void ribbon_load_columns(tamis_filter *filter, tamis_slice columns) {
     ribbon_set_words(self, columns.size / sizeof(uint32_t));
     uint64_t column_size = ribbon_column_size(filter);
     uint32_t *word = (uint32_t *)((uint8_t *)self + self->words_offset);
-    for (uint64_t group = 0, groups = filter->cells; group < groups; group++) {
+    for (uint64_t group = 0, groups = groups_with_words(self); group < groups; group++) {
         const uint8_t *stored = slice_bytes(columns) + group * sizeof *word;
         for (uint64_t column = ribbon_columns_of(self, group); column-- > 0;)
             *word++ = load_u32(stored + column * column_size);

@@ -1,0 +1,190 @@
+/* The input's first byte tells what the rest is.
+ *
+ * An LMDB image that passes the check must be safe to give to LMDB, and pass again after a commit.
+ * Records, each a varint key and a sized value, become the manifest of a real store's files. They
+ * must survive being written again, and a store that opens on them must keep its entries.
+ */
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "base/lmdb_check.h"
+#include "engine/manifest.h"
+#include "tests/fuzz/store.h"
+
+#define OPTIONS "memtable_size=4K, cache_size=0, log_io=write"
+
+enum { AS_IMAGE, AS_RECORDS, MAX_RECORDS = 32 };
+
+static tamis_status list_record(void *list, uint64_t key, tamis_slice value) {
+    encoder out = encoder_of(list);
+    encode_varint(&out, key);
+    encode_sized(&out, value);
+    return out.status;
+}
+
+/* ---- Images ---- */
+
+/* Adds a record that needs pages of its own, and erases it again. */
+static bool commit_and_undo(const char *path) {
+    static const uint8_t large[5000];
+    file_system *fs = posix_file_system();
+    record_store *records;
+    require_ok(fs->open_records(fs, path, false, &records));
+    record_change change = {.key = mix64(1), .value = {large, sizeof large}};
+    tamis_status status = records->commit(records, &change, 1);
+    change.erase = true;
+    if (status == TAMIS_OK)
+        status = records->commit(records, &change, 1);
+    records->close(records);
+    return is_accepted(status);
+}
+
+static bool run_image(tamis_slice image) {
+    tamis_buf before = {0}, after = {0};
+    lmdb_summary summary;
+    bool is_sound = is_accepted(lmdb_check(image, "image", &summary, list_record, &before));
+    if (is_sound) {
+        char path[32];
+        int descriptor = memfd_create("image", MFD_CLOEXEC);
+        require(write(descriptor, image.data, image.size) == (ssize_t)image.size);
+        snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
+        require(commit_and_undo(path));
+        file_system *fs = posix_file_system();
+        require_ok(fs->read_records(fs, path, list_record, &after));
+        require(slice_equal(buf_slice(&before), buf_slice(&after)));
+        close(descriptor);
+    }
+    tamis_buf_free(&before);
+    tamis_buf_free(&after);
+    return is_sound;
+}
+
+static void sink_image(seed_sink sink, const char *path) {
+    file_system *fs = posix_file_system();
+    file *input;
+    uint64_t size;
+    tamis_buf scratch = {0};
+    const uint8_t *bytes;
+    require_ok(fs->open(fs, path, FILE_READ, &input));
+    require_ok(file_size(input, &size));
+    require_ok(file_read(input, 0, size, &scratch, &bytes));
+    if (size < manifest_target.max_size)
+        sink_joined(sink, slice_of(&(uint8_t){AS_IMAGE}, 1), slice_of(bytes, size));
+    tamis_buf_free(&scratch);
+    file_close(input);
+}
+
+/* One leaf at first, then a branch, an overflow page and a free list. */
+static void make_image_seeds(seed_sink sink) {
+    static const uint8_t value[3000];
+    static const size_t sizes[] = {10, 1500, 1500, 1500, 0, 3000};
+    file_system *fs = posix_file_system();
+    const char *path = test_path("seed.mdb");
+    record_change changes[COUNT_OF(sizes)];
+    for (size_t i = 0; i < COUNT_OF(sizes); i++)
+        changes[i] = (record_change){.key = i, .value = {value, sizes[i]}};
+    record_store *records;
+    require_ok(fs->open_records(fs, path, true, &records));
+    for (size_t count = 0; count <= COUNT_OF(changes); count += 3) {
+        require_ok(count ? records->commit(records, changes, count) : TAMIS_OK);
+        sink_image(sink, path);
+    }
+    records->close(records);
+    require_ok(fs->remove(fs, path));
+}
+
+/* ---- Records ---- */
+
+/* A closed store with several runs and a range delete. It is made once, and only ever copied. */
+static sim *model_disk(void) {
+    static sim *disk;
+    if (disk)
+        return disk;
+    disk = sim_new(1);
+    tamis_db *db;
+    require_ok(store_open(disk, OPTIONS ", filter=bloom, block_size=128, file_size=256", &db));
+    for (uint64_t round = 0; round < 3; round++) {
+        store_fill(db, round, 20);
+        require_ok(round ? tamis_flush(db) : tamis_compact(db));
+    }
+    require_ok(tamis_close(db));
+    return disk;
+}
+
+static void replace_records(file_system *fs, tamis_slice input) {
+    record_change changes[MAX_RECORDS];
+    size_t count = 0;
+    for (decoder in = decoder_of(input); in.left > 0 && count < MAX_RECORDS; count++) {
+        changes[count] = (record_change){.key = min_u64(decode_varint(&in), SEAL_KEY - 1)};
+        changes[count].value = decode_sized(&in);
+    }
+    record_store *records;
+    require_ok(fs->remove(fs, STORE_DIR "/" MANIFEST_NAME));
+    require_ok(fs->open_records(fs, STORE_DIR "/" MANIFEST_NAME, true, &records));
+    require_ok(records->commit(records, changes, count));
+    records->close(records);
+}
+
+static bool survives_rewriting(file_system *fs, manifest_state *state) {
+    store_folder folder;
+    manifest_image first, second;
+    require_ok(folder_init(&folder, fs, STORE_DIR));
+    if (!is_accepted(manifest_read(&folder, &first)))
+        return false;
+    require_ok(manifest_write(&folder, &first));
+    require_ok(manifest_read(&folder, &second));
+    require(memcmp(&first.state, &second.state, sizeof first.state) == 0);
+    require(slice_equal(buf_slice(&first.options), buf_slice(&second.options)));
+    require(slice_equal(buf_slice(&first.files), buf_slice(&second.files)));
+    *state = first.state;
+    manifest_image_free(&first);
+    manifest_image_free(&second);
+    return true;
+}
+
+/* Runs that are listed in a wrong order can make lookups stale, which only the digest can tell. */
+static bool opens_and_compacts(sim *disk) {
+    tamis_db *db;
+    if (!is_accepted(store_open(disk, OPTIONS, &db)))
+        return false;
+    tamis_buf entries = {0};
+    require_ok(tamis_settle(db));
+    require_ok(tamis_compact(db));
+    store_list(db, &entries);
+    require_ok(tamis_close(db));
+    require_ok(store_open(disk, OPTIONS ", read_only=true", &db));
+    store_require_entries(db, &entries);
+    require_ok(tamis_close(db));
+    tamis_buf_free(&entries);
+    return true;
+}
+
+static bool run_records(tamis_slice input) {
+    sim *disk = sim_after_kill(model_disk(), 1);
+    replace_records(sim_file_system(disk), input);
+    manifest_state state;
+    bool is_sound = survives_rewriting(sim_file_system(disk), &state) &&
+                    max_u64(state.next_number, state.last_sequence) < REACHABLE_COUNT &&
+                    opens_and_compacts(disk);
+    sim_free(disk);
+    return is_sound;
+}
+
+static bool run(tamis_slice input) {
+    decoder in = decoder_of(input);
+    uint8_t form = decode_u8(&in) % 2;
+    return (form == AS_IMAGE ? run_image : run_records)(decode_bytes(&in, in.left));
+}
+
+static void make_seeds(seed_sink sink) {
+    make_image_seeds(sink);
+    file_system *fs = sim_file_system(model_disk());
+    tamis_buf list = {0};
+    require_ok(fs->read_records(fs, STORE_DIR "/" MANIFEST_NAME, list_record, &list));
+    sink_joined(sink, slice_of(&(uint8_t){AS_RECORDS}, 1), buf_slice(&list));
+    tamis_buf_free(&list);
+}
+
+const fuzz_target manifest_target = {"manifest", 64 << 10, make_seeds, run};
