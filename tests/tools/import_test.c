@@ -143,6 +143,8 @@ static const struct {
     {"a\ncaf\xe9\n", "line 2: the text is not UTF-8"},
     {"Key\tValue\na\tb\n", "line 1: this is imported as an entry"},
     {"Title\na\tb\n", "line 1: there is no tab"},
+    {"Title\t\n\t\na\tb\n", "if it is a title"},
+    {"a\nb \n", "line 2: the blank at the end"},
     {"a\tb\tc\n", "--key and --value pick columns"},
     {"\"a\"\t\"b\"\n", "the quotes are kept"},
     {"bin\\x64\n", "--raw"},

@@ -28,7 +28,7 @@ static const char *doubt_about(const importer *in, tamis_slice key, tamis_slice 
 }
 
 static tamis_status read_line(importer *in, void *state, tamis_slice line) {
-    (void)state;
+    uint64_t *title_line = state; /* the first line, if it has no value */
     spelling how = in->options->how;
     tamis_slice key, value;
     bool has_tab = split_at(line, "\t", &key, &value);
@@ -38,6 +38,12 @@ static tamis_status read_line(importer *in, void *state, tamis_slice line) {
     const char *doubt = in->line <= SAMPLE_LINES ? doubt_about(in, key, value) : NULL;
     if (!has_tab && in->result.format == &tsv_format)
         doubt = "there is no tab, so the whole line is a key; if it is a title, give --header";
+    else if (!has_tab && ends_in_blank(key))
+        doubt = TRAILING_BLANK_WARNING;
+    if (in->result.entries == 0 && value.size == 0)
+        *title_line = in->line;
+    if (in->result.entries == 1 && value.size > 0 && *title_line && in->line > *title_line + 1)
+        doubt = "the first line is imported as a key; if it is a title, give --header";
     if (doubt && in->options->header == HEADER_UNKNOWN)
         importer_doubt(in, doubt);
     return importer_add(in, key, how, value, how);
@@ -47,7 +53,8 @@ static tamis_status read_lines(importer *in) {
     if (picks_columns(in->options))
         return import_table(in, '\t', in->options->how);
     limit_to_entries(in->text, "\t");
-    return importer_each_line(in, read_line, NULL);
+    uint64_t title_line = 0;
+    return importer_each_line(in, read_line, &title_line);
 }
 
 /* A line of nothing but blanks would be skipped as an empty row. */

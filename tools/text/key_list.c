@@ -1,6 +1,9 @@
 #include "tools/text/key_list.h"
 
+#include <inttypes.h>
+
 #include "tools/text/human.h"
+#include "tools/text/progress.h"
 
 void limit_to_entries(text_reader *text, const char *separator) {
     size_t max_key = ESCAPE_SIZE * TAMIS_MAX_KEY_SIZE;
@@ -15,7 +18,7 @@ tamis_status check_key_size(tamis_slice key) {
                 human_size(TAMIS_MAX_KEY_SIZE).text, key.size);
 }
 
-static tamis_status read_key(text_reader *text, spelling how, tamis_buf *key) {
+static tamis_status read_key(text_reader *text, spelling how, tamis_buf *key, bool *has_warned) {
     tamis_slice line;
     do
         TRY(text_read_line(text, &line));
@@ -23,6 +26,11 @@ static tamis_status read_key(text_reader *text, spelling how, tamis_buf *key) {
     const uint8_t *tab = memchr(line.data, '\t', line.size);
     if (tab)
         line.size = (size_t)(tab - slice_bytes(line));
+    if (!tab && !*has_warned && ends_in_blank(line)) {
+        print_warning("%s, line %" PRIu64 ": " TRAILING_BLANK_WARNING, text_name(text),
+                      text_line_number(text));
+        *has_warned = true;
+    }
     tamis_status status = unspell(key, line, how);
     if (status == TAMIS_OK)
         status = check_key_size(buf_slice(key));
@@ -35,8 +43,9 @@ tamis_status key_list_read(const char *path, const char *encoding, spelling how,
     TRY(text_open(path, encoding, &text));
     limit_to_entries(text, "\t");
     tamis_buf key = {0};
+    bool has_warned = false;
     tamis_status status, visited = TAMIS_OK;
-    while (visited == TAMIS_OK && (status = read_key(text, how, &key)) == TAMIS_OK)
+    while (visited == TAMIS_OK && (status = read_key(text, how, &key, &has_warned)) == TAMIS_OK)
         visited = visit(context, buf_slice(&key));
     tamis_buf_free(&key);
     text_close(text);

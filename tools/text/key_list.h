@@ -18,6 +18,13 @@ tamis_status key_list_read(const char *path, const char *encoding, spelling how,
 /* Lets `text` have lines as long as a key, `separator` and a value can be when they are spelled. */
 void limit_to_entries(text_reader *text, const char *separator);
 
+/* A blank that ends a line is part of the key, but nobody sees it there. */
+#define TRAILING_BLANK_WARNING "the blank at the end of the line is kept as part of the key"
+
+static inline bool ends_in_blank(tamis_slice line) {
+    return line.size > 0 && slice_bytes(line)[line.size - 1] == ' ';
+}
+
 /* TAMIS_INVALID for a key that no store can hold. */
 tamis_status check_key_size(tamis_slice key);
 
