@@ -22,11 +22,25 @@ extern const command dump_command;
 extern const command ycsb_command;
 extern const command sweep_command;
 
+// clang-format off
 static const command *const commands[] = {
-    &put_command,    &get_command,   &delete_command,   &scan_command,    &import_command,
-    &export_command, &stats_command, &estimate_command, &compact_command, &checkpoint_command,
-    &filter_command, &dump_command,  &ycsb_command,     &sweep_command,   NULL,
+    &put_command,
+    &get_command,
+    &delete_command,
+    &scan_command,
+    &import_command,
+    &export_command,
+    &stats_command,
+    &estimate_command,
+    &compact_command,
+    &checkpoint_command,
+    &filter_command,
+    &dump_command,
+    &ycsb_command,
+    &sweep_command,
+    NULL,
 };
+// clang-format on
 
 static tamis_status find_command(const char *name, const command **found) {
     tamis_slice given = tamis_text(name);
