@@ -243,12 +243,12 @@ void options_set_defaults(const option_table *table, void *values) {
 
 static const option_row *nearest_row(const option_table *table, tamis_slice name) {
     const option_row *nearest = table->rows;
-    for (const option_row *row = table->rows; row < table->rows + table->count; row++) {
+    for (const option_row *row = table->rows; row < table->rows + table->count; row++)
         if (word_equal(name, row->name))
             return row;
+    for (const option_row *row = table->rows; row < table->rows + table->count; row++)
         if (word_distance(name, row->name) < word_distance(name, nearest->name))
             nearest = row;
-    }
     return nearest;
 }
 
