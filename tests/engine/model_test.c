@@ -11,6 +11,9 @@
 
 enum { SNAPSHOTS = 4, ITERATORS = 3, MULTI_GET_KEYS = 80, STEPS = 1500, NOWHERE = -1 };
 
+/* On the real disk each file costs a sync. */
+#define REAL_DISK_SIZES ", file_size=16K, memtable_size=16K"
+
 typedef struct {
     tamis_snapshot *handle;
     model_state state;
@@ -51,8 +54,8 @@ static tamis_db *open_with(const char *dir, const char *extra) {
     bool is_real = env.fs == posix_file_system();
     if (is_real)
         model_draw_live_options(&dice, drawn);
-    snprintf(options, sizeof options, "%s%s, %s", drawn, is_real && below(2) ? ", io=mmap" : "",
-             extra);
+    snprintf(options, sizeof options, "%s%s%s, %s", drawn, is_real ? REAL_DISK_SIZES : "",
+             is_real && below(2) ? ", io=mmap" : "", extra);
     tamis_db *opened;
     require_ok(db_open(&env, dir, options, &opened));
     return opened;
@@ -237,6 +240,8 @@ static void change_options(void) {
     char options[MODEL_OPTIONS_SIZE];
     model_draw_live_options(&dice, options);
     require_ok(tamis_set_options(db, options));
+    if (env.fs == posix_file_system())
+        require_ok(tamis_set_options(db, REAL_DISK_SIZES));
 }
 
 static void require_checkpoint(tamis_db *source, const model_state *state) {

@@ -1,6 +1,6 @@
 /* Faults of logs and recovery that other stores have shipped. */
 #include "base/buffer.h"
-#include "tests/reliability/numbered.h"
+#include "tests/reliability/entries.h"
 #include "tests/support/scale.h"
 
 #define SMALL "memtable_size=16K, file_size=4K, log_io=write"
@@ -18,7 +18,7 @@ static sim *cut(sim *disk) {
 
 /* Leaves the oldest log in `bytes`, and its name in `path`. */
 static void load_oldest_log(sim *disk) {
-    sim_find_files(disk, "store", ".log", 0, path);
+    sim_find_files(disk, "/db", ".log", 0, path);
     sim_load(disk, path, &bytes);
 }
 
@@ -30,38 +30,38 @@ static size_t log_size(sim *disk) {
 /* Writes until a second log has some records, and returns the count of numbers. */
 static uint64_t put_until_two_logs(sim *disk, tamis_db *db) {
     uint64_t count = 0;
-    while (sim_find_files(disk, "store", ".log", 0, NULL) < 2)
-        require_ok(put_number(db, count++));
-    put_numbers(db, count, count + 3);
-    require(sim_find_files(disk, "store", ".log", 0, NULL) == 2);
+    while (sim_find_files(disk, "/db", ".log", 0, NULL) < 2)
+        require_ok(put_entry(db, count++));
+    put_entries(db, count, count + 3);
+    require(sim_find_files(disk, "/db", ".log", 0, NULL) == 2);
     return count + 3;
 }
 
 static void require_log_refused(sim *disk) {
     tamis_db *db;
-    size_t files = sim_find_files(disk, "store", "", 0, NULL);
+    size_t files = sim_find_files(disk, "/db", "", 0, NULL);
     require_error(try_stepped(disk, "read_only=true", &db), TAMIS_CORRUPT, path);
     require_error(try_stepped(disk, NULL, &db), TAMIS_CORRUPT, path);
-    require(sim_find_files(disk, "store", "", 0, NULL) == files);
+    require(sim_find_files(disk, "/db", "", 0, NULL) == files);
     sim_free(disk);
 }
 
 START_TEST(nothing_vouches_for_a_failed_log_write_or_sync) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
-    put_numbers(db, 0, 20);
+    put_entries(db, 0, 20);
     sim_fail(disk, (sim_fault){.calls = _i ? SIM_SYNC : SIM_WRITE, .suffix = ".log"});
-    require_error(_i ? tamis_sync(db) : put_number(db, 20), TAMIS_IO, ".log");
+    require_error(_i ? tamis_sync(db) : put_entry(db, 20), TAMIS_IO, ".log");
     require_error(tamis_sync(db), TAMIS_IO, ".log");
-    require_error(put_number(db, 21), TAMIS_IO, ".log");
-    require(require_numbers_from(db, 0) == 20);
+    require_error(put_entry(db, 21), TAMIS_IO, ".log");
+    require(require_entries_from(db, 0) == 20);
 
     require_ok(tamis_resume(db));
     for (int round = 0; round < 20; round++)
-        require(numbers_left_on(cut(disk)) == 20);
-    put_numbers(db, 20, 25);
+        require(entries_left_on(cut(disk)) == 20);
+    put_entries(db, 20, 25);
     require_ok(tamis_sync(db));
-    require(numbers_left_on(cut(disk)) == 25);
+    require(entries_left_on(cut(disk)) == 25);
     discard_stepped(disk, db);
 }
 END_TEST
@@ -71,13 +71,13 @@ START_TEST(a_reopened_store_does_not_trust_a_log_whose_sync_failed) {
     for (int round = 0; round < 20; round++) {
         sim *disk = sim_new(test_random());
         tamis_db *db = open_stepped(disk, SMALL);
-        put_numbers(db, 0, 20);
+        put_entries(db, 0, 20);
         sim_fail(disk, (sim_fault){.calls = SIM_SYNC, .suffix = ".log"});
         require_status(tamis_close(db), TAMIS_IO);
         db = open_stepped(disk, SMALL);
-        require_ok(put_number(db, 20));
+        require_ok(put_entry(db, 20));
         require_ok(tamis_sync(db));
-        require(numbers_left_on(cut(disk)) == 21);
+        require(entries_left_on(cut(disk)) == 21);
         discard_stepped(disk, db);
     }
 }
@@ -86,12 +86,12 @@ END_TEST
 START_TEST(a_store_opened_on_a_full_disk_does_not_vouch_for_what_it_recovered) {
     sim *first = sim_new(test_random());
     tamis_db *db = open_stepped(first, SMALL);
-    put_numbers(db, 0, 20);
+    put_entries(db, 0, 20);
     sim *disk = killed(first);
     discard_stepped(first, db);
     sim_set_capacity(disk, sim_used_bytes(disk));
     db = open_stepped(disk, SMALL);
-    require(require_numbers_from(db, 0) == 20);
+    require(require_entries_from(db, 0) == 20);
     require_status(tamis_sync(db), TAMIS_NO_SPACE);
     require_status(tamis_close(db), TAMIS_NO_SPACE);
 
@@ -99,7 +99,7 @@ START_TEST(a_store_opened_on_a_full_disk_does_not_vouch_for_what_it_recovered) {
     sim_set_capacity(disk, UINT64_MAX);
     require_ok(tamis_resume(db));
     require_ok(tamis_sync(db));
-    require(numbers_left_on(cut(disk)) == 20);
+    require(entries_left_on(cut(disk)) == 20);
     discard_stepped(disk, db);
 }
 END_TEST
@@ -131,7 +131,7 @@ START_TEST(kills_during_recovery_lose_nothing) {
             require(next);
             disk = next;
         }
-        require(numbers_left_on(disk) == count);
+        require(entries_left_on(disk) == count);
     }
     discard_stepped(first, db);
 }
@@ -143,7 +143,7 @@ START_TEST(a_record_cut_at_any_byte_does_not_poison_the_log) {
     tamis_db *db = open_stepped(disk, SMALL);
     size_t ends[RECORDS + 1] = {log_size(disk)};
     for (uint64_t number = 0; number < RECORDS; number++) {
-        require_ok(put_number(db, number));
+        require_ok(put_entry(db, number));
         ends[number + 1] = log_size(disk);
     }
     uint64_t whole = 0;
@@ -152,9 +152,9 @@ START_TEST(a_record_cut_at_any_byte_does_not_poison_the_log) {
         sim *torn = killed(disk);
         sim_save(torn, path, slice_of(bytes.data, size));
         tamis_db *reopened = open_stepped(torn, SMALL);
-        require(require_numbers_from(reopened, 0) == whole);
-        put_numbers(reopened, whole, whole + 2);
-        require(numbers_left_on(killed(torn)) == whole + 2);
+        require(require_entries_from(reopened, 0) == whole);
+        put_entries(reopened, whole, whole + 2);
+        require(entries_left_on(killed(torn)) == whole + 2);
         discard_stepped(torn, reopened);
     }
     discard_stepped(disk, db);
@@ -169,7 +169,7 @@ START_TEST(damage_to_a_synced_record_is_not_taken_for_a_torn_tail) {
     for (uint64_t number = 0; number < 100; number++) {
         bool is_target = number == (_i ? 99 : 10);
         begin = is_target ? log_size(disk) : begin;
-        require_ok(put_number(db, number));
+        require_ok(put_entry(db, number));
         end = is_target ? log_size(disk) : end;
         require_ok(tamis_sync(db));
     }
@@ -211,11 +211,11 @@ START_TEST(a_cut_just_after_rotation_leaves_a_prefix) {
     tamis_db *db = open_stepped(disk, SMALL);
     uint64_t count = put_until_two_logs(disk, db), least = count;
     for (size_t round = 0; round < scaled_rounds(300, 5000); round++)
-        least = min_u64(least, numbers_left_on(cut(disk)));
+        least = min_u64(least, entries_left_on(cut(disk)));
     require(least < count / 2);
     require_ok(tamis_sync(db));
     for (int round = 0; round < 30; round++)
-        require(numbers_left_on(cut(disk)) == count);
+        require(entries_left_on(cut(disk)) == count);
     discard_stepped(disk, db);
 }
 END_TEST
@@ -223,20 +223,20 @@ END_TEST
 /* One cut in five keeps a folder's removals and drops its other changes. */
 static void require_names_durable(sim *disk, uint64_t count) {
     for (int round = 0; round < 40; round++)
-        require(numbers_left_on(cut(disk)) == count);
+        require(entries_left_on(cut(disk)) == count);
 }
 
 START_TEST(no_file_is_lost_for_want_of_a_folder_sync) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     require_names_durable(disk, 0);
-    put_numbers(db, 0, 50);
+    put_entries(db, 0, 50);
     require_ok(tamis_flush(db));
     require_names_durable(disk, 50);
-    put_numbers(db, 0, 60);
+    put_entries(db, 0, 60);
     require_ok(tamis_compact(db));
     require_names_durable(disk, 60);
-    put_numbers(db, 60, 70);
+    put_entries(db, 60, 70);
     require_ok(tamis_close(db));
     require_names_durable(disk, 70);
     sim_free(disk);

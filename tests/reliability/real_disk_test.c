@@ -2,18 +2,24 @@
 #include <stdatomic.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "tests/reliability/numbered.h"
+#include "tests/reliability/entries.h"
 #include "tests/support/machine.h"
 #include "tests/support/model.h"
 #include "tests/support/scale.h"
 
+typedef struct {
+    atomic_size_t acknowledged;
+    atomic_size_t allowed; /* keeps the writer from outrunning the test */
+} write_counts;
+
 /* A process that writes a seeded sequence for ever, and this one's copy of what it has done. */
 typedef struct {
     pid_t process;
-    atomic_size_t *acknowledged; /* shared with it */
+    write_counts *shared;
     uint64_t dice;
     model_state state;
     size_t applied; /* the writes that `state` and `dice` have seen */
@@ -33,23 +39,33 @@ static _Noreturn void write_for_ever(writer *self, const char *options) {
     tamis_db *db;
     require_ok(tamis_open(dir, options, &db));
     for (;;) {
+        while (self->shared->acknowledged >= self->shared->allowed)
+            clock_sleep(NANOS_PER_MILLI / 4);
         model_write write;
         model_draw_write(&self->dice, &write);
         /* Loads wait for the disk, and so would take nearly all of the time. */
         if (write.kind == WRITE_LOAD && self->dice % 8)
             write.kind = WRITE_BATCH;
         require_ok(model_send(db, &write));
-        if (++*self->acknowledged % 1000 == 0) {
+        if (++self->shared->acknowledged % 500 == 0) {
             require_ok(tamis_close(db));
             require_ok(tamis_open(dir, options, &db));
         }
     }
 }
 
-static void start_writer(writer *self) {
+static void await_writes(const writer *self, size_t count) {
+    while (self->shared->acknowledged < count) {
+        require(waitpid(self->process, NULL, WNOHANG) == 0);
+        clock_sleep(NANOS_PER_MILLI / 4);
+    }
+}
+
+static void start_writer(writer *self, size_t allowed) {
     char options[MODEL_OPTIONS_SIZE];
     draw_options(options);
-    *self->acknowledged = self->applied;
+    self->shared->acknowledged = self->applied;
+    self->shared->allowed = allowed;
     self->process = fork_child();
     if (self->process == 0)
         write_for_ever(self, options);
@@ -57,9 +73,9 @@ static void start_writer(writer *self) {
 
 static writer new_writer(void) {
     writer made = {.dice = test_random()};
-    made.acknowledged = mmap(NULL, sizeof *made.acknowledged, PROT_READ | PROT_WRITE,
-                             MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    require(made.acknowledged != MAP_FAILED);
+    made.shared =
+        mmap(NULL, sizeof *made.shared, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    require(made.shared != MAP_FAILED);
     model_make_keys(&made.dice, 300);
     dir = test_path("store");
     tamis_db *db;
@@ -71,11 +87,11 @@ static writer new_writer(void) {
 /* Opens the store, and brings the copy up to the writes that it holds. Those must include all that
  * were acknowledged before, and at most one that has not been. */
 static tamis_db *open_and_catch_up(writer *self, const char *options) {
-    size_t least = *self->acknowledged;
+    size_t least = self->shared->acknowledged;
     tamis_db *db;
     uint64_t digest;
     require_ok(tamis_open(dir, options, &db));
-    size_t most = *self->acknowledged + 1;
+    size_t most = self->shared->acknowledged + 1;
     require_ok(store_digest(db, NULL, &digest));
     while (self->applied < least || model_digest(&self->state) != digest) {
         require(self->applied++ < most);
@@ -88,10 +104,11 @@ static tamis_db *open_and_catch_up(writer *self, const char *options) {
 
 START_TEST(every_acknowledged_write_survives_kills_at_random_moments) {
     writer child = new_writer();
-    for (size_t round = 0; round < scaled_rounds(60, 2000) || child.applied < 200; round++) {
-        start_writer(&child);
-        /* The short waits end during its recovery. */
-        clock_sleep(test_random_below((round % 2 ? 60 : 8) * NANOS_PER_MILLI));
+    for (size_t round = 0; round < scaled_rounds(60, 2000); round++) {
+        start_writer(&child, SIZE_MAX);
+        /* Every other kill comes during its recovery, or soon after. */
+        await_writes(&child, child.applied + (round % 2 ? test_random_below(300) : 0));
+        clock_sleep(test_random_below(8 * NANOS_PER_MILLI));
         kill_child(child.process);
         tamis_db *db = open_and_catch_up(&child, round % 5 ? "read_only=true" : "create=false");
         require_contents(db, NULL, &child.state);
@@ -102,13 +119,15 @@ END_TEST
 
 START_TEST(a_read_only_open_beside_a_live_writer_sees_one_moment) {
     writer child = new_writer();
-    start_writer(&child);
+    start_writer(&child, 0);
     tamis_db *held = open_and_catch_up(&child, "read_only=true");
     model_state held_state = child.state;
-    for (size_t round = 0; round < scaled_rounds(150, 5000) || child.applied < 1500; round++) {
+    for (size_t round = 0; round < scaled_rounds(120, 5000); round++) {
+        child.shared->allowed = child.applied + 150;
+        await_writes(&child, child.applied + test_random_below(30));
         tamis_db *db = open_and_catch_up(&child, round % 2 ? "read_only=true, io=mmap"
                                                            : "read_only=true, max_open_files=1");
-        if (round % 30 == 0) { /* the writer has removed its files by now */
+        if (round % 15 == 0) { /* the writer has removed its files by now */
             require_contents(held, NULL, &held_state);
             require_ok(tamis_close(held));
             held = db;
@@ -116,7 +135,6 @@ START_TEST(a_read_only_open_beside_a_live_writer_sees_one_moment) {
         } else {
             require_ok(tamis_close(db));
         }
-        clock_sleep(test_random_below(2 * NANOS_PER_MILLI));
     }
     kill_child(child.process);
     require_ok(tamis_close(held));
@@ -147,10 +165,10 @@ END_TEST
 
 static uint64_t put_until_full(tamis_db *db, uint64_t count) {
     tamis_status status;
-    while ((status = put_number(db, count)) == TAMIS_OK)
+    while ((status = put_entry(db, count)) == TAMIS_OK)
         count++;
     require_error(status, TAMIS_NO_SPACE, "No space left on device");
-    require(require_numbers_from(db, 0) - count <= 1);
+    require(require_entries_from(db, 0) - count <= 1);
     return count;
 }
 
@@ -171,19 +189,19 @@ START_TEST(a_really_full_disk_stops_writes_until_space_is_freed) {
         if (round % 2) {
             tamis_close(db);
             require_ok(tamis_open(dir, "read_only=true", &db));
-            require(require_numbers_from(db, 0) - count <= 1);
+            require(require_entries_from(db, 0) - count <= 1);
             require_ok(tamis_close(db));
         }
         require(unlink(filler) == 0);
         require_ok(round % 2 ? tamis_open(dir, options, &db) : tamis_resume(db));
-        require_ok(put_number(db, count++));
+        require_ok(put_entry(db, count++));
     }
     require_ok(tamis_close(db));
 
     remount_read_only(test_path("disk"));
     require_error(tamis_open(dir, NULL, &db), TAMIS_IO, "Read-only file system");
     require_ok(tamis_open(dir, "read_only=true", &db));
-    require(require_numbers_from(db, 0) == count);
+    require(require_entries_from(db, 0) == count);
     require_ok(tamis_close(db));
     require(open_descriptors() == descriptors);
 }

@@ -4,7 +4,7 @@
 #include "base/buffer.h"
 #include "base/clock.h"
 #include "engine/environment.h"
-#include "tests/reliability/numbered.h"
+#include "tests/reliability/entries.h"
 #include "tests/support/failing_memory.h"
 #include "tests/support/scale.h"
 
@@ -14,29 +14,28 @@ static const char *const policies[] = {SMALL ", compaction=leveled", SMALL ", co
 
 static tamis_db *open_with_threads(sim *disk, const char *options) {
     tamis_db *db;
-    require_ok(db_open(&(environment){sim_file_system(disk), false, 0}, "store", options, &db));
+    require_ok(db_open(&(environment){sim_file_system(disk), false, 0}, "/db", options, &db));
     return db;
 }
 
 START_TEST(compacting_in_parts_brings_no_deleted_key_back) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, policies[_i % 2]);
-    number_key begin, end;
-    put_numbers(db, 0, 2000);
+    put_entries(db, 0, 2000);
     require_ok(tamis_compact(db));
-    put_numbers(db, 500, 1500);
+    put_entries(db, 500, 1500);
     if (_i < 2)
-        delete_numbers(db, 0, 1000);
+        delete_entries(db, 0, 1000);
     else
-        require_ok(tamis_delete_range(db, key_of(0, &begin), key_of(1000, &end)));
+        require_ok(tamis_delete_range(db, numbered_key(0), numbered_key(1000)));
     for (int part = 0; part < 20; part++) {
         uint64_t first = test_random_below(2000);
-        require_ok(tamis_compact_range(db, key_of(first, &begin), key_of(first + 100, &end)));
-        require(require_numbers_from(db, 1000) == 2000);
+        require_ok(tamis_compact_range(db, numbered_key(first), numbered_key(first + 100)));
+        require(require_entries_from(db, 1000) == 2000);
     }
     require_ok(tamis_close(db));
     db = open_stepped(disk, NULL);
-    require(require_numbers_from(db, 1000) == 2000);
+    require(require_entries_from(db, 1000) == 2000);
     discard_stepped(disk, db);
 }
 END_TEST
@@ -47,18 +46,17 @@ START_TEST(the_versions_of_a_hot_key_keep_their_order_across_tiny_files) {
     tamis_db *db = open_stepped(disk, policies[_i]);
     require_ok(tamis_set_options(db, "file_size=256, block_size=64"));
     tamis_snapshot *snapshots[VERSIONS];
-    number_key hot, other, value;
     tamis_buf found = {0};
     for (uint64_t version = 0; version < VERSIONS; version++) {
-        require_ok(tamis_put(db, key_of(HOT, &hot), key_of(version, &value)));
-        require_ok(put_number(db, HOT - 9 + 2 * test_random_below(10)));
+        require_ok(tamis_put(db, numbered_key(HOT), numbered_key(version)));
+        require_ok(put_entry(db, HOT - 9 + 2 * test_random_below(10)));
         require_ok(tamis_snapshot_new(db, &snapshots[version]));
         if (version % 10 < 9)
             continue;
         uint64_t first = HOT - test_random_below(3);
-        require_ok(tamis_compact_range(db, key_of(first, &other), key_of(first + 1, &value)));
+        require_ok(tamis_compact_range(db, numbered_key(first), numbered_key(first + 1)));
         for (uint64_t seen = 0; seen <= version + 1; seen++) {
-            require_ok(tamis_get_at(db, seen <= version ? snapshots[seen] : NULL, key_of(HOT, &hot),
+            require_ok(tamis_get_at(db, seen <= version ? snapshots[seen] : NULL, numbered_key(HOT),
                                     &found));
             require(number_of(buf_slice(&found)) == min_u64(seen, version));
         }
@@ -76,15 +74,15 @@ START_TEST(a_full_disk_at_any_commit_leaves_a_store_that_opens) {
         tamis_db *db = open_stepped(disk, SMALL ", sync=true");
         sim_fail(disk, (sim_fault){SIM_COMMIT, NULL, skip, true, _i, TAMIS_NO_SPACE});
         uint64_t count = 0;
-        while (count < 500 && put_number(db, count) == TAMIS_OK)
+        while (count < 500 && put_entry(db, count) == TAMIS_OK)
             count++;
         tamis_status status = tamis_compact(db);
         require_status(status, sim_failures(disk) ? TAMIS_NO_SPACE : TAMIS_OK);
         for (int round = 0; round < 4; round++)
-            require(numbers_left_on(sim_after_power_cut(disk, test_random())) >= count);
+            require(entries_left_on(sim_after_power_cut(disk, test_random())) >= count);
         tamis_close(db);
         sim_fail(disk, (sim_fault){0});
-        require(numbers_left_on(disk) >= count);
+        require(entries_left_on(disk) >= count);
         if (status == TAMIS_OK) {
             require(skip > 3);
             break;
@@ -100,17 +98,17 @@ START_TEST(writes_go_on_once_space_is_freed) {
     for (int round = 0; round < 10; round++) {
         sim_set_capacity(disk, sim_used_bytes(disk) + test_random_below(40000));
         tamis_status status;
-        while ((status = put_number(db, count)) == TAMIS_OK)
+        while ((status = put_entry(db, count)) == TAMIS_OK)
             count++;
         require_error(status, TAMIS_NO_SPACE, "No space left");
-        require(require_numbers_from(db, 0) - count <= 1);
+        require(require_entries_from(db, 0) - count <= 1);
         require_ok(tamis_set_options(db, "cache_size=1M"));
         sim_set_capacity(disk, UINT64_MAX);
         require_ok(tamis_resume(db));
-        require_ok(put_number(db, count++));
+        require_ok(put_entry(db, count++));
     }
     require_ok(tamis_close(db));
-    require(numbers_left_on(disk) == count);
+    require(entries_left_on(disk) == count);
 }
 END_TEST
 
@@ -119,15 +117,15 @@ START_TEST(a_queue_does_not_slow_down_over_its_deletes) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, "memtable_size=256K");
     uint64_t count = scaled_rounds(100000, 400000);
-    put_numbers(db, 0, LENGTH);
+    put_entries(db, 0, LENGTH);
     for (uint64_t head = 0; head < count; head += SEEK_EVERY) {
         tamis_iter *iter;
         require_ok(tamis_iter_new(db, NULL, &iter));
         require_ok(tamis_iter_first(iter));
         require(number_of(tamis_iter_key(iter)) == head);
         tamis_iter_free(iter);
-        put_numbers(db, head + LENGTH, head + LENGTH + SEEK_EVERY);
-        delete_numbers(db, head, head + SEEK_EVERY);
+        put_entries(db, head + LENGTH, head + LENGTH + SEEK_EVERY);
+        delete_entries(db, head, head + SEEK_EVERY);
         db_step(db);
     }
     /* At most 1,000 a seek. A store that walks all the deletes skips about `count`. */
@@ -142,7 +140,7 @@ END_TEST
 START_TEST(sizes_past_the_limits_are_refused_before_a_byte_is_read) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
-    put_numbers(db, 0, 10);
+    put_entries(db, 0, 10);
     tamis_batch *batch;
     tamis_loader *loader;
     require_ok(tamis_batch_new(&batch));
@@ -161,7 +159,7 @@ START_TEST(sizes_past_the_limits_are_refused_before_a_byte_is_read) {
     require(tamis_batch_count(batch) == 0 && sim_call_count(disk, SIM_ANY_CHANGE) == changes);
     tamis_batch_free(batch);
     tamis_loader_free(loader);
-    require(require_numbers_from(db, 0) == 10);
+    require(require_entries_from(db, 0) == 10);
     discard_stepped(disk, db);
 }
 END_TEST
@@ -182,7 +180,7 @@ START_TEST(the_largest_key_and_a_huge_value_come_back) {
     require_ok(tamis_get(reader, key, &found));
     require(slice_equal(buf_slice(&found), value));
     require_ok(tamis_close(reader));
-    require_ok(put_number(db, 1));
+    require_ok(put_entry(db, 1));
     require_ok(tamis_compact(db));
     require_ok(tamis_get(db, key, &found));
     require(slice_equal(buf_slice(&found), value));
@@ -192,15 +190,15 @@ START_TEST(the_largest_key_and_a_huge_value_come_back) {
 END_TEST
 
 START_TEST(a_scan_takes_little_memory_however_much_it_reads) {
-    enum { CACHE_SIZE = 256 << 10, BUDGET = 3 * CACHE_SIZE, COUNT = 20 * BUDGET / 100 };
+    enum { CACHE_SIZE = 256 << 10, BUDGET = 2 * CACHE_SIZE, COUNT = 20 * BUDGET / 100 };
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, "memtable_size=512K, file_size=512K, cache_size=256K");
-    put_numbers(db, 0, COUNT);
+    put_entries(db, 0, COUNT);
     require_ok(tamis_settle(db));
     require(stats_of(db).run_bytes > 19 * BUDGET);
     size_t before = memory_live_bytes();
     memory_take_peak_bytes();
-    require(require_numbers_from(db, 0) == COUNT);
+    require(require_entries_from(db, 0) == COUNT);
     ck_assert_uint_le(memory_take_peak_bytes() - before, BUDGET);
     discard_stepped(disk, db);
 }
@@ -217,9 +215,9 @@ START_TEST(writers_proceed_under_extreme_thresholds) {
     tamis_db *db = open_with_threads(disk, extremes[_i]);
     uint64_t count = 6 * scaled_rounds(100, 500) + 1;
     for (uint64_t i = 0; i < count; i++)
-        require_ok(put_number(db, i * 6 % count));
+        require_ok(put_entry(db, i * 6 % count));
     require_ok(tamis_settle(db));
-    require(require_numbers_from(db, 0) == count);
+    require(require_entries_from(db, 0) == count);
     discard_stepped(disk, db);
 }
 END_TEST
@@ -231,38 +229,37 @@ static void count_errors(void *context, const tamis_event *event) {
 START_TEST(a_compaction_that_lacks_an_input_fails_once) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_with_threads(disk, SMALL ", max_open_files=1");
-    put_numbers(db, 0, 500);
+    put_entries(db, 0, 500);
     require_ok(tamis_compact(db));
     require_ok(tamis_settle(db));
     char path[PATH_SIZE];
     unsigned errors = 0;
-    sim_find_files(disk, "store", ".sst", 3, path);
+    sim_find_files(disk, "/db", ".sst", 3, path);
     require_ok(sim_file_system(disk)->remove(sim_file_system(disk), path));
     tamis_set_event_handler(db, count_errors, &errors);
 
     tamis_status status = TAMIS_OK;
     for (uint64_t i = 0; i < 100000 && status == TAMIS_OK; i++)
-        status = put_number(db, i * 7 % 500);
+        status = put_entry(db, i * 7 % 500);
     require_error(status, TAMIS_CORRUPT, path);
     require_error(tamis_settle(db), TAMIS_CORRUPT, path);
     clock_sleep(20 * NANOS_PER_MILLI); /* for a flush that was under way */
     uint64_t created = sim_call_count(disk, SIM_CREATE);
     for (int round = 0; round < 20; round++) {
-        require_status(put_number(db, 0), TAMIS_CORRUPT);
+        require_status(put_entry(db, 0), TAMIS_CORRUPT);
         clock_sleep(NANOS_PER_MILLI);
     }
     require(sim_call_count(disk, SIM_CREATE) <= created + 1);
     require(sim_used_bytes(disk) < 1 << 20);
-    number_key key;
-    require_ok(tamis_get(db, key_of(499, &key), NULL));
+    require_ok(tamis_get(db, numbered_key(499), NULL));
     discard_stepped(disk, db);
     ck_assert_uint_eq(errors, 1);
 }
 END_TEST
 
 START_TEST(files_that_the_store_did_not_make_are_left_alone) {
-    static const char *const names[] = {"store/notes.txt", "store/backup.sst", "store/000900.log",
-                                        "store/000901.sst"};
+    static const char *const names[] = {"/db/notes.txt", "/db/backup.sst", "/db/000900.log",
+                                        "/db/000901.sst"};
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     require_ok(tamis_close(db));
@@ -270,7 +267,7 @@ START_TEST(files_that_the_store_did_not_make_are_left_alone) {
     for (size_t i = 0; i < COUNT_OF(names); i++)
         sim_save(disk, names[i], text);
     db = open_stepped(disk, SMALL);
-    put_numbers(db, 0, 500);
+    put_entries(db, 0, 500);
     require_ok(tamis_compact(db));
     tamis_buf found = {0};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
@@ -286,16 +283,16 @@ START_TEST(a_lost_or_older_manifest_is_damage_and_costs_no_file) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     tamis_buf older = {0};
-    put_numbers(db, 0, 100);
-    sim_load(disk, "store/manifest.mdb", &older);
+    put_entries(db, 0, 100);
+    sim_load(disk, "/db/manifest.mdb", &older);
     require_ok(tamis_flush(db));
     require_ok(tamis_close(db));
-    sim_save(disk, "store/manifest.mdb", slice_of(older.data, _i ? 0 : older.size));
+    sim_save(disk, "/db/manifest.mdb", slice_of(older.data, _i ? 0 : older.size));
     if (_i == 2)
-        require_ok(sim_file_system(disk)->remove(sim_file_system(disk), "store/manifest.mdb"));
+        require_ok(sim_file_system(disk)->remove(sim_file_system(disk), "/db/manifest.mdb"));
     require_status(try_stepped(disk, NULL, &db), TAMIS_CORRUPT);
-    require(sim_find_files(disk, "store", ".sst", 0, NULL) > 0);
-    require(sim_find_files(disk, "store", ".log", 0, NULL) > 0);
+    require(sim_find_files(disk, "/db", ".sst", 0, NULL) > 0);
+    require(sim_find_files(disk, "/db", ".log", 0, NULL) > 0);
     tamis_buf_free(&older);
     sim_free(disk);
 }

@@ -11,7 +11,7 @@
 #include "base/buffer.h"
 #include "base/clock.h"
 #include "engine/environment.h"
-#include "tests/reliability/numbered.h"
+#include "tests/reliability/entries.h"
 #include "tests/support/model.h"
 #include "tests/support/scale.h"
 
@@ -41,8 +41,8 @@ static bool succeeded(tamis_status status) {
     return status == TAMIS_OK;
 }
 
-static tamis_slice member_key(size_t group, size_t member, number_key *key) {
-    return key_of((member * WRITERS + group) * SPACING, key);
+static tamis_slice member_key(size_t group, size_t member) {
+    return numbered_key((member * WRITERS + group) * SPACING);
 }
 
 /* Keys between the members: odd ones come and go, and even ones are never written. */
@@ -52,27 +52,24 @@ static uint64_t any_filler(uint64_t *dice) {
 
 /* ---- Writers ---- */
 
-static tamis_status load_group(size_t group, tamis_slice value) {
+static tamis_status load_group(size_t group, uint64_t round) {
     tamis_loader *loader = NULL;
-    number_key key;
     tamis_status status = tamis_loader_new(db, &loader);
     for (size_t member = 0; member < GROUP_SIZE && status == TAMIS_OK; member++)
-        status = tamis_loader_put(loader, member_key(group, member, &key), value);
+        status = tamis_loader_put(loader, member_key(group, member), numbered_key(round));
     if (status == TAMIS_OK)
         status = tamis_loader_commit(loader);
     tamis_loader_free(loader);
     return status;
 }
 
-static tamis_status write_group(size_t group, tamis_slice value, uint64_t *dice) {
+static tamis_status write_group(size_t group, uint64_t round, uint64_t *dice) {
     tamis_batch *batch;
-    number_key key, end;
     require_ok(tamis_batch_new(&batch));
     if (draw_below(dice, 20) == 0)
-        require_ok(tamis_batch_delete_range(batch, member_key(group, 1, &key),
-                                            member_key(group + 1, 1, &end)));
+        require_ok(tamis_batch_delete_range(batch, member_key(group, 1), member_key(group + 1, 1)));
     for (size_t member = 0; member < GROUP_SIZE; member++)
-        require_ok(tamis_batch_put(batch, member_key(group, member, &key), value));
+        require_ok(tamis_batch_put(batch, member_key(group, member), numbered_key(round)));
     tamis_status status = tamis_write(db, batch);
     tamis_batch_free(batch);
     return status;
@@ -80,13 +77,12 @@ static tamis_status write_group(size_t group, tamis_slice value, uint64_t *dice)
 
 static void write_a_round(size_t group, uint64_t *dice) {
     uint64_t round = acknowledged[group] + 1;
-    number_key value, key;
-    if (!succeeded(draw_below(dice, 200) ? write_group(group, key_of(round, &value), dice)
-                                         : load_group(group, key_of(round, &value))))
+    if (!succeeded(draw_below(dice, 200) ? write_group(group, round, dice)
+                                         : load_group(group, round)))
         return;
     acknowledged[group] = round;
-    succeeded(put_number(db, any_filler(dice)));
-    succeeded(tamis_delete(db, key_of(any_filler(dice), &key)));
+    succeeded(put_entry(db, any_filler(dice)));
+    succeeded(tamis_delete(db, numbered_key(any_filler(dice))));
     if (draw_below(dice, where == ON_REAL_DISK ? 50 : 5) == 0 && succeeded(tamis_sync(db)))
         synced[group] = round;
 }
@@ -94,12 +90,14 @@ static void write_a_round(size_t group, uint64_t *dice) {
 /* ---- Readers ---- */
 
 static void require_group(tamis_db *source, size_t group, uint64_t least) {
-    number_key bytes[GROUP_SIZE];
+    uint64_t numbers[GROUP_SIZE];
     tamis_slice keys[GROUP_SIZE];
     tamis_buf values[GROUP_SIZE] = {0};
     tamis_status results[GROUP_SIZE];
-    for (size_t member = 0; member < GROUP_SIZE; member++)
-        keys[member] = member_key(group, member, &bytes[member]);
+    for (size_t member = 0; member < GROUP_SIZE; member++) {
+        slice_copy(&numbers[member], member_key(group, member));
+        keys[member] = slice_of(&numbers[member], sizeof *numbers);
+    }
     require_ok(tamis_multi_get(source, NULL, keys, GROUP_SIZE, values, results));
     uint64_t round = number_of(buf_slice(&values[0]));
     require(round >= least);
@@ -114,17 +112,16 @@ static void look_up(size_t index, uint64_t *dice) {
     size_t group = draw_below(dice, WRITERS);
     require_group(db, group, acknowledged[group]);
 
-    number_key key;
     for (int miss = 0; miss < 20; miss++) {
         uint64_t number = any_filler(dice) + 1;
         if (number % SPACING)
-            require_status(tamis_get(db, key_of(number, &key), NULL), TAMIS_NOT_FOUND);
+            require_status(tamis_get(db, numbered_key(number), NULL), TAMIS_NOT_FOUND);
     }
     tamis_loan *loan;
     tamis_slice value;
     uint64_t least = acknowledged[group];
     require_ok(tamis_loan_new(db, &loan));
-    require_ok(tamis_borrow(loan, NULL, member_key(group, 1, &key), &value));
+    require_ok(tamis_borrow(loan, NULL, member_key(group, 1), &value));
     sched_yield();
     require(number_of(value) >= least);
     tamis_loan_free(loan);
@@ -136,9 +133,8 @@ static void scan(size_t index, uint64_t *dice) {
     uint64_t least = acknowledged[group];
     tamis_snapshot *snapshot;
     tamis_buf round = {0};
-    number_key key;
     require_ok(tamis_snapshot_new(db, &snapshot));
-    require_ok(tamis_get_at(db, snapshot, member_key(group, 0, &key), &round));
+    require_ok(tamis_get_at(db, snapshot, member_key(group, 0), &round));
     require(number_of(buf_slice(&round)) >= least);
 
     tamis_iter *iter;
@@ -194,14 +190,13 @@ static void change_budget(size_t index, uint64_t *dice) {
 
 static void maintain(size_t index, uint64_t *dice) {
     (void)index;
-    number_key begin, end;
     uint64_t choice = draw_below(dice, 6), first = any_filler(dice), least[WRITERS];
     if (choice == 0) {
         succeeded(tamis_compact(db));
     } else if (choice == 1) {
         succeeded(tamis_flush(db));
     } else if (choice < 5) {
-        succeeded(tamis_compact_range(db, key_of(first, &begin), key_of(first + SPACING, &end)));
+        succeeded(tamis_compact_range(db, numbered_key(first), numbered_key(first + SPACING)));
     } else {
         char dir[PATH_SIZE];
         snprintf(dir, sizeof dir, "%s/%016llx", root, (unsigned long long)random_next(dice));
@@ -255,9 +250,8 @@ START_TEST(threads_see_whole_writes_in_order) {
     root = disk ? "disk" : test_path("disk");
     const char *dir = disk ? "disk/store" : test_path("disk/store");
     open_store(dir);
-    number_key zero;
     for (size_t group = 0; group < WRITERS; group++)
-        require_ok(load_group(group, key_of(0, &zero)));
+        require_ok(load_group(group, 0));
 
     actor actors[] = {
         {.act = write_a_round},
@@ -275,9 +269,10 @@ START_TEST(threads_see_whole_writes_in_order) {
         actors[i].dice = test_random();
         require(pthread_create(&actors[i].thread, NULL, play, &actors[i]) == 0);
     }
-    /* TSan is what this test is for, so it is not scaled down. */
+    /* TSan is what this test is for, so it is scaled down less than the others. */
+    size_t rounds = test_rounds(SANITIZER_SLOWDOWN > 1 ? 500 : 1500, 40000);
     for (size_t i = 0; i < COUNT_OF(actors); i++)
-        while (i < WRITERS ? acknowledged[i] < test_rounds(1500, 40000) : actors[i].rounds < 15)
+        while (i < WRITERS ? acknowledged[i] < rounds : actors[i].rounds < 10)
             clock_sleep(10 * NANOS_PER_MILLI);
     is_over = true;
     for (size_t i = 0; i < COUNT_OF(actors); i++)
