@@ -8,10 +8,11 @@
  *     bytes   the blocks, each from the low bit of its first byte up
  */
 #include "filters/blocked_bloom_kernels.h"
+#include "filters/readers.h"
 
 typedef enum { WHOLE_LINE, SECTORS, REGISTER_64, REGISTER_32 } block_form;
 
-enum { SECTOR_BITS = 64, LINE_SECTORS = LINE_BITS / SECTOR_BITS };
+enum { LINE_SIZE = LINE_BITS / 8, SECTOR_BITS = 64, LINE_SECTORS = LINE_BITS / SECTOR_BITS };
 
 static block_form form_of(const tamis_filter *shape) {
     if (shape->extent == LINE_BITS)
@@ -25,55 +26,34 @@ static inline unsigned block_bits_of(block_form form) {
     return form == REGISTER_64 ? 64 : LINE_BITS;
 }
 
-static inline size_t data_offset_of(block_form form) {
-    return max_u64(block_bits_of(form) / 8, sizeof(tamis_filter));
+static inline uint64_t first_bit(const tamis_filter *shape, uint64_t mixed, block_form form) {
+    return scale_to(mixed, shape->cells) * block_bits_of(form);
 }
 
-static inline size_t block_offset(const tamis_filter *shape, uint64_t mixed, block_form form) {
-    return data_offset_of(form) + scale_to(mixed, shape->cells) * (block_bits_of(form) / 8);
+/* From the header to the cache line that holds the key's block. */
+static inline size_t line_offset(const tamis_filter *shape, uint64_t mixed, block_form form) {
+    return LINE_SIZE + first_bit(shape, mixed, form) / LINE_BITS * LINE_SIZE;
 }
 
-/* The bits that `count` draws from number `first` on set in a word of 32 or 64 bits. */
-static inline uint64_t draw_bits(uint32_t hash, unsigned first, unsigned count,
-                                 unsigned word_bits) {
-    uint64_t bits = 0;
-    for (unsigned i = first; i < first + count; i++)
-        bits |= (uint64_t)1 << (hash * block_salts[i] >> (word_bits == 64 ? 26 : 27));
-    return bits;
+static inline line_key key_of(const tamis_filter *shape, uint64_t mixed, block_form form) {
+    unsigned word_bits = form == SECTORS ? SECTOR_BITS : block_bits_of(form);
+    return (line_key){.hash = (uint32_t)mixed,
+                      .hashes = shape->width,
+                      .narrowing = (unsigned)__builtin_ctz(LINE_BITS / word_bits),
+                      .groups = form == SECTORS ? shape->detail : 0,
+                      .register_start = (uint32_t)(first_bit(shape, mixed, form) % LINE_BITS)
+                                        << LINE_SHIFT};
 }
 
-typedef struct {
-    size_t offset; /* in the block */
-    uint64_t bits;
-} sector;
-
-static inline sector draw_sector(const tamis_filter *shape, uint32_t hash, unsigned group) {
-    unsigned group_shift = (unsigned)__builtin_ctz(shape->detail);
-    unsigned hashes = (unsigned)shape->width >> group_shift, sectors = LINE_SECTORS >> group_shift;
-    uint64_t chosen = (uint64_t)(hash * block_salts[BLOCK_MAX_HASHES + group]) * sectors >> 32;
-    return (sector){(group * sectors + chosen) * sizeof(uint64_t),
-                    draw_bits(hash, group * hashes, hashes, SECTOR_BITS)};
-}
-
-KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned form,
+/* A variant is a block_form. */
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
                          cpu_kernel kernel) {
-    const uint8_t *block = (const uint8_t *)filter + block_offset(filter, hash, form);
-    if (form == WHOLE_LINE)
-        return line_has((const uint32_t *)block, (uint32_t)hash, filter->width, kernel);
-    if (form != SECTORS) {
-        uint64_t word = form == REGISTER_64 ? load_u64(block) : load_u32(block);
-        return (draw_bits((uint32_t)hash, 0, filter->width, block_bits_of(form)) & ~word) == 0;
-    }
-    uint64_t missing = 0;
-    for (unsigned group = 0; group < filter->detail; group++) {
-        sector drawn = draw_sector(filter, (uint32_t)hash, group);
-        missing |= drawn.bits & ~load_u64(block + drawn.offset);
-    }
-    return missing == 0;
+    const uint8_t *line = (const uint8_t *)filter + line_offset(filter, hash, variant);
+    return line_has((const uint32_t *)line, key_of(filter, hash, variant), kernel);
 }
 
-KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned form) {
-    __builtin_prefetch((const uint8_t *)filter + block_offset(filter, hash, form));
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
+    __builtin_prefetch((const uint8_t *)filter + line_offset(filter, hash, variant));
 }
 
 DEFINE_READERS(line_readers, WHOLE_LINE);
@@ -87,35 +67,34 @@ static const filter_reader *readers(const tamis_filter *filter) {
     return by_form[form_of(filter)];
 }
 
-KERNEL_INLINE void add_to_block(const tamis_filter *shape, uint8_t *block, uint32_t hash,
-                                block_form form) {
-    if (form == WHOLE_LINE) {
-        for (unsigned i = 0; i < shape->width; i++) {
-            uint32_t bit = hash * block_salts[i] >> LINE_SHIFT;
-            ((uint32_t *)block)[bit / 32] |= 1u << (bit % 32);
+KERNEL_INLINE void add_in_form(tamis_filter *filter, const uint64_t *hashes, size_t count,
+                               block_form form) {
+    const tamis_filter shape = *filter;
+    for (size_t next = 0; next < count; next++) {
+        if (shape.is_large && next + PREFETCH_DISTANCE < count)
+            prefetch(filter, filter_mix(hashes[next + PREFETCH_DISTANCE], shape.seed), form);
+        uint64_t hash = filter_mix(hashes[next], shape.seed), in_register = 0;
+        uint64_t *line = (uint64_t *)((uint8_t *)filter + line_offset(&shape, hash, form));
+        line_key key = key_of(&shape, hash, form);
+        for (unsigned i = 0; i < key.hashes; i++) {
+            uint32_t bit = line_bit(key, i);
+            *(form < REGISTER_64 ? &line[bit / 64] : &in_register) |= (uint64_t)1 << bit % 64;
         }
-    } else if (form == SECTORS) {
-        for (unsigned group = 0; group < shape->detail; group++) {
-            sector drawn = draw_sector(shape, hash, group);
-            store_u64(block + drawn.offset, load_u64(block + drawn.offset) | drawn.bits);
-        }
-    } else if (form == REGISTER_64) {
-        store_u64(block, load_u64(block) | draw_bits(hash, 0, shape->width, 64));
-    } else {
-        store_u32(block, load_u32(block) | (uint32_t)draw_bits(hash, 0, shape->width, 32));
+        if (form >= REGISTER_64)
+            line[(key.register_start >> LINE_SHIFT) / 64] |= in_register;
     }
 }
 
 KERNEL_INLINE void add_keys(tamis_filter *filter, const uint64_t *hashes, size_t count) {
-    const tamis_filter shape = *filter;
     block_form form = form_of(filter);
-    for (size_t i = 0; i < count; i++) {
-        if (shape.is_large && i + PREFETCH_DISTANCE < count)
-            prefetch(filter, filter_mix(hashes[i + PREFETCH_DISTANCE], shape.seed), form);
-        uint64_t hash = filter_mix(hashes[i], shape.seed);
-        add_to_block(&shape, (uint8_t *)filter + block_offset(&shape, hash, form), (uint32_t)hash,
-                     form);
-    }
+    if (form == WHOLE_LINE)
+        add_in_form(filter, hashes, count, WHOLE_LINE);
+    else if (form == SECTORS)
+        add_in_form(filter, hashes, count, SECTORS);
+    else if (form == REGISTER_64)
+        add_in_form(filter, hashes, count, REGISTER_64);
+    else
+        add_in_form(filter, hashes, count, REGISTER_32);
 }
 
 DEFINE_PER_KERNEL(void, add_keys_with,
@@ -136,7 +115,7 @@ static double predict(const tamis_filter *shape) {
 static bool measure(const tamis_filter *shape, filter_span *span) {
     block_form form = form_of(shape);
     uint64_t size = (uint64_t)shape->cells * (block_bits_of(form) / 8);
-    *span = (filter_span){data_offset_of(form), size, data_offset_of(form) + size};
+    *span = (filter_span){LINE_SIZE, size, LINE_SIZE + round_up(size, LINE_SIZE)};
     unsigned groups = shape->detail;
     if (groups > 0 && (form != SECTORS || LINE_SECTORS % groups != 0 || shape->width % groups != 0))
         return false;

@@ -9,13 +9,15 @@
  */
 #include "filters/arithmetic.h"
 #include "filters/bloom_family.h"
-#include "filters/kernels.h"
+#include "filters/readers.h"
 
 enum {
     COUNTER_BITS = 4,
     COUNTER_MAX = 15,
     /* This many places are read before the first branch, which is then nearly always taken. */
     BLIND_PROBES = 4,
+    /* A build that prefetches finds each place twice, which pays only beyond the last cache. */
+    PREFETCHED_WORDS = 1 << 20,
 };
 
 static inline unsigned place_bits_of(unsigned kind) {
@@ -55,7 +57,8 @@ KERNEL_INLINE uint64_t next_is_set(const tamis_filter *filter, place_sequence *p
     return place_bits == 1 ? value : (value & COUNTER_MAX) != 0;
 }
 
-KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned place_bits,
+/* A variant is the bits in a place. */
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
                          cpu_kernel kernel) {
     (void)kernel;
     place_sequence places = places_of(hash);
@@ -63,12 +66,12 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned pla
     unsigned left = filter->width;
     for (; left >= BLIND_PROBES; left -= BLIND_PROBES) {
         for (unsigned i = 0; i < BLIND_PROBES; i++)
-            all_set &= next_is_set(filter, &places, place_bits);
+            all_set &= next_is_set(filter, &places, variant);
         if (!all_set)
             return false;
     }
     for (; left > 0; left--)
-        all_set &= next_is_set(filter, &places, place_bits);
+        all_set &= next_is_set(filter, &places, variant);
     return all_set;
 }
 
@@ -79,8 +82,8 @@ KERNEL_INLINE void prefetch_places(const tamis_filter *filter, uint64_t mixed, u
                            next_place(&places, filter->cells, 1).word);
 }
 
-KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned place_bits) {
-    (void)place_bits;
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
+    (void)variant;
     prefetch_places(filter, hash, (unsigned)min_u64(filter->width, BLIND_PROBES));
 }
 
@@ -120,7 +123,11 @@ static double coverage(const tamis_filter *shape) {
 KERNEL_INLINE void set_bits(tamis_filter *filter, const uint64_t *hashes, size_t count) {
     uint64_t *words = (uint64_t *)(filter + 1);
     const tamis_filter shape = *filter;
+    bool is_huge = shape.cells >= PREFETCHED_WORDS;
     for (size_t key = 0; key < count; key++) {
+        if (is_huge && key + BLIND_PROBES < count)
+            prefetch_places(filter, filter_mix(hashes[key + BLIND_PROBES], shape.seed),
+                            shape.width);
         place_sequence places = places_of(filter_mix(hashes[key], shape.seed));
         for (unsigned i = 0; i < shape.width; i++) {
             place at = next_place(&places, shape.cells, 1);

@@ -10,8 +10,8 @@
 #include <math.h>
 
 #include "filters/arithmetic.h"
-#include "filters/kernels.h"
 #include "filters/packed.h"
+#include "filters/readers.h"
 
 enum {
     BUCKET_SLOTS = 4,
@@ -58,12 +58,12 @@ KERNEL_INLINE uint64_t find_slot(const uint8_t *table, uint64_t bucket, uint32_t
     return NO_SLOT;
 }
 
-/* `known_width` is 0, or a common width that has its own reader. */
-KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned known_width,
+/* A variant is a common width that has its own reader, or 0. */
+KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
                          cpu_kernel kernel) {
     (void)kernel;
     const uint8_t *table = (const uint8_t *)(filter + 1);
-    unsigned width = known_width ? known_width : filter->width;
+    unsigned width = variant ? variant : filter->width;
     uint32_t fingerprint = fingerprint_of(hash, width);
     uint64_t first = scale_to(hash, filter->cells);
     uint64_t second = other_bucket(first, fingerprint, filter->cells);
@@ -82,8 +82,8 @@ KERNEL_INLINE void prefetch_buckets(const tamis_filter *filter, uint64_t mixed, 
     __builtin_prefetch(table + second * BUCKET_SLOTS * width / 8);
 }
 
-KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned known_width) {
-    prefetch_buckets(filter, hash, known_width ? known_width : filter->width);
+KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
+    prefetch_buckets(filter, hash, variant ? variant : filter->width);
 }
 
 DEFINE_READERS(any_width, 0);

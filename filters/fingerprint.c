@@ -12,8 +12,8 @@
 #include <math.h>
 
 #include "filters/arithmetic.h"
-#include "filters/kernels.h"
 #include "filters/packed.h"
+#include "filters/readers.h"
 
 enum { INDEX_BUCKETS = 128, WINDOW_BITS = 56 };
 

@@ -2,6 +2,7 @@
 #include "filters/ribbon.h"
 
 #include "filters/arithmetic.h"
+#include "filters/readers.h"
 #include "filters/ribbon_kernels.h"
 
 /* What a reader knows about its filter. */
@@ -32,20 +33,28 @@ static inline bool is_bumped(const ribbon *self, uint64_t start) {
     return (uint8_t)(start % BUCKET_ROWS) < (uint8_t)bump_limit_of(self, start / BUCKET_ROWS);
 }
 
+static inline uint64_t width_of(const ribbon *self, unsigned variant) {
+    return variant & HAS_EIGHT_COLUMNS ? 8 : self->header.width;
+}
+
+static inline const uint32_t *group_end(const ribbon *self, uint64_t group, unsigned variant) {
+    uint64_t extra = variant & HAS_PART_COLUMN ? min_u64(group + 1, self->wide_groups) : 0;
+    return words_of(self) + (group + 1) * width_of(self, variant) + extra;
+}
+
 /* Whether the equation of `hash` holds for the band at `start`. Only a band of the plain layer can
  * lie in the last two groups, and have no third. */
 KERNEL_INLINE bool band_matches(const ribbon *self, uint64_t hash, uint64_t start, bool may_be_last,
                                 unsigned variant, cpu_kernel kernel) {
     uint64_t group = start / GROUP_ROWS;
-    uint64_t width = variant & HAS_EIGHT_COLUMNS ? 8 : self->header.width;
+    uint64_t width = width_of(self, variant);
     uint64_t wide_groups = variant & HAS_PART_COLUMN ? self->wide_groups : 0;
     uint64_t columns = width + (group + 2 < wide_groups);
     unsigned shift = start % GROUP_ROWS;
     equation wanted = equation_of(hash);
 
     band rows;
-    rows.first =
-        words_of(self) + (group + 1) * width + min_u64(group + 1, wide_groups) - BAND_LANES;
+    rows.first = group_end(self, group, variant) - BAND_LANES;
     rows.second = rows.first + width + (group + 1 < wide_groups);
     rows.third = rows.second + (may_be_last && shift == 0 ? 0 : columns);
     rows.near = wanted.coefficients << shift;
@@ -104,19 +113,24 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned var
     return band_matches(self, hash, start, false, variant, kernel);
 }
 
-/* It bets on the first layer, so that it need not wait for the code. */
+/* A small filter bets on the first layer. In a large one a lost bet costs a whole trip to memory.
+ */
 KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
     const ribbon *self = (const ribbon *)filter;
     uint64_t start = first_start(self, hash);
-    uint64_t stride = filter->width + (variant & HAS_PART_COLUMN);
-    const uint32_t *end = words_of(self) + ribbon_words_before(self, start / GROUP_ROWS + 1);
-    __builtin_prefetch(self->codes + start / BUCKET_ROWS / 4);
+    if (!filter->is_large)
+        __builtin_prefetch(self->codes + start / BUCKET_ROWS / 4);
+    else if (!(variant & IS_ALL_PLAIN) && is_bumped(self, start))
+        start = place_bumped(self, hash).start;
+    uint64_t stride = width_of(self, variant) + (variant & HAS_PART_COLUMN);
+    const uint32_t *end = group_end(self, start / GROUP_ROWS, variant);
     __builtin_prefetch(end - BAND_LANES);
-    __builtin_prefetch(end + stride - BAND_LANES / 2);
+    if (variant & HAS_MANY_COLUMNS)
+        __builtin_prefetch(end + stride - BAND_LANES / 2);
     __builtin_prefetch(end + 2 * stride - 1);
 }
 
-DEFINE_READERS(all_plain, IS_ALL_PLAIN);
+DEFINE_READERS(all_plain, IS_ALL_PLAIN | HAS_PART_COLUMN);
 DEFINE_READERS(eight_whole, HAS_EIGHT_COLUMNS);
 DEFINE_READERS(few_whole, 0);
 DEFINE_READERS(few_with_part, HAS_PART_COLUMN);

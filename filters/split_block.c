@@ -8,7 +8,7 @@
  *     u32    eight words for each block
  */
 #include "filters/bloom_family.h"
-#include "filters/kernels.h"
+#include "filters/readers.h"
 
 enum { BLOCK_WORDS = 8, BLOCK_SIZE = BLOCK_WORDS * sizeof(uint32_t), BIT_SHIFT = 27 };
 

@@ -9,8 +9,8 @@
  *     packed  cells + (arity - 1) * extent slots
  */
 #include "filters/arithmetic.h"
-#include "filters/kernels.h"
 #include "filters/packed.h"
+#include "filters/readers.h"
 
 enum {
     MAX_ARITY = 4,
@@ -167,6 +167,18 @@ KERNEL_INLINE bool count_keys(peeler work, tamis_filter shape, hash_list keys, f
     return !overflows;
 }
 
+/* An xor filter's slots lie anywhere, where those of a fuse filter follow a narrow front. */
+KERNEL_INLINE void prefetch_peeling(peeler work, const tamis_filter *shape, const uint32_t *next) {
+    __builtin_prefetch(&work.sums[next[2 * PREFETCH_DISTANCE]]);
+    __builtin_prefetch(&work.counts[next[2 * PREFETCH_DISTANCE]]);
+    uint64_t slots[MAX_ARITY];
+    find_slots(shape, work.sums[next[PREFETCH_DISTANCE]], FILTER_XOR, slots);
+    for (unsigned i = 0; i < arity_of(FILTER_XOR); i++) {
+        __builtin_prefetch(&work.sums[slots[i]]);
+        __builtin_prefetch(&work.counts[slots[i]]);
+    }
+}
+
 /* Takes out keys that are alone in a slot, until there are none. Overwrites `keys` with them in
  * that order, and tells whether they were all. A queue, unlike a stack, lets the cache misses of
  * successive keys overlap. */
@@ -177,6 +189,8 @@ KERNEL_INLINE bool peel(peeler work, tamis_filter shape, hash_list keys, filter_
         queued += work.counts[slot] == 1;
     }
     for (size_t next = 0; next < queued; next++) {
+        if (kind == FILTER_XOR && next + 2 * PREFETCH_DISTANCE < queued)
+            prefetch_peeling(work, &shape, work.queue + next);
         uint32_t alone = work.queue[next];
         if (work.counts[alone] == 0)
             continue;

@@ -4,8 +4,6 @@
 
 #if defined(__x86_64__) && __has_include(<simde/x86/avx512.h>)
 
-#pragma GCC diagnostic ignored "-Wpsabi" /* wide vectors as arguments, without AVX */
-
 #define SIMDE_ENABLE_NATIVE_ALIASES
 #define TARGET_AVX2
 #define TARGET_AVX512
@@ -31,10 +29,15 @@ START_TEST(blocked_bloom_answers_equal_the_portable_ones) {
         _Alignas(64) uint32_t line[LINE_BITS / 32] = {0};
         for (size_t i = 0; i < 3 * COUNT_OF(line); i++)
             line[i / 3] |= (uint32_t)test_random();
-        uint32_t hash = (uint32_t)test_random();
-        unsigned hashes = 1 + round % BLOCK_MAX_HASHES;
-        bool expected = line_has_portable(line, hash, hashes);
-        require(line_has_avx512(line, hash, hashes) == expected);
+        line_key key = {.hash = (uint32_t)test_random(), .hashes = 1 + round % BLOCK_MAX_HASHES};
+        uint64_t form = test_random_below(4);
+        key.narrowing = form == 0 ? 0 : 3 + (form == 3);
+        if (form == 1)
+            key.groups = 1u << test_random_below(4);
+        else if (form > 1)
+            key.register_start = (uint32_t)test_random() << (32 - key.narrowing);
+        bool expected = line_has_portable(line, key);
+        require(line_has_avx512(line, key) == expected);
         passed += expected;
     }
     require(passed > rounds / 4 && passed < rounds * 3 / 4);
