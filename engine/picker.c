@@ -3,7 +3,10 @@
 #include <math.h>
 
 /* Leveled: each level is a tenth of the next, but is allowed at least a few memtables. */
-enum { LEVEL_RATIO = 10, BASE_MEMTABLES = 8, DEEPEN_BASES = 4, PASS_THROUGH_RATIO = 3 };
+enum { LEVEL_RATIO = 10, BASE_MEMTABLES = 8, PASS_THROUGH_RATIO = 3 };
+
+/* The size of level 1, in memtables, at which a store gets its second level, and each later one. */
+enum { SECOND_LEVEL_MEMTABLES = 4, NEXT_LEVEL_MEMTABLES = 32 };
 
 /* Tiered: a level's runs are merged when there are this many. */
 enum { TIER_RUNS = 4 };
@@ -74,17 +77,14 @@ static compaction_job whole_levels(const picker *pick, unsigned from, unsigned t
     return (compaction_job){.first_run = first, .last_run = end - 1, .whole_runs = end - first};
 }
 
-static uint64_t base_bytes(const picker *pick) {
-    return BASE_MEMTABLES * pick->state->options->memtable_size;
-}
-
 /* Levels are sized from the last one upward, so nearly all data is always in the last. */
 static double share_of_last(const picker *pick, unsigned level) {
     return (double)pick->levels[pick->last].bytes / pow(LEVEL_RATIO, pick->last - level);
 }
 
 static double target_bytes(const picker *pick, unsigned level) {
-    return fmax(share_of_last(pick, level), (double)base_bytes(pick));
+    return fmax(share_of_last(pick, level),
+                BASE_MEMTABLES * (double)pick->state->options->memtable_size);
 }
 
 static bool is_tiered(const picker *pick) {
@@ -169,7 +169,8 @@ static bool pick_by_size(const picker *pick) {
 
 /* When level 1 has outgrown its place, the last level moves down and so makes room for another. */
 static bool pick_new_level(const picker *pick) {
-    double limit = (double)base_bytes(pick) * (pick->last == 1 ? 1 : DEEPEN_BASES);
+    double limit = (double)pick->state->options->memtable_size *
+                   (pick->last == 1 ? SECOND_LEVEL_MEMTABLES : NEXT_LEVEL_MEMTABLES);
     if (is_tiered(pick) || pick->last == LEVEL_COUNT - 1 || pick->levels[pick->last].runs != 1 ||
         share_of_last(pick, 1) < limit)
         return false;
