@@ -121,8 +121,8 @@ static tamis_status spill_unsorted(tamis_loader *loader) {
     store_options options = loader->options;
     options.file_size = UINT64_MAX;
     options.block_size = max_u64(options.block_size, 32 << 10);
-    run_writer_init(&loader->output, &loader->db->shelf, &options, (filter_spec){FILTER_NONE},
-                    loader->count, 0);
+    run_writer_init(&loader->output, &loader->db->shelf, &options,
+                    (filter_spec){.kind = FILTER_NONE}, loader->count, 0);
     TRY(merge_to_output(loader, first));
     TRY(output_to_spill(loader, first, generation));
     return begin_unsorted(loader);

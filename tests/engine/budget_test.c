@@ -88,7 +88,7 @@ START_TEST(a_live_change_reads_only_columns_and_writes_no_run) {
         require(after.filter_memory <= bytes && after.filter_memory >= 0.96 * bytes - 9000);
         require(after.bytes_written == before.bytes_written &&
                 after.block_reads == before.block_reads);
-        require(after.bytes_read - before.bytes_read <= bytes + KEYS / 8 + 2000);
+        require(after.bytes_read - before.bytes_read <= bytes + KEYS / 8.0 + 2000);
         require_every_key(db, 7);
     }
     close_stepped(disk, db);
