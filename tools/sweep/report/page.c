@@ -121,7 +121,7 @@ static void write_plot(FILE *out, const findings *found, plot_kind which) {
         [PLOT_FPR] = {"False positives against bits",
                       "The share of probes that a filter let through to a run without the key."},
         [PLOT_MISS_MEAN] = {"Miss latency against memory",
-                            "The mean counts the probes and the reads that they failed to stop."},
+                            "The mean includes wasted reads, and any time lost to other programs."},
         [PLOT_MISS_P99] =
             {"The slowest misses",
              "They become fast once fewer than one miss in a hundred reads the disk."},
@@ -201,7 +201,7 @@ static void write_tree(FILE *out, const findings *found, allocation_policy alloc
     fprintf(out, "<div data-only='%s'>\n<p>The runs, newest first, under <code>",
             allocation_names[allocation]);
     markup_text(out, row->options.text);
-    fputs("</code>. Each run is asked about as often, so bits save most where keys are "
+    fputs("</code>. A miss meets every run, so bits save most where keys are "
           "fewest.</p>\n<table class='levels'>\n"
           "<tr><th>level</th><th>keys</th><th>bits a key</th><th>FPR</th></tr>\n",
           out);
@@ -250,8 +250,8 @@ static void write_table(FILE *out, const findings *found) {
           "intervals, and &lt; marks the upper limit where nothing was seen. Build is the time to "
           "rewrite the runs or, for a Ribbon already on disk, to load its columns.</p>\n"
           "<div class='scroll' tabindex='0'><table class='figures'>\n"
-          "<tr><th>filter</th><th>bits</th><th>memory</th><th>reads per miss</th>"
-          "<th>observed FPR</th><th>predicted FPR</th><th>bytes per miss</th><th>miss median</th>"
+          "<tr><th>filter</th><th>bits</th><th>memory</th><th>reads/miss</th>"
+          "<th>observed FPR</th><th>predicted FPR</th><th>bytes/miss</th><th>miss median</th>"
           "<th>miss p99</th><th>hit median</th><th>hit p99</th><th>build</th></tr>\n",
           out);
     for (size_t i = 0; i < found->count; i++)
@@ -273,11 +273,11 @@ void report_write_page(FILE *out, const findings *found) {
     write_plot(out, found, PLOT_MISS_P99);
     write_levels(out, found);
     write_table(out, found);
-    fprintf(
-        out,
-        "</div>\n<footer>Tamis %s, seed %llu, a block cache of %s. Whiskers are 95%% confidence "
-        "intervals, drawn where they outgrow the marker.</footer>\n"
-        "</main>\n<script>\n%s</script>\n</body>\n</html>\n",
-        tamis_version(), (unsigned long long)found->plan->seed,
-        human_size(found->options.cache_size).text, page_script);
+    fprintf(out,
+            "</div>\n<footer>Tamis %s, seed %llu, <code>cache_size</code> %s. Whiskers are 95%% "
+            "confidence "
+            "intervals, drawn where they outgrow the marker.</footer>\n"
+            "</main>\n<script>\n%s</script>\n</body>\n</html>\n",
+            tamis_version(), (unsigned long long)found->plan->seed,
+            human_size(found->options.cache_size).text, page_script);
 }
