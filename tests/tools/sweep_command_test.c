@@ -40,13 +40,13 @@ static void make_store(const char *options) {
 
 START_TEST(every_kind_does_as_its_theory_says) {
     sweep("--records 30000 --filters all --bits 8 --allocations uniform --lookups 10000");
-    require(count_settings() == 11 && number(json_object_get(found, "store"), "runs") >= 2);
+    require(count_settings() == 11 && number(json_object_get(found, "store"), "runs") >= 3);
     require(number(setting(0), "filter_memory") == 0 && number(setting(0), "observed_fpr") == 1);
-    require(number(setting(0), "reads_per_miss") > 1.9);
+    require(number(setting(0), "reads_per_miss") > 2.9);
     for (size_t i = 1; i < count_settings(); i++) {
         json_t *row = setting(i);
         double predicted = number(row, "predicted_fpr"), probes = number(row, "probes");
-        require(number(row, "misses") == 10000 && probes > 19000);
+        require(number(row, "misses") == 10000 && probes > 29000);
         require(fabs(number(row, "observed_fpr") - predicted) <
                 0.1 * predicted + 6 * sqrt(predicted / probes));
         require(number(row, "reads_per_miss") * 10000 <= number(row, "false_positives") + 0.5);

@@ -1,3 +1,6 @@
+/* A small store would be one run, where allocation has nothing to decide. So the records are
+ * flushed in the portions that a large store's runs have, and compacted as if the memtable were as
+ * small a part of the whole as it is there. */
 #include "tools/sweep/generate.h"
 
 #include <inttypes.h>
@@ -10,22 +13,36 @@
 
 enum {
     KEY_SIZE = 16,
-    FLUSHES = 102,                  /* enough for two levels, and two runs left in level 0 */
-    MEMTABLE_BYTES_PER_ENTRY = 112, /* beside the key and the value, with room to spare */
+    LEVELED_MEMTABLES = 250, /* in the store that is imitated */
+    TIERED_MEMTABLES = 31,
+    LEAST_MEMTABLE_SIZE = 1 << 10,
     RECORDS_PER_CHECK = 1024,
 };
 
-static uint64_t records_per_flush(const sweep_plan *plan) {
-    return (plan->records + FLUSHES - 1) / FLUSHES;
+/* How many records are written when portion `index` ends. */
+static uint64_t portion_end(uint64_t records, compaction_policy compaction, uint64_t index) {
+    static const uint64_t leveled_thousandths[] = {910, 990, 998, 1000};
+    if (compaction == COMPACTION_TIERED)
+        return records * (index + 1) / TIERED_MEMTABLES;
+    return records * leveled_thousandths[index] / 1000;
 }
 
-setting_text generated_options(const sweep_plan *plan) {
-    uint64_t entry_size = KEY_SIZE + plan->value_size + MEMTABLE_BYTES_PER_ENTRY;
-    uint64_t memtable_size = max_u64(records_per_flush(plan) * entry_size, 16 << 10);
-    setting_text options;
-    snprintf(options.text, sizeof options.text, "filter=ribbon, memtable_size=%" PRIu64,
-             min_u64(memtable_size, 64 << 20));
-    return options;
+static tamis_status set_memtable_size(tamis_db *db, uint64_t bytes) {
+    char option[64];
+    snprintf(option, sizeof option, "memtable_size=%" PRIu64, max_u64(bytes, LEAST_MEMTABLE_SIZE));
+    return tamis_set_options(db, option);
+}
+
+static tamis_status settle_to_scale(tamis_db *db, const store_options *options, uint64_t records) {
+    tamis_stats stats = {.size = sizeof stats};
+    TRY(tamis_flush(db));
+    TRY(tamis_get_stats(db, &stats));
+    uint64_t final_bytes = stats.run_bytes / max_u64(stats.run_keys, 1) * records;
+    bool is_tiered = options->compaction == COMPACTION_TIERED;
+    uint64_t scaled = final_bytes / (is_tiered ? TIERED_MEMTABLES : LEVELED_MEMTABLES);
+    TRY(set_memtable_size(db, min_u64(scaled, options->memtable_size)));
+    TRY(tamis_settle(db));
+    return set_memtable_size(db, options->memtable_size);
 }
 
 /* The second half of a value is zeros, so that it compresses by half. */
@@ -40,29 +57,28 @@ static tamis_status put_record(tamis_db *db, uint8_t *value, size_t size, uint64
     return tamis_put(db, slice_of(key, sizeof key), slice_of(value, size));
 }
 
-static tamis_status put_records(tamis_db *db, const sweep_plan *plan, uint8_t *value) {
-    uint64_t random = mix64(plan->seed);
-    for (uint64_t done = 1; done <= plan->records; done++) {
-        TRY(put_record(db, value, plan->value_size, &random));
-        /* Settling at fixed points keeps the background threads' timing out of the tree. */
-        if (done % records_per_flush(plan) == 0 || done == plan->records) {
-            TRY(tamis_flush(db));
-            TRY(tamis_settle(db));
+static tamis_status put_records(tamis_db *db, const store_options *options, const sweep_plan *plan,
+                                uint8_t *value) {
+    uint64_t random = mix64(plan->seed), done = 0;
+    for (uint64_t portion = 0; done < plan->records; portion++) {
+        for (uint64_t end = portion_end(plan->records, options->compaction, portion); done < end;) {
+            TRY(put_record(db, value, plan->value_size, &random));
+            if (++done % RECORDS_PER_CHECK == 0) {
+                progress_show("generating %s of %s records", human_count(done).text,
+                              human_count(plan->records).text);
+                TRY(interrupt_check());
+            }
         }
-        if (done % RECORDS_PER_CHECK == 0) {
-            progress_show("generating %s of %s records", human_count(done).text,
-                          human_count(plan->records).text);
-            TRY(interrupt_check());
-        }
+        TRY(settle_to_scale(db, options, plan->records));
     }
     return TAMIS_OK;
 }
 
-tamis_status generate_records(tamis_db *db, const sweep_plan *plan) {
+tamis_status generate_records(tamis_db *db, const store_options *options, const sweep_plan *plan) {
     tamis_buf value = {0};
     TRY(buf_reserve(&value, plan->value_size));
     memset(value.data, 0, plan->value_size);
-    tamis_status status = put_records(db, plan, value.data);
+    tamis_status status = put_records(db, options, plan, value.data);
     tamis_buf_free(&value);
     return status;
 }

@@ -18,10 +18,9 @@ enum { RIBBON_STORED_BITS = 16 };
 /* ---- Opening ---- */
 
 /* Without a block cache, every block that a lookup needs is a disk read. -o may ask for one. */
-static tamis_status open_store(subject *self, const char *dir, const char *first_options,
-                               store_access access) {
+static tamis_status open_store(subject *self, const char *dir, store_access access) {
     tamis_buf options = {0};
-    TRY(buf_printf(&options, "cache_size=0, %s, %s, create=true, read_only=false", first_options,
+    TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false",
                    self->plan->options));
     tamis_status status = store_open(dir, options.data, access, &self->db);
     tamis_buf_free(&options);
@@ -41,9 +40,11 @@ static tamis_status make_scratch(subject *self) {
 
 static tamis_status open_generated(subject *self) {
     TRY(make_scratch(self));
-    TRY(open_store(self, self->scratch.data, generated_options(self->plan).text, STORE_CREATE));
+    TRY(open_store(self, self->scratch.data, STORE_CREATE));
     self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
-    return generate_records(self->db, self->plan);
+    store_options options;
+    TRY(subject_get_options(self, &options));
+    return generate_records(self->db, &options, self->plan);
 }
 
 /* Rebuilding writes new files, so it never touches those that the copy shares with the original. */
@@ -54,7 +55,7 @@ static tamis_status move_to_copy(subject *self) {
     tamis_db *original = self->db;
     self->db = NULL;
     TRY(tamis_close(original));
-    return open_store(self, self->scratch.data, "", STORE_UPDATE);
+    return open_store(self, self->scratch.data, STORE_UPDATE);
 }
 
 static void check_is_ribbon(void *context, const tamis_run_stats *file) {
@@ -88,7 +89,7 @@ static bool plan_needs_rebuild(const sweep_plan *plan, filter_setting built) {
 static tamis_status open_users_store(subject *self) {
     const sweep_plan *plan = self->plan;
     tamis_stats stats = {.size = sizeof stats};
-    TRY(open_store(self, plan->dir, "", STORE_READ));
+    TRY(open_store(self, plan->dir, STORE_READ));
     TRY(tamis_get_stats(self->db, &stats));
     if (plan->shape_options.size == 0)
         self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
