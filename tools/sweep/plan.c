@@ -138,7 +138,7 @@ tamis_status sweep_plan_read(const invocation *call, sweep_plan *plan) {
                          .refines = !flag_value(call, "bits"),
                          .target_reads = 0.01};
     TRY(read_list(call, "filters", "none,ribbon,xor,blocked_bloom,fuse4,cuckoo", read_kind, plan));
-    TRY(read_list(call, "bits", "4,7,10,13,16", read_budget, plan));
+    TRY(read_list(call, "bits", "4,7,10,14", read_budget, plan));
     TRY(read_list(call, "allocations", "all", read_allocation, plan));
     TRY(flag_real(call, "target-reads", 1e-9, 1000, &plan->target_reads));
     TRY(read_options(plan));

@@ -82,7 +82,7 @@ static exit_code run(const invocation *call) {
 
 static const flag flags[] = {
     {"filters", "LIST", "kinds to measure, or all (default: six of them)"},
-    {"bits", "LIST", "budgets in bits a key (default 4,7,10,13,16)"},
+    {"bits", "LIST", "budgets in bits a key (default 4,7,10,14)"},
     {"allocations", "LIST", "any of uniform, optimal and adaptive (default all)"},
     {"target-reads", "RATE", "the disk reads per miss to advise for (default 0.01)"},
     {"misses", "PATTERN", "uniform (the default), skewed or zipfian"},

@@ -58,7 +58,7 @@ sentence advice_lead(const findings *found) {
     sentence result;
     if (findings_meet_target(found, best))
         snprintf(result.text, sizeof result.text,
-                 "The cheapest setting with at most %g disk reads per miss is", target);
+                 "Of those measured, the cheapest with at most %g disk reads per miss is", target);
     else if (best->reads.value <= target)
         snprintf(result.text, sizeof result.text,
                  "Too few misses were made to show at most %g disk reads per miss. The nearest is",

@@ -83,7 +83,7 @@ const char page_style[] =
     ".levels .bits i { background: var(--accent) }\n"
     ".levels .range td { border: 0; padding-top: 0; font-size: 12px; color: var(--faint) }\n"
     ".scroll { overflow-x: auto }\n"
-    ".figures :is(th, td) { white-space: nowrap }\n"
+    ".figures td { white-space: nowrap }\n"
     ".figures th:first-child { position: sticky; left: 0; background: var(--card) }\n"
     ".figures .advised > :is(th, td) { background: var(--tint) }\n"
 
@@ -93,6 +93,7 @@ const char page_style[] =
     "  .card { padding: 14px }\n"
     "  dl { grid-template-columns: 1fr 1fr }\n"
     "  .switch b { padding: 6px 11px }\n"
+    "  .figures th { white-space: nowrap }\n"
     "  .wide .plot > svg { height: 300px }\n"
     "}\n";
 
