@@ -1,7 +1,9 @@
 /* Bulk loads. While keys ascend they go straight into the final files. From the first that does
  * not, it is an external sort: those files are the first spill, the rest is sorted in a memtable
  * and spilled when that is full, and the commit merges all spills. A spill's entries carry its
- * number as their sequence, so that the last value of a key wins. */
+ * number as their sequence, so that the last value of a key wins.
+ *
+ * Until the commit every file has base sequence 0, which tells a repair to leave it out. */
 #include "engine/batch.h"
 #include "engine/db.h"
 #include "engine/merge.h"
@@ -76,22 +78,20 @@ static tamis_status output_to_spill(tamis_loader *loader, size_t first, unsigned
     return status;
 }
 
-static tamis_status copy_newest(tamis_loader *loader, entry_merge *merge) {
-
+static tamis_status copy_newest(tamis_loader *loader, entry_merge *merge, uint64_t sequence) {
     tamis_status status = merge_seek(merge, slice_of(NULL, 0));
     for (; status == TAMIS_OK; status = merge_advance(merge)) {
         kv_entry entry = *merge_entry(merge);
         if (merge->repeats_key)
             continue;
-
-        entry.sequence = loader->output.plan.header.sequence;
+        entry.sequence = sequence;
         TRY(run_writer_add(&loader->output, &entry, true));
     }
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
 /* Merges the memtable and the spills from `first` on into the output. */
-static tamis_status merge_to_output(tamis_loader *loader, size_t first) {
+static tamis_status merge_to_output(tamis_loader *loader, size_t first, uint64_t sequence) {
     entry_merge merge = {0};
     tamis_status status = merge_add_memtable(&merge, loader->unsorted, SEQUENCE_MAX, false);
     for (size_t i = first; status == TAMIS_OK && i < spill_count(loader); i++) {
@@ -99,7 +99,7 @@ static tamis_status merge_to_output(tamis_loader *loader, size_t first) {
         status = merge_add_span(&merge, (file_span){source->files, source->count}, true);
     }
     if (status == TAMIS_OK)
-        status = copy_newest(loader, &merge);
+        status = copy_newest(loader, &merge, sequence);
     merge_free(&merge);
     return status;
 }
@@ -122,8 +122,8 @@ static tamis_status spill_unsorted(tamis_loader *loader) {
     options.file_size = UINT64_MAX;
     options.block_size = max_u64(options.block_size, 32 << 10);
     run_writer_init(&loader->output, &loader->db->shelf, &options,
-                    (filter_spec){.kind = FILTER_NONE}, loader->count, 0);
-    TRY(merge_to_output(loader, first));
+                    (filter_spec){.kind = FILTER_NONE}, 0, 0);
+    TRY(merge_to_output(loader, first, loader->count));
     TRY(output_to_spill(loader, first, generation));
     return begin_unsorted(loader);
 }
@@ -181,7 +181,7 @@ static tamis_status commit(tamis_loader *loader) {
         return TAMIS_OK;
     if (loader->unsorted) {
         begin_final_output(loader);
-        TRY(merge_to_output(loader, 0));
+        TRY(merge_to_output(loader, 0, 0));
         drop_spills_from(loader, 0);
     }
     TRY(run_writer_cut(&loader->output));
