@@ -119,7 +119,9 @@ void version_release(store_version *version) {
         fences_free(&version->runs[i].partition_ends);
         mem_free(version->runs[i].targets);
     }
-    for (size_t i = 0; i < version->file_count; i++)
+    /* Oldest first, so that a crash in between leaves no value without the delete that hid it: a
+     * manifest that is rebuilt from the files would bring it back. */
+    for (size_t i = version->file_count; i-- > 0;)
         run_file_release(version->files[i]);
     range_deletes_release(version->ranges);
     mem_free(version->runs);
