@@ -85,6 +85,19 @@ tamis_status log_read_record(log_reader *reader, tamis_slice *changes) {
     return TAMIS_OK;
 }
 
+tamis_status log_skip_damage(log_reader *reader) {
+    for (uint64_t offset = reader->offset; offset < reader->size; offset++) {
+        record_header record;
+        tamis_slice changes;
+        tamis_status status = read_record_at(reader, offset, &record, &changes);
+        if (status == TAMIS_OK)
+            reader->offset = offset;
+        if (status != TAMIS_NOT_FOUND)
+            return status;
+    }
+    return TAMIS_NOT_FOUND;
+}
+
 /* A log is only appended to, so a sector that missed a write is zeros from there to its end. */
 static tamis_status find_missing_sector(log_reader *reader, bool *found, uint64_t *record_end) {
     record_header record;

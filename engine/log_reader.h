@@ -28,6 +28,9 @@ tamis_status log_read_header(log_reader *reader);
 /* The changes are valid until the next call. TAMIS_NOT_FOUND where the whole records end. */
 tamis_status log_read_record(log_reader *reader, tamis_slice *changes);
 
+/* Moves `offset` on to the next whole record, or returns TAMIS_NOT_FOUND and leaves it. */
+tamis_status log_skip_damage(log_reader *reader);
+
 typedef struct {
     bool is_blank;        /* only zeros follow */
     bool looks_torn;      /* what is wrong at `offset` is a missing sector, as a power cut leaves */

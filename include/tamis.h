@@ -424,6 +424,24 @@ typedef struct {
     uint64_t files_set_aside; /* by a repair */
 } tamis_check_report;
 
+/* Checks every checksum, the order of keys, each index, the logs, the manifest against the files,
+ * and every key against its filter. It goes on past damage, and then returns TAMIS_CORRUPT. It
+ * changes nothing, and works beside a writer. `options` and `report` may be NULL. */
+TAMIS_API tamis_status tamis_verify(const char *dir, const tamis_check_options *options,
+                                    tamis_check_report *report);
+
+/* Verifies, and makes a damaged store sound: it rebuilds the manifest, indexes and filters, and
+ * saves every block and log record that can be read. Writes may then be missing from the middle of
+ * the store's history, and batches may be partial, within the losses that it reports. Only where
+ * the manifest is lost can a loss go unnoticed (docs/inspect.md). Damaged files are moved to the
+ * folder `dir`/damaged.
+ *
+ * It needs the store to itself, or returns TAMIS_BUSY. It changes nothing in a sound store, or if
+ * a read fails or a format is too new. It may be cut short at any point and run again. A dry run
+ * returns TAMIS_CORRUPT if there is anything to do. */
+TAMIS_API tamis_status tamis_repair(const char *dir, const tamis_check_options *options,
+                                    tamis_check_report *report);
+
 #ifdef __cplusplus
 }
 #endif

@@ -107,6 +107,9 @@ tamis_status store_open(const char *dir, const char *options, store_access acces
     tamis_buf_free(&text);
     if (status == TAMIS_OK)
         tamis_set_event_handler(*db, print_event, NULL);
+    if (status == TAMIS_CORRUPT)
+        error_set("%s (`tamis verify` lists the damage, and `tamis repair` saves what is left)",
+                  tamis_last_error());
     /* Exit status 1 is kept for keys. */
     return status == TAMIS_NOT_FOUND ? TAMIS_INVALID : status;
 }

@@ -19,6 +19,8 @@ extern const command compact_command;
 extern const command checkpoint_command;
 extern const command filter_command;
 extern const command dump_command;
+extern const command verify_command;
+extern const command repair_command;
 extern const command ycsb_command;
 extern const command sweep_command;
 
@@ -36,6 +38,8 @@ static const command *const commands[] = {
     &checkpoint_command,
     &filter_command,
     &dump_command,
+    &verify_command,
+    &repair_command,
     &ycsb_command,
     &sweep_command,
     NULL,

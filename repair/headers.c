@@ -1,0 +1,151 @@
+#include "repair/headers.h"
+
+#include <stdlib.h>
+
+#include "sstable/entry.h"
+
+enum { STORE_ID_OFFSET = 16, SEQUENCE_OFFSET = 32, CHECKSUM_OFFSET = 40 };
+
+/* Of a checksum's eight bytes. Among all the sequences tried, chance gives so many once in 2^32. */
+enum { CONVINCING_BYTES = 6 };
+
+static tamis_status read_start(file *source, uint8_t bytes[FILE_HEADER_SIZE], tamis_slice *start) {
+    uint64_t size;
+    TRY(file_size(source, &size));
+    *start = slice_of(bytes, min_u64(size, FILE_HEADER_SIZE));
+    memset(bytes, 0, FILE_HEADER_SIZE);
+    if (size == 0)
+        return TAMIS_OK;
+    tamis_buf scratch = {0};
+    const uint8_t *read;
+    tamis_status status = file_read(source, 0, start->size, &scratch, &read);
+    if (status == TAMIS_OK)
+        memcpy(bytes, read, start->size);
+    tamis_buf_free(&scratch);
+    return status;
+}
+
+static bool checksum_vouches(file_type type, const file_header *header, const uint8_t *stored) {
+    uint8_t right[FILE_HEADER_SIZE];
+    file_header_encode(type, header, right);
+    unsigned same = 0;
+    for (size_t i = CHECKSUM_OFFSET; i < FILE_HEADER_SIZE; i++)
+        same += right[i] == stored[i];
+    return same >= CONVINCING_BYTES && header->sequence <= SEQUENCE_MAX;
+}
+
+/* Tries the stored sequence, and all that differ from it in one byte. */
+static bool mend(file_type type, const uint8_t *stored, file_header *header) {
+    file_header guess = *header;
+    for (unsigned shift = 0; shift < 64; shift += 8) {
+        for (uint64_t change = 0; change <= UINT8_MAX; change++) {
+            guess.sequence = load_u64(stored + SEQUENCE_OFFSET) ^ change << shift;
+            if (checksum_vouches(type, &guess, stored)) {
+                *header = guess;
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+static bool is_blank(file_type type, const file_header *header, tamis_slice start) {
+    uint8_t right[FILE_HEADER_SIZE];
+    file_header_encode(type, header, right);
+    return slice_is_zero(start) ||
+           (start.size < FILE_HEADER_SIZE &&
+            memcmp(start.data, right, min_u64(start.size, FILE_IDENTITY_SIZE)) == 0);
+}
+
+tamis_status header_examine(file *source, file_type type, file_header *header,
+                            header_state *state) {
+    uint8_t bytes[FILE_HEADER_SIZE];
+    tamis_slice start;
+    TRY(read_start(source, bytes, &start));
+    file_header stored;
+    tamis_status status = file_header_decode(type, start, source->path, &stored);
+    if (status == TAMIS_CORRUPT) {
+        *state = is_blank(type, header, start) ? HEADER_BLANK : HEADER_LOST;
+        if (mend(type, bytes, header))
+            *state = HEADER_MENDED;
+        return TAMIS_OK;
+    }
+    TRY(status);
+    *state = HEADER_SOUND;
+    if (stored.store_id != header->store_id) {
+        *state = HEADER_FOREIGN;
+        error_set("%s: header at offset 0: it is a file of another store", source->path);
+    } else if (stored.number != header->number) {
+        *state = HEADER_MISPLACED;
+        error_set("%s: header at offset 0: it is a file with another number", source->path);
+    } else {
+        *header = stored;
+    }
+    return TAMIS_OK;
+}
+
+/* A sound header has two votes, and a damaged one that starts well has one. */
+static tamis_status cast_votes(const store_folder *folder, numbered_file listed, tamis_buf *votes) {
+    file_path path;
+    file *source;
+    uint8_t bytes[FILE_HEADER_SIZE], right[FILE_HEADER_SIZE];
+    tamis_slice start;
+    folder_path(folder, listed.type, listed.number, &path);
+    tamis_status status = folder->fs->open(folder->fs, path.text, FILE_READ, &source);
+    if (status != TAMIS_OK)
+        return status == TAMIS_NOT_FOUND || status == TAMIS_INVALID ? TAMIS_OK : status;
+    status = read_start(source, bytes, &start);
+    file_close(source);
+    TRY(status);
+
+    file_header header = {0};
+    file_header_encode(listed.type, &header, right);
+    status = file_header_decode(listed.type, start, path.text, &header);
+    if (status == TAMIS_UNSUPPORTED)
+        return status;
+    encoder out = encoder_of(votes);
+    if (status == TAMIS_OK)
+        encode_u64(&out, header.store_id);
+    if (start.size >= FILE_IDENTITY_SIZE && memcmp(bytes, right, STORE_ID_OFFSET) == 0)
+        encode_u64(&out, load_u64(bytes + STORE_ID_OFFSET));
+    return out.status;
+}
+
+static int by_value(const void *a, const void *b) {
+    return compare_u64(load_u64(a), load_u64(b));
+}
+
+static tamis_status count_votes(const store_folder *folder, uint64_t *votes, size_t count,
+                                uint64_t *store_id) {
+    if (count == 0)
+        return TAMIS_NOT_FOUND;
+    qsort(votes, count, sizeof *votes, by_value);
+    size_t most = 0, next_most = 0;
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && votes[end] == votes[first])
+            end++;
+        next_most = max_u64(next_most, min_u64(most, end - first));
+        if (end - first > most) {
+            most = end - first;
+            *store_id = votes[first];
+        }
+    }
+    if (most == next_most)
+        return fail(TAMIS_INVALID,
+                    "%s has no usable manifest, and as many files of one store as of another: "
+                    "move one store's files out",
+                    folder->dir);
+    return TAMIS_OK;
+}
+
+tamis_status headers_elect_store(const store_folder *folder, const folder_listing *listing,
+                                 uint64_t *store_id) {
+    tamis_buf votes = {0};
+    tamis_status status = TAMIS_OK;
+    for (size_t i = 0; status == TAMIS_OK && i < listing->count; i++)
+        status = cast_votes(folder, listing->files[i], &votes);
+    if (status == TAMIS_OK)
+        status = count_votes(folder, votes.data, votes.size / sizeof(uint64_t), store_id);
+    tamis_buf_free(&votes);
+    return status;
+}

@@ -1,0 +1,263 @@
+#include "repair/log_survey.h"
+
+#include <inttypes.h>
+
+#include "engine/batch.h"
+#include "engine/log_format.h"
+#include "repair/headers.h"
+
+static void note_verdict(log_survey *survey, tamis_status status) {
+    if (survey->verdict.status == TAMIS_OK)
+        error_save(&survey->verdict, status);
+}
+
+static tamis_status examine(log_reader *reader, header_state *state) {
+    TRY(file_size(reader->input, &reader->size));
+    reader->offset = FILE_HEADER_SIZE;
+    return header_examine(reader->input, FILE_TYPE_LOG, &reader->header, state);
+}
+
+static tamis_status decide_if_own(log_survey *survey, log_reader *reader, bool *is_own) {
+    header_state state;
+    TRY(examine(reader, &state));
+    bool is_named = reader->header.number == survey->state.oldest_log;
+    *is_own = state != HEADER_FOREIGN;
+    if (state == HEADER_MENDED || state == HEADER_MISPLACED)
+        note_verdict(survey, TAMIS_CORRUPT);
+    if (state != HEADER_LOST || is_named)
+        return TAMIS_OK;
+    tamis_status status = log_skip_damage(reader);
+    *is_own = status != TAMIS_NOT_FOUND;
+    return *is_own ? status : TAMIS_OK;
+}
+
+static void drop_log(live_logs *logs, size_t index) {
+    log_reader_close(&logs->readers[index]);
+    logs->count--;
+    memmove(logs->readers + index, logs->readers + index + 1,
+            (logs->count - index) * sizeof *logs->readers);
+}
+
+static tamis_status open_own_logs(log_survey *survey, const folder_listing *listing,
+                                  uint64_t from) {
+    uint64_t first = 0;
+    for (size_t i = listing->count; i-- > 0;)
+        if (listing->files[i].type == FILE_TYPE_LOG && listing->files[i].number >= from)
+            first = listing->files[i].number;
+    TRY(live_logs_open(survey->folder, listing, first, &survey->logs));
+    for (size_t i = survey->logs.count; i-- > 0;) {
+        bool is_own;
+        TRY(decide_if_own(survey, &survey->logs.readers[i], &is_own));
+        if (!is_own)
+            drop_log(&survey->logs, i);
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status replay(log_survey *survey, const manifest_state *state) {
+    for (size_t i = 0; i < survey->logs.count; i++)
+        survey->logs.readers[i].offset = 0;
+    event_sink events = {0};
+    replay_result result;
+    events_init(&events);
+    tamis_status status =
+        logs_replay(&survey->logs, state, survey->memtable_size, &events, &result);
+    survey->changes = result.recovered;
+    if (events.waiting_count > 0)
+        survey->torn_tail = events.waiting[0].cause;
+    events_destroy(&events);
+    TRY(status);
+    const log_reader *oldest = survey->logs.readers;
+    if (survey->logs.count > 0 && oldest->offset < state->sealed_log_size)
+        return fail(TAMIS_CORRUPT,
+                    "%s: record at offset %" PRIu64 ": the log breaks off, but had %" PRIu64
+                    " bytes when it was closed",
+                    oldest->input->path, oldest->offset, state->sealed_log_size);
+    return TAMIS_OK;
+}
+
+/* Damage is kept for the report. */
+static tamis_status conclude(log_survey *survey, tamis_status status) {
+    if (status != TAMIS_CORRUPT)
+        return status;
+    note_verdict(survey, status);
+    return TAMIS_OK;
+}
+
+tamis_status log_survey_read(log_survey *survey, const store_folder *folder,
+                             const folder_listing *listing, manifest_state state,
+                             size_t memtable_size) {
+    *survey = (log_survey){folder, state, .memtable_size = memtable_size};
+    if (state.oldest_log > 0)
+        TRY(conclude(survey, open_own_logs(survey, listing, state.oldest_log)));
+    survey->lacks_oldest = state.oldest_log > 0 && !log_survey_has(survey, state.oldest_log);
+    if (!survey->lacks_oldest)
+        return conclude(survey, replay(survey, &state));
+    file_path path;
+    folder_path(folder, FILE_TYPE_LOG, state.oldest_log, &path);
+    return conclude(survey, fail(TAMIS_CORRUPT, "%s: the log is missing", path.text));
+}
+
+tamis_status log_survey_guess(log_survey *survey, const store_folder *folder,
+                              const folder_listing *listing, uint64_t flushed_sequence,
+                              uint64_t last_sequence, size_t memtable_size) {
+    manifest_state state = {.last_sequence = last_sequence, .durable_sequence = flushed_sequence};
+    *survey = (log_survey){folder, state, true, .memtable_size = memtable_size};
+    live_logs *logs = &survey->logs;
+    TRY(conclude(survey, open_own_logs(survey, listing, 1)));
+    /* A flush begins only when the one before it has been committed. */
+    while (logs->count > 1 && logs->readers[1].header.sequence > 0 &&
+           logs->readers[1].header.sequence <= flushed_sequence)
+        drop_log(logs, 0);
+    if (logs->count == 0 || logs->readers[0].header.sequence == 0) {
+        survey->lacks_oldest = true;
+        return conclude(
+            survey,
+            fail(TAMIS_CORRUPT, "%s: the oldest log is missing or has no header", folder->dir));
+    }
+    survey->state.last_sequence = logs->readers[0].header.sequence - 1;
+    return conclude(survey, replay(survey, &survey->state));
+}
+
+typedef struct {
+    log_survey *survey;
+    finding_sink *sink;
+    uint64_t sequence;   /* of the last change; after a gap it is below the true one */
+    const char *lost_in; /* the first log that is known to lack changes */
+} log_salvage;
+
+static void note_loss(log_salvage *salvage, const log_reader *reader) {
+    if (!salvage->lost_in)
+        salvage->lost_in = reader->input->path;
+}
+
+static tamis_status blame_record(log_salvage *salvage, const log_reader *reader, uint64_t offset,
+                                 tamis_status status) {
+    file_place place = {reader->input->path, "record", offset};
+    return found_damage(salvage->sink, place, fail_at_place(status, place));
+}
+
+/* A write counts whole or not at all. */
+static tamis_status apply_record(log_salvage *salvage, tamis_slice changes) {
+    kv_entry change;
+    for (decoder in = decoder_of(changes); in.left > 0;)
+        TRY(change_decode(&in, &change));
+    TRY(memtable_add_changes(salvage->survey->changes, changes, &salvage->sequence));
+    memtable_publish(salvage->survey->changes, salvage->sequence);
+    return TAMIS_OK;
+}
+
+/* TAMIS_NOT_FOUND if no whole record follows. */
+static tamis_status cross_gap(log_salvage *salvage, log_reader *reader) {
+    uint64_t offset = reader->offset;
+    tamis_status status = log_skip_damage(reader);
+    if (status == TAMIS_NOT_FOUND) {
+        log_rest rest;
+        TRY(log_inspect_rest(reader, &rest));
+        if (!rest.is_blank)
+            TRY(blame_record(salvage, reader, offset,
+                             fail(TAMIS_CORRUPT, "it is damaged or cut short, and is the last")));
+    }
+    TRY(status);
+    if (reader->offset - offset > RECORD_HEADER_SIZE)
+        note_loss(salvage, reader);
+    return blame_record(salvage, reader, offset,
+                        fail(TAMIS_CORRUPT,
+                             "checksum mismatch; the next whole record is at offset %" PRIu64,
+                             reader->offset));
+}
+
+static tamis_status salvage_records(log_salvage *salvage, log_reader *reader) {
+    tamis_status status = TAMIS_OK;
+    while (status == TAMIS_OK) {
+        uint64_t offset = reader->offset;
+        tamis_slice changes;
+        status = log_read_record(reader, &changes);
+        if (status == TAMIS_NOT_FOUND) {
+            status = cross_gap(salvage, reader);
+        } else if (status == TAMIS_OK && (status = apply_record(salvage, changes)) != TAMIS_OK) {
+            note_loss(salvage, reader);
+            status = blame_record(salvage, reader, offset, status);
+        }
+    }
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+static tamis_status salvage_log(log_salvage *salvage, log_reader *reader) {
+    bool is_oldest = reader == salvage->survey->logs.readers;
+    header_state state;
+    TRY(examine(reader, &state));
+    if (state != HEADER_SOUND)
+        TRY(found_damage(salvage->sink, (file_place){reader->input->path, "header", 0},
+                         TAMIS_CORRUPT));
+    if (header_tells_sequence(state)) {
+        /* A bulk load takes the sequence just before the oldest log's first. */
+        uint64_t first = reader->header.sequence;
+        if (first != salvage->sequence + 1 && !(is_oldest && first > salvage->sequence))
+            note_loss(salvage, is_oldest ? reader : reader - 1);
+        salvage->sequence = max_u64(salvage->sequence + 1, first) - 1;
+    }
+    uint64_t before = salvage->sequence;
+    TRY(salvage_records(salvage, reader));
+    if (!header_tells_sequence(state) && salvage->sequence == before)
+        note_loss(salvage, reader);
+    return TAMIS_OK;
+}
+
+static tamis_status report_damage(log_survey *survey, finding_sink *sink) {
+    const live_logs *logs = &survey->logs;
+    log_salvage salvage = {survey, sink, survey->state.last_sequence, NULL};
+    memtable_release(survey->changes);
+    survey->changes = NULL;
+    TRY(memtable_new(survey->memtable_size, salvage.sequence, &survey->changes));
+
+    file_path oldest;
+    folder_path(survey->folder, FILE_TYPE_LOG, survey->state.oldest_log, &oldest);
+    file_place place = whole_file(survey->state_is_guessed ? survey->folder->dir : oldest.text);
+    uint64_t places = sink->report.damaged_places;
+    if (survey->lacks_oldest) {
+        TRY(found_damage(sink, place, error_restore(&survey->verdict)));
+        salvage.lost_in = place.path;
+    }
+    for (size_t i = 0; i < logs->count; i++)
+        TRY(salvage_log(&salvage, &logs->readers[i]));
+    if (logs->count > 0 && salvage.sequence < survey->state.durable_sequence)
+        note_loss(&salvage, &logs->readers[logs->count - 1]);
+
+    place = salvage.lost_in ? whole_file(salvage.lost_in) : place;
+    if (sink->report.damaged_places == places)
+        TRY(found_damage(sink, place, error_restore(&survey->verdict)));
+    if (salvage.lost_in)
+        found_loss(sink, place, slice_of(NULL, 0), slice_of(NULL, 0),
+                   "some of the latest writes cannot be read");
+    return TAMIS_OK;
+}
+
+tamis_status log_survey_report(log_survey *survey, finding_sink *sink) {
+    for (size_t i = 0; i < survey->logs.count; i++) {
+        sink->report.files++;
+        sink->report.bytes += survey->logs.readers[i].size;
+    }
+    if (survey->verdict.status != TAMIS_OK)
+        TRY(report_damage(survey, sink));
+    else if (error_restore(&survey->torn_tail) != TAMIS_OK)
+        found(sink, TAMIS_FINDING_NOTE, survey->folder->dir,
+              "the logs end in a write that is not whole, as a crash or a live writer leaves "
+              "them (%s)",
+              tamis_last_error());
+    sink->report.log_entries = memtable_count(survey->changes);
+    return TAMIS_OK;
+}
+
+bool log_survey_has(const log_survey *survey, uint64_t number) {
+    for (size_t i = 0; i < survey->logs.count; i++)
+        if (survey->logs.readers[i].header.number == number)
+            return true;
+    return false;
+}
+
+void log_survey_free(log_survey *survey) {
+    live_logs_close(&survey->logs);
+    memtable_release(survey->changes);
+    *survey = (log_survey){0};
+}

@@ -1,0 +1,270 @@
+#include "repair/mend.h"
+
+#include <inttypes.h>
+
+#include "engine/journal.h"
+#include "engine/ledger.h"
+#include "repair/remerge.h"
+#include "repair/set_aside.h"
+
+typedef struct {
+    store_survey *survey;
+    bool replaces_logs;
+    version_edit files, merged, range_file;
+    manifest_image manifest;
+
+    run_output output;
+    uint64_t saved_entries;
+    memory_arena arena;
+    range_node *ranges;
+    uint64_t range_count;
+    run_file *sound_ranges;
+    const kv_entry *last_range; /* that was written */
+} mending;
+
+static version_edit *live_files(mending *work) {
+    return work->survey->needs_merge ? &work->merged : &work->files;
+}
+
+/* The remembered options went with the manifest, but the newest file shows some of them. */
+static tamis_status guess_options(store_survey *survey) {
+    store_options *options = &survey->options;
+    TRY(store_options_parse(options, NULL));
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const sstable *table = survey_run(survey, i)->blocks.table;
+        if (!table || table->properties.range_deletes > 0 ||
+            table->partitions[0].filter.kind >= FILTER_KIND_COUNT)
+            continue;
+        for (size_t level = 0; level < LEVEL_COUNT; level++)
+            options->filter.by_level[level] = table->partitions[0].filter.kind;
+        prefix_rule prefix = table->properties.prefix;
+        options->prefix_delimiter = (int)prefix.delimiter - 1;
+        options->prefix_length = prefix.delimiter ? 0 : min_u64(prefix.length, TAMIS_MAX_KEY_SIZE);
+    }
+    return store_options_apply(options, survey->sink->caller.options);
+}
+
+static tamis_status save_entry(void *context, const kv_entry *entry) {
+    mending *work = context;
+    work->saved_entries++;
+    if (entry->kind != ENTRY_RANGE_DELETE)
+        return output_add(&work->output, entry);
+    range_node *root = range_tree_add(work->ranges, &work->arena, entry, false);
+    if (!root)
+        return fail_no_memory();
+    work->ranges = root;
+    work->range_count++;
+    return TAMIS_OK;
+}
+
+static tamis_status salvage_run(mending *work, const surveyed_run *damaged) {
+    store_survey *survey = work->survey;
+    work->saved_entries = 0;
+    work->output = output_new(survey, &work->files, (unsigned)damaged->listed.level,
+                              damaged->listed.order, damaged->blocks.header.sequence);
+    if (damaged->run && !survey->needs_merge)
+        work->output.plan.swept_sequence = damaged->run->table.properties.swept_sequence;
+    TRY(output_end_file(&work->output, block_source_visit(damaged->blocks, save_entry, work)));
+    found(survey->sink, TAMIS_FINDING_ACTION, pooled_file_path(damaged->blocks.bytes),
+          "write its readable entries (%" PRIu64 ") anew, with new filters and a new index",
+          work->saved_entries);
+    return TAMIS_OK;
+}
+
+static tamis_status take_run(mending *work, const surveyed_run *surveyed) {
+    if (surveyed->standing == RUN_DAMAGED)
+        return salvage_run(work, surveyed);
+    if (surveyed->standing != RUN_SOUND)
+        return TAMIS_OK;
+    if (surveyed->run->table.properties.range_deletes > 0) {
+        work->sound_ranges = surveyed->run;
+        return block_source_visit(surveyed->blocks, save_entry, work);
+    }
+    return edit_add(&work->files,
+                    (placed_file){run_file_retain(surveyed->run), (unsigned)surveyed->listed.level,
+                                  surveyed->listed.order});
+}
+
+static tamis_status save_memtable(mending *work, const memtable *changes) {
+    TRY(range_tree_visit(changes->ranges, save_entry, work));
+    kv_cursor *cursor;
+    TRY(memtable_cursor_new(changes, SEQUENCE_MAX, false, &cursor));
+    tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
+    while (status == TAMIS_OK && (status = save_entry(work, cursor->entry)) == TAMIS_OK)
+        status = cursor->ops->next(cursor);
+    cursor->ops->free(cursor);
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+static tamis_status take_logs(mending *work) {
+    store_survey *survey = work->survey;
+    const memtable *changes = survey->logs.changes;
+    if (memtable_count(changes) == 0)
+        return TAMIS_OK;
+    found(survey->sink, TAMIS_FINDING_ACTION, survey->logs.logs.readers[0].input->path,
+          "write the readable changes of the logs (%" PRIu64 ") as a run", memtable_count(changes));
+    work->output = output_new(survey, &work->files, 0, folder_take_number(&survey->folder),
+                              changes->first_sequence);
+    return output_end_file(&work->output, save_memtable(work, changes));
+}
+
+/* Files that a crash left over repeat range deletes. */
+static tamis_status write_range(void *context, const kv_entry *range) {
+    mending *work = context;
+    const kv_entry *last = work->last_range;
+    work->last_range = range;
+    if (last && last->sequence == range->sequence && slice_equal(last->key, range->key))
+        return TAMIS_OK;
+    return output_add(&work->output, range);
+}
+
+static tamis_status write_files(mending *work) {
+    store_survey *survey = work->survey;
+    for (size_t i = 0; i < survey_run_count(survey); i++)
+        TRY(take_run(work, survey_run(survey, i)));
+    if (work->replaces_logs)
+        TRY(take_logs(work));
+    if (survey->needs_merge)
+        TRY(remerge(survey, &work->files, &work->merged));
+    if (work->sound_ranges && work->sound_ranges->table.properties.entries == work->range_count)
+        return edit_add(&work->range_file,
+                        (placed_file){.file = run_file_retain(work->sound_ranges)});
+    work->output = output_new(survey, &work->range_file, 0, 0, 0);
+    work->output.plan.filter.kind = FILTER_NONE;
+    return output_end_file(&work->output, range_tree_visit(work->ranges, write_range, work));
+}
+
+static tamis_status describe_files(manifest_image *manifest, const version_edit *files,
+                                   file_role role) {
+    for (size_t i = 0; i < edit_added_count(files); i++) {
+        const placed_file *placed = &edit_added(files)[i];
+        const sstable *table = &placed->file->table;
+        manifest_file listed = {table->header.number, role,
+                                placed->level,        placed->order,
+                                table->file_size,     table_fingerprint(table)};
+        TRY(buf_append(&manifest->files, &listed, sizeof listed));
+        manifest->state.last_sequence =
+            max_u64(manifest->state.last_sequence,
+                    max_u64(table->properties.newest_sequence, table->properties.swept_sequence));
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status start_log(store_survey *survey, manifest_state *state) {
+    state->last_sequence =
+        max_u64(state->last_sequence, memtable_last_sequence(survey->logs.changes));
+    state->durable_sequence = state->last_sequence;
+    log_journal journal;
+    journal_init(&journal, &survey->folder);
+    tamis_status status = journal_rotate(&journal, state->last_sequence + 1);
+    if (status == TAMIS_OK)
+        status = journal_seal(&journal);
+    journal_state log = journal_get_state(&journal);
+    state->oldest_log = log.active_number;
+    state->sealed_log_size = log.active_size;
+    journal_destroy(&journal);
+    return status;
+}
+
+static tamis_status set_damaged_files_aside(store_survey *survey) {
+    const store_folder *folder = &survey->folder;
+    file_path path;
+    if (survey->takes_all_files && survey->manifest_failure.status != TAMIS_NOT_FOUND)
+        TRY(set_aside(survey, folder_named_path(folder, MANIFEST_NAME, &path)));
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const surveyed_run *surveyed = survey_run(survey, i);
+        if (surveyed->standing == RUN_DAMAGED || surveyed->standing == RUN_WRONG)
+            TRY(set_aside(survey,
+                          folder_path(folder, FILE_TYPE_RUN, surveyed->listed.number, &path)));
+    }
+    const log_survey *logs = &survey->logs;
+    bool are_in_doubt = logs->verdict.status != TAMIS_OK ||
+                        (survey->takes_all_files && logs->torn_tail.status != TAMIS_OK);
+    for (size_t i = 0; are_in_doubt && i < logs->logs.count; i++)
+        TRY(set_aside(survey, logs->logs.readers[i].input->path));
+    return TAMIS_OK;
+}
+
+static void keep_files(const version_edit *files) {
+    for (size_t i = 0; i < edit_added_count(files); i++)
+        edit_added(files)[i].file->is_unwanted = false;
+}
+
+static tamis_status commit(mending *work) {
+    store_survey *survey = work->survey;
+    manifest_state *state = &work->manifest.state;
+    *state = survey->manifest.state;
+    state->store_id = survey->folder.store_id;
+    TRY(describe_files(&work->manifest, live_files(work), ROLE_ENTRIES));
+    TRY(describe_files(&work->manifest, &work->range_file, ROLE_RANGE_DELETES));
+    if (work->replaces_logs)
+        TRY(start_log(survey, state));
+    state->next_number = survey->folder.next_number;
+    TRY(folder_sync(&survey->folder));
+    /* A write that fails may have landed. */
+    keep_files(live_files(work));
+    keep_files(&work->range_file);
+    return manifest_write(&survey->folder, &work->manifest);
+}
+
+static void remove_replaced_files(mending *work) {
+    store_survey *survey = work->survey;
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const surveyed_run *surveyed = survey_run(survey, i);
+        if (surveyed->run)
+            surveyed->run->is_unwanted = surveyed->standing != RUN_UNUSED;
+        else if (surveyed->standing != RUN_UNUSED)
+            folder_discard(&survey->folder, FILE_TYPE_RUN, surveyed->listed.number);
+    }
+    keep_files(live_files(work));
+    keep_files(&work->range_file);
+    for (size_t i = 0; work->replaces_logs && i < survey->logs.logs.count; i++)
+        folder_discard(&survey->folder, FILE_TYPE_LOG, survey->logs.logs.readers[i].header.number);
+}
+
+static void announce_manifest(const mending *work) {
+    store_survey *survey = work->survey;
+    file_path path;
+    folder_named_path(&survey->folder, MANIFEST_NAME, &path);
+    if (survey->takes_all_files)
+        found(survey->sink, TAMIS_FINDING_NOTE, path.text,
+              "without it, nothing shows whether a run file has gone, or was left by a crash");
+    if (survey->manifest_failure.status != TAMIS_OK)
+        found(survey->sink, TAMIS_FINDING_NOTE, path.text,
+              "the options that it remembered are lost; they are now: %s",
+              (const char *)work->manifest.options.data);
+    found(survey->sink, TAMIS_FINDING_ACTION, path.text, "%s",
+          survey->needs_merge ? "merge the files that overlap, and write a new manifest"
+                              : "write a new manifest");
+}
+
+static tamis_status mend(mending *work) {
+    store_survey *survey = work->survey;
+    const folder_listing *listing = &survey->listing;
+    survey->folder.next_number =
+        max_u64(survey->manifest.state.next_number,
+                listing->count ? listing->files[listing->count - 1].number + 1 : 1);
+    if (survey->manifest_failure.status != TAMIS_OK)
+        TRY(guess_options(survey));
+    TRY(ledger_describe(NULL, &survey->options, &work->manifest));
+    TRY(write_files(work));
+    TRY(set_damaged_files_aside(survey));
+    announce_manifest(work);
+    if (survey->sink->caller.dry_run)
+        return TAMIS_OK;
+    TRY(commit(work));
+    remove_replaced_files(work);
+    return TAMIS_OK;
+}
+
+tamis_status mend_store(store_survey *survey) {
+    mending work = {survey, .replaces_logs =
+                                survey->takes_all_files || survey->logs.verdict.status != TAMIS_OK};
+    tamis_status status = mend(&work);
+    edit_free(&work.files);
+    edit_free(&work.merged);
+    edit_free(&work.range_file);
+    manifest_image_free(&work.manifest);
+    arena_free(&work.arena);
+    return status;
+}

@@ -1,0 +1,85 @@
+#include "repair/repair.h"
+
+#include "engine/db.h"
+#include "repair/mend.h"
+
+static tamis_status verify(store_survey *survey) {
+    TRY(survey_take(survey));
+    return findings_verdict(survey->sink);
+}
+
+static tamis_status repair(store_survey *survey, file **lock) {
+    const store_folder *folder = &survey->folder;
+    const finding_sink *sink = survey->sink;
+    if (survey->options.read_only && !sink->caller.dry_run)
+        return fail(TAMIS_READ_ONLY, "cannot repair %s with read_only=true", folder->dir);
+    tamis_status status = folder->fs->lock_dir(folder->fs, folder->dir, lock);
+    if (status == TAMIS_NOT_FOUND)
+        return fail_no_store(folder, "there is no such folder");
+    TRY(status);
+    TRY(survey_take(survey));
+    /* What cannot be read today may be sound, so it is not given up. */
+    if (sink->obstacle.status != TAMIS_OK)
+        return fail(sink->obstacle.status, "%s; nothing was changed", sink->obstacle.text);
+    if (sink->report.damaged_places == 0)
+        return TAMIS_OK;
+    TRY(mend_store(survey));
+    return sink->caller.dry_run ? findings_verdict(sink) : TAMIS_OK;
+}
+
+static tamis_status check_store(file_system *fs, const char *dir, bool repairs,
+                                finding_sink *sink) {
+    store_survey *survey = mem_zalloc_aligned(sizeof *survey);
+    if (!survey)
+        return fail_no_memory();
+    file *lock = NULL;
+    tamis_status status = survey_init(survey, fs, dir, !repairs, sink);
+    if (status == TAMIS_OK)
+        status = repairs ? repair(survey, &lock) : verify(survey);
+    saved_error result;
+    error_save(&result, status);
+    survey_close(survey);
+    mem_free(survey);
+    file_close(lock);
+    return error_restore(&result);
+}
+
+static tamis_status check_for_caller(file_system *fs, const char *dir, bool repairs,
+                                     const tamis_check_options *options,
+                                     tamis_check_report *report) {
+    if (!dir)
+        return fail(TAMIS_INVALID, "the store's path is NULL");
+    finding_sink sink = {0};
+    if (options) {
+        TRY(struct_size_check(options->size, sizeof *options, "tamis_check_options"));
+        sink.caller = *options;
+    }
+    if (report) {
+        TRY(struct_size_check(report->size, sizeof report->size, "tamis_check_report"));
+        sink.report.size = report->size;
+    }
+    tamis_status status = check_store(fs, dir, repairs, &sink);
+    if (report)
+        memcpy(report, &sink.report, min_u64(report->size, sizeof *report));
+    return status;
+}
+
+tamis_status store_verify(file_system *fs, const char *dir, const tamis_check_options *options,
+                          tamis_check_report *report) {
+    return check_for_caller(fs, dir, false, options, report);
+}
+
+tamis_status store_repair(file_system *fs, const char *dir, const tamis_check_options *options,
+                          tamis_check_report *report) {
+    return check_for_caller(fs, dir, true, options, report);
+}
+
+tamis_status tamis_verify(const char *dir, const tamis_check_options *options,
+                          tamis_check_report *report) {
+    return store_verify(posix_file_system(), dir, options, report);
+}
+
+tamis_status tamis_repair(const char *dir, const tamis_check_options *options,
+                          tamis_check_report *report) {
+    return store_repair(posix_file_system(), dir, options, report);
+}

@@ -1,0 +1,293 @@
+#include "repair/survey.h"
+
+#include <stdlib.h>
+
+#include "engine/version.h"
+#include "repair/headers.h"
+
+enum { TRIES_MAX = 1000, OPEN_FILES_MAX = 200 };
+
+tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir, bool beside_writer,
+                         finding_sink *sink) {
+    *survey = (store_survey){.sink = sink};
+    survey->shelf = (file_shelf){.folder = &survey->folder, .lanes = &survey->lanes};
+    tamis_status status = store_options_parse(&survey->options, sink->caller.options);
+    file_pool_init(&survey->shelf.pool, fs, FILE_READ,
+                   min_u64(survey->options.max_open_files, OPEN_FILES_MAX), beside_writer);
+    TRY(lanes_init(&survey->lanes, fs));
+    TRY(status);
+    return folder_init(&survey->folder, fs, dir);
+}
+
+static void forget_files(store_survey *survey) {
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        surveyed_run *surveyed = survey_run(survey, i);
+        if (!surveyed->run)
+            pooled_file_free(surveyed->blocks.bytes);
+        run_file_release(surveyed->run);
+    }
+    tamis_buf_free(&survey->runs);
+    log_survey_free(&survey->logs);
+    folder_listing_free(&survey->listing);
+}
+
+void survey_close(store_survey *survey) {
+    forget_files(survey);
+    manifest_image_free(&survey->manifest);
+    file_pool_destroy(&survey->shelf.pool);
+    lanes_destroy(&survey->lanes);
+}
+
+static tamis_status take_options(store_survey *survey) {
+    tamis_status status = store_options_parse(&survey->options, survey->manifest.options.data);
+    if (status != TAMIS_OK)
+        return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
+                    "%s/" MANIFEST_NAME ": cannot take its options: %s", survey->folder.dir,
+                    tamis_last_error());
+    return store_options_apply(&survey->options, survey->sink->caller.options);
+}
+
+/* The newest files go first, since a writer removes those soonest. */
+static tamis_status open_named_runs(store_survey *survey, bool *is_whole) {
+    const manifest_image *manifest = &survey->manifest;
+    for (size_t i = 0; i < manifest_file_count(manifest); i++) {
+        surveyed_run named = {manifest_files(manifest)[i], .is_named = true};
+        TRY(buf_append(&survey->runs, &named, sizeof named));
+    }
+    for (size_t i = survey_run_count(survey); i-- > 0;) {
+        surveyed_run *named = survey_run(survey, i);
+        tamis_status status = run_file_open(&survey->shelf, named->listed.number, &named->run);
+        if (status == TAMIS_NO_MEMORY)
+            return status;
+        *is_whole &= status == TAMIS_OK;
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status open_store(store_survey *survey, bool *is_whole) {
+    store_folder *folder = &survey->folder;
+    tamis_status status = manifest_read(folder, &survey->manifest);
+    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND && status != TAMIS_CORRUPT)
+        return status;
+    error_save(&survey->manifest_failure, status);
+    *is_whole = status == TAMIS_OK;
+    status = folder_list(folder, &survey->listing);
+    if (status == TAMIS_NOT_FOUND)
+        return fail_no_store(folder, "there is no such folder");
+    if (status != TAMIS_OK || !*is_whole)
+        return status;
+    folder->store_id = survey->manifest.state.store_id;
+    TRY(take_options(survey));
+    TRY(log_survey_read(&survey->logs, folder, &survey->listing, survey->manifest.state,
+                        survey->options.memtable_size));
+    *is_whole = survey->logs.verdict.status == TAMIS_OK;
+    return open_named_runs(survey, is_whole);
+}
+
+/* Beside a writer, only what is wrong twice under the same manifest is damage. */
+static tamis_status open_at_one_moment(store_survey *survey) {
+    manifest_image before = {0};
+    const manifest_image *now = &survey->manifest;
+    tamis_status status = TAMIS_OK;
+    for (unsigned tries = 1; status == TAMIS_OK; tries++) {
+        bool is_whole = false;
+        status = open_store(survey, &is_whole);
+        bool is_unchanged = tries > 1 &&
+                            memcmp(&before.state, &now->state, sizeof now->state) == 0 &&
+                            slice_equal(buf_slice(&before.files), buf_slice(&now->files));
+        if (status != TAMIS_OK || is_whole || is_unchanged || !survey->shelf.pool.keeps_all)
+            break;
+        if (tries == TRIES_MAX)
+            status = fail(TAMIS_BUSY, "%s changes too fast to be checked beside its writer",
+                          survey->folder.dir);
+        forget_files(survey);
+        manifest_image_free(&before);
+        before = survey->manifest;
+        survey->manifest = (manifest_image){0};
+    }
+    manifest_image_free(&before);
+    return status;
+}
+
+static int by_number(const void *number, const void *listed) {
+    return compare_u64(load_u64(number), ((const manifest_file *)listed)->number);
+}
+
+static bool is_named(const store_survey *survey, uint64_t number) {
+    size_t count = manifest_file_count(&survey->manifest);
+    return count > 0 && bsearch(&number, manifest_files(&survey->manifest), count,
+                                sizeof(manifest_file), by_number);
+}
+
+/* If files that it names are gone and others have come, it may be an old copy: the others would
+ * then hold the store's newest data. */
+static bool manifest_may_be_outdated(const store_survey *survey) {
+    size_t named = 0, others = 0;
+    for (size_t i = 0; i < survey->listing.count; i++)
+        if (survey->listing.files[i].type == FILE_TYPE_RUN)
+            ++*(is_named(survey, survey->listing.files[i].number) ? &named : &others);
+    return others > 0 &&
+           (survey->logs.lacks_oldest || named < manifest_file_count(&survey->manifest));
+}
+
+static tamis_status place_files(const store_survey *survey, placed_file *placed, size_t *count) {
+    size_t range_files = 0;
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const surveyed_run *named = survey_run(survey, i);
+        if (!named->run || table_fingerprint(&named->run->table) != named->listed.fingerprint)
+            continue;
+        const sstable *table = &named->run->table;
+        bool is_for_ranges = named->listed.role == ROLE_RANGE_DELETES;
+        range_files += is_for_ranges;
+        if (table->properties.newest_sequence > survey->manifest.state.last_sequence ||
+            is_for_ranges != (table->properties.range_deletes > 0) || range_files > 1)
+            return fail(TAMIS_CORRUPT, "%s does not fit its place", table_path(table));
+        if (!is_for_ranges)
+            placed[(*count)++] =
+                (placed_file){named->run, (unsigned)named->listed.level, named->listed.order};
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status check_manifest_against_files(const store_survey *survey) {
+    placed_file *placed = mem_alloc(survey_run_count(survey) * sizeof *placed);
+    store_version *version = NULL;
+    size_t count = 0;
+    tamis_status status = placed ? place_files(survey, placed, &count) : fail_no_memory();
+    if (status == TAMIS_OK)
+        status = version_new(placed, count, survey->manifest.state.last_sequence, &version);
+    version_release(version);
+    mem_free(placed);
+    if (status != TAMIS_CORRUPT)
+        return status;
+    return fail(status, "%s/" MANIFEST_NAME ": it disagrees with the files: %s", survey->folder.dir,
+                tamis_last_error());
+}
+
+static tamis_status judge_manifest(store_survey *survey) {
+    store_folder *folder = &survey->folder;
+    file_path path;
+    file_place place = whole_file(folder_named_path(folder, MANIFEST_NAME, &path));
+    tamis_status status = survey->manifest_failure.status;
+    if (status == TAMIS_OK) {
+        status = check_manifest_against_files(survey);
+        survey->takes_all_files = status != TAMIS_OK || manifest_may_be_outdated(survey);
+        return found_damage(survey->sink, place, status);
+    }
+    survey->takes_all_files = true;
+    tamis_status elected = headers_elect_store(folder, &survey->listing, &folder->store_id);
+    if (elected == TAMIS_NOT_FOUND && status == TAMIS_NOT_FOUND)
+        return fail_no_store(folder, "it has no " MANIFEST_NAME ", and no run file or log");
+    if (elected != TAMIS_NOT_FOUND)
+        TRY(elected);
+    if (status == TAMIS_NOT_FOUND)
+        error_set("%s: the manifest is missing", place.path);
+    else
+        error_restore(&survey->manifest_failure);
+    TRY(found_damage(survey->sink, place, TAMIS_CORRUPT));
+    if (elected == TAMIS_NOT_FOUND)
+        return fail(TAMIS_CORRUPT, "%s; no run file or log is left to rebuild it from",
+                    survey->manifest_failure.text);
+    return TAMIS_OK;
+}
+
+static tamis_status add_unnamed_runs(store_survey *survey) {
+    for (size_t i = 0; i < survey->listing.count; i++) {
+        numbered_file listed = survey->listing.files[i];
+        if (listed.type != FILE_TYPE_RUN || is_named(survey, listed.number))
+            continue;
+        surveyed_run unnamed = {.listed.number = listed.number};
+        TRY(buf_reserve(&survey->runs, sizeof unnamed));
+        tamis_status status = run_file_open(&survey->shelf, listed.number, &unnamed.run);
+        if (status == TAMIS_NO_MEMORY)
+            return status;
+        TRY(buf_append(&survey->runs, &unnamed, sizeof unnamed));
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status guess_live_logs(store_survey *survey) {
+    uint64_t flushed = 0, newest = survey->manifest.state.last_sequence;
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const surveyed_run *surveyed = survey_run(survey, i);
+        if (!surveyed->run || surveyed->standing == RUN_UNUSED || surveyed->standing == RUN_WRONG)
+            continue;
+        flushed = max_u64(flushed, surveyed->run->table.properties.swept_sequence);
+        newest = max_u64(newest, surveyed->run->table.properties.newest_sequence);
+    }
+    /* A log that the manifest misses may have been flushed since, or may be lost. */
+    if (survey->logs.lacks_oldest) {
+        file_path path;
+        folder_path(&survey->folder, FILE_TYPE_LOG, survey->manifest.state.oldest_log, &path);
+        TRY(found_damage(survey->sink, whole_file(path.text),
+                         error_restore(&survey->logs.verdict)));
+        found_loss(survey->sink, whole_file(path.text), slice_of(NULL, 0), slice_of(NULL, 0),
+                   "unless the manifest is an old copy, some of the latest writes are gone");
+    }
+    log_survey_free(&survey->logs);
+    return log_survey_guess(&survey->logs, &survey->folder, &survey->listing, flushed,
+                            max_u64(flushed, newest), survey->options.memtable_size);
+}
+
+static bool has_load(const store_survey *survey, uint64_t sequence) {
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const sstable *table = survey_run(survey, i)->blocks.table;
+        if (table && table->header.sequence == sequence && table->properties.swept_sequence == 0)
+            return true;
+    }
+    return false;
+}
+
+/* A load starts a log, and then gives its files the sequence before that log's, one by one. */
+static void note_half_committed_load(store_survey *survey) {
+    const live_logs *logs = &survey->logs.logs;
+    const file_header *log = logs->count ? &logs->readers[logs->count - 1].header : NULL;
+    if (!log || !has_load(survey, log->sequence - 1))
+        return;
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const surveyed_run *surveyed = survey_run(survey, i);
+        if (!surveyed->run || surveyed->standing != RUN_UNUSED ||
+            surveyed->listed.number > log->number)
+            continue;
+        const sstable *table = &surveyed->run->table;
+        found_loss(survey->sink, whole_file(table_path(table)), table->properties.smallest_key,
+                   table->properties.largest_key,
+                   "its bulk load may have been cut short while it was being committed");
+    }
+}
+
+static void note_unused_files(store_survey *survey) {
+    for (size_t i = 0; i < survey->listing.count; i++) {
+        numbered_file listed = survey->listing.files[i];
+        bool is_judged = listed.type == FILE_TYPE_LOG
+                             ? log_survey_has(&survey->logs, listed.number)
+                             : survey->takes_all_files || is_named(survey, listed.number);
+        file_path path;
+        if (!is_judged)
+            found(survey->sink, TAMIS_FINDING_NOTE,
+                  folder_path(&survey->folder, listed.type, listed.number, &path),
+                  "the store does not use it: it is left over, still being written, or foreign");
+    }
+}
+
+tamis_status survey_take(store_survey *survey) {
+    TRY(open_at_one_moment(survey));
+    TRY(judge_manifest(survey));
+    survey->needs_merge = survey->takes_all_files;
+    if (survey->takes_all_files)
+        TRY(add_unnamed_runs(survey));
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const surveyed_run *surveyed = survey_run(survey, i);
+        survey->sink->bytes_due +=
+            surveyed->run ? surveyed->run->table.file_size : surveyed->listed.size;
+    }
+    for (size_t i = 0; i < survey_run_count(survey); i++)
+        TRY(survey_judge_run(survey, survey_run(survey, i)));
+    if (survey->takes_all_files) {
+        TRY(guess_live_logs(survey));
+        note_half_committed_load(survey);
+    }
+    TRY(log_survey_report(&survey->logs, survey->sink));
+    note_unused_files(survey);
+    return TAMIS_OK;
+}

@@ -1,0 +1,66 @@
+/* The state of every file of a store: all that verifying does, and all that a repair goes by. */
+#ifndef TAMIS_REPAIR_SURVEY_H
+#define TAMIS_REPAIR_SURVEY_H
+
+#include "engine/options.h"
+#include "engine/run_file.h"
+#include "repair/block_walk.h"
+#include "repair/log_survey.h"
+
+typedef enum {
+    RUN_UNUSED, /* not part of the store, or not there */
+    RUN_SOUND,
+    RUN_DAMAGED,
+    RUN_WRONG, /* the store's own, but not the file that belongs under this name */
+} run_standing;
+
+typedef struct {
+    manifest_file listed; /* just its number, unless the manifest names it */
+    bool is_named;
+    run_standing standing;
+    run_file *run;       /* NULL if it does not open */
+    block_source blocks; /* of one that is sound or damaged */
+} surveyed_run;
+
+typedef struct {
+    finding_sink *sink;
+    store_folder folder;
+    lane_set lanes;
+    file_shelf shelf;
+    store_options options;
+
+    manifest_image manifest;
+    saved_error manifest_failure; /* TAMIS_NOT_FOUND if there is none */
+    folder_listing listing;
+    tamis_buf runs; /* of surveyed_run */
+    log_survey logs;
+
+    bool takes_all_files; /* the manifest cannot say which files are live */
+    bool needs_merge;     /* nothing says which run is newer than which */
+} store_survey;
+
+/* With `beside_writer` the files stay open, so that it can remove them. Close the survey whatever
+ * the result. */
+tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir, bool beside_writer,
+                         finding_sink *sink);
+void survey_close(store_survey *survey);
+
+/* Damage goes to the sink, and is no failure. */
+tamis_status survey_take(store_survey *survey);
+
+/* Checks one run file, opening it if that has not been done, and sets its standing. */
+tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed);
+
+static inline size_t survey_run_count(const store_survey *survey) {
+    return survey->runs.size / sizeof(surveyed_run);
+}
+
+static inline surveyed_run *survey_run(const store_survey *survey, size_t index) {
+    return (surveyed_run *)survey->runs.data + index;
+}
+
+static inline tamis_status fail_no_store(const store_folder *folder, const char *why) {
+    return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->dir, why);
+}
+
+#endif

@@ -1,0 +1,236 @@
+/* Judging one run file, whether or not it opens. */
+#include "repair/headers.h"
+#include "repair/run_check.h"
+#include "repair/survey.h"
+
+/* What can be learnt of a file that does not open. */
+typedef struct {
+    header_state header;
+    saved_error header_failure, footer_failure;
+    uint64_t footer_offset, claimed_end;
+    table_footer footer;
+
+    uint64_t sound_end; /* of the last sound block, or 0 */
+    bool has_ranges, has_base;
+    tamis_buf first_key, last_key;
+} remains;
+
+static void lose_all(store_survey *survey, const char *path) {
+    found_loss(survey->sink, whole_file(path), slice_of(NULL, 0), slice_of(NULL, 0),
+               "nothing tells which keys it held");
+}
+
+static void leave_out_load(store_survey *survey, const char *path) {
+    found(survey->sink, TAMIS_FINDING_NOTE, path, "it is of a bulk load that was never committed");
+}
+
+static tamis_status list_neighbours(const store_survey *survey, const surveyed_run *surveyed,
+                                    tamis_buf *ranges) {
+    const manifest_file *own = &surveyed->listed;
+    if (survey->takes_all_files || own->role != ROLE_ENTRIES)
+        return TAMIS_OK;
+    for (size_t i = 0; i < survey_run_count(survey); i++) {
+        const surveyed_run *other = survey_run(survey, i);
+        if (!other->run || other->listed.role != own->role || other->listed.level != own->level ||
+            other->listed.order != own->order ||
+            table_fingerprint(&other->run->table) != other->listed.fingerprint)
+            continue;
+        key_range range = table_range(&other->run->table);
+        TRY(buf_append(ranges, &range, sizeof range));
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status check_blocks(store_survey *survey, const surveyed_run *surveyed,
+                                 uint64_t size) {
+    tamis_buf neighbours = {0};
+    block_totals totals;
+    tamis_status status = surveyed->run ? TAMIS_OK : list_neighbours(survey, surveyed, &neighbours);
+    if (status == TAMIS_OK)
+        status = run_check(surveyed->blocks, neighbours.data, neighbours.size / sizeof(key_range),
+                           survey->sink, &totals);
+    tamis_buf_free(&neighbours);
+    survey->sink->report.files++;
+    survey->sink->report.bytes += size;
+    findings_advance(survey->sink, size);
+    return status;
+}
+
+static tamis_status judge_open_run(store_survey *survey, surveyed_run *surveyed) {
+    const sstable *table = &surveyed->run->table;
+    const table_properties *properties = &table->properties;
+    file_place place = whole_file(table_path(table));
+    if (surveyed->is_named && (table->file_size != surveyed->listed.size ||
+                               table_fingerprint(table) != surveyed->listed.fingerprint)) {
+        surveyed->standing = RUN_WRONG;
+        TRY(found_damage(
+            survey->sink, place,
+            fail(TAMIS_CORRUPT, "%s: it is not the run file that the manifest names", place.path)));
+        lose_all(survey, place.path);
+        return TAMIS_OK;
+    }
+    if (!surveyed->is_named && table->header.sequence == 0 && properties->range_deletes == 0) {
+        leave_out_load(survey, place.path);
+        return TAMIS_OK;
+    }
+    uint64_t places = survey->sink->report.damaged_places;
+    if (properties->range_deletes > 0 && properties->range_deletes < properties->entries)
+        TRY(found_damage(
+            survey->sink, place,
+            fail(TAMIS_CORRUPT, "%s: it holds range deletes among its entries", place.path)));
+    surveyed->blocks = block_source_of(table);
+    TRY(check_blocks(survey, surveyed, table->file_size));
+    surveyed->standing = survey->sink->report.damaged_places > places ? RUN_DAMAGED : RUN_SOUND;
+    return TAMIS_OK;
+}
+
+static tamis_status read_footer(file *source, block_source *blocks, remains *left) {
+    if (blocks->end < FILE_HEADER_SIZE + TABLE_FOOTER_SIZE)
+        return TAMIS_OK;
+    left->footer_offset = blocks->end - TABLE_FOOTER_SIZE;
+    tamis_buf scratch = {0};
+    const uint8_t *bytes;
+    tamis_status status =
+        file_read(source, left->footer_offset, TABLE_FOOTER_SIZE, &scratch, &bytes);
+    if (status == TAMIS_OK) {
+        left->claimed_end = load_u64(bytes);
+        tamis_status decoded =
+            footer_decode(bytes, &blocks->header, left->footer_offset, &left->footer);
+        blocks->end_is_known = decoded == TAMIS_OK;
+        error_save(&left->footer_failure, decoded);
+    }
+    tamis_buf_free(&scratch);
+    return status;
+}
+
+static tamis_status read_ends(block_source *blocks, remains *left) {
+    file *source;
+    TRY(pooled_file_pin(blocks->bytes, &source));
+    tamis_status status = header_examine(source, FILE_TYPE_RUN, &blocks->header, &left->header);
+    error_save(&left->header_failure, left->header == HEADER_SOUND ? TAMIS_OK : TAMIS_CORRUPT);
+    if (status == TAMIS_OK)
+        status = file_size(source, &blocks->end);
+    if (status == TAMIS_OK)
+        status = read_footer(source, blocks, left);
+    pooled_file_unpin(blocks->bytes);
+    return status;
+}
+
+static tamis_status scout_blocks(block_source blocks, remains *left) {
+    block_walk walk = {.source = blocks};
+    tamis_status status = TAMIS_OK;
+    while (status == TAMIS_OK || status == TAMIS_CORRUPT) {
+        status = block_walk_next(&walk);
+        if (status != TAMIS_OK)
+            continue;
+        if (left->sound_end == 0)
+            status = buf_assign(&left->first_key, buf_slice(&walk.first_key));
+        left->sound_end = walk.next_offset;
+        left->has_ranges = walk.cursor.entry.kind == ENTRY_RANGE_DELETE;
+    }
+    if (status == TAMIS_NOT_FOUND)
+        status = buf_assign(&left->last_key, buf_slice(&walk.last_key));
+    block_walk_free(&walk);
+    return status;
+}
+
+/* Without its base, the file's entries get the lowest sequences that they can have had. */
+static void settle_base(surveyed_run *surveyed, remains *left) {
+    block_source *blocks = &surveyed->blocks;
+    uint64_t by_manifest = surveyed->listed.fingerprint ^ left->footer.meta_checksum;
+    left->has_base = true;
+    if (header_tells_sequence(left->header) || left->has_ranges)
+        return;
+    left->has_base = surveyed->is_named && blocks->end_is_known && by_manifest <= SEQUENCE_MAX / 2;
+    blocks->header.sequence = left->has_base ? by_manifest : 1;
+}
+
+/* `opening` is why the file did not open. */
+static tamis_status report_ends(finding_sink *sink, const char *path, const remains *left,
+                                const saved_error *opening) {
+    file_place footer = {path, "footer", left->footer_offset};
+    TRY(found_damage(sink, (file_place){path, "header", 0}, error_restore(&left->header_failure)));
+    if (left->footer_failure.status != TAMIS_OK)
+        return found_damage(sink, footer,
+                            fail_at_place(error_restore(&left->footer_failure), footer));
+    if (left->header != HEADER_SOUND)
+        return TAMIS_OK;
+    file_place index = {path, "index", left->footer.index_offset};
+    return found_damage(sink, left->footer_offset ? index : footer, error_restore(opening));
+}
+
+static tamis_status judge_stranger(store_survey *survey, surveyed_run *surveyed, const char *path,
+                                   const remains *left) {
+    if (left->header == HEADER_MISPLACED)
+        surveyed->standing = RUN_WRONG;
+    if (surveyed->is_named || left->header == HEADER_MISPLACED) {
+        TRY(found_damage(survey->sink, (file_place){path, "header", 0},
+                         error_restore(&left->header_failure)));
+        lose_all(survey, path);
+    } else {
+        found(survey->sink, TAMIS_FINDING_NOTE, path, "%s",
+              left->header == HEADER_FOREIGN
+                  ? "it is a file of another store"
+                  : "nothing in it is this store's; if it once was, its keys are lost");
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status judge_remains(store_survey *survey, surveyed_run *surveyed, const char *path,
+                                  const saved_error *opening, remains *left) {
+    block_source *blocks = &surveyed->blocks;
+    TRY(pooled_file_new(&survey->shelf.pool, path, &blocks->bytes));
+    TRY(read_ends(blocks, left));
+    if (left->header == HEADER_FOREIGN || left->header == HEADER_MISPLACED)
+        return judge_stranger(survey, surveyed, path, left);
+    uint64_t size = blocks->end;
+    if (blocks->end_is_known)
+        blocks->end = left->claimed_end;
+    TRY(scout_blocks(*blocks, left));
+    if (!surveyed->is_named && left->header == HEADER_LOST && left->sound_end == 0 &&
+        !blocks->end_is_known)
+        return judge_stranger(survey, surveyed, path, left);
+    settle_base(surveyed, left);
+    if (!surveyed->is_named && blocks->header.sequence == 0 && left->sound_end > 0 &&
+        !left->has_ranges) {
+        leave_out_load(survey, path);
+        return TAMIS_OK;
+    }
+    /* A damaged footer may still be right about this. */
+    if (left->sound_end > 0 && left->sound_end == left->claimed_end) {
+        blocks->end = left->sound_end;
+        blocks->end_is_known = true;
+    }
+
+    surveyed->standing = RUN_DAMAGED;
+    TRY(report_ends(survey->sink, path, left, opening));
+    if (!left->has_base && left->sound_end > 0) {
+        survey->needs_merge = true;
+        found_loss(survey->sink, (file_place){path, "header", 0}, buf_slice(&left->first_key),
+                   buf_slice(&left->last_key), "the age of its entries is lost");
+    }
+    return check_blocks(survey, surveyed, size);
+}
+
+tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed) {
+    uint64_t number = surveyed->listed.number;
+    file_path path;
+    folder_path(&survey->folder, FILE_TYPE_RUN, number, &path);
+    tamis_status status =
+        surveyed->run ? TAMIS_OK : run_file_open(&survey->shelf, number, &surveyed->run);
+    if (status == TAMIS_OK)
+        return judge_open_run(survey, surveyed);
+    if (status == TAMIS_CORRUPT) {
+        saved_error opening;
+        error_save(&opening, status);
+        remains left = {0};
+        surveyed->blocks.header = (file_header){survey->folder.store_id, number, 0};
+        status = judge_remains(survey, surveyed, path.text, &opening, &left);
+        tamis_buf_free(&left.first_key);
+        tamis_buf_free(&left.last_key);
+    }
+    TRY(found_damage(survey->sink, whole_file(path.text), status));
+    if (status == TAMIS_CORRUPT)
+        lose_all(survey, path.text);
+    return TAMIS_OK;
+}
