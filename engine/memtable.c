@@ -56,8 +56,7 @@ static void increment(atomic_uint_fast64_t *count) {
 }
 
 static tamis_status add_range(memtable *table, const kv_entry *range) {
-    if (slice_equal(range->key, range->value))
-        return TAMIS_OK;
+
     range_node *ranges = range_tree_add(table->unpublished_ranges, &table->arena, range, true);
     if (!ranges)
         return fail(TAMIS_NO_MEMORY, "out of memory for the memtable");

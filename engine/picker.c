@@ -11,7 +11,8 @@ enum { SECOND_LEVEL_MEMTABLES = 4, NEXT_LEVEL_MEMTABLES = 32 };
 /* Tiered: a level's runs are merged when there are this many. */
 enum { TIER_RUNS = 4 };
 
-enum { FRONT_MERGE_RUNS = 10 };
+/* A job leaves the newest runs of a crowded level 0, so that merging those can still make room. */
+enum { FRONT_MERGE_RUNS = 10, LEVEL0_TAKEN_MAX = LEVEL0_STOP - FRONT_MERGE_RUNS - 2 };
 
 /* A file is cleaned when that frees one part in so many of what it rewrites, or when the range
  * deletes have become too many to keep. */
@@ -74,6 +75,8 @@ static bool propose_into(const picker *pick, compaction_job job, unsigned to) {
 /* The whole of the levels from `from` through `through`, of which the first is not empty. */
 static compaction_job whole_levels(const picker *pick, unsigned from, unsigned through) {
     size_t first = pick->levels[from].first_run, end = runs_through(pick, through);
+    if (from == 0 && pick->levels[0].runs > LEVEL0_TAKEN_MAX)
+        first = pick->levels[0].runs - LEVEL0_TAKEN_MAX;
     return (compaction_job){.first_run = first, .last_run = end - 1, .whole_runs = end - first};
 }
 
@@ -203,14 +206,22 @@ static bool propose_rewrite(const picker *pick, size_t run, const sstable *table
     return propose(pick, job, levels_between(pick->version->runs[run].level, target->level));
 }
 
+/* A snapshot keeps what the range deletes after it cover. */
+static bool is_worth_sweeping(const picker *pick, const file_outlook *outlook) {
+    uint64_t snapshot = pick->state->oldest_snapshot;
+    if (outlook->newest_covering == 0)
+        return false;
+    if (pick->version->ranges->count > RANGE_DELETES_MAX)
+        return outlook->oldest_covering <= snapshot;
+    return outlook->newest_covering <= snapshot &&
+           outlook->covered_share * CLEANING_GAIN_DIVISOR >= 1;
+}
+
 static bool pick_cleaning_of(const picker *pick, size_t run, size_t index) {
     const store_version *version = pick->version;
     const sstable *table = &version->runs[run].span.files[index]->table;
     const file_outlook *outlook = version_outlook(version, version->runs[run].span, index);
-    if (outlook->covering_sequence > 0 &&
-        outlook->covering_sequence <= pick->state->oldest_snapshot &&
-        (outlook->covered_share * CLEANING_GAIN_DIVISOR >= 1 ||
-         version->ranges->count > RANGE_DELETES_MAX))
+    if (is_worth_sweeping(pick, outlook))
         return propose_rewrite(pick, run, table, run);
 
     const table_properties *properties = &table->properties;

@@ -63,6 +63,8 @@ tamis_status range_deletes_load(run_file *source, range_deletes **loaded) {
 static bool mark_covered(store_version *version, const kv_entry *range) {
     key_range keys = {range->key, range->value, false};
     bool covers_any = false;
+    if (slice_equal(range->key, range->value))
+        return false;
     for (size_t i = 0; i < version->run_count; i++) {
         file_span span = span_within(version->runs[i].span, keys);
         for (size_t j = 0; j < span.count; j++) {
@@ -73,7 +75,9 @@ static bool mark_covered(store_version *version, const kv_entry *range) {
                 continue;
             file_outlook *outlook = version_outlook(version, span, j);
             outlook->covered_share += table_share_in(table, keys);
-            outlook->covering_sequence = max_u64(outlook->covering_sequence, range->sequence);
+            outlook->newest_covering = max_u64(outlook->newest_covering, range->sequence);
+            if (outlook->oldest_covering == 0 || range->sequence < outlook->oldest_covering)
+                outlook->oldest_covering = range->sequence;
             covers_any = true;
         }
     }

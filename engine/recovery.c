@@ -140,11 +140,23 @@ static tamis_status open_runs(recovery *work) {
     return status;
 }
 
+/* Otherwise a store without runs would learn of a refusal only at its first flush. */
+static tamis_status try_direct_reads(const store_folder *folder) {
+    file_path path;
+    file *probe;
+    folder_named_path(folder, MANIFEST_NAME, &path);
+    TRY(must_exist(folder->fs->open(folder->fs, path.text, FILE_READ_DIRECT, &probe)));
+    file_close(probe);
+    return TAMIS_OK;
+}
+
 static tamis_status load_files(recovery *work) {
     tamis_db *db = work->db;
     const manifest_state *state = &work->manifest.state;
     db->folder.store_id = state->store_id;
     TRY(take_options(work));
+    if (db->options.io == IO_DIRECT && manifest_file_count(&work->manifest) == 0)
+        TRY(try_direct_reads(&db->folder));
     TRY(must_exist(folder_list(&db->folder, &work->listing)));
     TRY(live_logs_open(&db->folder, &work->listing, state->oldest_log, &work->logs));
     TRY(open_runs(work));

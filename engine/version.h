@@ -33,10 +33,10 @@ typedef struct {
 
 /* How a file stands among the others, by estimate. */
 typedef struct {
-    double keys_across;         /* in its key range, over all runs */
-    double keys_below;          /* the same, over the older runs */
-    double covered_share;       /* of the file, under range deletes that it has not met */
-    uint64_t covering_sequence; /* the newest of those, or 0 */
+    double keys_across;   /* in its key range, over all runs */
+    double keys_below;    /* the same, over the older runs */
+    double covered_share; /* of the file, under range deletes that it has not met */
+    uint64_t oldest_covering, newest_covering; /* the sequences of those, or 0 */
 } file_outlook;
 
 struct store_version {

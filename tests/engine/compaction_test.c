@@ -131,6 +131,37 @@ START_TEST(a_snapshot_keeps_a_deleted_range_until_it_ends) {
 }
 END_TEST
 
+START_TEST(range_deletes_do_not_pile_up_behind_rolling_snapshots) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_filled(disk, "memtable_size=256K");
+    tamis_snapshot *older = NULL, *newer = NULL;
+    for (uint64_t number = 0; number < 6000; number += 2) {
+        require_ok(tamis_delete_range(db, numbered_key(number), numbered_key(number + 1)));
+        if (number % 400 > 0)
+            continue;
+        tamis_snapshot_free(older);
+        older = newer;
+        require_ok(tamis_snapshot_new(db, &newer));
+        require_ok(tamis_settle(db));
+        ck_assert_uint_lt(stats_of(db).range_deletes, 1500);
+    }
+    tamis_snapshot_free(older);
+    tamis_snapshot_free(newer);
+    close_stepped(disk, db);
+}
+END_TEST
+
+START_TEST(empty_range_deletes_do_not_grow_the_log_for_ever) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, "memtable_size=64K");
+    put_numbers(db, 0, 10, 1);
+    for (size_t i = 0; i < 10000; i++)
+        require_ok(tamis_delete_range(db, numbered_key(5), numbered_key(5)));
+    require(sim_used_bytes(disk) < 100000 && count_keys(db, NULL) == 10);
+    close_stepped(disk, db);
+}
+END_TEST
+
 START_TEST(a_range_is_estimated_and_compacted_on_its_own) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_filled(disk, "memtable_size=256K, file_size=64K");
@@ -160,5 +191,7 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, kinds_follow_the_levels_and_live_side_by_side);
     tcase_add_loop_test(cases, deleted_space_comes_back_by_itself, 0, 2);
     tcase_add_test(cases, a_snapshot_keeps_a_deleted_range_until_it_ends);
+    tcase_add_test(cases, range_deletes_do_not_pile_up_behind_rolling_snapshots);
+    tcase_add_test(cases, empty_range_deletes_do_not_grow_the_log_for_ever);
     tcase_add_test(cases, a_range_is_estimated_and_compacted_on_its_own);
 }

@@ -48,6 +48,14 @@ START_TEST(a_store_outlives_a_change_of_folder_and_spares_other_files) {
 }
 END_TEST
 
+START_TEST(a_file_system_without_direct_reads_is_named_at_the_open) {
+    tamis_db *db;
+    if (mount_private(test_path("ram"), "ramfs", ""))
+        require_error(tamis_open(test_path("ram/db"), "io=direct", &db), TAMIS_UNSUPPORTED,
+                      "refuses O_DIRECT");
+}
+END_TEST
+
 START_TEST(wrong_arguments_are_named) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, NULL);
@@ -201,6 +209,7 @@ END_TEST
 void add_tests(TCase *cases) {
     tcase_add_test(cases, a_refused_open_makes_nothing);
     tcase_add_test(cases, a_store_outlives_a_change_of_folder_and_spares_other_files);
+    tcase_add_test(cases, a_file_system_without_direct_reads_is_named_at_the_open);
     tcase_add_test(cases, wrong_arguments_are_named);
     tcase_add_test(cases, statistics_fill_only_as_much_as_the_caller_has);
     tcase_add_test(cases, a_store_with_open_handles_stays_open);
