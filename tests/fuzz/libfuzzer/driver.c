@@ -30,6 +30,7 @@ void test_failed(const char *path, int line, const char *format, ...) {
     abort();
 }
 
+/* Valid until the next call. */
 const char *test_path(const char *name) {
     static char path[PATH_SIZE];
     snprintf(path, sizeof path, "%s/%s", corpus, name);
@@ -37,9 +38,9 @@ const char *test_path(const char *name) {
 }
 
 static void write_seed(tamis_slice seed) {
-    char name[32];
-    snprintf(name, sizeof name, "seed-%016" PRIx64, hash_key(seed));
-    FILE *stream = fopen(test_path(name), "we");
+    char path[PATH_SIZE];
+    snprintf(path, sizeof path, "%s/seed-%016" PRIx64, corpus, hash_key(seed));
+    FILE *stream = fopen(path, "we");
     require(stream && fwrite(seed.data, 1, seed.size, stream) == seed.size && fclose(stream) == 0);
 }
 
