@@ -167,11 +167,11 @@ static tamis_status judge_stranger(store_survey *survey, surveyed_run *surveyed,
         TRY(found_damage(survey->sink, (file_place){path, "header", 0},
                          error_restore(&left->header_failure)));
         lose_all(survey, path);
+    } else if (left->header == HEADER_FOREIGN) {
+        found(survey->sink, TAMIS_FINDING_NOTE, path, "it is a file of another store");
     } else {
-        found(survey->sink, TAMIS_FINDING_NOTE, path, "%s",
-              left->header == HEADER_FOREIGN
-                  ? "it is a file of another store"
-                  : "nothing in it is this store's; if it once was, its keys are lost");
+        found_loss(survey->sink, whole_file(path), slice_of(NULL, 0), slice_of(NULL, 0),
+                   "it is left alone, being either foreign or wholly destroyed");
     }
     return TAMIS_OK;
 }

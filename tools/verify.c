@@ -23,12 +23,10 @@ static json_t *report_json(const tamis_check_report *report, const char *result,
 }
 
 static void print_summary(const tamis_check_report *report, tamis_status status, bool repairs) {
-    printf(
-        "Checked %s file%s of %s: %s sound block%s with %s entries, %s filter%s, %s log entries\n",
-        human_count(report->files).text, plural(report->files), human_size(report->bytes).text,
-        human_count(report->blocks).text, plural(report->blocks), human_count(report->entries).text,
-        human_count(report->filters).text, plural(report->filters),
-        human_count(report->log_entries).text);
+    printf("Checked %s file%s of %s; sound blocks: %s, entries: %s, filters: %s, log entries: %s\n",
+           human_count(report->files).text, plural(report->files), human_size(report->bytes).text,
+           human_count(report->blocks).text, human_count(report->entries).text,
+           human_count(report->filters).text, human_count(report->log_entries).text);
     if (report->damaged_places == 0) {
         printf("No damage found%s\n", repairs ? ", and nothing changed" : "");
         return;

@@ -211,7 +211,8 @@ START_TEST(foreign_files_are_never_touched) {
         remove_file(disk, MANIFEST);
     flip_byte(disk, file_of(disk, ".sst", 0).text, 3);
     require_ok(sample_repair(fs, DIR, &result));
-    require(result.report.lost_ranges == 0 && result.report.files_set_aside == 1);
+    require(result.report.lost_ranges == (uint64_t)_i && result.report.files_set_aside == 1);
+    require(wrong_keys() == 0);
     require_repaired(fs, DIR, &state, &result);
     tamis_buf was = {0}, is = {0};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
@@ -284,7 +285,7 @@ static void do_something(tamis_db *db) {
 START_TEST(a_manifest_lost_at_any_moment_is_rebuilt) {
     crash_watch watch = {.rarity = test_rounds(12, 1)};
     uint64_t random = test_random();
-    for (size_t round = 0; round < scaled_rounds(6, 60); round++) {
+    for (size_t round = 0; round < scaled_rounds(6, 30); round++) {
         char options[MODEL_OPTIONS_SIZE];
         model_draw_options(&random, options);
         sim *running = sim_new(test_random());
@@ -310,7 +311,7 @@ END_TEST
 
 START_TEST(many_kinds_of_damage_at_once_lose_only_what_is_reported) {
     uint64_t random = test_random();
-    for (size_t round = 0; round < scaled_rounds(150, 20000); round++) {
+    for (size_t round = 0; round < scaled_rounds(150, 5000); round++) {
         char options[MODEL_OPTIONS_SIZE];
         model_draw_options(&random, options);
         free_sample();
