@@ -243,6 +243,32 @@ START_TEST(no_file_is_lost_for_want_of_a_folder_sync) {
 }
 END_TEST
 
+static void cut_before_each_change(void *context, sim *disk, sim_call call, const char *name) {
+    (void)name;
+    if (call & SIM_ANY_CHANGE)
+        require_names_durable(disk, *(const uint64_t *)context);
+}
+
+/* A commit fails but lands, and the manifest that replaces it is renamed but not synced. The next
+ * open takes that commit's files for orphans, though the manifest on the disk still names them. */
+START_TEST(orphans_are_removed_only_on_the_word_of_a_durable_manifest) {
+    sim *disk = sim_new(test_random());
+    tamis_db *db = open_stepped(disk, SMALL);
+    uint64_t count = 50;
+    put_entries(db, 0, count);
+    require_ok(tamis_sync(db));
+    sim_fail(disk, (sim_fault){.calls = SIM_COMMIT, .has_effect = true});
+    require_status(tamis_flush(db), TAMIS_IO);
+    sim_fail(disk, (sim_fault){.calls = SIM_SYNC_DIR, .lasts = true});
+    require_status(tamis_resume(db), TAMIS_IO);
+
+    sim *next = killed(disk);
+    discard_stepped(disk, db);
+    sim_observe(next, cut_before_each_change, &count);
+    close_stepped(next, open_stepped(next, SMALL));
+}
+END_TEST
+
 void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, nothing_vouches_for_a_failed_log_write_or_sync, 0, 2);
     tcase_add_test(cases, a_reopened_store_does_not_trust_a_log_whose_sync_failed);
@@ -253,4 +279,5 @@ void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, replay_does_not_go_on_after_a_gap, 0, 5);
     tcase_add_test(cases, a_cut_just_after_rotation_leaves_a_prefix);
     tcase_add_test(cases, no_file_is_lost_for_want_of_a_folder_sync);
+    tcase_add_test(cases, orphans_are_removed_only_on_the_word_of_a_durable_manifest);
 }

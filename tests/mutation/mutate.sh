@@ -1,0 +1,87 @@
+#!/bin/bash
+# Shows that the tests can fail: removes each sync and each checksum check in turn, in a scratch
+# copy of the source, and requires some suite to notice.
+#
+#     tests/mutation/mutate.sh [PATTERN]
+#
+# PATTERN selects places by their FILE:LINE:CALL, such as 'journal' or 'checksum_equal'.
+# The exit status is 0 if every removal was caught, 1 if one was not, and 2 if the run is broken.
+set -euo pipefail
+
+syncs='posix_sync|file_sync|sync_dir|folder_sync|journal_sync|journal_sync_all|journal_seal'
+root=$(cd "$(dirname "$0")/../.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+die() {
+    echo "mutation: $1" >&2
+    tail -n 30 "$scratch/log" >&2
+    exit 2
+}
+
+# Calls are on indented lines, and definitions are not. LMDB's syncs are a matter of its flags.
+places() {
+    grep -rnE --include='*.c' '^ ' base filters sstable engine |
+        sed -nE "s/^([^:]+:[0-9]+):.*\\b($syncs|checksum_equal|mdb_env_open)\\(.*/\\1:\\2/p" |
+        sort -t: -k1,1 -k2,2n
+}
+
+# remove_call FILE LINE CALL
+remove_call() {
+    case $3 in
+    checksum_equal) sed -i -e "$2s/\\b$3(/removed(/" -e '1i#define removed(...) true' "$1" ;;
+    mdb_env_open) sed -i "$2s/MDB_NOLOCK/MDB_NOLOCK | MDB_NOSYNC/" "$1" ;;
+    *) sed -i -E -e "$2s/[a-z_>-]*\\b$3\\(/removed(/" -e '1i#define removed(...) 0' "$1" ;;
+    esac
+}
+
+# The suites that might notice the loss of CALL in FILE, the quickest first.
+suites_for() {
+    case $1:$2 in
+    base/*) echo base_posix base_lmdb ;;
+    filters/*) echo filters_saved ;;
+    *:checksum_equal) echo reliability_log_faults damage_every_byte ;;
+    *) echo reliability_log_faults reliability_power_cut reliability_failure ;;
+    esac
+}
+
+passes() {
+    cmake --build build -j "$(nproc)" --target "$1" >log 2>&1 || die "cannot build $1"
+    "build/tests/$1" >log 2>&1
+}
+
+# Sets `catcher` to the first suite that fails, or to nothing.
+find_catcher() {
+    for catcher in "$@"; do
+        passes "$catcher" || return 0
+    done
+    catcher=
+}
+
+cd "$root"
+tar -c --exclude='./build*' --exclude=./.git . | tar -x -C "$scratch"
+cd "$scratch"
+cmake -B build -DTAMIS_BUILD_TOOLS=OFF -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS_DEBUG='-O1 -w' \
+    >log 2>&1 || die "cannot configure"
+mapfile -t selected < <(places | grep -E "${1:-.}")
+((${#selected[@]} > 0)) || die "no place matches"
+
+mapfile -t suites < <(for place in "${selected[@]}"; do
+    suites_for "${place%%:*}" "${place##*:}" | tr ' ' '\n'
+done | sort -u)
+find_catcher "${suites[@]}"
+[[ -z $catcher ]] || die "$catcher fails with nothing removed"
+
+missed=0
+for place in "${selected[@]}"; do
+    IFS=: read -r file line call <<<"$place"
+    read -ra suites < <(suites_for "$file" "$call")
+    cp "$file" original
+    remove_call "$file" "$line" "$call"
+    find_catcher "${suites[@]}"
+    cp original "$file"
+    printf '%-52s %s\n' "$place" "${catcher:-NOT CAUGHT}"
+    [[ -n $catcher ]] || missed=$((missed + 1))
+done
+echo "$((${#selected[@]} - missed)) of ${#selected[@]} removals were caught"
+((missed == 0))
