@@ -57,21 +57,24 @@ KERNEL_INLINE uint64_t next_is_set(const tamis_filter *filter, place_sequence *p
     return place_bits == 1 ? value : (value & COUNTER_MAX) != 0;
 }
 
-/* A variant is the bits in a place. */
+/* A variant is the bits in a place, and for the usual sizes the hashes too, to unroll the loops. */
+enum { KNOWN_HASHES_SHIFT = 8 };
+
 KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned variant,
                          cpu_kernel kernel) {
     (void)kernel;
     place_sequence places = places_of(hash);
     uint64_t all_set = 1;
-    unsigned left = filter->width;
+    unsigned known_hashes = variant >> KNOWN_HASHES_SHIFT, place_bits = (uint8_t)variant;
+    unsigned left = known_hashes > 0 ? known_hashes : filter->width;
     for (; left >= BLIND_PROBES; left -= BLIND_PROBES) {
         for (unsigned i = 0; i < BLIND_PROBES; i++)
-            all_set &= next_is_set(filter, &places, variant);
+            all_set &= next_is_set(filter, &places, place_bits);
         if (!all_set)
             return false;
     }
     for (; left > 0; left--)
-        all_set &= next_is_set(filter, &places, variant);
+        all_set &= next_is_set(filter, &places, place_bits);
     return all_set;
 }
 
@@ -88,10 +91,16 @@ KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned 
 }
 
 DEFINE_READERS(bit_readers, 1);
+DEFINE_READERS(seven_bit_readers, 1 | 7 << KNOWN_HASHES_SHIFT);
+DEFINE_READERS(eight_bit_readers, 1 | 8 << KNOWN_HASHES_SHIFT);
 DEFINE_READERS(counter_readers, COUNTER_BITS);
 
 static const filter_reader *readers(const tamis_filter *filter) {
-    return filter->kind == FILTER_BLOOM ? bit_readers : counter_readers;
+    if (filter->kind == FILTER_COUNTING_BLOOM)
+        return counter_readers;
+    if (filter->width == 7)
+        return seven_bit_readers;
+    return filter->width == 8 ? eight_bit_readers : bit_readers;
 }
 
 static double predict(const tamis_filter *shape) {

@@ -15,6 +15,7 @@ enum {
     SEEDS_PER_SIZE = 4, /* of the plain layer, before it grows */
 
     SOLVE_LANES = 16,
+    MAX_UNCHARGED_BITS = 1024,
 };
 
 typedef struct {
@@ -261,7 +262,9 @@ static uint64_t words_for(const filter_spec *spec, ribbon *head) {
     if (spec->fpr <= 0) {
         /* A tiny set cannot fill its rows, and does not pay for those that it leaves empty. */
         uint64_t keys = head->header.keys, rows = groups * GROUP_ROWS;
-        double bits = spec->bits_per_key * (double)(rows <= 2 * BAND_ROWS ? rows : keys);
+        double unused = rows <= 2 * BAND_ROWS ? (double)(rows - min_u64(keys, rows)) : 0;
+        double bits = spec->bits_per_key * (double)keys +
+                      (double)whole_within(spec->bits_per_key * unused, 0, MAX_UNCHARGED_BITS);
         return whole_within((bits - 2.0 * head->header.extent) / GROUP_ROWS, 0, most);
     }
     uint64_t enough = groups * width_for_fpr(spec->fpr), too_few = enough - groups;

@@ -72,10 +72,11 @@ START_TEST(different_seeds_err_on_different_keys) {
 END_TEST
 
 START_TEST(a_filter_stays_within_its_size_or_its_rate) {
+    static const size_t most_keys[] = {20000, 1000, 1000, 100, 10};
     static const double rates[] = {0.5, 0.1, 0.01, 0.0039, 0.001};
     uint64_t *hashes = random_hashes(20000);
     for (size_t round = 0; round < test_rounds(15, 2000); round++) {
-        size_t keys = 1 + test_random_below(round % 5 == 0 ? 20000 : 1000);
+        size_t keys = 1 + test_random_below(most_keys[round % COUNT_OF(most_keys)]);
         double bits = 6 + (double)test_random_below(3000) / 100;
         tamis_filter *filter = build_filter(hashes, keys, "%s, bits_per_key=%g", shapes[_i], bits);
         require((double)tamis_filter_size(filter) < bits * (double)keys / 8 + FIXED_BYTES);
