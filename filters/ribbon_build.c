@@ -10,9 +10,9 @@
 #include "filters/ribbon.h"
 
 enum {
-    ROWS_PER_1024_KEYS = 976,
-    PLAIN_KEYS = 256,   /* up to this many need no bumping layer */
-    SEEDS_PER_SIZE = 4, /* of the plain layer, before it grows */
+    ROWS_PER_1024_KEYS = 964,
+    PLAIN_KEYS = 640,   /* up to this many need no bumping layer */
+    SEEDS_PER_SIZE = 8, /* of the plain layer, before it grows */
 
     SOLVE_LANES = 16,
     MAX_UNCHARGED_BITS = 1024,
@@ -174,7 +174,7 @@ static unsigned fill_bucket(row_table rows, const layer *self, uint64_t row, siz
 static tamis_status add_bumping_layer(builder *build) {
     hash_list *keys = &build->keys;
     uint64_t first_bucket = head_of(build)->header.extent;
-    uint64_t buckets = max_u64(keys->count * ROWS_PER_1024_KEYS / 1024 / BUCKET_ROWS, 1);
+    uint64_t buckets = (keys->count * ROWS_PER_1024_KEYS / 1024 + BUCKET_ROWS / 4) / BUCKET_ROWS;
     uint64_t end_bucket = first_bucket + buckets;
     TRY(rows_reserve(&build->rows, end_bucket * BUCKET_ROWS + BAND_ROWS));
     size_t new_codes = sizeof(ribbon) + ribbon_codes_size(end_bucket) - build->head.size;
@@ -338,15 +338,33 @@ static tamis_status place_all(builder *build, const filter_spec *spec, const uin
     return TAMIS_OK;
 }
 
+static void builder_free(builder *build) {
+    hash_list_free(&build->keys);
+    hash_list_free(&build->spare_keys);
+    rows_free(&build->rows);
+    tamis_buf_free(&build->head);
+    *build = (builder){0};
+}
+
+/* About one bucket in 15,000 is bumped whole, and its rows stay empty. A small filter feels that.
+ */
+static bool was_unlucky(const tamis_filter *shape) {
+    uint64_t keys = shape->keys;
+    return (uint64_t)shape->cells * GROUP_ROWS > keys + BAND_ROWS + keys / 256;
+}
+
 tamis_status ribbon_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
                           tamis_filter **filter) {
     builder build = {0};
     tamis_status status = place_all(&build, spec, hashes, count);
-    hash_list_free(&build.keys);
-    hash_list_free(&build.spare_keys);
+    if (status == TAMIS_OK && was_unlucky(&head_of(&build)->header)) {
+        builder_free(&build);
+        filter_spec again = *spec;
+        again.seed = mix64(spec->seed + 1);
+        status = place_all(&build, &again, hashes, count);
+    }
     if (status == TAMIS_OK)
         status = solve(&build, filter);
-    rows_free(&build.rows);
-    tamis_buf_free(&build.head);
+    builder_free(&build);
     return status;
 }

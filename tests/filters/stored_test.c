@@ -48,7 +48,7 @@ static tamis_filter *load(const stored *source, uint64_t column_bytes) {
 }
 
 START_TEST(any_amount_of_columns_makes_a_filter_that_errs_as_predicted) {
-    static const size_t sizes[] = {35, 250, 3000, 65536};
+    static const size_t sizes[] = {35, 600, 3000, 65536};
     enum { QUERIES = 200000 };
     stored source = encode((filter_spec){.kind = FILTER_RIBBON, .columns = 32}, sizes[_i]);
     uint64_t column = source.layout.column_size;
@@ -67,7 +67,7 @@ START_TEST(any_amount_of_columns_makes_a_filter_that_errs_as_predicted) {
 END_TEST
 
 START_TEST(every_byte_count_loads_and_more_is_never_worse) {
-    stored source = encode((filter_spec){.kind = FILTER_RIBBON, .columns = 18}, 400);
+    stored source = encode((filter_spec){.kind = FILTER_RIBBON, .columns = 18}, 700);
     double last = 1;
     for (uint64_t bytes = 0; bytes <= 18 * source.layout.column_size; bytes++) {
         tamis_filter *filter = load(&source, bytes);

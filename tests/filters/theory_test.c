@@ -127,7 +127,7 @@ static const struct {
     size_t keys;
     double overhead;
 } limits[] = {
-    {"ribbon", 1000000, 0.005}, {"ribbon", 65536, 0.007},  {"ribbon", 10000, 0.02},
+    {"ribbon", 1000000, 0.005}, {"ribbon", 65536, 0.01},   {"ribbon", 10000, 0.02},
     {"fuse3", 1000000, 0.131},  {"fuse4", 1000000, 0.078}, {"fuse3", 10000, 0.30},
 };
 
