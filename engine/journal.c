@@ -1,5 +1,6 @@
 #include "engine/journal.h"
 
+#include "base/clock.h"
 #include "engine/log_format.h"
 
 /* Changes up to this size are copied behind their header, to go out in one write. */
@@ -8,7 +9,7 @@ enum { JOINED_MAX = 8 << 10 };
 void journal_init(log_journal *journal, store_folder *folder) {
     *journal = (log_journal){.folder = folder};
     pthread_mutex_init(&journal->lock, NULL);
-    pthread_cond_init(&journal->sync_ended, NULL);
+    cond_init_monotonic(&journal->sync_ended);
 }
 
 void journal_destroy(log_journal *journal) {
@@ -139,7 +140,8 @@ static void end_sync(log_journal *journal, const log_file *before, tamis_status 
 /* Called with the lock, which it lets go of meanwhile. */
 static tamis_status sync_logs(log_journal *journal) {
     log_file older = begin_sync(&journal->older), active = begin_sync(&journal->active);
-    uint64_t sequence = journal->state.appended_sequence;
+    uint64_t sequence = journal->state.appended_sequence, start = clock_nanos();
+    journal->group.arrived = 0;
     pthread_mutex_unlock(&journal->lock);
 
     tamis_status status = older.in_sync ? file_sync(older.output) : TAMIS_OK;
@@ -154,24 +156,41 @@ static tamis_status sync_logs(log_journal *journal) {
     if (status == TAMIS_OK)
         journal->state.synced_sequence = max_u64(journal->state.synced_sequence, sequence);
     journal->state.syncs++;
+    uint64_t end = clock_nanos();
+    journal->group.expected = journal->group.callers;
+    journal->group.deadline_nanos = end + (end - start) / 2;
     pthread_cond_broadcast(&journal->sync_ended);
     return note_result(journal, status);
+}
+
+/* Returns false, without waiting, if it is time for this thread to sync. */
+static bool await_turn(log_journal *journal) {
+    const sync_group *group = &journal->group;
+    struct timespec deadline = timespec_of(group->deadline_nanos);
+    if (journal->active.in_sync || journal->older.in_sync)
+        pthread_cond_wait(&journal->sync_ended, &journal->lock);
+    else if (group->arrived < group->expected && clock_nanos() < group->deadline_nanos)
+        pthread_cond_timedwait(&journal->sync_ended, &journal->lock, &deadline);
+    else
+        return false;
+    return true;
 }
 
 tamis_status journal_sync(log_journal *journal, uint64_t sequence) {
     tamis_status status = TAMIS_OK;
     pthread_mutex_lock(&journal->lock);
+    journal->group.callers++;
+    journal->group.arrived++;
     while (status == TAMIS_OK && journal->state.synced_sequence < sequence) {
-        if (journal->active.in_sync || journal->older.in_sync) {
-            pthread_cond_wait(&journal->sync_ended, &journal->lock);
+        if (await_turn(journal))
             continue;
-        }
         status = error_restore(&journal->failure);
         if (status == TAMIS_OK)
             status = sync_logs(journal);
         if (status == TAMIS_OK && journal->failure.status == TAMIS_OK)
             note_result(journal, write_record(journal, slice_of(NULL, 0), false));
     }
+    journal->group.callers--;
     pthread_mutex_unlock(&journal->lock);
     return status;
 }
@@ -184,11 +203,8 @@ tamis_status journal_failure(log_journal *journal) {
 }
 
 tamis_status journal_sync_all(log_journal *journal) {
-    pthread_mutex_lock(&journal->lock);
-    tamis_status status = error_restore(&journal->failure);
-    uint64_t sequence = journal->state.appended_sequence;
-    pthread_mutex_unlock(&journal->lock);
-    return status == TAMIS_OK ? journal_sync(journal, sequence) : status;
+    TRY(journal_failure(journal));
+    return journal_sync(journal, journal_get_state(journal).appended_sequence);
 }
 
 tamis_status journal_seal(log_journal *journal) {

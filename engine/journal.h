@@ -17,6 +17,15 @@ typedef struct {
     bool in_sync;
 } log_file;
 
+/* Threads that sync again and again would fall into two groups that take turns. So the next sync
+ * waits a moment for as many callers as the last one had around it. */
+typedef struct {
+    unsigned callers;  /* now in journal_sync */
+    unsigned arrived;  /* since the last sync began */
+    unsigned expected; /* the callers when it ended */
+    uint64_t deadline_nanos;
+} sync_group;
+
 typedef struct {
     uint64_t active_number, active_size;
     uint64_t appended_sequence, synced_sequence;
@@ -28,6 +37,7 @@ typedef struct {
     pthread_mutex_t lock; /* guards the rest; it is not held during a sync */
     pthread_cond_t sync_ended;
     log_file active, older;
+    sync_group group;
     journal_state state;
     saved_error failure;
 } log_journal;

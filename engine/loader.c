@@ -12,6 +12,9 @@
  */
 enum { MERGE_WIDTH = 32 };
 
+/* A batch keeps the second thread busy while the first builds a partition's filter. */
+enum { BATCHES_PER_FILE = 8, BATCH_MIN = 32 << 10, BATCH_MAX = 8 << 20 };
+
 typedef struct {
     run_file **files; /* ascending */
     size_t count;
@@ -55,6 +58,11 @@ static void begin_final_output(tamis_loader *loader) {
     filter_spec filter = budget_filter_for(version, &loader->options, &(version_edit){0}, run);
     version_release(version);
     run_writer_init(&loader->output, &db->shelf, &loader->options, filter, 0, 0);
+    /* Unlike a flush, a load has no writer beside it, so a second thread can take on compression.
+     */
+    uint64_t batch_size = min_u64(loader->options.file_size / BATCHES_PER_FILE, BATCH_MAX);
+    if (!db->scheduler.stepped && batch_size >= BATCH_MIN)
+        loader->output.plan.batch_size = batch_size;
 }
 
 /* Makes the output the newest spill, in place of those from `first` on. */

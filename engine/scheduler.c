@@ -1,8 +1,7 @@
 #include "engine/scheduler.h"
 
-#include <signal.h>
-
 #include "base/clock.h"
+#include "base/thread.h"
 #include "engine/db.h"
 #include "engine/environment.h"
 #include "engine/flush.h"
@@ -286,21 +285,18 @@ static void *flush_until_closed(void *store) {
     return NULL;
 }
 
-/* The threads block all signals, which belong to the program's own. */
 tamis_status scheduler_start(tamis_db *db) {
     work_scheduler *scheduler = &db->scheduler;
     size_t wanted = db->read_only ? 1 : COUNT_OF(scheduler->threads);
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+
     int code = 0;
     while (code == 0 && !scheduler->stepped && scheduler->thread_count < wanted) {
         code =
-            pthread_create(&scheduler->threads[scheduler->thread_count], NULL,
-                           scheduler->thread_count ? compact_until_closed : flush_until_closed, db);
+            thread_start(&scheduler->threads[scheduler->thread_count],
+                         scheduler->thread_count ? compact_until_closed : flush_until_closed, db);
         scheduler->thread_count += code == 0;
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+
     return code == 0 ? TAMIS_OK : fail_errno(code, "cannot start a background thread");
 }
 

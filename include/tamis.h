@@ -155,7 +155,7 @@ TAMIS_API tamis_status tamis_resume(tamis_db *db);
 
 /* A loader writes runs directly, past the log and the memtable, and adds them as one durable
  * write at tamis_loader_commit. Keys may come in any order, and the last value of a key wins;
- * ascending keys are fastest. It takes about memtable_size of memory, whatever it is given.
+ * ascending keys are fastest. It takes about memtable_size of memory, however much it is given.
  * Freeing a loader that has not committed leaves the store as it was. */
 typedef struct tamis_loader tamis_loader;
 
@@ -390,8 +390,8 @@ typedef struct {
     tamis_finding_kind kind;
     const char *message; /* says all of it, apart from the keys */
     const char *file;    /* its name in the store's folder */
-    const char *part; /* "file", "header", "block", "filter", "index", "footer" or "record" */
-    uint64_t offset;  /* where that part starts */
+    const char *part;    /* "file", "header", "block", "filter", "index", "footer" or "record" */
+    uint64_t offset;     /* where that part starts */
 
     /* Of a loss: both are included, and one whose `data` is NULL leaves that side open. */
     tamis_slice first_key;

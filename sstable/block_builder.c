@@ -22,17 +22,14 @@ tamis_status block_builder_add(block_builder *builder, const kv_entry *entry, si
     return buf_append(&builder->values, entry->value.data, entry->value.size);
 }
 
-tamis_status block_builder_finish(block_builder *builder, block_codec codec, uint64_t seed,
-                                  tamis_buf *out) {
+tamis_status block_builder_finish(block_builder *builder, tamis_slice *keys, tamis_slice *values) {
     encoder trailer = encoder_of(&builder->keys);
     encode_bytes(&trailer, builder->restarts.data, builder->restarts.size);
     encode_u32(&trailer, (uint32_t)(builder->restarts.size / RESTART_SIZE));
     TRY(trailer.status);
 
-    block_section keys, values;
-    TRY(section_pack(&builder->key_packer, codec, buf_slice(&builder->keys), &keys));
-    TRY(section_pack(&builder->value_packer, codec, buf_slice(&builder->values), &values));
-    TRY(block_store(&keys, &values, seed, out));
+    *keys = buf_slice(&builder->keys);
+    *values = buf_slice(&builder->values);
     builder->keys.size = builder->values.size = builder->restarts.size = 0;
     builder->since_restart = 0;
     return TAMIS_OK;
@@ -42,6 +39,4 @@ void block_builder_free(block_builder *builder) {
     tamis_buf_free(&builder->keys);
     tamis_buf_free(&builder->values);
     tamis_buf_free(&builder->restarts);
-    tamis_buf_free(&builder->key_packer.packed);
-    tamis_buf_free(&builder->value_packer.packed);
 }

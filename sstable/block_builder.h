@@ -7,7 +7,7 @@
 typedef struct {
     tamis_buf keys, values, restarts;
     size_t since_restart;
-    section_packer key_packer, value_packer;
+
 } block_builder;
 
 /* `shared` is all that the key shares with the one before, and `repeats` tells that they are the
@@ -19,9 +19,8 @@ static inline size_t block_builder_size(const block_builder *builder) {
     return builder->keys.size + builder->values.size;
 }
 
-/* Appends the stored block to `out`, and starts the next. */
-tamis_status block_builder_finish(block_builder *builder, block_codec codec, uint64_t seed,
-                                  tamis_buf *out);
+/* Ends the block and gives its two sections, which are valid until the next entry is added. */
+tamis_status block_builder_finish(block_builder *builder, tamis_slice *keys, tamis_slice *values);
 
 void block_builder_free(block_builder *builder);
 

@@ -3,12 +3,13 @@
 #include "base/memory.h"
 #include "sstable/block_builder.h"
 #include "sstable/filter_section.h"
+#include "sstable/table_output.h"
 
-enum { WRITE_SIZE = 256 << 10, WRITEBACK_SIZE = 2 << 20, LONE_VALUE_BLOCKS = 4 };
+enum { LONE_VALUE_BLOCKS = 4 };
 
 struct table_writer {
     file_system *fs;
-    file *output;
+    table_output output;
     bool finished;
     table_plan plan;
     table_properties properties;
@@ -16,13 +17,11 @@ struct table_writer {
     uint64_t last_sequence;
 
     block_builder block;
-    tamis_buf pending; /* bytes that follow the first `written` */
-    uint64_t written, written_back;
 
     table_partition partition; /* the one being filled */
     tamis_buf hashes;          /* of its keys and prefixes */
     filter_section filters;
-    tamis_buf block_index, partition_index;
+    tamis_buf partition_index;
     char path[];
 };
 
@@ -34,6 +33,8 @@ tamis_status table_writer_new(file_system *fs, const char *path, const table_pla
         return fail_no_memory();
     made->fs = fs;
     made->plan = *plan;
+    made->output = (table_output){
+        .header = plan->header, .codec = plan->codec, .batch_size = plan->batch_size};
     made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
                                           .swept_sequence = plan->swept_sequence,
                                           .prefix = plan->prefix};
@@ -41,9 +42,9 @@ tamis_status table_writer_new(file_system *fs, const char *path, const table_pla
 
     uint8_t header[FILE_HEADER_SIZE];
     file_header_encode(FILE_TYPE_RUN, &plan->header, header);
-    tamis_status status = buf_append(&made->pending, header, sizeof header);
+    tamis_status status = buf_append(&made->output.pending, header, sizeof header);
     if (status == TAMIS_OK)
-        status = fs->open(fs, path, FILE_CREATE, &made->output);
+        status = fs->open(fs, path, FILE_CREATE, &made->output.target);
     if (status == TAMIS_OK)
         *writer = made;
     else
@@ -54,41 +55,27 @@ tamis_status table_writer_new(file_system *fs, const char *path, const table_pla
 void table_writer_free(table_writer *writer) {
     if (!writer)
         return;
-    file_close(writer->output);
-    if (writer->output && !writer->finished)
+    bool is_abandoned = writer->output.target && !writer->finished;
+    output_free(&writer->output);
+    if (is_abandoned)
         file_discard(writer->fs, writer->path);
     block_builder_free(&writer->block);
     filter_section_free(&writer->filters);
     tamis_buf_free(&writer->smallest_key);
     tamis_buf_free(&writer->last_key);
-    tamis_buf_free(&writer->pending);
+
     tamis_buf_free(&writer->hashes);
-    tamis_buf_free(&writer->block_index);
+
     tamis_buf_free(&writer->partition_index);
     mem_free(writer);
 }
 
 uint64_t table_writer_size(const table_writer *writer) {
-    return writer->written + writer->pending.size;
+    return output_size(&writer->output);
 }
 
 static uint64_t seed_at_end(const table_writer *writer) {
     return checksum_seed(&writer->plan.header, table_writer_size(writer));
-}
-
-static tamis_status write_out(table_writer *writer, tamis_buf *bytes) {
-    if (bytes->size == 0)
-        return TAMIS_OK;
-    TRY(file_write(writer->output, writer->written, buf_slice(bytes)));
-    writer->written += bytes->size;
-    bytes->size = 0;
-    uint64_t settled = writer->written / WRITEBACK_SIZE * WRITEBACK_SIZE;
-    if (settled > writer->written_back) {
-        writer->output->ops->start_sync(writer->output, writer->written_back,
-                                        settled - writer->written_back);
-        writer->written_back = settled;
-    }
-    return TAMIS_OK;
 }
 
 static tamis_status end_partition(table_writer *writer) {
@@ -107,16 +94,11 @@ static tamis_status end_partition(table_writer *writer) {
 }
 
 static tamis_status end_block(table_writer *writer, tamis_slice fence) {
-    uint64_t start = table_writer_size(writer);
-    TRY(block_builder_finish(&writer->block, writer->plan.codec, seed_at_end(writer),
-                             &writer->pending));
-    encoder index = encoder_of(&writer->block_index);
-    encode_varint(&index, table_writer_size(writer) - start);
-    encode_sized(&index, fence);
-    TRY(index.status);
+    tamis_slice keys, values;
+    TRY(block_builder_finish(&writer->block, &keys, &values));
     writer->properties.blocks++;
     writer->partition.blocks++;
-    return writer->pending.size >= WRITE_SIZE ? write_out(writer, &writer->pending) : TAMIS_OK;
+    return output_add_block(&writer->output, keys, values, fence);
 }
 
 /* A short key from `last` up to `next`, which it stays below. They differ at `shared`. */
@@ -195,30 +177,26 @@ tamis_status table_writer_finish(table_writer *writer) {
     TRY(end_block(writer, properties->largest_key));
     TRY(end_partition(writer));
 
+    table_output *output = &writer->output;
+    TRY(output_end_blocks(output));
     table_footer footer = {.filters_offset = table_writer_size(writer)};
-    if (writer->filters.bytes.size >= WRITE_SIZE) {
-        TRY(write_out(writer, &writer->pending));
-        TRY(write_out(writer, &writer->filters.bytes));
-    }
-    encoder out = encoder_of(&writer->pending);
-    encode_bytes(&out, writer->filters.bytes.data, writer->filters.bytes.size);
+    TRY(output_write(output, buf_slice(&writer->filters.bytes)));
 
-    size_t meta_start = writer->pending.size;
+    encoder out = encoder_of(&output->pending);
     uint64_t meta_seed = seed_at_end(writer);
     footer.index_offset = table_writer_size(writer);
-    encode_block_index(&out, buf_slice(&writer->block_index),
+    encode_block_index(&out, buf_slice(&output->index),
                        slice_common_prefix(properties->smallest_key, properties->largest_key));
     encode_bytes(&out, writer->partition_index.data, writer->partition_index.size);
     footer.properties_offset = table_writer_size(writer);
     properties_encode(&out, properties);
     TRY(out.status);
-    footer.meta_checksum = checksum_of((uint8_t *)writer->pending.data + meta_start,
-                                       writer->pending.size - meta_start, meta_seed);
+    footer.meta_checksum = checksum_of(output->pending.data, output->pending.size, meta_seed);
     footer_encode(&out, &footer, seed_at_end(writer));
     TRY(out.status);
 
-    TRY(write_out(writer, &writer->pending));
-    TRY(file_sync(writer->output));
+    TRY(output_write(output, slice_of(NULL, 0)));
+    TRY(file_sync(output->target));
     writer->finished = true;
     return TAMIS_OK;
 }

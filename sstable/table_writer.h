@@ -10,6 +10,7 @@ typedef struct {
     uint64_t swept_sequence;
     size_t block_size;
     block_codec codec;
+    size_t batch_size;       /* see table_output */
     uint64_t partition_keys; /* a partition ends with the block that reaches this many */
     prefix_rule prefix;
     filter_spec filter; /* its seed is chosen here, anew for each partition of each file */
@@ -23,7 +24,7 @@ tamis_status table_writer_new(file_system *fs, const char *path, const table_pla
 /* Entries come in order; one that does not is TAMIS_CORRUPT. */
 tamis_status table_writer_add(table_writer *writer, const kv_entry *entry);
 
-/* The bytes of the blocks so far. */
+/* The bytes so far, by which to end the file; exact once it is finished. */
 uint64_t table_writer_size(const table_writer *writer);
 
 /* Writes the rest and syncs the file, but not its folder. There must be at least one entry. Every

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "base/slice.h"
+#include "engine/environment.h"
 #include "tests/support/machine.h"
 #include "tests/support/numbered.h"
 
@@ -161,6 +162,29 @@ START_TEST(a_load_sorts_through_many_spills_and_the_last_value_wins) {
 }
 END_TEST
 
+/* Files this large are compressed on a second thread, which is also where a write then fails. */
+START_TEST(a_large_load_is_whole_or_names_its_failure) {
+    enum { KEYS = 100000 };
+    sim *disk = sim_new(test_seed());
+    tamis_db *db;
+    require_ok(db_open(&(environment){.fs = sim_file_system(disk)}, "/db", "file_size=512K", &db));
+    tamis_loader *loader;
+    require_ok(tamis_loader_new(db, &loader));
+    if (_i)
+        sim_fail(disk, (sim_fault){.calls = SIM_WRITE, .suffix = ".sst", .status = TAMIS_NO_SPACE});
+    tamis_status status = TAMIS_OK;
+    for (uint64_t i = 0; status == TAMIS_OK && i < KEYS; i++)
+        status = tamis_loader_put(loader, numbered_key(i), numbered_key(i));
+    if (_i)
+        require_error(status, TAMIS_NO_SPACE, ".sst");
+    require_status(tamis_loader_commit(loader), status);
+    tamis_loader_free(loader);
+    require(count_keys(db, NULL) == (_i ? 0 : KEYS) && has_number(db, KEYS / 2) == !_i);
+    require(_i ? sim_find_files(disk, "/db", ".sst", 0, NULL) == 0 : stats_of(db).run_files > 1);
+    close_stepped(disk, db);
+}
+END_TEST
+
 START_TEST(an_abandoned_load_leaves_no_file) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "memtable_size=2K, file_size=1K");
@@ -215,6 +239,7 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, a_store_with_open_handles_stays_open);
     tcase_add_test(cases, lent_and_shown_bytes_can_be_given_back_as_keys);
     tcase_add_test(cases, a_load_sorts_through_many_spills_and_the_last_value_wins);
+    tcase_add_loop_test(cases, a_large_load_is_whole_or_names_its_failure, 0, 2);
     tcase_add_test(cases, an_abandoned_load_leaves_no_file);
     tcase_add_test(cases, a_checkpoint_links_the_runs_and_stands_on_its_own);
 }

@@ -73,7 +73,14 @@ static block_view build_block(const tamis_slice *keys, size_t count, tamis_buf *
         }
     }
     stored->size = 0;
-    require_ok(block_builder_finish(&builder, CODEC_LZ4, 77, stored));
+    tamis_slice plain_keys, plain_values;
+    section_packer packer = {0};
+    block_section packed_keys, packed_values;
+    require_ok(block_builder_finish(&builder, &plain_keys, &plain_values));
+    require_ok(section_pack(&packer, CODEC_NONE, plain_values, &packed_values));
+    require_ok(section_pack(&packer, CODEC_LZ4, plain_keys, &packed_keys));
+    require_ok(block_store(&packed_keys, &packed_values, 77, stored));
+    tamis_buf_free(&packer.packed);
     block_builder_free(&builder);
 
     stored_block block;
