@@ -13,6 +13,7 @@ enum {
     MOST_MISSES = 500000,
     ENOUGH_READS = 2500, /* for an interval of 4% either way */
     LEARNING_ROUNDS = 3,
+    LEAST_LEARNING_MISSES = 15000,
     HITS = 2000,
 };
 
@@ -97,17 +98,17 @@ static tamis_status make_hits(meter *self) {
 static tamis_status warm_up(meter *self, allocation_policy allocation, uint64_t lookups) {
     bool is_listed = self->keys->pattern == MISSES_LISTED;
     uint64_t available = is_listed ? key_sample_count(&self->keys->listed) : UINT64_MAX;
+    uint64_t learning = lookups ? max_u64(lookups, LEAST_LEARNING_MISSES) : MOST_MISSES / 2;
     self->end = available / 2;
     if (allocation == ALLOCATION_ADAPTIVE) {
         for (int round = 0; round < LEARNING_ROUNDS; round++) {
-            TRY(make_misses(self, max_u64(lookups, MOST_MISSES) / 2 / LEARNING_ROUNDS,
-                            lookups ? UINT64_MAX : ENOUGH_READS));
+            TRY(make_misses(self, learning / LEARNING_ROUNDS, lookups ? UINT64_MAX : ENOUGH_READS));
             TRY(tamis_settle(self->db));
         }
         self->position = is_listed ? self->end : self->position;
     }
     if (!is_listed)
-        TRY(make_misses(self, MOST_MISSES / 25, ENOUGH_READS / 10));
+        TRY(make_misses(self, (lookups ? lookups : MOST_MISSES) / 25, ENOUGH_READS / 10));
     self->end = available;
     take_latencies(self);
     return TAMIS_OK;
