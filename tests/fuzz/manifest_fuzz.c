@@ -26,13 +26,21 @@ static tamis_status list_record(void *list, uint64_t key, tamis_slice value) {
 
 /* ---- Images ---- */
 
+static uint64_t unused_key(const tamis_buf *list) {
+    uint64_t key = 0;
+    for (decoder in = decoder_of(buf_slice(list)); in.left > 0; decode_sized(&in))
+        if (decode_varint(&in) == key)
+            key++;
+    return key;
+}
+
 /* Adds a record that needs pages of its own, and erases it again. */
-static bool commit_and_undo(const char *path) {
+static bool commit_and_undo(const char *path, uint64_t key) {
     static const uint8_t large[5000];
     file_system *fs = posix_file_system();
     record_store *records;
     require_ok(fs->open_records(fs, path, false, &records));
-    record_change change = {.key = mix64(1), .value = {large, sizeof large}};
+    record_change change = {key, .value = {large, sizeof large}};
     tamis_status status = records->commit(records, &change, 1);
     change.erase = true;
     if (status == TAMIS_OK)
@@ -50,7 +58,7 @@ static bool run_image(tamis_slice image) {
         int descriptor = memfd_create("image", MFD_CLOEXEC);
         require(write(descriptor, image.data, image.size) == (ssize_t)image.size);
         snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
-        require(commit_and_undo(path));
+        require(commit_and_undo(path, unused_key(&before)));
         file_system *fs = posix_file_system();
         require_ok(fs->read_records(fs, path, list_record, &after));
         require(slice_equal(buf_slice(&before), buf_slice(&after)));
