@@ -84,8 +84,9 @@ tamis_status header_examine(file *source, file_type type, file_header *header,
     return TAMIS_OK;
 }
 
-/* A sound header has two votes, and a damaged one that starts well has one. */
-static tamis_status cast_votes(const store_folder *folder, numbered_file listed, tamis_buf *votes) {
+/* A damaged header gives a hint, if the fields on both sides of the store's id are right. */
+static tamis_status cast_vote(const store_folder *folder, numbered_file listed, tamis_buf *votes,
+                              tamis_buf *hints) {
     file_path path;
     file *source;
     uint8_t bytes[FILE_HEADER_SIZE], right[FILE_HEADER_SIZE];
@@ -98,17 +99,14 @@ static tamis_status cast_votes(const store_folder *folder, numbered_file listed,
     file_close(source);
     TRY(status);
 
-    file_header header = {0};
+    file_header header = {load_u64(bytes + STORE_ID_OFFSET), listed.number, 0};
     file_header_encode(listed.type, &header, right);
     status = file_header_decode(listed.type, start, path.text, &header);
-    if (status == TAMIS_UNSUPPORTED)
-        return status;
-    encoder out = encoder_of(votes);
     if (status == TAMIS_OK)
-        encode_u64(&out, header.store_id);
-    if (start.size >= FILE_IDENTITY_SIZE && memcmp(bytes, right, STORE_ID_OFFSET) == 0)
-        encode_u64(&out, load_u64(bytes + STORE_ID_OFFSET));
-    return out.status;
+        return buf_append(votes, &header.store_id, sizeof header.store_id);
+    if (status == TAMIS_CORRUPT && memcmp(bytes, right, FILE_IDENTITY_SIZE) == 0)
+        return buf_append(hints, bytes + STORE_ID_OFFSET, sizeof header.store_id);
+    return status == TAMIS_CORRUPT ? TAMIS_OK : status;
 }
 
 static int by_value(const void *a, const void *b) {
@@ -140,12 +138,14 @@ static tamis_status count_votes(const store_folder *folder, uint64_t *votes, siz
 
 tamis_status headers_elect_store(const store_folder *folder, const folder_listing *listing,
                                  uint64_t *store_id) {
-    tamis_buf votes = {0};
+    tamis_buf votes = {0}, hints = {0};
     tamis_status status = TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < listing->count; i++)
-        status = cast_votes(folder, listing->files[i], &votes);
+        status = cast_vote(folder, listing->files[i], &votes, &hints);
+    const tamis_buf *best = votes.size > 0 ? &votes : &hints;
     if (status == TAMIS_OK)
-        status = count_votes(folder, votes.data, votes.size / sizeof(uint64_t), store_id);
+        status = count_votes(folder, best->data, best->size / sizeof(uint64_t), store_id);
     tamis_buf_free(&votes);
+    tamis_buf_free(&hints);
     return status;
 }

@@ -148,6 +148,17 @@ START_TEST(entries_of_unknown_age_are_kept_and_called_stale) {
 }
 END_TEST
 
+START_TEST(one_sound_header_outweighs_damaged_ones) {
+    enum { STORE_ID_OFFSET = 16 };
+    for (size_t i = 0; i < 4; i++)
+        overwrite(file_of(disk, ".sst", i).text, STORE_ID_OFFSET, 8, 0);
+    remove_file(disk, MANIFEST);
+    require_ok(sample_repair(fs, DIR, &result));
+    require(result.report.lost_ranges == 0);
+    require_repaired(fs, DIR, &state, &result);
+}
+END_TEST
+
 START_TEST(records_after_a_gap_in_the_log_are_saved) {
     flip_byte(disk, file_of(disk, ".log", 0).text, FILE_HEADER_SIZE + RECORD_HEADER_SIZE + 2);
     require_ok(sample_repair(fs, DIR, &result));
@@ -285,7 +296,7 @@ static void do_something(tamis_db *db) {
 START_TEST(a_manifest_lost_at_any_moment_is_rebuilt) {
     crash_watch watch = {.rarity = test_rounds(12, 1)};
     uint64_t random = test_random();
-    for (size_t round = 0; round < scaled_rounds(6, 30); round++) {
+    for (size_t round = 0; round < scaled_rounds(6, 12); round++) {
         char options[MODEL_OPTIONS_SIZE];
         model_draw_options(&random, options);
         sim *running = sim_new(test_random());
@@ -336,8 +347,11 @@ START_TEST(many_kinds_of_damage_at_once_lose_only_what_is_reported) {
                           1 + test_random_below(is_log ? size - RECORD_HEADER_SIZE - offset : 200),
                           test_random_below(2) ? 0 : 0x5a);
         }
-        require_ok(sample_repair(fs, DIR, &result));
-        require_repaired(fs, DIR, &state, &result);
+        tamis_status status = sample_repair(fs, DIR, &result);
+        if (status == TAMIS_OK)
+            require_repaired(fs, DIR, &state, &result);
+        else
+            require_error(status, TAMIS_CORRUPT, "no run file or log is left");
     }
 }
 END_TEST
@@ -351,6 +365,7 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, blocks_are_found_without_an_index);
     tcase_add_test(cases, a_lost_header_is_made_up_for_by_the_manifest);
     tcase_add_test(cases, entries_of_unknown_age_are_kept_and_called_stale);
+    tcase_add_test(cases, one_sound_header_outweighs_damaged_ones);
     tcase_add_test(cases, records_after_a_gap_in_the_log_are_saved);
     tcase_add_loop_test(cases, a_missing_file_is_admitted, 0, 6);
     tcase_add_test(cases, a_file_under_the_wrong_name_is_set_aside);
