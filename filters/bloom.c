@@ -67,15 +67,17 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned var
     uint64_t all_set = 1;
     unsigned known_hashes = variant >> KNOWN_HASHES_SHIFT, place_bits = (uint8_t)variant;
     unsigned left = known_hashes > 0 ? known_hashes : filter->width;
-    for (; left >= BLIND_PROBES; left -= BLIND_PROBES) {
+    if (left >= BLIND_PROBES) {
+        left -= BLIND_PROBES;
         for (unsigned i = 0; i < BLIND_PROBES; i++)
             all_set &= next_is_set(filter, &places, place_bits);
         if (!all_set)
             return false;
     }
     for (; left > 0; left--)
-        all_set &= next_is_set(filter, &places, place_bits);
-    return all_set;
+        if (!(next_is_set(filter, &places, place_bits) & 1))
+            return false;
+    return true;
 }
 
 KERNEL_INLINE void prefetch_places(const tamis_filter *filter, uint64_t mixed, unsigned count) {
