@@ -112,7 +112,7 @@ void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder 
         lane_count(scope->lane, tally, FALSE_POSITIVES, 1);
         lane_count(scope->lane, tally, WASTED_READS, reads);
         if (probe->filters)
-            absent_memo_add(&probe->filters->memo, holder, lookup->hash);
+            absent_memo_add(&probe->filters->memo, holder, lookup->hash, mix64(scope->lane->turn));
     }
 }
 

@@ -56,8 +56,11 @@ static void insert(const absent_memo *memo, uint64_t note) {
     set_note(bucket, way, note);
 }
 
-void absent_memo_add(const absent_memo *memo, const block_holder *holder, uint64_t hash) {
-    if (!can_note(memo, holder->index))
+void absent_memo_add(const absent_memo *memo, const block_holder *holder, uint64_t hash,
+                     uint64_t chance) {
+    enum { RESTARTS_PER_TRY = 256 / RESTART_INTERVAL };
+    if (!can_note(memo, holder->index) ||
+        scale_to(chance, holder->view.restart_count / RESTARTS_PER_TRY + 1) > 0)
         return;
     block_cursor cursor = {.view = holder->view};
     cursor.view.values.data = NULL;

@@ -38,8 +38,8 @@ tamis_status filter_section_add(filter_section *section, const file_header *head
                                 uint64_t partition, filter_layout *layout) {
     /* With one seed, an absent key that passed one run's filter would pass them all. */
     spec.seed = mix64(piece_seed(header, partition, 0));
-    TRY(buf_assign(&section->hashes, slice_of(hashes, count * sizeof *hashes)));
-    TRY(filter_encode(&spec, section->hashes.data, count, &section->image, layout));
+
+    TRY(filter_encode(&spec, hashes, count, &section->image, layout));
     TRY(check_no_false_negative(layout, buf_slice(&section->image), hashes, count));
 
     encoder out = encoder_of(&section->bytes);
@@ -51,7 +51,7 @@ tamis_status filter_section_add(filter_section *section, const file_header *head
 
 void filter_section_free(filter_section *section) {
     tamis_buf_free(&section->bytes);
-    tamis_buf_free(&section->hashes);
+
     tamis_buf_free(&section->image);
 }
 

@@ -7,7 +7,7 @@
 /* Zeroed, it is empty. */
 typedef struct {
     tamis_buf bytes;
-    tamis_buf hashes, image; /* scratch */
+    tamis_buf image; /* scratch */
 } filter_section;
 
 /* Builds the filter of partition number `partition`, asks it for every hash, and appends it. */
