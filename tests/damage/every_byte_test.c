@@ -158,7 +158,7 @@ START_TEST(so_it_is_with_the_real_manifest) {
     tamis_buf bytes = {0};
     check_result result;
     for (size_t offset = 0; offset < size; offset++) {
-        size_t rarity = test_rounds(whole[offset] ? 8 : 256, 1) * SANITIZER_SLOWDOWN;
+        size_t rarity = test_rounds(8, 1) * (whole[offset] ? 1 : 32) * SANITIZER_SLOWDOWN;
         require_ok(test_random_below(rarity) ? TAMIS_OK
                                              : buf_assign(&bytes, slice_of(whole, size)));
         if (bytes.size > 0 && do_harm(&bytes, (harm)_i, offset)) {
