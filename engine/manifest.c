@@ -40,7 +40,9 @@ static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
     state->sealed_log_size = decode_varint(&in);
     tamis_slice options = decode_sized(&in);
     if (in.failed || state->next_number > NUMBER_MAX || state->oldest_log >= state->next_number ||
-        state->last_sequence > SEQUENCE_MAX / 2 || options.size > PATH_SIZE)
+        state->last_sequence > SEQUENCE_MAX / 2 ||
+        (state->oldest_log == 0 && state->durable_sequence > state->last_sequence) ||
+        options.size > PATH_SIZE)
         return fail(TAMIS_CORRUPT, "the store's record is malformed");
     return buf_printf(&image->options, "%.*s", (int)options.size, (const char *)options.data);
 }

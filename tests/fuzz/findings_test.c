@@ -1,4 +1,5 @@
 /* Faults that the fuzz targets have found. */
+#include "engine/manifest.h"
 #include "filters/filter.h"
 #include "sstable/table_writer.h"
 #include "tests/fuzz/store.h"
@@ -50,7 +51,22 @@ START_TEST(ribbon_without_columns_costs_nothing_for_its_groups) {
 }
 END_TEST
 
+START_TEST(synced_writes_that_no_log_could_hold_are_damage) {
+    sim *disk = sim_new(1);
+    file_system *fs = sim_file_system(disk);
+    store_folder folder;
+    require_ok(fs->make_dir(fs, STORE_DIR));
+    require_ok(folder_init(&folder, fs, STORE_DIR));
+    manifest_image image = {.state = {.next_number = 1, .durable_sequence = 32}};
+    require_ok(manifest_write(&folder, &image));
+    tamis_db *db;
+    require_error(store_open(disk, NULL, &db), TAMIS_CORRUPT, "malformed");
+    sim_free(disk);
+}
+END_TEST
+
 void add_tests(TCase *cases) {
+    tcase_add_test(cases, synced_writes_that_no_log_could_hold_are_damage);
     tcase_add_test(cases, ribbon_without_columns_costs_nothing_for_its_groups);
     tcase_add_test(cases, range_of_a_seed_is_told_in_full);
     tcase_add_test(cases, run_writer_refuses_versions_out_of_order);
