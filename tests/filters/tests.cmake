@@ -5,8 +5,9 @@ set(digest_source ${CMAKE_CURRENT_LIST_DIR}/kernels/digest.c)
 add_executable(filters_digest ${digest_source})
 target_link_libraries(filters_digest PRIVATE tamis_internal)
 
-# SIMDe passes wide vectors without AVX, which the compiler would remark on.
-target_compile_options(filters_avx512 PRIVATE -Wno-psabi)
+# SIMDe passes wide vectors without AVX, which the compiler would remark on, and multiplies lanes as
+# signed numbers that it expects to wrap.
+target_compile_options(filters_avx512 PRIVATE -Wno-psabi -fwrapv)
 
 set(native_kernels portable)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

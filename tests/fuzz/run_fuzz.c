@@ -234,7 +234,7 @@ static bool run(tamis_slice input) {
 static void make_seeds(seed_sink sink) {
     static const char values[] = "valuevaluevaluevaluevaluevalue";
     for (uint64_t choice = 0; choice < 2 * FILTER_KIND_COUNT; choice++) {
-        char keys[MAX_ENTRIES][16];
+        char keys[MAX_ENTRIES][24];
         entry_list list = {.count = choice < FILTER_KIND_COUNT ? 3 : 24};
         for (unsigned i = 0; i < list.count; i++) {
             snprintf(keys[i], sizeof keys[i], "k%u/%03u", i / 10, i * 4 / 5);
