@@ -31,4 +31,19 @@ void mem_unmap(void *memory, size_t size);
 
 size_t mem_page_size(void);
 
+/* Zeroed, aligned memory for what is large and lives long, such as an index. Freed to malloc, it
+ * would leave holes that stay resident, so from this size on it gets pages of its own. */
+enum { OWN_PAGES_FROM = 64 << 10 };
+
+static inline void *mem_alloc_lasting(size_t size) {
+    return size >= OWN_PAGES_FROM ? mem_map(size) : mem_zalloc_aligned(size);
+}
+
+static inline void mem_free_lasting(void *memory, size_t size) {
+    if (memory && size >= OWN_PAGES_FROM)
+        mem_unmap(memory, size);
+    else
+        mem_free(memory);
+}
+
 #endif

@@ -3,7 +3,7 @@
 #include "base/memory.h"
 
 /* Chunks start small, for small stores, and grow to one huge page. */
-enum { FIRST_CHUNK = 8 << 10, MAPPED_FROM = 128 << 10, LAST_CHUNK = 2 << 20 };
+enum { FIRST_CHUNK = 8 << 10, LAST_CHUNK = 2 << 20 };
 
 struct arena_chunk {
     _Alignas(CACHE_LINE_SIZE) arena_chunk *next;
@@ -11,7 +11,7 @@ struct arena_chunk {
 };
 
 static uint8_t *add_chunk(memory_arena *arena, size_t size) {
-    arena_chunk *chunk = size >= MAPPED_FROM ? mem_map(size) : mem_zalloc_aligned(size);
+    arena_chunk *chunk = mem_alloc_lasting(size);
     if (!chunk)
         return NULL;
     *chunk = (arena_chunk){arena->chunks, size};
@@ -53,10 +53,7 @@ void *arena_alloc(memory_arena *arena, size_t size, size_t alignment) {
 void arena_free(memory_arena *arena) {
     for (arena_chunk *chunk = arena->chunks, *next; chunk; chunk = next) {
         next = chunk->next;
-        if (chunk->size >= MAPPED_FROM)
-            mem_unmap(chunk, chunk->size);
-        else
-            mem_free(chunk);
+        mem_free_lasting(chunk, chunk->size);
     }
     *arena = (memory_arena){0};
 }

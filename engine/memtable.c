@@ -9,10 +9,10 @@ enum { CAPACITY_PER_BLOOM_WORD = 512, BLOOM_HASHES = 5 };
 tamis_status memtable_new(size_t capacity, uint64_t last_sequence, memtable **made) {
     size_t bloom_words = capacity / CAPACITY_PER_BLOOM_WORD + 1;
     memtable *table = mem_zalloc_aligned(sizeof *table);
-    atomic_uint_fast64_t *bloom = mem_zalloc(bloom_words, sizeof *bloom);
+    atomic_uint_fast64_t *bloom = mem_alloc_lasting(bloom_words * sizeof *bloom);
     if (!table || !bloom) {
         mem_free(table);
-        mem_free(bloom);
+        mem_free_lasting(bloom, bloom_words * sizeof *bloom);
         return fail(TAMIS_NO_MEMORY, "out of memory for a memtable");
     }
     table->bloom = bloom;
@@ -34,7 +34,7 @@ void memtable_release(memtable *table) {
     if (!table || --table->references > 0)
         return;
     arena_free(&table->arena);
-    mem_free(table->bloom);
+    mem_free_lasting(table->bloom, table->bloom_words * sizeof *table->bloom);
     mem_free(table);
 }
 

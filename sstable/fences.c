@@ -20,7 +20,7 @@ tamis_status fences_build(fence_list *fences, tamis_slice prefix, const tamis_sl
     size_t groups = count / GROUP;
     size_t memory = (count + groups) * sizeof(uint64_t) + count * sizeof(uint32_t) + prefix.size +
                     shared + suffix_bytes;
-    uint64_t *heads = mem_zalloc_aligned(memory);
+    uint64_t *heads = mem_alloc_lasting(memory);
     if (!heads)
         return fail_no_memory();
     uint32_t *ends = (uint32_t *)(heads + count + groups);
@@ -51,7 +51,7 @@ tamis_status fences_build(fence_list *fences, tamis_slice prefix, const tamis_sl
 }
 
 void fences_free(fence_list *fences) {
-    mem_free(fences->heads);
+    mem_free_lasting(fences->heads, fences->memory);
     *fences = (fence_list){0};
 }
 

@@ -42,6 +42,7 @@ static void join_ring(file_pool *pool, pooled_file *pooled) {
 
 static void forget_open(file_pool *pool, pooled_file *pooled) {
     pool->open_count -= pooled->has_descriptor;
+    pool->lasting_count -= !pooled->closable;
     if (!pooled->closable)
         return;
     pooled->next->previous = pooled->previous;
@@ -79,6 +80,7 @@ static tamis_status open_pooled(file_pool *pool, pooled_file *pooled) {
     TRY(status);
     pooled->has_descriptor = mode != FILE_READ_MAPPED;
     pool->open_count += pooled->has_descriptor;
+    pool->lasting_count += !pooled->closable;
     if (pooled->closable)
         join_ring(pool, pooled);
     pooled->opened = opened;
@@ -91,9 +93,11 @@ tamis_status pooled_file_new(file_pool *pool, const char *path, pooled_file **ma
     if (!pooled)
         return fail_no_memory();
     pooled->pool = pool;
-    pooled->closable = !pool->keeps_all && pool->mode != FILE_READ_MAPPED;
+
     memcpy(pooled->path, path, path_size);
     pthread_mutex_lock(&pool->lock);
+    pooled->closable = !pool->keeps_all && pool->mode != FILE_READ_MAPPED &&
+                       pool->lasting_count >= pool->limit / 4 * 3;
     tamis_status status = open_pooled(pool, pooled);
     pthread_mutex_unlock(&pool->lock);
     if (status == TAMIS_OK)

@@ -1,7 +1,8 @@
 /* Run files open for reading, with a bounded number of descriptors among them.
  *
- * A file that is open is used without a lock. The bound gives way only while more files than it
- * allows are being read at the same moment.
+ * A file that is open is used without a lock. Up to three quarters of the bound are never closed,
+ * so that their readers need not even count themselves. The bound gives way only while more files
+ * than it allows are being read at the same moment.
  */
 #ifndef TAMIS_SSTABLE_FILE_POOL_H
 #define TAMIS_SSTABLE_FILE_POOL_H
@@ -21,7 +22,7 @@ typedef struct {
 
     pthread_mutex_t lock;
     pooled_file *hand; /* into the ring of files that may be closed */
-    size_t open_count;
+    size_t open_count, lasting_count;
 } file_pool;
 
 void file_pool_init(file_pool *pool, file_system *fs, file_mode mode, size_t limit, bool keeps_all);

@@ -4,9 +4,6 @@
 
 #include "sstable/filter_section.h"
 
-/* Larger sets get pages of their own, so that shrinking the budget gives memory back. */
-enum { OWN_PAGES_FROM = 64 << 10 };
-
 size_t filter_set_overhead(const sstable *table) {
     return round_up(sizeof(filter_set) + table->properties.partitions * sizeof(loaded_filter),
                     FILTER_ALIGNMENT);
@@ -17,10 +14,8 @@ size_t filter_set_granule(size_t size) {
 }
 
 void filter_set_free(filter_set *set) {
-    if (set && set->memory >= OWN_PAGES_FROM)
-        mem_unmap(set, set->memory);
-    else
-        mem_free(set);
+    if (set)
+        mem_free_lasting(set, set->memory);
 }
 
 static tamis_status read_filter(const sstable *table, size_t index, loaded_filter *slot,
@@ -83,7 +78,7 @@ tamis_status filter_set_load(const sstable *table, const filter_request *request
     for (size_t i = 0; i < table->properties.partitions; i++)
         size += request->grants[i];
     size = round_up(size, filter_set_granule(size));
-    filter_set *set = size >= OWN_PAGES_FROM ? mem_map(size) : mem_zalloc_aligned(size);
+    filter_set *set = mem_alloc_lasting(size);
     if (!set)
         return fail(TAMIS_NO_MEMORY, "out of memory for %zu bytes of filters", size);
     set->memory = size;

@@ -13,14 +13,20 @@ static tamis_status fail_at(const sstable *table, tamis_status status, const cha
                 tamis_last_error());
 }
 
+/* The offsets, and after them the marks. */
+static size_t block_arrays_size(const sstable *table) {
+    return (table->properties.blocks + 1) * (sizeof *table->block_offsets + sizeof *table->marks);
+}
+
 static tamis_status decode_blocks(sstable *table, decoder *in) {
     const table_properties *properties = &table->properties;
     size_t count = properties->blocks;
-    table->block_offsets = mem_alloc((count + 1) * sizeof *table->block_offsets);
-    table->marks = mem_zalloc(count, sizeof *table->marks);
+    table->block_offsets = mem_alloc_lasting(block_arrays_size(table));
+    if (!table->block_offsets)
+        return fail_no_memory();
+    table->marks = (block_mark *)(table->block_offsets + count + 1);
     tamis_slice *suffixes = mem_alloc(count * sizeof *suffixes);
-    tamis_status status =
-        table->block_offsets && table->marks && suffixes ? TAMIS_OK : fail_no_memory();
+    tamis_status status = suffixes ? TAMIS_OK : fail_no_memory();
 
     uint64_t offset = FILE_HEADER_SIZE, end = table->footer.filters_offset;
     for (size_t i = 0; status == TAMIS_OK && i < count; i++) {
@@ -89,8 +95,7 @@ static tamis_status keep_keys(sstable *table) {
     for (size_t i = 0; i < properties->partitions; i++)
         keep_key(&table->partitions[i].last_key, &to);
     properties->largest_key = table->partitions[properties->partitions - 1].last_key;
-    table->memory = sizeof *table + size + table->block_fences.memory +
-                    properties->blocks * (sizeof *table->block_offsets + sizeof *table->marks) +
+    table->memory = sizeof *table + size + table->block_fences.memory + block_arrays_size(table) +
                     properties->partitions * sizeof *table->partitions;
     return TAMIS_OK;
 }
@@ -167,8 +172,7 @@ void table_close(sstable *table) {
         block_cache_erase(table->cache, table->marks, table->properties.blocks);
     pooled_file_free(table->source);
     fences_free(&table->block_fences);
-    mem_free(table->block_offsets);
-    mem_free(table->marks);
+    mem_free_lasting(table->block_offsets, block_arrays_size(table));
     mem_free(table->partitions);
     mem_free(table->keys);
     *table = (sstable){0};
