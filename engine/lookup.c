@@ -30,10 +30,13 @@ static void aim(const lookup_scope *scope, key_lookup *lookup) {
                             target->last_block);
         const filter_set *filters = target->file->filters;
         const tamis_filter *filter = filter_set_at(filters, target->partition);
-        if (filter)
-            filter_prefetch(filter, lookup->hash);
-        lookup->probes[count++] = (run_probe){target, filters};
+        __builtin_prefetch(filter);
+        lookup->probes[count++] = (run_probe){target, filters, filter};
     }
+    /* Only now, when every filter's header is on its way, is any of them needed. */
+    for (unsigned i = 0; i < count; i++)
+        if (lookup->probes[i].filter)
+            filter_prefetch(lookup->probes[i].filter, lookup->hash);
     lookup->probe_count = count;
     lookup->next_probe = 0;
 }
@@ -62,8 +65,7 @@ static void count_absent(const lookup_scope *scope, const run_probe *probe) {
 }
 
 static bool may_hold(const run_probe *probe, key_lookup *lookup) {
-    const tamis_filter *filter = filter_set_at(probe->filters, probe->target->partition);
-    if (filter && !filter_query(filter, lookup->hash))
+    if (probe->filter && !filter_query(probe->filter, lookup->hash))
         return false;
     if (probe->filters)
         absent_memo_prefetch(&probe->filters->memo, lookup->hash);

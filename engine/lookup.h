@@ -21,7 +21,8 @@ typedef struct {
 
 typedef struct {
     const probe_target *target;
-    const filter_set *filters;
+    const filter_set *filters; /* either may be NULL */
+    const tamis_filter *filter;
 } run_probe;
 
 typedef struct {

@@ -99,9 +99,9 @@ fence_search fences_narrow(const fence_list *fences, tamis_slice key, size_t beg
     return search;
 }
 
-size_t fences_conclude(const fence_list *fences, tamis_slice key, fence_search search) {
-    size_t index = lower_bound_u64(fences->heads, search.low, search.high, search.head);
-    if (index < search.end && fences->heads[index] == search.head)
-        return break_tie(fences, key, index, search.end);
+size_t fences_conclude(const fence_list *fences, tamis_slice key, const fence_search *search) {
+    size_t index = lower_bound_u64(fences->heads, search->low, search->high, search->head);
+    if (index < search->end && fences->heads[index] == search->head)
+        return break_tie(fences, key, index, search->end);
     return index;
 }

@@ -31,7 +31,7 @@ typedef struct {
 
 /* The two halves of fences_find, for a caller with memory of its own to fetch between them. */
 fence_search fences_narrow(const fence_list *fences, tamis_slice key, size_t begin, size_t end);
-size_t fences_conclude(const fence_list *fences, tamis_slice key, fence_search search);
+size_t fences_conclude(const fence_list *fences, tamis_slice key, const fence_search *search);
 
 /* Starts fetching what fences_narrow will read. */
 void fences_prefetch(const fence_list *fences, size_t begin, size_t end);
@@ -39,7 +39,8 @@ void fences_prefetch(const fence_list *fences, size_t begin, size_t end);
 /* The first index in [begin, end) whose key is not below `key`, or `end`. */
 static inline size_t fences_find(const fence_list *fences, tamis_slice key, size_t begin,
                                  size_t end) {
-    return fences_conclude(fences, key, fences_narrow(fences, key, begin, end));
+    fence_search search = fences_narrow(fences, key, begin, end);
+    return fences_conclude(fences, key, &search);
 }
 
 #endif

@@ -59,7 +59,7 @@ static inline size_t table_find_block_in(const sstable *table, size_t first, siz
     mem_prefetch(&table->block_offsets[search.low],
                  (search.high - search.low + 1) * sizeof(uint64_t));
     __builtin_prefetch(&table->marks[search.low]);
-    return fences_conclude(&table->block_fences, key, search);
+    return fences_conclude(&table->block_fences, key, &search);
 }
 
 /* The first partition that ends at `key` or later, or the number of partitions. */
