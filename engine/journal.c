@@ -158,7 +158,7 @@ static tamis_status sync_logs(log_journal *journal) {
     journal->state.syncs++;
     uint64_t end = clock_nanos();
     journal->group.expected = journal->group.callers;
-    journal->group.deadline_nanos = end + (end - start) / 2;
+    journal->group.deadline_nanos = end + (end - start);
     pthread_cond_broadcast(&journal->sync_ended);
     return note_result(journal, status);
 }

@@ -18,7 +18,7 @@ typedef struct {
 } log_file;
 
 /* Threads that sync again and again would fall into two groups that take turns. So the next sync
- * waits a moment for as many callers as the last one had around it. */
+ * waits, at most as long as the last one took, for as many callers as that had around it. */
 typedef struct {
     unsigned callers;  /* now in journal_sync */
     unsigned arrived;  /* since the last sync began */
