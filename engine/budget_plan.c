@@ -3,8 +3,8 @@
 #include <math.h>
 
 /* The share of the budget that adaptive spends on remembering absent keys. At 10 bits a key it
- * costs 1.4% more false positives, and holds one note for every 3,300 stored keys. */
-#define MEMO_SHARE (1.0 / 512)
+ * costs 0.7% more false positives, and holds one note for every 6,600 stored keys. */
+#define MEMO_SHARE (1.0 / 1024)
 
 static const filter_layout *layout_of(const sstable *table) {
     return &table->partitions[0].filter;
