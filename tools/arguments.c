@@ -121,18 +121,17 @@ static tamis_status check_call(const invocation *call) {
     return chosen->own_options ? TAMIS_OK : store_options_parse(&options, call->options);
 }
 
-static exit_code parse_and_run(parser *self, int argc, char **argv) {
+static tamis_status parse_and_run(parser *self, int argc, char **argv) {
     const invocation *call = &self->call;
     describe_to_getopt(self);
-    tamis_status status = read_arguments(self, argc, argv);
-    if (status == TAMIS_OK && flag_value(call, "help"))
-        return finish(help_command(call->command));
-    if (status == TAMIS_OK)
-        status = check_call(call);
-    return status == TAMIS_OK ? call->command->run(call) : finish(status);
+    TRY(read_arguments(self, argc, argv));
+    if (flag_value(call, "help"))
+        return help_command(call->command);
+    TRY(check_call(call));
+    return call->command->run(call);
 }
 
-exit_code command_run(const command *chosen, int argc, char **argv) {
+tamis_status command_run(const command *chosen, int argc, char **argv) {
     size_t most_flags = 1; /* short ones can share an argument */
     for (int i = 1; i < argc; i++)
         most_flags += argv[i][0] == '-' ? strlen(argv[i]) : 0;
@@ -140,10 +139,9 @@ exit_code command_run(const command *chosen, int argc, char **argv) {
     flag_use *flags = calloc(most_flags, sizeof *flags);
     parser self = {.known = flags_of(chosen),
                    .call = {.command = chosen, .operands = operands, .flags = flags}};
-    exit_code code =
-        operands && flags ? parse_and_run(&self, argc, argv) : finish(fail_no_memory());
+    tamis_status status = operands && flags ? parse_and_run(&self, argc, argv) : fail_no_memory();
     tamis_buf_free(&self.options);
     free(flags);
     free(operands);
-    return code;
+    return status;
 }

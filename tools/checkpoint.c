@@ -1,12 +1,13 @@
 /* tamis checkpoint */
 #include "tools/command.h"
+#include "tools/open_store.h"
 
-static exit_code run_checkpoint(const invocation *call) {
+static tamis_status run_checkpoint(const invocation *call) {
     tamis_db *db;
     tamis_status status = store_open(call->operands[0], call->options, STORE_READ, &db);
     if (status == TAMIS_OK)
         status = tamis_checkpoint(db, call->operands[1]);
-    return finish(store_close(db, status));
+    return store_close(db, status);
 }
 
 const command checkpoint_command = {

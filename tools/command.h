@@ -1,4 +1,4 @@
-/* What every subcommand of the `tamis` program shares: its description, its flags and its ends.
+/* What every subcommand of the `tamis` program shares: its description and its flags.
  *
  * A subcommand is one `command`, listed in main.c. The parser gives it -o, --json (if it reports)
  * and --help, and checks the number of operands.
@@ -7,14 +7,6 @@
 #define TAMIS_TOOLS_COMMAND_H
 
 #include "tools/text/escape.h"
-
-typedef enum {
-    EXIT_DONE = 0,
-    EXIT_NOT_FOUND = 1,
-    EXIT_USAGE = 2, /* wrong usage or input */
-    EXIT_DAMAGE = 3,
-    EXIT_OTHER = 4,
-} exit_code;
 
 typedef struct {
     const char *name;  /* without dashes; one letter makes a short flag */
@@ -50,11 +42,11 @@ struct command {
     bool reports;      /* takes --json */
     bool single_dash;  /* long flags may also have one dash, as YCSB's -threads */
     bool own_options;  /* its -o are not a store's, so it checks them itself */
-    exit_code (*run)(const invocation *call);
+    tamis_status (*run)(const invocation *call); /* main prints the message of a failure */
 };
 
 /* Parses the arguments after the command's name, which is argv[0], and runs it. */
-exit_code command_run(const command *chosen, int argc, char **argv);
+tamis_status command_run(const command *chosen, int argc, char **argv);
 
 /* The last value of a flag, "" for a switch that was given, or NULL. */
 const char *flag_value(const invocation *call, const char *name);
@@ -73,23 +65,10 @@ tamis_status flag_real(const invocation *call, const char *name, double min, dou
 
 tamis_status flag_spelling(const invocation *call, spelling *how);
 
+/* Reads an operand or a flag's value in the call's spelling. */
+tamis_status key_from_text(const invocation *call, const char *text, tamis_buf *key);
+
 /* TAMIS_INVALID if both flags were given. */
 tamis_status flags_exclude(const invocation *call, const char *one, const char *other);
-
-/* Ends a command: prints tamis_last_error() for a failure, checks that standard output was
- * written, and gives the exit code that belongs to `status`. TAMIS_NOT_FOUND prints nothing. */
-exit_code finish(tamis_status status);
-
-typedef enum { STORE_READ, STORE_UPDATE, STORE_CREATE } store_access;
-
-/* Opens a store with `options`, and sends its warnings to standard error. STORE_READ changes
- * nothing and works beside a writer; only STORE_CREATE makes a store. */
-tamis_status store_open(const char *dir, const char *options, store_access access, tamis_db **db);
-
-/* Fills `text` with the options that the store remembers, as they are in force. */
-tamis_status store_policy(tamis_db *db, tamis_buf *text);
-
-/* Closes `db`, which may be NULL. Returns `status` with its message, or else the close's own. */
-tamis_status store_close(tamis_db *db, tamis_status status);
 
 #endif

@@ -37,8 +37,8 @@ static tamis_status compact(tamis_db *db, const key_range *range, const void *co
     return TAMIS_OK;
 }
 
-static exit_code run_compact(const invocation *call) {
-    return finish(with_range(call, STORE_UPDATE, compact, call));
+static tamis_status run_compact(const invocation *call) {
+    return with_range(call, STORE_UPDATE, compact, call);
 }
 
 const command compact_command = {

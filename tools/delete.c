@@ -44,12 +44,12 @@ static tamis_status delete_range(tamis_db *db, const key_range *range, const voi
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static exit_code run_delete(const invocation *call) {
+static tamis_status run_delete(const invocation *call) {
     bool by_key = call->operand_count == 2;
     if (by_key == (range_is_given(call) || flag_value(call, "all")))
-        return finish(fail(TAMIS_INVALID, "give either a KEY, or a range with --from, --to, "
-                                          "--prefix or --all; usage: tamis delete DIR KEY"));
-    return finish(by_key ? delete_key(call) : with_range(call, STORE_UPDATE, delete_range, call));
+        return fail(TAMIS_INVALID, "give either a KEY, or a range with --from, --to, "
+                                   "--prefix or --all; usage: tamis delete DIR KEY");
+    return by_key ? delete_key(call) : with_range(call, STORE_UPDATE, delete_range, call);
 }
 
 const command delete_command = {

@@ -16,8 +16,8 @@ static tamis_status estimate(tamis_db *db, const key_range *range, const void *c
     return TAMIS_OK;
 }
 
-static exit_code run_estimate(const invocation *call) {
-    return finish(with_range(call, STORE_READ, estimate, call));
+static tamis_status run_estimate(const invocation *call) {
+    return with_range(call, STORE_READ, estimate, call);
 }
 
 const command estimate_command = {

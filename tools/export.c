@@ -37,7 +37,7 @@ static tamis_status choose_format(const invocation *call, export_request *reques
     return TAMIS_OK;
 }
 
-static tamis_status export(const invocation *call) {
+static tamis_status run_export(const invocation *call) {
     export_request request = {.options = {.keys_only = flag_value(call, "keys-only") != NULL,
                                           .spreadsheet = flag_value(call, "spreadsheet") != NULL,
                                           .limit = UINT64_MAX},
@@ -46,10 +46,6 @@ static tamis_status export(const invocation *call) {
     TRY(choose_format(call, &request));
     TRY(check_outside_store(call->operands[0], request.path));
     return with_range(call, STORE_READ, export_range, &request);
-}
-
-static exit_code run_export(const invocation *call) {
-    return finish(export(call));
 }
 
 const command export_command = {

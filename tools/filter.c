@@ -302,16 +302,16 @@ static tamis_status check_flags(const invocation *call, unsigned action) {
     return TAMIS_OK;
 }
 
-static exit_code run_filter(const invocation *call) {
+static tamis_status run_filter(const invocation *call) {
     static const char *const names[] = {"build", "query", "info", NULL};
     static tamis_status (*const actions[])(const invocation *) = {build, query, info};
     unsigned action;
     tamis_slice name = tamis_text(call->operands[0]);
     if (parse_word(name, names, &action) != TAMIS_OK)
-        return finish(fail(TAMIS_INVALID, "unknown action \"%s\": expected build, query or info",
-                           brief(name).text));
-    tamis_status status = check_flags(call, action);
-    return finish(status == TAMIS_OK ? actions[action](call) : status);
+        return fail(TAMIS_INVALID, "unknown action \"%s\": expected build, query or info",
+                    brief(name).text);
+    TRY(check_flags(call, action));
+    return actions[action](call);
 }
 
 const command filter_command = {

@@ -1,7 +1,8 @@
 /* tamis get */
 #include <stdio.h>
 
-#include "tools/key_range.h"
+#include "tools/command.h"
+#include "tools/open_store.h"
 #include "tools/text/json.h"
 #include "tools/text/progress.h"
 
@@ -23,7 +24,7 @@ static tamis_status print_value(const invocation *call, tamis_slice key, tamis_s
     return status;
 }
 
-static exit_code run_get(const invocation *call) {
+static tamis_status run_get(const invocation *call) {
     tamis_buf key = {0}, value = {0};
     tamis_db *db = NULL;
     tamis_status status = key_from_text(call, call->operands[1], &key);
@@ -37,7 +38,7 @@ static exit_code run_get(const invocation *call) {
         print_notice("key \"%s\" not found", brief(buf_slice(&key)).text);
     tamis_buf_free(&key);
     tamis_buf_free(&value);
-    return finish(store_close(db, status));
+    return store_close(db, status);
 }
 
 const command get_command = {

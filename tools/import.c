@@ -70,7 +70,7 @@ static tamis_status report(const invocation *call, const import_result *result) 
     return TAMIS_OK;
 }
 
-static tamis_status import(const invocation *call) {
+static tamis_status run_import(const invocation *call) {
     import_options options;
     TRY(read_options(call, &options));
     import_job job = {.store = {.dir = call->operands[0], .options = call->options}};
@@ -82,10 +82,6 @@ static tamis_status import(const invocation *call) {
     text_close(job.text);
     TRY(intake_finish(&job.store, status));
     return report(call, &result);
-}
-
-static exit_code run_import(const invocation *call) {
-    return finish(import(call));
 }
 
 static const flag flags[] = {

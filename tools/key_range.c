@@ -1,14 +1,5 @@
 #include "tools/key_range.h"
 
-#include "tools/text/key_list.h"
-
-tamis_status key_from_text(const invocation *call, const char *text, tamis_buf *key) {
-    spelling how;
-    TRY(flag_spelling(call, &how));
-    TRY(unspell(key, tamis_text(text), how));
-    return check_key_size(buf_slice(key));
-}
-
 bool range_is_given(const invocation *call) {
     return flag_value(call, "from") || flag_value(call, "to") || flag_value(call, "prefix");
 }

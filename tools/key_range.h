@@ -3,6 +3,7 @@
 #define TAMIS_TOOLS_KEY_RANGE_H
 
 #include "tools/command.h"
+#include "tools/open_store.h"
 
 /* Three rows of a command's flags. */
 // clang-format off
@@ -11,9 +12,6 @@
     {"to", "KEY", "keys before this one"},                                                         \
     {"prefix", "TEXT", "keys that start with this"}
 // clang-format on
-
-/* Reads an operand or a flag's value in the call's spelling. */
-tamis_status key_from_text(const invocation *call, const char *text, tamis_buf *key);
 
 /* begin <= key < end, where a bound whose `data` is NULL is open. They take the prefix into
  * account; it is kept too, for the sake of prefix filters. */

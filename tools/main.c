@@ -1,10 +1,20 @@
-/* The `tamis` program: its list of commands, and the choice among them. */
+/* The `tamis` program: its list of commands, the choice among them, and its exit status. */
+#include <errno.h>
 #include <signal.h>
 #include <stdio.h>
 
 #include "tamis_filter.h"
 #include "tools/help.h"
 #include "tools/text/interrupt.h"
+#include "tools/text/progress.h"
+
+typedef enum {
+    EXIT_DONE = 0,
+    EXIT_NOT_FOUND = 1,
+    EXIT_USAGE = 2, /* wrong usage or input */
+    EXIT_DAMAGE = 3,
+    EXIT_OTHER = 4,
+} exit_code;
 
 /* Each is defined in the file or folder of its name. */
 extern const command put_command;
@@ -66,8 +76,6 @@ static tamis_status find_command(const char *name, const command **found) {
 }
 
 static tamis_status show_help(const char *topic) {
-    if (!topic || strcmp(topic, "help") == 0)
-        return help_overview(commands);
     if (strcmp(topic, "options") == 0)
         return help_options();
     if (strcmp(topic, "man") == 0)
@@ -79,26 +87,60 @@ static tamis_status show_help(const char *topic) {
     return help_command(chosen);
 }
 
-static exit_code dispatch(int argc, char **argv) {
+static bool asks_for_help(const char *word) {
+    return strcmp(word, "help") == 0 || strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0;
+}
+
+static tamis_status dispatch(int argc, char **argv) {
     if (argc < 2)
-        return finish(fail(TAMIS_INVALID, "no command was given; usage: tamis COMMAND ... "
-                                          "(`tamis --help` lists them)"));
+        return fail(TAMIS_INVALID,
+                    "no command was given; usage: tamis COMMAND ... (`tamis --help` lists them)");
     const char *name = argv[1];
-    if (strcmp(name, "help") == 0 || strcmp(name, "--help") == 0 || strcmp(name, "-h") == 0)
-        return finish(show_help(argv[2]));
+    if (asks_for_help(name))
+        return argc == 2 || asks_for_help(argv[2]) ? help_overview(commands) : show_help(argv[2]);
     if (strcmp(name, "--version") == 0 || strcmp(name, "version") == 0) {
         printf("tamis %s (%s kernels)\n", tamis_version(), tamis_kernel_name());
-        return finish(TAMIS_OK);
+        return TAMIS_OK;
     }
     const command *chosen = NULL;
-    tamis_status status = find_command(name, &chosen);
-    return status == TAMIS_OK ? command_run(chosen, argc - 1, argv + 1) : finish(status);
+    TRY(find_command(name, &chosen));
+    return command_run(chosen, argc - 1, argv + 1);
+}
+
+static exit_code exit_code_of(tamis_status status) {
+    switch (status) {
+    case TAMIS_OK:
+        return EXIT_DONE;
+    case TAMIS_NOT_FOUND:
+        return EXIT_NOT_FOUND;
+    case TAMIS_INVALID:
+    case TAMIS_READ_ONLY:
+        return EXIT_USAGE;
+    case TAMIS_CORRUPT:
+        return EXIT_DAMAGE;
+    default:
+        return EXIT_OTHER;
+    }
+}
+
+/* TAMIS_NOT_FOUND is an answer, so it prints nothing. */
+static exit_code finish(tamis_status status) {
+    progress_clear();
+    bool failed = status != TAMIS_OK && status != TAMIS_NOT_FOUND;
+    int cause = fflush(stdout) == 0 ? EIO : errno;
+    if (!failed && ferror(stdout)) {
+        status = fail_errno(cause, "cannot write to standard output");
+        failed = true;
+    }
+    if (failed)
+        print_notice("%s", tamis_last_error());
+    return exit_code_of(status);
 }
 
 int main(int argc, char **argv) {
     /* A limit on file sizes then gives an error that names the file, as a full disk does. */
     signal(SIGXFSZ, SIG_IGN);
-    exit_code code = dispatch(argc, argv);
+    exit_code code = finish(dispatch(argc, argv));
     interrupt_deliver();
     return (int)code;
 }

@@ -3,7 +3,8 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "tools/key_range.h"
+#include "tools/command.h"
+#include "tools/open_store.h"
 #include "tools/text/human.h"
 
 enum { READ_SIZE = 64 << 10 };
@@ -48,7 +49,7 @@ static tamis_status read_value(const invocation *call, tamis_buf *value) {
     return unspell(value, tamis_text(call->operands[2]), how);
 }
 
-static exit_code run_put(const invocation *call) {
+static tamis_status run_put(const invocation *call) {
     tamis_buf key = {0}, value = {0};
     tamis_db *db = NULL;
     tamis_status status = key_from_text(call, call->operands[1], &key);
@@ -60,7 +61,7 @@ static exit_code run_put(const invocation *call) {
         status = tamis_put(db, buf_slice(&key), buf_slice(&value));
     tamis_buf_free(&key);
     tamis_buf_free(&value);
-    return finish(store_close(db, status));
+    return store_close(db, status);
 }
 
 const command put_command = {

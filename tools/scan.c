@@ -10,7 +10,7 @@ static tamis_status print_range(tamis_db *db, const key_range *range, const void
     return status;
 }
 
-static tamis_status scan(const invocation *call) {
+static tamis_status run_scan(const invocation *call) {
     export_options options = {.keys_only = flag_value(call, "keys-only") != NULL,
                               .reverse = flag_value(call, "reverse") != NULL,
                               .limit = UINT64_MAX};
@@ -20,10 +20,6 @@ static tamis_status scan(const invocation *call) {
     TRY(flag_spelling(call, &options.how));
     TRY(flag_count(call, "limit", 0, UINT64_MAX, &options.limit));
     return with_range(call, STORE_READ, print_range, &options);
-}
-
-static exit_code run_scan(const invocation *call) {
-    return finish(scan(call));
 }
 
 const command scan_command = {

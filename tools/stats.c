@@ -1,5 +1,6 @@
 /* tamis stats */
 #include "tools/command.h"
+#include "tools/open_store.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
 #include "tools/text/key_list.h"
@@ -170,14 +171,14 @@ static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *opti
     return (call->json ? print_json : print_tables)(db, &stats, options->data);
 }
 
-static exit_code run_stats(const invocation *call) {
+static tamis_status run_stats(const invocation *call) {
     tamis_db *db;
     tamis_buf options = {0};
     tamis_status status = store_open(call->operands[0], call->options, STORE_READ, &db);
     if (status == TAMIS_OK)
         status = report(call, db, &options);
     tamis_buf_free(&options);
-    return finish(store_close(db, status));
+    return store_close(db, status);
 }
 
 const command stats_command = {

@@ -68,12 +68,12 @@ static tamis_status check(const invocation *call, store_check checker) {
     return status == TAMIS_OK ? printer.status : error_restore(&result);
 }
 
-static exit_code run_verify(const invocation *call) {
-    return finish(check(call, tamis_verify));
+static tamis_status run_verify(const invocation *call) {
+    return check(call, tamis_verify);
 }
 
-static exit_code run_repair(const invocation *call) {
-    return finish(check(call, tamis_repair));
+static tamis_status run_repair(const invocation *call) {
+    return check(call, tamis_repair);
 }
 
 const command verify_command = {

@@ -56,6 +56,11 @@ START_TEST(bash_completes_commands_flags_and_options) {
 }
 END_TEST
 
+START_TEST(help_about_help_is_the_overview) {
+    require_success("cmp <(tamis --help) <(tamis help --help)");
+}
+END_TEST
+
 START_TEST(the_version_names_the_kernels) {
     require_success("tamis --version | grep -Fx 'tamis " TAMIS_VERSION " (%s kernels)'",
                     tamis_kernel_name());
@@ -67,5 +72,6 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, the_docs_name_every_flag_of_import_and_export);
     tcase_add_test(cases, every_option_is_in_the_help_and_the_man_page);
     tcase_add_loop_test(cases, bash_completes_commands_flags_and_options, 0, COUNT_OF(completions));
+    tcase_add_test(cases, help_about_help_is_the_overview);
     tcase_add_test(cases, the_version_names_the_kernels);
 }

@@ -3,7 +3,6 @@
 
 #include "tools/command.h"
 #include "tools/findings.h"
-#include "tools/text/key_list.h"
 #include "tools/text/progress.h"
 
 enum { DEFAULT_PROBES = 1000000 };
@@ -99,10 +98,8 @@ static tamis_status dump(const invocation *call, tamis_buf *key) {
     TRY(flags_exclude(call, "key", "entries"));
     TRY(flags_exclude(call, "key", "probes"));
     const char *key_text = flag_value(call, "key");
-    if (key_text) {
-        TRY(unspell(key, tamis_text(key_text), manner.how));
-        TRY(check_key_size(buf_slice(key)));
-    }
+    if (key_text)
+        TRY(key_from_text(call, key_text, key));
 
     dump_subject subject;
     tamis_status status = dump_subject_open(&subject, call->operands[0], call->options);
@@ -112,11 +109,11 @@ static tamis_status dump(const invocation *call, tamis_buf *key) {
     return dump_subject_close(&subject, status);
 }
 
-static exit_code run_dump(const invocation *call) {
+static tamis_status run_dump(const invocation *call) {
     tamis_buf key = {0};
     tamis_status status = dump(call, &key);
     tamis_buf_free(&key);
-    return finish(status);
+    return status;
 }
 
 const command dump_command = {

@@ -5,7 +5,7 @@
 
 #include "engine/budget_plan.h"
 #include "engine/db.h"
-#include "tools/command.h"
+#include "tools/open_store.h"
 
 static tamis_status open_store(dump_subject *subject, const char *dir, const char *options) {
     TRY(store_open(dir, options, STORE_READ, &subject->db));

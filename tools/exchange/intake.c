@@ -1,6 +1,6 @@
 #include "tools/exchange/intake.h"
 
-#include "tools/command.h"
+#include "tools/open_store.h"
 #include "tools/text/interrupt.h"
 #include "tools/watch.h"
 

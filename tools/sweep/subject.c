@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "engine/rebuild.h"
+#include "tools/open_store.h"
 #include "tools/sweep/generate.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/progress.h"

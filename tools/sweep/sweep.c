@@ -69,7 +69,7 @@ static tamis_status sweep(const invocation *call, const sweep_plan *plan, findin
     return error_restore(&written);
 }
 
-static exit_code run(const invocation *call) {
+static tamis_status run(const invocation *call) {
     sweep_plan plan;
     findings found = {0};
     tamis_status status = sweep_plan_read(call, &plan);
@@ -77,7 +77,7 @@ static exit_code run(const invocation *call) {
         status = sweep(call, &plan, &found);
     findings_free(&found);
     sweep_plan_free(&plan);
-    return finish(status);
+    return status;
 }
 
 static const flag flags[] = {

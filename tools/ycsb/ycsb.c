@@ -1,5 +1,6 @@
 /* `tamis ycsb`: YCSB's core workloads on a store. */
 #include "base/clock.h"
+#include "tools/open_store.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/output_file.h"
 #include "tools/text/progress.h"
@@ -78,13 +79,13 @@ static tamis_status run_and_export(const invocation *call, const ycsb_setup *set
     return status == TAMIS_OK ? error_restore(&totals.failure) : status;
 }
 
-static exit_code run(const invocation *call) {
+static tamis_status run(const invocation *call) {
     ycsb_setup setup;
     tamis_status status = ycsb_setup_read(call, &setup);
     if (status == TAMIS_OK)
         status = run_and_export(call, &setup);
     ycsb_setup_free(&setup);
-    return finish(status);
+    return status;
 }
 
 static const flag flags[] = {
