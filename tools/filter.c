@@ -2,88 +2,18 @@
 #include <errno.h>
 #include <math.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
 #include "filters/filter.h"
 #include "filters/options.h"
 #include "tools/command.h"
+#include "tools/filter_file.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
 #include "tools/text/key_list.h"
-#include "tools/text/output_file.h"
 #include "tools/text/progress.h"
 #include "tools/text/table.h"
 
-enum { READ_SIZE = 1 << 20, KEYS_PER_PROGRESS = 1 << 16 };
-
-/* ---- Filter files ---- */
-
-static bool starts_as_filter(tamis_slice bytes) {
-    return slice_starts_with(bytes, tamis_text(SAVED_FILTER_MAGIC));
-}
-
-/* It stops early at what is plainly no filter, however large that is. */
-static tamis_status read_stream(FILE *in, const char *path, tamis_buf *bytes) {
-    do {
-        TRY(buf_reserve(bytes, READ_SIZE));
-        bytes->size += fread(buf_end(bytes), 1, READ_SIZE, in);
-        if (ferror(in)) {
-            int cause = errno;
-            tamis_status status = fail_errno(cause, "cannot read %s", path);
-            return cause == EISDIR ? TAMIS_INVALID : status;
-        }
-    } while (!feof(in) && starts_as_filter(buf_slice(bytes)));
-    return TAMIS_OK;
-}
-
-static tamis_status read_filter(const char *path, tamis_filter **filter) {
-    FILE *in = strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
-    if (!in) {
-        bool is_missing = errno == ENOENT || errno == ENOTDIR;
-        tamis_status status = fail_errno(errno, "cannot open %s", path);
-        return is_missing ? TAMIS_INVALID : status;
-    }
-    tamis_buf bytes = {0};
-    tamis_status status = read_stream(in, path, &bytes);
-    if (in != stdin)
-        fclose(in);
-    if (status == TAMIS_OK && (status = tamis_filter_load(buf_slice(&bytes), filter)) != TAMIS_OK)
-        error_set("%s: %s", path, tamis_last_error());
-    tamis_buf_free(&bytes);
-    return status;
-}
-
-/* Operands in the wrong order must not cost the user a key list. */
-static tamis_status check_replaceable(const char *path) {
-    struct stat about;
-    if (strcmp(path, "-") == 0 || stat(path, &about) != 0 || !S_ISREG(about.st_mode))
-        return TAMIS_OK;
-    FILE *in = fopen(path, "rbe");
-    if (!in)
-        return fail_errno(errno, "cannot open %s", path);
-    char start[sizeof SAVED_FILTER_MAGIC];
-    size_t size = fread(start, 1, sizeof start, in);
-    fclose(in);
-    if (about.st_size == 0 || starts_as_filter(slice_of(start, size)))
-        return TAMIS_OK;
-    return fail(TAMIS_INVALID,
-                "%s exists and is not a filter, so it is left alone (the order is: tamis filter "
-                "build FILTER KEYS)",
-                path);
-}
-
-static tamis_status write_filter(const char *path, const tamis_filter *filter) {
-    tamis_buf bytes = {0};
-    output_file out;
-    tamis_status status = tamis_filter_save(filter, &bytes);
-    if (status == TAMIS_OK && (status = output_open(&out, path)) == TAMIS_OK) {
-        if (fwrite(bytes.data, 1, bytes.size, out.stream) != bytes.size)
-            status = fail_errno(errno, "cannot write %s", out.name);
-        status = output_close(&out, status);
-    }
-    tamis_buf_free(&bytes);
-    return status;
-}
+enum { KEYS_PER_PROGRESS = 1 << 16 };
 
 /* ---- info ---- */
 
@@ -134,7 +64,7 @@ static tamis_status info(const invocation *call) {
     if (call->operand_count > 2)
         return fail(TAMIS_INVALID, "tamis filter info takes one filter, and no keys");
     tamis_filter *filter = NULL;
-    TRY(read_filter(call->operands[1], &filter));
+    TRY(filter_file_read(call->operands[1], &filter));
     tamis_status status = print_info(filter, call->json);
     tamis_filter_free(filter);
     return status;
@@ -172,7 +102,7 @@ static tamis_status collect_hash(void *context, tamis_slice key) {
 }
 
 static int compare_hashes(const void *a, const void *b) {
-    return (load_u64(a) > load_u64(b)) - (load_u64(a) < load_u64(b));
+    return compare_u64(load_u64(a), load_u64(b));
 }
 
 /* Returns how many are left. */
@@ -207,10 +137,10 @@ static tamis_status build(const invocation *call) {
     const char *path = call->operands[1];
     filter_spec spec;
     TRY(filter_options_parse(call->options, &spec));
-    TRY(check_replaceable(path));
+    TRY(filter_file_check_replaceable(path));
     tamis_filter *filter = NULL;
     TRY(build_from_keys(call, &spec, &filter));
-    tamis_status status = write_filter(path, filter);
+    tamis_status status = filter_file_write(path, filter);
     if (status == TAMIS_OK && strcmp(path, "-") != 0)
         status = print_info(filter, call->json);
     tamis_filter_free(filter);
@@ -229,18 +159,12 @@ typedef struct {
 
 static tamis_status format_answer(query_state *state, tamis_slice key, bool may_contain) {
     if (!state->as_json) {
-        bool looks_blank = state->how == SPELL_ESCAPED && key.size == 0;
-        TRY(looks_blank ? buf_printf(&state->line, ESCAPED_NOTHING)
-                        : spell(&state->line, key, state->how));
+        TRY(spell_line_key(&state->line, key, slice_of("", 0), state->how));
         return buf_append(&state->line, "\n", 1);
     }
-    json_t *answer = state->how == SPELL_HEX ? json_with_hex(json_object(), "key", key)
-                                             : json_with_bytes(json_object(), "key", key);
-    if (json_object_set_new(answer, "may_contain", json_boolean(may_contain)) != 0) {
-        json_decref(answer);
-        return fail_no_memory();
-    }
-    return json_append_line(&state->line, answer);
+    json_t *answer = json_with_spelled(json_object(), "key", key, state->how);
+    return json_append_line(&state->line,
+                            json_with(answer, "may_contain", json_boolean(may_contain)));
 }
 
 static tamis_status answer_key(void *context, tamis_slice key) {
@@ -254,7 +178,7 @@ static tamis_status answer_key(void *context, tamis_slice key) {
     state->line.size = 0;
     TRY(format_answer(state, key, may_contain));
     if (fwrite(state->line.data, 1, state->line.size, stdout) != state->line.size)
-        return fail_errno(errno, "cannot write the standard output");
+        return fail_errno(errno, "cannot write to standard output");
     return TAMIS_OK;
 }
 
@@ -276,7 +200,7 @@ static tamis_status query(const invocation *call) {
                          .wants_absent = flag_value(call, "absent") != NULL,
                          .only_counts = flag_value(call, "count") != NULL};
     TRY(flag_spelling(call, &state.how));
-    TRY(read_filter(call->operands[1], &state.filter));
+    TRY(filter_file_read(call->operands[1], &state.filter));
     tamis_status status = visit_keys(call, answer_key, &state);
     if (status == TAMIS_OK && state.only_counts)
         status = print_counts(&state);

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "tools/json_building.h"
+#include "tools/text/json.h"
 
 typedef struct {
     bool is_json;

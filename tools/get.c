@@ -10,9 +10,8 @@ static tamis_status print_value(const invocation *call, tamis_slice key, tamis_s
     spelling how;
     TRY(flag_spelling(call, &how));
     if (call->json) {
-        json_t *(*with)(json_t *, const char *, tamis_slice) =
-            how == SPELL_HEX ? json_with_hex : json_with_bytes;
-        return json_print(with(with(json_object(), "key", key), "value", value));
+        json_t *entry = json_with_spelled(json_object(), "key", key, how);
+        return json_print(json_with_spelled(entry, "value", value, how));
     }
     tamis_buf text = {0};
     tamis_status status = spell(&text, value, how);

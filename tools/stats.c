@@ -37,13 +37,9 @@ static double ratio(uint64_t part, uint64_t whole) {
 
 static json_t *with_counters(json_t *object, const void *stats, const counter *counters,
                              size_t count) {
-    for (const counter *next = counters; next < counters + count; next++) {
-        json_t *number = json_count(load_u64((const uint8_t *)stats + next->offset));
-        if (json_object_set_new(object, next->name, number) != 0) {
-            json_decref(object);
-            return NULL;
-        }
-    }
+    for (const counter *next = counters; next < counters + count; next++)
+        object = json_with(object, next->name,
+                           json_count(load_u64((const uint8_t *)stats + next->offset)));
     return object;
 }
 
@@ -53,13 +49,10 @@ static void add_run_json(void *context, const tamis_run_stats *run) {
                              (int)run->level, "run", (int)run->run, "filter", run->filter,
                              "bits_per_key", json_number(ratio(8 * run->filter_memory, run->keys)),
                              "predicted_fpr", json_number(run->predicted_fpr));
-    file = json_with_bytes(file, "smallest_key", run->smallest_key);
-    file = json_with_bytes(file, "largest_key", run->largest_key);
+    file = json_with_spelled(file, "smallest_key", run->smallest_key, SPELL_ESCAPED);
+    file = json_with_spelled(file, "largest_key", run->largest_key, SPELL_ESCAPED);
     file = with_counters(file, run, run_counters, COUNT_OF(run_counters));
-    if (json_array_append_new(*files, file) != 0) {
-        json_decref(*files);
-        *files = NULL;
-    }
+    *files = json_with_element(*files, file);
 }
 
 static tamis_status print_json(tamis_db *db, const tamis_stats *stats, const char *options) {

@@ -33,6 +33,9 @@ START_TEST(a_query_prints_either_side_counts_or_json) {
     require_output("{\"keys\":3,\"may_contain\":1,\"absent\":2}",
                    "tamis filter query f asked --json --count | tr -d ' \\n'");
     require_output("6170706c65\n", "tamis filter query f --hex --key 6170706C65");
+    require_output(
+        "\\x20 \n0x\n",
+        "tamis filter query f --absent --key '  '; echo 0x | tamis filter query f --absent --hex");
     require_exit(1, "", "tamis filter query f --key apple --key aple");
     require_output("apple\n", "tamis filter build - keys | tamis filter query - --key apple");
 }

@@ -2,8 +2,6 @@
 #include "base/slice.h"
 #include "tests/tools/program.h"
 
-#define SAME_STORES "cmp <(tamis scan db --hex) <(tamis scan copy --hex)"
-
 /* More than an import keeps in memory, in descending order. */
 #define LARGE_INPUT "seq -f \"%%g\t$(printf %%0500d 0)\" 6000 -1 1"
 

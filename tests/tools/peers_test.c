@@ -3,8 +3,6 @@
 
 #include "tests/tools/program.h"
 
-#define SAME_STORES "cmp <(tamis scan db --hex) <(tamis scan copy --hex)"
-
 static void import_every_byte(void) {
     require_success("for i in {0..255}; do printf '%%02x\\t%%02x00%%02x\\n' $i $i $i; done | "
                     "tamis import db --hex && tamis put db empty ''");

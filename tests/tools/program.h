@@ -7,6 +7,9 @@
 #include "base/status.h"
 #include "tests/support/suite.h"
 
+/* A script that succeeds if the stores db and copy hold the same entries. */
+#define SAME_STORES "cmp <(tamis scan db --hex) <(tamis scan copy --hex)"
+
 /* Valid until the next run. */
 typedef struct {
     const char *script;

@@ -122,9 +122,11 @@ START_TEST(tables_align_by_what_a_terminal_shows) {
 END_TEST
 
 START_TEST(json_holds_any_bytes_and_no_controls) {
-    json_t *object = json_with_bytes(json_object(), "a", slice_of("\0\x7f\xc2\x9b\xc3\xa9", 6));
+    json_t *object =
+        json_with_spelled(json_object(), "a", slice_of("\0\x7f\xc2\x9b\xc3\xa9", 6), SPELL_RAW);
     tamis_buf text = {0};
-    require_ok(json_append_line(&text, json_with_bytes(object, "b", tamis_text("\xff"))));
+    require_ok(
+        json_append_line(&text, json_with_spelled(object, "b", tamis_text("\xff"), SPELL_RAW)));
     require(
         slice_equal(buf_slice(&text),
                     tamis_text("{\"a\":\"\\u0000\\u007F\\u009B\xc3\xa9\",\"b_hex\":\"ff\"}\n")));

@@ -3,7 +3,7 @@
 #define TAMIS_TOOLS_DUMP_DUMP_H
 
 #include "tools/dump/figures.h"
-#include "tools/json_building.h"
+#include "tools/text/json.h"
 
 typedef struct {
     bool json, blocks, entries;
@@ -14,8 +14,7 @@ typedef struct {
 tamis_status summary_print(const dump_subject *subject, const file_figures *figures, spelling how);
 json_t *summary_json(const dump_subject *subject, const file_figures *figures, spelling how);
 
-/* These print as they read, and pass over damaged blocks. In JSON they print an array's elements.
- */
+/* These print as they read, passing over damaged blocks; in JSON, an array's elements. */
 tamis_status list_blocks(const dump_subject *subject, dump_manner manner);
 tamis_status list_entries(const dump_subject *subject, dump_manner manner);
 

@@ -4,8 +4,6 @@
 
 enum { PROBES_AT_A_TIME = 1024, ENOUGH_FALSE_POSITIVES = 100 };
 
-#define Z_95 1.959964
-
 const char *const part_names[PART_COUNT] = {"header", "blocks",     "filters",
                                             "index",  "properties", "footer"};
 
@@ -38,16 +36,7 @@ static void measure(const shown_file *shown, filter_figures *figures) {
             count_passes(filter_set_at(shown->filters, i), due - sent, &random);
         sent = due;
     }
-    figures->measured_fpr = (double)figures->false_positives / (double)figures->probes;
-}
-
-/* Wilson's score interval, which holds for rates near 0 too. */
-static void bound_measurement(filter_figures *figures) {
-    double n = (double)figures->probes, rate = figures->measured_fpr, pull = Z_95 * Z_95 / n;
-    double middle = (rate + pull / 2) / (1 + pull);
-    double reach = Z_95 * sqrt(rate * (1 - rate) / n + pull / (4 * n)) / (1 + pull);
-    figures->least_fpr = rate > 0 ? middle - reach : 0;
-    figures->most_fpr = rate < 1 ? middle + reach : 1;
+    figures->measured_fpr = estimate_share(figures->false_positives, figures->probes);
 }
 
 static filter_figures describe_filters(const shown_file *shown, uint64_t probes) {
@@ -68,10 +57,9 @@ static filter_figures describe_filters(const shown_file *shown, uint64_t probes)
     figures.stored_bits = 8 * (double)figures.stored_bytes / (double)table->properties.keys;
     figures.loaded_bits = 8 * (double)figures.memory / (double)table->properties.keys;
     measure(shown, &figures);
-    bound_measurement(&figures);
     figures.bound_is_measured = figures.false_positives >= ENOUGH_FALSE_POSITIVES;
     figures.bound_bits =
-        log2(1 / (figures.bound_is_measured ? figures.measured_fpr : figures.predicted_fpr));
+        log2(1 / (figures.bound_is_measured ? figures.measured_fpr.value : figures.predicted_fpr));
     figures.overhead = figures.bound_bits > 0 ? figures.loaded_bits / figures.bound_bits - 1 : NAN;
     return figures;
 }

@@ -3,6 +3,7 @@
 #define TAMIS_TOOLS_DUMP_FIGURES_H
 
 #include "repair/run_check.h"
+#include "tools/confidence.h"
 #include "tools/dump/subject.h"
 
 enum { PART_COUNT = 6 };
@@ -18,7 +19,7 @@ typedef struct {
     double predicted_fpr;
 
     uint64_t probes, false_positives;
-    double measured_fpr, least_fpr, most_fpr; /* the last two bound it with 95% confidence */
+    estimate measured_fpr;
 
     bool bound_is_measured; /* with too few false positives, it rests on the prediction */
     double bound_bits;      /* log2(1 / FPR) */

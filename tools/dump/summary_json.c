@@ -32,9 +32,9 @@ static json_t *filter_json(const filter_figures *filter, prefix_rule prefix) {
     json = json_with(json, "stored_bits_per_key", json_number(filter->stored_bits));
     json = json_with(json, "bits_per_key", json_number(filter->loaded_bits));
     json = json_with(json, "predicted_fpr", json_number(filter->predicted_fpr));
-    json = json_with(json, "measured_fpr", json_number(filter->measured_fpr));
-    json = json_with(json, "measured_fpr_low", json_number(filter->least_fpr));
-    json = json_with(json, "measured_fpr_high", json_number(filter->most_fpr));
+    json = json_with(json, "measured_fpr", json_number(filter->measured_fpr.value));
+    json = json_with(json, "measured_fpr_low", json_number(filter->measured_fpr.low));
+    json = json_with(json, "measured_fpr_high", json_number(filter->measured_fpr.high));
     json = json_with(json, "probes", json_count(filter->probes));
     json = json_with(json, "false_positives", json_count(filter->false_positives));
     json = json_with(json, "bound_bits_per_key", json_number(filter->bound_bits));

@@ -65,9 +65,10 @@ static void add_filter_rows(text_table *rows, const filter_figures *filter, pref
                 human_size(filter->stored_bytes).text);
     table_cells(rows, "Predicted FPR\t%s", human_percent(filter->predicted_fpr).text);
     table_cells(rows, "Measured FPR\t%s (95%%: %s .. %s), %s of %s absent keys",
-                human_percent(filter->measured_fpr).text, human_percent(filter->least_fpr).text,
-                human_percent(filter->most_fpr).text, human_count(filter->false_positives).text,
-                human_count(filter->probes).text);
+                human_percent(filter->measured_fpr.value).text,
+                human_percent(filter->measured_fpr.low).text,
+                human_percent(filter->measured_fpr.high).text,
+                human_count(filter->false_positives).text, human_count(filter->probes).text);
     if (isfinite(filter->overhead))
         table_cells(rows, "log2(1/FPR)\t%.2f bits by the %s FPR; loaded is %+.2f bits, %+.1f%%",
                     filter->bound_bits, filter->bound_is_measured ? "measured" : "predicted",
@@ -123,10 +124,11 @@ static tamis_status print_store_filters(const dump_subject *subject, const file_
         table_cells(&rows, "%s\t%s\t%s\t%.2f\t%.2f\t%s\t%s", shown_name(&subject->files[i]),
                     filter->kind, human_count(filter->partitions).text, filter->stored_bits,
                     filter->loaded_bits, human_percent(filter->predicted_fpr).text,
-                    human_percent(filter->measured_fpr).text);
+                    human_percent(filter->measured_fpr.value).text);
         if (isfinite(filter->overhead))
-            table_cells(&rows, "%s .. %s\t%.2f\t%+.1f%%", human_percent(filter->least_fpr).text,
-                        human_percent(filter->most_fpr).text, filter->bound_bits,
+            table_cells(&rows, "%s .. %s\t%.2f\t%+.1f%%",
+                        human_percent(filter->measured_fpr.low).text,
+                        human_percent(filter->measured_fpr.high).text, filter->bound_bits,
                         100 * filter->overhead);
         else
             table_cells(&rows, "-\t-\t-");

@@ -165,11 +165,10 @@ static tamis_status write_jsonl(exporter *out, tamis_slice key, tamis_slice valu
     if (value.size > MAX_WRITTEN_VALUE)
         return fail(TAMIS_INVALID, "its value is longer than %s; use tsv",
                     human_size(MAX_WRITTEN_VALUE).text);
-    json_t *(*with)(json_t *, const char *, tamis_slice) =
-        out->options->how == SPELL_HEX ? json_with_hex : json_with_bytes;
-    json_t *object = with(json_object(), "key", key);
-    return json_append_line(&out->text,
-                            out->options->keys_only ? object : with(object, "value", value));
+    json_t *object = json_with_spelled(json_object(), "key", key, out->options->how);
+    if (!out->options->keys_only)
+        object = json_with_spelled(object, "value", value, out->options->how);
+    return json_append_line(&out->text, object);
 }
 
 const text_format jsonl_format = {.name = "jsonl",

@@ -57,27 +57,8 @@ static tamis_status read_lines(importer *in) {
     return importer_each_line(in, read_line, &title_line);
 }
 
-/* A line of nothing but blanks would be skipped as an empty row. */
-static tamis_status write_key(exporter *out, tamis_slice key, tamis_slice value) {
-    spelling how = out->options->how;
-    if (how == SPELL_HEX && key.size == 0 && value.size == 0)
-        return buf_printf(&out->text, "0x");
-    size_t start = out->text.size;
-    TRY(spell(&out->text, key, how));
-    if (how != SPELL_ESCAPED || !text_is_blank(slice_from(buf_slice(&out->text), start)))
-        return TAMIS_OK;
-    for (size_t i = 0; i < value.size; i++)
-        if (slice_bytes(value)[i] != ' ')
-            return TAMIS_OK;
-    out->text.size = start;
-    if (key.size == 0)
-        return buf_printf(&out->text, ESCAPED_NOTHING);
-    TRY(buf_printf(&out->text, "\\x20"));
-    return spell(&out->text, slice_from(key, 1), how);
-}
-
 static tamis_status write_tsv(exporter *out, tamis_slice key, tamis_slice value) {
-    TRY(write_key(out, key, value));
+    TRY(spell_line_key(&out->text, key, value, out->options->how));
     TRY(buf_append(&out->text, "\t", 1));
     TRY(spell(&out->text, value, out->options->how));
     return buf_append(&out->text, "\n", 1);
@@ -91,14 +72,14 @@ static tamis_status survey_keys(exporter *out, tamis_slice key, tamis_slice valu
 }
 
 static tamis_status write_keys(exporter *out, tamis_slice key, tamis_slice value) {
-    TRY(write_key(out, key, value));
+    TRY(spell_line_key(&out->text, key, value, out->options->how));
     return buf_append(&out->text, "\n", 1);
 }
 
 /* A key that would pass for the start of another format is followed by a tab, which settles it. */
 static tamis_status write_keys_to_import(exporter *out, tamis_slice key, tamis_slice value) {
     size_t start = out->text.size;
-    TRY(write_key(out, key, value));
+    TRY(spell_line_key(&out->text, key, value, out->options->how));
     bool misleads =
         out->entries < SAMPLE_LINES && format_of_sample(slice_from(buf_slice(&out->text), start));
     return buf_append(&out->text, misleads ? "\t\n" : "\n", 1 + (size_t)misleads);

@@ -25,9 +25,8 @@ static tamis_status check_width(const table_reader *table) {
                     plural(count), last + 1);
     if (row_width(&table->rows) > max_u64(layout->width, last + 1))
         return fail(TAMIS_INVALID,
-                    "the row has %zu cells, not %zu; a cell with a separator needs "
-                    "quotes",
-                    count, layout->width);
+                    "the row has %zu cells, not %zu; a cell with a separator needs quotes", count,
+                    layout->width);
     return TAMIS_OK;
 }
 

@@ -150,13 +150,19 @@ void sweep_plan_free(sweep_plan *plan) {
     tamis_buf_free(&plan->shape_options);
 }
 
+size_t sweep_plan_count_allocations(const sweep_plan *plan) {
+    size_t count = 0;
+    for (int allocation = 0; allocation < ALLOCATION_COUNT; allocation++)
+        count += plan->allocations[allocation];
+    return count;
+}
+
 size_t sweep_plan_count_settings(const sweep_plan *plan) {
-    size_t kinds = 0, allocations = 0;
+    size_t kinds = 0;
     for (int kind = FILTER_NONE + 1; kind < FILTER_KIND_COUNT; kind++)
         kinds += plan->kinds[kind];
-    for (int allocation = 0; allocation < ALLOCATION_COUNT; allocation++)
-        allocations += plan->allocations[allocation];
-    return plan->kinds[FILTER_NONE] + kinds * plan->budget_count * allocations;
+    return plan->kinds[FILTER_NONE] +
+           kinds * plan->budget_count * sweep_plan_count_allocations(plan);
 }
 
 setting_text setting_options(const sweep_plan *plan, filter_setting setting) {

@@ -41,6 +41,7 @@ typedef struct {
 tamis_status sweep_plan_read(const invocation *call, sweep_plan *plan);
 void sweep_plan_free(sweep_plan *plan);
 
+size_t sweep_plan_count_allocations(const sweep_plan *plan);
 size_t sweep_plan_count_settings(const sweep_plan *plan);
 
 typedef struct {

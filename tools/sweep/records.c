@@ -7,13 +7,6 @@
 #include "tools/text/json.h"
 #include "tools/text/progress.h"
 
-static json_t *with_item(json_t *array, json_t *item) {
-    if (json_array_append_new(array, item) == 0)
-        return array;
-    json_decref(array);
-    return NULL;
-}
-
 static json_t *run_json(const run_summary *run) {
     return json_pack("{so so so so so so so}", "level", json_count(run->level), "files",
                      json_count(run->files), "keys", json_count(run->keys), "bytes",
@@ -27,7 +20,7 @@ static json_t *trial_json(const findings *found, const trial *row) {
     filter_setting setting = row->setting;
     json_t *runs = json_array();
     for (size_t i = 0; i < trial_run_count(row); i++)
-        runs = with_item(runs, run_json(trial_run(row, i)));
+        runs = json_with_element(runs, run_json(trial_run(row, i)));
     const struct {
         const char *name;
         json_t *value;
@@ -64,12 +57,9 @@ static json_t *trial_json(const findings *found, const trial *row) {
         {"runs", runs},
     };
     json_t *object = json_object();
-    bool failed = false;
     for (size_t i = 0; i < COUNT_OF(members); i++)
-        failed |= json_object_set_new(object, members[i].name, members[i].value) != 0;
-    if (failed)
-        json_decref(object);
-    return failed ? NULL : object;
+        object = json_with(object, members[i].name, members[i].value);
+    return object;
 }
 
 static json_t *store_json(const findings *found) {
@@ -87,7 +77,7 @@ tamis_status sweep_print_json(const findings *found) {
     const trial *best = findings_best(found);
     json_t *settings = json_array();
     for (size_t i = 0; i < found->count; i++)
-        settings = with_item(settings, trial_json(found, &found->trials[i]));
+        settings = json_with_element(settings, trial_json(found, &found->trials[i]));
     return json_print(json_pack(
         "{so ss so so so so so}", "store", store_json(found), "misses",
         plan->misses == MISSES_LISTED ? "listed" : miss_pattern_names[plan->misses], "seed",

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "tools/text/escape.h"
 #include "tools/text/utf8.h"
 
 json_t *json_count(uint64_t count) {
@@ -28,22 +27,25 @@ json_t *json_text(const char *text) {
     return spelled_string(bytes, utf8_valid(bytes) ? SPELL_RAW : SPELL_ESCAPED);
 }
 
-static json_t *with_member(json_t *object, const char *name, tamis_slice bytes, bool is_text) {
-    char member[64];
-    snprintf(member, sizeof member, "%s%s", name, is_text ? "" : "_hex");
-    json_t *string = spelled_string(bytes, is_text ? SPELL_RAW : SPELL_HEX);
-    if (json_object_set_new(object, member, string) == 0)
+json_t *json_with(json_t *object, const char *name, json_t *value) {
+    if (json_object_set_new(object, name, value) == 0)
         return object;
     json_decref(object);
     return NULL;
 }
 
-json_t *json_with_bytes(json_t *object, const char *name, tamis_slice bytes) {
-    return with_member(object, name, bytes, utf8_valid(bytes));
+json_t *json_with_element(json_t *array, json_t *element) {
+    if (json_array_append_new(array, element) == 0)
+        return array;
+    json_decref(array);
+    return NULL;
 }
 
-json_t *json_with_hex(json_t *object, const char *name, tamis_slice bytes) {
-    return with_member(object, name, bytes, false);
+json_t *json_with_spelled(json_t *object, const char *name, tamis_slice bytes, spelling how) {
+    bool is_text = how != SPELL_HEX && utf8_valid(bytes);
+    char member[64];
+    snprintf(member, sizeof member, "%s%s", name, is_text ? "" : "_hex");
+    return json_with(object, member, spelled_string(bytes, is_text ? SPELL_RAW : SPELL_HEX));
 }
 
 /* Jansson leaves DEL and the C1 controls as they are, and a terminal would obey them. */

@@ -8,7 +8,7 @@
 
 #include <jansson.h>
 
-#include "base/status.h"
+#include "tools/text/escape.h"
 
 json_t *json_count(uint64_t count);
 
@@ -18,12 +18,12 @@ json_t *json_number(double value);
 /* A path or a message: any string, with bytes that are not UTF-8 written \xHH. */
 json_t *json_text(const char *text);
 
-/* Sets NAME to the bytes if they are UTF-8, else NAME_hex to their hex digits. Returns `object`,
- * or releases it and returns NULL. */
-json_t *json_with_bytes(json_t *object, const char *name, tamis_slice bytes);
+/* Each takes over its arguments, and returns the container, or releases it and returns NULL. */
+json_t *json_with(json_t *object, const char *name, json_t *value);
+json_t *json_with_element(json_t *array, json_t *element);
 
-/* The same, but always NAME_hex. */
-json_t *json_with_hex(json_t *object, const char *name, tamis_slice bytes);
+/* Sets NAME to the bytes if they are UTF-8 and `how` is not hex, else NAME_hex to hex digits. */
+json_t *json_with_spelled(json_t *object, const char *name, tamis_slice bytes, spelling how);
 
 /* Prints `value` on standard output, indented, and releases it. */
 tamis_status json_print(json_t *value);

@@ -18,6 +18,23 @@ tamis_status check_key_size(tamis_slice key) {
                 human_size(TAMIS_MAX_KEY_SIZE).text, key.size);
 }
 
+static bool is_all_spaces(tamis_slice bytes) {
+    size_t at = 0;
+    while (at < bytes.size && slice_bytes(bytes)[at] == ' ')
+        at++;
+    return at == bytes.size;
+}
+
+tamis_status spell_line_key(tamis_buf *text, tamis_slice key, tamis_slice value, spelling how) {
+    if (how == SPELL_HEX && key.size == 0 && value.size == 0)
+        return buf_printf(text, "0x");
+    if (how != SPELL_ESCAPED || !is_all_spaces(key) || !is_all_spaces(value))
+        return spell(text, key, how);
+    if (key.size == 0)
+        return buf_printf(text, ESCAPED_NOTHING);
+    return buf_printf(text, "\\x20%*s", (int)key.size - 1, "");
+}
+
 static tamis_status read_key(text_reader *text, spelling how, tamis_buf *key, bool *has_warned) {
     tamis_slice line;
     do

@@ -15,6 +15,9 @@ typedef tamis_status (*key_visitor)(void *context, tamis_slice key);
 tamis_status key_list_read(const char *path, const char *encoding, spelling how, key_visitor visit,
                            void *context);
 
+/* Appends the key that starts a line, escaped further if with `value` the line would be blank. */
+tamis_status spell_line_key(tamis_buf *text, tamis_slice key, tamis_slice value, spelling how);
+
 /* Lets `text` have lines as long as a key, `separator` and a value can be when they are spelled. */
 void limit_to_entries(text_reader *text, const char *separator);
 

@@ -7,13 +7,6 @@
 #include "tools/sweep/report/report.h"
 #include "tools/sweep/wording.h"
 
-static size_t count_allocations(const sweep_plan *plan) {
-    size_t count = 0;
-    for (int allocation = 0; allocation < ALLOCATION_COUNT; allocation++)
-        count += plan->allocations[allocation];
-    return count;
-}
-
 /* ---- The top of the page ---- */
 
 static void write_head(FILE *out, const findings *found) {
@@ -89,7 +82,7 @@ static void write_advice(FILE *out, const findings *found) {
 }
 
 static void write_switch(FILE *out, const findings *found) {
-    if (count_allocations(found->plan) < 2)
+    if (sweep_plan_count_allocations(found->plan) < 2)
         return;
     fputs("<form class='switch' autocomplete='off'><span>Allocation</span>\n", out);
     for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++)
@@ -138,7 +131,7 @@ static void write_plot(FILE *out, const findings *found, plot_kind which) {
 }
 
 static void write_allocations(FILE *out, const findings *found) {
-    if (count_allocations(found->plan) < 2 || featured_kind(found) == FILTER_NONE)
+    if (sweep_plan_count_allocations(found->plan) < 2 || featured_kind(found) == FILTER_NONE)
         return;
     fprintf(out,
             "<figure class='card'>\n<h2>Allocations compared</h2>\n<p>The same memory of "
@@ -275,8 +268,7 @@ void report_write_page(FILE *out, const findings *found) {
     write_table(out, found);
     fprintf(out,
             "</div>\n<footer>Tamis %s, seed %llu, <code>cache_size</code> %s. Whiskers are 95%% "
-            "confidence "
-            "intervals, drawn where they outgrow the marker.</footer>\n"
+            "confidence intervals, drawn where they outgrow the marker.</footer>\n"
             "</main>\n<script>\n%s</script>\n</body>\n</html>\n",
             tamis_version(), (unsigned long long)found->plan->seed,
             human_size(found->options.cache_size).text, page_script);
