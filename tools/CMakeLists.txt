@@ -16,15 +16,15 @@ set_target_properties(tamis_program PROPERTIES OUTPUT_NAME tamis
 install(TARGETS tamis_program)
 
 # The program writes its own man page and completion, so they cannot drift from its commands.
+# They are no target of their own, so that building the program is enough to install it.
 if(CMAKE_CROSSCOMPILING AND NOT CMAKE_CROSSCOMPILING_EMULATOR)
   return()
 endif()
 add_custom_command(
-  OUTPUT tamis.1 tamis.bash
+  TARGET tamis_program POST_BUILD
   COMMAND tamis_program help man > tamis.1
   COMMAND tamis_program help completion > tamis.bash
-  DEPENDS tamis_program)
-add_custom_target(tamis_manual ALL DEPENDS tamis.1 tamis.bash)
+  BYPRODUCTS tamis.1 tamis.bash)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/tamis.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/tamis.bash RENAME tamis
         DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)

@@ -94,6 +94,9 @@ use_installation() {
     build_consumer -DCMAKE_PREFIX_PATH="$prefix"
 }
 
+# Installing rewrites this list, which belongs to root after `sudo cmake --install`.
+forget_installation() { rm -f "$build/install_manifest.txt"; }
+
 unpack_source_archive() {
     cpack --config "$build/CPackSourceConfig.cmake" -B archive
     tar -xf "archive/tamis-$version.tar.gz"
@@ -122,7 +125,6 @@ a second writer is refused" python3 "$examples/from_python.py" "$build/$soname"
 }
 
 test_readme() {
-    [[ -f $source/README.md ]] || skip "there is no README.md"
     awk '/^```/ && inside { exit } inside { print } /^```c$/ { inside = 1 }' "$source/README.md" |
         diff -u "$examples/quickstart.c" - || fail "the README's example is not quickstart.c"
 }
@@ -141,6 +143,7 @@ test_symbols() {
 
 test_install() {
     local header
+    forget_installation
     cmake --install "$build" --prefix "$PWD/first"
     mv first moved
     use_installation "$PWD/moved"
@@ -156,6 +159,7 @@ test_install() {
 
 test_deb() {
     command -v dpkg-shlibdeps >/dev/null || skip "dpkg-dev is not installed"
+    forget_installation
     cpack --config "$build/CPackConfig.cmake" -B packages
     local deb=(packages/tamis_"$version"_*.deb) library
     for library in libc6 liblmdb0 liblz4-1 libjansson4 libcsv3; do
@@ -175,7 +179,9 @@ test_source_archive() {
 
     cmake -S "tamis-$version" -B built -G Ninja -DCMAKE_BUILD_TYPE=None -DTAMIS_BUILD_TESTS=OFF \
         -DCMAKE_INSTALL_PREFIX="$PWD/prefix"
-    cmake --build built --target install
+    # These are all that `./dev build` makes, and the README installs from there.
+    cmake --build built --target tamis_shared tamis_static tamis_program
+    cmake --install built
     rm -r built "tamis-$version"
     use_installation "$PWD/prefix"
 }
