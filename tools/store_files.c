@@ -1,20 +1,21 @@
 #include "tools/store_files.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 static bool is_store_file(const char *name) {
     size_t digits = strspn(name, "0123456789");
     if (digits == 0)
-        return strcmp(name, MANIFEST_NAME) == 0;
+        return strcmp(name, MANIFEST_NAME) == 0 || strcmp(name, MANIFEST_DRAFT_NAME) == 0;
     return strcmp(name + digits, ".sst") == 0 || strcmp(name + digits, ".log") == 0;
 }
 
 tamis_status check_outside_store(const char *dir, const char *path) {
-    const char *name = basename(path);
-    char folder[PATH_SIZE];
-    snprintf(folder, sizeof folder, "%.*s.", (int)(name - path), path);
+    char resolved[PATH_SIZE], folder[PATH_SIZE];
+    const char *target = realpath(path, resolved) ? resolved : path, *name = basename(target);
+    snprintf(folder, sizeof folder, "%.*s.", (int)(name - target), target);
     struct stat store, parent;
     if (is_store_file(name) && stat(dir, &store) == 0 && stat(folder, &parent) == 0 &&
         store.st_dev == parent.st_dev && store.st_ino == parent.st_ino)

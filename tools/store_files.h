@@ -4,8 +4,7 @@
 
 #include "engine/folder.h"
 
-/* TAMIS_INVALID if writing to `path` would replace a file of the store in `dir`, or pass for one.
- */
+/* TAMIS_INVALID if writing to `path` would replace or pass for a file of the store in `dir`. */
 tamis_status check_outside_store(const char *dir, const char *path);
 
 /* A place as it was before an open that may make a store there. */

@@ -119,6 +119,18 @@ START_TEST(reading_changes_nothing) {
 }
 END_TEST
 
+static const char *const outputs[] = {"export db ", "sweep db --html ", "sweep db --svg ",
+                                      "ycsb run db --workload c -p exportfile="};
+
+START_TEST(no_output_replaces_a_file_of_the_store) {
+    make_letters();
+    require_success("ln -s db/*.sst link && cp -r db before");
+    require_exit(2, "the store itself", "tamis %sdb/manifest.mdb", outputs[_i]);
+    require_exit(2, "the store itself", "tamis %slink", outputs[_i]);
+    require_success("diff -r db before");
+}
+END_TEST
+
 START_TEST(readers_work_beside_a_writer) {
     tamis_db *db;
     require_ok(tamis_open(test_path("db"), NULL, &db));
@@ -187,6 +199,7 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, only_all_empties_a_store);
     tcase_add_loop_test(cases, a_mistake_is_named_and_makes_nothing, 0, COUNT_OF(mistakes));
     tcase_add_test(cases, reading_changes_nothing);
+    tcase_add_loop_test(cases, no_output_replaces_a_file_of_the_store, 0, COUNT_OF(outputs));
     tcase_add_test(cases, readers_work_beside_a_writer);
     tcase_add_test(cases, stats_describe_the_runs_and_count_lookups);
     tcase_add_test(cases, estimates_follow_the_range_and_compaction);

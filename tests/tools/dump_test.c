@@ -132,6 +132,7 @@ END_TEST
 
 START_TEST(damage_gives_place_cause_and_status_3) {
     import_numbers("");
+    require_exit(4, "No space left", "tamis dump db --entries --probes 1 > /dev/full");
     require_success("cp db/*.sst whole; cp whole hit; head -c 9000 whole > cut; echo hi > text");
     require_success("printf XXXX | dd of=hit bs=1 seek=100 conv=notrunc; cp hit db/*.sst");
     require_exit(3, "hit: block 0 at offset 48: checksum mismatch", "tamis dump hit");

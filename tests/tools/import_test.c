@@ -94,7 +94,6 @@ END_TEST
 START_TEST(export_replaces_only_its_own_file) {
     require_success("tamis put db k v && echo old > real && chmod 600 real && ln -s real link");
     require_output("k\tv\n600\n", "tamis export db link && cat real && stat -c %%a real");
-    require_exit(2, "the store itself", "tamis export db db/manifest.mdb");
     require_exit(2, "No such file", "tamis export db nowhere/out");
 }
 END_TEST

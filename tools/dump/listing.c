@@ -1,4 +1,5 @@
 /* --blocks and --entries. */
+#include <errno.h>
 #include <inttypes.h>
 
 #include "tools/dump/dump.h"
@@ -19,7 +20,7 @@ static tamis_status print_line(listing *list) {
     fwrite(list->line.data, 1, list->line.size, stdout);
     list->line.size = 0;
     list->printed++;
-    return ferror(stdout) ? fail(TAMIS_IO, "cannot write to standard output") : TAMIS_OK;
+    return ferror(stdout) ? fail_errno(errno, "cannot write to standard output") : TAMIS_OK;
 }
 
 static tamis_status print_element(listing *list, json_t *element) {

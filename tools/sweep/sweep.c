@@ -1,4 +1,5 @@
 /* `tamis sweep`: what each filter setting costs and saves. */
+#include "tools/store_files.h"
 #include "tools/sweep/output.h"
 #include "tools/sweep/report/report.h"
 #include "tools/sweep/survey.h"
@@ -23,6 +24,8 @@ static tamis_status open_documents(const invocation *call, output_file *files) {
             continue;
         if (!*path)
             return fail(TAMIS_INVALID, "--%s needs a file's name", documents[i].flag);
+        if (call->operand_count > 0)
+            TRY(check_outside_store(call->operands[0], path));
         TRY(output_open(&opened, path));
         files[i] = opened;
     }

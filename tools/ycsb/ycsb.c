@@ -1,6 +1,7 @@
 /* `tamis ycsb`: YCSB's core workloads on a store. */
 #include "base/clock.h"
 #include "tools/open_store.h"
+#include "tools/store_files.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/output_file.h"
 #include "tools/text/progress.h"
@@ -68,6 +69,7 @@ static tamis_status run_phase(const invocation *call, const ycsb_setup *setup, F
 
 static tamis_status run_and_export(const invocation *call, const ycsb_setup *setup) {
     const char *path = setup->work.export_path;
+    TRY(check_outside_store(call->operands[1], path));
     output_file out;
     TRY(output_open(&out, *path ? path : "-"));
     client_totals totals = {0};
