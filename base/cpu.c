@@ -3,7 +3,7 @@
 #include <stdatomic.h>
 #include <stdlib.h>
 
-#include "base/option_table.h"
+#include "base/words.h"
 
 const char *const cpu_kernel_names[KERNEL_COUNT] = {"portable", "avx2", "avx512", "neon"};
 

@@ -1,19 +1,19 @@
 /* Options as text: "name=value, name=value", read into a struct and written back from it.
  *
  * A table has one row for each option. The parser, the help and the check of the docs all follow
- * from the rows. Names and words ignore letter case, and numbers do not depend on the locale.
+ * from the rows.
  */
 #ifndef TAMIS_BASE_OPTION_TABLE_H
 #define TAMIS_BASE_OPTION_TABLE_H
 
-#include "base/buffer.h"
+#include "base/words.h"
 
 /* Each type's field, and what it accepts. */
 typedef enum {
     OPTION_BOOL,  /* bool: true, false, yes, no, on, off, 1, 0 */
-    OPTION_COUNT, /* uint64_t: a whole number, which may end in K, M, G or T (powers of 1024) */
-    OPTION_SIZE,  /* uint64_t: bytes, as 4096, 64M, 64MiB or 1.5G */
-    OPTION_REAL,  /* double: 9.5, 1e-3 or 0.1% */
+    OPTION_COUNT, /* uint64_t: what parse_size takes */
+    OPTION_SIZE,  /* uint64_t: the same, but written back with a unit */
+    OPTION_REAL,  /* double: what parse_real takes */
     OPTION_WORD,  /* an enum: the index of one of `words` */
     OPTION_CUSTOM /* whatever `parse` and `format` agree on */
 } option_type;
@@ -61,15 +61,5 @@ tamis_status options_format(const option_table *table, const void *values, unsig
 
 /* Appends what a row accepts, such as "leveled or tiered" or "0 to 64". Nothing for a CUSTOM. */
 tamis_status option_describe(const option_row *row, tamis_buf *text);
-
-/* The pieces of the parser, for CUSTOM rows and the tools' flags. Failures give the cause only. */
-tamis_status parse_size(tamis_slice text, uint64_t *bytes);
-tamis_status parse_real(tamis_slice text, double *value);
-tamis_status parse_word(tamis_slice text, const char *const *words, unsigned *index);
-tamis_slice trim_blanks(tamis_slice text);
-bool word_equal(tamis_slice text, const char *word);
-
-/* The edits that turn `text` into `word`, ignoring case: for "did you mean". */
-size_t word_distance(tamis_slice text, const char *word);
 
 #endif

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/option_table.h"
+#include "base/words.h"
 #include "bench/filters/measure.h"
 #include "bench/filters/plot.h"
 #include "tools/text/human.h"

@@ -35,7 +35,7 @@ endif()
 file(GLOB cross_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/filters/*.c)
 file(GLOB cross_headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/filters/*.h
                                           ${CMAKE_CURRENT_LIST_DIR}/shapes.h)
-foreach(name buffer cpu hash memory option_table status)
+foreach(name buffer cpu hash memory option_table status words)
   list(APPEND cross_sources ${PROJECT_SOURCE_DIR}/base/${name}.c)
 endforeach()
 # xxHash is all header, so this machine's copy serves.
