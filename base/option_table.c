@@ -47,6 +47,8 @@ static tamis_status parse_ranged(const option_row *row, tamis_slice text, void *
     tamis_buf accepted = {0};
     if (option_describe(row, &accepted) == TAMIS_OK)
         error_set("%s; expected %s", tamis_last_error(), (const char *)accepted.data);
+    else
+        status = TAMIS_NO_MEMORY;
     tamis_buf_free(&accepted);
     return status;
 }

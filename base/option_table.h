@@ -19,7 +19,7 @@ typedef enum {
 } option_type;
 
 /* A COUNT, SIZE or REAL also accepts `words`. The word at index i is stored as OPTION_NAMED(i),
- * or in a REAL as -1 - i. */
+ * or in a REAL as -1 - i, so a row with words needs a `max` below that. */
 #define OPTION_NAMED(index) (UINT64_MAX - (uint64_t)(index))
 
 typedef struct option_row {
@@ -45,7 +45,7 @@ void options_set_defaults(const option_table *table, void *values);
 
 /* Applies `text`, which may be NULL. Commas, semicolons and line ends part the options, and the
  * last of a name wins. If `given` is not NULL, its bit i tells whether row i was named. After a
- * failure, which is TAMIS_INVALID, `values` may be changed in part. */
+ * failure `values` may be changed in part. */
 tamis_status options_parse(const option_table *table, const char *text, void *values,
                            uint64_t *given);
 

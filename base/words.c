@@ -131,7 +131,7 @@ tamis_status parse_size(tamis_slice text, uint64_t *bytes) {
     if (power == 0 && number != floorl(number))
         return fail(TAMIS_INVALID, "not a whole number");
     number = ldexpl(number, 10 * (int)power);
-    if (number >= 0x1p64L - 64)
+    if (number >= 0x1p64L)
         return fail(TAMIS_INVALID, "too large");
     *bytes = (uint64_t)number;
     return TAMIS_OK;

@@ -42,6 +42,16 @@ START_TEST(each_allocation_fails_in_turn_and_nothing_leaks) {
 }
 END_TEST
 
+START_TEST(a_wrong_option_without_memory_to_explain_it_has_the_status_of_its_message) {
+    static const char *const wrong[] = {"fpr=7", "filter=ribon"};
+    tamis_filter *filter;
+    memory_fail(0, true);
+    for (size_t i = 0; i < COUNT_OF(wrong); i++)
+        require_error(tamis_filter_build(wrong[i], NULL, 0, &filter), TAMIS_NO_MEMORY, "memory");
+    memory_mend();
+}
+END_TEST
+
 START_TEST(a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size) {
     enum { KEYS = 100000 };
     uint64_t *hashes = random_hashes(KEYS);
@@ -58,6 +68,8 @@ END_TEST
 
 void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, each_allocation_fails_in_turn_and_nothing_leaks, 0, SHAPE_COUNT);
+    tcase_add_test(cases,
+                   a_wrong_option_without_memory_to_explain_it_has_the_status_of_its_message);
     tcase_add_loop_test(cases, a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size, 0,
                         SHAPE_COUNT);
 }

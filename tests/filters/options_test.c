@@ -18,6 +18,7 @@ static const char *const refused[][2] = {
     {"filter=bloom, hashes=1, fpr=1e-6", "over 4096 bits a key"},
     {"filter=bloom, capacity=3G", "out of range"},
     {"filter=bloom, capacity=2G, bits_per_key=1000", "too large"},
+    {"seed=18446744073709551616", "too large"},
     {"filter=xor, capacity=100", "inserts"},
     {"filter=xor, hashes=3", "not xor"},
     {"filter=split_block, hashes=3", "not split_block"},
@@ -56,10 +57,10 @@ START_TEST(the_default_is_a_ribbon_and_options_set_the_shape) {
 
     filter = build_filter(NULL, 0,
                           "Filter=Blocked_Bloom; groups=2; hashes=6; capacity=64K; "
-                          "seed=18000000000000000001");
+                          "seed=18446744073709551615");
     tamis_filter_info info = info_of(filter);
     require(info.groups == 2 && info.hashes == 6 && info.block_bits == 512);
-    require(info.seed == 18000000000000000001u && info.memory == 64 + 65536 * 10 / 8);
+    require(info.seed == UINT64_MAX && info.memory == 64 + 65536 * 10 / 8);
     tamis_filter_free(filter);
 }
 END_TEST
