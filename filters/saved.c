@@ -34,6 +34,8 @@ static tamis_status append_saved(const tamis_filter *filter, tamis_buf *bytes) {
 }
 
 tamis_status tamis_filter_save(const tamis_filter *filter, tamis_buf *bytes) {
+    if (!filter || !bytes)
+        return fail(TAMIS_INVALID, "tamis_filter_save: `%s` is NULL", filter ? "bytes" : "filter");
     bytes->size = 0;
     tamis_status status = append_saved(filter, bytes);
     if (status != TAMIS_OK)
@@ -68,6 +70,9 @@ tamis_status tamis_filter_load(tamis_slice bytes, tamis_filter **filter) {
     if (!filter)
         return fail(TAMIS_INVALID, "tamis_filter_load: `filter` is NULL");
     *filter = NULL;
+    if (!bytes.data && bytes.size > 0)
+        return fail(TAMIS_INVALID,
+                    "tamis_filter_load: the bytes are NULL, but their size is not 0");
     tamis_slice image;
     filter_layout layout;
     TRY(open_frame(bytes, &image));

@@ -30,8 +30,11 @@ bool tamis_filter_may_contain(const tamis_filter *filter, uint64_t hash) {
 
 size_t tamis_filter_may_contain_many(const tamis_filter *filter, const uint64_t *hashes,
                                      size_t count, bool *answers) {
-
     return filter->reader->query_many(filter, hashes, count, answers);
+}
+
+static tamis_status check_given(const tamis_filter *filter) {
+    return filter ? TAMIS_OK : fail(TAMIS_INVALID, "the filter is NULL");
 }
 
 static tamis_status cannot(const tamis_filter *filter, const char *what, const char *who_can) {
@@ -40,12 +43,14 @@ static tamis_status cannot(const tamis_filter *filter, const char *what, const c
 }
 
 tamis_status tamis_filter_insert(tamis_filter *filter, uint64_t hash) {
+    TRY(check_given(filter));
     const filter_ops *ops = filter_ops_of(filter->kind);
     return ops->insert ? ops->insert(filter, hash)
                        : cannot(filter, "insert keys", "the Bloom kinds and cuckoo");
 }
 
 tamis_status tamis_filter_delete(tamis_filter *filter, uint64_t hash) {
+    TRY(check_given(filter));
     const filter_ops *ops = filter_ops_of(filter->kind);
     return ops->remove ? ops->remove(filter, hash)
                        : cannot(filter, "delete keys", "cuckoo and counting_bloom");
@@ -65,6 +70,8 @@ static const char *shape_difference(const tamis_filter *a, const tamis_filter *b
 }
 
 static tamis_status merge(tamis_filter *filter, const tamis_filter *other, bool is_union) {
+    TRY(check_given(filter));
+    TRY(check_given(other));
     const filter_ops *ops = filter_ops_of(filter->kind);
     if (!ops->merge)
         return cannot(filter, is_union ? "form a union" : "form an intersection",
@@ -101,6 +108,7 @@ static void describe_shape(const tamis_filter *filter, tamis_filter_info *info) 
 }
 
 tamis_status tamis_filter_get_info(const tamis_filter *filter, tamis_filter_info *info) {
+    TRY(check_given(filter));
     if (!info || info->size < sizeof info->size)
         return fail(TAMIS_INVALID, "set the size field of tamis_filter_info to its sizeof");
     const filter_ops *ops = filter_ops_of(filter->kind);

@@ -49,6 +49,22 @@ START_TEST(wrong_arguments_are_refused_before_any_hash_is_read) {
 }
 END_TEST
 
+/* A failed build or load leaves NULL, which is then easily passed on. */
+START_TEST(a_call_that_can_fail_refuses_null) {
+    tamis_filter *filter = build_filter(NULL, 0, "filter=counting_bloom"), *loaded;
+    tamis_filter_info info = {.size = sizeof info};
+    require_error(tamis_filter_insert(NULL, 1), TAMIS_INVALID, "NULL");
+    require_error(tamis_filter_delete(NULL, 1), TAMIS_INVALID, "NULL");
+    require_error(tamis_filter_union(NULL, filter), TAMIS_INVALID, "NULL");
+    require_error(tamis_filter_intersect(filter, NULL), TAMIS_INVALID, "NULL");
+    require_error(tamis_filter_get_info(NULL, &info), TAMIS_INVALID, "NULL");
+    require_error(tamis_filter_save(NULL, &(tamis_buf){0}), TAMIS_INVALID, "`filter` is NULL");
+    require_error(tamis_filter_save(filter, NULL), TAMIS_INVALID, "`bytes` is NULL");
+    require_error(tamis_filter_load(slice_of(NULL, 99), &loaded), TAMIS_INVALID, "NULL");
+    tamis_filter_free(filter);
+}
+END_TEST
+
 START_TEST(the_default_is_a_ribbon_and_options_set_the_shape) {
     tamis_filter *filter;
     require_ok(tamis_filter_build(NULL, NULL, 0, &filter));
@@ -92,6 +108,7 @@ END_TEST
 void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, a_wrong_option_is_named, 0, COUNT_OF(refused));
     tcase_add_test(cases, wrong_arguments_are_refused_before_any_hash_is_read);
+    tcase_add_test(cases, a_call_that_can_fail_refuses_null);
     tcase_add_test(cases, the_default_is_a_ribbon_and_options_set_the_shape);
     tcase_add_test(cases, an_older_caller_gets_only_the_fields_that_it_knows);
     tcase_add_test(cases, the_header_lists_every_option);
