@@ -53,8 +53,7 @@ static inline uint64_t whole_within(double number, uint64_t least, uint64_t most
     return number > (double)least ? (uint64_t)number : least;
 }
 
-/* The fewest fingerprint bits, from 1 to FILTER_MAX_WIDTH, that match by chance at most at `fpr`.
- */
+/* The fewest fingerprint bits, from 1 to FILTER_MAX_WIDTH, whose FPR is at most `fpr`. */
 static inline unsigned width_for_fpr(double fpr) {
     unsigned width = 1;
     while (width < FILTER_MAX_WIDTH && fpr * power_of_two(width) < 1)

@@ -153,15 +153,11 @@ DEFINE_PER_KERNEL(void, set_bits_with,
 
 static tamis_status build_bits(const filter_spec *spec, const uint64_t *hashes, size_t count,
                                tamis_filter **filter) {
-    TRY(bloom_new(spec, count, filter));
-    set_bits_with[cpu_kernel_in_use()](*filter, hashes, count);
-    return TAMIS_OK;
+    return bloom_build(set_bits_with, spec, hashes, count, filter);
 }
 
 static tamis_status insert_bits(tamis_filter *filter, uint64_t hash) {
-    set_bits_with[cpu_kernel_in_use()](filter, &hash, 1);
-    bloom_count_insert(filter);
-    return TAMIS_OK;
+    return bloom_insert(set_bits_with, filter, hash);
 }
 
 static void merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union) {

@@ -1,10 +1,11 @@
-/* What the Bloom kinds share: their theory, choosing a shape by it, and merging. */
+/* What the Bloom kinds share: choosing a shape, adding keys, and merging. */
 #ifndef TAMIS_FILTERS_BLOOM_FAMILY_H
 #define TAMIS_FILTERS_BLOOM_FAMILY_H
 
+#include "filters/block_model.h"
 #include "filters/filter.h"
 
-enum { BLOOM_MAX_HASHES = 64, BLOCK_MAX_HASHES = 16 };
+enum { BLOOM_MAX_HASHES = 64 };
 
 /* The freedom that a kind has. Its `width` is the number of hashes. */
 typedef struct {
@@ -21,17 +22,13 @@ tamis_status bloom_plan(const filter_spec *spec, uint64_t keys, bloom_range rang
 /* An empty filter with room for `count` keys or the spec's capacity, which says it has `count`. */
 tamis_status bloom_new(const filter_spec *spec, size_t count, tamis_filter **filter);
 
-/* How a key sets bits in a block: in each of `groups` groups it picks one of `sectors` sectors, and
- * sets `hashes` bits of it, which may coincide. */
-typedef struct {
-    unsigned groups, sectors, sector_bits, hashes;
-} block_model;
+/* Sets the bits of some keys. A kind has one for each kernel. */
+typedef void (*bloom_adder)(tamis_filter *filter, const uint64_t *hashes, size_t count);
 
-/* The FPR of one block, averaged over the number of keys that it gets. */
-double block_fpr(block_model model, uint64_t keys, uint64_t blocks);
-
-/* The chance that a key sets a given bit of its block. */
-double block_coverage(block_model model);
+/* The `build` and the `insert` of the kinds whose places are bits. */
+tamis_status bloom_build(const bloom_adder *adders, const filter_spec *spec, const uint64_t *hashes,
+                         size_t count, tamis_filter **filter);
+tamis_status bloom_insert(const bloom_adder *adders, tamis_filter *filter, uint64_t hash);
 
 /* ORs or ANDs the data. `coverage` is the chance that a key sets a given bit of the filter. */
 void bloom_merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union,

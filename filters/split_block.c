@@ -140,15 +140,11 @@ static tamis_status plan(const filter_spec *spec, uint64_t keys, tamis_filter *s
 
 static tamis_status build(const filter_spec *spec, const uint64_t *hashes, size_t count,
                           tamis_filter **filter) {
-    TRY(bloom_new(spec, count, filter));
-    add_keys_with[cpu_kernel_in_use()](*filter, hashes, count);
-    return TAMIS_OK;
+    return bloom_build(add_keys_with, spec, hashes, count, filter);
 }
 
 static tamis_status insert(tamis_filter *filter, uint64_t hash) {
-    add_keys_with[cpu_kernel_in_use()](filter, &hash, 1);
-    bloom_count_insert(filter);
-    return TAMIS_OK;
+    return bloom_insert(add_keys_with, filter, hash);
 }
 
 static void merge(tamis_filter *filter, const tamis_filter *other, bool is_union) {
