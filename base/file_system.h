@@ -85,8 +85,8 @@ struct file_system {
     tamis_status (*open)(file_system *self, const char *path, file_mode mode, file **opened);
     /* Visits every entry but "." and "..", and stops at the visitor's first failure. */
     tamis_status (*list)(file_system *self, const char *dir, name_visitor visit, void *context);
-    /* Makes missing parents too, and syncs what it adds. An existing folder is no error; anything
-     * else in the way is TAMIS_INVALID. */
+    /* Makes missing parents too, and syncs their names and that of `dir`, even if it was there.
+     * Anything but a folder in the way is TAMIS_INVALID. */
     tamis_status (*make_dir)(file_system *self, const char *dir);
     tamis_status (*sync_dir)(file_system *self, const char *dir);
     tamis_status (*remove)(file_system *self, const char *path);

@@ -30,39 +30,56 @@ static tamis_status list(file_system *self, const char *dir, name_visitor visit,
     return status;
 }
 
-static tamis_status sync_dir(file_system *self, const char *dir) {
-    (void)self;
+/* Returns 0 or an errno value. */
+static int sync_entries(const char *dir) {
     int descriptor = posix_open_descriptor(dir, O_RDONLY | O_DIRECTORY);
     if (descriptor < 0)
-        return posix_fail("sync the folder", dir);
+        return errno;
     int code = posix_sync(descriptor, false);
     close(descriptor);
-    /* EINVAL: this file system has no way to sync a folder. */
-    return code && code != EINVAL ? fail_errno(code, "cannot sync the folder %s", dir) : TAMIS_OK;
+    return code == EINVAL ? 0 : code; /* this file system has no way to sync a folder */
 }
 
-/* Makes one folder, in a parent that exists. */
-static tamis_status make_one_dir(file_system *self, const char *dir) {
-    if (mkdir(dir, 0777) != 0) {
-        int code = errno;
-        struct stat info;
-        bool exists = stat(dir, &info) == 0;
-        if (exists && S_ISDIR(info.st_mode))
-            return TAMIS_OK;
-        if (exists || code == EEXIST)
-            return fail(TAMIS_INVALID, "%s is not a folder", dir);
-        errno = code;
-        return posix_fail("create the folder", dir);
-    }
+static tamis_status fail_sync(const char *dir, int code) {
+    errno = code;
+    return posix_fail("sync the folder", dir);
+}
+
+static tamis_status sync_dir(file_system *self, const char *dir) {
+    (void)self;
+    int code = sync_entries(dir);
+    return code ? fail_sync(dir, code) : TAMIS_OK;
+}
+
+/* Why mkdir failed with `code`, unless the folder is there. */
+static tamis_status check_existing(const char *dir, int code) {
+    struct stat info;
+    bool exists = stat(dir, &info) == 0;
+    if (exists && S_ISDIR(info.st_mode))
+        return TAMIS_OK;
+    if (exists || code == EEXIST)
+        return fail(TAMIS_INVALID, "%s is not a folder", dir);
+    errno = code;
+    return posix_fail("create the folder", dir);
+}
+
+/* Makes one folder, in a parent that exists. The last of a path is synced even if it was there,
+ * since the user, or a process that then died, may have only just made it. Its parent need not be
+ * ours to open, so then only a failing disk is an error. */
+static tamis_status make_one_dir(const char *dir, bool is_last) {
+    bool is_new = mkdir(dir, 0777) == 0;
+    if (!is_new)
+        TRY(check_existing(dir, errno));
     char parent[PATH_SIZE + sizeof "/.."];
     snprintf(parent, sizeof parent, "%s/..", dir);
-    tamis_status status = sync_dir(self, parent);
-    if (status != TAMIS_OK)
-        rmdir(dir); /* or the next attempt would take it for durable */
-    return status;
+    int code = is_new || is_last ? sync_entries(parent) : 0;
+    if (code && is_new)
+        rmdir(dir); /* or the next attempt could take it for durable */
+    return code == EIO || (code && is_new) ? fail_sync(parent, code) : TAMIS_OK;
 }
 
 static tamis_status make_dir(file_system *self, const char *dir) {
+    (void)self;
     char path[PATH_SIZE];
     size_t length = strlen(dir);
     if (length == 0)
@@ -74,7 +91,7 @@ static tamis_status make_dir(file_system *self, const char *dir) {
         if ((end < length && dir[end] != '/') || dir[end - 1] == '/')
             continue;
         path[end] = '\0';
-        TRY(make_one_dir(self, path));
+        TRY(make_one_dir(path, end + strspn(dir + end, "/") == length));
         path[end] = dir[end];
     }
     return TAMIS_OK;

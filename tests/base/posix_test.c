@@ -318,6 +318,14 @@ START_TEST(syncs_reach_the_kernel_and_report_its_failures) {
 }
 END_TEST
 
+START_TEST(a_folder_that_another_made_is_synced_where_that_is_allowed) {
+    require(mkdir(test_path("made"), 0777) == 0);
+    forbid_system_call(SYS_fsync, _i ? EIO : EACCES);
+    require_status(fs->make_dir(fs, test_path("made//")), _i ? TAMIS_IO : TAMIS_OK);
+    require(access(test_path("made"), F_OK) == 0);
+}
+END_TEST
+
 void add_tests(TCase *cases) {
     fs = posix_file_system();
     for (size_t i = 0; i < sizeof sample; i++)
@@ -338,4 +346,5 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, a_full_disk_is_an_error_and_not_a_signal);
     tcase_add_test(cases, what_a_file_system_cannot_do_is_unsupported);
     tcase_add_test(cases, syncs_reach_the_kernel_and_report_its_failures);
+    tcase_add_loop_test(cases, a_folder_that_another_made_is_synced_where_that_is_allowed, 0, 2);
 }

@@ -8,7 +8,7 @@
 # The exit status is 0 if every removal was caught, 1 if one was not, and 2 if the run is broken.
 set -euo pipefail
 
-syncs='posix_sync|file_sync|sync_dir|folder_sync|journal_sync|journal_sync_all|journal_seal'
+syncs='posix_sync|file_sync|sync_dir|sync_entries|folder_sync|journal_sync|journal_sync_all|journal_seal'
 root=$(cd "$(dirname "$0")/../.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
