@@ -289,12 +289,8 @@ static tamis_status open_new(file_system *fs, lmdb_store *store) {
     tamis_status status = open_environment(store);
     if (status == TAMIS_OK)
         status = commit(&store->base, NULL, 0);
-    if (status != TAMIS_OK) {
-        saved_error cause;
-        error_save(&cause, status);
-        fs->remove(fs, store->plain->path);
-        error_restore(&cause);
-    }
+    if (status != TAMIS_OK)
+        file_discard(fs, store->plain->path);
     return status;
 }
 

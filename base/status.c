@@ -4,6 +4,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "base/slice.h"
+
 static _Thread_local char last_error[ERROR_TEXT_SIZE];
 
 const char *tamis_last_error(void) {
@@ -27,7 +29,7 @@ const char *tamis_status_name(tamis_status status) {
         [TAMIS_READ_ONLY] = "read-only",
         [TAMIS_UNSUPPORTED] = "unsupported",
     };
-    return (size_t)status < sizeof names / sizeof *names ? names[status] : "unknown status";
+    return (size_t)status < COUNT_OF(names) ? names[status] : "unknown status";
 }
 
 /* Messages quote paths and options, and end up on terminals, so control bytes are masked. */

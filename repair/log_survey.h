@@ -22,8 +22,7 @@ typedef struct {
     saved_error verdict, torn_tail;
 } log_survey;
 
-/* Reads the logs that `state` names, and reports nothing yet. Free the survey whatever the result.
- */
+/* Reads the logs that `state` names, and reports nothing yet. Free the survey even if it fails. */
 tamis_status log_survey_read(log_survey *survey, const store_folder *folder,
                              const folder_listing *listing, manifest_state state,
                              size_t memtable_size);

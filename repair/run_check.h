@@ -1,5 +1,4 @@
-/* Checks the blocks and filters of one run file, and that its index and properties describe them.
- */
+/* Checks a run file's blocks and filters, and that its index and properties describe them. */
 #ifndef TAMIS_REPAIR_RUN_CHECK_H
 #define TAMIS_REPAIR_RUN_CHECK_H
 

@@ -5,6 +5,7 @@
 #include "repair/findings.h"
 #include "sstable/table_format.h"
 #include "tests/damage/sample.h"
+#include "tests/support/machine.h"
 #include "tests/support/scale.h"
 
 typedef enum { FLIP, ZERO, TRUNCATE, HARM_COUNT } harm;
@@ -137,49 +138,40 @@ START_TEST(so_it_is_with_every_filter_kind) {
 }
 END_TEST
 
-static void write_manifest(tamis_slice bytes) {
-    FILE *out = fopen(test_path("db/manifest.mdb"), "w");
-    require(out && fwrite(bytes.data, 1, bytes.size, out) == bytes.size && fclose(out) == 0);
-}
-
 /* Much of an LMDB file is free space, where damage does no harm. */
 START_TEST(so_it_is_with_the_real_manifest) {
-    char dir[PATH_SIZE];
-    snprintf(dir, sizeof dir, "%s", test_path("db"));
+    const char *dir = test_path("db"), *path = test_path("db/manifest.mdb");
     file_system *fs = posix_file_system();
     sample_state state;
     sample_write(fs, dir, TINY_FILES, &state);
-    static uint8_t whole[256 << 10];
-    FILE *in = fopen(test_path("db/manifest.mdb"), "r");
-    require(in);
-    size_t size = fread(whole, 1, sizeof whole, in), found = 0;
-    require(size < sizeof whole && fclose(in) == 0);
-
-    tamis_buf bytes = {0};
+    tamis_buf whole = {0}, bytes = {0};
+    load_whole_file(path, &whole);
     check_result result;
-    for (size_t offset = 0; offset < size; offset++) {
-        size_t rarity = test_rounds(8, 1) * (whole[offset] ? 1 : 32) * SANITIZER_SLOWDOWN;
-        require_ok(test_random_below(rarity) ? TAMIS_OK
-                                             : buf_assign(&bytes, slice_of(whole, size)));
-        if (bytes.size > 0 && do_harm(&bytes, (harm)_i, offset)) {
-            write_manifest(buf_slice(&bytes));
-            tamis_db *db;
-            tamis_status status = sample_open(fs, dir, "read_only=true", &db);
-            if (status == TAMIS_OK)
-                require_no_wrong_answer(db, &state, NULL);
-            else
-                require_error(status, TAMIS_CORRUPT, "manifest.mdb");
-            require_ok(tamis_close(db));
-            require_status(sample_verify(fs, dir, &result), status);
-            found += damage_at(&result, "manifest.mdb", 0) != NULL;
-        }
-        bytes.size = 0;
+    size_t found = 0;
+    for (size_t offset = 0; offset < whole.size; offset++) {
+        bool is_zero = ((const uint8_t *)whole.data)[offset] == 0;
+        if (test_random_below(test_rounds(8, 1) * (is_zero ? 32 : 1) * SANITIZER_SLOWDOWN) > 0)
+            continue;
+        require_ok(buf_assign(&bytes, buf_slice(&whole)));
+        if (!do_harm(&bytes, (harm)_i, offset))
+            continue;
+        save_whole_file(path, buf_slice(&bytes));
+        tamis_db *db;
+        tamis_status status = sample_open(fs, dir, "read_only=true", &db);
+        if (status == TAMIS_OK)
+            require_no_wrong_answer(db, &state, NULL);
+        else
+            require_error(status, TAMIS_CORRUPT, "manifest.mdb");
+        require_ok(tamis_close(db));
+        require_status(sample_verify(fs, dir, &result), status);
+        found += damage_at(&result, "manifest.mdb", 0) != NULL;
     }
     require(found > 0);
-    write_manifest(slice_of(whole, size / 4));
+    save_whole_file(path, slice_of(whole.data, whole.size / 4));
     require_ok(sample_repair(fs, dir, &result));
     require(result.report.lost_ranges == 0 && result.report.files_set_aside == 1);
     require_repaired(fs, dir, &state, &result);
+    tamis_buf_free(&whole);
     tamis_buf_free(&bytes);
 }
 END_TEST

@@ -111,7 +111,8 @@ static bool run_stored(tamis_slice image) {
 }
 
 static bool run(tamis_slice input) {
-    return slice_starts_with(input, tamis_text("TamisFlt")) ? run_saved(input) : run_stored(input);
+    return slice_starts_with(input, tamis_text(SAVED_FILTER_MAGIC)) ? run_saved(input)
+                                                                    : run_stored(input);
 }
 
 static void sink_both_forms(seed_sink sink, const char *options) {

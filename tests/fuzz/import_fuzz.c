@@ -23,7 +23,7 @@ static size_t format_count(void) {
 
 static tamis_status list_entry(void *list, tamis_slice key, tamis_slice value) {
     require(key.size <= TAMIS_MAX_KEY_SIZE);
-    list_add(list, key, value, 0);
+    list_add(list, key, value);
     return TAMIS_OK;
 }
 
@@ -54,7 +54,6 @@ static tamis_status export_pass(exporter *out, const tamis_buf *list,
     out->entries = out->bytes = 0;
     for (decoder in = decoder_of(buf_slice(list)); in.left > 0; out->entries++) {
         tamis_slice key = decode_sized(&in), value = decode_sized(&in);
-        decode_varint(&in);
         TRY(visit(out, key, value));
         out->bytes += key.size + value.size;
     }
@@ -142,7 +141,7 @@ static void make_seeds(seed_sink sink) {
         {"apple", ""}, {"b", "12"}, {"c, \"d\"", "=1;\t2"}, {"e", "two\nlines"}, {"f\\", "\x01"}};
     tamis_buf list = {0};
     for (size_t i = 0; i < COUNT_OF(entries); i++) {
-        list_add(&list, tamis_text(entries[i][0]), tamis_text(entries[i][1]), 0);
+        list_add(&list, tamis_text(entries[i][0]), tamis_text(entries[i][1]));
         for (size_t j = 0; j < 2 * format_count(); j++) {
             choices chosen = {.export_format = j / 2, .export_as_hex = j % 2};
             sink_exported(sink, &chosen, &list);

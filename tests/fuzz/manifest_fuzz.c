@@ -12,6 +12,7 @@
 #include "base/lmdb_check.h"
 #include "engine/manifest.h"
 #include "tests/fuzz/store.h"
+#include "tests/support/machine.h"
 
 #define OPTIONS "memtable_size=4K, cache_size=0, log_io=write"
 
@@ -70,18 +71,11 @@ static bool run_image(tamis_slice image) {
 }
 
 static void sink_image(seed_sink sink, const char *path) {
-    file_system *fs = posix_file_system();
-    file *input;
-    uint64_t size;
-    tamis_buf scratch = {0};
-    const uint8_t *bytes;
-    require_ok(fs->open(fs, path, FILE_READ, &input));
-    require_ok(file_size(input, &size));
-    require_ok(file_read(input, 0, size, &scratch, &bytes));
-    if (size < manifest_target.max_size)
-        sink_joined(sink, slice_of(&(uint8_t){AS_IMAGE}, 1), slice_of(bytes, size));
-    tamis_buf_free(&scratch);
-    file_close(input);
+    tamis_buf image = {0};
+    load_whole_file(path, &image);
+    if (image.size < manifest_target.max_size)
+        sink_joined(sink, slice_of(&(uint8_t){AS_IMAGE}, 1), buf_slice(&image));
+    tamis_buf_free(&image);
 }
 
 /* One leaf at first, then a branch, an overflow page and a free list. */

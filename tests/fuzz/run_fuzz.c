@@ -54,7 +54,7 @@ static bool list_entries(const sstable *table, entry_list *list) {
     while (status == TAMIS_OK && list->count < MAX_ENTRIES && list->bytes.size < MAX_LISTED_BYTES) {
         const kv_entry *entry = &cursor.block.entry;
         list->entries[list->count++] = *entry;
-        list_add(&list->bytes, entry->key, entry->value, 0);
+        list_add(&list->bytes, entry->key, entry->value);
         status = table_cursor_next(&cursor);
     }
     table_cursor_free(&cursor);
@@ -62,7 +62,6 @@ static bool list_entries(const sstable *table, entry_list *list) {
     for (size_t i = 0; i < list->count; i++) {
         list->entries[i].key = decode_sized(&in);
         list->entries[i].value = decode_sized(&in);
-        decode_varint(&in);
     }
     return status == TAMIS_NOT_FOUND;
 }

@@ -48,7 +48,7 @@ void store_list(tamis_db *db, tamis_buf *list) {
         require_ok(buf_assign(&previous, key));
         require_ok(tamis_get(db, key, &value));
         require(slice_equal(buf_slice(&value), tamis_iter_value(iter)));
-        list_add(list, key, buf_slice(&value), 0);
+        list_add(list, key, buf_slice(&value));
     }
     require_status(status, TAMIS_NOT_FOUND);
     for (status = tamis_iter_last(iter); status == TAMIS_OK; status = tamis_iter_prev(iter))

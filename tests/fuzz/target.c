@@ -28,10 +28,9 @@ const char *as_text(tamis_slice bytes, tamis_buf *text) {
     return text->data;
 }
 
-void list_add(tamis_buf *list, tamis_slice key, tamis_slice value, uint64_t tag) {
+void list_add(tamis_buf *list, tamis_slice key, tamis_slice value) {
     encoder out = encoder_of(list);
     encode_sized(&out, key);
     encode_sized(&out, value);
-    encode_varint(&out, tag);
     require_ok(out.status);
 }

@@ -36,7 +36,7 @@ void sink_joined(seed_sink sink, tamis_slice head, tamis_slice rest);
 /* Fills `text` with the bytes and a terminating zero, and returns them. */
 const char *as_text(tamis_slice bytes, tamis_buf *text);
 
-/* Entries are listed as a sized key, a sized value, and a varint that is the caller's. */
-void list_add(tamis_buf *list, tamis_slice key, tamis_slice value, uint64_t tag);
+/* Entries are listed as a sized key and a sized value. */
+void list_add(tamis_buf *list, tamis_slice key, tamis_slice value);
 
 #endif

@@ -2,7 +2,6 @@
 
 #include "base/buffer.h"
 #include "base/hash.h"
-#include "engine/environment.h"
 
 enum { VALUE_SIZE = 96 };
 
@@ -50,11 +49,6 @@ uint64_t require_entries_from(tamis_db *db, uint64_t begin) {
     require_status(tamis_get(db, numbered_key(begin - 1), NULL), TAMIS_NOT_FOUND);
     require_status(tamis_get(db, numbered_key(end), NULL), TAMIS_NOT_FOUND);
     return end;
-}
-
-tamis_status try_stepped(sim *disk, const char *options, tamis_db **db) {
-    return db_open(&(environment){sim_file_system(disk), true, test_seed() | 1}, "/db", options,
-                   db);
 }
 
 void discard_stepped(sim *disk, tamis_db *db) {

@@ -14,8 +14,6 @@ void delete_entries(tamis_db *db, uint64_t begin, uint64_t end);
 /* Requires that the store holds just the numbers from `begin` up to some end, and returns that. */
 uint64_t require_entries_from(tamis_db *db, uint64_t begin);
 
-/* As open_stepped, but it may fail. */
-tamis_status try_stepped(sim *disk, const char *options, tamis_db **db);
 /* Closes the store, whatever that returns, and frees its disk. */
 void discard_stepped(sim *disk, tamis_db *db);
 /* Opens the disk, applies require_entries_from(0) and frees the disk. */

@@ -11,10 +11,14 @@ tamis_slice numbered_key(uint64_t number) {
     return slice_of(key, sizeof *key);
 }
 
-tamis_db *open_stepped(sim *disk, const char *options) {
+tamis_status try_stepped(sim *disk, const char *options, tamis_db **db) {
     environment env = {sim_file_system(disk), .stepped = true, .seed = test_random() | 1};
+    return db_open(&env, "/db", options, db);
+}
+
+tamis_db *open_stepped(sim *disk, const char *options) {
     tamis_db *db;
-    require_ok(db_open(&env, "/db", options, &db));
+    require_ok(try_stepped(disk, options, &db));
     return db;
 }
 

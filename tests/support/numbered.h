@@ -8,7 +8,8 @@
 /* Keys sort as their numbers do. The bytes last until this thread has asked for a few more. */
 tamis_slice numbered_key(uint64_t number);
 
-/* A stepped store in the folder /db. */
+/* A stepped store in the folder /db. The second must succeed. */
+tamis_status try_stepped(sim *disk, const char *options, tamis_db **db);
 tamis_db *open_stepped(sim *disk, const char *options);
 /* Closes the store and frees the disk. */
 void close_stepped(sim *disk, tamis_db *db);
