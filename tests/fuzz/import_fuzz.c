@@ -84,6 +84,8 @@ static void round_trip(const choices *chosen, const tamis_buf *list) {
     if (is_accepted(export_list(&out, list))) {
         import_options options = {
             .format = written.format, .how = written.how, .spreadsheet = written.spreadsheet};
+        /* Unlike a store's entries these are in no order, so one could pass for a header. */
+        options.header = written.format == &tsv_format ? HEADER_ABSENT : HEADER_UNKNOWN;
         require_ok(import_bytes(buf_slice(&out.text), NULL, &options, &found));
         require(slice_equal(buf_slice(&found), buf_slice(list)));
     }

@@ -26,6 +26,15 @@ static const example readable[] = {
     {"-", "61\t0X62\n", "[a|b]", {.how = SPELL_HEX}},
     {"a.csv", "a,b\n", "[a,b|]", {.format = &keys_format}},
 
+    /* TSV has a header if it says key and value, and the lines cannot be an export. */
+    {"-", "key\tvalue\na\t1\nb\t2\n", "[a|1][b|2]", {0}},
+    {"-", "Stock\n\n\tSales\t\nVALUE \tKey\tnote\n1\tb\tx\n2\t\"a\"\"\"\t\n", "[b|1][a\"|2]", {0}},
+    {"a.tsv", "key;value\na;1\nb;2\n", "[a|1][b|2]", {0}},
+    {"-", "a\t\nkey\tvalue\nz\t1\n", "[a|][key|value][z|1]", {0}},
+    {"-", "key\tvalue\nb\t1\n\\x00\t2\n", "[key|value][b|1][\\x00|2]", {0}},
+    {"-", "z\t1\nkey\tvalue\nzz\t2\n", "[z|1][key|value][zz|2]", {0}},
+    {"-", "key\tvalue\na\t1\nb\t2\n", "[key|value][a|1][b|2]", {.header = HEADER_ABSENT}},
+
     {"-", "key,value\na,1\n", "[a|1]", {0}},
     {"-", "Stock\r\n\r\nVALUE;Key\r\n;\r\n1,5;a\r\n", "[a|1,5]", {0}},
     {"-", "key_hex,value_hex\n61,\n\"\",00\n", "[a|][|\\x00]", {0}},

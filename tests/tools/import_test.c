@@ -141,7 +141,25 @@ static const struct {
     {"Key\tValue\na\tb\n", "line 1: this is imported as an entry"},
     {"Title\na\tb\n", "line 1: there is no tab"},
     {"Title\t\n\t\na\tb\n", "if it is a title"},
-    {"a\nb \n", "line 2: the blank at the end"},
+    {"a\nb \n", "line 2: a blank at the start or end"},
+    {"a\t1\n b\t2\n", "line 2: a blank at the start or end"},
+    {"a\t1 \n", "line 1: a blank at the start or end"},
+    {"key,value\na,1\nb ,2\n", "line 3: a blank at the start or end"},
+    {"key,value\n,kg\na,1\n", "line 2: the key is empty"},
+    {"b\t1\n\t2\nc\t3\n", "line 2: the key is empty"},
+    {"key,value\nfruit,price\na,1\nb,2\n",
+     "line 2: this is imported as an entry; if it is a second"},
+    {"key\tvalue\na\t1\nb\t2\n", "line 1: this is taken for the header"},
+    {"Goods\tSales\nkey\tvalue\na\tx\n", "line 2: this is imported as an entry"},
+    {"fruit\tprice\na\t1\nb\t2\n", "line 1: this is imported as an entry"},
+    {"Goods\tSales\nfruit\tprice\na\t1\nb\t2\n", "line 2: this is imported as an entry"},
+    {"Name\tColour\nplum\tblue\nfig\tgreen\n", "line 1: this is imported as an entry"},
+    {"Fruit\tPrice\na\t1\nb\t2\n", "line 1: this is imported as an entry"},
+    {"key,value\na,x\nkey,value\nb,y\n", "line 3: this repeats the header"},
+    {"email\nann@x\nbo@x\n", "line 1: this is imported as an entry"},
+    {"Title\t\nb\tx\na\ty\n", "if it is a title"},
+    {"b\tx\na\t\"5\"\" disk\"\nc\ty\n", "line 2: the quotes are kept"},
+    {"Title\na \tb\n", "line 2: a blank"}, /* one doubt does not hide the next */
     {"a\tb\tc\n", "--key and --value pick columns"},
     {"\"a\"\t\"b\"\n", "the quotes are kept"},
     {"bin\\x64\n", "--raw"},
@@ -151,6 +169,32 @@ static const struct {
 START_TEST(what_could_be_meant_otherwise_gets_a_warning) {
     write_text("input", doubts[_i].text);
     require_exit(0, doubts[_i].warning, "tamis import db input");
+}
+END_TEST
+
+START_TEST(a_guessed_header_says_where_the_keys_are) {
+    write_text("a.csv", "price,fruit\n1,fig\n2,plum\n");
+    require_exit(0, "if the keys do not come first, --key", "tamis import db a.csv");
+}
+END_TEST
+
+static const char *const clean_files[] = {"pear\napple\nfig\n", "pear\t1\napple\t\nfig\ta b\n",
+                                          "\tnone\nid\t\"7\"\nname\tAnn\n",
+                                          "key,value\n\"\",x\n\" a \",1\nname,Ann\n"};
+
+START_TEST(a_clean_file_gets_no_warning) {
+    write_text("input", clean_files[_i]);
+    require_output("", "tamis import db input 2>&1 > /dev/null");
+}
+END_TEST
+
+/* The second store is sampled up to the middle of a key. */
+START_TEST(an_entry_that_looks_like_a_header_stays_an_entry) {
+    require_success("seq -f 'line-of-many-%%05g' %d | tamis import db && tamis put db key value && "
+                    "tamis put db a ''",
+                    _i ? 9000 : 1);
+    require_success("tamis export db | tamis import copy && " SAME_STORES);
+    require_success("rm -r copy && tamis scan db --reverse | tamis import copy && " SAME_STORES);
 }
 END_TEST
 
@@ -171,5 +215,8 @@ void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, a_failed_import_changes_nothing, 0, 2);
     tcase_add_test(cases, an_interrupted_import_leaves_no_store);
     tcase_add_loop_test(cases, what_could_be_meant_otherwise_gets_a_warning, 0, COUNT_OF(doubts));
+    tcase_add_test(cases, a_guessed_header_says_where_the_keys_are);
+    tcase_add_loop_test(cases, a_clean_file_gets_no_warning, 0, COUNT_OF(clean_files));
+    tcase_add_loop_test(cases, an_entry_that_looks_like_a_header_stays_an_entry, 0, 2);
     tcase_add_test(cases, a_spreadsheet_saved_on_windows_imports_like_a_clean_one);
 }

@@ -8,19 +8,16 @@
 #include "tools/text/csv_cell.h"
 #include "tools/text/utf8.h"
 
-enum { MAX_TITLE_LINES = 8 };
-
 /* Commas alone prove nothing, for keys may hold them. It takes a header that says key and value. */
 static bool recognise_csv(tamis_slice sample) {
-    static const import_options both = {.key = "key", .value = "value"};
     table_layout layout;
-    if (find_layout(sample, &both, 0, &layout) != TAMIS_OK || layout.header_line > MAX_TITLE_LINES)
+    if (!find_standard_layout(sample, 0, &layout))
         return false;
     tamis_slice line;
     for (uint64_t i = 0; i < layout.header_line && sample_next_line(&sample, &line); i++)
         if (contains(line, "\t"))
             return false;
-    return layout.header_line > 0;
+    return true;
 }
 
 static tamis_status read_csv(importer *in) {

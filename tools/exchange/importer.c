@@ -55,9 +55,13 @@ tamis_status importer_reject(importer *in, tamis_status status) {
 }
 
 void importer_doubt(importer *in, const char *message) {
-    if (!in->has_warned)
-        print_warning("%s, line %" PRIu64 ": %s", text_name(in->text), in->line, message);
-    in->has_warned = true;
+    const char **said = in->doubts, **end = said + MAX_DOUBTS;
+    while (said < end && *said && *said != message)
+        said++;
+    if (said == end || *said)
+        return;
+    *said = message;
+    print_warning("%s, line %" PRIu64 ": %s", text_name(in->text), in->line, message);
 }
 
 tamis_status importer_next_line(importer *in, tamis_slice *line) {
@@ -92,7 +96,7 @@ static bool has_needless_escape(tamis_slice text) {
 static tamis_status read_field(importer *in, tamis_slice *field, spelling how, tamis_buf *bytes) {
     if (how == SPELL_RAW || (how == SPELL_ESCAPED && !memchr(field->data, '\\', field->size)))
         return TAMIS_OK;
-    if (how == SPELL_ESCAPED && !in->has_warned && has_needless_escape(*field))
+    if (how == SPELL_ESCAPED && has_needless_escape(*field))
         importer_doubt(in, "\\x and two hex digits are read as one byte; --raw keeps them as text");
     TRY(unspell(bytes, *field, how));
     *field = buf_slice(bytes);

@@ -32,6 +32,11 @@ tamis_status import_text(text_reader *text, const import_options *options, entry
 
 /* ---- For the formats ---- */
 
+enum { MAX_DOUBTS = 16 };
+
+#define HEADER_DOUBT "this is imported as an entry; if it names the columns, give --header"
+#define EMPTY_KEY_DOUBT "the key is empty, and is imported so"
+
 struct importer {
     text_reader *text;
     const import_options *options;
@@ -40,7 +45,7 @@ struct importer {
     import_result result;
     uint64_t line; /* where the entry that is being read starts */
     tamis_buf key, value;
-    bool has_warned;
+    const char *doubts[MAX_DOUBTS]; /* those printed so far */
 };
 
 /* The next line that is not blank, or TAMIS_NOT_FOUND. */
@@ -60,7 +65,8 @@ tamis_status importer_add(importer *in, tamis_slice key, spelling key_how, tamis
  * counted and becomes TAMIS_OK. */
 tamis_status importer_reject(importer *in, tamis_status status);
 
-/* For what is read one way and may have been meant another. Only the first is printed. */
+/* For what is read one way and may have been meant another. Each message is printed once,
+ * and must outlive the import. */
 void importer_doubt(importer *in, const char *message);
 
 /* Whether the options pick columns, so that lines are rows of a table. */

@@ -11,6 +11,8 @@
 /* On a tie the first wins. A comma is the likeliest to be mere text, as in 1,5. */
 static const char SEPARATORS[] = "\t;,|";
 
+enum { MAX_TITLE_LINES = 8 };
+
 /* A column as the user asked for it. */
 typedef struct {
     const char *name;
@@ -23,7 +25,7 @@ typedef struct {
     uint64_t line;
     size_t count, width, filled;
     table_column key, value; /* the cells that hold the wanted names */
-    bool repeats_name, is_padded, is_quoted;
+    bool repeats_name, is_padded, is_quoted, starts_with_name;
     uint64_t numbers; /* a bit for each of the first columns that holds a number */
     brief_text text;
 } row_facts;
@@ -77,11 +79,22 @@ static bool is_number(tamis_slice cell) {
     return has_digit;
 }
 
+static bool is_common_name(tamis_slice cell) {
+    static const char *const names[] = {"key",  "keys", "value", "id",      "name",
+                                        "code", "word", "email", "e-mail",  "url",
+                                        "path", "hash", "user",  "username"};
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (word_equal(cell, names[i]))
+            return true;
+    return false;
+}
+
 static void study_row(const request *wanted, const row_reader *rows, row_facts *facts) {
     facts->line = rows->line;
     facts->count = rows->count;
     facts->width = row_width(rows);
     facts->key.index = facts->value.index = NO_COLUMN;
+    facts->starts_with_name = is_common_name(trim_blanks(row_cell(rows, 0)));
     for (size_t i = 0; i < facts->width; i++) {
         tamis_slice cell = trim_blanks(row_cell(rows, i));
         facts->filled += cell.size > 0;
@@ -214,6 +227,17 @@ static bool heads_numbers(const reading *table, const row_facts *first) {
     return always != 0 && first->numbers == 0 && first->filled >= usual_width(table);
 }
 
+/* Too weak a sign to leave a row out: a usual name at the very top, or words above numbers. */
+static uint64_t find_doubted_line(const reading *table, const row_facts *header) {
+    const row_facts *row = header ? header + 1 : table->rows, *end = table->rows + table->count;
+    if (row < end && row->starts_with_name && !table->header)
+        return row->line;
+    for (const row_facts *last = row + 1; row <= last && end - row > 2; row++)
+        if (heads_numbers(table, row))
+            return row->line;
+    return 0;
+}
+
 static tamis_status place_header(const request *wanted, const reading *table,
                                  const row_facts **header, bool *is_guess) {
     const row_facts *first = first_full_row(table);
@@ -280,7 +304,12 @@ static tamis_status lay_out(const request *wanted, const reading *table, table_l
         layout->width = header->width;
         layout->dialect.trims = header->is_padded;
         layout->dialect.quotes_always = header->is_quoted;
+        layout->header_has_names = table->header != NULL;
+        for (const row_facts *row = table->rows; row < header; row++)
+            layout->title_is_wide |= row->filled > 1;
     }
+    if (wanted->options->header != HEADER_ABSENT)
+        layout->doubted_line = find_doubted_line(table, header);
     return place_columns(wanted, table, layout);
 }
 
@@ -303,4 +332,10 @@ tamis_status find_layout(tamis_slice sample, const import_options *options, char
     if (table.count == 0)
         assume_row(&wanted, &table);
     return lay_out(&wanted, &table, layout);
+}
+
+bool find_standard_layout(tamis_slice sample, char separator, table_layout *layout) {
+    static const import_options both = {.key = "key", .value = "value"};
+    return find_layout(sample, &both, separator, layout) == TAMIS_OK &&
+           layout->header_line <= MAX_TITLE_LINES;
 }

@@ -14,15 +14,21 @@ typedef struct {
 
 typedef struct {
     table_dialect dialect;
-    uint64_t header_line; /* 0 if there is none; whatever stands above it is a title */
-    bool header_is_guess; /* its presence or absence */
-    size_t width;         /* the cells of a whole row */
+    uint64_t header_line;  /* 0 if there is none; whatever stands above it is a title */
+    bool header_is_guess;  /* its presence or absence */
+    bool header_has_names; /* the wanted ones */
+    bool title_is_wide;    /* a row above the header has several cells, so it could be an entry */
+    uint64_t doubted_line; /* of an entry that looks like a header, or 0 */
+    size_t width;          /* the cells of a whole row */
     table_column key, value;
 } table_layout;
 
 /* `separator` is 0, or a tab for TSV. A failure's message does not name the file. */
 tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
                          table_layout *layout);
+
+/* Whether the sample has a header that says key and value, under a few lines of title at most. */
+bool find_standard_layout(tamis_slice sample, char separator, table_layout *layout);
 
 /* Whether a line is Excel's "sep=;". */
 bool declares_separator(tamis_slice line);

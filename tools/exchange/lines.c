@@ -1,11 +1,19 @@
 /* Key lists and TSV. A line is KEY or KEY<TAB>VALUE, spelled as in text/escape.h.
  *
- * There is no header and no quoting, unless the options pick columns.
+ * There is no header and no quoting, unless the options pick columns or a header says key and
+ * value. An exported entry may say that too, but an export is in order of key. So lines that are in
+ * order are always entries.
  */
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/table_input.h"
 #include "tools/text/key_list.h"
+
+typedef struct {
+    bool is_in_order;
+    uint64_t header_line; /* of what may be a header, or 0 */
+    uint64_t title_line;  /* of the first entry, if it has no value */
+} line_reader;
 
 static bool recognise_tsv(tamis_slice sample) {
     tamis_slice line;
@@ -16,45 +24,89 @@ static bool is_quoted(tamis_slice cell) {
     return cell.size >= 2 && slice_bytes(cell)[0] == '"' && slice_bytes(cell)[cell.size - 1] == '"';
 }
 
+/* Whether the keys rise throughout or, as in a reverse scan, fall. The last line may be cut off. */
+static bool is_in_order(importer *in) {
+    tamis_slice sample = text_sample(in->text), line, key, value;
+    tamis_buf *keys[] = {&in->key, &in->value}; /* free until the first entry */
+    bool rises = true, falls = true;
+    for (size_t i = 0; sample_next_line(&sample, &line); i++) {
+        if (slice_bytes(line) + line.size == sample.data)
+            break;
+        split_at(line, "\t", &key, &value);
+        if (unspell(keys[i % 2], key, in->options->how) != TAMIS_OK)
+            return false;
+        int order = slice_compare(buf_slice(keys[i % 2]), buf_slice(keys[1 - i % 2]));
+        rises &= i == 0 || order > 0;
+        falls &= i == 0 || order < 0;
+    }
+    return rises || falls;
+}
+
 /* Signs that this is a table from a spreadsheet, whose lines are not simply entries. */
-static const char *doubt_about(const importer *in, tamis_slice key, tamis_slice value) {
-    if (word_equal(trim_blanks(key), "key") && word_equal(trim_blanks(value), "value"))
-        return "this is imported as an entry; if it names the columns, give --header";
-    if (is_quoted(key) && is_quoted(value))
-        return "the quotes are kept; if this is a table with a header, give --header";
-    if (contains(value, "\t") && in->options->how != SPELL_RAW)
-        return "all that follows the first tab is the value; --key and --value pick columns";
-    return NULL;
+static void doubt_entry(importer *in, line_reader *reader, tamis_slice key, tamis_slice value) {
+    bool is_foreign = !reader->is_in_order;
+    if (in->line == reader->header_line || (word_equal(key, "key") && word_equal(value, "value")))
+        importer_doubt(in, HEADER_DOUBT);
+    if (is_foreign ? is_quoted(key) || is_quoted(value) : is_quoted(key) && is_quoted(value))
+        importer_doubt(in, "the quotes are kept; if this is a table with a header, give --header");
+    if (in->options->how != SPELL_RAW && contains(value, "\t"))
+        importer_doubt(
+            in, "all that follows the first tab is the value; --key and --value pick columns");
+    if (has_outer_blank(key) || has_outer_blank(value))
+        importer_doubt(in, OUTER_BLANK_WARNING);
+    if (is_foreign && key.size == 0)
+        importer_doubt(in, EMPTY_KEY_DOUBT);
+    if (in->result.entries == 1 && value.size > 0 && reader->title_line &&
+        (is_foreign || in->line > reader->title_line + 1))
+        importer_doubt(
+            in,
+            "the first line is imported as a key; if it is a title above a header, give --header");
 }
 
 static tamis_status read_line(importer *in, void *state, tamis_slice line) {
-    uint64_t *title_line = state; /* the first line, if it has no value */
+    line_reader *reader = state;
     spelling how = in->options->how;
     tamis_slice key, value;
     bool has_tab = split_at(line, "\t", &key, &value);
     /* A spreadsheet pads rows with empty cells. */
     while (how != SPELL_RAW && value.size > 0 && slice_bytes(value)[value.size - 1] == '\t')
         value.size--;
-    const char *doubt = in->line <= SAMPLE_LINES ? doubt_about(in, key, value) : NULL;
-    if (!has_tab && in->result.format == &tsv_format)
-        doubt = "there is no tab, so the whole line is a key; if it is a title, give --header";
-    else if (!has_tab && ends_in_blank(key))
-        doubt = TRAILING_BLANK_WARNING;
-    if (in->result.entries == 0 && value.size == 0)
-        *title_line = in->line;
-    if (in->result.entries == 1 && value.size > 0 && *title_line && in->line > *title_line + 1)
-        doubt = "the first line is imported as a key; if it is a title, give --header";
-    if (doubt && in->options->header == HEADER_UNKNOWN)
-        importer_doubt(in, doubt);
+    if (in->result.entries == 0 && has_tab && value.size == 0)
+        reader->title_line = in->line;
+    if (in->options->header == HEADER_UNKNOWN) {
+        if (!has_tab && in->result.format == &tsv_format)
+            importer_doubt(in, "there is no tab, so the whole line is a key; if it is a title "
+                               "above a header, give --header");
+        doubt_entry(in, reader, key, value);
+    }
     return importer_add(in, key, how, value, how);
+}
+
+/* The line of a header that does not say key and value, or 0. */
+static uint64_t find_other_header(tamis_slice sample) {
+    static const import_options first_column = {.key = "1"};
+    table_layout layout;
+    if (find_layout(sample, &first_column, '\t', &layout) != TAMIS_OK)
+        return 0;
+    return layout.header_line ? layout.header_line : layout.doubted_line;
 }
 
 static tamis_status read_lines(importer *in) {
     if (picks_columns(in->options))
         return import_table(in, '\t', in->options->how);
+    line_reader reader = {.is_in_order = is_in_order(in)};
+    table_layout layout;
+    if (in->options->header == HEADER_UNKNOWN && in->result.format == &tsv_format &&
+        find_standard_layout(text_sample(in->text), '\t', &layout)) {
+        layout.header_is_guess = true;
+        if (!reader.is_in_order && !layout.title_is_wide)
+            return import_laid_out(in, &layout, in->options->how);
+        reader.header_line = layout.header_line;
+    } else if (in->options->how != SPELL_HEX) {
+        reader.header_line = find_other_header(text_sample(in->text));
+    }
     limit_to_entries(in->text, "\t");
-    uint64_t title_line = 0;
-    return importer_each_line(in, read_line, &title_line);
+    return importer_each_line(in, read_line, &reader);
 }
 
 static tamis_status write_tsv(exporter *out, tamis_slice key, tamis_slice value) {

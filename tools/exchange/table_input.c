@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "tools/exchange/layout.h"
 #include "tools/text/csv_cell.h"
 #include "tools/text/human.h"
+#include "tools/text/key_list.h"
 #include "tools/text/progress.h"
 
 typedef struct {
@@ -12,6 +12,7 @@ typedef struct {
     row_reader rows;
     spelling how;
     bool has_title;
+    tamis_buf header; /* its line */
 } table_reader;
 
 static tamis_status check_width(const table_reader *table) {
@@ -42,13 +43,39 @@ static tamis_slice cell_of(importer *in, const table_reader *table, table_column
 
 static void explain_header(const importer *in, const table_reader *table) {
     const char *name = text_name(in->text);
+    bool has_columns = table->layout.header_has_names || in->options->key || in->options->value;
     if (table->layout.header_is_guess)
-        print_warning("%s, line %" PRIu64 ": this is taken for the header; if it is an entry, "
-                      "give --no-header",
-                      name, in->line);
+        print_warning("%s, line %" PRIu64
+                      ": this is taken for the header; if it is an entry, give --no-header%s",
+                      name, in->line,
+                      has_columns ? "" : ", and if the keys do not come first, --key");
     else if (table->has_title)
         print_notice("%s, line %" PRIu64 ": this is the header; what stands above it is left out",
                      name, in->line);
+}
+
+static bool has_padding(tamis_slice line, char separator) {
+    return has_outer_blank(line) || contains(line, (const char[]){separator, ' ', '\0'}) ||
+           contains(line, (const char[]){' ', separator, '\0'});
+}
+
+/* Blanks and emptiness in quotes are meant. `line` is the whole row, or empty if it has several. */
+static void doubt_row(importer *in, const table_reader *table, tamis_slice line) {
+    const table_layout *layout = &table->layout;
+    tamis_slice key = row_cell(&table->rows, layout->key.index);
+    tamis_slice value = row_cell(&table->rows, layout->value.index);
+    if (layout->header_line == 0 && layout->header_is_guess && in->result.entries == 0)
+        importer_doubt(in, HEADER_DOUBT);
+    else if (in->line == layout->doubted_line && table->how != SPELL_HEX && !layout->key.is_hex)
+        importer_doubt(in, "this is imported as an entry; if it is a second row of the header, "
+                           "remove it, or give its names with --key and --value");
+    if (line.size > 0 && slice_equal(line, buf_slice(&table->header)))
+        importer_doubt(in, "this repeats the header, and is imported as an entry");
+    if (key.size == 0 && line.size > 0 && !contains(line, "\"\""))
+        importer_doubt(in, EMPTY_KEY_DOUBT);
+    if ((has_outer_blank(key) || has_outer_blank(value)) &&
+        has_padding(line, layout->dialect.separator))
+        importer_doubt(in, OUTER_BLANK_WARNING);
 }
 
 static tamis_status read_row(importer *in, void *state, tamis_slice line) {
@@ -64,28 +91,35 @@ static tamis_status read_row(importer *in, void *state, tamis_slice line) {
     /* After a stray quote there is no telling which of the lines that it swallowed were rows. */
     if (status != TAMIS_OK && text_line_number(in->text) > in->line)
         return text_is_broken(in->text) ? status : text_blame(in->text, in->line, status);
+    if (text_line_number(in->text) > in->line)
+        line = slice_of("", 0); /* reading on has replaced it */
     if (status == TAMIS_OK && in->line == layout->header_line) {
         explain_header(in, table);
-        return TAMIS_OK;
+        return buf_assign(&table->header, line);
     }
     if (status == TAMIS_OK)
         status = check_width(table);
     if (status != TAMIS_OK)
         return importer_reject(in, status);
-    if (layout->header_line == 0 && layout->header_is_guess)
-        importer_doubt(in, "this is imported as an entry; if it names the columns, give --header");
+    doubt_row(in, table, line);
     return importer_add(
         in, cell_of(in, table, layout->key), layout->key.is_hex ? SPELL_HEX : table->how,
         cell_of(in, table, layout->value), layout->value.is_hex ? SPELL_HEX : table->how);
 }
 
+tamis_status import_laid_out(importer *in, const table_layout *layout, spelling how) {
+    table_reader table = {.layout = *layout, .how = how};
+    rows_start(&table.rows, in->text, layout->dialect);
+    tamis_status status = importer_each_line(in, read_row, &table);
+    rows_free(&table.rows);
+    tamis_buf_free(&table.header);
+    return status;
+}
+
 tamis_status import_table(importer *in, char separator, spelling how) {
-    table_reader table = {.how = how};
-    tamis_status status = find_layout(text_sample(in->text), in->options, separator, &table.layout);
+    table_layout layout;
+    tamis_status status = find_layout(text_sample(in->text), in->options, separator, &layout);
     if (status != TAMIS_OK)
         return fail(status, "%s: %s", text_name(in->text), tamis_last_error());
-    rows_start(&table.rows, in->text, table.layout.dialect);
-    status = importer_each_line(in, read_row, &table);
-    rows_free(&table.rows);
-    return status;
+    return import_laid_out(in, &layout, how);
 }

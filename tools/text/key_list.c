@@ -43,8 +43,8 @@ static tamis_status read_key(text_reader *text, spelling how, tamis_buf *key, bo
     const uint8_t *tab = memchr(line.data, '\t', line.size);
     if (tab)
         line.size = (size_t)(tab - slice_bytes(line));
-    if (!tab && !*has_warned && ends_in_blank(line)) {
-        print_warning("%s, line %" PRIu64 ": " TRAILING_BLANK_WARNING, text_name(text),
+    if (!*has_warned && has_outer_blank(line)) {
+        print_warning("%s, line %" PRIu64 ": " OUTER_BLANK_WARNING, text_name(text),
                       text_line_number(text));
         *has_warned = true;
     }

@@ -21,11 +21,12 @@ tamis_status spell_line_key(tamis_buf *text, tamis_slice key, tamis_slice value,
 /* Lets `text` have lines as long as a key, `separator` and a value can be when they are spelled. */
 void limit_to_entries(text_reader *text, const char *separator);
 
-/* A blank that ends a line is part of the key, but nobody sees it there. */
-#define TRAILING_BLANK_WARNING "the blank at the end of the line is kept as part of the key"
+/* They are bytes like any other, but nobody sees them there. */
+#define OUTER_BLANK_WARNING "a blank at the start or end of a key or value is kept as part of it"
 
-static inline bool ends_in_blank(tamis_slice line) {
-    return line.size > 0 && slice_bytes(line)[line.size - 1] == ' ';
+static inline bool has_outer_blank(tamis_slice text) {
+    return text.size > 0 &&
+           (slice_bytes(text)[0] == ' ' || slice_bytes(text)[text.size - 1] == ' ');
 }
 
 /* TAMIS_INVALID for a key that no store can hold. */
