@@ -58,7 +58,7 @@ const command export_command = {
                "gives back every byte; a format that cannot hold an entry is refused. FILE is\n"
                "replaced only once it is complete. Without it, entries go to standard output.",
     .example = "tamis export ./db entries.jsonl\n"
-               "tamis export ./db --format mdb | mdb_load ./lmdb",
+               "mkdir lmdb && tamis export ./db --format mdb | mdb_load lmdb",
     .flags = (const flag[]){{"format", "FORMAT", FORMAT_NAMES},
                             RANGE_FLAGS,
                             {"keys-only", NULL, "leave the values out"},
