@@ -1,4 +1,5 @@
 /* Flips, zeroes and truncates every part of every kind of file. */
+#include <glob.h>
 #include <stdio.h>
 
 #include "filters/stored.h"
@@ -32,21 +33,39 @@ static const char *some_io(void) {
     return modes[test_random_below(COUNT_OF(modes))];
 }
 
-static void require_error_or_truth(file_system *fs, const char *dir, const char *options,
-                                   const sample_state *state, const char *name) {
+/* The open store, or NULL if it was refused for the damage in `name`. */
+static tamis_db *require_error_or_truth(file_system *fs, const char *dir, const char *options,
+                                        const sample_state *state, const char *name) {
     tamis_db *db;
     tamis_status status = sample_open(fs, dir, options, &db);
-    if (status != TAMIS_OK) {
+    if (status == TAMIS_OK)
+        require_no_wrong_answer(db, state, name);
+    else
         require_error(status, TAMIS_CORRUPT, name);
-        return;
-    }
-    require_no_wrong_answer(db, state, name);
-    if (!options) {
-        status = tamis_compact(db);
-        require(status == TAMIS_OK || strstr(tamis_last_error(), name));
+    return db;
+}
+
+/* Neither a checkpoint nor a compaction may give damaged bytes a new checksum. */
+static void require_no_laundering(sim *damaged, const sample_state *state, const char *name) {
+    sim *disk = sim_after_kill(damaged, 1);
+    file_system *fs = sim_file_system(disk);
+    tamis_db *db = require_error_or_truth(fs, DIR, NULL, state, name);
+    if (db) {
+        if (test_random_below(2))
+            sim_forbid_links(disk);
+        require_ok(tamis_checkpoint(db, "/copy"));
+        require_ok(tamis_close(require_error_or_truth(fs, "/copy", some_io(), state, name)));
+        size_t first = test_random_below(SAMPLE_KEYS);
+        tamis_status status = test_random_below(2)
+                                  ? tamis_compact(db)
+                                  : tamis_compact_range(db, tamis_text(sample_key(first).text),
+                                                        tamis_text(sample_key(first + 9).text));
+        if (status != TAMIS_OK)
+            require_error(status, TAMIS_CORRUPT, name);
         require_no_wrong_answer(db, state, name);
     }
     require_ok(tamis_close(db));
+    sim_free(disk);
 }
 
 static void require_repair_keeps_file(sim *disk, const sample_state *state, const char *path,
@@ -88,16 +107,14 @@ static void try_harm(sim *whole, const sample_state *state, const char *path, ha
         sim *disk = sim_after_kill(whole, 1);
         file_system *fs = sim_file_system(disk);
         sim_save(disk, path, buf_slice(&bytes));
-        require_error_or_truth(fs, DIR, some_io(), state, name_in(path));
+        require_ok(tamis_close(require_error_or_truth(fs, DIR, some_io(), state, name_in(path))));
         check_result result;
         require_error(sample_verify(fs, DIR, &result), TAMIS_CORRUPT, name_in(path));
         require(damage_at(&result, path, UINT64_MAX) && sim_call_count(disk, SIM_ANY_CHANGE) == 0);
         if (how == FLIP && strstr(path, ".sst"))
             require_exact_place(&result, path, buf_slice(&before), offset);
         if (goes_on) {
-            sim *written = sim_after_kill(disk, 1);
-            require_error_or_truth(sim_file_system(written), DIR, NULL, state, name_in(path));
-            sim_free(written);
+            require_no_laundering(disk, state, name_in(path));
             require_repair_keeps_file(disk, state, path, buf_slice(&bytes), &result);
         }
         sim_free(disk);
@@ -135,6 +152,29 @@ START_TEST(so_it_is_with_every_filter_kind) {
     harm_file(disk, &state, file_of(disk, ".sst", 1).text, FLIP,
               test_rounds(7, 1) * SANITIZER_SLOWDOWN);
     sim_free(disk);
+}
+END_TEST
+
+/* Here mappings, direct reads and those of a multi-get through io_uring are the real ones. */
+START_TEST(so_it_is_with_a_real_run_file) {
+    const char *dir = test_path("db");
+    file_system *fs = posix_file_system();
+    sample_state state;
+    sample_write(fs, dir, TINY_FILES, &state);
+    glob_t runs;
+    require(glob(test_path("db/*.sst"), 0, NULL, &runs) == 0);
+    const char *path = runs.gl_pathv[0];
+    tamis_buf whole = {0}, bytes = {0};
+    load_whole_file(path, &whole);
+    for (size_t round = 0; round < scaled_rounds(40, 3000); round++) {
+        require_ok(buf_assign(&bytes, buf_slice(&whole)));
+        do_harm(&bytes, (harm)_i, test_random_below(whole.size));
+        save_whole_file(path, buf_slice(&bytes));
+        require_ok(tamis_close(require_error_or_truth(fs, dir, some_io(), &state, name_in(path))));
+    }
+    globfree(&runs);
+    tamis_buf_free(&whole);
+    tamis_buf_free(&bytes);
 }
 END_TEST
 
@@ -180,5 +220,6 @@ void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, damage_to_any_byte_is_an_error_or_harmless_and_is_found, 0,
                         HARM_COUNT);
     tcase_add_loop_test(cases, so_it_is_with_every_filter_kind, 0, FILTER_KIND_COUNT);
+    tcase_add_loop_test(cases, so_it_is_with_a_real_run_file, 0, HARM_COUNT);
     tcase_add_loop_test(cases, so_it_is_with_the_real_manifest, 0, HARM_COUNT);
 }

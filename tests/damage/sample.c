@@ -139,6 +139,8 @@ size_t require_no_wrong_answer(tamis_db *db, const sample_state *state, const ch
     tamis_status status = tamis_multi_get(db, NULL, keys, SAMPLE_KEYS, values, results);
     require(status == TAMIS_OK || is_refusal(status, file));
     size_t failures = 0;
+    tamis_loan *loan;
+    require_ok(tamis_loan_new(db, &loan));
     for (size_t key = 0; key < SAMPLE_KEYS; key++) {
         status = tamis_get(db, keys[key], &value);
         failures += is_refusal(status, file);
@@ -147,7 +149,13 @@ size_t require_no_wrong_answer(tamis_db *db, const sample_state *state, const ch
                         tamis_status_name(status), tamis_last_error());
         require(results[key] == status && slice_equal(buf_slice(&values[key]), buf_slice(&value)));
         tamis_buf_free(&values[key]);
+        if (test_random_below(4) == 0) {
+            tamis_slice lent = {0};
+            require_status(tamis_borrow(loan, NULL, keys[key], &lent), status);
+            require(status != TAMIS_OK || slice_equal(lent, buf_slice(&value)));
+        }
     }
+    tamis_loan_free(loan);
     tamis_buf_free(&value);
     require_scan(db, state, file, "k", 0, SAMPLE_KEYS, false);
     require_scan(db, state, file, "k", 0, SAMPLE_KEYS, true);

@@ -2,6 +2,7 @@
 
 #include "base/buffer.h"
 #include "base/hash.h"
+#include "engine/environment.h"
 
 enum { VALUE_SIZE = 96 };
 
@@ -19,6 +20,13 @@ static tamis_slice value_of(uint64_t number, uint8_t *bytes) {
 tamis_status put_entry(tamis_db *db, uint64_t number) {
     uint8_t value[VALUE_SIZE];
     return tamis_put(db, numbered_key(number), value_of(number, value));
+}
+
+/* The key is a copy, since an observer may ask for other numbered keys during the call. */
+tamis_status load_entry(tamis_loader *loader, uint64_t number) {
+    uint8_t value[VALUE_SIZE];
+    uint64_t key = load_u64(numbered_key(number).data);
+    return tamis_loader_put(loader, slice_of(&key, sizeof key), value_of(number, value));
 }
 
 void put_entries(tamis_db *db, uint64_t begin, uint64_t end) {
@@ -49,6 +57,12 @@ uint64_t require_entries_from(tamis_db *db, uint64_t begin) {
     require_status(tamis_get(db, numbered_key(begin - 1), NULL), TAMIS_NOT_FOUND);
     require_status(tamis_get(db, numbered_key(end), NULL), TAMIS_NOT_FOUND);
     return end;
+}
+
+tamis_db *open_with_threads(sim *disk, const char *options) {
+    tamis_db *db;
+    require_ok(db_open(&(environment){sim_file_system(disk), false, 0}, "/db", options, &db));
+    return db;
 }
 
 void discard_stepped(sim *disk, tamis_db *db) {

@@ -2,13 +2,19 @@
  * answer is wrong, nothing leaks, and the store carries on whole. */
 #include <stdio.h>
 
-#include "tests/reliability/workload.h"
+#include "tests/reliability/scenes.h"
 #include "tests/support/failing_memory.h"
 #include "tests/support/scale.h"
 
 enum { STEPS = 60, STEPS_WHILE_FAILING = 4, STEPS_AFTERWARDS = 5, CAPACITY_STEP = 48 };
 
-typedef enum { FAILING_CALL, FAILING_CHANGE, FAILING_ALLOCATION, FULL_DISK } trouble_kind;
+typedef enum {
+    FAILING_CALL,
+    FAILING_CHANGE,
+    FAILING_ALLOCATION,
+    FULL_DISK,
+    TROUBLE_KIND_COUNT
+} trouble_kind;
 
 typedef struct {
     const char *name;
@@ -37,7 +43,7 @@ static void pause_failures(workload *work, bool is_paused) {
 static void start_trouble(workload *work, const trouble *what, uint64_t skip) {
     memory_fail(what->kind == FAILING_ALLOCATION ? skip : INT64_MAX, what->lasts);
     if (what->kind == FULL_DISK)
-        sim_set_capacity(work->disk, skip * CAPACITY_STEP);
+        sim_set_capacity(work->disk, sim_used_bytes(work->disk) + skip * CAPACITY_STEP);
     else if (what->kind != FAILING_ALLOCATION)
         sim_fail(work->disk, (sim_fault){what->kind == FAILING_CALL ? SIM_ANY_CALL : SIM_ANY_CHANGE,
                                          NULL, skip, what->lasts, what->has_effect, what->status});
@@ -59,11 +65,8 @@ static bool note_result(workload *work, const trouble *what, tamis_status status
 static void go_on_while_failing(workload *work, const trouble *what) {
     for (uint64_t step = draw_below(&work->dice, STEPS_WHILE_FAILING + 1); step > 0; step--) {
         if (draw_below(&work->dice, 6) == 0) { /* the trouble meets the next process's recovery */
-            uint64_t used = sim_used_bytes(work->disk);
             workload_kill(work);
-            start_trouble(work, what,
-                          what->kind == FULL_DISK ? used / CAPACITY_STEP
-                                                  : draw_below(&work->dice, 40));
+            start_trouble(work, what, what->kind == FULL_DISK ? 0 : draw_below(&work->dice, 40));
             note_result(work, what, workload_step(work));
             if (work->db)
                 note_result(work, what, workload_close(work));
@@ -90,15 +93,19 @@ static void carry_on(workload *work, const trouble *what) {
     require_recovery(work);
 }
 
-/* False if the workload ended before the trouble began. */
-static bool run_trial(uint64_t seed, const trouble *what, uint64_t skip) {
+/* Plays the scene, or without one the random workload. False if it ended before the trouble began.
+ */
+static bool run_trial(const scene *which, uint64_t seed, const trouble *what, uint64_t skip) {
     size_t live_blocks = memory_live_blocks();
     workload work;
-    workload_begin(&work, seed);
+    if (which)
+        scene_begin(&work, which, seed);
+    else
+        workload_begin(&work, seed);
     work.pause_failures = pause_failures;
     start_trouble(&work, what, skip);
-    bool has_struck = false;
-    for (int step = 0; step < STEPS && !has_struck; step++)
+    bool has_struck = which && note_result(&work, what, which->play(&work));
+    for (int step = 0; !which && step < STEPS && !has_struck; step++)
         has_struck = note_result(&work, what, workload_step(&work));
     work.dice += mix64(skip); /* trials differ from here on */
     if (has_struck)
@@ -118,10 +125,10 @@ START_TEST(the_nth_failure_is_reported_and_loses_nothing) {
     const trouble *what = &troubles[_i];
     size_t trials = 0;
     /* Whole workloads, each with every N, until there have been enough trials. */
-    while (trials < scaled_rounds(600, 20000)) {
+    while (trials < scaled_rounds(200, 20000)) {
         uint64_t seed = test_random() + (uint64_t)_i;
-        for (uint64_t skip = test_random_below(SANITIZER_SLOWDOWN); run_trial(seed, what, skip);
-             skip += SANITIZER_SLOWDOWN)
+        for (uint64_t skip = test_random_below(SANITIZER_SLOWDOWN);
+             run_trial(NULL, seed, what, skip); skip += SANITIZER_SLOWDOWN)
             trials++;
     }
     printf("%s: %zu trials\n", what->name, trials);
@@ -129,7 +136,31 @@ START_TEST(the_nth_failure_is_reported_and_loses_nothing) {
 }
 END_TEST
 
+static const trouble *draw_trouble(trouble_kind kind) {
+    const trouble *drawn;
+    do
+        drawn = &troubles[test_random_below(COUNT_OF(troubles))];
+    while (drawn->kind != kind);
+    return drawn;
+}
+
+START_TEST(so_is_the_nth_failure_in_each_feature) {
+    size_t trials = 0;
+    for (size_t round = 0; round < test_rounds(1, 20); round++) {
+        uint64_t seed = test_random() + (uint64_t)_i;
+        for (trouble_kind kind = FAILING_CALL; kind < TROUBLE_KIND_COUNT; kind++)
+            for (uint64_t skip = test_random_below(SANITIZER_SLOWDOWN);
+                 run_trial(&scenes[_i], seed, draw_trouble(kind), skip); skip += SANITIZER_SLOWDOWN)
+                trials++;
+    }
+    require(trials > 0);
+    printf("%s: %zu trials\n", scenes[_i].name, trials);
+    fflush(stdout);
+}
+END_TEST
+
 void add_tests(TCase *cases) {
+    tcase_add_loop_test(cases, so_is_the_nth_failure_in_each_feature, 0, SCENE_COUNT);
     tcase_add_loop_test(cases, the_nth_failure_is_reported_and_loses_nothing, 0,
                         COUNT_OF(troubles));
 }

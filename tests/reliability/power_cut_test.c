@@ -1,7 +1,7 @@
 /* After a power cut at any moment, a store holds a prefix of whole writes, and all synced ones. */
 #include <stdio.h>
 
-#include "tests/reliability/workload.h"
+#include "tests/reliability/scenes.h"
 #include "tests/support/scale.h"
 
 enum { STEPS = 100 };
@@ -42,6 +42,19 @@ START_TEST(every_power_cut_leaves_a_prefix_with_all_synced_writes) {
 }
 END_TEST
 
+START_TEST(so_does_every_cut_in_each_feature) {
+    for (size_t round = 0; round < scaled_rounds(4, 100); round++) {
+        workload work;
+        scene_begin(&work, &scenes[_i], test_random());
+        sim_observe(work.disk, cut_before_each_change, &work);
+        require_ok(scenes[_i].play(&work));
+        require_recovery(&work);
+        workload_end(&work);
+    }
+}
+END_TEST
+
 void add_tests(TCase *cases) {
+    tcase_add_loop_test(cases, so_does_every_cut_in_each_feature, 0, SCENE_COUNT);
     tcase_add_test(cases, every_power_cut_leaves_a_prefix_with_all_synced_writes);
 }

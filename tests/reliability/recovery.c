@@ -1,5 +1,6 @@
 /* What must hold of a disk after a power cut. It draws from dice of its own, so checking does not
  * change the workload. */
+#include "tests/reliability/reads.h"
 #include "tests/reliability/workload.h"
 #include "tests/support/suite.h"
 
@@ -26,10 +27,18 @@ static void cut_again(void *context, sim *disk, sim_call call, const char *path)
         recover_from_cut(run->work, disk, run->depth + 1);
 }
 
+/* A scan finds the state. The other kinds of read go through filters too, and must agree. */
+static size_t require_state(recovery *run, tamis_db *db, size_t first, size_t end) {
+    size_t found = require_state_among(run->work, db, first, end);
+    if (one_in(run, 3))
+        require_ok(read_somehow(db, &run->work->states[found], &run->dice));
+    return found;
+}
+
 static void require_readable(recovery *run, sim *disk) {
     tamis_db *db;
     require_ok(open_simulated(disk, &run->dice, "store", "read_only=true", &db));
-    require_state_among(run->work, db, run->work->durable, run->work->count);
+    require_state(run, db, run->work->durable, run->work->count);
     require_ok(tamis_close(db));
     require(sim_call_count(disk, SIM_ANY_CHANGE) == 0);
 }
@@ -42,7 +51,7 @@ static void require_checkpoint(recovery *run, sim *disk) {
     if (status != TAMIS_OK && !note->is_finished)
         return;
     require_ok(status);
-    require_state_among(run->work, db, note->first, note->end);
+    require_state(run, db, note->first, note->end);
     require_ok(tamis_close(db));
 }
 
@@ -88,7 +97,7 @@ static void recover_from_cut(const workload *work, sim *before, unsigned depth) 
     require_ok(open_simulated(disk, &run.dice, "store",
                               work->is_created ? "create=false" : "create=true", &db));
     sim_observe(disk, NULL, NULL);
-    size_t found = require_state_among(work, db, work->durable, work->count);
+    size_t found = require_state(&run, db, work->durable, work->count);
     if (one_in(&run, 6))
         require_writable(&run, disk, db, work->states[found]);
     if (one_in(&run, 16))

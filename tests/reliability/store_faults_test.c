@@ -12,12 +12,6 @@
 
 static const char *const policies[] = {SMALL ", compaction=leveled", SMALL ", compaction=tiered"};
 
-static tamis_db *open_with_threads(sim *disk, const char *options) {
-    tamis_db *db;
-    require_ok(db_open(&(environment){sim_file_system(disk), false, 0}, "/db", options, &db));
-    return db;
-}
-
 START_TEST(compacting_in_parts_brings_no_deleted_key_back) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, policies[_i % 2]);

@@ -238,10 +238,13 @@ static void *play(void *context) {
 
 static void open_store(const char *dir) {
     environment env = {disk ? sim_file_system(disk) : posix_file_system(), false, 0};
-    require_ok(db_open(&env, dir,
-                       "memtable_size=32K, file_size=16K, block_size=512, filter_partition=64, "
-                       "cache_size=32K, max_open_files=4",
-                       &db));
+    static const char *const modes[SETTING_COUNT] = {"buffered", "mmap", "direct"};
+    char options[MODEL_OPTIONS_SIZE];
+    snprintf(options, sizeof options,
+             "memtable_size=32K, file_size=16K, block_size=512, filter_partition=64, "
+             "cache_size=32K, max_open_files=4, io=%s",
+             modes[where]);
+    require_ok(db_open(&env, dir, options, &db));
 }
 
 START_TEST(threads_see_whole_writes_in_order) {

@@ -3,11 +3,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/buffer.h"
 #include "engine/environment.h"
+#include "tests/reliability/reads.h"
 #include "tests/support/suite.h"
 
-enum { KEY_COUNT = 80, MULTI_GET_KEYS = 8 };
+enum { KEY_COUNT = 80 };
 
 static uint64_t below(workload *work, uint64_t limit) {
     return draw_below(&work->dice, limit);
@@ -47,16 +47,17 @@ size_t require_state_among(const workload *work, tamis_db *db, size_t first, siz
     test_failed(__FILE__, __LINE__, "the store is in none of its %zu states", end);
 }
 
-/* Learns whether the writes that are in doubt have happened. */
-static void look_at_store(workload *work) {
+/* The state that `db` shows, which tells whether the writes that are in doubt have happened. */
+static size_t look_at(workload *work, tamis_db *db) {
     saved_error message;
     error_save(&message, TAMIS_IO);
     if (work->pause_failures)
         work->pause_failures(work, true);
-    work->present = require_state_among(work, work->db, work->present, work->count);
+    size_t found = require_state_among(work, db, work->present, work->count);
     if (work->pause_failures)
         work->pause_failures(work, false);
     error_restore(&message);
+    return found;
 }
 
 static tamis_status note_durable(workload *work, tamis_status status) {
@@ -68,108 +69,39 @@ static tamis_status note_durable(workload *work, tamis_status status) {
 /* ---- Actions ---- */
 
 static tamis_status open_store(workload *work) {
-    char extra[64];
+    char extra[MODEL_OPTIONS_SIZE / 2];
     work->syncs_writes = below(work, 4) == 0;
-    snprintf(extra, sizeof extra, "sync=%s, create=%s", work->syncs_writes ? "true" : "false",
-             work->is_created ? "false" : "true");
+    snprintf(extra, sizeof extra, "sync=%s, create=%s, %s", work->syncs_writes ? "true" : "false",
+             work->is_created ? "false" : "true", work->fixed_options);
     tamis_status status = open_simulated(work->disk, &work->dice, "store", extra, &work->db);
     require((status == TAMIS_OK) == (work->db != NULL));
     TRY(status);
     work->is_created = true;
-    look_at_store(work);
-    work->present = add_state(work, work->present, NULL);
+    work->present = add_state(work, look_at(work, work->db), NULL);
+    return TAMIS_OK;
+}
+
+tamis_status workload_send(workload *work, const model_write *write) {
+    size_t next = add_state(work, work->present, write);
+    tamis_status status = model_send(work->db, write);
+    if (status != TAMIS_OK) {
+        work->present = look_at(work, work->db);
+        return status;
+    }
+    work->present = next;
+    if (write->count > 0 && (work->syncs_writes || write->kind == WRITE_LOAD))
+        work->durable = next;
     return TAMIS_OK;
 }
 
 tamis_status workload_write(workload *work) {
     model_write write;
     model_draw_write(&work->dice, &write);
-    size_t next = add_state(work, work->present, &write);
-    tamis_status status = model_send(work->db, &write);
-    if (status != TAMIS_OK) {
-        look_at_store(work);
-        return status;
-    }
-    work->present = next;
-    if (write.count > 0 && (work->syncs_writes || write.kind == WRITE_LOAD))
-        work->durable = next;
-    return TAMIS_OK;
-}
-
-static tamis_status check_answer(const workload *work, size_t key, tamis_status status,
-                                 tamis_slice value) {
-    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
-        return status;
-    require_answer(&work->states[work->present], key, status, value);
-    return TAMIS_OK;
-}
-
-static tamis_status get_keys(workload *work) {
-    size_t first = below(work, model_key_count() - MULTI_GET_KEYS);
-    tamis_slice keys[MULTI_GET_KEYS];
-    tamis_buf values[MULTI_GET_KEYS] = {0};
-    tamis_status results[MULTI_GET_KEYS];
-    for (size_t i = 0; i < MULTI_GET_KEYS; i++)
-        keys[i] = model_key(first + i);
-    tamis_status status = tamis_multi_get(work->db, NULL, keys, MULTI_GET_KEYS, values, results);
-    for (size_t i = 0; i < MULTI_GET_KEYS; i++) {
-        if (check_answer(work, first + i, results[i], buf_slice(&values[i])) != TAMIS_OK)
-            require(status != TAMIS_OK);
-        tamis_buf_free(&values[i]);
-    }
-    return status;
-}
-
-static tamis_status get_and_borrow(workload *work) {
-    size_t key = below(work, model_key_count());
-    tamis_buf value = {0};
-    tamis_status status = tamis_get(work->db, model_key(key), &value);
-    status = check_answer(work, key, status, buf_slice(&value));
-    tamis_buf_free(&value);
-    TRY(status);
-
-    tamis_loan *loan;
-    tamis_slice lent = {0};
-    key = below(work, model_key_count());
-    TRY(tamis_loan_new(work->db, &loan));
-    status = tamis_borrow(loan, NULL, model_key(key), &lent);
-    status = check_answer(work, key, status, lent);
-    tamis_loan_free(loan);
-    return status;
-}
-
-static tamis_status scan_a_snapshot(workload *work) {
-    tamis_snapshot *snapshot;
-    uint64_t digest;
-    TRY(tamis_snapshot_new(work->db, &snapshot));
-    db_step(work->db);
-    tamis_status status = store_digest(work->db, snapshot, &digest);
-    tamis_snapshot_free(snapshot);
-    require(status != TAMIS_OK || digest == work->digests[work->present]);
-    return status;
-}
-
-static tamis_status scan_backwards(workload *work) {
-    const model_state *state = &work->states[work->present];
-    size_t end = 1 + below(work, model_key_count());
-    tamis_iter *iter;
-    TRY(tamis_iter_new(work->db, NULL, &iter));
-    tamis_status status = tamis_iter_seek_back(iter, model_key(end - 1));
-    for (size_t key = end; key-- > 0 && (status == TAMIS_OK || status == TAMIS_NOT_FOUND);) {
-        if (state->values[key] == MODEL_ABSENT)
-            continue;
-        require_answer(state, key, status, tamis_iter_value(iter));
-        status = tamis_iter_prev(iter);
-    }
-    tamis_iter_free(iter);
-    require(status != TAMIS_OK);
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+    return workload_send(work, &write);
 }
 
 tamis_status workload_read(workload *work) {
-    static tamis_status (*const reads[])(workload *) = {get_keys, get_and_borrow, get_and_borrow,
-                                                        scan_a_snapshot, scan_backwards};
-    return reads[below(work, COUNT_OF(reads))](work);
+    return read_somehow(work->db, &work->states[work->present], &work->dice);
 }
 
 static tamis_status step_background(workload *work) {
@@ -181,7 +113,7 @@ static tamis_status sync_store(workload *work) {
     return note_durable(work, tamis_sync(work->db));
 }
 
-static tamis_status flush_store(workload *work) {
+tamis_status workload_flush(workload *work) {
     return note_durable(work, tamis_flush(work->db));
 }
 
@@ -210,23 +142,32 @@ static tamis_status checkpoint_from(workload *work, tamis_db *source) {
     return TAMIS_OK;
 }
 
-static tamis_status take_checkpoint(workload *work) {
+tamis_status workload_checkpoint(workload *work) {
     return checkpoint_from(work, work->db);
 }
 
-static tamis_status checkpoint_from_a_reader(workload *work) {
+tamis_status workload_open_a_reader(workload *work) {
     tamis_db *reader;
     TRY(open_simulated(work->disk, &work->dice, "store", "read_only=true", &reader));
     tamis_status status = checkpoint_from(work, reader);
+    if (status == TAMIS_OK) {
+        size_t seen = look_at(work, reader);
+        status = read_somehow(reader, &work->states[seen], &work->dice);
+    }
     saved_error cause;
     error_save(&cause, status);
     require_ok(tamis_close(reader));
     return error_restore(&cause);
 }
 
+static tamis_status forbid_links(workload *work) {
+    sim_forbid_links(work->disk);
+    return TAMIS_OK;
+}
+
 tamis_status workload_resume(workload *work) {
     TRY(tamis_resume(work->db));
-    look_at_store(work);
+    work->present = look_at(work, work->db);
     return TAMIS_OK;
 }
 
@@ -241,11 +182,12 @@ tamis_status workload_step(workload *work) {
         tamis_status (*run)(workload *);
         unsigned weight; /* out of 100 */
     } actions[] = {
-        {workload_write, 58}, {step_background, 13},
-        {workload_read, 10},  {sync_store, 7},
-        {flush_store, 3},     {workload_close, 3},
-        {compact_store, 2},   {change_options, 2},
-        {take_checkpoint, 1}, {checkpoint_from_a_reader, 1},
+        {workload_write, 57},     {step_background, 13},
+        {workload_read, 10},      {sync_store, 7},
+        {workload_flush, 3},      {workload_close, 3},
+        {compact_store, 2},       {change_options, 2},
+        {workload_checkpoint, 1}, {workload_open_a_reader, 1},
+        {forbid_links, 1},
     };
     if (!work->db)
         return open_store(work);
@@ -258,15 +200,13 @@ tamis_status workload_step(workload *work) {
 /* ---- Beginnings and ends ---- */
 
 void workload_begin(workload *work, uint64_t seed) {
-    *work = (workload){.disk = sim_new(seed), .dice = mix64(seed), .count = 1};
+    *work = (workload){.disk = sim_new(seed), .dice = mix64(seed), .count = 1, .fixed_options = ""};
     model_make_keys(&work->dice, KEY_COUNT);
     work->states = malloc(HISTORY_LIMIT * sizeof *work->states);
     work->digests = malloc(HISTORY_LIMIT * sizeof *work->digests);
     require(work->states && work->digests);
     work->states[0] = (model_state){0};
     work->digests[0] = model_digest(&work->states[0]);
-    if (below(work, 3) == 0)
-        sim_forbid_links(work->disk);
 }
 
 /* The store is closed only to free it: what that does to its disk is thrown away. */

@@ -23,6 +23,7 @@ struct workload {
     sim *disk;
     tamis_db *db; /* NULL while closed */
     uint64_t dice;
+    const char *fixed_options; /* each open for writing has these, over those that it draws */
     bool is_created, syncs_writes;
 
     model_state *states;
@@ -43,8 +44,14 @@ void workload_end(workload *work);
  * errors are returned. */
 tamis_status workload_step(workload *work);
 
+/* Single actions, on an open store. */
+tamis_status workload_send(workload *work, const model_write *write);
 tamis_status workload_write(workload *work);
 tamis_status workload_read(workload *work);
+tamis_status workload_flush(workload *work);
+tamis_status workload_checkpoint(workload *work);
+/* Opens the store read-only beside its writer, takes a checkpoint of that, and reads it. */
+tamis_status workload_open_a_reader(workload *work);
 tamis_status workload_resume(workload *work);
 tamis_status workload_close(workload *work);
 
@@ -59,7 +66,7 @@ void require_recovery(const workload *work);
 /* Power cuts that this process has recovered from, and how many of them were during a recovery. */
 extern size_t cuts_checked, recovery_cuts_checked;
 
-/* For these two files only. */
+/* For workload.c and recovery.c only. */
 tamis_status open_simulated(sim *disk, uint64_t *dice, const char *dir, const char *extra_options,
                             tamis_db **db);
 size_t require_state_among(const workload *work, tamis_db *db, size_t first, size_t end);

@@ -64,10 +64,18 @@ tamis_slice model_bytes(model_value value) {
     return slice_of(noise + value % NOISE_SIZE, value / NOISE_SIZE);
 }
 
+static model_value value_of_size(uint64_t *random, uint64_t size) {
+    return (model_value)(size * NOISE_SIZE + 1 + draw_below(random, NOISE_SIZE - 1));
+}
+
+model_value model_small_value(uint64_t *random) {
+    return value_of_size(random, 20 + draw_below(random, 20));
+}
+
 static model_value draw_value(uint64_t *random) {
     uint64_t shape = draw_below(random, 100);
     uint64_t size = shape < 5 ? 0 : draw_below(random, shape < 7 ? 3000 : shape < 20 ? 300 : 40);
-    return (model_value)(size * NOISE_SIZE + 1 + draw_below(random, NOISE_SIZE - 1));
+    return value_of_size(random, size);
 }
 
 /* ---- Writes ---- */

@@ -44,6 +44,7 @@ size_t model_key_count(void);
 tamis_slice model_key(size_t index);
 tamis_slice model_bytes(model_value value);
 
+model_value model_small_value(uint64_t *random);
 void model_draw_write(uint64_t *random, model_write *write);
 void model_apply(model_state *state, const model_write *write);
 tamis_status model_send(tamis_db *db, const model_write *write);
