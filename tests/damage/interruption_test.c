@@ -61,14 +61,18 @@ static void require_victim_kept(const scene *play, sim *disk) {
 static void require_same_end(const scene *play, sim *disk) {
     check_result again, no_losses = {0};
     require_ok(sample_repair(sim_file_system(disk), DIR, &again));
+    /* No manifest may have been left that names a run file which is not there. */
+    require(!strstr(again.text, "nothing tells which keys it held"));
     require_victim_kept(play, disk);
     require_repaired(sim_file_system(disk), DIR, &play->repaired, &no_losses);
 }
 
 static void cut_power(void *context, sim *disk, sim_call call, const char *path) {
-    (void)path;
     scene *play = context;
-    for (size_t i = 0; (call & SIM_ANY_CHANGE) && i < scaled_rounds(4, 100); i++) {
+    /* Just before the folder's sync, its names can land in the most orders. */
+    size_t cuts = call == SIM_SYNC_DIR && strcmp(path, DIR) == 0 ? scaled_rounds(40, 200)
+                                                                 : scaled_rounds(4, 100);
+    for (size_t i = 0; (call & SIM_ANY_CHANGE) && i < cuts; i++) {
         sim *left = i == 1 ? sim_after_kill(disk, 1) : sim_after_power_cut(disk, test_random());
         /* The program may start again before the repair does. */
         tamis_db *db = NULL;

@@ -21,7 +21,7 @@ die() {
 
 # Calls are on indented lines, and definitions are not. LMDB's syncs are a matter of its flags.
 places() {
-    grep -rnE --include='*.c' '^ ' base filters sstable engine |
+    grep -rnE --include='*.c' '^ ' base filters sstable engine repair |
         sed -nE "s/^([^:]+:[0-9]+):.*\\b($syncs|checksum_equal|mdb_env_open)\\(.*/\\1:\\2/p" |
         sort -t: -k1,1 -k2,2n
 }
@@ -40,6 +40,7 @@ suites_for() {
     case $1:$2 in
     base/*) echo base_posix base_lmdb ;;
     filters/*) echo filters_saved ;;
+    repair/*) echo damage_interruption ;;
     *:checksum_equal) echo reliability_log_faults damage_every_byte ;;
     *) echo reliability_log_faults reliability_power_cut reliability_failure ;;
     esac
