@@ -5,17 +5,25 @@
 #include "engine/version.h"
 #include "repair/headers.h"
 
-enum { TRIES_MAX = 1000, OPEN_FILES_MAX = 200 };
+enum { TRIES_MAX = 1000, USUAL_OPEN_FILES = 200 };
+
+/* Fewer than a store's unless the caller says, since the program may have a store open too. */
+static uint64_t open_files_allowed(const char *text) {
+    store_options options = {0};
+    uint64_t given = 0;
+    bool is_given = options_parse(&store_option_table, text, &options, &given) == TAMIS_OK &&
+                    options_named(&store_option_table, given, "max_open_files");
+    return is_given ? options.max_open_files : USUAL_OPEN_FILES;
+}
 
 tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir, bool beside_writer,
                          finding_sink *sink) {
     *survey = (store_survey){.sink = sink};
     survey->shelf = (file_shelf){.folder = &survey->folder, .lanes = &survey->lanes};
-    tamis_status status = store_options_parse(&survey->options, sink->caller.options);
-    file_pool_init(&survey->shelf.pool, fs, FILE_READ,
-                   min_u64(survey->options.max_open_files, OPEN_FILES_MAX), beside_writer);
+    file_pool_init(&survey->shelf.pool, fs, FILE_READ, open_files_allowed(sink->caller.options),
+                   beside_writer);
     TRY(lanes_init(&survey->lanes, fs));
-    TRY(status);
+    TRY(store_options_parse(&survey->options, sink->caller.options));
     return folder_init(&survey->folder, fs, dir);
 }
 

@@ -1,6 +1,8 @@
 /* What each kind of damage costs an open store, and what is wrong though its checksums hold. */
 #include "sstable/filter_section.h"
 #include "tests/damage/forge.h"
+#include "tests/support/machine.h"
+#include "tests/support/numbered.h"
 
 static sim *disk;
 static file_system *fs;
@@ -244,6 +246,34 @@ START_TEST(a_torn_last_write_is_noted_but_is_no_damage) {
 }
 END_TEST
 
+static void count_descriptors(void *count, uint64_t bytes_done, uint64_t bytes_due) {
+    (void)bytes_due;
+    if (bytes_done > 0 && *(size_t *)count == 0)
+        *(size_t *)count = open_descriptors();
+}
+
+/* Beyond the limit it maps them, and a failing disk would then end the process. */
+START_TEST(verifying_keeps_as_many_files_open_as_it_is_allowed) {
+    tamis_db *db;
+    require_ok(tamis_open(test_path("db"), "file_size=256, block_size=64", &db));
+    put_numbers(db, 0, 6000, 1);
+    require_ok(tamis_compact(db));
+    uint64_t files = stats_of(db).run_files;
+    require_ok(tamis_close(db));
+    require(files > 220 && files < 900);
+
+    size_t before = open_descriptors(), during = 0;
+    tamis_check_options options = {sizeof options, .on_progress = count_descriptors,
+                                   .context = &during};
+    require_ok(tamis_verify(test_path("db"), &options, NULL));
+    require(during - before < files);
+    during = 0;
+    options.options = "max_open_files=900";
+    require_ok(tamis_verify(test_path("db"), &options, NULL));
+    require(during - before >= files);
+}
+END_TEST
+
 void add_tests(TCase *cases) {
     tcase_add_checked_fixture(cases, make_sample, free_sample);
     tcase_add_test(cases, a_damaged_filter_costs_speed_only);
@@ -256,4 +286,5 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, a_block_of_a_newer_codec_is_not_given_up);
     tcase_add_loop_test(cases, the_manifest_is_checked_against_the_files, 0, 4);
     tcase_add_test(cases, a_torn_last_write_is_noted_but_is_no_damage);
+    tcase_add_test(cases, verifying_keeps_as_many_files_open_as_it_is_allowed);
 }
