@@ -135,7 +135,7 @@ static tamis_status make_folders(sim *disk, const char *dir) {
     for (const char *rest = dir; next_name(&rest, name); folder = folder_find(folder, name)) {
         if (!folder_find(folder, name)) {
             folder_set(folder, name, disk_new_node(&disk->storage, true), false);
-            node_sync(folder);
+            folder_sync_name(folder, name);
         }
         if (!folder_find(folder, name)->is_folder)
             return fail(TAMIS_INVALID, "%s is not a folder", dir);

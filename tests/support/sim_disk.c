@@ -208,6 +208,12 @@ void folder_set(sim_node *folder, const char *name, sim_node *node, bool goes_wi
     sim_bytes_append(&folder->unsynced, &change, sizeof change);
 }
 
+void folder_sync_name(sim_node *folder, const char *name) {
+    const sim_entry *entry = find_entry(&folder->now, name);
+    require(entry);
+    apply_entry(&folder->durable, entry);
+}
+
 /* For a folder, KEEP_MOST keeps just the removals: the order that loses most. */
 static void entries_after_cut(sim_disk *dice, const sim_node *folder, fate outcome,
                               tamis_buf *out) {

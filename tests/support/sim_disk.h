@@ -63,5 +63,7 @@ void node_lose_unsynced(sim_disk *disk, sim_node *node);
 
 sim_node *folder_find(const sim_node *folder, const char *name);
 void folder_set(sim_node *folder, const char *name, sim_node *node, bool goes_with_previous);
+/* Makes one name durable, and leaves the folder's other changes as they are. */
+void folder_sync_name(sim_node *folder, const char *name);
 
 #endif
