@@ -2,13 +2,11 @@
 #ifndef TAMIS_BENCH_ENGINE_BENCH_H
 #define TAMIS_BENCH_ENGINE_BENCH_H
 
-#include "bench/stores/records.h"
-#include "bench/stores/store.h"
-#include "bench/stores/system.h"
+#include "bench/common/records.h"
+#include "bench/common/support.h"
+#include "bench/common/system.h"
 
 enum { VALUE_BYTES = 100 };
-
-void check(tamis_status status);
 
 /* In an emptied folder. */
 tamis_db *open_fresh(const char *options);

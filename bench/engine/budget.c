@@ -38,12 +38,12 @@ static double wasted_reads(tamis_db *db, const char *allocation, miss_source sou
     char options[80];
     snprintf(options, sizeof options, "bits_per_key=%d, filter_allocation=%s", BITS_PER_KEY,
              allocation);
-    check(tamis_set_options(db, "bits_per_key=0"));
-    check(tamis_set_options(db, options));
+    check_status(tamis_set_options(db, "bits_per_key=0"));
+    check_status(tamis_set_options(db, options));
     source.random = mix64(source.seed);
     for (uint64_t i = 0; i < count / 4; i++)
         get_next(db, &source);
-    check(tamis_settle(db));
+    check_status(tamis_settle(db));
     uint64_t before = process_read_calls();
     for (uint64_t i = 0; i < count; i++)
         get_next(db, &source);
@@ -56,7 +56,7 @@ static void add_run_keys(void *keys, const tamis_run_stats *run) {
 
 static double print_bound(tamis_db *db) {
     double keys[RUNS_MAX] = {0}, entropy = 0;
-    check(tamis_get_run_stats(db, add_run_keys, keys));
+    check_status(tamis_get_run_stats(db, add_run_keys, keys));
     tamis_stats stats = stats_of(db);
     printf("runs hold");
     for (size_t i = 0; i < RUNS_MAX && keys[i] > 0; i++) {
@@ -95,13 +95,13 @@ static void print_reads(tamis_db *db, uint64_t keys) {
 
 static void print_memory(tamis_db *db, uint64_t keys) {
     static const uint64_t bits[] = {10, 16, 4};
-    check(tamis_set_options(db, "filter_memory=0, filter_allocation=optimal"));
+    check_status(tamis_set_options(db, "filter_memory=0, filter_allocation=optimal"));
     uint64_t without = process_own_memory();
     for (size_t i = 0; i < COUNT_OF(bits); i++) {
         char options[40];
         double cap = (double)(bits[i] * keys) / 8;
         snprintf(options, sizeof options, "filter_memory=%.0f", cap);
-        check(tamis_set_options(db, options));
+        check_status(tamis_set_options(db, options));
         double resident = (double)process_own_memory() - (double)without;
         double reported = (double)stats_of(db).filter_memory;
         printf("cap %.0f bytes: reported %.0f, resident %.0f (%+.2f%%)\n", cap, reported, resident,
@@ -143,7 +143,7 @@ static uint32_t p99_during(tamis_db *db, bool changes, uint64_t *longest_change)
     for (size_t round = 0; round < ROUNDS; round++) {
         uint64_t start = clock_nanos();
         if (changes)
-            check(tamis_set_options(db, round % 2 ? "bits_per_key=10" : "bits_per_key=14"));
+            check_status(tamis_set_options(db, round % 2 ? "bits_per_key=10" : "bits_per_key=14"));
         else
             clock_sleep(30 * NANOS_PER_MILLI);
         *longest_change = max_u64(*longest_change, changes ? clock_nanos() - start : 0);
@@ -163,12 +163,12 @@ static void measure_budget(const char *options, uint64_t keys) {
     print_memory(db, keys);
 
     uint64_t longest = 0;
-    check(tamis_set_options(db, "bits_per_key=10"));
+    check_status(tamis_set_options(db, "bits_per_key=10"));
     uint32_t steady = p99_during(db, false, &longest), changing = p99_during(db, true, &longest);
     printf("a change between 10 and 14 bits takes at most %.0f ms; p99 of a miss %u ns, and %u ns "
            "meanwhile\n",
            (double)longest / NANOS_PER_MILLI, steady, changing);
-    check(tamis_close(db));
+    check_status(tamis_close(db));
 }
 
 void measure_leveled(uint64_t keys) {

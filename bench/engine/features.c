@@ -26,19 +26,19 @@ void measure_memory(uint64_t keys) {
     uint64_t random = 1;
     for (size_t i = 0; i < READS; i++) {
         key_space space;
-        check(tamis_get(
+        check_status(tamis_get(
             db, record_key(KEYS_RANDOM, scale_to(random_next(&random), keys), false, &space),
             NULL));
     }
     print_memory(db, "after the fill and reads");
     printf("peak %s\n", human_size(process_peak_memory()).text);
-    check(tamis_close(db));
+    check_status(tamis_close(db));
 
     uint64_t start = clock_nanos();
-    check(tamis_open(STORE_DIR, NULL, &db));
+    check_status(tamis_open(STORE_DIR, NULL, &db));
     printf("opening %" PRIu64 " run files takes %s\n", stats_of(db).run_files,
            human_time((double)(clock_nanos() - start)).text);
-    check(tamis_close(db));
+    check_status(tamis_close(db));
 }
 
 static double nanos_a_record(key_shape shape, uint64_t keys, bool in_bulk) {
@@ -46,13 +46,13 @@ static double nanos_a_record(key_shape shape, uint64_t keys, bool in_bulk) {
     tamis_loader *loader = NULL;
     uint64_t start = clock_nanos();
     if (in_bulk)
-        check(tamis_loader_new(db, &loader));
+        check_status(tamis_loader_new(db, &loader));
     fill(db, loader, shape, keys);
     double nanos = (double)(clock_nanos() - start) / (double)keys;
     tamis_loader_free(loader);
     if (stats_of(db).run_keys != keys)
         die("the store has %" PRIu64 " keys", stats_of(db).run_keys);
-    check(tamis_close(db));
+    check_status(tamis_close(db));
     return nanos;
 }
 
@@ -82,7 +82,7 @@ static double reads_of_scans(tamis_db *db, uint64_t first_user, uint64_t users, 
             sizeof options,
             .prefix = user_prefix(first_user + scale_to(random_next(&random), users), text)};
         tamis_iter *iter;
-        check(tamis_iter_new(db, &options, &iter));
+        check_status(tamis_iter_new(db, &options, &iter));
         size_t count = 0;
         for (tamis_status at = tamis_iter_first(iter); at == TAMIS_OK; at = tamis_iter_next(iter))
             count++;
@@ -98,23 +98,23 @@ void measure_prefix(uint64_t keys) {
     uint64_t users = keys / ITEMS_PER_USER;
     for (size_t i = 0; i < COUNT_OF(rules); i++) {
         tamis_db *db = open_fresh("cache_size=0, memtable_size=4M, compaction=tiered");
-        check(tamis_set_options(db, rules[i]));
+        check_status(tamis_set_options(db, rules[i]));
         for (uint64_t item = 0; item < users * ITEMS_PER_USER; item++) {
             char text[32];
             uint8_t bytes[MAX_VALUE_BYTES];
             tamis_slice key = user_prefix(item / ITEMS_PER_USER, text);
             text[key.size++] = (char)('0' + item % ITEMS_PER_USER);
-            check(tamis_put(db, key, record_value(key, 0, VALUE_BYTES, bytes)));
+            check_status(tamis_put(db, key, record_value(key, 0, VALUE_BYTES, bytes)));
             if (item % 1024 == 0)
-                check(tamis_settle(db)); /* so that both stores get the same runs */
+                check_status(tamis_settle(db)); /* so that both stores get the same runs */
         }
-        check(tamis_flush(db));
-        check(tamis_settle(db));
+        check_status(tamis_flush(db));
+        check_status(tamis_settle(db));
         printf("%-22s %" PRIu64
                " runs: %.3f reads for a prefix that is there, %.4f for one that is not\n",
                rules[i], stats_of(db).runs, reads_of_scans(db, 0, users, ITEMS_PER_USER),
                reads_of_scans(db, users, users, 0));
-        check(tamis_close(db));
+        check_status(tamis_close(db));
     }
 }
 
@@ -126,20 +126,20 @@ void measure_queue(uint64_t keys) {
         uint64_t start = clock_nanos(), skipped = stats_of(db).entries_skipped, first = taken;
         for (; taken < keys * stage / STAGES; taken++) {
             tamis_iter *iter;
-            check(tamis_iter_new(db, NULL, &iter));
-            check(tamis_iter_first(iter));
+            check_status(tamis_iter_new(db, NULL, &iter));
+            check_status(tamis_iter_first(iter));
             record_version(tamis_iter_key(iter), tamis_iter_value(iter), VALUE_BYTES);
-            check(tamis_delete(db, tamis_iter_key(iter)));
+            check_status(tamis_delete(db, tamis_iter_key(iter)));
             tamis_iter_free(iter);
             key_space space;
             uint8_t bytes[MAX_VALUE_BYTES];
             tamis_slice key = record_key(KEYS_ASCENDING, LENGTH + taken, false, &space);
-            check(tamis_put(db, key, record_value(key, 0, VALUE_BYTES, bytes)));
+            check_status(tamis_put(db, key, record_value(key, 0, VALUE_BYTES, bytes)));
         }
         double steps = (double)(taken - first);
         printf("up to %s deletes: %s to take the head and add a tail, skipping %.1f entries\n",
                human_count(taken).text, human_time((double)(clock_nanos() - start) / steps).text,
                (double)(stats_of(db).entries_skipped - skipped) / steps);
     }
-    check(tamis_close(db));
+    check_status(tamis_close(db));
 }

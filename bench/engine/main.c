@@ -16,21 +16,16 @@ static const struct {
     {"queue", "taking from a queue as its tombstones pile up", 2000000, measure_queue},
 };
 
-void check(tamis_status status) {
-    if (status != TAMIS_OK)
-        die("%s: %s", tamis_status_name(status), tamis_last_error());
-}
-
 tamis_db *open_fresh(const char *options) {
     folder_remove(STORE_DIR);
     tamis_db *db;
-    check(tamis_open(STORE_DIR, options, &db));
+    check_status(tamis_open(STORE_DIR, options, &db));
     return db;
 }
 
 tamis_stats stats_of(tamis_db *db) {
     tamis_stats stats = {.size = sizeof stats};
-    check(tamis_get_stats(db, &stats));
+    check_status(tamis_get_stats(db, &stats));
     return stats;
 }
 
@@ -40,10 +35,10 @@ void fill(tamis_db *db, tamis_loader *loader, key_shape shape, uint64_t keys) {
         uint8_t bytes[MAX_VALUE_BYTES];
         tamis_slice key = record_key(shape, number, false, &space);
         tamis_slice value = record_value(key, 0, VALUE_BYTES, bytes);
-        check(loader ? tamis_loader_put(loader, key, value) : tamis_put(db, key, value));
+        check_status(loader ? tamis_loader_put(loader, key, value) : tamis_put(db, key, value));
     }
-    check(loader ? tamis_loader_commit(loader) : tamis_flush(db));
-    check(tamis_settle(db));
+    check_status(loader ? tamis_loader_commit(loader) : tamis_flush(db));
+    check_status(tamis_settle(db));
 }
 
 void get_absent(tamis_db *db, tamis_slice key) {
@@ -51,7 +46,7 @@ void get_absent(tamis_db *db, tamis_slice key) {
     if (status == TAMIS_OK)
         die("an absent key was found");
     if (status != TAMIS_NOT_FOUND)
-        check(status);
+        check_status(status);
 }
 
 int main(int argc, char **argv) {
@@ -64,9 +59,11 @@ int main(int argc, char **argv) {
             return 0;
         }
     }
-    fputs("usage: bench_engine CASE [KEYS]\n\n", stderr);
+    bool is_help = argc == 2 && strcmp(argv[1], "--help") == 0;
+    FILE *out = is_help ? stdout : stderr;
+    fputs("usage: bench_engine CASE [KEYS]\n\n", out);
     for (size_t i = 0; i < COUNT_OF(cases); i++)
-        fprintf(stderr, "  %-8s %s (%.0e keys)\n", cases[i].name, cases[i].summary,
+        fprintf(out, "  %-8s %s (%.0e keys)\n", cases[i].name, cases[i].summary,
                 (double)cases[i].keys);
-    return 2;
+    return is_help ? 0 : 2;
 }

@@ -1,10 +1,10 @@
 # A peer that is not found is left out.
 set(TAMIS_ROCKSDB "" CACHE PATH "A RocksDB to link: its install prefix, or its built source tree")
 
-add_executable(bench_stores cases.c fill.c main.c operations.c plot.c records.c repeat.c report.c
-                            run.c store.c system.c ycsb.c lmdb_adapter.c tamis_adapter.c)
+add_executable(bench_stores cases.c fill.c main.c operations.c plot.c repeat.c report.c run.c
+                            ycsb.c lmdb_adapter.c tamis_adapter.c)
 tamis_strict(bench_stores)
-target_link_libraries(bench_stores PRIVATE tamis_tools)
+target_link_libraries(bench_stores PRIVATE bench_common)
 target_compile_definitions(bench_stores PRIVATE DEFAULT_DIR="${PROJECT_BINARY_DIR}/stores")
 set_target_properties(bench_stores PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 

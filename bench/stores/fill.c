@@ -1,6 +1,6 @@
 /* Writing every record of a trial. */
 #include "base/clock.h"
-#include "bench/stores/system.h"
+#include "bench/common/system.h"
 #include "bench/stores/trial.h"
 
 /* Times are counted in buckets 1/64 of their value wide. */
@@ -31,6 +31,7 @@ static void settle(trial *self) {
 }
 
 void trial_warm(trial *self) {
+    folder_read_through(self->config.dir);
     worker *reader = worker_new(self);
     for (uint64_t i = 0; i < min_u64(self->records, WARMING_READS); i++)
         get_present(reader);

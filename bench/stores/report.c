@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "bench/stores/system.h"
+#include "bench/common/system.h"
 #include "tools/text/table.h"
 
 static int compare_reals(const void *a, const void *b) {

@@ -12,8 +12,8 @@
 
 #include "base/clock.h"
 #include "base/file_system.h"
+#include "bench/common/system.h"
 #include "bench/stores/cases.h"
-#include "bench/stores/system.h"
 #include "tools/text/human.h"
 #include "tools/text/interrupt.h"
 

@@ -5,8 +5,7 @@
 #ifndef TAMIS_BENCH_STORES_STORE_H
 #define TAMIS_BENCH_STORES_STORE_H
 
-#include "base/slice.h"
-#include "base/status.h"
+#include "bench/common/support.h"
 
 /* The equal terms. Besides these: checksums on, and LZ4 where the store has it. */
 enum { MEMTABLE_BYTES = 64 << 20, CACHE_BYTES = 64 << 20, FILTER_BITS_PER_KEY = 10 };
@@ -58,10 +57,5 @@ typedef struct {
 } store_adapter;
 
 extern const store_adapter tamis_adapter, rocksdb_adapter, leveldb_adapter, lmdb_adapter;
-
-_Noreturn void die(const char *format, ...) PRINTF_LIKE(1);
-
-/* Zeroed, and on cache lines of its own, so that threads do not slow each other. Ends with free. */
-void *allocate(size_t size);
 
 #endif

@@ -12,44 +12,39 @@ struct session {
     tamis_buf values[BATCH_KEYS];
 };
 
-static void check(tamis_status status) {
-    if (status != TAMIS_OK)
-        die("tamis: %s", tamis_last_error());
-}
-
 static bool found(tamis_status status) {
     if (status != TAMIS_NOT_FOUND)
-        check(status);
+        check_status(status);
     return status == TAMIS_OK;
 }
 
 static store *open_store(const store_config *config) {
     static const char *const io_names[READ_MODE_COUNT] = {"buffered", "mmap", "direct"};
     tamis_buf options = {0};
-    check(buf_printf(&options,
-                     "memtable_size=%d, cache_size=%d, bits_per_key=%d, io=%s, sync=%d,%s",
-                     MEMTABLE_BYTES, CACHE_BYTES, FILTER_BITS_PER_KEY, io_names[config->reads],
-                     config->sync, config->options));
+    check_status(buf_printf(&options,
+                            "memtable_size=%d, cache_size=%d, bits_per_key=%d, io=%s, sync=%d,%s",
+                            MEMTABLE_BYTES, CACHE_BYTES, FILTER_BITS_PER_KEY,
+                            io_names[config->reads], config->sync, config->options));
     store *self = allocate(sizeof *self);
-    check(tamis_open(config->dir, options.data, &self->db));
+    check_status(tamis_open(config->dir, options.data, &self->db));
     tamis_buf_free(&options);
     return self;
 }
 
 static void settle(store *self) {
-    check(tamis_flush(self->db));
-    check(tamis_settle(self->db));
+    check_status(tamis_flush(self->db));
+    check_status(tamis_settle(self->db));
 }
 
 /* The kernel's count lacks the mapped log, and the store's own lacks the manifest. */
 static uint64_t bytes_written(store *self, uint64_t through_calls) {
     tamis_stats stats = {.size = sizeof stats};
-    check(tamis_get_stats(self->db, &stats));
+    check_status(tamis_get_stats(self->db, &stats));
     return max_u64(stats.bytes_written, through_calls);
 }
 
 static void close_store(store *self) {
-    check(tamis_close(self->db));
+    check_status(tamis_close(self->db));
     free(self);
 }
 
@@ -66,7 +61,7 @@ static void end(session *self) {
 }
 
 static void put(session *self, tamis_slice key, tamis_slice value) {
-    check(tamis_put(self->db, key, value));
+    check_status(tamis_put(self->db, key, value));
 }
 
 static bool get(session *self, tamis_slice key, tamis_slice *value) {
@@ -77,7 +72,7 @@ static bool get(session *self, tamis_slice key, tamis_slice *value) {
 
 static void multi_get(session *self, const tamis_slice *keys, entry_visitor visit, void *context) {
     tamis_status results[BATCH_KEYS];
-    check(tamis_multi_get(self->db, NULL, keys, BATCH_KEYS, self->values, results));
+    check_status(tamis_multi_get(self->db, NULL, keys, BATCH_KEYS, self->values, results));
     for (size_t i = 0; i < BATCH_KEYS; i++)
         if (found(results[i]))
             visit(context, keys[i], buf_slice(&self->values[i]));
@@ -86,7 +81,7 @@ static void multi_get(session *self, const tamis_slice *keys, entry_visitor visi
 static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor visit,
                  void *context) {
     tamis_iter *iter;
-    check(tamis_iter_new(self->db, NULL, &iter));
+    check_status(tamis_iter_new(self->db, NULL, &iter));
     for (tamis_status at = tamis_iter_seek(iter, start); found(at); at = tamis_iter_next(iter)) {
         visit(context, tamis_iter_key(iter), tamis_iter_value(iter));
         if (--limit == 0)

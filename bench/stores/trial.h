@@ -2,7 +2,7 @@
 #ifndef TAMIS_BENCH_STORES_TRIAL_H
 #define TAMIS_BENCH_STORES_TRIAL_H
 
-#include "bench/stores/records.h"
+#include "bench/common/records.h"
 #include "bench/stores/store.h"
 
 enum { MAX_THREADS = 8, SHORT_SCAN_KEYS = 50 };

@@ -1,4 +1,4 @@
-#include "bench/stores/store.h"
+#include "bench/common/support.h"
 
 #include <errno.h>
 #include <stdarg.h>
@@ -16,6 +16,11 @@ void die(const char *format, ...) {
     fputc('\n', stderr);
     va_end(arguments);
     _exit(EXIT_FAILURE); /* a store's threads may be running, so no destructors */
+}
+
+void check_status(tamis_status status) {
+    if (status != TAMIS_OK)
+        die("%s: %s", tamis_status_name(status), tamis_last_error());
 }
 
 void *allocate(size_t size) {

@@ -1,6 +1,6 @@
 /* What the kernel knows about this process and about a store's folder. */
-#ifndef TAMIS_BENCH_STORES_SYSTEM_H
-#define TAMIS_BENCH_STORES_SYSTEM_H
+#ifndef TAMIS_BENCH_COMMON_SYSTEM_H
+#define TAMIS_BENCH_COMMON_SYSTEM_H
 
 #include "base/buffer.h"
 
@@ -21,6 +21,9 @@ uint64_t process_peak_memory(void);
 
 /* Writes the folder's files back, so that the disk is idle afterwards, and gives their space. */
 uint64_t folder_sync_and_measure(const char *dir);
+
+/* Brings the folder's files into the page cache. */
+void folder_read_through(const char *dir);
 
 void folder_remove(const char *dir);
 

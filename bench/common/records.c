@@ -1,8 +1,8 @@
-#include "bench/stores/records.h"
+#include "bench/common/records.h"
 
 #include "base/coding.h"
 #include "base/hash.h"
-#include "bench/stores/store.h"
+#include "bench/common/support.h"
 
 enum { WORD = sizeof(uint64_t) };
 

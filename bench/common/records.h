@@ -1,10 +1,10 @@
-/* The keys and values of the benchmark.
+/* The keys and values of the benchmarks.
  *
  * A value follows from its key and its version, so that each one read can be checked, in a few
  * nanoseconds and with no table. Its second half repeats its first, so it compresses by half.
  */
-#ifndef TAMIS_BENCH_STORES_RECORDS_H
-#define TAMIS_BENCH_STORES_RECORDS_H
+#ifndef TAMIS_BENCH_COMMON_RECORDS_H
+#define TAMIS_BENCH_COMMON_RECORDS_H
 
 #include "tools/ycsb/record.h"
 

@@ -1,4 +1,4 @@
-#include "bench/stores/system.h"
+#include "bench/common/system.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -10,7 +10,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "bench/stores/store.h"
+#include "bench/common/support.h"
 #include "tools/text/human.h"
 
 typedef struct {
@@ -51,26 +51,51 @@ uint64_t process_peak_memory(void) {
     return read_number("/proc/self/status", "VmHWM") << 10;
 }
 
-uint64_t folder_sync_and_measure(const char *dir) {
+static uint64_t sum_over_files(const char *dir, uint64_t (*visit)(int descriptor)) {
     DIR *folder = opendir(dir);
     if (!folder)
         die("cannot list %s: %s", dir, strerror(errno));
-    uint64_t bytes = 0;
+    uint64_t sum = 0;
     for (const struct dirent *entry; (entry = readdir(folder));) {
-        struct stat info;
         /* Closing a lock file would release the store's lock on it, so those stay unopened. */
         if (strcasestr(entry->d_name, "lock"))
             continue;
         int descriptor = openat(dirfd(folder), entry->d_name, O_RDONLY);
         if (descriptor < 0)
             continue; /* the store has just removed it */
-        if (fstat(descriptor, &info) == 0 && S_ISREG(info.st_mode) && fdatasync(descriptor) == 0)
-            /* Neither the holes of a sparse file count, nor space reserved past its end. */
-            bytes += min_u64((uint64_t)info.st_size, (uint64_t)info.st_blocks * 512);
+        sum += visit(descriptor);
         close(descriptor);
     }
     closedir(folder);
-    return bytes;
+    return sum;
+}
+
+/* Neither the holes of a sparse file count, nor space reserved past its end. */
+static uint64_t space_of(int descriptor) {
+    struct stat info;
+    if (fstat(descriptor, &info) != 0 || !S_ISREG(info.st_mode))
+        return 0;
+    return min_u64((uint64_t)info.st_size, (uint64_t)info.st_blocks * 512);
+}
+
+static uint64_t sync_and_measure(int descriptor) {
+    return fdatasync(descriptor) == 0 ? space_of(descriptor) : 0;
+}
+
+uint64_t folder_sync_and_measure(const char *dir) {
+    return sum_over_files(dir, sync_and_measure);
+}
+
+static uint64_t read_through(int descriptor) {
+    static uint8_t bytes[64 << 10];
+    uint64_t done = 0, size = space_of(descriptor);
+    while (done < size && read(descriptor, bytes, sizeof bytes) > 0)
+        done += sizeof bytes;
+    return done;
+}
+
+void folder_read_through(const char *dir) {
+    sum_over_files(dir, read_through);
 }
 
 static int remove_entry(const char *path, const struct stat *info, int type, struct FTW *walk) {
