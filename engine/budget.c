@@ -65,21 +65,13 @@ static void report_damage(void *events, tamis_status status) {
 }
 
 static tamis_status follow_plan(tamis_db *db, run_file *run, const file_plan *planned) {
-    filter_set *set = NULL;
-    if (planned->memory > 0) {
-        size_t count = run->table.properties.partitions;
-        uint64_t *grants = mem_alloc(count * sizeof *grants), bytes_read = 0;
-        if (!grants)
-            return fail_no_memory();
-        for (size_t i = 0; i < count; i++)
-            grants[i] = planned->claims[i].grant;
-        filter_request request = {grants, planned->memo_buckets, run->filters, report_damage,
-                                  &db->events};
-        tamis_status status = filter_set_load(&run->table, &request, &bytes_read, &set);
-        mem_free(grants);
-        db->budget.bytes_read += bytes_read;
-        TRY(status);
-    }
+    filter_request request = {
+        .previous = run->filters, .on_damage = report_damage, .context = &db->events};
+    filter_set *set;
+    uint64_t bytes_read = 0;
+    tamis_status status = file_plan_load(planned, &run->table, request, &bytes_read, &set);
+    db->budget.bytes_read += bytes_read;
+    TRY(status);
     run_file_replace_filters(run, set);
     return TAMIS_OK;
 }

@@ -147,3 +147,20 @@ void budget_plan_free(budget_plan *plan) {
     mem_free(plan->files);
     mem_free(plan->claims);
 }
+
+tamis_status file_plan_load(const file_plan *planned, const sstable *table, filter_request request,
+                            uint64_t *bytes_read, filter_set **set) {
+    *set = NULL;
+    if (planned->memory == 0)
+        return TAMIS_OK;
+    uint64_t *grants = mem_alloc(table->properties.partitions * sizeof *grants);
+    if (!grants)
+        return fail_no_memory();
+    for (size_t i = 0; i < table->properties.partitions; i++)
+        grants[i] = planned->claims[i].grant;
+    request.grants = grants;
+    request.memo_buckets = planned->memo_buckets;
+    tamis_status status = filter_set_load(table, &request, bytes_read, set);
+    mem_free(grants);
+    return status;
+}

@@ -1,5 +1,4 @@
-/* Turns the budget options into a size for every filter of a version. It reads and loads nothing.
- */
+/* Turns the budget options into a size for every filter of a version. Planning reads no file. */
 #ifndef TAMIS_ENGINE_BUDGET_PLAN_H
 #define TAMIS_ENGINE_BUDGET_PLAN_H
 
@@ -25,5 +24,10 @@ typedef struct {
 tamis_status budget_plan_make(const store_version *version, const store_options *options,
                               const miss_forecast *forecast, budget_plan *plan);
 void budget_plan_free(budget_plan *plan);
+
+/* As filter_set_load, with the grants and the memo of `planned` in `request`. *set is NULL if the
+ * plan gives the file no memory. */
+tamis_status file_plan_load(const file_plan *planned, const sstable *table, filter_request request,
+                            uint64_t *bytes_read, filter_set **set);
 
 #endif

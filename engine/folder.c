@@ -87,6 +87,11 @@ void folder_listing_free(folder_listing *listing) {
     *listing = (folder_listing){0};
 }
 
+void folder_number_after(store_folder *folder, const folder_listing *listing, uint64_t least) {
+    uint64_t last = listing->count ? listing->files[listing->count - 1].number : 0;
+    folder->next_number = max_u64(least, last + 1);
+}
+
 static bool starts_as_own(const store_folder *folder, numbered_file listed, uint64_t known_number,
                           tamis_slice start) {
     uint8_t own[FILE_HEADER_SIZE];

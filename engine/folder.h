@@ -36,6 +36,10 @@ static inline uint64_t folder_take_number(store_folder *folder) {
     return atomic_fetch_add(&folder->next_number, 1);
 }
 
+static inline tamis_status fail_no_store(const store_folder *folder, const char *why) {
+    return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->dir, why);
+}
+
 tamis_status folder_sync(const store_folder *folder);
 void folder_discard(const store_folder *folder, file_type type, uint64_t number);
 
@@ -53,6 +57,9 @@ typedef struct {
 
 tamis_status folder_list(const store_folder *folder, folder_listing *listing);
 void folder_listing_free(folder_listing *listing);
+
+/* Has new files numbered from `least` on, and above all that are listed. */
+void folder_number_after(store_folder *folder, const folder_listing *listing, uint64_t least);
 
 /* Removes a listed file if this store made it. One that a crash left without a header counts as
  * the store's if its number is not far above `known_number`. */

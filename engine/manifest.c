@@ -94,6 +94,16 @@ tamis_status manifest_read(const store_folder *folder, manifest_image *image) {
     return status;
 }
 
+tamis_status manifest_options(const store_folder *folder, const manifest_image *image,
+                              store_options *options) {
+    tamis_status status = store_options_parse(options, image->options.data);
+    if (status != TAMIS_OK)
+        return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
+                    "%s/" MANIFEST_NAME ": cannot take its options: %s", folder->dir,
+                    tamis_last_error());
+    return TAMIS_OK;
+}
+
 void manifest_image_free(manifest_image *image) {
     tamis_buf_free(&image->options);
     tamis_buf_free(&image->files);

@@ -13,6 +13,7 @@
 #define TAMIS_ENGINE_MANIFEST_H
 
 #include "engine/folder.h"
+#include "engine/options.h"
 
 typedef struct {
     uint64_t store_id;
@@ -51,6 +52,10 @@ static inline const manifest_file *manifest_files(const manifest_image *image) {
 /* TAMIS_NOT_FOUND if the folder has no manifest. On failure `image` is left empty. */
 tamis_status manifest_read(const store_folder *folder, manifest_image *image);
 void manifest_image_free(manifest_image *image);
+
+/* The defaults, with what the manifest remembers. */
+tamis_status manifest_options(const store_folder *folder, const manifest_image *image,
+                              store_options *options);
 
 /* Puts a whole new manifest in place, atomically and durably. */
 tamis_status manifest_write(const store_folder *folder, const manifest_image *image);

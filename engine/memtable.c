@@ -56,7 +56,6 @@ static void increment(atomic_uint_fast64_t *count) {
 }
 
 static tamis_status add_range(memtable *table, const kv_entry *range) {
-
     range_node *ranges = range_tree_add(table->unpublished_ranges, &table->arena, range, true);
     if (!ranges)
         return fail(TAMIS_NO_MEMORY, "out of memory for the memtable");

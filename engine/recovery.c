@@ -23,10 +23,6 @@ typedef struct {
     replay_result replay;
 } recovery;
 
-static tamis_status no_store(const store_folder *folder, const char *why) {
-    return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->dir, why);
-}
-
 static tamis_status create_store(tamis_db *db, uint64_t seed) {
     manifest_image image = {.state = {.store_id = mix64(seed), .next_number = 1}};
     if (seed == 0 && getentropy(&image.state.store_id, sizeof image.state.store_id) != 0)
@@ -45,13 +41,13 @@ static tamis_status explain_no_manifest(const store_folder *folder, bool may_cre
     size_t count = listing.count;
     folder_listing_free(&listing);
     if (status == TAMIS_NOT_FOUND)
-        return no_store(folder, "there is no such folder");
+        return fail_no_store(folder, "there is no such folder");
     TRY(status);
     if (count > 0)
         return fail(TAMIS_CORRUPT,
                     "%s/" MANIFEST_NAME " is missing, though the folder has %zu run files and logs",
                     folder->dir, count);
-    return may_create ? TAMIS_OK : no_store(folder, "it has no " MANIFEST_NAME);
+    return may_create ? TAMIS_OK : fail_no_store(folder, "it has no " MANIFEST_NAME);
 }
 
 static tamis_status read_manifest(recovery *work, uint64_t seed) {
@@ -74,11 +70,7 @@ static tamis_status read_manifest(recovery *work, uint64_t seed) {
 
 static tamis_status take_options(recovery *work) {
     tamis_db *db = work->db;
-    tamis_status status = store_options_parse(&work->remembered, work->manifest.options.data);
-    if (status != TAMIS_OK)
-        return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
-                    "%s/" MANIFEST_NAME ": cannot take its options: %s", db->folder.dir,
-                    tamis_last_error());
+    TRY(manifest_options(&db->folder, &work->manifest, &work->remembered));
     db->options = work->remembered;
     return store_options_apply(&db->options, work->text);
 }
@@ -210,7 +202,7 @@ static tamis_status load_as_writer(recovery *work, uint64_t seed) {
         TRY(must_exist(fs->make_dir(fs, db->folder.dir)));
     tamis_status status = fs->lock_dir(fs, db->folder.dir, &db->folder_lock);
     if (status == TAMIS_NOT_FOUND)
-        return no_store(&db->folder, "there is no such folder");
+        return fail_no_store(&db->folder, "there is no such folder");
     TRY(status);
     TRY(read_manifest(work, seed));
     return load_files(work);
@@ -269,9 +261,7 @@ static void remove_orphan_runs(const recovery *work) {
 static tamis_status begin_writing(recovery *work) {
     tamis_db *db = work->db;
     const folder_listing *listing = &work->listing;
-    db->folder.next_number =
-        max_u64(work->manifest.state.next_number,
-                listing->count ? listing->files[listing->count - 1].number + 1 : 0);
+    folder_number_after(&db->folder, listing, work->manifest.state.next_number);
     TRY(manifest_open(&db->folder, &db->ledger.records));
     TRY(folder_sync(&db->folder));
     remove_orphan_runs(work);

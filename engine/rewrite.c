@@ -99,7 +99,6 @@ tamis_status rewrite_run(tamis_db *db, rewrite_task *task, version_edit *edit,
         status = run_writer_hand_over(&work.output, edit, task->output.level, task->order);
     *bytes_written += work.output.bytes_written;
     run_writer_free(&work.output);
-
     tamis_buf_free(&snapshots);
     return status;
 }

@@ -240,10 +240,7 @@ static void announce_manifest(const mending *work) {
 
 static tamis_status mend(mending *work) {
     store_survey *survey = work->survey;
-    const folder_listing *listing = &survey->listing;
-    survey->folder.next_number =
-        max_u64(survey->manifest.state.next_number,
-                listing->count ? listing->files[listing->count - 1].number + 1 : 1);
+    folder_number_after(&survey->folder, &survey->listing, survey->manifest.state.next_number);
     if (survey->manifest_failure.status != TAMIS_OK)
         TRY(guess_options(survey));
     TRY(ledger_describe(NULL, &survey->options, &work->manifest));

@@ -47,11 +47,7 @@ void survey_close(store_survey *survey) {
 }
 
 static tamis_status take_options(store_survey *survey) {
-    tamis_status status = store_options_parse(&survey->options, survey->manifest.options.data);
-    if (status != TAMIS_OK)
-        return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
-                    "%s/" MANIFEST_NAME ": cannot take its options: %s", survey->folder.dir,
-                    tamis_last_error());
+    TRY(manifest_options(&survey->folder, &survey->manifest, &survey->options));
     return store_options_apply(&survey->options, survey->sink->caller.options);
 }
 

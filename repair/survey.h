@@ -59,8 +59,4 @@ static inline surveyed_run *survey_run(const store_survey *survey, size_t index)
     return (surveyed_run *)survey->runs.data + index;
 }
 
-static inline tamis_status fail_no_store(const store_folder *folder, const char *why) {
-    return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->dir, why);
-}
-
 #endif

@@ -33,29 +33,18 @@ static void pass_over_damage(void *context, tamis_status status) {
     (void)status;
 }
 
-static tamis_status load_planned(run_file *run, const file_plan *planned) {
-    size_t count = run->table.properties.partitions;
-    uint64_t *grants = mem_alloc(count * sizeof *grants), bytes_read = 0;
-    if (!grants)
-        return fail_no_memory();
-    for (size_t i = 0; i < count; i++)
-        grants[i] = planned->claims[i].grant;
-    filter_request request = {grants, planned->memo_buckets, .on_damage = pass_over_damage};
-    filter_set *set = NULL;
-    tamis_status status = filter_set_load(&run->table, &request, &bytes_read, &set);
-    run->filters = set;
-    mem_free(grants);
-    return status;
-}
-
 /* As a store would that had no other file. */
 static tamis_status load_filters(run_file *run, const store_options *options) {
     store_version *version;
     TRY(version_new(&(placed_file){.file = run}, 1, SEQUENCE_MAX, &version));
     budget_plan plan;
     tamis_status status = budget_plan_make(version, options, &(miss_forecast){0}, &plan);
-    if (status == TAMIS_OK && plan.files[0].memory > 0)
-        status = load_planned(run, &plan.files[0]);
+    filter_request request = {.on_damage = pass_over_damage};
+    filter_set *set = NULL;
+    uint64_t bytes_read = 0;
+    if (status == TAMIS_OK)
+        status = file_plan_load(&plan.files[0], &run->table, request, &bytes_read, &set);
+    run->filters = set;
     budget_plan_free(&plan);
     version_release(version);
     return status;
