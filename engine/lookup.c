@@ -16,29 +16,32 @@ static void conclude_with_entry(const lookup_scope *scope, key_lookup *lookup, e
     conclude(lookup, is_live ? TAMIS_OK : TAMIS_NOT_FOUND);
 }
 
-/* Finds the key's partition in the next runs, and starts fetching their filters. After a hit
- * another is likely, so the oldest run's index is fetched alongside. */
-static void aim(const lookup_scope *scope, key_lookup *lookup) {
+static void prefetch_index(const sorted_run *run, const probe_target *target, tamis_slice key) {
+    double share = fences_share_before(&run->partition_ends, (size_t)(target - run->targets), key);
+    double blocks = (double)(target->last_block - target->first_block);
+    table_prefetch_index(&target->file->table, key, target->first_block + (size_t)(share * blocks));
+}
+
+/* Finds the key's partition in the next runs, and starts fetching their filters. The oldest goes
+ * first: its filter is the least likely to be in a CPU cache, and the rest is done while that is on
+ * its way. After a hit another is likely, so the oldest run's index is fetched as well. */
+static inline void aim(const lookup_scope *scope, key_lookup *lookup) {
     const store_version *version = scope->view->version;
-    unsigned count = 0;
-    for (; lookup->next_run < version->run_count && count < PROBES_AT_ONCE; lookup->next_run++) {
-        const probe_target *target = run_find_target(&version->runs[lookup->next_run], lookup->key);
+    size_t first = lookup->next_run, count = 0;
+    lookup->next_run = min_u64(version->run_count, first + PROBES_AT_ONCE);
+    for (size_t run = lookup->next_run; run-- > first;) {
+        const probe_target *target = run_find_target(&version->runs[run], lookup->key);
         if (!target)
             continue;
-        if (scope->lane->had_hit && lookup->next_run + 1 == version->run_count)
-            fences_prefetch(&target->file->table.block_fences, target->first_block,
-                            target->last_block);
         const filter_set *filters = target->file->filters;
         const tamis_filter *filter = filter_set_at(filters, target->partition);
-        __builtin_prefetch(filter);
+        if (filter)
+            filter_prefetch(filter, lookup->hash);
+        if (scope->lane->had_hit && count == 0)
+            prefetch_index(&version->runs[run], target, lookup->key);
         lookup->probes[count++] = (run_probe){target, filters, filter};
     }
-    /* Only now, when every filter's header is on its way, is any of them needed. */
-    for (unsigned i = 0; i < count; i++)
-        if (lookup->probes[i].filter)
-            filter_prefetch(lookup->probes[i].filter, lookup->hash);
-    lookup->probe_count = count;
-    lookup->next_probe = 0;
+    lookup->probes_left = count;
 }
 
 void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key) {
@@ -77,8 +80,8 @@ static bool may_hold(const run_probe *probe, key_lookup *lookup) {
 bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
     const store_version *version = scope->view->version;
     while (!lookup->is_done) {
-        while (lookup->next_probe < lookup->probe_count) {
-            lookup->passed = &lookup->probes[lookup->next_probe++];
+        while (lookup->probes_left > 0) {
+            lookup->passed = &lookup->probes[--lookup->probes_left];
             if (may_hold(lookup->passed, lookup))
                 return true;
             count_absent(scope, lookup->passed);
@@ -136,8 +139,8 @@ tamis_status lookup_end_with_copy(const lookup_scope *scope, const key_lookup *l
     return value ? buf_assign(value, lookup->value) : TAMIS_OK;
 }
 
-static void look_up(const lookup_scope *scope, key_lookup *lookup, tamis_slice key,
-                    block_holder *holder) {
+__attribute__((flatten)) static void look_up(const lookup_scope *scope, key_lookup *lookup,
+                                             tamis_slice key, block_holder *holder) {
     lookup_begin(scope, lookup, key);
     while (lookup_find_block(scope, lookup)) {
         read_counts counts = {0};

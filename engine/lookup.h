@@ -29,8 +29,8 @@ typedef struct {
     tamis_slice key;
     uint64_t hash;
     size_t next_run;
-    run_probe probes[PROBES_AT_ONCE];
-    unsigned probe_count, next_probe;
+    run_probe probes[PROBES_AT_ONCE]; /* oldest first */
+    size_t probes_left;
 
     const run_probe *passed; /* the probe whose filter said "maybe" last */
     size_t block;            /* of its file, to be examined */

@@ -65,7 +65,7 @@ static inline file_outlook *version_outlook(const store_version *version, file_s
 
 /* The partition of the run that can hold `key`, or NULL if `key` is in no file's range. */
 static inline const probe_target *run_find_target(const sorted_run *run, tamis_slice key) {
-    size_t index = fences_find(&run->partition_ends, key, 0, run->partition_ends.count);
+    size_t index = fences_find(&run->partition_ends, key);
     if (index == run->partition_ends.count)
         return NULL;
     const probe_target *target = &run->targets[index];

@@ -113,14 +113,10 @@ KERNEL_INLINE bool probe(const tamis_filter *filter, uint64_t hash, unsigned var
     return band_matches(self, hash, start, false, variant, kernel);
 }
 
-/* A small filter bets on the first layer. In a large one a lost bet costs a whole trip to memory.
- */
 KERNEL_INLINE void prefetch(const tamis_filter *filter, uint64_t hash, unsigned variant) {
     const ribbon *self = (const ribbon *)filter;
     uint64_t start = first_start(self, hash);
-    if (!filter->is_large)
-        __builtin_prefetch(self->codes + start / BUCKET_ROWS / 4);
-    else if (!(variant & IS_ALL_PLAIN) && is_bumped(self, start))
+    if (!(variant & IS_ALL_PLAIN) && is_bumped(self, start))
         start = place_bumped(self, hash).start;
     uint64_t stride = width_of(self, variant) + (variant & HAS_PART_COLUMN);
     const uint32_t *end = group_end(self, start / GROUP_ROWS, variant);

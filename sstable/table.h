@@ -48,7 +48,7 @@ static inline uint64_t table_fingerprint(const sstable *table) {
 
 /* The only block that can hold `key`, or the number of blocks if `key` is past them all. */
 static inline size_t table_find_block(const sstable *table, tamis_slice key) {
-    return fences_find(&table->block_fences, key, 0, table->properties.blocks);
+    return fences_find(&table->block_fences, key);
 }
 
 /* The same, for a key that is known to belong to the blocks from `first` to `last`. What the
@@ -59,7 +59,21 @@ static inline size_t table_find_block_in(const sstable *table, size_t first, siz
     mem_prefetch(&table->block_offsets[search.low],
                  (search.high - search.low + 1) * sizeof(uint64_t));
     __builtin_prefetch(&table->marks[search.low]);
-    return fences_conclude(&table->block_fences, key, &search);
+    return min_u64(fences_conclude(&table->block_fences, key, search), last);
+}
+
+/* Starts fetching all that the search above will read, if the key's block is near `guess`. Among
+ * evenly spread keys, a guess from the bounds of a partition is seldom off by more than six. */
+__attribute__((always_inline)) static inline void
+table_prefetch_index(const sstable *table, tamis_slice key, size_t guess) {
+    enum { REACH = 6, SIZE = (2 * REACH + FENCE_WINDOW) * sizeof(uint64_t) };
+    const fence_list *fences = &table->block_fences;
+    if (guess < REACH || guess + REACH + FENCE_WINDOW > fences->count)
+        return;
+    __builtin_prefetch(fences_slot(fences, slice_head(key, fences->prefix.size)));
+    mem_prefetch(&fences->heads[guess - REACH], SIZE);
+    mem_prefetch(&table->block_offsets[guess - REACH], SIZE);
+    __builtin_prefetch(&table->marks[guess]);
 }
 
 /* The first partition that ends at `key` or later, or the number of partitions. */

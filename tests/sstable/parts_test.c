@@ -13,19 +13,27 @@ static int by_bytes(const void *a, const void *b) {
     return slice_compare(*(const tamis_slice *)a, *(const tamis_slice *)b);
 }
 
-/* Few letters, zero among them, make many ties and many keys that are prefixes of others. */
-static tamis_slice draw_key(uint8_t *bytes, size_t shared) {
+/* Few letters, zero among them, make many ties and many keys that are prefixes of others. Spread
+ * keys take the guide's short way, and one outlier crowds all the rest into a slot. */
+typedef enum { FEW_LETTERS, SPREAD, CROWDED, KEY_STYLES } key_style;
+
+static tamis_slice draw_key(uint8_t *bytes, size_t shared, key_style style) {
     size_t size = shared + test_random_below(KEY_MAX - shared + 1);
-    for (size_t i = 0; i < size; i++)
-        bytes[i] = i < shared ? 'p' : (const uint8_t[]){0, 0, 0, 'p', 0xff}[test_random_below(5)];
+    memset(bytes, 'p', shared);
+    for (size_t i = shared; i < size; i++)
+        bytes[i] = style == FEW_LETTERS
+                       ? (const uint8_t[]){0, 0, 0, 'p', 0xff}[test_random_below(5)]
+                       : (uint8_t)test_random();
+    if (style == CROWDED && size > shared + 1 && test_random_below(200) > 0)
+        bytes[shared] = bytes[shared + 1] = 'c';
     return slice_of(bytes, size);
 }
 
-static size_t draw_sorted_keys(tamis_slice *keys, size_t shared) {
+static size_t draw_sorted_keys(tamis_slice *keys, size_t shared, key_style style) {
     static uint8_t bytes[KEYS_MAX][KEY_MAX];
-    size_t drawn = 1 + test_random_below(KEYS_MAX), count = 0;
+    size_t drawn = 1 + test_random_below(test_random_below(4) ? KEYS_MAX : 8), count = 0;
     for (size_t i = 0; i < drawn; i++)
-        keys[i] = draw_key(bytes[i], shared);
+        keys[i] = draw_key(bytes[i], shared, style);
     qsort(keys, drawn, sizeof *keys, by_bytes);
     for (size_t i = 0; i < drawn; i++)
         if (count == 0 || !slice_equal(keys[i], keys[count - 1]))
@@ -33,26 +41,39 @@ static size_t draw_sorted_keys(tamis_slice *keys, size_t shared) {
     return count;
 }
 
-static size_t first_not_below(const tamis_slice *keys, size_t begin, size_t end, tamis_slice key) {
-    while (begin < end && slice_compare(keys[begin], key) < 0)
-        begin++;
-    return begin;
+static size_t first_not_below(const tamis_slice *keys, size_t count, tamis_slice key) {
+    size_t index = 0;
+    while (index < count && slice_compare(keys[index], key) < 0)
+        index++;
+    return index;
+}
+
+static void require_plain_result(const fence_list *fences, const tamis_slice *keys,
+                                 tamis_slice key) {
+    size_t count = fences->count, expected = first_not_below(keys, count, key);
+    require(fences_find(fences, key) == expected);
+
+    size_t low = test_random_below(expected + 1),
+           high = count - test_random_below(count - expected + 1);
+    require(fences_conclude(fences, key, fences_narrow(fences, key, low, high)) == expected);
+
+    /* A forged file can give bounds that are wrong. */
+    low = test_random_below(count + 1), high = test_random_below(count + 1);
+    require(fences_conclude(fences, key, fences_narrow(fences, key, low, high)) <= count);
 }
 
 START_TEST(fences_agree_with_a_plain_search) {
-    for (size_t round = 0; round < 60; round++) {
+    for (size_t round = 0; round < 120; round++) {
         tamis_slice keys[KEYS_MAX];
-        size_t shared = round % 12, count = draw_sorted_keys(keys, shared);
+        key_style style = (key_style)(round / 12 % KEY_STYLES);
+        size_t shared = round % 12, count = draw_sorted_keys(keys, shared, style);
         fence_list fences;
         require_ok(fences_build(&fences, slice_of(NULL, 0), keys, count));
         for (size_t i = 0; i < 300; i++) {
             uint8_t bytes[KEY_MAX];
-            tamis_slice key =
-                i % 2 ? keys[test_random_below(count)] : draw_key(bytes, i % (shared + 1));
-            size_t begin = test_random_below(count / 4 + 1),
-                   end = count - test_random_below(count / 4 + 1);
-            require(fences_find(&fences, key, begin, end) ==
-                    first_not_below(keys, begin, end, key));
+            require_plain_result(&fences, keys,
+                                 i % 2 ? keys[test_random_below(count)]
+                                       : draw_key(bytes, i % (shared + 1), style));
         }
         fences_free(&fences);
     }
@@ -97,12 +118,13 @@ START_TEST(a_block_finds_each_version_and_no_other_key) {
     tamis_buf stored = {0}, decoded = {0};
     for (size_t round = 0; round < 40; round++) {
         tamis_slice keys[KEYS_MAX];
-        size_t count = draw_sorted_keys(keys, round % 4);
+        size_t count = draw_sorted_keys(keys, round % 4, FEW_LETTERS);
         block_view view = build_block(keys, count, &stored, &decoded);
         for (size_t i = 0; i < 400; i++) {
             uint8_t bytes[KEY_MAX];
-            tamis_slice key = i % 2 ? keys[test_random_below(count)] : draw_key(bytes, round % 4);
-            size_t index = first_not_below(keys, 0, count, key);
+            tamis_slice key =
+                i % 2 ? keys[test_random_below(count)] : draw_key(bytes, round % 4, FEW_LETTERS);
+            size_t index = first_not_below(keys, count, key);
             uint64_t sequence = 7 + test_random_below(4);
             block_match match;
             require_ok(block_find(&view, key, sequence, &match));
