@@ -69,6 +69,12 @@ static inline bool slice_is_zero(tamis_slice slice) {
 
 static inline size_t slice_common_prefix(tamis_slice a, tamis_slice b) {
     size_t limit = min_u64(a.size, b.size), common = 0;
+    for (uint64_t first, second; common + 8 <= limit; common += 8) {
+        memcpy(&first, slice_bytes(a) + common, 8);
+        memcpy(&second, slice_bytes(b) + common, 8);
+        if (first != second)
+            return common + (size_t)__builtin_ctzll(first ^ second) / 8;
+    }
     while (common < limit && slice_bytes(a)[common] == slice_bytes(b)[common])
         common++;
     return common;

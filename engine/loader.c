@@ -58,8 +58,7 @@ static void begin_final_output(tamis_loader *loader) {
     filter_spec filter = budget_filter_for(version, &loader->options, &(version_edit){0}, run);
     version_release(version);
     run_writer_init(&loader->output, &db->shelf, &loader->options, filter, 0, 0);
-    /* Unlike a flush, a load has no writer beside it, so a second thread can take on compression.
-     */
+    /* Unlike a flush, a load has no writer beside it, so it can keep other threads busy. */
     uint64_t batch_size = min_u64(loader->options.file_size / BATCHES_PER_FILE, BATCH_MAX);
     if (!db->scheduler.stepped && batch_size >= BATCH_MIN)
         loader->output.plan.batch_size = batch_size;
@@ -136,18 +135,18 @@ static tamis_status spill_unsorted(tamis_loader *loader) {
     return begin_unsorted(loader);
 }
 
-static tamis_status add_entry(tamis_loader *loader, kv_entry entry) {
+static tamis_status add_entry(tamis_loader *loader, kv_entry *entry) {
     if (!loader->unsorted) {
-        if (loader->count == 0 || slice_compare(entry.key, buf_slice(&loader->last_key)) > 0) {
+        if (loader->count == 0 || slice_compare(entry->key, buf_slice(&loader->last_key)) > 0) {
             loader->count++;
-            TRY(buf_assign(&loader->last_key, entry.key));
-            return run_writer_add(&loader->output, &entry, true);
+            TRY(buf_assign(&loader->last_key, entry->key));
+            return run_writer_add(&loader->output, entry, true);
         }
         TRY(output_to_spill(loader, 0, 0));
         TRY(begin_unsorted(loader));
     }
-    entry.sequence = ++loader->count;
-    TRY(memtable_add(loader->unsorted, &entry));
+    entry->sequence = ++loader->count;
+    TRY(memtable_add(loader->unsorted, entry));
     memtable_publish(loader->unsorted, loader->count);
     bool is_full = memtable_memory(loader->unsorted) >= loader->options.memtable_size;
     return is_full ? spill_unsorted(loader) : TAMIS_OK;
@@ -179,7 +178,7 @@ tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice
     TRY(check_loader(loader));
     TRY(change_check(&entry));
     loader->user_bytes += key.size + value.size;
-    tamis_status status = add_entry(loader, entry);
+    tamis_status status = add_entry(loader, &entry);
     error_save(&loader->end, status);
     return status;
 }

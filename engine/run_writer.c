@@ -21,8 +21,10 @@ static uint64_t take_last_finished(run_writer *writer) {
 }
 
 void run_writer_free(run_writer *writer) {
+    side_task_join(&writer->finishing);
+    table_writer_free(writer->ending);
     table_writer_free(writer->current);
-    writer->current = NULL;
+    writer->current = writer->ending = NULL;
     while (writer->finished.size > 0)
         folder_discard(writer->shelf->folder, FILE_TYPE_RUN, take_last_finished(writer));
     tamis_buf_free(&writer->finished);
@@ -30,26 +32,48 @@ void run_writer_free(run_writer *writer) {
 
 static tamis_status begin_file(run_writer *writer) {
     store_folder *folder = writer->shelf->folder;
-    TRY(buf_reserve(&writer->finished, sizeof(uint64_t)));
     writer->plan.header.number = folder_take_number(folder);
     file_path path;
     folder_path(folder, FILE_TYPE_RUN, writer->plan.header.number, &path);
     return table_writer_new(folder->fs, path.text, &writer->plan, &writer->current);
 }
 
-tamis_status run_writer_cut(run_writer *writer) {
-    if (!writer->current)
-        return TAMIS_OK;
-    TRY(table_writer_finish(writer->current));
-    writer->bytes_written += table_writer_size(writer->current);
-    table_writer_free(writer->current);
+static tamis_status finish_file(void *ending) {
+    return table_writer_finish(ending);
+}
+
+static tamis_status await_ending(run_writer *writer) {
+    TRY(side_task_await(&writer->finishing));
+    if (writer->ending)
+        writer->bytes_written += table_writer_size(writer->ending);
+    table_writer_free(writer->ending);
+    writer->ending = NULL;
+    return TAMIS_OK;
+}
+
+/* Its number is noted at once, so that the file is removed however far it gets. */
+static tamis_status begin_ending(run_writer *writer) {
+    TRY(await_ending(writer));
+    TRY(buf_append(&writer->finished, &writer->plan.header.number, sizeof(uint64_t)));
+    writer->ending = writer->current;
     writer->current = NULL;
-    return buf_append(&writer->finished, &writer->plan.header.number, sizeof(uint64_t));
+    if (writer->plan.batch_size > 0) {
+        side_task_start(&writer->finishing, finish_file, writer->ending);
+        return TAMIS_OK;
+    }
+    TRY(finish_file(writer->ending));
+    return await_ending(writer);
+}
+
+tamis_status run_writer_cut(run_writer *writer) {
+    if (writer->current)
+        TRY(begin_ending(writer));
+    return await_ending(writer);
 }
 
 tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begins_key) {
     if (begins_key && writer->current && table_writer_size(writer->current) >= writer->file_size)
-        TRY(run_writer_cut(writer));
+        TRY(begin_ending(writer));
     if (!writer->current)
         TRY(begin_file(writer));
     return table_writer_add(writer->current, entry);

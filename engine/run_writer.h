@@ -2,6 +2,7 @@
 #ifndef TAMIS_ENGINE_RUN_WRITER_H
 #define TAMIS_ENGINE_RUN_WRITER_H
 
+#include "base/side_task.h"
 #include "engine/options.h"
 #include "engine/version_edit.h"
 #include "sstable/table_writer.h"
@@ -11,6 +12,9 @@ typedef struct {
     table_plan plan;
     uint64_t file_size;
     table_writer *current;
+    /* With batches, a full file is finished and synced while the next one fills. */
+    table_writer *ending;
+    side_task finishing;
     tamis_buf finished; /* numbers of the files that are not yet handed over */
     uint64_t bytes_written;
 } run_writer;

@@ -1,8 +1,8 @@
 #include "sstable/table_output.h"
 
-#include "base/thread.h"
-
-enum { WRITE_SIZE = 256 << 10, WRITEBACK_SIZE = 2 << 20 };
+/* A write of this size and alignment lets the page cache hold it as one huge page. Every later read
+ * then finds its page, or its place in a mapping, with fewer trips to memory. */
+enum { WRITE_SIZE = 2 << 20 };
 
 static uint64_t stored_size(const table_output *output) {
     return output->written + output->pending.size;
@@ -17,12 +17,18 @@ static tamis_status write_now(table_output *output, tamis_slice bytes) {
         return TAMIS_OK;
     TRY(file_write(output->target, output->written, bytes));
     output->written += bytes.size;
-    uint64_t settled = output->written / WRITEBACK_SIZE * WRITEBACK_SIZE;
-    if (settled > output->written_back) {
-        output->target->ops->start_sync(output->target, output->written_back,
-                                        settled - output->written_back);
-        output->written_back = settled;
-    }
+    return TAMIS_OK;
+}
+
+static tamis_status write_whole_pieces(table_output *output) {
+    tamis_buf *pending = &output->pending;
+    size_t size = pending->size / WRITE_SIZE * WRITE_SIZE;
+    if (size == 0)
+        return TAMIS_OK;
+    TRY(write_now(output, slice_of(pending->data, size)));
+    output->target->ops->start_sync(output->target, output->written - size, size);
+    pending->size -= size;
+    memmove(pending->data, (uint8_t *)pending->data + size, pending->size);
     return TAMIS_OK;
 }
 
@@ -44,42 +50,28 @@ static tamis_status store_block(table_output *output, tamis_slice keys, tamis_sl
     encode_varint(&index, stored_size(output) - offset);
     encode_sized(&index, fence);
     TRY(index.status);
-    return output->pending.size >= WRITE_SIZE ? output_write(output, slice_of(NULL, 0)) : TAMIS_OK;
+    return write_whole_pieces(output);
 }
 
-static void *store_batch(void *argument) {
+static tamis_status store_batch(void *argument) {
     table_output *output = argument;
-    tamis_status status = TAMIS_OK;
-    for (decoder in = decoder_of(buf_slice(&output->handed_over));
-         status == TAMIS_OK && in.left > 0;) {
+    for (decoder in = decoder_of(buf_slice(&output->handed_over)); in.left > 0;) {
         tamis_slice keys = decode_sized(&in);
         tamis_slice values = decode_sized(&in);
-        status = store_block(output, keys, values, decode_sized(&in));
+        TRY(store_block(output, keys, values, decode_sized(&in)));
     }
-    error_save(&output->failure, status);
-    return NULL;
+    return TAMIS_OK;
 }
 
-static void await_helper(table_output *output) {
-    if (output->has_helper)
-        pthread_join(output->helper, NULL);
-    output->has_helper = false;
-}
-
-/* The last batch, or one for which no thread can be had, is stored on this one. */
-static tamis_status hand_over(table_output *output, bool is_last) {
-    await_helper(output);
-    TRY(error_restore(&output->failure));
+/* Once the batch before it is stored, the one that was filling takes its place. */
+static tamis_status hand_over(table_output *output) {
+    TRY(side_task_await(&output->storing));
     output->size_at_hand_over = stored_size(output);
     tamis_buf emptied = output->handed_over;
     output->handed_over = output->filling;
     output->filling = emptied;
     output->filling.size = 0;
-    output->has_helper = !is_last && thread_start(&output->helper, store_batch, output) == 0;
-    if (output->has_helper)
-        return TAMIS_OK;
-    store_batch(output);
-    return error_restore(&output->failure);
+    return TAMIS_OK;
 }
 
 tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slice values,
@@ -91,18 +83,23 @@ tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slic
     encode_sized(&batch, values);
     encode_sized(&batch, fence);
     TRY(batch.status);
-    return output->filling.size >= output->batch_size ? hand_over(output, false) : TAMIS_OK;
-}
-
-tamis_status output_end_blocks(table_output *output) {
-    if (output->batch_size > 0)
-        TRY(hand_over(output, true));
-    output->batch_size = 0;
+    if (output->filling.size >= output->batch_size) {
+        TRY(hand_over(output));
+        side_task_start(&output->storing, store_batch, output);
+    }
     return TAMIS_OK;
 }
 
+tamis_status output_end_blocks(table_output *output) {
+    if (output->batch_size == 0)
+        return TAMIS_OK;
+    TRY(hand_over(output));
+    output->batch_size = 0;
+    return store_batch(output);
+}
+
 void output_free(table_output *output) {
-    await_helper(output);
+    side_task_join(&output->storing);
     file_close(output->target);
     tamis_buf_free(&output->key_packer.packed);
     tamis_buf_free(&output->value_packer.packed);

@@ -3,9 +3,8 @@
 #ifndef TAMIS_SSTABLE_TABLE_OUTPUT_H
 #define TAMIS_SSTABLE_TABLE_OUTPUT_H
 
-#include <pthread.h>
-
 #include "base/file_system.h"
+#include "base/side_task.h"
 #include "sstable/block_format.h"
 #include "sstable/file_header.h"
 
@@ -21,14 +20,12 @@ typedef struct {
     section_packer key_packer, value_packer;
     tamis_buf index;   /* for each block, a varint size and its sized fence */
     tamis_buf pending; /* bytes that follow the first `written` */
-    uint64_t written, written_back;
+    uint64_t written;
     tamis_buf handed_over;
-    saved_error failure;
 
     tamis_buf filling;
     uint64_t size_at_hand_over;
-    pthread_t helper;
-    bool has_helper;
+    side_task storing;
 } table_output;
 
 tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slice values,

@@ -2,6 +2,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/hash.h"
 #include "base/slice.h"
 #include "engine/environment.h"
 #include "tests/support/machine.h"
@@ -162,25 +163,42 @@ START_TEST(a_load_sorts_through_many_spills_and_the_last_value_wins) {
 }
 END_TEST
 
-/* Files this large are compressed on a second thread, which is also where a write then fails. */
+static tamis_slice noise_of(uint64_t number, uint64_t words[8]) {
+    for (size_t i = 0; i < 8; i++)
+        words[i] = random_next(&number);
+    return slice_of(words, 8 * sizeof *words);
+}
+
+/* Files this large go out in several pieces, and are compressed and finished on other threads.
+ * That is also where each write or sync in turn then fails. */
 START_TEST(a_large_load_is_whole_or_names_its_failure) {
-    enum { KEYS = 100000 };
+    enum { KEYS = 70000 };
     sim *disk = sim_new(test_seed());
     tamis_db *db;
-    require_ok(db_open(&(environment){.fs = sim_file_system(disk)}, "/db", "file_size=512K", &db));
+    require_ok(db_open(&(environment){.fs = sim_file_system(disk)}, "/db", "file_size=3M", &db));
     tamis_loader *loader;
     require_ok(tamis_loader_new(db, &loader));
     if (_i)
-        sim_fail(disk, (sim_fault){.calls = SIM_WRITE, .suffix = ".sst", .status = TAMIS_NO_SPACE});
+        sim_fail(disk, (sim_fault){SIM_WRITE | SIM_SYNC, ".sst", (uint64_t)_i - 1,
+                                   .status = TAMIS_NO_SPACE});
     tamis_status status = TAMIS_OK;
+    uint64_t words[8];
     for (uint64_t i = 0; status == TAMIS_OK && i < KEYS; i++)
-        status = tamis_loader_put(loader, numbered_key(i), numbered_key(i));
+        status = tamis_loader_put(loader, numbered_key(i), noise_of(i, words));
     if (_i)
-        require_error(status, TAMIS_NO_SPACE, ".sst");
-    require_status(tamis_loader_commit(loader), status);
+        require_error(tamis_loader_commit(loader), TAMIS_NO_SPACE, ".sst");
+    else
+        require_ok(tamis_loader_commit(loader));
     tamis_loader_free(loader);
-    require(count_keys(db, NULL) == (_i ? 0 : KEYS) && has_number(db, KEYS / 2) == !_i);
+
+    require(count_keys(db, NULL) == (_i ? 0 : KEYS));
     require(_i ? sim_find_files(disk, "/db", ".sst", 0, NULL) == 0 : stats_of(db).run_files > 1);
+    tamis_buf value = {0};
+    for (uint64_t i = 0; !_i && i < KEYS; i += 7) {
+        require_ok(tamis_get(db, numbered_key(i), &value));
+        require(slice_equal(slice_of(value.data, value.size), noise_of(i, words)));
+    }
+    tamis_buf_free(&value);
     close_stepped(disk, db);
 }
 END_TEST
@@ -239,7 +257,7 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, a_store_with_open_handles_stays_open);
     tcase_add_test(cases, lent_and_shown_bytes_can_be_given_back_as_keys);
     tcase_add_test(cases, a_load_sorts_through_many_spills_and_the_last_value_wins);
-    tcase_add_loop_test(cases, a_large_load_is_whole_or_names_its_failure, 0, 2);
+    tcase_add_loop_test(cases, a_large_load_is_whole_or_names_its_failure, 0, 8);
     tcase_add_test(cases, an_abandoned_load_leaves_no_file);
     tcase_add_test(cases, a_checkpoint_links_the_runs_and_stands_on_its_own);
 }
