@@ -6,7 +6,7 @@
 enum { LEVEL_RATIO = 10, BASE_MEMTABLES = 8, PASS_THROUGH_RATIO = 3 };
 
 /* The size of level 1, in memtables, at which a store gets its second level, and each later one. */
-enum { SECOND_LEVEL_MEMTABLES = 4, NEXT_LEVEL_MEMTABLES = 32 };
+enum { SECOND_LEVEL_MEMTABLES = 3, NEXT_LEVEL_MEMTABLES = 32 };
 
 /* Tiered: a level's runs are merged when there are this many. */
 enum { TIER_RUNS = 4 };
@@ -18,8 +18,9 @@ enum { FRONT_MERGE_RUNS = 10, LEVEL0_TAKEN_MAX = LEVEL0_STOP - FRONT_MERGE_RUNS 
  * deletes have become too many to keep. */
 enum { CLEANING_GAIN_DIVISOR = 8, RANGE_DELETES_MAX = 1024 };
 
-/* At rest, a miss wastes at most twice what it would with one run. Two runs never have more. */
-#define RESTING_ENTROPY_MAX 1.0
+/* At rest, a miss wastes at most 1.6 times what it would with one run. Two runs reach this when the
+ * newer has a fifth of the keys; levels that shrink tenfold stay below it. */
+#define RESTING_ENTROPY_MAX 0.7
 
 typedef struct {
     size_t first_run, runs;
@@ -104,13 +105,14 @@ static bool propose_tier(const picker *pick, unsigned level) {
     return propose(pick, job, 1u << level);
 }
 
-/* What would only overflow level 1 goes straight on to level 2, while that is small. */
+/* While level 2 is small, what would rewrite or overflow level 1 goes straight on to it. */
 static bool propose_level0(const picker *pick) {
     if (is_tiered(pick))
         return propose_tier(pick, 0);
     uint64_t bytes = pick->levels[0].bytes + pick->levels[1].bytes;
-    bool passes = pick->last >= 2 && (double)bytes > target_bytes(pick, 1) &&
-                  pick->levels[2].bytes <= PASS_THROUGH_RATIO * bytes;
+    bool passes = pick->last >= 2 && pick->levels[2].bytes <= PASS_THROUGH_RATIO * bytes &&
+                  (2 * pick->levels[1].bytes > pick->levels[2].bytes ||
+                   (double)bytes > target_bytes(pick, 1));
     return propose_into(pick, whole_levels(pick, 0, passes), passes ? 2 : 1);
 }
 
@@ -139,11 +141,20 @@ static bool propose_level(const picker *pick, unsigned level) {
     return propose_into(pick, job, level + 1);
 }
 
+/* Every run costs a miss a probe, so at rest even two are merged, if that rewrites little else. */
+static unsigned level0_runs_due(const picker *pick) {
+    if (!pick->state->at_rest)
+        return LEVEL0_MERGE;
+    bool is_cheap =
+        !is_tiered(pick) && pick->last > 1 && pick->levels[1].bytes <= pick->levels[0].bytes;
+    return is_cheap ? 2 : LEVEL0_MERGE_AT_REST;
+}
+
 /* A level is due from 1 on. */
 static double urgency(const picker *pick, unsigned level) {
     const level_summary *summary = &pick->levels[level];
     if (level == 0) {
-        double runs = pick->state->at_rest ? LEVEL0_MERGE_AT_REST : LEVEL0_MERGE;
+        double runs = level0_runs_due(pick);
         double bytes = 2.0 * LEVEL0_MERGE * (double)pick->state->options->memtable_size;
         return fmax((double)summary->runs / runs, (double)summary->bytes / bytes >= 1);
     }
@@ -243,23 +254,38 @@ static bool pick_cleaning(const picker *pick) {
     return false;
 }
 
-/* At rest, runs of similar sizes are merged, since they make every miss dearer. */
+/* At most this entropy is left once the runs through `level` have become one. */
+static double entropy_after_merge(const picker *pick, unsigned level) {
+    const store_version *version = pick->version;
+    double entropy = 0, share = 0;
+    for (size_t run = 0; run < version->run_count; run++) {
+        share += (double)version->runs[run].keys / (double)version->keys;
+        if (run + 1 >= runs_through(pick, level)) {
+            entropy -= share * log2(share);
+            share = 0;
+        }
+    }
+    return entropy;
+}
+
+/* At rest, runs of similar sizes are merged, since they make every miss dearer. One job goes as
+ * deep as it takes, so that nothing is written twice. */
 static bool pick_tidying(const picker *pick) {
     const store_version *version = pick->version;
-    if (is_tiered(pick) || !pick->state->at_rest || pick->state->held || version->run_count < 3 ||
+    if (is_tiered(pick) || !pick->state->at_rest || pick->state->held || version->run_count < 2 ||
         version->bytes - version->runs[version->run_count - 1].bytes <
             pick->state->options->memtable_size ||
         version_entropy(version) <= RESTING_ENTROPY_MAX)
         return false;
-    unsigned top = version->runs[0].level;
-    if (top == 0)
-        return propose_level0(pick);
-    return propose_into(pick, whole_levels(pick, top, top), version->runs[1].level);
+    unsigned top = version->runs[0].level, to = (unsigned)max_u64(version->runs[1].level, 1);
+    while (to < pick->last && entropy_after_merge(pick, to) > RESTING_ENTROPY_MAX)
+        to++;
+    return propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
 }
 
 bool pick_compaction(const pick_state *state, picked_job *picked) {
     picker pick = {state, state->version, .picked = picked};
     summarise(&pick);
-    return pick_new_level(&pick) || pick_by_size(&pick) || pick_front_of_level0(&pick) ||
-           pick_cleaning(&pick) || pick_tidying(&pick);
+    return pick_new_level(&pick) || pick_tidying(&pick) || pick_by_size(&pick) ||
+           pick_front_of_level0(&pick) || pick_cleaning(&pick);
 }

@@ -1,4 +1,6 @@
 /* The shape that compaction gives a store, and what that costs. */
+#include <math.h>
+
 #include "base/slice.h"
 #include "engine/environment.h"
 #include "tests/support/numbered.h"
@@ -51,6 +53,22 @@ START_TEST(tiered_writes_less_and_keeps_more_runs) {
     require(stats_of(tiered).runs <= shape_of(tiered).last + 3 && count_keys(tiered, NULL) == KEYS);
     close_stepped(disks[0], leveled);
     close_stepped(disks[1], tiered);
+}
+END_TEST
+
+/* The sizes cover every phase between two merges of level 0. */
+START_TEST(at_rest_a_miss_wastes_little_more_than_with_one_run) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, SMALL_FILES);
+    put_scrambled_evens(db, 4000 + 700 * (uint64_t)_i);
+    require_ok(tamis_flush(db));
+    uint64_t before = stats_of(db).compaction_bytes_written;
+    require_ok(tamis_settle(db));
+    tamis_stats stats = stats_of(db);
+    double with_one_run = exp2(-8 * (double)stats.filter_memory / (double)stats.run_keys);
+    ck_assert_double_lt(stats.bound_reads_per_miss, 1.65 * with_one_run);
+    ck_assert_uint_lt(stats.compaction_bytes_written - before, stats.run_bytes * 5 / 4);
+    close_stepped(disk, db);
 }
 END_TEST
 
@@ -186,6 +204,7 @@ END_TEST
 
 void add_tests(TCase *cases) {
     tcase_add_test(cases, tiered_writes_less_and_keeps_more_runs);
+    tcase_add_loop_test(cases, at_rest_a_miss_wastes_little_more_than_with_one_run, 0, 16);
     tcase_add_loop_test(cases, overwrites_do_not_grow_the_store, 0, 2);
     tcase_add_test(cases, ascending_keys_are_moved_down_and_never_rewritten);
     tcase_add_test(cases, kinds_follow_the_levels_and_live_side_by_side);
