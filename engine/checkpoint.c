@@ -52,7 +52,7 @@ static tamis_status log_batch(checkpoint *work) {
         return TAMIS_OK;
     work->logged_sequence += work->batch.count;
     TRY(journal_append(&work->journal, buf_slice(&work->batch.changes), work->logged_sequence,
-                       false));
+                       APPEND_WRITTEN));
     tamis_batch_clear(&work->batch);
     return TAMIS_OK;
 }
@@ -66,7 +66,6 @@ static tamis_status log_change(void *context, const kv_entry *change) {
 }
 
 static tamis_status log_entries(checkpoint *work, entry_merge *merge) {
-
     tamis_status status = merge_seek(merge, slice_of(NULL, 0));
     for (; status == TAMIS_OK; status = merge_advance(merge)) {
         const kv_entry *entry = merge_entry(merge);

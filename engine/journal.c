@@ -6,6 +6,8 @@
 /* Changes up to this size are copied behind their header, to go out in one write. */
 enum { JOINED_MAX = 8 << 10 };
 
+enum { PADDING_SIZE = 128 << 10, PADDED_RECORD_MAX = PADDING_SIZE / 16 };
+
 void journal_init(log_journal *journal, store_folder *folder) {
     *journal = (log_journal){.folder = folder};
     pthread_mutex_init(&journal->lock, NULL);
@@ -110,12 +112,30 @@ static tamis_status write_record(log_journal *journal, tamis_slice changes, bool
     return TAMIS_OK;
 }
 
+/* A sync of a file that has grown must write its length and its map of blocks as well as the data.
+ * So small records that will be synced go over zeros that were written ahead. */
+static tamis_status pad_ahead(log_journal *journal, size_t record_size) {
+    static uint8_t zeros[PADDING_SIZE]; /* never written, so it takes no memory */
+    log_file *log = &journal->active;
+    uint64_t end = log->size + record_size + RECORD_HEADER_SIZE;
+    if (end <= log->padded_size || record_size > PADDED_RECORD_MAX)
+        return TAMIS_OK;
+    uint64_t start = max_u64(log->size, log->padded_size);
+    uint64_t size = min_u64(max_u64(start, end - start), PADDING_SIZE);
+    TRY(file_write(log->output, start, slice_of(zeros, size)));
+    log->padded_size = start + size;
+    journal->state.bytes_written += size;
+    return TAMIS_OK;
+}
+
 tamis_status journal_append(log_journal *journal, tamis_slice changes, uint64_t last_sequence,
-                            bool mapped) {
+                            append_mode mode) {
     pthread_mutex_lock(&journal->lock);
     tamis_status status = error_restore(&journal->failure);
+    if (status == TAMIS_OK && mode == APPEND_FOR_SYNC)
+        status = note_result(journal, pad_ahead(journal, RECORD_HEADER_SIZE + changes.size));
     if (status == TAMIS_OK)
-        status = note_result(journal, write_record(journal, changes, mapped));
+        status = note_result(journal, write_record(journal, changes, mode == APPEND_MAPPED));
     if (status == TAMIS_OK)
         journal->state.appended_sequence = last_sequence;
     pthread_mutex_unlock(&journal->lock);
@@ -141,7 +161,7 @@ static void end_sync(log_journal *journal, const log_file *before, tamis_status 
 static tamis_status sync_logs(log_journal *journal) {
     log_file older = begin_sync(&journal->older), active = begin_sync(&journal->active);
     uint64_t sequence = journal->state.appended_sequence, start = clock_nanos();
-    journal->group.arrived = 0;
+    sync_group_note_start(&journal->group);
     pthread_mutex_unlock(&journal->lock);
 
     tamis_status status = older.in_sync ? file_sync(older.output) : TAMIS_OK;
@@ -156,42 +176,43 @@ static tamis_status sync_logs(log_journal *journal) {
     if (status == TAMIS_OK)
         journal->state.synced_sequence = max_u64(journal->state.synced_sequence, sequence);
     journal->state.syncs++;
-    uint64_t end = clock_nanos();
-    journal->group.expected = journal->group.callers;
-    journal->group.deadline_nanos = end + (end - start);
+    sync_group_note_end(&journal->group, start);
     pthread_cond_broadcast(&journal->sync_ended);
     return note_result(journal, status);
 }
 
-/* Returns false, without waiting, if it is time for this thread to sync. */
-static bool await_turn(log_journal *journal) {
-    const sync_group *group = &journal->group;
-    struct timespec deadline = timespec_of(group->deadline_nanos);
-    if (journal->active.in_sync || journal->older.in_sync)
-        pthread_cond_wait(&journal->sync_ended, &journal->lock);
-    else if (group->arrived < group->expected && clock_nanos() < group->deadline_nanos)
-        pthread_cond_timedwait(&journal->sync_ended, &journal->lock, &deadline);
-    else
-        return false;
-    return true;
+static tamis_status sync_and_vouch(log_journal *journal) {
+    TRY(error_restore(&journal->failure));
+    TRY(sync_logs(journal));
+    if (journal->failure.status == TAMIS_OK)
+        note_result(journal, write_record(journal, slice_of(NULL, 0), false));
+    return TAMIS_OK;
+}
+
+static void keep_time(log_journal *journal) {
+    struct timespec deadline = timespec_of(journal->group.deadline_nanos);
+    journal->group.has_timekeeper = true;
+    pthread_cond_timedwait(&journal->sync_ended, &journal->lock, &deadline);
+    journal->group.has_timekeeper = false;
 }
 
 tamis_status journal_sync(log_journal *journal, uint64_t sequence) {
+    sync_group *group = &journal->group;
     tamis_status status = TAMIS_OK;
     pthread_mutex_lock(&journal->lock);
-    journal->group.callers++;
-    journal->group.arrived++;
+    sync_group_join(group);
     while (status == TAMIS_OK && journal->state.synced_sequence < sequence) {
-        if (await_turn(journal))
-            continue;
-        status = error_restore(&journal->failure);
-        if (status == TAMIS_OK)
-            status = sync_logs(journal);
-        if (status == TAMIS_OK && journal->failure.status == TAMIS_OK)
-            note_result(journal, write_record(journal, slice_of(NULL, 0), false));
+        bool in_sync = journal->active.in_sync || journal->older.in_sync;
+        if (!in_sync && !sync_group_is_gathering(group))
+            status = sync_and_vouch(journal);
+        else if (!in_sync && !group->has_timekeeper)
+            keep_time(journal);
+        else if (sync_group_sleep(group, &journal->lock, sequence))
+            return TAMIS_OK;
     }
-    journal->group.callers--;
+    sync_sleeper *sleepers = sync_group_leave(group, journal->state.synced_sequence);
     pthread_mutex_unlock(&journal->lock);
+    sync_group_wake(sleepers);
     return status;
 }
 

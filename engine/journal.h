@@ -6,25 +6,16 @@
 #ifndef TAMIS_ENGINE_JOURNAL_H
 #define TAMIS_ENGINE_JOURNAL_H
 
-#include <pthread.h>
-
 #include "engine/folder.h"
+#include "engine/sync_group.h"
 
 typedef struct {
     file *output; /* NULL if there is no such log */
     file_header header;
     uint64_t size, synced_size; /* the first sync covers the folder's entry too */
+    uint64_t padded_size;       /* up to here, zeros follow the records */
     bool in_sync;
 } log_file;
-
-/* Threads that sync again and again would fall into two groups that take turns. So the next sync
- * waits, at most as long as the last one took, for as many callers as that had around it. */
-typedef struct {
-    unsigned callers;  /* now in journal_sync */
-    unsigned arrived;  /* since the last sync began */
-    unsigned expected; /* the callers when it ended */
-    uint64_t deadline_nanos;
-} sync_group;
 
 typedef struct {
     uint64_t active_number, active_size;
@@ -56,8 +47,10 @@ tamis_status journal_rotate(log_journal *journal, uint64_t first_sequence);
 /* Removes the older log, whose changes up to `flushed_sequence` are now in runs. */
 void journal_retire(log_journal *journal, uint64_t flushed_sequence);
 
+typedef enum { APPEND_WRITTEN, APPEND_MAPPED, APPEND_FOR_SYNC } append_mode;
+
 tamis_status journal_append(log_journal *journal, tamis_slice changes, uint64_t last_sequence,
-                            bool mapped);
+                            append_mode mode);
 
 /* Returns when the changes up to `sequence` are durable. Callers that overlap share one sync. */
 tamis_status journal_sync(log_journal *journal, uint64_t sequence);

@@ -115,10 +115,10 @@ static tamis_status make_room(tamis_db *db, size_t size) {
 static tamis_status apply(tamis_db *db, tamis_slice changes, bool syncs) {
     store_writer *writer = &db->writer;
     uint64_t sequence = writer->last_sequence;
+    append_mode mode = syncs ? APPEND_FOR_SYNC : writer->maps_log ? APPEND_MAPPED : APPEND_WRITTEN;
     tamis_status status = memtable_add_changes(writer->active, changes, &sequence);
     if (status == TAMIS_OK)
-        status = scheduler_stop_writes(
-            db, journal_append(&db->journal, changes, sequence, writer->maps_log && !syncs));
+        status = scheduler_stop_writes(db, journal_append(&db->journal, changes, sequence, mode));
     if (status != TAMIS_OK) {
         memtable_withdraw(writer->active, changes);
         return status;
