@@ -270,7 +270,10 @@ static tamis_status open_in_mode(posix_file *made, file_mode mode) {
         return make_mapped(made, (size_t)info.st_size);
     if (mode == FILE_READ_DIRECT)
         return make_direct(made);
-    fcntl(made->descriptor, F_SETFL, 0); /* io_uring would honour O_NONBLOCK */
+    /* Either call clears O_NONBLOCK, which io_uring would honour. Only the owner may spare each
+     * read the check of the access time. */
+    if (fcntl(made->descriptor, F_SETFL, O_NOATIME) != 0)
+        fcntl(made->descriptor, F_SETFL, 0);
     return TAMIS_OK;
 }
 

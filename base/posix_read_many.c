@@ -10,10 +10,22 @@
 
 enum { RING_DEPTH = 64, MAX_RING_READ_SIZE = 1 << 30 };
 
+/* The disk starts on these while the kernel is still setting up the next. */
+enum { READS_PER_SUBMISSION = 4 };
+
 struct read_queue {
     struct io_uring ring;
     bool has_ring; /* false for good where io_uring is missing or forbidden */
 };
+
+/* The thread only waits for its reads, so since Linux 5.19 their ends need not interrupt it. */
+static bool open_ring(struct io_uring *ring) {
+#ifdef IORING_SETUP_COOP_TASKRUN
+    if (io_uring_queue_init(RING_DEPTH, ring, IORING_SETUP_COOP_TASKRUN) == 0)
+        return true;
+#endif
+    return io_uring_queue_init(RING_DEPTH, ring, 0) == 0;
+}
 
 static void drop_ring(read_queue *queue) {
     if (queue->has_ring)
@@ -38,10 +50,13 @@ static bool prepare_read(struct io_uring *ring, read_request *request, read_span
 /* `count` is at most RING_DEPTH. */
 static void read_round(read_queue *queue, read_request *requests, size_t count) {
     read_span spans[RING_DEPTH] = {0};
-    int prepared = 0;
-    for (size_t i = 0; i < count; i++)
-        prepared += prepare_read(&queue->ring, &requests[i], &spans[i], i);
-    int submitted = io_uring_submit(&queue->ring);
+    int prepared = 0, submitted = 0;
+    for (size_t next = 0; next < count && submitted == prepared;) {
+        for (size_t end = min_u64(next + READS_PER_SUBMISSION, count); next < end; next++)
+            prepared += prepare_read(&queue->ring, &requests[next], &spans[next], next);
+        int taken = io_uring_submit(&queue->ring);
+        submitted += taken > 0 ? taken : 0;
+    }
 
     /* The kernel writes to the buffers until each read has ended, so there is no giving up. */
     for (int ended = 0; ended < submitted;) {
@@ -71,7 +86,7 @@ static void read_together(read_queue **queue, read_request *requests, size_t cou
         *queue = mem_zalloc(1, sizeof **queue);
         if (!*queue)
             return;
-        (*queue)->has_ring = io_uring_queue_init(RING_DEPTH, &(*queue)->ring, 0) == 0;
+        (*queue)->has_ring = open_ring(&(*queue)->ring);
     }
     for (size_t done = 0; done < count && (*queue)->has_ring; done += RING_DEPTH)
         read_round(*queue, requests + done, min_u64(count - done, RING_DEPTH));
