@@ -13,21 +13,26 @@ void gaps_destroy(gap_list *list) {
     pthread_mutex_destroy(&list->lock);
 }
 
-static void set_key(gap_key *to, tamis_slice key) {
+/* A key that is too long is cut, but going backwards that would move it away from `begin`. */
+static void set_key(const key_gap *gap, gap_key *to, tamis_slice key) {
+    if (gap->backwards && key.size > GAP_KEY_MAX)
+        key = gap_key_slice(&gap->begin);
     to->size = min_u64(key.size, GAP_KEY_MAX);
     slice_copy(to->bytes, slice_of(key.data, to->size));
 }
 
-static int compare_to(tamis_slice key, const gap_key *other) {
-    return slice_compare(key, gap_key_slice(other));
+static int compare_to(const key_gap *gap, tamis_slice key, const gap_key *other) {
+    return gap->backwards ? slice_compare(gap_key_slice(other), key)
+                          : slice_compare(key, gap_key_slice(other));
 }
 
 static void note_put(key_gap *gap, tamis_slice key) {
-    if ((gap->has_limit && compare_to(key, &gap->limit) >= 0) || compare_to(key, &gap->begin) < 0)
+    if ((gap->has_limit && compare_to(gap, key, &gap->limit) >= 0) ||
+        compare_to(gap, key, &gap->begin) < 0)
         return;
     gap->has_limit = true;
-    set_key(&gap->limit, key);
-    if (compare_to(key, &gap->end) < 0)
+    set_key(gap, &gap->limit, key);
+    if (compare_to(gap, gap_key_slice(&gap->limit), &gap->end) < 0)
         gap->end = gap->limit;
 }
 
@@ -56,21 +61,22 @@ void gaps_forget_all(gap_list *list, uint64_t last_sequence) {
 }
 
 /* The gap that reaches farthest, of those that hold `key` or end at it. */
-static key_gap *gap_reaching(gap_list *list, tamis_slice key) {
+static key_gap *gap_reaching(gap_list *list, bool backwards, tamis_slice key) {
     key_gap *best = NULL;
     for (key_gap *gap = list->gaps; gap < list->gaps + list->count; gap++)
-        if (compare_to(key, &gap->begin) >= 0 && compare_to(key, &gap->end) <= 0 &&
-            (!best || compare_to(gap_key_slice(&gap->end), &best->end) > 0))
+        if (gap->backwards == backwards && compare_to(gap, key, &gap->begin) >= 0 &&
+            compare_to(gap, key, &gap->end) <= 0 &&
+            (!best || compare_to(gap, gap_key_slice(&gap->end), &best->end) > 0))
             best = gap;
     return best;
 }
 
-bool gaps_find(gap_list *list, tamis_slice key, uint64_t sequence, gap_key *end) {
+bool gaps_find(gap_list *list, bool backwards, tamis_slice key, uint64_t sequence, gap_key *end) {
     if (list->count == 0)
         return false;
     pthread_mutex_lock(&list->lock);
-    key_gap *gap = gap_reaching(list, key);
-    bool found = gap && gap->verified <= sequence && compare_to(key, &gap->end) < 0;
+    key_gap *gap = gap_reaching(list, backwards, key);
+    bool found = gap && gap->verified <= sequence && compare_to(gap, key, &gap->end) < 0;
     if (found) {
         *end = gap->end;
         gap->used = list->last_write;
@@ -84,7 +90,7 @@ static void watch_from_now(const gap_list *list, key_gap *gap) {
     gap->has_limit = false;
 }
 
-static key_gap *add_gap(gap_list *list, tamis_slice begin) {
+static key_gap *add_gap(gap_list *list, bool backwards, tamis_slice begin) {
     key_gap *gap = list->gaps;
     if (list->count < GAPS_MAX) {
         gap += list->count++;
@@ -92,32 +98,33 @@ static key_gap *add_gap(gap_list *list, tamis_slice begin) {
         for (key_gap *other = gap + 1; other < list->gaps + GAPS_MAX; other++)
             gap = other->used < gap->used ? other : gap;
     }
-    *gap = (key_gap){0};
-    set_key(&gap->begin, begin);
+    *gap = (key_gap){.backwards = backwards};
+    set_key(gap, &gap->begin, begin);
     gap->end = gap->begin;
     watch_from_now(list, gap);
     return gap;
 }
 
 static void extend(key_gap *gap, tamis_slice end, uint64_t sequence) {
-    if (gap->has_limit && compare_to(end, &gap->limit) > 0)
+    if (gap->has_limit && compare_to(gap, end, &gap->limit) > 0)
         end = gap_key_slice(&gap->limit);
-    if (sequence < gap->watched || compare_to(end, &gap->end) <= 0)
+    if (sequence < gap->watched || compare_to(gap, end, &gap->end) <= 0)
         return;
-    set_key(&gap->end, end);
+    set_key(gap, &gap->end, end);
     gap->verified = max_u64(gap->verified, sequence);
 }
 
-void gaps_report(gap_list *list, tamis_slice begin, tamis_slice end, uint64_t sequence) {
+void gaps_report(gap_list *list, bool backwards, tamis_slice begin, tamis_slice end,
+                 uint64_t sequence) {
     if (begin.size > GAP_KEY_MAX)
         return;
     pthread_mutex_lock(&list->lock);
-    key_gap *gap = gap_reaching(list, begin);
+    key_gap *gap = gap_reaching(list, backwards, begin);
     if (!gap)
-        gap = add_gap(list, begin);
+        gap = add_gap(list, backwards, begin);
     gap->used = list->last_write;
     extend(gap, end, sequence);
-    if (sequence >= gap->watched && gap->has_limit && compare_to(end, &gap->limit) > 0) {
+    if (sequence >= gap->watched && gap->has_limit && compare_to(gap, end, &gap->limit) > 0) {
         watch_from_now(list, gap);
         extend(gap, end, sequence);
     }

@@ -9,6 +9,9 @@
  *
  * So a read at `watched` or later that finds nothing up to some key may move `end` there, but not
  * past `limit`. Cutting an end or a limit short only makes a gap smaller.
+ *
+ * A gap serves one direction of travel. For going backwards, all of this holds with the order of
+ * keys turned round.
  */
 #ifndef TAMIS_ENGINE_GAPS_H
 #define TAMIS_ENGINE_GAPS_H
@@ -28,7 +31,7 @@ typedef struct {
 
 typedef struct {
     gap_key begin, end, limit;
-    bool has_limit;
+    bool backwards, has_limit;
     uint64_t verified, watched;
     uint64_t used; /* the last write's sequence when an iterator last needed it */
 } key_gap;
@@ -48,10 +51,11 @@ void gaps_note_write(gap_list *list, tamis_slice changes, uint64_t last_sequence
 void gaps_forget_all(gap_list *list, uint64_t last_sequence);
 
 /* Finds the end of a gap that holds `key`, for a read at `sequence`. */
-bool gaps_find(gap_list *list, tamis_slice key, uint64_t sequence, gap_key *end);
+bool gaps_find(gap_list *list, bool backwards, tamis_slice key, uint64_t sequence, gap_key *end);
 
 /* A read at `sequence` found no live key in [begin, end). */
-void gaps_report(gap_list *list, tamis_slice begin, tamis_slice end, uint64_t sequence);
+void gaps_report(gap_list *list, bool backwards, tamis_slice begin, tamis_slice end,
+                 uint64_t sequence);
 
 static inline tamis_slice gap_key_slice(const gap_key *key) {
     return slice_of(key->bytes, key->size);

@@ -27,7 +27,8 @@ struct tamis_iter {
 /* One search for a live key. */
 typedef struct {
     bool is_decided; /* the merge's key has been shown, or found dead */
-    bool has_dead;   /* iter->key_copy is the last key that was found dead */
+    bool has_dead;   /* going forwards, iter->key_copy is the last key that was found dead */
+    bool is_live;    /* going backwards, iter->key_copy is live, by its versions so far */
     bool has_start;  /* iter->target is where the dead stretch began */
     uint64_t skipped, covered;
 } search;
@@ -51,21 +52,39 @@ static tamis_status step_over(tamis_iter *iter, search *walk, const kv_entry *ra
     return merge_advance(&iter->merge);
 }
 
+/* Leaves a known gap in one seek. Its end is the first key that may be live. */
+static tamis_status jump_to(tamis_iter *iter, const gap_key *end) {
+    if (!iter->merge.backwards)
+        return merge_seek(&iter->merge, gap_key_slice(end));
+    uint8_t next[GAP_KEY_MAX + 1];
+    slice_copy(next, gap_key_slice(end));
+    next[end->size] = 0;
+    return merge_seek_before(&iter->merge, &(tamis_slice){next, end->size + 1});
+}
+
 /* A hot key's older versions are not worth a seek, but a known gap is. */
-static tamis_status skip_forwards(tamis_iter *iter, search *walk, const kv_entry *range) {
+static tamis_status skip(tamis_iter *iter, search *walk, const kv_entry *range) {
     gap_key end;
     if (walk->has_start && walk->skipped % SKIPS_BEFORE_SHORTCUT == SKIPS_BEFORE_SHORTCUT - 1 &&
-        gaps_find(&iter->db->gaps, merge_entry(&iter->merge)->key, iter->sequence, &end)) {
+        gaps_find(&iter->db->gaps, iter->merge.backwards, merge_entry(&iter->merge)->key,
+                  iter->sequence, &end)) {
         walk->skipped++;
-        return merge_seek(&iter->merge, gap_key_slice(&end));
+        walk->is_live = false;
+        return jump_to(iter, &end);
     }
     return step_over(iter, walk, range);
 }
 
-static tamis_status note_dead(tamis_iter *iter, search *walk, tamis_slice key) {
+static tamis_status note_start(tamis_iter *iter, search *walk, tamis_slice key) {
     if (!walk->has_start)
         TRY(buf_assign(&iter->target, key));
-    walk->has_start = walk->has_dead = walk->is_decided = true;
+    walk->has_start = walk->has_dead = true;
+    return TAMIS_OK;
+}
+
+static tamis_status note_dead(tamis_iter *iter, search *walk, tamis_slice key) {
+    TRY(note_start(iter, walk, key));
+    walk->is_decided = true;
     return buf_assign(&iter->key_copy, key);
 }
 
@@ -86,41 +105,48 @@ static tamis_status find_forwards(tamis_iter *iter, search *walk, tamis_status s
                 return show(iter, entry);
             TRY(note_dead(iter, walk, entry->key));
         }
-        status = skip_forwards(iter, walk, range);
+        status = skip(iter, walk, range);
         walk->is_decided &= iter->merge.repeats_key;
     }
     return status;
 }
 
 static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status status) {
-    bool is_live = false;
     while (status == TAMIS_OK) {
         const kv_entry *entry = merge_entry(&iter->merge), *range = NULL;
         if (slice_compare(entry->key, buf_slice(&iter->lower)) < 0 ||
-            (is_live && !slice_equal(entry->key, buf_slice(&iter->key_copy))))
+            (walk->is_live && !slice_equal(entry->key, buf_slice(&iter->key_copy))))
             break;
         if (entry->sequence <= iter->sequence) {
             range = covering(iter, entry);
-            is_live = entry->kind == ENTRY_PUT && !range;
-            if (is_live) {
+            walk->is_live = entry->kind == ENTRY_PUT && !range;
+            if (walk->is_live) {
                 TRY(buf_assign(&iter->key_copy, entry->key));
                 TRY(buf_assign(&iter->value_copy, entry->value));
+            } else {
+                TRY(note_start(iter, walk, entry->key));
             }
         }
-        status = step_over(iter, walk, range);
+        status = skip(iter, walk, range);
     }
     if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
         return status;
-    walk->skipped -= is_live;
+    walk->skipped -= walk->is_live;
     iter->key = buf_slice(&iter->key_copy);
     iter->value = buf_slice(&iter->value_copy);
-    return is_live ? TAMIS_OK : TAMIS_NOT_FOUND;
+    return walk->is_live ? TAMIS_OK : TAMIS_NOT_FOUND;
 }
 
 static tamis_status end_move(tamis_iter *iter, const search *walk, tamis_status status) {
     iter->status = status;
-    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
+    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND) {
         error_save(&iter->failure, status);
+    } else if (walk->skipped >= SKIPS_BEFORE_SHORTCUT && walk->has_dead) {
+        bool backwards = iter->merge.backwards;
+        tamis_slice reached = buf_slice(backwards ? &iter->lower : &iter->key_copy);
+        gaps_report(&iter->db->gaps, backwards, buf_slice(&iter->target),
+                    status == TAMIS_OK ? iter->key : reached, iter->sequence);
+    }
     if (walk->skipped > 0) {
         read_lane *lane = lane_enter(&iter->db->lanes);
         lane_count(lane, STORE_TALLY, ENTRIES_SKIPPED, walk->skipped);
@@ -130,12 +156,7 @@ static tamis_status end_move(tamis_iter *iter, const search *walk, tamis_status 
 }
 
 static tamis_status go_forwards(tamis_iter *iter, search walk, tamis_status status) {
-    status = find_forwards(iter, &walk, status);
-    if (walk.skipped >= SKIPS_BEFORE_SHORTCUT && walk.has_dead &&
-        (status == TAMIS_OK || status == TAMIS_NOT_FOUND))
-        gaps_report(&iter->db->gaps, buf_slice(&iter->target),
-                    status == TAMIS_OK ? iter->key : buf_slice(&iter->key_copy), iter->sequence);
-    return end_move(iter, &walk, status);
+    return end_move(iter, &walk, find_forwards(iter, &walk, status));
 }
 
 static tamis_status go_backwards(tamis_iter *iter, tamis_status status) {
@@ -166,7 +187,7 @@ tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
     if (status == TAMIS_OK) {
         gap_key end;
         tamis_slice start = buf_slice(&iter->target);
-        if (gaps_find(&iter->db->gaps, start, iter->sequence, &end))
+        if (gaps_find(&iter->db->gaps, false, start, iter->sequence, &end))
             start = gap_key_slice(&end);
         status = merge_seek(&iter->merge, start);
     }

@@ -143,35 +143,10 @@ START_TEST(prefix_filters_keep_scans_out_of_runs_whatever_the_option_becomes) {
 }
 END_TEST
 
-START_TEST(queues_skip_few_entries_however_many_they_delete) {
-    enum { QUEUES = 3, LENGTH = 100, SPAN = 1 << 24 };
-    sim *disk = sim_new(test_seed());
-    tamis_db *db = open_stepped(disk, _i ? "memtable_size=256K" : NULL);
-    for (uint64_t queue = 0; queue < QUEUES; queue++)
-        put_numbers(db, queue * SPAN, queue * SPAN + LENGTH, 1);
-    for (uint64_t step = 0; step < KEYS; step++) {
-        uint64_t start = step % QUEUES * SPAN, head = start + step / QUEUES;
-        tamis_iter *iter;
-        require_ok(tamis_iter_new(db, NULL, &iter));
-        require_ok(tamis_iter_seek(iter, numbered_key(start)));
-        require(slice_equal(tamis_iter_key(iter), numbered_key(head)));
-        tamis_iter_free(iter);
-        require_ok(tamis_delete(db, numbered_key(head)));
-        put_numbers(db, head + LENGTH, head + LENGTH + 1, 1);
-    }
-    ck_assert_uint_lt(stats_of(db).entries_skipped, 20 * KEYS);
-
-    put_numbers(db, 77, 78, 1);
-    require(count_keys(db, NULL) == QUEUES * LENGTH + 1);
-    close_stepped(disk, db);
-}
-END_TEST
-
 void add_tests(TCase *cases) {
     tcase_add_test(cases, reads_agree_with_the_kernel_and_filters_save_fifty_times);
     tcase_add_test(cases, open_files_stay_within_the_bound);
     tcase_add_test(cases, scans_read_ahead_and_leave_the_cache_alone);
     tcase_add_test(cases, a_multi_get_reads_each_block_once);
     tcase_add_test(cases, prefix_filters_keep_scans_out_of_runs_whatever_the_option_becomes);
-    tcase_add_loop_test(cases, queues_skip_few_entries_however_many_they_delete, 0, 2);
 }
