@@ -41,7 +41,7 @@ static inline const uint32_t *fences_slot(const fence_list *fences, uint64_t hea
 static inline double fences_share_before(const fence_list *fences, size_t index, tamis_slice key) {
     uint64_t low = index ? fences->heads[index - 1] : 0, span = fences->heads[index] - low;
     uint64_t distance = min_u64(slice_head(key, fences->prefix.size) - low, span);
-    return (double)(distance / 2) / (double)(span / 2 + 1);
+    return (double)distance / ((double)span + 1);
 }
 
 /* A search whose result is in [low, high], but for a tie. */
