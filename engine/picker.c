@@ -22,6 +22,9 @@ enum { CLEANING_GAIN_DIVISOR = 8, RANGE_DELETES_MAX = 1024 };
  * newer has a fifth of the keys; levels that shrink tenfold stay below it. */
 #define RESTING_ENTROPY_MAX 0.7
 
+/* A job needs room for a second copy of its input, so more than this goes down file by file. */
+enum { TIDYING_MEMTABLES_MAX = 64 };
+
 typedef struct {
     size_t first_run, runs;
     uint64_t bytes;
@@ -280,7 +283,11 @@ static bool pick_tidying(const picker *pick) {
     unsigned top = version->runs[0].level, to = (unsigned)max_u64(version->runs[1].level, 1);
     while (to < pick->last && entropy_after_merge(pick, to) > RESTING_ENTROPY_MAX)
         to++;
-    return propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
+    uint64_t bytes = 0;
+    for (unsigned level = top; level <= to; level++)
+        bytes += pick->levels[level].bytes;
+    return bytes / TIDYING_MEMTABLES_MAX <= pick->state->options->memtable_size &&
+           propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
 }
 
 bool pick_compaction(const pick_state *state, picked_job *picked) {

@@ -59,7 +59,7 @@ static inline size_t table_find_block_in(const sstable *table, size_t first, siz
     mem_prefetch(&table->block_offsets[search.low],
                  (search.high - search.low + 1) * sizeof(uint64_t));
     __builtin_prefetch(&table->marks[search.low]);
-    return min_u64(fences_conclude(&table->block_fences, key, search), last);
+    return min_u64(max_u64(fences_conclude(&table->block_fences, key, search), first), last);
 }
 
 /* Starts fetching all that the search above will read, if the key's block is near `guess`. Among

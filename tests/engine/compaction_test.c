@@ -72,6 +72,32 @@ START_TEST(at_rest_a_miss_wastes_little_more_than_with_one_run) {
 }
 END_TEST
 
+static void note_peak(void *peak, sim *disk, sim_call call, const char *path) {
+    (void)path;
+    if (call == SIM_COMMIT)
+        *(uint64_t *)peak = max_u64(*(uint64_t *)peak, sim_used_bytes(disk));
+}
+
+START_TEST(a_large_store_is_never_copied_whole_to_tidy_it) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, SMALL_FILES ", memtable_size=2K");
+    uint64_t peak = 0;
+    for (uint64_t first = 0; first < 2; first++) {
+        tamis_loader *loader;
+        require_ok(tamis_loader_new(db, &loader));
+        for (uint64_t number = first; number < 2 * KEYS; number += 2)
+            require_ok(tamis_loader_put(loader, numbered_key(number), numbered_key(number)));
+        require_ok(tamis_loader_commit(loader));
+        tamis_loader_free(loader);
+        sim_observe(disk, note_peak, &peak);
+        require_ok(tamis_settle(db));
+    }
+    require(count_keys(db, NULL) == 2 * KEYS);
+    ck_assert_uint_lt(peak, stats_of(db).run_bytes * 7 / 4);
+    close_stepped(disk, db);
+}
+END_TEST
+
 START_TEST(overwrites_do_not_grow_the_store) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, _i ? SMALL_FILES ", compaction=tiered" : SMALL_FILES);
@@ -205,6 +231,7 @@ END_TEST
 void add_tests(TCase *cases) {
     tcase_add_test(cases, tiered_writes_less_and_keeps_more_runs);
     tcase_add_loop_test(cases, at_rest_a_miss_wastes_little_more_than_with_one_run, 0, 16);
+    tcase_add_test(cases, a_large_store_is_never_copied_whole_to_tidy_it);
     tcase_add_loop_test(cases, overwrites_do_not_grow_the_store, 0, 2);
     tcase_add_test(cases, ascending_keys_are_moved_down_and_never_rewritten);
     tcase_add_test(cases, kinds_follow_the_levels_and_live_side_by_side);
