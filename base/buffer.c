@@ -2,6 +2,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/mman.h>
 
 #include "base/memory.h"
 
@@ -10,6 +11,13 @@ void tamis_buf_free(tamis_buf *buf) {
         return;
     mem_free(buf->data);
     *buf = (tamis_buf){0};
+}
+
+void buf_free_pages(tamis_buf *buf) {
+    size_t page = mem_page_size(), lead = -(uintptr_t)buf->data % page;
+    if (buf->capacity >= OWN_PAGES_FROM + lead)
+        madvise((uint8_t *)buf->data + lead, (buf->capacity - lead) / page * page, MADV_DONTNEED);
+    tamis_buf_free(buf);
 }
 
 tamis_status buf_grow(tamis_buf *buf, size_t capacity) {

@@ -7,6 +7,10 @@
 
 tamis_status buf_grow(tamis_buf *buf, size_t capacity);
 
+/* As tamis_buf_free, for a buffer of background work. Malloc would keep its pages resident for a
+ * thread that may now be idle for long, so they go back to the system first. */
+void buf_free_pages(tamis_buf *buf);
+
 /* Makes room for `extra` bytes after buf->size. Afterwards buf->data is never NULL. */
 static inline tamis_status buf_reserve(tamis_buf *buf, size_t extra) {
     if (buf->data && extra <= buf->capacity - buf->size)

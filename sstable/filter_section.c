@@ -50,7 +50,7 @@ tamis_status filter_section_add(filter_section *section, const file_header *head
 }
 
 void filter_section_free(filter_section *section) {
-    tamis_buf_free(&section->bytes);
+    buf_free_pages(&section->bytes);
     tamis_buf_free(&section->image);
 }
 

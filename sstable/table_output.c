@@ -103,8 +103,8 @@ void output_free(table_output *output) {
     file_close(output->target);
     tamis_buf_free(&output->key_packer.packed);
     tamis_buf_free(&output->value_packer.packed);
-    tamis_buf_free(&output->index);
-    tamis_buf_free(&output->pending);
-    tamis_buf_free(&output->handed_over);
-    tamis_buf_free(&output->filling);
+    buf_free_pages(&output->index);
+    buf_free_pages(&output->pending);
+    buf_free_pages(&output->handed_over);
+    buf_free_pages(&output->filling);
 }

@@ -63,7 +63,7 @@ void table_writer_free(table_writer *writer) {
     filter_section_free(&writer->filters);
     tamis_buf_free(&writer->smallest_key);
     tamis_buf_free(&writer->last_key);
-    tamis_buf_free(&writer->hashes);
+    buf_free_pages(&writer->hashes);
     tamis_buf_free(&writer->partition_index);
     mem_free(writer);
 }
