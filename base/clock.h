@@ -2,9 +2,9 @@
 #ifndef TAMIS_BASE_CLOCK_H
 #define TAMIS_BASE_CLOCK_H
 
-#include <pthread.h>
-#include <stdint.h>
 #include <time.h>
+
+#include "base/thread.h"
 
 enum { NANOS_PER_MICRO = 1000, NANOS_PER_MILLI = 1000000, NANOS_PER_SECOND = 1000000000 };
 
@@ -27,8 +27,16 @@ static inline void cond_init_monotonic(pthread_cond_t *condition) {
     pthread_condattr_destroy(&attributes);
 }
 
+static inline void cond_wait_until(pthread_cond_t *condition, pthread_mutex_t *lock,
+                                   uint64_t deadline_nanos) {
+    HOLD_CANCELLATION;
+    struct timespec deadline = timespec_of(deadline_nanos);
+    pthread_cond_timedwait(condition, lock, &deadline);
+}
+
 /* A signal may end it early. */
 static inline void clock_sleep(uint64_t nanos) {
+    HOLD_CANCELLATION;
     struct timespec span = timespec_of(nanos);
     nanosleep(&span, NULL);
 }

@@ -1,12 +1,15 @@
 /* All of the library's access to storage, as tables of functions.
  *
  * posix_file_system() is the real one. Tests supply one that fails calls and cuts the power.
- * Every failure sets a message that names the operation, the path and the cause. A path that does
- * not exist, or that leads through something other than a folder, gives TAMIS_NOT_FOUND with a
- * message.
+ * Every failure sets a message that names the operation, the path and the cause. A name or path
+ * that does not exist, or that leads through something other than a folder, gives TAMIS_NOT_FOUND
+ * with a message. No function here is a cancellation point.
+ *
+ * A path is followed once, to open a folder. Files are then reached by name through that folder,
+ * wherever it is moved and whatever takes its place. Their `path` is only for messages.
  *
  * After a power cut only this much is certain: a file's bytes and length as of its last `sync`, a
- * folder's entries as of its last `sync_dir`, and each record store's last successful `commit`.
+ * folder's entries as of its last `sync`, and each record store's last successful `commit`.
  * Of later writes any 512-byte sector may hold any of the states it has had, and what was never
  * written reads as zeros.
  */
@@ -15,9 +18,10 @@
 
 #include "base/status.h"
 
-enum { PATH_SIZE = 4096, SECTOR_SIZE = 512 };
+enum { PATH_SIZE = 4096, FILE_NAME_SIZE = 32, SECTOR_SIZE = 512 };
 
 typedef struct file file;
+typedef struct directory directory;
 typedef struct file_system file_system;
 typedef struct record_store record_store;
 typedef struct read_queue read_queue;
@@ -52,8 +56,14 @@ typedef struct {
 
 struct file {
     const file_ops *ops;
-    const char *path; /* owned by the file */
+    const char *path; /* the folder's, a slash and the name; owned by the file */
+    uint64_t id;      /* as in file_info */
 };
+
+typedef struct {
+    uint64_t id; /* never 0; while a file is open, no other in its folder has the same */
+    uint64_t size;
+} file_info;
 
 /* One of the reads of `read_many`, with the arguments and results of `read`. */
 typedef struct {
@@ -76,41 +86,73 @@ struct record_store {
      * they landed, and the store can only be closed. Any thread may call it, one at a time. */
     tamis_status (*commit)(record_store *self, const record_change *changes, size_t count);
     void (*close)(record_store *self);
+    uint64_t id; /* of its file, as in file_info */
 };
 
 typedef tamis_status (*record_visitor)(void *context, uint64_t key, tamis_slice value);
 typedef tamis_status (*name_visitor)(void *context, const char *name);
 
-struct file_system {
-    tamis_status (*open)(file_system *self, const char *path, file_mode mode, file **opened);
-    /* Visits every entry but "." and "..", and stops at the visitor's first failure. */
-    tamis_status (*list)(file_system *self, const char *dir, name_visitor visit, void *context);
-    /* Makes missing parents too, and syncs their names and that of `dir`, even if it was there.
+typedef enum {
+    DIR_EXISTING,
+    /* Makes it and its missing parents, and syncs their names and its own, even if it was there.
      * Anything but a folder in the way is TAMIS_INVALID. */
-    tamis_status (*make_dir)(file_system *self, const char *dir);
-    tamis_status (*sync_dir)(file_system *self, const char *dir);
-    tamis_status (*remove)(file_system *self, const char *path);
-    /* Replaces `to` atomically. */
-    tamis_status (*rename)(file_system *self, const char *from, const char *to);
-    /* A hard link; TAMIS_UNSUPPORTED where there can be none between the two paths. */
-    tamis_status (*link)(file_system *self, const char *from, const char *to);
-    /* Locks the folder itself until *lock is closed. A second lock, from any process and by any
-     * path, is TAMIS_BUSY. */
-    tamis_status (*lock_dir)(file_system *self, const char *dir, file **lock);
+    DIR_CREATE,
+} dir_mode;
 
-    /* Does the reads, together where the system can. *queue starts as NULL, keeps what can be used
-     * again, and serves one thread at a time. */
-    void (*read_many)(file_system *self, read_queue **queue, read_request *requests, size_t count);
-    void (*close_queue)(file_system *self, read_queue *queue);
+/* All are thread-safe. */
+typedef struct {
+    tamis_status (*open)(directory *self, const char *name, file_mode mode, file **opened);
+    tamis_status (*open_dir)(directory *self, const char *name, dir_mode mode, directory **opened);
+    /* Visits every entry but "." and "..", and stops at the visitor's first failure. */
+    tamis_status (*list)(directory *self, name_visitor visit, void *context);
+    /* Follows a symbolic link, as `open` does. */
+    tamis_status (*describe)(directory *self, const char *name, file_info *info);
+    /* If two calls give one stamp that is not 0, no entry has come or gone between them. */
+    uint64_t (*stamp)(directory *self);
+    tamis_status (*sync)(directory *self);
+    tamis_status (*remove)(directory *self, const char *name);
+    /* Replaces `to` atomically. */
+    tamis_status (*rename)(directory *self, const char *from, const char *to);
+    /* A hard link; TAMIS_UNSUPPORTED where there can be none between the two folders. */
+    tamis_status (*link)(directory *self, const char *name, directory *to, const char *new_name);
+    /* Locks the folder itself until it is closed. A second lock, from any process and through any
+     * handle, is TAMIS_BUSY. A child of fork() does not hold it. */
+    tamis_status (*lock)(directory *self);
+
+    /* The bytes that this process could still write, not counting quotas; UINT64_MAX if unknown. */
+    uint64_t (*free_space)(directory *self);
+    /* Makes `name` a file that really takes `size` bytes of the disk, by creating, growing or
+     * cutting it. Its contents mean nothing. After a failure it is no larger than it was. */
+    tamis_status (*reserve)(directory *self, const char *name, uint64_t size);
 
     /* Visits the records of one commit in key order, once the whole file has been checked. It
      * writes nothing, and works while another process commits. */
-    tamis_status (*read_records)(file_system *self, const char *path, record_visitor visit,
+    tamis_status (*read_records)(directory *self, const char *name, record_visitor visit,
                                  void *context);
     /* Checks an existing file, or with `create` makes a new one, whose folder entry is not yet
      * synced. The caller holds the folder's lock. */
-    tamis_status (*open_records)(file_system *self, const char *path, bool create,
+    tamis_status (*open_records)(directory *self, const char *name, bool create,
                                  record_store **opened);
+    /* Leaves this thread's message alone. Files that were opened through it stay usable. */
+    void (*close)(directory *self);
+} directory_ops;
+
+struct directory {
+    const directory_ops *ops;
+    file_system *fs;
+    const char *path; /* as it was given; owned by the directory */
+};
+
+struct file_system {
+    tamis_status (*open_dir)(file_system *self, const char *path, dir_mode mode,
+                             directory **opened);
+
+    /* A queue lets reads go to the disk together. It takes one descriptor, and serves one thread
+     * at a time. NULL, with no message, if none can be had. */
+    read_queue *(*open_queue)(file_system *self);
+    void (*close_queue)(file_system *self, read_queue *queue);
+    /* With a NULL queue, the reads are done one after another. */
+    void (*read_many)(file_system *self, read_queue *queue, read_request *requests, size_t count);
 };
 
 file_system *posix_file_system(void);
@@ -142,13 +184,43 @@ static inline void file_close(file *opened) {
         opened->ops->close(opened);
 }
 
+static inline tamis_status dir_open_file(directory *dir, const char *name, file_mode mode,
+                                         file **opened) {
+    return dir->ops->open(dir, name, mode, opened);
+}
+
+static inline tamis_status dir_sync(directory *dir) {
+    return must_exist(dir->ops->sync(dir));
+}
+
+static inline void dir_close(directory *dir) {
+    if (dir)
+        dir->ops->close(dir);
+}
+
 /* Removes a file that is no longer needed, and leaves this thread's message alone. If that fails,
  * the store's next open removes it. */
-static inline void file_discard(file_system *fs, const char *path) {
+static inline void dir_discard(directory *dir, const char *name) {
     saved_error kept;
     error_save(&kept, TAMIS_IO);
-    fs->remove(fs, path);
+    dir->ops->remove(dir, name);
     error_restore(&kept);
+}
+
+/* TAMIS_CORRUPT unless `name` is still the open file `id`. */
+static inline tamis_status dir_check_holds(directory *dir, const char *name, uint64_t id) {
+    file_info info;
+    tamis_status status = dir->ops->describe(dir, name, &info);
+    if (status == TAMIS_NOT_FOUND || (status == TAMIS_OK && info.id != id))
+        return fail(TAMIS_CORRUPT, "%s/%s was removed or replaced while the store was open",
+                    dir->path, name);
+    return status;
+}
+
+/* The last part of a path. */
+static inline const char *name_in(const char *path) {
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
 }
 
 #endif

@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <lmdb.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "base/buffer.h"
@@ -12,6 +13,7 @@
 #include "base/lmdb_check.h"
 #include "base/memory.h"
 #include "base/posix_file.h"
+#include "base/thread.h"
 
 enum {
     FIRST_MAP_SIZE = 4 << 20,
@@ -22,12 +24,17 @@ enum {
 typedef struct {
     record_store base;
     MDB_env *env;
-    file *plain; /* the same file, for ordinary reads and writes */
+    descriptor data, meta; /* the two that LMDB opens, and closes */
+    file *plain;           /* the same file, for ordinary reads and writes */
     lmdb_summary last;
     uint64_t file_size; /* after the last commit */
     size_t map_size;
     bool has_failed;
 } lmdb_store;
+
+static int plain_number(const lmdb_store *store) {
+    return ((const posix_file *)store->plain)->handle.number;
+}
 
 /* ---- Reading ---- */
 
@@ -99,10 +106,11 @@ static void release_images(image_reader *reader) {
     tamis_buf_free(&reader->image_memory);
 }
 
-tamis_status lmdb_read_records(file_system *fs, const char *path, record_visitor visit,
+tamis_status lmdb_read_records(directory *dir, const char *name, record_visitor visit,
                                void *context) {
+    HOLD_CANCELLATION;
     image_reader reader = {.visit = visit, .context = context};
-    TRY(fs->open(fs, path, FILE_READ, &reader.source));
+    TRY(dir_open_file(dir, name, FILE_READ, &reader.source));
     tamis_status status = read_steady_image(&reader);
     release_images(&reader);
     file_close(reader.source);
@@ -114,12 +122,12 @@ tamis_status lmdb_read_records(file_system *fs, const char *path, record_visitor
 /* LMDB reports a short write as EIO. Writing further gets the cause from the system. */
 static int cause_of_short_write(const lmdb_store *store) {
     static const uint8_t zeros[4096];
-    int descriptor = ((const posix_file *)store->plain)->descriptor, code = 0;
+    int code = 0;
     uint64_t size;
     if (file_size(store->plain, &size) != TAMIS_OK)
         return EIO;
     for (size_t done = 0; done < SPACE_PROBE_SIZE && !code; done += sizeof zeros)
-        code = posix_write_all(descriptor, size + done, zeros, sizeof zeros);
+        code = posix_write_all(plain_number(store), size + done, zeros, sizeof zeros);
     store->plain->ops->truncate(store->plain, size);
     return code ? code : EIO;
 }
@@ -212,6 +220,7 @@ static tamis_status commit_or_restore(lmdb_store *store, const record_change *ch
 }
 
 static tamis_status commit(record_store *self, const record_change *changes, size_t count) {
+    HOLD_CANCELLATION;
     lmdb_store *store = (lmdb_store *)self;
     if (store->has_failed)
         return fail(TAMIS_IO, "cannot commit to %s after a failed commit", store->plain->path);
@@ -224,44 +233,95 @@ static tamis_status commit(record_store *self, const record_change *changes, siz
 
 /* ---- Opening and closing ---- */
 
+/* In a child of fork() LMDB is left alone, since the numbers that it would close are not its own.
+ */
 static void close_store(record_store *self) {
+    HOLD_CANCELLATION;
     lmdb_store *store = (lmdb_store *)self;
-    if (store->env)
+    registry_remove(&store->data);
+    registry_remove(&store->meta);
+    if (store->env && plain_number(store) >= 0)
         mdb_env_close(store->env);
     file_close(store->plain);
     mem_free(store);
 }
 
-/* Closed standard descriptors are held meanwhile, to keep LMDB's own off them. */
-static int open_above_standard_descriptors(MDB_env *env, const char *path) {
-    int held[STDERR_FILENO + 1], count = 0;
-    for (int standard = 0; standard <= STDERR_FILENO; standard++)
-        if (fcntl(standard, F_GETFD) < 0)
-            held[count++] = open("/", O_PATH | O_CLOEXEC);
-    int code = mdb_env_open(env, path, MDB_NOSUBDIR | MDB_NOLOCK, 0666);
-    while (count > 0)
-        if (held[--count] >= 0)
-            close(held[count]);
-    return code;
+static bool is_own_file(const lmdb_store *store, const struct stat *other) {
+    struct stat own;
+    return fstat(plain_number(store), &own) == 0 && own.st_dev == other->st_dev &&
+           own.st_ino == other->st_ino;
 }
 
+static bool is_named_by(const lmdb_store *store, const char *path) {
+    struct stat info;
+    return stat(path, &info) == 0 && is_own_file(store, &info);
+}
+
+static bool is_open_as(const lmdb_store *store, int number) {
+    struct stat info;
+    return fstat(number, &info) == 0 && is_own_file(store, &info);
+}
+
+/* The number that the second of two opens would be given now, or -1. */
+static int second_free_number(const lmdb_store *store) {
+    int first = fcntl(plain_number(store), F_DUPFD_CLOEXEC, 0);
+    if (first < 0)
+        return -1;
+    int second = first + 1;
+    while (fcntl(second, F_GETFD) >= 0)
+        second++;
+    close(first);
+    return second;
+}
+
+/* LMDB opens the file twice and tells only the first descriptor. The second, with O_DSYNC, is
+ * looked for where it should be. If another thread took that number, children of fork() keep the
+ * descriptor until they exec, which holds no lock. */
+static int open_and_register(lmdb_store *store, const char *path) {
+    standard_guard guard;
+    standard_guard_begin(&guard);
+    int data, meta = second_free_number(store);
+    int code = mdb_env_open(store->env, path, MDB_NOSUBDIR | MDB_NOLOCK, 0666);
+    standard_guard_end(&guard);
+    if (!code)
+        code = mdb_env_get_fd(store->env, &data);
+    if (code)
+        return code;
+    registry_add(&store->data, data);
+    if (is_open_as(store, meta) && (fcntl(meta, F_GETFL) & O_DSYNC))
+        registry_add(&store->meta, meta);
+    return fcntl(data, F_SETFD, FD_CLOEXEC) == 0 ? 0 : errno;
+}
+
+static tamis_status fail_moved(const lmdb_store *store) {
+    return fail(TAMIS_IO,
+                "cannot open %s: the path no longer leads to the store's file, and without /proc "
+                "LMDB has no other way to it",
+                store->plain->path);
+}
+
+/* LMDB takes only a path, and creates a file if it finds none. The descriptor's name under /proc
+ * leads to the file that was checked, wherever it is now. */
 static tamis_status open_environment(lmdb_store *store) {
+    char by_number[sizeof "/proc/thread-self/fd/-2147483648"];
+    snprintf(by_number, sizeof by_number, "/proc/thread-self/fd/%d", plain_number(store));
+    const char *path = is_named_by(store, by_number) ? by_number : store->plain->path;
     TRY(file_size(store->plain, &store->file_size));
     store->map_size = round_up(2 * store->file_size + 1, FIRST_MAP_SIZE);
-    int descriptor, code = mdb_env_create(&store->env);
+    int code = mdb_env_create(&store->env);
     MDB_stat info;
     if (!code)
         code = mdb_env_set_mapsize(store->env, store->map_size);
+    if (!code && !is_named_by(store, path))
+        return fail_moved(store);
     if (!code)
-        code = open_above_standard_descriptors(store->env, store->plain->path);
-    if (!code)
-        code = mdb_env_get_fd(store->env, &descriptor);
-    if (!code && fcntl(descriptor, F_SETFD, FD_CLOEXEC) != 0)
-        code = errno;
+        code = open_and_register(store, path);
     if (!code)
         code = mdb_env_stat(store->env, &info);
     if (code)
         return fail_lmdb(store, code, "open");
+    if (!is_open_as(store, store->data.number) || !is_named_by(store, path))
+        return fail_moved(store);
     store->last.page_size = info.ms_psize;
     return TAMIS_OK;
 }
@@ -285,25 +345,29 @@ static tamis_status open_existing(lmdb_store *store) {
 }
 
 /* The first commit gives the file its seal, without which it counts as damaged. */
-static tamis_status open_new(file_system *fs, lmdb_store *store) {
+static tamis_status open_new(lmdb_store *store, directory *dir, const char *name) {
     tamis_status status = open_environment(store);
     if (status == TAMIS_OK)
         status = commit(&store->base, NULL, 0);
     if (status != TAMIS_OK)
-        file_discard(fs, store->plain->path);
+        dir_discard(dir, name);
     return status;
 }
 
-tamis_status lmdb_open_records(file_system *fs, const char *path, bool create,
+tamis_status lmdb_open_records(directory *dir, const char *name, bool create,
                                record_store **opened) {
+    HOLD_CANCELLATION;
     *opened = NULL;
     lmdb_store *store = mem_zalloc(1, sizeof *store);
     if (!store)
         return fail_no_memory();
-    store->base = (record_store){commit, close_store};
-    tamis_status status = posix_open(fs, path, create ? FILE_CREATE : FILE_UPDATE, &store->plain);
-    if (status == TAMIS_OK)
-        status = create ? open_new(fs, store) : open_existing(store);
+    store->data = store->meta = NO_DESCRIPTOR;
+    tamis_status status =
+        dir_open_file(dir, name, create ? FILE_CREATE : FILE_UPDATE, &store->plain);
+    if (status == TAMIS_OK) {
+        store->base = (record_store){commit, close_store, store->plain->id};
+        status = create ? open_new(store, dir, name) : open_existing(store);
+    }
     if (status == TAMIS_OK)
         *opened = &store->base;
     else

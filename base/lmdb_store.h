@@ -4,9 +4,9 @@
 
 #include "base/file_system.h"
 
-tamis_status lmdb_read_records(file_system *fs, const char *path, record_visitor visit,
+tamis_status lmdb_read_records(directory *dir, const char *name, record_visitor visit,
                                void *context);
-tamis_status lmdb_open_records(file_system *fs, const char *path, bool create,
+tamis_status lmdb_open_records(directory *dir, const char *name, bool create,
                                record_store **opened);
 
 #endif

@@ -1,64 +1,20 @@
-/* Open files of the real file system. */
 #include "base/posix_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <sys/file.h>
+#include <stdio.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/buffer.h"
 #include "base/memory.h"
+#include "base/thread.h"
 
 enum {
     DEFAULT_DIRECT_ALIGNMENT = 4096,
     LARGE_READ_SIZE = 4 << 20, /* checked against the file's length before memory is taken */
-    MAX_TRANSFER_SIZE = 1 << 30,
 };
-
-int posix_open_descriptor(const char *path, int flags) {
-    int descriptor;
-    do
-        descriptor = open(path, flags | O_CLOEXEC | O_NONBLOCK | O_NOCTTY, 0666);
-    while (descriptor < 0 && errno == EINTR);
-    if (descriptor < 0 || descriptor > STDERR_FILENO)
-        return descriptor;
-    int moved = fcntl(descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1), code = errno;
-    close(descriptor);
-    errno = code;
-    return moved;
-}
-
-tamis_status posix_fail(const char *action, const char *path) {
-    int code = errno;
-    tamis_status status = fail_errno(code, "cannot %s %s", action, path);
-    if (code == ENAMETOOLONG || code == ELOOP)
-        return TAMIS_INVALID;
-    return code == ENOENT || code == ENOTDIR ? TAMIS_NOT_FOUND : status;
-}
-
-int posix_write_all(int descriptor, uint64_t offset, const void *data, size_t size) {
-    for (size_t done = 0; done < size;) {
-        ssize_t count = pwrite(descriptor, (const uint8_t *)data + done,
-                               min_u64(size - done, MAX_TRANSFER_SIZE), (off_t)(offset + done));
-        if (count > 0)
-            done += (size_t)count;
-        else if (count == 0)
-            return EIO;
-        else if (errno != EINTR)
-            return errno;
-    }
-    return 0;
-}
-
-int posix_sync(int descriptor, bool data_only) {
-    while ((data_only ? fdatasync(descriptor) : fsync(descriptor)) != 0)
-        if (errno != EINTR)
-            return errno;
-    return 0;
-}
 
 /* ---- Reading ---- */
 
@@ -68,8 +24,9 @@ static tamis_status fail_short(const file *self, uint64_t offset, size_t size) {
 }
 
 static tamis_status descriptor_size(file *self, uint64_t *size) {
+    HOLD_CANCELLATION;
     struct stat info;
-    if (fstat(((posix_file *)self)->descriptor, &info) != 0)
+    if (fstat(((posix_file *)self)->handle.number, &info) != 0)
         return fail_errno(errno, "cannot get the size of %s", self->path);
     *size = (uint64_t)info.st_size;
     return TAMIS_OK;
@@ -95,6 +52,7 @@ tamis_status posix_plan_read(posix_file *source, uint64_t offset, size_t size, t
 
 static tamis_status descriptor_read(file *self, uint64_t offset, size_t size, tamis_buf *scratch,
                                     const uint8_t **bytes) {
+    HOLD_CANCELLATION;
     posix_file *source = (posix_file *)self;
     read_span span;
     TRY(posix_plan_read(source, offset, size, scratch, &span));
@@ -103,7 +61,7 @@ static tamis_status descriptor_read(file *self, uint64_t offset, size_t size, ta
         if (done & (source->alignment - 1))
             return fail_short(self, offset, size);
         ssize_t count =
-            pread(source->descriptor, span.memory + done,
+            pread(source->handle.number, span.memory + done,
                   min_u64(span.size - done, MAX_TRANSFER_SIZE), (off_t)(span.offset + done));
         if (count > 0)
             done += (size_t)count;
@@ -134,7 +92,7 @@ static tamis_status mapping_size(file *self, uint64_t *size) {
 /* ---- Writing ---- */
 
 static tamis_status write_plain(file *self, uint64_t offset, const void *data, size_t size) {
-    int code = posix_write_all(((posix_file *)self)->descriptor, offset, data, size);
+    int code = posix_write_all(((posix_file *)self)->handle.number, offset, data, size);
     return code ? fail_errno(code, "cannot write %s", self->path) : TAMIS_OK;
 }
 
@@ -143,7 +101,7 @@ static tamis_status write_mapped(file *self, uint64_t offset, const void *data, 
     write_window *window = &target->window;
     uint64_t start = offset - window->offset; /* an earlier offset wraps to a huge one */
     bool is_inside = start < window->size && size <= window->size - start;
-    if (!is_inside && !window_move(window, target->descriptor, offset, size))
+    if (!is_inside && !window_move(window, target->handle.number, offset, size))
         return write_plain(self, offset, data, size);
     slice_copy(window->bytes + (offset - window->offset), slice_of(data, size));
     return TAMIS_OK;
@@ -152,7 +110,7 @@ static tamis_status write_mapped(file *self, uint64_t offset, const void *data, 
 /* Linux reports a failed write-back once and then calls the pages clean, so the failure is kept. */
 static tamis_status sync_file(file *self) {
     posix_file *target = (posix_file *)self;
-    int code = posix_sync(target->descriptor, true), none = 0;
+    int code = posix_sync(target->handle.number, true), none = 0;
     if (code)
         atomic_compare_exchange_strong(&target->sync_error, &none, code);
     code = atomic_load(&target->sync_error);
@@ -160,35 +118,29 @@ static tamis_status sync_file(file *self) {
 }
 
 static void start_sync(file *self, uint64_t offset, size_t size) {
-    sync_file_range(((posix_file *)self)->descriptor, (off_t)offset, (off_t)size,
+    HOLD_CANCELLATION;
+    sync_file_range(((posix_file *)self)->handle.number, (off_t)offset, (off_t)size,
                     SYNC_FILE_RANGE_WRITE);
 }
 
 static tamis_status truncate_file(file *self, uint64_t size) {
     posix_file *target = (posix_file *)self;
     window_close(&target->window); /* a store past the new end would raise SIGBUS */
-    while (ftruncate(target->descriptor, (off_t)size) != 0)
-        if (errno != EINTR)
-            return fail_errno(errno, "cannot set the length of %s", self->path);
-    return TAMIS_OK;
+    int code = posix_truncate(target->handle.number, size);
+    return code ? fail_errno(code, "cannot set the length of %s", self->path) : TAMIS_OK;
 }
 
 /* ---- Opening and closing ---- */
 
 static void close_file(file *self) {
     posix_file *opened = (posix_file *)self;
-    window_close(&opened->window);
+    /* A child of fork() has neither descriptor nor window, and may have used the address again. */
+    if (opened->handle.number >= 0)
+        window_close(&opened->window);
     if (opened->mapping.data)
         munmap((void *)opened->mapping.data, opened->mapping.size);
-    if (opened->descriptor >= 0)
-        close(opened->descriptor);
+    descriptor_close(&opened->handle);
     mem_free(opened);
-}
-
-/* Closing alone would leave the lock with any child that has been forked meanwhile. */
-static void close_lock(file *self) {
-    flock(((posix_file *)self)->descriptor, LOCK_UN);
-    close_file(self);
 }
 
 static const file_ops descriptor_ops = {descriptor_read, write_plain, write_mapped,
@@ -196,38 +148,38 @@ static const file_ops descriptor_ops = {descriptor_read, write_plain, write_mapp
                                         descriptor_size, close_file};
 static const file_ops mapping_ops = {mapping_read, write_plain,   write_plain,  sync_file,
                                      start_sync,   truncate_file, mapping_size, close_file};
-static const file_ops lock_ops = {.close = close_lock};
 
 posix_file *posix_readable(file *source) {
     return source->ops == &descriptor_ops ? (posix_file *)source : NULL;
 }
 
-static posix_file *new_file(const char *path) {
-    size_t path_size = strlen(path) + 1;
+static posix_file *new_file(const char *dir, const char *name) {
+    size_t path_size = strlen(dir) + 1 + strlen(name) + 1;
     posix_file *made = mem_zalloc(1, sizeof *made + path_size);
     if (!made)
         return NULL;
-    made->base = (file){&descriptor_ops, memcpy(made->path, path, path_size)};
-    made->descriptor = -1;
+    snprintf(made->path, path_size, "%s/%s", dir, name);
+    made->base = (file){.ops = &descriptor_ops, .path = made->path};
+    made->handle = NO_DESCRIPTOR;
     made->alignment = 1;
     return made;
 }
 
 /* 0 if the file system would accept O_DIRECT and then ignore it. */
-static size_t direct_alignment(int descriptor) {
+static size_t direct_alignment(int number) {
 #ifdef STATX_DIOALIGN
     struct statx info;
-    if (statx(descriptor, "", AT_EMPTY_PATH, STATX_DIOALIGN, &info) == 0 &&
+    if (statx(number, "", AT_EMPTY_PATH, STATX_DIOALIGN, &info) == 0 &&
         (info.stx_mask & STATX_DIOALIGN))
         return max_u64(info.stx_dio_offset_align, info.stx_dio_mem_align);
 #endif
-    (void)descriptor;
+    (void)number;
     return DEFAULT_DIRECT_ALIGNMENT;
 }
 
 static tamis_status make_direct(posix_file *source) {
-    source->alignment = direct_alignment(source->descriptor);
-    if (source->alignment == 0 || fcntl(source->descriptor, F_SETFL, O_DIRECT) != 0)
+    source->alignment = direct_alignment(source->handle.number);
+    if (source->alignment == 0 || fcntl(source->handle.number, F_SETFL, O_DIRECT) != 0)
         return fail(TAMIS_UNSUPPORTED,
                     "cannot read %s with io=direct: its file system refuses O_DIRECT; "
                     "use io=buffered",
@@ -237,13 +189,12 @@ static tamis_status make_direct(posix_file *source) {
 
 static tamis_status make_mapped(posix_file *source, size_t size) {
     if (size > 0) {
-        void *bytes = mmap(NULL, size, PROT_READ, MAP_SHARED, source->descriptor, 0);
+        void *bytes = mmap(NULL, size, PROT_READ, MAP_SHARED, source->handle.number, 0);
         if (bytes == MAP_FAILED)
             return fail_errno(errno, "cannot map %s", source->path);
         source->mapping = slice_of(bytes, size);
     }
-    close(source->descriptor);
-    source->descriptor = -1;
+    descriptor_close(&source->handle);
     source->base.ops = &mapping_ops;
     return TAMIS_OK;
 }
@@ -253,18 +204,19 @@ static tamis_status fail_not_a_file(const char *path, bool is_folder) {
                 is_folder ? "a folder" : "a pipe, socket or device");
 }
 
-static tamis_status open_in_mode(posix_file *made, file_mode mode) {
+static tamis_status open_in_mode(posix_file *made, int at, const char *name, file_mode mode) {
     int flags = mode == FILE_CREATE   ? O_RDWR | O_CREAT | O_EXCL
                 : mode == FILE_UPDATE ? O_RDWR
                                       : O_RDONLY;
-    made->descriptor = posix_open_descriptor(made->path, flags);
-    if (made->descriptor < 0 && (errno == EISDIR || errno == ENXIO))
+    bool is_open = descriptor_open(&made->handle, at, name, flags);
+    if (!is_open && (errno == EISDIR || errno == ENXIO))
         return fail_not_a_file(made->path, errno == EISDIR);
     struct stat info;
-    if (made->descriptor < 0 || fstat(made->descriptor, &info) != 0)
-        return posix_fail(mode == FILE_CREATE ? "create" : "open", made->path);
+    if (!is_open || fstat(made->handle.number, &info) != 0)
+        return fail_path("cannot %s %s", mode == FILE_CREATE ? "create" : "open", made->path);
     if (!S_ISREG(info.st_mode))
         return fail_not_a_file(made->path, S_ISDIR(info.st_mode));
+    made->base.id = id_of(&info);
 
     if (mode == FILE_READ_MAPPED)
         return make_mapped(made, (size_t)info.st_size);
@@ -272,43 +224,21 @@ static tamis_status open_in_mode(posix_file *made, file_mode mode) {
         return make_direct(made);
     /* Either call clears O_NONBLOCK, which io_uring would honour. Only the owner may spare each
      * read the check of the access time. */
-    if (fcntl(made->descriptor, F_SETFL, O_NOATIME) != 0)
-        fcntl(made->descriptor, F_SETFL, 0);
+    if (fcntl(made->handle.number, F_SETFL, O_NOATIME) != 0)
+        fcntl(made->handle.number, F_SETFL, 0);
     return TAMIS_OK;
 }
 
-static tamis_status take_lock(posix_file *made) {
-    made->descriptor = posix_open_descriptor(made->path, O_RDONLY | O_DIRECTORY);
-    if (made->descriptor < 0)
-        return posix_fail("open the folder", made->path);
-    while (flock(made->descriptor, LOCK_EX | LOCK_NB) != 0) {
-        if (errno == EWOULDBLOCK)
-            return fail(TAMIS_BUSY, "%s is locked: another writer has the store open", made->path);
-        if (errno != EINTR)
-            return fail_errno(errno, "cannot lock %s", made->path);
-    }
-    made->base.ops = &lock_ops;
-    return TAMIS_OK;
-}
-
-static tamis_status hand_over(posix_file *made, tamis_status status, file **opened) {
+tamis_status posix_open(int at, const char *dir, const char *name, file_mode mode, file **opened) {
+    HOLD_CANCELLATION;
+    *opened = NULL;
+    posix_file *made = new_file(dir, name);
+    if (!made)
+        return fail_no_memory();
+    tamis_status status = open_in_mode(made, at, name, mode);
     if (status == TAMIS_OK)
         *opened = &made->base;
     else
         close_file(&made->base);
     return status;
-}
-
-tamis_status posix_open(file_system *fs, const char *path, file_mode mode, file **opened) {
-    (void)fs;
-    *opened = NULL;
-    posix_file *made = new_file(path);
-    return made ? hand_over(made, open_in_mode(made, mode), opened) : fail_no_memory();
-}
-
-tamis_status posix_lock_dir(file_system *fs, const char *dir, file **lock) {
-    (void)fs;
-    *lock = NULL;
-    posix_file *made = new_file(dir);
-    return made ? hand_over(made, take_lock(made), lock) : fail_no_memory();
 }

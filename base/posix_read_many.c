@@ -1,11 +1,14 @@
 /* `read_many`: reads go through an io_uring together, and whatever that leaves undone, for any
  * reason, is read one at a time. */
+#include "base/posix_read_many.h"
+
 #include "base/clock.h"
 #include "base/memory.h"
 #include "base/posix_file.h"
-#include "base/slice.h"
+#include "base/thread.h"
 
 #ifdef TAMIS_HAVE_URING
+#include <errno.h>
 #include <liburing.h>
 
 enum { RING_DEPTH = 64, MAX_RING_READ_SIZE = 1 << 30 };
@@ -15,22 +18,53 @@ enum { READS_PER_SUBMISSION = 4 };
 
 struct read_queue {
     struct io_uring ring;
-    bool has_ring; /* false for good where io_uring is missing or forbidden */
+    descriptor handle; /* not open once the ring has failed, or in a child of fork() */
 };
 
-/* The thread only waits for its reads, so since Linux 5.19 their ends need not interrupt it. */
-static bool open_ring(struct io_uring *ring) {
+/* Set for good once io_uring has proved to be missing or forbidden. */
+static atomic_bool is_refused;
+
+/* The thread only waits for its reads, so since Linux 5.19 their ends need not interrupt it.
+ * Returns 0 or a negated errno value. The kernel makes the descriptor close-on-exec. */
+static int init_ring(struct io_uring *ring) {
 #ifdef IORING_SETUP_COOP_TASKRUN
-    if (io_uring_queue_init(RING_DEPTH, ring, IORING_SETUP_COOP_TASKRUN) == 0)
-        return true;
+    int result = io_uring_queue_init(RING_DEPTH, ring, IORING_SETUP_COOP_TASKRUN);
+    if (result != -EINVAL)
+        return result;
 #endif
-    return io_uring_queue_init(RING_DEPTH, ring, 0) == 0;
+    return io_uring_queue_init(RING_DEPTH, ring, 0);
 }
 
 static void drop_ring(read_queue *queue) {
-    if (queue->has_ring)
+    HOLD_CANCELLATION;
+    if (registry_remove(&queue->handle) >= 0)
         io_uring_queue_exit(&queue->ring);
-    queue->has_ring = false;
+}
+
+static bool open_ring(read_queue *queue) {
+    HOLD_CANCELLATION;
+    standard_guard guard;
+    standard_guard_begin(&guard);
+    int code = -init_ring(&queue->ring);
+    standard_guard_end(&guard);
+    if (code == ENOSYS || code == EPERM || code == EACCES)
+        is_refused = true;
+    if (code)
+        return false;
+    registry_add(&queue->handle, queue->ring.ring_fd);
+    /* Another thread may have closed a standard descriptor after the guard looked. */
+    if (queue->handle.number >= STANDARD_DESCRIPTORS && io_uring_ring_dontfork(&queue->ring) == 0)
+        return true;
+    drop_ring(queue);
+    return false;
+}
+
+static read_queue *new_queue(void) {
+    read_queue *queue = !is_refused && registry_start() ? mem_zalloc(1, sizeof *queue) : NULL;
+    if (!queue || open_ring(queue))
+        return queue;
+    mem_free(queue);
+    return NULL;
 }
 
 static bool prepare_read(struct io_uring *ring, read_request *request, read_span *span,
@@ -42,7 +76,8 @@ static bool prepare_read(struct io_uring *ring, read_request *request, read_span
     struct io_uring_sqe *entry = io_uring_get_sqe(ring);
     if (!entry)
         return false;
-    io_uring_prep_read(entry, source->descriptor, span->memory, (unsigned)span->size, span->offset);
+    io_uring_prep_read(entry, source->handle.number, span->memory, (unsigned)span->size,
+                       span->offset);
     entry->user_data = index;
     return true;
 }
@@ -76,39 +111,44 @@ static void read_round(read_queue *queue, read_request *requests, size_t count) 
         drop_ring(queue); /* or a later round would submit the rest */
 }
 
-static void read_together(read_queue **queue, read_request *requests, size_t count) {
+static void read_together(read_queue *queue, read_request *requests, size_t count) {
     size_t from_disk = 0;
     for (size_t i = 0; i < count; i++)
         from_disk += posix_readable(requests[i].source) != NULL;
     if (from_disk < 2)
         return;
-    if (!*queue) {
-        *queue = mem_zalloc(1, sizeof **queue);
-        if (!*queue)
-            return;
-        (*queue)->has_ring = open_ring(&(*queue)->ring);
-    }
-    for (size_t done = 0; done < count && (*queue)->has_ring; done += RING_DEPTH)
-        read_round(*queue, requests + done, min_u64(count - done, RING_DEPTH));
+    HOLD_CANCELLATION;
+    for (size_t done = 0; done < count && queue->handle.number >= 0; done += RING_DEPTH)
+        read_round(queue, requests + done, min_u64(count - done, RING_DEPTH));
 }
 
 #else
+
+static read_queue *new_queue(void) {
+    return NULL;
+}
 
 static void drop_ring(read_queue *queue) {
     (void)queue;
 }
 
-static void read_together(read_queue **queue, read_request *requests, size_t count) {
+static void read_together(read_queue *queue, read_request *requests, size_t count) {
     (void)queue, (void)requests, (void)count;
 }
 
 #endif
 
-void posix_read_many(file_system *fs, read_queue **queue, read_request *requests, size_t count) {
+read_queue *posix_open_queue(file_system *fs) {
+    (void)fs;
+    return new_queue();
+}
+
+void posix_read_many(file_system *fs, read_queue *queue, read_request *requests, size_t count) {
     (void)fs;
     for (size_t i = 0; i < count; i++)
         requests[i].bytes = NULL;
-    read_together(queue, requests, count);
+    if (queue)
+        read_together(queue, requests, count);
     for (size_t i = 0; i < count; i++) {
         read_request *request = &requests[i];
         if (!request->bytes && file_read(request->source, request->offset, request->size,

@@ -4,6 +4,8 @@
  * beforehand by calls that can: the blocks are allocated, and the pages are faulted in for writing.
  * If either is refused, the caller writes with a system call, which succeeds or names the cause.
  */
+#include "base/posix_window.h"
+
 #include <fcntl.h>
 #include <linux/magic.h>
 #include <sys/mman.h>
@@ -11,8 +13,8 @@
 #include <sys/vfs.h>
 
 #include "base/memory.h"
-#include "base/posix_file.h"
-#include "base/slice.h"
+#include "base/posix_descriptor.h"
+#include "base/thread.h"
 
 #ifndef MADV_POPULATE_WRITE
 #define MADV_POPULATE_WRITE 23 /* Linux 5.14; older kernels refuse it */
@@ -25,41 +27,42 @@ enum {
 };
 
 /* Copy-on-write and network file systems may need space again at any later write to a page. */
-static bool overwrites_in_place(int descriptor) {
+static bool overwrites_in_place(int number) {
     struct statfs info;
-    return fstatfs(descriptor, &info) == 0 &&
+    return fstatfs(number, &info) == 0 &&
            (info.f_type == EXT4_SUPER_MAGIC || info.f_type == XFS_SUPER_MAGIC ||
             info.f_type == TMPFS_MAGIC);
 }
 
 /* Writing zeros past the old end fills the page cache in large pieces, for half of what faulting
  * it in page by page costs. */
-static bool allocate(int descriptor, uint64_t offset, size_t size) {
+static bool allocate(int number, uint64_t offset, size_t size) {
     static uint8_t zeros[MAX_WINDOW_SIZE]; /* never written, so it takes no memory */
     struct stat before;
-    if (fstat(descriptor, &before) != 0 ||
-        fallocate(descriptor, 0, (off_t)offset, (off_t)size) != 0)
+    if (fstat(number, &before) != 0 || fallocate(number, 0, (off_t)offset, (off_t)size) != 0)
         return false;
     uint64_t end = offset + size, start = min_u64(max_u64(offset, (uint64_t)before.st_size), end);
-    return posix_write_all(descriptor, start, zeros, min_u64(end - start, sizeof zeros)) == 0;
+    return posix_write_all(number, start, zeros, min_u64(end - start, sizeof zeros)) == 0;
 }
 
-static uint8_t *map_prepared(int descriptor, uint64_t offset, size_t size) {
-    if (!allocate(descriptor, offset, size))
+static uint8_t *map_prepared(int number, uint64_t offset, size_t size) {
+    if (!allocate(number, offset, size))
         return NULL;
-    void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, (off_t)offset);
+    void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, number, (off_t)offset);
     if (bytes == MAP_FAILED)
         return NULL;
-    if (madvise(bytes, size, MADV_POPULATE_WRITE) == 0)
+    /* A child of fork() must not be able to write the log, or keep its space. */
+    if (madvise(bytes, size, MADV_DONTFORK) == 0 && madvise(bytes, size, MADV_POPULATE_WRITE) == 0)
         return bytes;
     munmap(bytes, size);
     return NULL;
 }
 
-bool window_move(write_window *window, int descriptor, uint64_t offset, size_t size) {
+bool window_move(write_window *window, int number, uint64_t offset, size_t size) {
+    HOLD_CANCELLATION;
     if (size == 0 || size > MAX_MAPPED_WRITE_SIZE || offset < window->retry_at)
         return false;
-    if (window->step == 0 && !overwrites_in_place(descriptor)) {
+    if (window->step == 0 && !overwrites_in_place(number)) {
         window->retry_at = UINT64_MAX;
         return false;
     }
@@ -69,7 +72,7 @@ bool window_move(write_window *window, int descriptor, uint64_t offset, size_t s
     size_t page_size = mem_page_size();
     uint64_t start = offset - offset % page_size;
     size_t length = round_up(max_u64(window->step, offset + size - start), page_size);
-    window->bytes = map_prepared(descriptor, start, length);
+    window->bytes = map_prepared(number, start, length);
     if (!window->bytes) {
         window->retry_at = start + length;
         return false;

@@ -18,7 +18,7 @@ void side_task_start(side_task *task, tamis_status (*work)(void *argument), void
 
 void side_task_join(side_task *task) {
     if (task->is_running)
-        pthread_join(task->thread, NULL);
+        thread_join(task->thread);
     task->is_running = false;
 }
 

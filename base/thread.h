@@ -1,18 +1,52 @@
-/* The library's own threads. */
+/* The library's own threads, and its manners on the program's. */
 #ifndef TAMIS_BASE_THREAD_H
 #define TAMIS_BASE_THREAD_H
 
 #include <pthread.h>
 #include <signal.h>
 
-/* As pthread_create, but the thread blocks all signals, which belong to the program's own. */
+#include "base/slice.h"
+
+/* As pthread_create, but the thread blocks the signals that are meant for the program's own.
+ * Those of a fault stay open: if one is blocked, the kernel passes the program's handler by. */
 static inline int thread_start(pthread_t *thread, void *(*run)(void *), void *argument) {
-    sigset_t all, before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+    static const int faults[] = {SIGBUS, SIGSEGV, SIGFPE, SIGILL, SIGTRAP, SIGSYS};
+    sigset_t blocked, before;
+    sigfillset(&blocked);
+    for (size_t i = 0; i < COUNT_OF(faults); i++)
+        sigdelset(&blocked, faults[i]);
+    pthread_sigmask(SIG_SETMASK, &blocked, &before);
     int code = pthread_create(thread, NULL, run, argument);
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     return code;
+}
+
+static inline int cancellation_hold(void) {
+    int state;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return state;
+}
+
+static inline void cancellation_restore(const int *state) {
+    int held;
+    pthread_setcancelstate(*state, &held);
+}
+
+/* Holds pthread_cancel off until the end of the block. A thread that died inside the library would
+ * keep its locks, so this stands before every cancellation point and every call back into the
+ * program. Paths that have neither pay nothing. */
+#define HOLD_CANCELLATION                                                                          \
+    __attribute__((cleanup(cancellation_restore), unused)) const int cancel_state =                \
+        cancellation_hold()
+
+static inline void thread_join(pthread_t thread) {
+    HOLD_CANCELLATION;
+    pthread_join(thread, NULL);
+}
+
+static inline void cond_wait(pthread_cond_t *condition, pthread_mutex_t *lock) {
+    HOLD_CANCELLATION;
+    pthread_cond_wait(condition, lock);
 }
 
 #endif

@@ -32,16 +32,30 @@ static tamis_status copy_bytes(const sstable *table, file *output) {
     return status == TAMIS_OK ? file_sync(output) : status;
 }
 
+/* TAMIS_NOT_FOUND if the name no longer leads to the file that is open. */
+static tamis_status link_run_file(const run_file *run, directory *to) {
+    directory *from = run->shelf->folder->dir;
+    const char *name = name_in(table_path(&run->table));
+    file *source;
+    TRY(pooled_file_pin(run->table.source, &source));
+    tamis_status status = from->ops->link(from, name, to, name);
+    if (status == TAMIS_OK)
+        status = dir_check_holds(to, name, source->id);
+    pooled_file_unpin(run->table.source);
+    if (status != TAMIS_CORRUPT)
+        return status;
+    TRY(to->ops->remove(to, name));
+    return TAMIS_NOT_FOUND;
+}
+
 /* A file that a live writer has removed can no longer be linked, but it is still open here. */
 static tamis_status add_run_file(const checkpoint *work, const run_file *run) {
-    file_system *fs = work->folder.fs;
-    file_path path;
-    folder_path(&work->folder, FILE_TYPE_RUN, run_file_number(run), &path);
-    tamis_status status = fs->link(fs, table_path(&run->table), path.text);
+    tamis_status status = link_run_file(run, work->folder.dir);
     if (status != TAMIS_UNSUPPORTED && status != TAMIS_NOT_FOUND)
         return status;
     file *output;
-    TRY(must_exist(fs->open(fs, path.text, FILE_CREATE, &output)));
+    TRY(folder_open_output(&work->folder, FILE_TYPE_RUN, run_file_number(run), FILE_CREATE,
+                           &output));
     status = copy_bytes(&run->table, output);
     file_close(output);
     return status;
@@ -120,8 +134,7 @@ static tamis_status write_checkpoint(checkpoint *work, const store_options *opti
 }
 
 static void remove_unfinished(checkpoint *work) {
-    file_path path;
-    file_discard(work->folder.fs, folder_named_path(&work->folder, MANIFEST_NAME, &path));
+    dir_discard(work->folder.dir, MANIFEST_NAME);
     for (size_t i = 0; i < manifest_file_count(&work->image); i++)
         folder_discard(&work->folder, FILE_TYPE_RUN, manifest_files(&work->image)[i].number);
     if (work->journal.active.output)
@@ -130,24 +143,21 @@ static void remove_unfinished(checkpoint *work) {
 
 static tamis_status check_empty(const store_folder *folder) {
     folder_listing listing;
-    TRY(must_exist(folder_list(folder, &listing)));
+    TRY(folder_list(folder, &listing));
     bool is_empty = listing.count + listing.other_count == 0;
     folder_listing_free(&listing);
     if (!is_empty)
         return fail(TAMIS_INVALID, "cannot write a checkpoint into %s: it is not empty",
-                    folder->dir);
+                    folder->path);
     return TAMIS_OK;
 }
 
 /* Only a look under the lock proves that a failure will remove nobody else's files. */
-static tamis_status claim_empty_folder(const store_folder *folder, file **lock) {
-    TRY(must_exist(folder->fs->make_dir(folder->fs, folder->dir)));
+static tamis_status claim_empty_folder(store_folder *folder, file_system *fs, const char *path) {
+    TRY(folder_open(folder, fs, path, DIR_CREATE));
     TRY(check_empty(folder));
-    TRY(must_exist(folder->fs->lock_dir(folder->fs, folder->dir, lock)));
-    tamis_status status = check_empty(folder);
-    if (status != TAMIS_OK)
-        file_close(*lock);
-    return status;
+    TRY(folder->dir->ops->lock(folder->dir));
+    return check_empty(folder);
 }
 
 tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {
@@ -155,22 +165,24 @@ tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {
     if (!dir)
         return fail(TAMIS_INVALID, "the checkpoint's path is NULL");
     checkpoint work = {0};
-    file *lock;
-    TRY(folder_init(&work.folder, db->folder.fs, dir));
-    TRY(claim_empty_folder(&work.folder, &lock));
+    tamis_status status = claim_empty_folder(&work.folder, db->folder.dir->fs, dir);
+    if (status != TAMIS_OK) {
+        folder_close(&work.folder);
+        return status;
+    }
     work.folder.store_id = db->folder.store_id;
     work.view = views_acquire(&db->views);
     work.sequence = view_sequence(work.view, NULL);
     journal_init(&work.journal, &work.folder);
 
     store_options options = db_options(db);
-    tamis_status status = write_checkpoint(&work, &options);
+    status = write_checkpoint(&work, &options);
     if (status != TAMIS_OK)
         remove_unfinished(&work);
     journal_destroy(&work.journal);
     tamis_buf_free(&work.batch.changes);
     manifest_image_free(&work.image);
     view_release(work.view);
-    file_close(lock);
+    folder_close(&work.folder);
     return status;
 }

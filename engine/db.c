@@ -1,9 +1,6 @@
 /* Opening, closing, and the options of an open store. */
 #include "engine/db.h"
 
-#include <stdio.h>
-#include <unistd.h>
-
 #include "engine/batch.h"
 #include "engine/recovery.h"
 
@@ -17,8 +14,26 @@ store_options db_options(tamis_db *db) {
 tamis_status db_check_writable(const tamis_db *db) {
     TRY(db_check(db));
     if (db->read_only)
-        return fail(TAMIS_READ_ONLY, "%s is open with read_only=true", db->folder.dir);
+        return fail(TAMIS_READ_ONLY, "%s is open with read_only=true", db->folder.path);
     return TAMIS_OK;
+}
+
+static tamis_status check_view_present(tamis_db *db, store_view *view) {
+    uint64_t stamp = db->folder.dir->ops->stamp(db->folder.dir);
+    if (stamp != 0 && stamp == view->checked_stamp)
+        return TAMIS_OK;
+    TRY(folder_check_manifest(&db->folder));
+    TRY(version_check_present(view->version));
+    TRY(journal_check_present(&db->journal));
+    view->checked_stamp = stamp;
+    return TAMIS_OK;
+}
+
+tamis_status db_check_present(tamis_db *db) {
+    store_view *view = views_acquire(&db->views);
+    tamis_status status = check_view_present(db, view);
+    view_release(view);
+    return scheduler_stop_writes(db, status);
 }
 
 tamis_status range_from_bounds(tamis_slice begin, tamis_slice end, key_range *range) {
@@ -50,11 +65,16 @@ static tamis_status init_parts(tamis_db *db, const environment *env, const char 
     scheduler_init(&db->scheduler, env->stepped);
     ledger_init(&db->ledger);
     db->shelf = (file_shelf){.folder = &db->folder, .lanes = &db->lanes};
-    file_pool_init(&db->shelf.pool, env->fs, read_modes[db->options.io], db->options.max_open_files,
-                   db->read_only);
-    TRY(lanes_init(&db->lanes, env->fs));
-    TRY(block_cache_new(db->options.cache_size, &db->shelf.cache));
-    return folder_init(&db->folder, env->fs, dir);
+    bool may_create = db->options.create && !db->read_only;
+    tamis_status status =
+        folder_open(&db->folder, env->fs, dir, may_create ? DIR_CREATE : DIR_EXISTING);
+    db->generation = process_generation;
+    file_pool_init(&db->shelf.pool, db->folder.dir, read_modes[db->options.io],
+                   db->options.max_open_files, db->read_only);
+    file_pool_allow_queues(&db->shelf.pool);
+    TRY(lanes_init(&db->lanes));
+    TRY(status);
+    return block_cache_new(db->options.cache_size, &db->shelf.cache);
 }
 
 static tamis_status free_db(tamis_db *db, tamis_status status) {
@@ -71,7 +91,7 @@ static tamis_status free_db(tamis_db *db, tamis_status status) {
     gaps_destroy(&db->gaps);
     events_destroy(&db->events);
     pthread_mutex_destroy(&db->options_lock);
-    file_close(db->folder_lock);
+    folder_close(&db->folder);
     mem_free(db);
     return error_restore(&result);
 }
@@ -101,15 +121,7 @@ tamis_status db_open(const environment *env, const char *dir, const char *option
     return TAMIS_OK;
 }
 
-/* Files are opened by path long after this, when the program may have changed its folder. */
 tamis_status tamis_open(const char *dir, const char *options, tamis_db **db) {
-    char absolute[2 * PATH_SIZE];
-    if (dir && dir[0] != '/' && dir[0] != '\0' && strlen(dir) < PATH_SIZE &&
-        getcwd(absolute, PATH_SIZE)) {
-        size_t length = strlen(absolute);
-        snprintf(absolute + length, sizeof absolute - length, "%s%s", length > 1 ? "/" : "", dir);
-        dir = absolute;
-    }
     return db_open(&(environment){.fs = posix_file_system()}, dir, options, db);
 }
 
@@ -126,12 +138,16 @@ static tamis_status seal(tamis_db *db) {
 tamis_status tamis_close(tamis_db *db) {
     if (!db)
         return TAMIS_OK;
+    TRY(db_check(db));
     if (db->handles > 0)
         return fail(TAMIS_BUSY,
                     "cannot close %s: %zu snapshots, iterators, loans or loaders are still open",
-                    db->folder.dir, (size_t)db->handles);
+                    db->folder.path, (size_t)db->handles);
     scheduler_shut_down(db);
-    return free_db(db, db->read_only ? TAMIS_OK : seal(db));
+    if (db->read_only)
+        return free_db(db, TAMIS_OK);
+    tamis_status status = seal(db);
+    return free_db(db, status == TAMIS_OK ? db_check_present(db) : status);
 }
 
 /* The caller holds the commit lock. */
@@ -179,7 +195,7 @@ tamis_status tamis_get_options(tamis_db *db, tamis_buf *text) {
 }
 
 void tamis_set_event_handler(tamis_db *db, tamis_event_handler handler, void *context) {
-    if (db)
+    if (db && !db_is_inherited(db))
         events_set_handler(&db->events, handler, context);
 }
 
@@ -197,7 +213,7 @@ tamis_status tamis_snapshot_new(tamis_db *db, tamis_snapshot **snapshot) {
 }
 
 void tamis_snapshot_free(tamis_snapshot *snapshot) {
-    if (!snapshot)
+    if (!snapshot || db_is_inherited(snapshot->db))
         return;
     views_remove_snapshot(&snapshot->db->views, snapshot);
     snapshot->db->handles--;

@@ -7,6 +7,7 @@
 #ifndef TAMIS_ENGINE_DB_H
 #define TAMIS_ENGINE_DB_H
 
+#include "base/process.h"
 #include "engine/budget.h"
 #include "engine/events.h"
 #include "engine/gaps.h"
@@ -36,7 +37,7 @@ struct tamis_db {
     work_totals totals;
 
     bool read_only;
-    file *folder_lock;
+    unsigned generation;   /* of the process that opened it */
     atomic_size_t handles; /* snapshots, iterators, loans and loaders */
 
     pthread_mutex_t options_lock;
@@ -45,11 +46,26 @@ struct tamis_db {
 
 store_options db_options(tamis_db *db);
 
+/* In a child of fork(), nothing of the store may be used, not even to free a handle. */
+static inline bool db_is_inherited(const tamis_db *db) {
+    return db->generation != process_generation;
+}
+
 static inline tamis_status db_check(const tamis_db *db) {
-    return db ? TAMIS_OK : fail(TAMIS_INVALID, "the store is NULL");
+    if (!db)
+        return fail(TAMIS_INVALID, "the store is NULL");
+    if (db_is_inherited(db))
+        return fail(TAMIS_INVALID, "%s was opened before fork(): a child must open it anew",
+                    db->folder.path);
+    return TAMIS_OK;
 }
 
 tamis_status db_check_writable(const tamis_db *db);
+
+/* A sync says nothing about a file that has been removed. So whatever tells the program that writes
+ * are safe calls this last. It stops writes with TAMIS_CORRUPT if a live file has left the folder,
+ * and costs one system call while the folder has not changed. */
+tamis_status db_check_present(tamis_db *db);
 
 /* `snapshot` may be NULL. */
 static inline tamis_status db_check_snapshot(const tamis_db *db, const tamis_snapshot *snapshot) {

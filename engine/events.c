@@ -1,5 +1,7 @@
 #include "engine/events.h"
 
+#include "base/thread.h"
+
 void events_init(event_sink *events) {
     pthread_mutex_init(&events->lock, NULL);
 }
@@ -9,6 +11,7 @@ void events_destroy(event_sink *events) {
 }
 
 static void deliver(const event_sink *events, const saved_error *cause, bool stops_writes) {
+    HOLD_CANCELLATION;
     tamis_event event = {sizeof event, cause->status, stops_writes, cause->text};
     events->handler(events->context, &event);
 }

@@ -8,44 +8,64 @@
 
 enum { NUMBER_DIGITS_MAX = 15, NUMBERS_IN_FLIGHT = 256 };
 
-tamis_status folder_init(store_folder *folder, file_system *fs, const char *dir) {
-    size_t length = strlen(dir);
-    while (length > 1 && dir[length - 1] == '/')
+tamis_status folder_open(store_folder *folder, file_system *fs, const char *path, dir_mode mode) {
+    *folder = (store_folder){.next_number = 1};
+    size_t length = strlen(path);
+    while (length > 1 && path[length - 1] == '/')
         length--;
     if (length == 0)
         return fail(TAMIS_INVALID, "the store's path is empty");
-    if (length >= sizeof folder->dir)
+    if (length >= sizeof folder->path)
         return fail(TAMIS_INVALID, "the store's path has %zu bytes, and the limit is %zu", length,
-                    sizeof folder->dir - 1);
-    *folder = (store_folder){.fs = fs, .next_number = 1};
-    memcpy(folder->dir, dir, length);
-    return TAMIS_OK;
+                    sizeof folder->path - 1);
+    memcpy(folder->path, path, length);
+    tamis_status status = fs->open_dir(fs, folder->path, mode, &folder->dir);
+    if (status == TAMIS_NOT_FOUND && mode == DIR_EXISTING)
+        return fail_no_store(folder, "there is no such folder");
+    return must_exist(status);
 }
 
-static void format_name(file_type type, uint64_t number, char name[FILE_NAME_SIZE]) {
-    snprintf(name, FILE_NAME_SIZE, "%06" PRIu64 "%s", number,
+void folder_close(store_folder *folder) {
+    dir_close(folder->dir);
+    folder->dir = NULL;
+}
+
+file_name numbered_name(file_type type, uint64_t number) {
+    file_name name;
+    snprintf(name.text, sizeof name.text, "%06" PRIu64 "%s", number,
              type == FILE_TYPE_RUN ? ".sst" : ".log");
+    return name;
 }
 
 const char *folder_named_path(const store_folder *folder, const char *name, file_path *path) {
-    snprintf(path->text, sizeof path->text, "%s/%.*s", folder->dir, FILE_NAME_SIZE - 1, name);
+    snprintf(path->text, sizeof path->text, "%s/%.*s", folder->path, FILE_NAME_SIZE - 1, name);
     return path->text;
 }
 
 const char *folder_path(const store_folder *folder, file_type type, uint64_t number,
                         file_path *path) {
-    char name[FILE_NAME_SIZE];
-    format_name(type, number, name);
-    return folder_named_path(folder, name, path);
+    return folder_named_path(folder, numbered_name(type, number).text, path);
 }
 
-tamis_status folder_sync(const store_folder *folder) {
-    return must_exist(folder->fs->sync_dir(folder->fs, folder->dir));
+/* The writer may itself replace the manifest meanwhile, and then changes the id first. */
+tamis_status folder_check_manifest(const store_folder *folder) {
+    uint64_t id = folder->manifest_id;
+    tamis_status status = id ? dir_check_holds(folder->dir, MANIFEST_NAME, id) : TAMIS_OK;
+    return id == folder->manifest_id ? status : TAMIS_OK;
+}
+
+tamis_status folder_open_output(const store_folder *folder, file_type type, uint64_t number,
+                                file_mode mode, file **opened) {
+    TRY(folder_check_manifest(folder));
+    return must_exist(dir_open_file(folder->dir, numbered_name(type, number).text, mode, opened));
 }
 
 void folder_discard(const store_folder *folder, file_type type, uint64_t number) {
-    file_path path;
-    file_discard(folder->fs, folder_path(folder, type, number, &path));
+    saved_error kept;
+    error_save(&kept, TAMIS_IO);
+    if (folder_check_manifest(folder) != TAMIS_CORRUPT)
+        dir_discard(folder->dir, numbered_name(type, number).text);
+    error_restore(&kept);
 }
 
 typedef struct {
@@ -58,9 +78,8 @@ static tamis_status note_name(void *context, const char *name) {
     size_t digits = strspn(name, "0123456789");
     numbered_file listed = {strcmp(name + digits, ".sst") == 0 ? FILE_TYPE_RUN : FILE_TYPE_LOG,
                             digits <= NUMBER_DIGITS_MAX ? strtoull(name, NULL, 10) : 0};
-    char own_name[FILE_NAME_SIZE];
-    format_name(listed.type, listed.number, own_name);
-    if (listed.number > 0 && strcmp(name, own_name) == 0)
+
+    if (listed.number > 0 && strcmp(name, numbered_name(listed.type, listed.number).text) == 0)
         return buf_append(&draft->files, &listed, sizeof listed);
     draft->other_count++;
     return TAMIS_OK;
@@ -72,7 +91,7 @@ static int by_number(const void *a, const void *b) {
 
 tamis_status folder_list(const store_folder *folder, folder_listing *listing) {
     listing_draft draft = {0};
-    tamis_status status = folder->fs->list(folder->fs, folder->dir, note_name, &draft);
+    tamis_status status = must_exist(folder->dir->ops->list(folder->dir, note_name, &draft));
     if (status != TAMIS_OK)
         tamis_buf_free(&draft.files);
     *listing = (folder_listing){draft.files.data, draft.files.size / sizeof(numbered_file),
@@ -104,10 +123,9 @@ static bool starts_as_own(const store_folder *folder, numbered_file listed, uint
 
 void folder_discard_if_own(const store_folder *folder, numbered_file listed,
                            uint64_t known_number) {
-    file_path path;
     file *input;
-    if (folder->fs->open(folder->fs, folder_path(folder, listed.type, listed.number, &path),
-                         FILE_READ, &input) != TAMIS_OK)
+    if (dir_open_file(folder->dir, numbered_name(listed.type, listed.number).text, FILE_READ,
+                      &input) != TAMIS_OK)
         return;
     tamis_buf scratch = {0};
     const uint8_t *bytes = NULL;
@@ -121,5 +139,5 @@ void folder_discard_if_own(const store_folder *folder, numbered_file listed,
     tamis_buf_free(&scratch);
     file_close(input);
     if (is_own)
-        file_discard(folder->fs, path.text);
+        folder_discard(folder, listed.type, listed.number);
 }

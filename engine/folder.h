@@ -1,4 +1,9 @@
-/* A store's folder: the names of its files, and which of them are the store's own. */
+/* A store's folder: the names of its files, and which of them are the store's own.
+ *
+ * A store is the folder that was opened, not its path. A writer also holds on to its manifest: once
+ * that name leads to another file, or to none, the folder's contents are somebody else's, and
+ * nothing in it is created, changed or removed any more.
+ */
 #ifndef TAMIS_ENGINE_FOLDER_H
 #define TAMIS_ENGINE_FOLDER_H
 
@@ -11,23 +16,30 @@
 #define MANIFEST_NAME "manifest.mdb"
 #define MANIFEST_DRAFT_NAME "manifest.tmp"
 
-enum { FILE_NAME_SIZE = 32 };
+typedef struct {
+    directory *dir;
+    uint64_t store_id;
+    atomic_uint_fast64_t next_number;      /* for files, and for the order of runs */
+    atomic_uint_fast64_t manifest_id;      /* of the file that a writer holds, or 0 */
+    char path[PATH_SIZE - FILE_NAME_SIZE]; /* for messages */
+} store_folder;
 
 typedef struct {
-    file_system *fs;
-    uint64_t store_id;
-    atomic_uint_fast64_t next_number; /* for files, and for the order of runs */
-    char dir[PATH_SIZE - FILE_NAME_SIZE];
-} store_folder;
+    char text[FILE_NAME_SIZE];
+} file_name;
 
 typedef struct {
     char text[PATH_SIZE];
 } file_path;
 
-/* TAMIS_INVALID if `dir` is empty or too long. It touches nothing. */
-tamis_status folder_init(store_folder *folder, file_system *fs, const char *dir);
+/* TAMIS_INVALID if `path` is empty or too long, or if the folder should exist and does not. The
+ * folder can be closed whatever the result. */
+tamis_status folder_open(store_folder *folder, file_system *fs, const char *path, dir_mode mode);
+void folder_close(store_folder *folder);
 
-/* Both return path->text. */
+file_name numbered_name(file_type type, uint64_t number);
+
+/* For messages. Both return path->text. */
 const char *folder_named_path(const store_folder *folder, const char *name, file_path *path);
 const char *folder_path(const store_folder *folder, file_type type, uint64_t number,
                         file_path *path);
@@ -37,10 +49,15 @@ static inline uint64_t folder_take_number(store_folder *folder) {
 }
 
 static inline tamis_status fail_no_store(const store_folder *folder, const char *why) {
-    return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->dir, why);
+    return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->path, why);
 }
 
-tamis_status folder_sync(const store_folder *folder);
+/* TAMIS_CORRUPT if a writer's manifest has been removed or replaced. */
+tamis_status folder_check_manifest(const store_folder *folder);
+
+/* Opens or creates a run file or a log, to write it. */
+tamis_status folder_open_output(const store_folder *folder, file_type type, uint64_t number,
+                                file_mode mode, file **opened);
 void folder_discard(const store_folder *folder, file_type type, uint64_t number);
 
 typedef struct {

@@ -176,7 +176,7 @@ static tamis_status go_before_target(tamis_iter *iter, tamis_status taken) {
 }
 
 static tamis_status check_iter(const tamis_iter *iter) {
-    return iter ? TAMIS_OK : fail(TAMIS_INVALID, "the iterator is NULL");
+    return iter ? db_check(iter->db) : fail(TAMIS_INVALID, "the iterator is NULL");
 }
 
 tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
@@ -333,7 +333,7 @@ tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tam
 }
 
 void tamis_iter_free(tamis_iter *iter) {
-    if (!iter)
+    if (!iter || db_is_inherited(iter->db))
         return;
     merge_free(&iter->merge);
     view_release(iter->view);

@@ -31,10 +31,8 @@ journal_state journal_get_state(log_journal *journal) {
 }
 
 static tamis_status open_log(const log_journal *journal, log_file *log, file_mode mode) {
-    file_system *fs = journal->folder->fs;
-    file_path path;
-    folder_path(journal->folder, FILE_TYPE_LOG, log->header.number, &path);
-    return must_exist(fs->open(fs, path.text, mode, &log->output));
+    return folder_open_output(journal->folder, FILE_TYPE_LOG, log->header.number, mode,
+                              &log->output);
 }
 
 tamis_status journal_reopen(log_journal *journal, const file_header *header, uint64_t size,
@@ -70,7 +68,7 @@ tamis_status journal_rotate(log_journal *journal, uint64_t first_sequence) {
 void journal_retire(log_journal *journal, uint64_t flushed_sequence) {
     pthread_mutex_lock(&journal->lock);
     while (journal->older.in_sync)
-        pthread_cond_wait(&journal->sync_ended, &journal->lock);
+        cond_wait(&journal->sync_ended, &journal->lock);
     log_file log = journal->older;
     journal->older = (log_file){0};
     journal->state.synced_sequence = max_u64(journal->state.synced_sequence, flushed_sequence);
@@ -168,7 +166,7 @@ static tamis_status sync_logs(log_journal *journal) {
     if (status == TAMIS_OK && active.in_sync)
         status = file_sync(active.output);
     if (status == TAMIS_OK && active.synced_size == 0)
-        status = folder_sync(journal->folder);
+        status = dir_sync(journal->folder->dir);
 
     pthread_mutex_lock(&journal->lock);
     end_sync(journal, &older, status);
@@ -190,9 +188,9 @@ static tamis_status sync_and_vouch(log_journal *journal) {
 }
 
 static void keep_time(log_journal *journal) {
-    struct timespec deadline = timespec_of(journal->group.deadline_nanos);
+
     journal->group.has_timekeeper = true;
-    pthread_cond_timedwait(&journal->sync_ended, &journal->lock, &deadline);
+    cond_wait_until(&journal->sync_ended, &journal->lock, journal->group.deadline_nanos);
     journal->group.has_timekeeper = false;
 }
 
@@ -219,6 +217,19 @@ tamis_status journal_sync(log_journal *journal, uint64_t sequence) {
 tamis_status journal_failure(log_journal *journal) {
     pthread_mutex_lock(&journal->lock);
     tamis_status status = error_restore(&journal->failure);
+    pthread_mutex_unlock(&journal->lock);
+    return status;
+}
+
+static tamis_status check_present(const log_journal *journal, const file *log) {
+    return log ? dir_check_holds(journal->folder->dir, name_in(log->path), log->id) : TAMIS_OK;
+}
+
+tamis_status journal_check_present(log_journal *journal) {
+    pthread_mutex_lock(&journal->lock);
+    tamis_status status = check_present(journal, journal->active.output);
+    if (status == TAMIS_OK)
+        status = check_present(journal, journal->older.output);
     pthread_mutex_unlock(&journal->lock);
     return status;
 }

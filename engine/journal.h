@@ -62,6 +62,9 @@ tamis_status journal_sync_all(log_journal *journal);
  * record that vouches for it. */
 tamis_status journal_failure(log_journal *journal);
 
+/* TAMIS_CORRUPT if a log is no longer in the folder. */
+tamis_status journal_check_present(log_journal *journal);
+
 /* Cuts the active log to its size and syncs both. Nothing may be appended afterwards. */
 tamis_status journal_seal(log_journal *journal);
 

@@ -16,10 +16,9 @@ static tamis_status add_page(read_lane *lane, size_t page) {
     return lane->pages[page] ? TAMIS_OK : fail_no_memory();
 }
 
-static void free_lane(const lane_set *set, read_lane *lane) {
+static void free_lane(read_lane *lane) {
     block_holder_free(&lane->holder);
-    if (lane->queue)
-        set->fs->close_queue(set->fs, lane->queue);
+
     for (size_t i = 0; i < READS_AT_ONCE; i++)
         tamis_buf_free(&lane->read_buffers[i]);
     for (size_t page = 0; page < TALLY_PAGES_MAX && lane->pages[page]; page++)
@@ -38,13 +37,13 @@ static tamis_status add_lane(lane_set *set, size_t index) {
     if (status == TAMIS_OK)
         set->lanes[index] = lane;
     else
-        free_lane(set, lane);
+        free_lane(lane);
     return status;
 }
 
-tamis_status lanes_init(lane_set *set, file_system *fs) {
+tamis_status lanes_init(lane_set *set) {
     pthread_mutex_init(&set->lock, NULL);
-    set->fs = fs;
+
     set->tally_count = FIRST_LENT_TALLY;
     for (size_t i = 0; i < FIRST_LANES; i++)
         TRY(add_lane(set, i));
@@ -53,7 +52,7 @@ tamis_status lanes_init(lane_set *set, file_system *fs) {
 
 void lanes_destroy(lane_set *set) {
     for (size_t i = 0; i < LANES_MAX && set->lanes[i]; i++)
-        free_lane(set, set->lanes[i]);
+        free_lane(set->lanes[i]);
     tamis_buf_free(&set->free_tallies);
     pthread_mutex_destroy(&set->lock);
 }

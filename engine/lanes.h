@@ -41,21 +41,20 @@ typedef struct {
     atomic_uint_fast64_t turn; /* odd while the lane is taken */
     bool had_hit;
     block_holder holder;
-    read_queue *queue;
+
     tamis_buf read_buffers[READS_AT_ONCE];
     atomic_uint_fast64_t *pages[TALLY_PAGES_MAX];
 } read_lane;
 
 typedef struct {
     _Atomic(read_lane *) lanes[LANES_MAX];
-    file_system *fs;
 
     pthread_mutex_t lock; /* for adding lanes and lending tallies */
     size_t tally_count;
     tamis_buf free_tallies; /* of uint32_t, with room for all */
 } lane_set;
 
-tamis_status lanes_init(lane_set *set, file_system *fs);
+tamis_status lanes_init(lane_set *set);
 void lanes_destroy(lane_set *set);
 
 read_lane *lane_enter(lane_set *set);

@@ -49,6 +49,7 @@ tamis_status ledger_describe(const store_version *version, const store_options *
 
 static tamis_status write_change(tamis_db *db, manifest_image *change, const tamis_buf *removed) {
     store_ledger *ledger = &db->ledger;
+    TRY(folder_check_manifest(&db->folder));
     change->state.next_number = db->folder.next_number;
     tamis_status status = manifest_commit(ledger->records, change, removed ? removed->data : NULL,
                                           removed ? removed->size / sizeof(uint64_t) : 0);
@@ -106,7 +107,8 @@ static tamis_status prepare_commit(tamis_db *db, pending_commit *commit) {
                                  flushed ? flushed->ranges : NULL));
     TRY(describe_commit(db, commit));
     TRY(budget_spend(db, commit->after, &db->options, SPEND_WITHOUT_CHURN));
-    return folder_sync(&db->folder);
+    TRY(dir_sync(db->folder.dir));
+    return version_check_present(commit->after);
 }
 
 static void keep_file(store_ledger *ledger, run_file *run) {

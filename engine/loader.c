@@ -153,7 +153,10 @@ static tamis_status add_entry(tamis_loader *loader, kv_entry *entry) {
 }
 
 static tamis_status check_loader(const tamis_loader *loader) {
-    return loader ? error_restore(&loader->end) : fail(TAMIS_INVALID, "the loader is NULL");
+    if (!loader)
+        return fail(TAMIS_INVALID, "the loader is NULL");
+    TRY(db_check(loader->db));
+    return error_restore(&loader->end);
 }
 
 tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader) {
@@ -185,7 +188,7 @@ tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice
 
 static tamis_status commit(tamis_loader *loader) {
     if (loader->count == 0)
-        return TAMIS_OK;
+        return tamis_sync(loader->db);
     if (loader->unsorted) {
         begin_final_output(loader);
         TRY(merge_to_output(loader, 0, 0));
@@ -206,7 +209,7 @@ tamis_status tamis_loader_commit(tamis_loader *loader) {
 }
 
 void tamis_loader_free(tamis_loader *loader) {
-    if (!loader)
+    if (!loader || db_is_inherited(loader->db))
         return;
     run_writer_free(&loader->output);
     drop_spills_from(loader, 0);

@@ -18,9 +18,9 @@ tamis_status live_logs_open(const store_folder *folder, const folder_listing *li
         status = buf_reserve(&readers, sizeof(log_reader));
         logs->readers = readers.data;
         if (status == TAMIS_OK)
-            status =
-                folder->fs->open(folder->fs, folder_path(folder, listed.type, listed.number, &path),
-                                 FILE_READ, &input);
+            status = dir_open_file(folder->dir,
+                                   name_in(folder_path(folder, listed.type, listed.number, &path)),
+                                   FILE_READ, &input);
         if (status == TAMIS_OK)
             log_reader_init(&logs->readers[logs->count++], input, folder->store_id, listed.number);
         readers.size = logs->count * sizeof(log_reader);

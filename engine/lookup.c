@@ -221,7 +221,7 @@ tamis_status tamis_borrow(tamis_loan *loan, const tamis_snapshot *snapshot, tami
 }
 
 void tamis_loan_free(tamis_loan *loan) {
-    if (!loan)
+    if (!loan || db_is_inherited(loan->db))
         return;
     block_holder_free(&loan->holders[0]);
     block_holder_free(&loan->holders[1]);

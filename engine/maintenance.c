@@ -65,6 +65,7 @@ tamis_status tamis_resume(tamis_db *db) {
     tamis_status status = TAMIS_OK;
     pthread_mutex_lock(&db->writer.lock);
     scheduler_stop_writes(db, journal_failure(&db->journal));
+    db_check_present(db);
     if (db->scheduler.stopped) {
         scheduler_await_standstill(&db->scheduler);
         status = writer_start_afresh(db);

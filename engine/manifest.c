@@ -86,7 +86,8 @@ tamis_status manifest_read(const store_folder *folder, manifest_image *image) {
     *image = (manifest_image){0};
     file_path path;
     manifest_reading reading = {image, folder_named_path(folder, MANIFEST_NAME, &path)};
-    tamis_status status = folder->fs->read_records(folder->fs, path.text, take_record, &reading);
+    tamis_status status =
+        folder->dir->ops->read_records(folder->dir, MANIFEST_NAME, take_record, &reading);
     if (status == TAMIS_OK && !image->options.data)
         status = fail(TAMIS_CORRUPT, "%s: the manifest is empty", path.text);
     if (status != TAMIS_OK)
@@ -99,7 +100,7 @@ tamis_status manifest_options(const store_folder *folder, const manifest_image *
     tamis_status status = store_options_parse(options, image->options.data);
     if (status != TAMIS_OK)
         return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
-                    "%s/" MANIFEST_NAME ": cannot take its options: %s", folder->dir,
+                    "%s/" MANIFEST_NAME ": cannot take its options: %s", folder->path,
                     tamis_last_error());
     return TAMIS_OK;
 }
@@ -138,26 +139,41 @@ tamis_status manifest_commit(record_store *records, const manifest_image *change
     return status;
 }
 
-tamis_status manifest_write(const store_folder *folder, const manifest_image *image) {
-    file_system *fs = folder->fs;
-    file_path draft, path;
-    file_discard(fs, folder_named_path(folder, MANIFEST_DRAFT_NAME, &draft));
+/* A folder that holds on to its manifest goes over to the draft, if that took its place. */
+static tamis_status rename_draft(store_folder *folder, uint64_t draft_id) {
+    directory *dir = folder->dir;
+    uint64_t old_id = atomic_exchange(&folder->manifest_id, 0);
+    tamis_status status = dir->ops->rename(dir, MANIFEST_DRAFT_NAME, MANIFEST_NAME);
+    saved_error result;
+    error_save(&result, status);
+    if (old_id) {
+        bool has_landed =
+            status == TAMIS_OK || dir_check_holds(dir, MANIFEST_NAME, old_id) == TAMIS_CORRUPT;
+        folder->manifest_id = has_landed ? draft_id : old_id;
+    }
+    return error_restore(&result);
+}
+
+tamis_status manifest_write(store_folder *folder, const manifest_image *image) {
+    directory *dir = folder->dir;
+    TRY(folder_check_manifest(folder));
+    dir_discard(dir, MANIFEST_DRAFT_NAME);
     record_store *records;
-    tamis_status status = fs->open_records(fs, draft.text, true, &records);
+    tamis_status status = dir->ops->open_records(dir, MANIFEST_DRAFT_NAME, true, &records);
     if (status == TAMIS_OK) {
         status = manifest_commit(records, image, NULL, 0);
+        if (status == TAMIS_OK)
+            status = rename_draft(folder, records->id);
         records->close(records);
     }
     if (status == TAMIS_OK)
-        status = fs->rename(fs, draft.text, folder_named_path(folder, MANIFEST_NAME, &path));
-    if (status == TAMIS_OK)
-        return folder_sync(folder);
-    file_discard(fs, draft.text);
+        return dir_sync(dir);
+    dir_discard(dir, MANIFEST_DRAFT_NAME);
     return must_exist(status);
 }
 
-tamis_status manifest_open(const store_folder *folder, record_store **records) {
-    file_path path;
-    folder_named_path(folder, MANIFEST_NAME, &path);
-    return must_exist(folder->fs->open_records(folder->fs, path.text, false, records));
+tamis_status manifest_open(store_folder *folder, record_store **records) {
+    TRY(must_exist(folder->dir->ops->open_records(folder->dir, MANIFEST_NAME, false, records)));
+    folder->manifest_id = (*records)->id;
+    return TAMIS_OK;
 }

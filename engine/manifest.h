@@ -58,9 +58,10 @@ tamis_status manifest_options(const store_folder *folder, const manifest_image *
                               store_options *options);
 
 /* Puts a whole new manifest in place, atomically and durably. */
-tamis_status manifest_write(const store_folder *folder, const manifest_image *image);
+tamis_status manifest_write(store_folder *folder, const manifest_image *image);
 
-tamis_status manifest_open(const store_folder *folder, record_store **records);
+/* Opens it for commits, and has the folder hold on to it. */
+tamis_status manifest_open(store_folder *folder, record_store **records);
 
 /* Takes the state and the options of `change`, adds or replaces its files, and removes others. */
 tamis_status manifest_commit(record_store *records, const manifest_image *change,

@@ -65,7 +65,7 @@ static void advance(lookup_group *group, size_t index) {
 
 /* A block whose file is not open gets no request. Like one whose read failed, it is then read on
  * its own. */
-static void read_blocks(lookup_group *group, file_system *fs, const uint8_t **bytes) {
+static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **bytes) {
     read_lane *lane = group->scope.lane;
     size_t places[READS_AT_ONCE], count = 0;
     for (size_t i = 0; i < group->block_count; i++) {
@@ -79,7 +79,7 @@ static void read_blocks(lookup_group *group, file_system *fs, const uint8_t **by
             places[count++] = i;
     }
     if (count > 0)
-        fs->read_many(fs, &lane->queue, group->requests, count);
+        file_pool_read_many(pool, group->requests, count);
     for (size_t i = 0; i < count; i++) {
         bytes[places[i]] = group->requests[i].bytes;
         pooled_file_unpin(group->blocks[places[i]].file->table.source);
@@ -108,7 +108,7 @@ static void examine_block(lookup_group *group, size_t place, const uint8_t *byte
         tamis_buf_free(&lane->read_buffers[place]);
 }
 
-static void look_up_group(lookup_group *group, file_system *fs, const tamis_slice *keys) {
+static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slice *keys) {
     for (size_t i = 0; i < group->count; i++) {
         lookup_begin(&group->scope, &group->lookups[i], keys[i]);
         if (group->lookups[i].is_done)
@@ -121,7 +121,7 @@ static void look_up_group(lookup_group *group, file_system *fs, const tamis_slic
                 advance(group, i);
         const uint8_t *bytes[READS_AT_ONCE];
         size_t block_count = group->block_count;
-        read_blocks(group, fs, bytes);
+        read_blocks(group, pool, bytes);
         for (size_t place = 0; place < block_count; place++)
             examine_block(group, place, bytes[place]);
     } while (group->block_count > 0);
@@ -159,7 +159,7 @@ tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const
         group.values = values ? values + first : NULL;
         group.results = results + first;
         group.scope.lane = lane_enter(&db->lanes);
-        look_up_group(&group, db->folder.fs, keys + first);
+        look_up_group(&group, &db->shelf.pool, keys + first);
         lane_leave(group.scope.lane);
     }
     view_release(view);

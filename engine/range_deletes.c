@@ -116,10 +116,10 @@ static tamis_status write_set(range_deletes *set, file_shelf *shelf) {
     table_plan plan = {.header = {folder->store_id, folder_take_number(folder), 0},
                        .block_size = RANGE_BLOCK_SIZE,
                        .partition_keys = UINT64_MAX};
-    file_path path;
     table_writer *writer;
-    TRY(table_writer_new(folder->fs, folder_path(folder, FILE_TYPE_RUN, plan.header.number, &path),
-                         &plan, &writer));
+    TRY(folder_check_manifest(folder));
+    TRY(table_writer_new(folder->dir, numbered_name(FILE_TYPE_RUN, plan.header.number).text, &plan,
+                         &writer));
     tamis_status status = range_tree_visit(set->root, write_range, writer);
     if (status == TAMIS_OK)
         status = table_writer_finish(writer);

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/random.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -25,6 +26,7 @@ typedef struct {
 
 static tamis_status create_store(tamis_db *db, uint64_t seed) {
     manifest_image image = {.state = {.store_id = mix64(seed), .next_number = 1}};
+    HOLD_CANCELLATION;
     if (seed == 0 && getentropy(&image.state.store_id, sizeof image.state.store_id) != 0)
         image.state.store_id = mix64(clock_nanos()) ^ (uint64_t)getpid();
     tamis_status status = ledger_describe(NULL, &db->options, &image);
@@ -40,13 +42,12 @@ static tamis_status explain_no_manifest(const store_folder *folder, bool may_cre
     tamis_status status = folder_list(folder, &listing);
     size_t count = listing.count;
     folder_listing_free(&listing);
-    if (status == TAMIS_NOT_FOUND)
-        return fail_no_store(folder, "there is no such folder");
+
     TRY(status);
     if (count > 0)
         return fail(TAMIS_CORRUPT,
                     "%s/" MANIFEST_NAME " is missing, though the folder has %zu run files and logs",
-                    folder->dir, count);
+                    folder->path, count);
     return may_create ? TAMIS_OK : fail_no_store(folder, "it has no " MANIFEST_NAME);
 }
 
@@ -134,10 +135,8 @@ static tamis_status open_runs(recovery *work) {
 
 /* Otherwise a store without runs would learn of a refusal only at its first flush. */
 static tamis_status try_direct_reads(const store_folder *folder) {
-    file_path path;
     file *probe;
-    folder_named_path(folder, MANIFEST_NAME, &path);
-    TRY(must_exist(folder->fs->open(folder->fs, path.text, FILE_READ_DIRECT, &probe)));
+    TRY(must_exist(dir_open_file(folder->dir, MANIFEST_NAME, FILE_READ_DIRECT, &probe)));
     file_close(probe);
     return TAMIS_OK;
 }
@@ -149,7 +148,7 @@ static tamis_status load_files(recovery *work) {
     TRY(take_options(work));
     if (db->options.io == IO_DIRECT && manifest_file_count(&work->manifest) == 0)
         TRY(try_direct_reads(&db->folder));
-    TRY(must_exist(folder_list(&db->folder, &work->listing)));
+    TRY(folder_list(&db->folder, &work->listing));
     TRY(live_logs_open(&db->folder, &work->listing, state->oldest_log, &work->logs));
     TRY(open_runs(work));
     /* A live writer's last record is often unfinished, which is worth no warning. */
@@ -183,7 +182,7 @@ static tamis_status load_beside_writer(recovery *work) {
             break;
         if (tries == READ_ONLY_TRIES_MAX) {
             status = fail(TAMIS_BUSY, "%s changes too fast to be opened beside its writer",
-                          work->db->folder.dir);
+                          work->db->folder.path);
             break;
         }
         forget_try(work);
@@ -196,14 +195,8 @@ static tamis_status load_beside_writer(recovery *work) {
 }
 
 static tamis_status load_as_writer(recovery *work, uint64_t seed) {
-    tamis_db *db = work->db;
-    file_system *fs = db->folder.fs;
-    if (db->options.create)
-        TRY(must_exist(fs->make_dir(fs, db->folder.dir)));
-    tamis_status status = fs->lock_dir(fs, db->folder.dir, &db->folder_lock);
-    if (status == TAMIS_NOT_FOUND)
-        return fail_no_store(&db->folder, "there is no such folder");
-    TRY(status);
+    directory *dir = work->db->folder.dir;
+    TRY(dir->ops->lock(dir));
     TRY(read_manifest(work, seed));
     return load_files(work);
 }
@@ -252,8 +245,7 @@ static void remove_orphan_runs(const recovery *work) {
             (next == live_count || live[next].number != listed.number))
             folder_discard_if_own(folder, listed, work->manifest.state.next_number);
     }
-    file_path draft;
-    file_discard(folder->fs, folder_named_path(folder, MANIFEST_DRAFT_NAME, &draft));
+    dir_discard(folder->dir, MANIFEST_DRAFT_NAME);
 }
 
 /* A log that was not closed cleanly may have bytes that are in the page cache only, or stale ones
@@ -263,7 +255,7 @@ static tamis_status begin_writing(recovery *work) {
     const folder_listing *listing = &work->listing;
     folder_number_after(&db->folder, listing, work->manifest.state.next_number);
     TRY(manifest_open(&db->folder, &db->ledger.records));
-    TRY(folder_sync(&db->folder));
+    TRY(dir_sync(db->folder.dir));
     remove_orphan_runs(work);
 
     tamis_status status = TAMIS_OK;

@@ -6,13 +6,13 @@ tamis_status run_file_open(file_shelf *shelf, uint64_t number, run_file **opened
         return fail_no_memory();
     run->shelf = shelf;
     run->references = 1;
-    file_path path;
-    folder_path(shelf->folder, FILE_TYPE_RUN, number, &path);
-    tamis_status status = table_open(&shelf->pool, shelf->cache, path.text, &run->table);
+
+    tamis_status status = table_open(&shelf->pool, shelf->cache,
+                                     numbered_name(FILE_TYPE_RUN, number).text, &run->table);
     const file_header *header = &run->table.header;
     if (status == TAMIS_OK &&
         (header->store_id != shelf->folder->store_id || header->number != number))
-        status = fail(TAMIS_CORRUPT, "%s: header at offset 0: it is %s", path.text,
+        status = fail(TAMIS_CORRUPT, "%s: header at offset 0: it is %s", table_path(&run->table),
                       header->number == number ? "a run file of another store"
                                                : "a run file with another number");
     if (status == TAMIS_OK)
@@ -59,6 +59,17 @@ void run_file_replace_filters(run_file *run, filter_set *set) {
     if (old)
         lanes_wait(run->shelf->lanes);
     filter_set_free(old);
+}
+
+/* The file may be closed just now, and then its id would prove nothing. */
+tamis_status run_file_check_present(const run_file *run) {
+    directory *dir = run->shelf->folder->dir;
+    const char *path = table_path(&run->table);
+    file_info info;
+    tamis_status status = dir->ops->describe(dir, name_in(path), &info);
+    if (status == TAMIS_NOT_FOUND || (status == TAMIS_OK && info.size != run->table.file_size))
+        return fail(TAMIS_CORRUPT, "%s was removed or replaced while the store was open", path);
+    return status;
 }
 
 tally_sum run_file_counts(const run_file *run) {

@@ -57,6 +57,9 @@ static inline unsigned run_file_zone(const run_file *run, size_t partition) {
  * holds the commit lock. */
 void run_file_replace_filters(run_file *run, filter_set *set);
 
+/* TAMIS_CORRUPT unless the folder has a file of its name and size. */
+tamis_status run_file_check_present(const run_file *run);
+
 /* Since the file was opened. */
 tally_sum run_file_counts(const run_file *run);
 

@@ -33,9 +33,10 @@ void run_writer_free(run_writer *writer) {
 static tamis_status begin_file(run_writer *writer) {
     store_folder *folder = writer->shelf->folder;
     writer->plan.header.number = folder_take_number(folder);
-    file_path path;
-    folder_path(folder, FILE_TYPE_RUN, writer->plan.header.number, &path);
-    return table_writer_new(folder->fs, path.text, &writer->plan, &writer->current);
+    TRY(folder_check_manifest(folder));
+    return table_writer_new(folder->dir,
+                            numbered_name(FILE_TYPE_RUN, writer->plan.header.number).text,
+                            &writer->plan, &writer->current);
 }
 
 static tamis_status finish_file(void *ending) {
@@ -79,14 +80,23 @@ tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begi
     return table_writer_add(writer->current, entry);
 }
 
+static tamis_status rewrite_header(const store_folder *folder, const file_header *header) {
+    uint8_t bytes[FILE_HEADER_SIZE];
+    file_header_encode(FILE_TYPE_RUN, header, bytes);
+    file *output;
+    TRY(folder_open_output(folder, FILE_TYPE_RUN, header->number, FILE_UPDATE, &output));
+    tamis_status status = file_write(output, 0, slice_of(bytes, sizeof bytes));
+    if (status == TAMIS_OK)
+        status = file_sync(output);
+    file_close(output);
+    return status;
+}
+
 tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
     const store_folder *folder = writer->shelf->folder;
-    for (decoder in = decoder_of(buf_slice(&writer->finished)); in.left > 0;) {
-        file_header header = {folder->store_id, decode_u64(&in), base_sequence};
-        file_path path;
-        folder_path(folder, FILE_TYPE_RUN, header.number, &path);
-        TRY(table_rewrite_header(folder->fs, path.text, &header));
-    }
+    for (decoder in = decoder_of(buf_slice(&writer->finished)); in.left > 0;)
+        TRY(rewrite_header(folder,
+                           &(file_header){folder->store_id, decode_u64(&in), base_sequence}));
     return TAMIS_OK;
 }
 

@@ -71,7 +71,7 @@ tamis_status scheduler_failure(work_scheduler *scheduler) {
 void scheduler_await_standstill(work_scheduler *scheduler) {
     pthread_mutex_lock(&scheduler->lock);
     while (scheduler->flushing || scheduler->held)
-        pthread_cond_wait(&scheduler->changed, &scheduler->lock);
+        cond_wait(&scheduler->changed, &scheduler->lock);
     pthread_mutex_unlock(&scheduler->lock);
 }
 
@@ -163,7 +163,7 @@ static bool try_compaction(tamis_db *db) {
 static void await_change(tamis_db *db) {
     work_scheduler *scheduler = &db->scheduler;
     if (!scheduler->stepped || !(try_flush(db) || try_compaction(db)))
-        pthread_cond_wait(&scheduler->changed, &scheduler->lock);
+        cond_wait(&scheduler->changed, &scheduler->lock);
 }
 
 static tamis_status unlock_with_failure(work_scheduler *scheduler) {
@@ -215,7 +215,7 @@ tamis_status scheduler_take_all(tamis_db *db, store_version **version) {
     pthread_mutex_lock(&scheduler->lock);
     scheduler->wanting_all++;
     while (scheduler->held && !scheduler->stopped)
-        pthread_cond_wait(&scheduler->changed, &scheduler->lock);
+        cond_wait(&scheduler->changed, &scheduler->lock);
     scheduler->wanting_all--;
     if (!scheduler->stopped) {
         *version = views_acquire_version(&db->views);
@@ -245,7 +245,7 @@ static void *compact_until_closed(void *store) {
     pthread_mutex_lock(&db->scheduler.lock);
     while (!db->scheduler.closing)
         if (!try_compaction(db))
-            pthread_cond_wait(&db->scheduler.changed, &db->scheduler.lock);
+            cond_wait(&db->scheduler.changed, &db->scheduler.lock);
     pthread_mutex_unlock(&db->scheduler.lock);
     return NULL;
 }
@@ -275,11 +275,11 @@ static void *flush_until_closed(void *store) {
     while (!scheduler->closing) {
         if (try_flush(db))
             continue;
-        struct timespec deadline = timespec_of(upkeep_due);
+
         if (clock_nanos() >= upkeep_due)
             upkeep_due = do_upkeep(db);
         else
-            pthread_cond_timedwait(&scheduler->changed, &scheduler->lock, &deadline);
+            cond_wait_until(&scheduler->changed, &scheduler->lock, upkeep_due);
     }
     pthread_mutex_unlock(&scheduler->lock);
     return NULL;
@@ -306,7 +306,7 @@ void scheduler_shut_down(tamis_db *db) {
     scheduler->closing = true;
     unlock_and_wake(scheduler);
     while (scheduler->thread_count > 0)
-        pthread_join(scheduler->threads[--scheduler->thread_count], NULL);
+        thread_join(scheduler->threads[--scheduler->thread_count]);
     pthread_mutex_lock(&scheduler->lock);
     try_flush(db);
     pthread_mutex_unlock(&scheduler->lock);

@@ -119,7 +119,7 @@ static tamis_run_stats describe_run_file(tamis_db *db, const run_file *run) {
     probe_counts probes = probes_of(&sum);
     tamis_run_stats stats = {
         .size = sizeof stats,
-        .file = strrchr(table_path(&run->table), '/') + 1,
+        .file = name_in(table_path(&run->table)),
         .smallest_key = properties->smallest_key,
         .largest_key = properties->largest_key,
         .file_bytes = run->table.file_size,
@@ -147,6 +147,7 @@ tamis_status tamis_get_run_stats(tamis_db *db,
     TRY(db_check(db));
     if (!visit)
         return fail(TAMIS_INVALID, "the function to visit the runs with is NULL");
+    HOLD_CANCELLATION;
     store_version *version = views_acquire_version(&db->views);
     for (size_t i = 0; i < version->run_count; i++) {
         const sorted_run *run = &version->runs[i];

@@ -31,6 +31,7 @@ void sync_group_note_end(sync_group *group, uint64_t start_nanos) {
 }
 
 bool sync_group_sleep(sync_group *group, pthread_mutex_t *lock, uint64_t sequence) {
+    HOLD_CANCELLATION;
     sync_sleeper self = {.next = group->sleepers, .sequence = sequence};
     sem_init(&self.woken, 0, 0);
     group->sleepers = &self;

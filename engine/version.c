@@ -130,6 +130,12 @@ void version_release(store_version *version) {
     mem_free(version);
 }
 
+tamis_status version_check_present(const store_version *version) {
+    for (size_t i = 0; i < version->file_count; i++)
+        TRY(run_file_check_present(version->files[i]));
+    return version->ranges ? run_file_check_present(version->ranges->file) : TAMIS_OK;
+}
+
 bool version_may_hold(const store_version *version, size_t first_run, tamis_slice key) {
     uint64_t hash = hash_key(key);
     for (size_t i = first_run; i < version->run_count; i++) {

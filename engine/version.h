@@ -75,6 +75,9 @@ static inline const probe_target *run_find_target(const sorted_run *run, tamis_s
     return target;
 }
 
+/* TAMIS_CORRUPT if one of its files is no longer in the folder. */
+tamis_status version_check_present(const store_version *version);
+
 /* Asks the filters of the runs from `first_run` on. Call it inside a lane. */
 bool version_may_hold(const store_version *version, size_t first_run, tamis_slice key);
 

@@ -12,6 +12,7 @@ typedef struct store_view {
     store_version *version;
     struct store_view *next_retired;
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
+    atomic_uint_fast64_t checked_stamp; /* the folder's, when all files were last found in it */
 } store_view;
 
 struct tamis_snapshot {

@@ -140,9 +140,10 @@ static tamis_status write_changes(tamis_db *db, tamis_slice changes, size_t user
         add_to(&writer->user_bytes, user_bytes);
     uint64_t sequence = writer->last_sequence;
     pthread_mutex_unlock(&writer->lock);
-    if (status == TAMIS_OK && syncs)
-        status = scheduler_stop_writes(db, journal_sync(&db->journal, sequence));
-    return status;
+    if (status != TAMIS_OK || !syncs)
+        return status;
+    TRY(scheduler_stop_writes(db, journal_sync(&db->journal, sequence)));
+    return db_check_present(db);
 }
 
 static tamis_status write_one(tamis_db *db, const kv_entry *change) {
@@ -183,11 +184,13 @@ tamis_status tamis_write(tamis_db *db, const tamis_batch *batch) {
 
 tamis_status tamis_sync(tamis_db *db) {
     TRY(db_check_writable(db));
-    return scheduler_stop_writes(db, journal_sync_all(&db->journal));
+    TRY(scheduler_stop_writes(db, journal_sync_all(&db->journal)));
+    return db_check_present(db);
 }
 
 tamis_status tamis_flush(tamis_db *db) {
     TRY(db_check_writable(db));
+    TRY(db_check_present(db));
     pthread_mutex_lock(&db->writer.lock);
     tamis_status status = memtable_count(db->writer.active) > 0 ? begin_flush(db) : TAMIS_OK;
     pthread_mutex_unlock(&db->writer.lock);
@@ -249,6 +252,10 @@ tamis_status writer_ingest(tamis_db *db, run_writer *files, uint64_t user_bytes)
 }
 
 tamis_status writer_start_afresh(tamis_db *db) {
+    store_version *version = views_acquire_version(&db->views);
+    tamis_status status = version_check_present(version);
+    version_release(version);
+    TRY(status);
     TRY(ledger_restore(db));
     TRY(flush_frozen(db));
     TRY(rotate(db));

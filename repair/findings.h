@@ -2,7 +2,7 @@
 #ifndef TAMIS_REPAIR_FINDINGS_H
 #define TAMIS_REPAIR_FINDINGS_H
 
-#include "base/status.h"
+#include "base/file_system.h"
 #include "sstable/entry.h"
 
 typedef struct {
@@ -21,11 +21,6 @@ typedef struct {
 
 static inline file_place whole_file(const char *path) {
     return (file_place){path, "file", 0};
-}
-
-static inline const char *name_in(const char *path) {
-    const char *slash = strrchr(path, '/');
-    return slash ? slash + 1 : path;
 }
 
 /* Puts the place before this thread's message, which gives the cause only. */

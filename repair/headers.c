@@ -92,7 +92,7 @@ static tamis_status cast_vote(const store_folder *folder, numbered_file listed, 
     uint8_t bytes[FILE_HEADER_SIZE], right[FILE_HEADER_SIZE];
     tamis_slice start;
     folder_path(folder, listed.type, listed.number, &path);
-    tamis_status status = folder->fs->open(folder->fs, path.text, FILE_READ, &source);
+    tamis_status status = dir_open_file(folder->dir, name_in(path.text), FILE_READ, &source);
     if (status != TAMIS_OK)
         return status == TAMIS_NOT_FOUND || status == TAMIS_INVALID ? TAMIS_OK : status;
     status = read_start(source, bytes, &start);
@@ -132,7 +132,7 @@ static tamis_status count_votes(const store_folder *folder, uint64_t *votes, siz
         return fail(TAMIS_INVALID,
                     "%s has no usable manifest, and as many files of one store as of another: "
                     "move one store's files out",
-                    folder->dir);
+                    folder->path);
     return TAMIS_OK;
 }
 

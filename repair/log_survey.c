@@ -113,7 +113,7 @@ tamis_status log_survey_guess(log_survey *survey, const store_folder *folder,
         survey->lacks_oldest = true;
         return conclude(
             survey,
-            fail(TAMIS_CORRUPT, "%s: the oldest log is missing or has no header", folder->dir));
+            fail(TAMIS_CORRUPT, "%s: the oldest log is missing or has no header", folder->path));
     }
     survey->state.last_sequence = logs->readers[0].header.sequence - 1;
     return conclude(survey, replay(survey, &survey->state));
@@ -213,7 +213,7 @@ static tamis_status report_damage(log_survey *survey, finding_sink *sink) {
 
     file_path oldest;
     folder_path(survey->folder, FILE_TYPE_LOG, survey->state.oldest_log, &oldest);
-    file_place place = whole_file(survey->state_is_guessed ? survey->folder->dir : oldest.text);
+    file_place place = whole_file(survey->state_is_guessed ? survey->folder->path : oldest.text);
     uint64_t places = sink->report.damaged_places;
     if (survey->lacks_oldest) {
         TRY(found_damage(sink, place, error_restore(&survey->verdict)));
@@ -241,7 +241,7 @@ tamis_status log_survey_report(log_survey *survey, finding_sink *sink) {
     if (survey->verdict.status != TAMIS_OK)
         TRY(report_damage(survey, sink));
     else if (error_restore(&survey->torn_tail) != TAMIS_OK)
-        found(sink, TAMIS_FINDING_NOTE, survey->folder->dir,
+        found(sink, TAMIS_FINDING_NOTE, survey->folder->path,
               "the logs end in a write that is not whole, as a crash or a live writer leaves "
               "them (%s)",
               tamis_last_error());

@@ -200,7 +200,7 @@ static tamis_status commit(mending *work) {
     if (work->replaces_logs)
         TRY(start_log(survey, state));
     state->next_number = survey->folder.next_number;
-    TRY(folder_sync(&survey->folder));
+    TRY(dir_sync(survey->folder.dir));
     /* A write that fails may have landed. */
     keep_files(live_files(work));
     keep_files(&work->range_file);

@@ -20,10 +20,9 @@ tamis_status output_add(run_output *output, const kv_entry *entry) {
     if (output->survey->sink->caller.dry_run)
         return TAMIS_OK;
     if (!output->writer) {
-        file_path draft;
-        file_discard(folder->fs, folder_named_path(folder, REPAIR_DRAFT_NAME, &draft));
+        dir_discard(folder->dir, REPAIR_DRAFT_NAME);
         output->plan.header.number = folder_take_number(folder);
-        TRY(table_writer_new(folder->fs, draft.text, &output->plan, &output->writer));
+        TRY(table_writer_new(folder->dir, REPAIR_DRAFT_NAME, &output->plan, &output->writer));
     }
     return table_writer_add(output->writer, entry);
 }
@@ -37,12 +36,10 @@ tamis_status output_end_file(run_output *output, tamis_status status) {
     output->writer = NULL;
     TRY(status);
 
-    const store_folder *folder = &output->survey->folder;
+    directory *dir = output->survey->folder.dir;
     uint64_t number = output->plan.header.number;
-    file_path draft, path;
-    TRY(must_exist(folder->fs->rename(folder->fs,
-                                      folder_named_path(folder, REPAIR_DRAFT_NAME, &draft),
-                                      folder_path(folder, FILE_TYPE_RUN, number, &path))));
+    TRY(must_exist(
+        dir->ops->rename(dir, REPAIR_DRAFT_NAME, numbered_name(FILE_TYPE_RUN, number).text)));
     run_file *run;
     TRY(run_file_open_new(&output->survey->shelf, number, &run));
     return edit_add(output->files, (placed_file){run, output->level, output->order});

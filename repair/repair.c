@@ -1,5 +1,6 @@
 #include "repair/repair.h"
 
+#include "base/thread.h"
 #include "engine/db.h"
 #include "repair/mend.h"
 
@@ -8,15 +9,12 @@ static tamis_status verify(store_survey *survey) {
     return findings_verdict(survey->sink);
 }
 
-static tamis_status repair(store_survey *survey, file **lock) {
+static tamis_status repair(store_survey *survey) {
     const store_folder *folder = &survey->folder;
     const finding_sink *sink = survey->sink;
     if (survey->options.read_only && !sink->caller.dry_run)
-        return fail(TAMIS_READ_ONLY, "cannot repair %s with read_only=true", folder->dir);
-    tamis_status status = folder->fs->lock_dir(folder->fs, folder->dir, lock);
-    if (status == TAMIS_NOT_FOUND)
-        return fail_no_store(folder, "there is no such folder");
-    TRY(status);
+        return fail(TAMIS_READ_ONLY, "cannot repair %s with read_only=true", folder->path);
+    TRY(folder->dir->ops->lock(folder->dir));
     TRY(survey_take(survey));
     /* What cannot be read today may be sound, so it is not given up. */
     if (sink->obstacle.status != TAMIS_OK)
@@ -32,15 +30,15 @@ static tamis_status check_store(file_system *fs, const char *dir, bool repairs,
     store_survey *survey = mem_zalloc_aligned(sizeof *survey);
     if (!survey)
         return fail_no_memory();
-    file *lock = NULL;
+    HOLD_CANCELLATION; /* the caller's callbacks may be cancellation points */
     tamis_status status = survey_init(survey, fs, dir, !repairs, sink);
     if (status == TAMIS_OK)
-        status = repairs ? repair(survey, &lock) : verify(survey);
+        status = repairs ? repair(survey) : verify(survey);
     saved_error result;
     error_save(&result, status);
     survey_close(survey);
     mem_free(survey);
-    file_close(lock);
+
     return error_restore(&result);
 }
 

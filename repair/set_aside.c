@@ -2,18 +2,17 @@
 
 enum { COPY_SIZE = 1 << 20 };
 
-static tamis_status find_free_path(file_system *fs, const char *dir, const char *name,
-                                   tamis_buf *path) {
+/* `damaged` is NULL if there is no such folder yet. */
+static tamis_status find_free_name(directory *damaged, const char *name, tamis_buf *free_name) {
     for (unsigned copy = 1;; copy++) {
-        path->size = 0;
-        TRY(buf_printf(path, "%s/%s", dir, name));
-        if (copy > 1)
-            TRY(buf_printf(path, ".%u", copy));
-        file *taken;
-        tamis_status status = fs->open(fs, path->data, FILE_READ, &taken);
+        free_name->size = 0;
+        TRY(copy > 1 ? buf_printf(free_name, "%s.%u", name, copy)
+                     : buf_printf(free_name, "%s", name));
+        file_info taken;
+        tamis_status status =
+            damaged ? damaged->ops->describe(damaged, free_name->data, &taken) : TAMIS_NOT_FOUND;
         if (status != TAMIS_OK)
             return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
-        file_close(taken);
     }
 }
 
@@ -32,41 +31,46 @@ static tamis_status copy_bytes(file *from, file *to) {
     return status == TAMIS_OK ? file_sync(to) : status;
 }
 
-static tamis_status link_or_copy(file_system *fs, const char *from, const char *to) {
-    tamis_status status = fs->link(fs, from, to);
+static tamis_status link_or_copy(directory *from, const char *name, directory *to,
+                                 const char *new_name) {
+    tamis_status status = from->ops->link(from, name, to, new_name);
     if (status != TAMIS_UNSUPPORTED)
         return status;
     file *input = NULL, *output = NULL;
-    status = fs->open(fs, from, FILE_READ, &input);
+    status = dir_open_file(from, name, FILE_READ, &input);
     if (status == TAMIS_OK)
-        status = fs->open(fs, to, FILE_CREATE, &output);
+        status = dir_open_file(to, new_name, FILE_CREATE, &output);
     if (status == TAMIS_OK)
         status = copy_bytes(input, output);
     file_close(input);
     file_close(output);
     if (status != TAMIS_OK && output)
-        file_discard(fs, to);
+        dir_discard(to, new_name);
     return status;
 }
 
-static tamis_status keep(store_survey *survey, const char *path, tamis_buf *kept) {
-    file_system *fs = survey->folder.fs;
-    file_path dir;
-    folder_named_path(&survey->folder, DAMAGED_FOLDER_NAME, &dir);
-    TRY(find_free_path(fs, dir.text, name_in(path), kept));
+static tamis_status keep(store_survey *survey, const char *path, directory **damaged,
+                         tamis_buf *name) {
+    directory *dir = survey->folder.dir;
+    bool is_dry = survey->sink->caller.dry_run;
+    tamis_status status =
+        dir->ops->open_dir(dir, DAMAGED_FOLDER_NAME, is_dry ? DIR_EXISTING : DIR_CREATE, damaged);
+    TRY(is_dry && status == TAMIS_NOT_FOUND ? TAMIS_OK : status);
+    TRY(find_free_name(*damaged, name_in(path), name));
     found(survey->sink, TAMIS_FINDING_ACTION, path, "set it aside as " DAMAGED_FOLDER_NAME "/%s",
-          name_in(kept->data));
+          (const char *)name->data);
     survey->sink->report.files_set_aside++;
-    if (survey->sink->caller.dry_run)
+    if (is_dry)
         return TAMIS_OK;
-    TRY(fs->make_dir(fs, dir.text));
-    TRY(link_or_copy(fs, path, kept->data));
-    return fs->sync_dir(fs, dir.text);
+    TRY(link_or_copy(dir, name_in(path), *damaged, name->data));
+    return dir_sync(*damaged);
 }
 
 tamis_status set_aside(store_survey *survey, const char *path) {
-    tamis_buf kept = {0};
-    tamis_status status = keep(survey, path, &kept);
-    tamis_buf_free(&kept);
+    directory *damaged = NULL;
+    tamis_buf name = {0};
+    tamis_status status = keep(survey, path, &damaged, &name);
+    dir_close(damaged);
+    tamis_buf_free(&name);
     return must_exist(status);
 }

@@ -20,11 +20,12 @@ tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir,
                          finding_sink *sink) {
     *survey = (store_survey){.sink = sink};
     survey->shelf = (file_shelf){.folder = &survey->folder, .lanes = &survey->lanes};
-    file_pool_init(&survey->shelf.pool, fs, FILE_READ, open_files_allowed(sink->caller.options),
-                   beside_writer);
-    TRY(lanes_init(&survey->lanes, fs));
+    tamis_status status = folder_open(&survey->folder, fs, dir, DIR_EXISTING);
+    file_pool_init(&survey->shelf.pool, survey->folder.dir, FILE_READ,
+                   open_files_allowed(sink->caller.options), beside_writer);
+    TRY(lanes_init(&survey->lanes));
     TRY(store_options_parse(&survey->options, sink->caller.options));
-    return folder_init(&survey->folder, fs, dir);
+    return status;
 }
 
 static void forget_files(store_survey *survey) {
@@ -44,6 +45,7 @@ void survey_close(store_survey *survey) {
     manifest_image_free(&survey->manifest);
     file_pool_destroy(&survey->shelf.pool);
     lanes_destroy(&survey->lanes);
+    folder_close(&survey->folder);
 }
 
 static tamis_status take_options(store_survey *survey) {
@@ -76,8 +78,7 @@ static tamis_status open_store(store_survey *survey, bool *is_whole) {
     error_save(&survey->manifest_failure, status);
     *is_whole = status == TAMIS_OK;
     status = folder_list(folder, &survey->listing);
-    if (status == TAMIS_NOT_FOUND)
-        return fail_no_store(folder, "there is no such folder");
+
     if (status != TAMIS_OK || !*is_whole)
         return status;
     folder->store_id = survey->manifest.state.store_id;
@@ -103,7 +104,7 @@ static tamis_status open_at_one_moment(store_survey *survey) {
             break;
         if (tries == TRIES_MAX)
             status = fail(TAMIS_BUSY, "%s changes too fast to be checked beside its writer",
-                          survey->folder.dir);
+                          survey->folder.path);
         forget_files(survey);
         manifest_image_free(&before);
         before = survey->manifest;
@@ -164,8 +165,8 @@ static tamis_status check_manifest_against_files(const store_survey *survey) {
     mem_free(placed);
     if (status != TAMIS_CORRUPT)
         return status;
-    return fail(status, "%s/" MANIFEST_NAME ": it disagrees with the files: %s", survey->folder.dir,
-                tamis_last_error());
+    return fail(status, "%s/" MANIFEST_NAME ": it disagrees with the files: %s",
+                survey->folder.path, tamis_last_error());
 }
 
 static tamis_status judge_manifest(store_survey *survey) {

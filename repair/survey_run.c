@@ -179,7 +179,7 @@ static tamis_status judge_stranger(store_survey *survey, surveyed_run *surveyed,
 static tamis_status judge_remains(store_survey *survey, surveyed_run *surveyed, const char *path,
                                   const saved_error *opening, remains *left) {
     block_source *blocks = &surveyed->blocks;
-    TRY(pooled_file_new(&survey->shelf.pool, path, &blocks->bytes));
+    TRY(pooled_file_new(&survey->shelf.pool, name_in(path), &blocks->bytes));
     TRY(read_ends(blocks, left));
     if (left->header == HEADER_FOREIGN || left->header == HEADER_MISPLACED)
         return judge_stranger(survey, surveyed, path, left);

@@ -1,8 +1,10 @@
 #include "sstable/file_pool.h"
 
 #include <stdatomic.h>
+#include <stdio.h>
 
 #include "base/memory.h"
+#include "base/slice.h"
 
 /* A reader raises `users` and then loads `opened`; the closer clears `opened` and then loads
  * `users`. So either the reader finds no file, or the closer finds the reader. */
@@ -16,13 +18,19 @@ struct pooled_file {
     char path[];
 };
 
-void file_pool_init(file_pool *pool, file_system *fs, file_mode mode, size_t limit,
-                    bool keeps_all) {
-    *pool = (file_pool){.fs = fs, .mode = mode, .limit = limit, .keeps_all = keeps_all};
+void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limit, bool keeps_all) {
+    *pool = (file_pool){.dir = dir, .mode = mode, .limit = limit, .keeps_all = keeps_all};
     pthread_mutex_init(&pool->lock, NULL);
 }
 
+void file_pool_allow_queues(file_pool *pool) {
+    pool->queue_limit =
+        pool->mode == FILE_READ_MAPPED ? 0 : min_u64(pool->limit / 8, READ_QUEUES_MAX);
+}
+
 void file_pool_destroy(file_pool *pool) {
+    while (pool->idle_queue_count > 0)
+        pool->dir->fs->close_queue(pool->dir->fs, pool->idle_queues[--pool->idle_queue_count]);
     pthread_mutex_destroy(&pool->lock);
 }
 
@@ -71,10 +79,11 @@ static void close_idle_files(file_pool *pool) {
 /* The caller holds the pool's lock. */
 static tamis_status open_pooled(file_pool *pool, pooled_file *pooled) {
     close_idle_files(pool);
-    bool overflows = pool->keeps_all && pool->open_count >= pool->limit;
+    bool overflows =
+        pool->keeps_all && pool->open_count - pool->queue_count >= pool->limit - pool->queue_limit;
     file_mode mode = overflows ? FILE_READ_MAPPED : pool->mode;
     file *opened;
-    tamis_status status = pool->fs->open(pool->fs, pooled->path, mode, &opened);
+    tamis_status status = dir_open_file(pool->dir, name_in(pooled->path), mode, &opened);
     if (status == TAMIS_NOT_FOUND)
         return fail(TAMIS_CORRUPT, "%s: the run file is missing", pooled->path);
     TRY(status);
@@ -87,14 +96,13 @@ static tamis_status open_pooled(file_pool *pool, pooled_file *pooled) {
     return TAMIS_OK;
 }
 
-tamis_status pooled_file_new(file_pool *pool, const char *path, pooled_file **made) {
-    size_t path_size = strlen(path) + 1;
+tamis_status pooled_file_new(file_pool *pool, const char *name, pooled_file **made) {
+    size_t path_size = strlen(pool->dir->path) + strlen(name) + sizeof "/";
     pooled_file *pooled = mem_zalloc_aligned(sizeof *pooled + path_size);
     if (!pooled)
         return fail_no_memory();
     pooled->pool = pool;
-
-    memcpy(pooled->path, path, path_size);
+    snprintf(pooled->path, path_size, "%s/%s", pool->dir->path, name);
     pthread_mutex_lock(&pool->lock);
     pooled->closable = !pool->keeps_all && pool->mode != FILE_READ_MAPPED &&
                        pool->lasting_count >= pool->limit / 4 * 3;
@@ -157,4 +165,30 @@ tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size,
     tamis_status status = file_read(opened, offset, size, scratch, bytes);
     pooled_file_unpin(pooled);
     return status;
+}
+
+static read_queue *take_queue(file_pool *pool) {
+    read_queue *queue = NULL;
+    pthread_mutex_lock(&pool->lock);
+    if (pool->idle_queue_count > 0) {
+        queue = pool->idle_queues[--pool->idle_queue_count];
+    } else if (pool->queue_count < pool->queue_limit) {
+        close_idle_files(pool);
+        if (pool->open_count < pool->limit)
+            queue = pool->dir->fs->open_queue(pool->dir->fs);
+        pool->queue_count += queue != NULL;
+        pool->open_count += queue != NULL;
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return queue;
+}
+
+void file_pool_read_many(file_pool *pool, read_request *requests, size_t count) {
+    read_queue *queue = count > 1 && pool->queue_limit > 0 ? take_queue(pool) : NULL;
+    pool->dir->fs->read_many(pool->dir->fs, queue, requests, count);
+    if (!queue)
+        return;
+    pthread_mutex_lock(&pool->lock);
+    pool->idle_queues[pool->idle_queue_count++] = queue;
+    pthread_mutex_unlock(&pool->lock);
 }

@@ -1,4 +1,5 @@
-/* Run files open for reading, with a bounded number of descriptors among them.
+/* Run files open for reading, and the queues that read them together, with a bounded number of
+ * descriptors among them all.
  *
  * A file that is open is used without a lock. Up to three quarters of the bound are never closed,
  * so that their readers need not even count themselves. The bound gives way only while more files
@@ -13,24 +14,31 @@
 
 typedef struct pooled_file pooled_file;
 
+enum { READ_QUEUES_MAX = 16 };
+
 typedef struct {
-    file_system *fs;
+    directory *dir;
     file_mode mode;
     size_t limit;
     /* Someone else may delete the files, so none is ever closed. Past the limit they are mapped. */
     bool keeps_all;
+    size_t queue_limit;
 
     pthread_mutex_t lock;
     pooled_file *hand; /* into the ring of files that may be closed */
-    size_t open_count, lasting_count;
+    size_t open_count; /* of files and queues */
+    size_t lasting_count, queue_count, idle_queue_count;
+    read_queue *idle_queues[READ_QUEUES_MAX];
 } file_pool;
 
-void file_pool_init(file_pool *pool, file_system *fs, file_mode mode, size_t limit, bool keeps_all);
+void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limit, bool keeps_all);
+/* Sets an eighth of the limit aside for queues. Call it before any file is opened. */
+void file_pool_allow_queues(file_pool *pool);
 void file_pool_destroy(file_pool *pool);
 size_t file_pool_open_count(file_pool *pool);
 
 /* Opens the file now. A file that is missing, now or later, is TAMIS_CORRUPT. */
-tamis_status pooled_file_new(file_pool *pool, const char *path, pooled_file **made);
+tamis_status pooled_file_new(file_pool *pool, const char *name, pooled_file **made);
 void pooled_file_free(pooled_file *pooled);
 const char *pooled_file_path(const pooled_file *pooled);
 
@@ -39,6 +47,9 @@ tamis_status pooled_file_pin(pooled_file *pooled, file **opened);
 /* The same, but it opens nothing, so that many pins at once stay within the bound. */
 bool pooled_file_pin_if_open(pooled_file *pooled, file **opened);
 void pooled_file_unpin(pooled_file *pooled);
+
+/* Reads pinned files: together if a queue is free or may be opened, else one after another. */
+void file_pool_read_many(file_pool *pool, read_request *requests, size_t count);
 
 /* Pins, reads and unpins. */
 tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size, tamis_buf *scratch,

@@ -149,9 +149,9 @@ static tamis_status read_table(sstable *table, file *source, tamis_buf *scratch)
     return read_meta(table, source, scratch);
 }
 
-tamis_status table_open(file_pool *pool, block_cache *cache, const char *path, sstable *table) {
+tamis_status table_open(file_pool *pool, block_cache *cache, const char *name, sstable *table) {
     *table = (sstable){0};
-    TRY(pooled_file_new(pool, path, &table->source));
+    TRY(pooled_file_new(pool, name, &table->source));
     file *source;
     tamis_status status = pooled_file_pin(table->source, &source);
     if (status == TAMIS_OK) {

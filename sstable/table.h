@@ -30,7 +30,7 @@ typedef struct {
 } sstable;
 
 /* On failure `table` is left zeroed, and closing it does nothing. */
-tamis_status table_open(file_pool *pool, block_cache *cache, const char *path, sstable *table);
+tamis_status table_open(file_pool *pool, block_cache *cache, const char *name, sstable *table);
 void table_close(sstable *table);
 
 static inline const char *table_path(const sstable *table) {

@@ -8,7 +8,7 @@
 enum { LONE_VALUE_BLOCKS = 4 };
 
 struct table_writer {
-    file_system *fs;
+    directory *dir;
     table_output output;
     bool finished;
     table_plan plan;
@@ -22,29 +22,27 @@ struct table_writer {
     tamis_buf hashes;          /* of its keys and prefixes */
     filter_section filters;
     tamis_buf partition_index;
-    char path[];
 };
 
-tamis_status table_writer_new(file_system *fs, const char *path, const table_plan *plan,
+tamis_status table_writer_new(directory *dir, const char *name, const table_plan *plan,
                               table_writer **writer) {
-    size_t path_size = strlen(path) + 1;
-    table_writer *made = mem_zalloc(1, sizeof *made + path_size);
+
+    table_writer *made = mem_zalloc(1, sizeof *made);
     if (!made)
         return fail_no_memory();
-    made->fs = fs;
+    made->dir = dir;
     made->plan = *plan;
     made->output = (table_output){
         .header = plan->header, .codec = plan->codec, .batch_size = plan->batch_size};
     made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
                                           .swept_sequence = plan->swept_sequence,
                                           .prefix = plan->prefix};
-    memcpy(made->path, path, path_size);
 
     uint8_t header[FILE_HEADER_SIZE];
     file_header_encode(FILE_TYPE_RUN, &plan->header, header);
     tamis_status status = buf_append(&made->output.pending, header, sizeof header);
     if (status == TAMIS_OK)
-        status = fs->open(fs, path, FILE_CREATE, &made->output.target);
+        status = dir_open_file(dir, name, FILE_CREATE, &made->output.target);
     if (status == TAMIS_OK)
         *writer = made;
     else
@@ -52,13 +50,23 @@ tamis_status table_writer_new(file_system *fs, const char *path, const table_pla
     return must_exist(status);
 }
 
+/* It leaves alone another file that has taken the name, and this thread's message. */
+static void discard_target(const table_writer *writer) {
+    const file *target = writer->output.target;
+    saved_error kept;
+    error_save(&kept, TAMIS_IO);
+    if (dir_check_holds(writer->dir, name_in(target->path), target->id) != TAMIS_CORRUPT)
+        dir_discard(writer->dir, name_in(target->path));
+    error_restore(&kept);
+}
+
 void table_writer_free(table_writer *writer) {
     if (!writer)
         return;
-    bool is_abandoned = writer->output.target && !writer->finished;
+    side_task_join(&writer->output.storing);
+    if (writer->output.target && !writer->finished)
+        discard_target(writer);
     output_free(&writer->output);
-    if (is_abandoned)
-        file_discard(writer->fs, writer->path);
     block_builder_free(&writer->block);
     filter_section_free(&writer->filters);
     tamis_buf_free(&writer->smallest_key);
@@ -144,7 +152,8 @@ tamis_status table_writer_add(table_writer *writer, const kv_entry *entry) {
                     (shared == key.size || slice_bytes(key)[shared] < slice_bytes(last)[shared]);
     if (descends || (repeats && entry->sequence >= writer->last_sequence) ||
         entry->sequence < writer->plan.header.sequence)
-        return fail(TAMIS_CORRUPT, "%s: the entries to write are out of order", writer->path);
+        return fail(TAMIS_CORRUPT, "%s: the entries to write are out of order",
+                    writer->output.target->path);
     writer->last_sequence = entry->sequence;
     if (!repeats)
         TRY(begin_key(writer, entry, shared));
@@ -197,16 +206,4 @@ tamis_status table_writer_finish(table_writer *writer) {
     TRY(file_sync(output->target));
     writer->finished = true;
     return TAMIS_OK;
-}
-
-tamis_status table_rewrite_header(file_system *fs, const char *path, const file_header *header) {
-    uint8_t bytes[FILE_HEADER_SIZE];
-    file_header_encode(FILE_TYPE_RUN, header, bytes);
-    file *output;
-    TRY(must_exist(fs->open(fs, path, FILE_UPDATE, &output)));
-    tamis_status status = file_write(output, 0, slice_of(bytes, sizeof bytes));
-    if (status == TAMIS_OK)
-        status = file_sync(output);
-    file_close(output);
-    return status;
 }

@@ -18,7 +18,7 @@ typedef struct {
 
 typedef struct table_writer table_writer;
 
-tamis_status table_writer_new(file_system *fs, const char *path, const table_plan *plan,
+tamis_status table_writer_new(directory *dir, const char *name, const table_plan *plan,
                               table_writer **writer);
 
 /* Entries come in order; one that does not is TAMIS_CORRUPT. */
@@ -33,8 +33,5 @@ tamis_status table_writer_finish(table_writer *writer);
 
 /* Removes the file unless it was finished. */
 void table_writer_free(table_writer *writer);
-
-/* Durably rewrites the header of a finished file, to give all its entries other sequences. */
-tamis_status table_rewrite_header(file_system *fs, const char *path, const file_header *header);
 
 #endif

@@ -35,15 +35,22 @@ static size_t cut_name(char *path) {
 }
 
 tamis_status site_note(store_site *site, const char *dir) {
-    TRY(folder_init(&site->folder, posix_file_system(), dir));
+    site->path = dir;
     file_path path;
-    site->had_store = access(folder_named_path(&site->folder, MANIFEST_NAME, &path), F_OK) == 0;
-    snprintf(path.text, sizeof path.text, "%s", site->folder.dir);
+    snprintf(path.text, sizeof path.text, "%s", dir);
     site->existing_length = strlen(path.text);
     while (site->existing_length > 0 && access(path.text, F_OK) != 0)
         site->existing_length = cut_name(path.text);
-    tamis_status status = folder_list(&site->folder, &site->lookalikes);
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+
+    store_folder folder;
+    tamis_status status = folder_open(&folder, posix_file_system(), dir, DIR_EXISTING);
+    if (status != TAMIS_OK) /* the open itself will say what is wrong with the path */
+        return status == TAMIS_INVALID ? TAMIS_OK : status;
+    file_info manifest;
+    site->had_store = folder.dir->ops->describe(folder.dir, MANIFEST_NAME, &manifest) == TAMIS_OK;
+    status = folder_list(&folder, &site->lookalikes);
+    folder_close(&folder);
+    return status;
 }
 
 void site_free(store_site *site) {
@@ -59,27 +66,29 @@ static bool was_there(const store_site *site, numbered_file listed) {
     return false;
 }
 
-static void remove_files(const store_site *site) {
+static void remove_files(const store_site *site, const store_folder *folder) {
     folder_listing now;
-    if (folder_list(&site->folder, &now) != TAMIS_OK)
+    if (folder_list(folder, &now) != TAMIS_OK)
         return;
     for (size_t i = 0; i < now.count; i++)
         if (!was_there(site, now.files[i]))
-            folder_discard(&site->folder, now.files[i].type, now.files[i].number);
+            folder_discard(folder, now.files[i].type, now.files[i].number);
     folder_listing_free(&now);
-    file_path path;
-    unlink(folder_named_path(&site->folder, MANIFEST_NAME, &path));
+    dir_discard(folder->dir, MANIFEST_NAME);
 }
 
 void site_restore(const store_site *site) {
-    const store_folder *folder = &site->folder;
-    file *lock;
-    if (folder->fs->lock_dir(folder->fs, folder->dir, &lock) != TAMIS_OK)
+    store_folder folder;
+    bool is_locked =
+        folder_open(&folder, posix_file_system(), site->path, DIR_EXISTING) == TAMIS_OK &&
+        folder.dir->ops->lock(folder.dir) == TAMIS_OK;
+    if (is_locked)
+        remove_files(site, &folder);
+    folder_close(&folder);
+    if (!is_locked)
         return;
-    remove_files(site);
-    file_close(lock);
     file_path path;
-    snprintf(path.text, sizeof path.text, "%s", folder->dir);
+    snprintf(path.text, sizeof path.text, "%s", folder.path);
     for (size_t length = strlen(path.text); length > site->existing_length;
          length = cut_name(path.text))
         rmdir(path.text);

@@ -9,7 +9,7 @@ tamis_status check_outside_store(const char *dir, const char *path);
 
 /* A place as it was before an open that may make a store there. */
 typedef struct {
-    store_folder folder;
+    const char *path;
     bool had_store;
     size_t existing_length; /* of the path; the folders after that were missing */
     folder_listing lookalikes;

@@ -7,8 +7,11 @@
 
 #include "base/buffer.h"
 #include "base/lmdb_check.h"
+#include "tests/base/folders.h"
 #include "tests/support/machine.h"
 #include "tests/support/suite.h"
+
+#define NAME "manifest.mdb"
 
 enum { KEY_COUNT = 100000, MAX_VALUE_SIZE = 130 << 10 };
 
@@ -16,12 +19,12 @@ enum { KEY_COUNT = 100000, MAX_VALUE_SIZE = 130 << 10 };
 static uint8_t noise[2 * MAX_VALUE_SIZE];
 static tamis_slice model[KEY_COUNT];
 static record_change changes[KEY_COUNT];
-static file_system *fs;
+static directory *home;
 static tamis_buf image;
 
-static record_store *open_store(const char *path, bool create) {
+static record_store *open_store(bool create) {
     record_store *store;
-    require_ok(fs->open_records(fs, path, create, &store));
+    require_ok(home->ops->open_records(home, NAME, create, &store));
     return store;
 }
 
@@ -53,48 +56,42 @@ static tamis_status compare_record(void *context, uint64_t key, tamis_slice valu
     return TAMIS_OK;
 }
 
-static void require_model(const char *path) {
+static void require_model(void) {
     uint64_t next = 0;
-    require_ok(fs->read_records(fs, path, compare_record, &next));
+    require_ok(home->ops->read_records(home, NAME, compare_record, &next));
     for (; next < KEY_COUNT; next++)
         require(!model[next].data);
 }
 
-static tamis_status add_name(void *context, const char *name) {
-    return buf_printf(context, "%s;", name);
-}
-
 START_TEST(random_commits_match_a_model_across_reopening) {
-    const char *path = test_path("manifest.mdb");
-    record_store *store = open_store(path, true);
-    require_model(path);
+    record_store *store = open_store(true);
+    require_model();
     for (size_t round = 0; round < test_rounds(150, 5000); round++) {
         commit_random(store, test_random_below(round % 10 ? 20 : 3000), 2000, 20000);
-        require_model(path);
+        require_model();
         if (round % 16 == 0) {
             store->close(store);
-            store = open_store(path, false);
+            store = open_store(false);
         }
     }
-    require_ok(fs->list(fs, test_path(""), add_name, &image));
+    require_ok(home->ops->list(home, add_name, &image));
     ck_assert_str_eq(image.data, "manifest.mdb;");
     store->close(store);
 }
 END_TEST
 
 START_TEST(the_map_grows_for_many_records_and_large_ones) {
-    const char *path = test_path("manifest.mdb");
-    record_store *store = open_store(path, true);
+    record_store *store = open_store(true);
     for (size_t i = 0; i < KEY_COUNT; i++)
         changes[i] = (record_change){
             i, i % 2000 ? random_value(100) : slice_of(noise, MAX_VALUE_SIZE), false};
     commit_changes(store, KEY_COUNT);
-    require_model(path);
+    require_model();
     for (size_t i = 0; i < KEY_COUNT; i++)
         changes[i].erase = true;
     for (int round = 0; round < 3; round++) {
         commit_changes(store, KEY_COUNT);
-        require_model(path);
+        require_model();
     }
     store->close(store);
 }
@@ -103,7 +100,7 @@ END_TEST
 START_TEST(descriptors_are_private_and_are_given_back) {
     size_t open_before = open_descriptors(), inheritable = inheritable_descriptors();
     close(STDIN_FILENO);
-    record_store *store = open_store(test_path("manifest.mdb"), true);
+    record_store *store = open_store(true);
     require(fcntl(STDIN_FILENO, F_GETFD) < 0 && inheritable_descriptors() == inheritable);
     store->close(store);
     require(open_descriptors() == open_before);
@@ -111,34 +108,34 @@ START_TEST(descriptors_are_private_and_are_given_back) {
 END_TEST
 
 START_TEST(a_missing_empty_or_foreign_file_is_never_a_new_store) {
-    const char *path = test_path("manifest.mdb");
     record_store *store;
-    require_status(fs->open_records(fs, path, false, &store), TAMIS_NOT_FOUND);
-    require_status(fs->read_records(fs, path, compare_record, NULL), TAMIS_NOT_FOUND);
-    save_whole_file(path, slice_of("", 0));
-    require_error(fs->open_records(fs, path, false, &store), TAMIS_CORRUPT, "it is empty");
-    require_error(fs->open_records(fs, path, true, &store), TAMIS_IO, "exists");
-    save_whole_file(path, slice_of(noise, sizeof noise));
-    require_error(fs->read_records(fs, path, compare_record, NULL), TAMIS_CORRUPT, "not an LMDB");
+    require_status(home->ops->open_records(home, NAME, false, &store), TAMIS_NOT_FOUND);
+    require_status(home->ops->read_records(home, NAME, compare_record, NULL), TAMIS_NOT_FOUND);
+    save_whole_file(test_path(NAME), slice_of("", 0));
+    require_error(home->ops->open_records(home, NAME, false, &store), TAMIS_CORRUPT, "it is empty");
+    require_error(home->ops->open_records(home, NAME, true, &store), TAMIS_IO, "exists");
+    save_whole_file(test_path(NAME), slice_of(noise, sizeof noise));
+    require_error(home->ops->read_records(home, NAME, compare_record, NULL), TAMIS_CORRUPT,
+                  "not an LMDB");
     require(mkfifo(test_path("pipe"), 0666) == 0);
-    require_error(fs->open_records(fs, test_path("pipe"), false, &store), TAMIS_INVALID, "pipe");
+    require_error(home->ops->open_records(home, "pipe", false, &store), TAMIS_INVALID, "pipe");
 }
 END_TEST
 
 /* ---- Damage ---- */
 
 /* Leaves in `image` a file with branch, overflow and free pages. */
-static lmdb_summary make_image(const char *path, int commits) {
-    record_store *store = open_store(path, true);
+static lmdb_summary make_image(int commits) {
+    record_store *store = open_store(true);
     for (int round = 0; round < commits; round++) {
         for (size_t i = 0; i < 120; i++)
             changes[i] = (record_change){i, random_value(i == 7 ? 9000 : 150), i % 11 == 0};
         commit_changes(store, round == 0 ? 120 : 10);
     }
     store->close(store);
-    load_whole_file(path, &image);
+    load_whole_file(test_path(NAME), &image);
     lmdb_summary summary;
-    require_ok(lmdb_check(buf_slice(&image), path, &summary, NULL, NULL));
+    require_ok(lmdb_check(buf_slice(&image), NAME, &summary, NULL, NULL));
     return summary;
 }
 
@@ -158,19 +155,19 @@ static bool is_accepted(size_t size, lmdb_summary sound) {
 }
 
 /* LMDB can go on from whatever was accepted, which makes it read and reuse the free list. */
-static void require_usable(const char *path, size_t size) {
-    save_whole_file(path, slice_of(image.data, size));
-    record_store *store = open_store(path, false);
+static void require_usable(size_t size) {
+    save_whole_file(test_path(NAME), slice_of(image.data, size));
+    record_store *store = open_store(false);
     for (size_t i = 0; i < 120; i++)
         changes[i] = (record_change){i, model[i], !model[i].data};
     for (int round = 0; round < 3; round++)
         commit_changes(store, 120);
     store->close(store);
-    require_model(path);
+    require_model();
 }
 
 START_TEST(no_bit_of_a_meta_page_brings_back_an_older_commit) {
-    lmdb_summary sound = make_image(test_path("manifest.mdb"), _i);
+    lmdb_summary sound = make_image(_i);
     uint8_t *bytes = image.data;
     for (size_t page = 0; page < 2; page++) {
         for (size_t bit = 0; bit < 8 * LMDB_META_SIZE; bit++) {
@@ -184,8 +181,7 @@ START_TEST(no_bit_of_a_meta_page_brings_back_an_older_commit) {
 END_TEST
 
 START_TEST(any_flipped_byte_is_refused_or_harmless) {
-    const char *path = test_path("manifest.mdb");
-    lmdb_summary sound = make_image(path, 6);
+    lmdb_summary sound = make_image(6);
     uint8_t *bytes = image.data;
     size_t refused = 0, one_in = test_rounds(100, 1);
     for (size_t offset = 0; offset < image.size; offset++) {
@@ -198,7 +194,7 @@ START_TEST(any_flipped_byte_is_refused_or_harmless) {
         if (!is_accepted(image.size, sound))
             refused++;
         else if (is_structure && test_random_below(one_in) == 0)
-            require_usable(path, image.size);
+            require_usable(image.size);
         bytes[offset] ^= flip;
     }
     require(refused > 1000);
@@ -206,26 +202,25 @@ START_TEST(any_flipped_byte_is_refused_or_harmless) {
 END_TEST
 
 START_TEST(truncated_files_and_zeroed_pages_are_refused_or_harmless) {
-    const char *path = test_path("manifest.mdb");
-    lmdb_summary sound = make_image(path, 6);
+    lmdb_summary sound = make_image(6);
     for (size_t size = 0; size < image.size; size += SECTOR_SIZE)
         if (is_accepted(size, sound))
-            require_usable(path, size);
+            require_usable(size);
     for (size_t offset = 0; offset < image.size; offset += sound.page_size) {
         uint8_t kept[LMDB_MAX_PAGE_SIZE], *page = (uint8_t *)image.data + offset;
         memcpy(kept, page, sound.page_size);
         memset(page, 0, sound.page_size);
         if (is_accepted(image.size, sound))
-            require_usable(path, image.size);
+            require_usable(image.size);
         memcpy(page, kept, sound.page_size);
     }
 }
 END_TEST
 
 START_TEST(a_file_cut_short_while_open_is_an_error) {
-    record_store *store = open_store(test_path("manifest.mdb"), true);
+    record_store *store = open_store(true);
     commit_random(store, 100, 100, 5000);
-    require(truncate(test_path("manifest.mdb"), 8192) == 0);
+    require(truncate(test_path(NAME), 8192) == 0);
     require_error(store->commit(store, NULL, 0), TAMIS_CORRUPT, "cut short");
     store->close(store);
 }
@@ -251,60 +246,71 @@ static void commit_generation(record_store *store, uint64_t generation) {
 }
 
 START_TEST(readers_see_whole_commits_beside_a_writer_and_after_its_death) {
-    const char *path = test_path("manifest.mdb");
-    record_store *store = open_store(path, true);
+    record_store *store = open_store(true);
+    store->close(store);
     pid_t writer = fork_child();
-    if (writer == 0)
+    if (writer == 0) {
+        dir_close(home);
+        home = open_folder(".", DIR_EXISTING);
+        store = open_store(false);
         for (uint64_t generation = 1;; generation++)
             commit_generation(store, generation);
-    store->close(store);
+    }
     uint64_t generation = 0;
     while (generation < test_rounds(100, 5000))
-        require_ok(fs->read_records(fs, path, require_one_generation, &generation));
+        require_ok(home->ops->read_records(home, NAME, require_one_generation, &generation));
     kill_child(writer);
-    require_ok(fs->read_records(fs, path, require_one_generation, &generation));
+    require_ok(home->ops->read_records(home, NAME, require_one_generation, &generation));
 }
 END_TEST
 
 START_TEST(a_full_disk_is_named_and_loses_nothing) {
     if (!mount_private(test_path("disk"), "tmpfs", "size=1m"))
         return;
-    const char *path = test_path("disk/manifest.mdb");
-    record_store *store = open_store(path, true), *other;
+    dir_close(home);
+    home = open_folder("disk", DIR_EXISTING);
+    record_store *store = open_store(true), *other;
     commit_random(store, 100, 100, 5000);
     fill_disk(test_path("disk/filler"), (size_t)_i * 4096);
     record_change large = {5, slice_of(noise, MAX_VALUE_SIZE), false};
     require_error(store->commit(store, &large, 1), TAMIS_NO_SPACE, "No space left");
     require_error(store->commit(store, NULL, 0), TAMIS_IO, "after a failed commit");
     store->close(store);
-    require_status(fs->open_records(fs, test_path("disk/new"), true, &other), TAMIS_NO_SPACE);
+    require_status(home->ops->open_records(home, "new", true, &other), TAMIS_NO_SPACE);
     require(access(test_path("disk/new"), F_OK) != 0);
-    require_model(path);
+    require_model();
 
     require(unlink(test_path("disk/filler")) == 0);
-    store = open_store(path, false);
+    store = open_store(false);
     commit_random(store, 100, 100, 5000);
     store->close(store);
     remount_read_only(test_path("disk"));
-    require_model(path);
-    require_error(fs->open_records(fs, path, false, &store), TAMIS_IO, "Read-only");
+    require_model();
+    require_error(home->ops->open_records(home, NAME, false, &store), TAMIS_IO, "Read-only");
 }
 END_TEST
 
 START_TEST(commits_and_opens_sync_and_report_a_failed_sync) {
-    const char *path = test_path("manifest.mdb");
-    record_store *store = open_store(path, true);
+    record_store *store = open_store(true);
     commit_random(store, 100, 100, 5000);
     forbid_system_call(SYS_fdatasync, EIO);
     require_error(store->commit(store, NULL, 0), TAMIS_IO, "Input/output error");
     store->close(store);
-    require_model(path);
-    require_error(fs->open_records(fs, path, false, &store), TAMIS_IO, "cannot sync");
+    require_model();
+    require_error(home->ops->open_records(home, NAME, false, &store), TAMIS_IO, "cannot sync");
 }
 END_TEST
 
+static void open_home(void) {
+    home = open_folder(".", DIR_EXISTING);
+}
+
+static void close_home(void) {
+    dir_close(home);
+}
+
 void add_tests(TCase *cases) {
-    fs = posix_file_system();
+    tcase_add_checked_fixture(cases, open_home, close_home);
     for (size_t i = 0; i < sizeof noise; i++)
         noise[i] = (uint8_t)mix64(i);
     tcase_add_test(cases, random_commits_match_a_model_across_reopening);

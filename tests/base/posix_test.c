@@ -13,19 +13,36 @@
 #include "base/buffer.h"
 #include "base/file_system.h"
 #include "base/hash.h"
+#include "tests/base/folders.h"
 #include "tests/support/machine.h"
 #include "tests/support/suite.h"
 
 enum { SAMPLE_SIZE = 300001, RECORD_SIZE = 140 };
 
 static file_system *fs;
+static directory *home; /* the test's own folder */
 static uint8_t sample[SAMPLE_SIZE];
 static tamis_buf scratch;
 
+static void open_home(void) {
+    home = open_folder(".", DIR_EXISTING);
+}
+
+static void close_home(void) {
+    dir_close(home);
+}
+
+/* Makes a file system of its own the test's folder. */
+static bool move_home_to(const char *type, const char *options) {
+    if (!mount_private(test_path("disk"), type, options))
+        return false;
+    close_home();
+    home = open_folder("disk", DIR_EXISTING);
+    return true;
+}
+
 static file *open_file(const char *name, file_mode mode) {
-    file *opened;
-    require_ok(fs->open(fs, test_path(name), mode, &opened));
-    return opened;
+    return open_in(home, name, mode);
 }
 
 static void save_sample(const char *name) {
@@ -99,80 +116,94 @@ START_TEST(transfers_may_exceed_two_gibibytes) {
 }
 END_TEST
 
+static tamis_status require_private(void *inheritable, const char *name) {
+    (void)name;
+    require(fcntl(STDIN_FILENO, F_GETFD) < 0 &&
+            inheritable_descriptors() == *(size_t *)inheritable);
+    return TAMIS_OK;
+}
+
 START_TEST(descriptors_are_private_and_are_given_back) {
     save_sample("file");
     size_t open_before = open_descriptors(), inheritable = inheritable_descriptors();
-    file *mapped = open_file("file", FILE_READ_MAPPED), *lock;
+    file *mapped = open_file("file", FILE_READ_MAPPED);
     require(open_descriptors() == open_before);
     close(STDIN_FILENO);
     file *plain = open_file("file", FILE_UPDATE);
-    require_ok(fs->lock_dir(fs, test_path(""), &lock));
-    require(fcntl(STDIN_FILENO, F_GETFD) < 0 && inheritable_descriptors() == inheritable);
+    directory *locked = open_folder(".", DIR_EXISTING);
+    require_ok(locked->ops->lock(locked));
+    require_ok(locked->ops->list(locked, require_private, &inheritable));
     file_close(mapped);
     file_close(plain);
-    file_close(lock);
+    dir_close(locked);
     require(open_descriptors() == open_before);
 }
 END_TEST
 
 START_TEST(wrong_paths_name_their_cause) {
     file *opened;
+    directory *dir;
     save_sample("file");
     require(mkfifo(test_path("pipe"), 0666) == 0);
     const file_mode modes[] = {FILE_READ, FILE_READ_DIRECT, FILE_READ_MAPPED, FILE_UPDATE};
     for (size_t i = 0; i < COUNT_OF(modes); i++) {
-        require_error(fs->open(fs, test_path("pipe"), modes[i], &opened), TAMIS_INVALID, "a pipe");
-        require_error(fs->open(fs, test_path(""), modes[i], &opened), TAMIS_INVALID, "a folder");
-        require_error(fs->open(fs, test_path("none"), modes[i], &opened), TAMIS_NOT_FOUND, "none");
-        require_status(fs->open(fs, test_path("file/x"), modes[i], &opened), TAMIS_NOT_FOUND);
+        require_error(dir_open_file(home, "pipe", modes[i], &opened), TAMIS_INVALID, "a pipe");
+        require_error(dir_open_file(home, ".", modes[i], &opened), TAMIS_INVALID, "a folder");
+        require_error(dir_open_file(home, "none", modes[i], &opened), TAMIS_NOT_FOUND, "none");
+        require_status(dir_open_file(home, "file/x", modes[i], &opened), TAMIS_NOT_FOUND);
     }
-    require_error(fs->open(fs, test_path("file"), FILE_CREATE, &opened), TAMIS_IO, "exists");
-    require_status(fs->lock_dir(fs, test_path("pipe"), &opened), TAMIS_NOT_FOUND);
-    require_status(fs->sync_dir(fs, test_path("pipe")), TAMIS_NOT_FOUND);
-    require_error(fs->make_dir(fs, test_path("file/x")), TAMIS_INVALID, "file is not a folder");
-    require_error(fs->make_dir(fs, ""), TAMIS_INVALID, "empty");
-    require_error(fs->remove(fs, test_path("none")), TAMIS_NOT_FOUND, "cannot remove");
-    require_error(fs->rename(fs, test_path("none"), test_path("x")), TAMIS_NOT_FOUND, "none to");
+    require_error(dir_open_file(home, "file", FILE_CREATE, &opened), TAMIS_IO, "exists");
+    require_status(try_folder("pipe", DIR_EXISTING, &dir), TAMIS_NOT_FOUND);
+    require_error(try_folder("none", DIR_EXISTING, &dir), TAMIS_NOT_FOUND,
+                  "cannot open the folder");
+    require_error(try_folder("file/x", DIR_CREATE, &dir), TAMIS_INVALID, "file is not a folder");
+    require_error(home->ops->open_dir(home, "file", DIR_CREATE, &dir), TAMIS_INVALID,
+                  "/./file is not a folder");
+    require_error(fs->open_dir(fs, "", DIR_CREATE, &dir), TAMIS_INVALID, "empty");
+    require_error(home->ops->remove(home, "none"), TAMIS_NOT_FOUND, "cannot remove");
+    require_error(home->ops->rename(home, "none", "x"), TAMIS_NOT_FOUND, "none to");
 }
 END_TEST
 
-static tamis_status add_name(void *context, const char *name) {
-    return buf_printf(context, "%s;", name);
-}
-
 START_TEST(names_are_made_linked_renamed_and_listed) {
-    require_ok(fs->make_dir(fs, test_path("a//b/c/")));
-    require_ok(fs->make_dir(fs, test_path("a/b/c")));
+    dir_close(open_folder("a//b/c/", DIR_CREATE));
+    directory *dir = open_folder("a/b/c", DIR_CREATE);
     save_sample("file");
-    require_ok(fs->link(fs, test_path("file"), test_path("a/b/c/linked")));
-    require_ok(fs->remove(fs, test_path("file")));
-    file_close(open_file("a/b/c/moved", FILE_CREATE));
-    require_ok(fs->rename(fs, test_path("a/b/c/linked"), test_path("a/b/c/moved")));
-    require_ok(fs->list(fs, test_path("a/b/c"), add_name, &scratch));
-    ck_assert_str_eq(scratch.data, "moved;");
-    file *source = open_file("a/b/c/moved", FILE_READ);
+    require_ok(home->ops->link(home, "file", dir, "linked"));
+    require_ok(home->ops->remove(home, "file"));
+    file_close(open_in(dir, "moved", FILE_CREATE));
+    require_ok(dir->ops->rename(dir, "linked", "moved"));
+    require_ok(dir->ops->list(dir, add_name, &scratch));
+    require_ok(dir->ops->list(dir, add_name, &scratch));
+    ck_assert_str_eq(scratch.data, "moved;moved;");
+    file *source = open_in(dir, "moved", FILE_READ);
+    dir_close(dir);
+    ck_assert_str_eq(source->path, test_path("a/b/c/moved"));
     require_sample(source, 0, SAMPLE_SIZE);
     file_close(source);
 }
 END_TEST
 
 START_TEST(a_refused_lock_leaves_the_first_in_force) {
-    file *first, *second;
-    require_ok(fs->make_dir(fs, test_path("store")));
+    directory *first = open_folder("store", DIR_CREATE);
     require(symlink("store", test_path("alias")) == 0);
-    require_ok(fs->lock_dir(fs, test_path("store"), &first));
-    require_error(fs->lock_dir(fs, test_path("alias"), &second), TAMIS_BUSY, "another writer");
+    directory *second = open_folder("alias", DIR_EXISTING);
+    require_ok(first->ops->lock(first));
+    require_error(first->ops->lock(first), TAMIS_BUSY, "another writer");
+    require_error(second->ops->lock(second), TAMIS_BUSY, "another writer");
+    dir_close(second);
     pid_t child = fork_child();
+    second = open_folder("store", DIR_EXISTING);
     if (child == 0)
-        _exit(fs->lock_dir(fs, test_path("store"), &second));
+        _exit(second->ops->lock(second));
     require(wait_for_exit_status(child) == TAMIS_BUSY);
 
     child = fork_child();
     if (child == 0)
         _exit(pause());
-    file_close(first);
-    require_ok(fs->lock_dir(fs, test_path("alias"), &second));
-    file_close(second);
+    dir_close(first);
+    require_ok(second->ops->lock(second));
+    dir_close(second);
     kill_child(child);
 }
 END_TEST
@@ -186,7 +217,8 @@ START_TEST(read_many_gives_the_same_with_or_without_a_ring) {
                        open_file("file", FILE_READ_MAPPED)};
     tamis_buf buffers[COUNT] = {0};
     read_request requests[COUNT];
-    read_queue *queue = NULL;
+    read_queue *queue = fs->open_queue(fs);
+    require(_i != 1 || !queue);
     for (int round = 0; round < 3; round++) {
         for (size_t i = 0; i < COUNT; i++) {
             size_t size = 1 + test_random_below(6000);
@@ -195,7 +227,7 @@ START_TEST(read_many_gives_the_same_with_or_without_a_ring) {
                                          i == BAD ? SAMPLE_SIZE - size + 1 : offset, size,
                                          &buffers[i], sample};
         }
-        fs->read_many(fs, &queue, requests, COUNT);
+        fs->read_many(fs, queue, requests, COUNT);
         for (size_t i = 0; i < COUNT; i++)
             require(i == BAD ? !requests[i].bytes
                              : requests[i].bytes &&
@@ -252,6 +284,7 @@ END_TEST
 START_TEST(mapped_writes_survive_a_kill) {
     pid_t child = fork_child();
     if (child == 0) {
+        open_home();
         file *target = open_file("log", FILE_CREATE);
         for (uint64_t i = 0; i < 20000; i++)
             require_ok(append_sample(target, i * RECORD_SIZE));
@@ -263,9 +296,9 @@ START_TEST(mapped_writes_survive_a_kill) {
 END_TEST
 
 START_TEST(a_mapped_log_starts_small_and_keeps_little_resident) {
-    if (!mount_private(test_path("disk"), "tmpfs", "size=64m"))
+    if (!move_home_to("tmpfs", "size=64m"))
         return;
-    file *target = open_file("disk/log", FILE_CREATE);
+    file *target = open_file("log", FILE_CREATE);
     uint64_t size;
     require_ok(append_sample(target, 0));
     require_ok(file_size(target, &size));
@@ -278,9 +311,9 @@ START_TEST(a_mapped_log_starts_small_and_keeps_little_resident) {
 END_TEST
 
 START_TEST(a_full_disk_is_an_error_and_not_a_signal) {
-    if (!mount_private(test_path("disk"), "tmpfs", "size=3m"))
+    if (!move_home_to("tmpfs", "size=3m"))
         return;
-    file *target = open_file("disk/log", FILE_CREATE);
+    file *target = open_file("log", FILE_CREATE);
     uint64_t end = 0;
     while (append_sample(target, end) == TAMIS_OK)
         end += RECORD_SIZE;
@@ -292,17 +325,20 @@ START_TEST(a_full_disk_is_an_error_and_not_a_signal) {
 END_TEST
 
 START_TEST(what_a_file_system_cannot_do_is_unsupported) {
-    if (!mount_private(test_path("disk"), "ramfs", ""))
+    if (!move_home_to("ramfs", ""))
         return;
-    file *target = open_file("disk/log", FILE_CREATE), *refused;
+    file *target = open_file("log", FILE_CREATE), *refused;
     uint64_t size;
     require_ok(append_sample(target, 0));
     require_ok(file_size(target, &size));
     require(size == RECORD_SIZE); /* not known to be safe, so not mapped */
     file_close(target);
-    require_error(fs->open(fs, test_path("disk/log"), FILE_READ_DIRECT, &refused),
-                  TAMIS_UNSUPPORTED, "refuses O_DIRECT");
-    require_status(fs->link(fs, test_path("disk/log"), test_path("link")), TAMIS_UNSUPPORTED);
+    require_error(dir_open_file(home, "log", FILE_READ_DIRECT, &refused), TAMIS_UNSUPPORTED,
+                  "refuses O_DIRECT");
+    directory *outside = open_folder(".", DIR_EXISTING);
+    require_status(home->ops->link(home, "log", outside, "link"), TAMIS_UNSUPPORTED);
+    dir_close(outside);
+    require(home->ops->free_space(home) == UINT64_MAX);
 }
 END_TEST
 
@@ -311,8 +347,9 @@ START_TEST(syncs_reach_the_kernel_and_report_its_failures) {
     forbid_system_call(SYS_fdatasync, EIO);
     forbid_system_call(SYS_fsync, EIO);
     require_error(file_sync(target), TAMIS_IO, "cannot sync");
-    require_error(fs->sync_dir(fs, test_path("")), TAMIS_IO, "Input/output error");
-    require_error(fs->make_dir(fs, test_path("new")), TAMIS_IO, "cannot sync the folder");
+    require_error(dir_sync(home), TAMIS_IO, "Input/output error");
+    directory *dir;
+    require_error(try_folder("new", DIR_CREATE, &dir), TAMIS_IO, "cannot sync the folder");
     require(access(test_path("new"), F_OK) != 0);
     file_close(target);
 }
@@ -321,12 +358,15 @@ END_TEST
 START_TEST(a_folder_that_another_made_is_synced_where_that_is_allowed) {
     require(mkdir(test_path("made"), 0777) == 0);
     forbid_system_call(SYS_fsync, _i ? EIO : EACCES);
-    require_status(fs->make_dir(fs, test_path("made//")), _i ? TAMIS_IO : TAMIS_OK);
+    directory *dir;
+    require_status(try_folder("made//", DIR_CREATE, &dir), _i ? TAMIS_IO : TAMIS_OK);
+    dir_close(dir);
     require(access(test_path("made"), F_OK) == 0);
 }
 END_TEST
 
 void add_tests(TCase *cases) {
+    tcase_add_checked_fixture(cases, open_home, close_home);
     fs = posix_file_system();
     for (size_t i = 0; i < sizeof sample; i++)
         sample[i] = (uint8_t)mix64(i);

@@ -8,27 +8,34 @@
 enum { CUTS = 1000 };
 
 static sim *disk;
-static file_system *fs;
+static directory *dir; /* "d" */
 static tamis_buf bytes;
 
-static file *create(const char *path) {
+static file *create(const char *name) {
     file *made;
-    require_ok(fs->open(fs, path, FILE_CREATE, &made));
+    require_ok(dir_open_file(dir, name, FILE_CREATE, &made));
     return made;
+}
+
+static directory *open_d(sim *source, dir_mode mode) {
+    file_system *fs = sim_file_system(source);
+    directory *opened;
+    require_ok(fs->open_dir(fs, "d", mode, &opened));
+    return opened;
 }
 
 /* A new disk, with a durable empty file "d/f". */
 static file *begin(void) {
     disk = sim_new(test_seed());
-    fs = sim_file_system(disk);
-    require_ok(fs->make_dir(fs, "d"));
-    file *made = create("d/f");
-    require_ok(fs->sync_dir(fs, "d"));
+    dir = open_d(disk, DIR_CREATE);
+    file *made = create("f");
+    require_ok(dir_sync(dir));
     return made;
 }
 
 static void end(file *opened) {
     file_close(opened);
+    dir_close(dir);
     sim_free(disk);
 }
 
@@ -104,11 +111,11 @@ static unsigned names_left(sim *after) {
 
 START_TEST(unsynced_names_land_in_any_order_and_a_rename_is_atomic) {
     file_close(begin());
-    require_ok(fs->rename(fs, "d/f", "d/g"));
-    file *made = create("d/h");
+    require_ok(dir->ops->rename(dir, "f", "g"));
+    file *made = create("h");
     require_ok(file_sync(made));
     ck_assert_uint_eq(outcomes_of_cuts(disk, names_left), 0xf);
-    require_ok(fs->sync_dir(fs, "d"));
+    require_ok(dir_sync(dir));
     ck_assert_uint_eq(outcomes_of_cuts(disk, names_left), 1 << 3);
     end(made);
 }
@@ -122,16 +129,17 @@ static tamis_status add_key(void *context, uint64_t key, tamis_slice value) {
 
 static unsigned sum_of_keys(sim *after) {
     unsigned sum = 0;
-    file_system *source = sim_file_system(after);
-    require_ok(source->read_records(source, "d/records", add_key, &sum));
+    directory *source = open_d(after, DIR_EXISTING);
+    require_ok(source->ops->read_records(source, "records", add_key, &sum));
+    dir_close(source);
     return sum;
 }
 
 START_TEST(a_failed_commit_lands_whole_or_not_until_the_store_is_opened) {
     file_close(begin());
     record_store *store;
-    require_ok(fs->open_records(fs, "d/records", true, &store));
-    require_ok(fs->sync_dir(fs, "d"));
+    require_ok(dir->ops->open_records(dir, "records", true, &store));
+    require_ok(dir_sync(dir));
     const record_change changes[] = {{1, {"a", 1}, false},
                                      {4, {"abcd", 4}, false},
                                      {2, {"ab", 2}, false},
@@ -141,7 +149,7 @@ START_TEST(a_failed_commit_lands_whole_or_not_until_the_store_is_opened) {
     require_status(store->commit(store, changes, 4), TAMIS_IO);
     store->close(store);
     ck_assert_uint_eq(outcomes_of_cuts(disk, sum_of_keys), 1 << 1 | 1 << 6);
-    require_ok(fs->open_records(fs, "d/records", false, &store));
+    require_ok(dir->ops->open_records(dir, "records", false, &store));
     ck_assert_uint_eq(outcomes_of_cuts(disk, sum_of_keys), _i ? 1 << 6 : 1 << 1);
     store->close(store);
     end(NULL);
@@ -149,12 +157,12 @@ START_TEST(a_failed_commit_lands_whole_or_not_until_the_store_is_opened) {
 END_TEST
 
 START_TEST(a_full_disk_takes_what_fits_until_a_file_is_removed_and_closed) {
-    file *first = begin(), *second = create("d/g");
+    file *first = begin(), *second = create("g");
     sim_set_capacity(disk, 700);
     require_ok(write_sector(first, 0, 1));
     require_status(write_sector(second, 0, 1), TAMIS_NO_SPACE);
     ck_assert_uint_eq(sim_used_bytes(disk), 700);
-    require_ok(fs->remove(fs, "d/f"));
+    require_ok(dir->ops->remove(dir, "f"));
     require_status(write_sector(second, 0, 1), TAMIS_NO_SPACE);
     file_close(first);
     require_ok(write_sector(second, 0, 1));
@@ -179,7 +187,67 @@ START_TEST(the_nth_call_and_allocation_fail_once_or_for_good) {
 }
 END_TEST
 
+START_TEST(a_handle_follows_its_folder_until_that_is_removed) {
+    file *first = begin(), *refused;
+    file_info info;
+    uint64_t stamp = dir->ops->stamp(dir);
+    sim_rename(disk, "d", "old");
+    directory *fresh = open_d(disk, DIR_CREATE);
+    require_ok(dir->ops->describe(dir, "f", &info));
+    require(info.id == first->id && stamp != 0 && dir->ops->stamp(dir) == stamp);
+    require_status(fresh->ops->describe(fresh, "f", &info), TAMIS_NOT_FOUND);
+    file_close(create("g"));
+    require(dir->ops->stamp(dir) != stamp && sim_find_files(disk, "old", "", 0, NULL) == 2);
+
+    sim_remove(disk, "old");
+    require(dir->ops->stamp(dir) == 0);
+    require_status(dir_open_file(dir, "h", FILE_CREATE, &refused), TAMIS_NOT_FOUND);
+    require_status(dir_sync(dir), TAMIS_IO);
+    dir_close(fresh);
+    end(first);
+}
+END_TEST
+
+static unsigned files_left(sim *after) {
+    return (unsigned)sim_find_files(after, "d", "", 0, NULL);
+}
+
+START_TEST(no_cut_undoes_what_a_test_removed) {
+    file_close(begin());
+    file_close(create("g"));
+    sim_remove(disk, "d/f");
+    sim_remove(disk, "d/g");
+    ck_assert_uint_eq(outcomes_of_cuts(disk, files_left), 1 << 0);
+    end(NULL);
+}
+END_TEST
+
+static unsigned has_used_bytes(sim *after) {
+    return sim_used_bytes(after) > 0;
+}
+
+START_TEST(reserved_bytes_are_only_counted_and_may_not_survive_a_cut) {
+    const uint64_t size = UINT64_C(1) << 50;
+    file *target = begin();
+    file_info info;
+    sim_set_capacity(disk, size + 100);
+    require_ok(dir->ops->reserve(dir, "spare", size));
+    require_status(dir->ops->reserve(dir, "spare", size + 101), TAMIS_NO_SPACE);
+    require_ok(dir->ops->describe(dir, "spare", &info));
+    require(info.size == size && dir->ops->free_space(dir) == 100);
+    ck_assert_uint_eq(outcomes_of_cuts(disk, has_used_bytes), 3);
+    require_status(write_sector(target, 0, 1), TAMIS_NO_SPACE);
+    require_ok(dir->ops->reserve(dir, "spare", 0));
+    require_ok(write_sector(target, 0, 1));
+    require(files_left(disk) == 1 && sim_call_count(disk, SIM_RESERVE) == 3);
+    end(target);
+}
+END_TEST
+
 void add_tests(TCase *cases) {
+    tcase_add_test(cases, a_handle_follows_its_folder_until_that_is_removed);
+    tcase_add_test(cases, no_cut_undoes_what_a_test_removed);
+    tcase_add_test(cases, reserved_bytes_are_only_counted_and_may_not_survive_a_cut);
     tcase_add_test(cases, each_unsynced_sector_may_hold_any_of_its_states);
     tcase_add_test(cases, a_sync_after_a_failed_one_proves_nothing);
     tcase_add_test(cases, unsynced_names_land_in_any_order_and_a_rename_is_atomic);

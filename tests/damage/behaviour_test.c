@@ -1,6 +1,7 @@
 /* What each kind of damage costs an open store, and what is wrong though its checksums hold. */
 #include "sstable/filter_section.h"
 #include "tests/damage/forge.h"
+#include "tests/support/folders.h"
 #include "tests/support/machine.h"
 #include "tests/support/numbered.h"
 
@@ -113,14 +114,16 @@ START_TEST(a_newer_run_file_or_log_is_refused_by_name) {
     sample_path path = file_of(disk, _i ? ".log" : ".sst", 0);
     forge_format_version(disk, path.text, 2);
     require_refused_by_name(path.text);
-    remove_file(disk, MANIFEST);
+    sim_remove(disk, MANIFEST);
     require_error(sample_repair(fs, DIR, &result), TAMIS_UNSUPPORTED, path.text);
 }
 END_TEST
 
 START_TEST(a_newer_manifest_is_refused_by_name) {
     record_store *records;
-    require_ok(fs->open_records(fs, MANIFEST, false, &records));
+    directory *dir = require_dir(fs, DIR, DIR_EXISTING);
+    require_ok(dir->ops->open_records(dir, MANIFEST_NAME, false, &records));
+    dir_close(dir);
     require_ok(records->commit(records, &(record_change){.value = tamis_text("TamisMan\2new")}, 1));
     records->close(records);
     require_refused_by_name(MANIFEST);

@@ -1,5 +1,7 @@
 #include "tests/damage/forge.h"
 
+#include "tests/support/folders.h"
+
 static void encode_partitions(encoder *out, const sstable *table) {
     for (size_t i = 0; i < table->properties.partitions; i++)
         partition_encode(out, &table->partitions[i]);
@@ -7,8 +9,9 @@ static void encode_partitions(encoder *out, const sstable *table) {
 
 void forgery_begin(forgery *forged, sim *disk, const char *path) {
     *forged = (forgery){.disk = disk};
-    file_pool_init(&forged->pool, sim_file_system(disk), FILE_READ, 1, false);
-    require_ok(table_open(&forged->pool, NULL, path, &forged->table));
+    file_pool_init(&forged->pool, require_dir(sim_file_system(disk), DIR, DIR_EXISTING), FILE_READ,
+                   1, false);
+    require_ok(table_open(&forged->pool, NULL, name_in(path), &forged->table));
     encoder out = encoder_of(&forged->bytes);
     encode_partitions(&out, &forged->table);
     forged->partitions_offset = forged->table.footer.properties_offset - forged->bytes.size;
@@ -47,6 +50,7 @@ void forgery_end(forgery *forged) {
     forge_manifest(forged->disk, name_forged_file, table);
     table_close(table);
     file_pool_destroy(&forged->pool);
+    dir_close(forged->pool.dir);
     tamis_buf_free(bytes);
 }
 
@@ -65,9 +69,10 @@ void forge_manifest(sim *disk, void (*change)(void *context, manifest_image *ima
                     void *context) {
     store_folder folder;
     manifest_image image;
-    require_ok(folder_init(&folder, sim_file_system(disk), DIR));
+    require_ok(folder_open(&folder, sim_file_system(disk), DIR, DIR_EXISTING));
     require_ok(manifest_read(&folder, &image));
     change(context, &image);
     require_ok(manifest_write(&folder, &image));
     manifest_image_free(&image);
+    folder_close(&folder);
 }

@@ -26,7 +26,7 @@ static void set_scene(scene *play, int which) {
     flip_byte(disk, play->victim.text, 70);
     sim_load(disk, play->victim.text, &play->victim_bytes);
     if (which == 2 || which == 3)
-        remove_file(disk, MANIFEST);
+        sim_remove(disk, MANIFEST);
     if (which == 4) {
         sim_forbid_links(disk);
         flip_byte(disk, file_of(disk, ".sst", runs - 1).text, 60);
@@ -207,7 +207,7 @@ START_TEST(memory_does_not_follow_the_size_of_the_store) {
     }
     require_ok(tamis_close(db));
     flip_byte(disk, file_of(disk, ".sst", 0).text, 10);
-    remove_file(disk, MANIFEST);
+    sim_remove(disk, MANIFEST);
     memory_take_peak_bytes();
     check_result result;
     require_ok(sample_repair(sim_file_system(disk), DIR, &result));

@@ -5,6 +5,7 @@
 #include "engine/log_format.h"
 #include "sstable/table_format.h"
 #include "tests/damage/sample.h"
+#include "tests/support/folders.h"
 #include "tests/support/model.h"
 #include "tests/support/scale.h"
 
@@ -73,7 +74,7 @@ START_TEST(wrong_calls_are_refused) {
     require_ok(sample_open(fs, DIR, NULL, &db));
     require_status(sample_repair(fs, DIR, &result), TAMIS_BUSY);
     require_ok(tamis_close(db));
-    require_ok(fs->make_dir(fs, "/other"));
+    dir_close(require_dir(fs, "/other", DIR_CREATE));
     sim_save(disk, "/other/000005.sst", tamis_text("a table of some other store's own making"));
     require_error(sample_repair(fs, "/other", &result), TAMIS_INVALID, "there is no store");
     require_error(sample_repair(fs, "/none", &result), TAMIS_INVALID, "no such folder");
@@ -140,7 +141,7 @@ END_TEST
 
 START_TEST(entries_of_unknown_age_are_kept_and_called_stale) {
     overwrite(file_of(disk, ".sst", 2).text, 0, FILE_HEADER_SIZE, 0);
-    remove_file(disk, MANIFEST);
+    sim_remove(disk, MANIFEST);
     require_ok(sample_repair(fs, DIR, &result));
     require_told("the age of its entries is lost");
     require(sample_read(fs, DIR).written_by[5] == state.written_by[5]);
@@ -152,7 +153,7 @@ START_TEST(one_sound_header_outweighs_damaged_ones) {
     enum { STORE_ID_OFFSET = 16 };
     for (size_t i = 0; i < 4; i++)
         overwrite(file_of(disk, ".sst", i).text, STORE_ID_OFFSET, 8, 0);
-    remove_file(disk, MANIFEST);
+    sim_remove(disk, MANIFEST);
     require_ok(sample_repair(fs, DIR, &result));
     require(result.report.lost_ranges == 0);
     require_repaired(fs, DIR, &state, &result);
@@ -169,7 +170,7 @@ END_TEST
 
 START_TEST(a_missing_file_is_admitted) {
     sample_path path = file_of(disk, "", (size_t)_i);
-    remove_file(disk, path.text);
+    sim_remove(disk, path.text);
     require_error(sample_verify(fs, DIR, &result), TAMIS_CORRUPT, path.text);
     require_told("is missing");
     require_ok(sample_repair(fs, DIR, &result));
@@ -219,7 +220,7 @@ START_TEST(foreign_files_are_never_touched) {
     require(result.count == 4);
     sim *before = sim_after_kill(disk, 1);
     if (_i)
-        remove_file(disk, MANIFEST);
+        sim_remove(disk, MANIFEST);
     flip_byte(disk, file_of(disk, ".sst", 0).text, 3);
     require_ok(sample_repair(fs, DIR, &result));
     require(result.report.lost_ranges == (uint64_t)_i && result.report.files_set_aside == 1);
@@ -238,7 +239,7 @@ START_TEST(foreign_files_are_never_touched) {
 END_TEST
 
 START_TEST(a_rebuilt_manifest_keeps_the_filter_policy) {
-    remove_file(disk, MANIFEST);
+    sim_remove(disk, MANIFEST);
     tamis_check_options options = {.size = sizeof options, .options = "bits_per_key=13"};
     require_ok(store_repair(fs, DIR, &options, NULL));
     tamis_db *db;
@@ -265,7 +266,7 @@ static void lose_manifest_now(void *context, sim *running, sim_call call, const 
     if (!(call & SIM_ANY_CHANGE) || test_random_below(watch->rarity) != 0)
         return;
     sim *left = sim_after_kill(running, 1);
-    remove_file(left, MANIFEST);
+    sim_remove(left, MANIFEST);
     require_ok(sample_repair(sim_file_system(left), DIR, &result));
     sample_state found = sample_read(sim_file_system(left), DIR);
     bool is_before = agree_outside_losses(&found, &watch->before, &result);
@@ -310,7 +311,7 @@ START_TEST(a_manifest_lost_at_any_moment_is_rebuilt) {
         }
         sim_observe(running, NULL, NULL);
         require_ok(tamis_close(db));
-        remove_file(running, MANIFEST);
+        sim_remove(running, MANIFEST);
         require_ok(sample_repair(sim_file_system(running), DIR, &result));
         require(result.report.lost_ranges == 0);
         require_repaired(sim_file_system(running), DIR, &state, &result);

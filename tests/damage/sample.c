@@ -284,12 +284,6 @@ void flip_byte(sim *disk, const char *path, size_t offset) {
     tamis_buf_free(&bytes);
 }
 
-void remove_file(sim *disk, const char *path) {
-    file_system *fs = sim_file_system(disk);
-    require_ok(fs->remove(fs, path));
-    require_ok(fs->sync_dir(fs, DIR));
-}
-
 uint64_t folder_digest(sim *disk) {
     uint64_t digest = 0;
     tamis_buf bytes = {0};

@@ -80,7 +80,6 @@ typedef struct {
 /* The sample's run files in order are the load, the two flushed runs and the range deletes. */
 sample_path file_of(sim *disk, const char *suffix, size_t index);
 void flip_byte(sim *disk, const char *path, size_t offset);
-void remove_file(sim *disk, const char *path);
 
 /* Of the names and bytes of the files in the store's folder. */
 uint64_t folder_digest(sim *disk);

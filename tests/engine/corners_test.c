@@ -4,6 +4,7 @@
 
 #include "base/slice.h"
 #include "engine/environment.h"
+#include "tests/support/folders.h"
 #include "tests/support/sim.h"
 #include "tests/support/suite.h"
 
@@ -123,6 +124,7 @@ END_TEST
 
 START_TEST(store_being_created_is_not_taken_for_damaged) {
     sim *disk = sim_new(1);
+    dir_close(require_dir(sim_file_system(disk), "/new", DIR_CREATE));
     rival other = {.call = SIM_READ};
     sim_observe(disk, create_store_first, &other);
     tamis_db *db = open_on(disk, "/new", "read_only=true");

@@ -3,6 +3,7 @@
 #include "filters/filter.h"
 #include "sstable/table_writer.h"
 #include "tests/fuzz/store.h"
+#include "tests/support/folders.h"
 
 START_TEST(range_of_a_seed_is_told_in_full) {
     tamis_filter *filter;
@@ -14,13 +15,14 @@ END_TEST
 START_TEST(run_writer_refuses_versions_out_of_order) {
     sim *disk = sim_new(1);
     table_writer *writer;
-    require_ok(table_writer_new(sim_file_system(disk), "/1.sst", &(table_plan){.block_size = 64},
-                                &writer));
+    directory *dir = require_dir(sim_file_system(disk), "/", DIR_EXISTING);
+    require_ok(table_writer_new(dir, "1.sst", &(table_plan){.block_size = 64}, &writer));
     kv_entry entry = {tamis_text("key"), .sequence = 5, .kind = ENTRY_PUT};
     require_ok(table_writer_add(writer, &entry));
     for (; entry.sequence <= 6; entry.sequence++)
         require_error(table_writer_add(writer, &entry), TAMIS_CORRUPT, "out of order");
     table_writer_free(writer);
+    dir_close(dir);
     sim_free(disk);
 }
 END_TEST
@@ -55,10 +57,10 @@ START_TEST(synced_writes_that_no_log_could_hold_are_damage) {
     sim *disk = sim_new(1);
     file_system *fs = sim_file_system(disk);
     store_folder folder;
-    require_ok(fs->make_dir(fs, STORE_DIR));
-    require_ok(folder_init(&folder, fs, STORE_DIR));
+    require_ok(folder_open(&folder, fs, STORE_DIR, DIR_CREATE));
     manifest_image image = {.state = {.next_number = 1, .durable_sequence = 32}};
     require_ok(manifest_write(&folder, &image));
+    folder_close(&folder);
     tamis_db *db;
     require_error(store_open(disk, NULL, &db), TAMIS_CORRUPT, "malformed");
     sim_free(disk);

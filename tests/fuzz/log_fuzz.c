@@ -19,12 +19,12 @@ static sim *disk_with_logs(tamis_slice first, tamis_slice second) {
     sim *disk = sim_new(1);
     file_system *fs = sim_file_system(disk);
     store_folder folder;
-    require_ok(fs->make_dir(fs, STORE_DIR));
-    require_ok(folder_init(&folder, fs, STORE_DIR));
+    require_ok(folder_open(&folder, fs, STORE_DIR, DIR_CREATE));
     manifest_image image = {.state = {.store_id = header_field(first, STORE_ID_OFFSET),
                                       .next_number = FIRST_LOG + 1,
                                       .oldest_log = FIRST_LOG}};
     require_ok(manifest_write(&folder, &image));
+    folder_close(&folder);
 
     file_path path;
     sim_save(disk, folder_path(&folder, FILE_TYPE_LOG, FIRST_LOG, &path), first);

@@ -12,6 +12,7 @@
 #include "base/lmdb_check.h"
 #include "engine/manifest.h"
 #include "tests/fuzz/store.h"
+#include "tests/support/folders.h"
 #include "tests/support/machine.h"
 
 #define OPTIONS "memtable_size=4K, cache_size=0, log_io=write"
@@ -36,11 +37,10 @@ static uint64_t unused_key(const tamis_buf *list) {
 }
 
 /* Adds a record that needs pages of its own, and erases it again. */
-static bool commit_and_undo(const char *path, uint64_t key) {
+static bool commit_and_undo(directory *dir, const char *name, uint64_t key) {
     static const uint8_t large[5000];
-    file_system *fs = posix_file_system();
     record_store *records;
-    require_ok(fs->open_records(fs, path, false, &records));
+    require_ok(dir->ops->open_records(dir, name, false, &records));
     record_change change = {key, .value = {large, sizeof large}};
     tamis_status status = records->commit(records, &change, 1);
     change.erase = true;
@@ -55,13 +55,14 @@ static bool run_image(tamis_slice image) {
     lmdb_summary summary;
     bool is_sound = is_accepted(lmdb_check(image, "image", &summary, list_record, &before));
     if (is_sound) {
-        char path[32];
+        char name[FILE_NAME_SIZE];
         int descriptor = memfd_create("image", MFD_CLOEXEC);
         require(write(descriptor, image.data, image.size) == (ssize_t)image.size);
-        snprintf(path, sizeof path, "/proc/self/fd/%d", descriptor);
-        require(commit_and_undo(path, unused_key(&before)));
-        file_system *fs = posix_file_system();
-        require_ok(fs->read_records(fs, path, list_record, &after));
+        snprintf(name, sizeof name, "%d", descriptor);
+        directory *dir = require_dir(posix_file_system(), "/proc/self/fd", DIR_EXISTING);
+        require(commit_and_undo(dir, name, unused_key(&before)));
+        require_ok(dir->ops->read_records(dir, name, list_record, &after));
+        dir_close(dir);
         require(slice_equal(buf_slice(&before), buf_slice(&after)));
         close(descriptor);
     }
@@ -82,19 +83,20 @@ static void sink_image(seed_sink sink, const char *path) {
 static void make_image_seeds(seed_sink sink) {
     static const uint8_t value[3000];
     static const size_t sizes[] = {10, 1500, 1500, 1500, 0, 3000};
-    file_system *fs = posix_file_system();
+    directory *dir = require_dir(posix_file_system(), test_path("."), DIR_EXISTING);
     const char *path = test_path("seed.mdb");
     record_change changes[COUNT_OF(sizes)];
     for (size_t i = 0; i < COUNT_OF(sizes); i++)
         changes[i] = (record_change){.key = i, .value = {value, sizes[i]}};
     record_store *records;
-    require_ok(fs->open_records(fs, path, true, &records));
+    require_ok(dir->ops->open_records(dir, name_in(path), true, &records));
     for (size_t count = 0; count <= COUNT_OF(changes); count += 3) {
         require_ok(count ? records->commit(records, changes, count) : TAMIS_OK);
         sink_image(sink, path);
     }
     records->close(records);
-    require_ok(fs->remove(fs, path));
+    require_ok(dir->ops->remove(dir, name_in(path)));
+    dir_close(dir);
 }
 
 /* ---- Records ---- */
@@ -123,8 +125,10 @@ static void replace_records(file_system *fs, tamis_slice input) {
         changes[count].value = decode_sized(&in);
     }
     record_store *records;
-    require_ok(fs->remove(fs, STORE_DIR "/" MANIFEST_NAME));
-    require_ok(fs->open_records(fs, STORE_DIR "/" MANIFEST_NAME, true, &records));
+    directory *dir = require_dir(fs, STORE_DIR, DIR_EXISTING);
+    require_ok(dir->ops->remove(dir, MANIFEST_NAME));
+    require_ok(dir->ops->open_records(dir, MANIFEST_NAME, true, &records));
+    dir_close(dir);
     require_ok(records->commit(records, changes, count));
     records->close(records);
 }
@@ -132,11 +136,14 @@ static void replace_records(file_system *fs, tamis_slice input) {
 static bool survives_rewriting(file_system *fs, manifest_state *state) {
     store_folder folder;
     manifest_image first, second;
-    require_ok(folder_init(&folder, fs, STORE_DIR));
-    if (!is_accepted(manifest_read(&folder, &first)))
+    require_ok(folder_open(&folder, fs, STORE_DIR, DIR_EXISTING));
+    if (!is_accepted(manifest_read(&folder, &first))) {
+        folder_close(&folder);
         return false;
+    }
     require_ok(manifest_write(&folder, &first));
     require_ok(manifest_read(&folder, &second));
+    folder_close(&folder);
     require(memcmp(&first.state, &second.state, sizeof first.state) == 0);
     require(slice_equal(buf_slice(&first.options), buf_slice(&second.options)));
     require(slice_equal(buf_slice(&first.files), buf_slice(&second.files)));
@@ -182,9 +189,10 @@ static bool run(tamis_slice input) {
 
 static void make_seeds(seed_sink sink) {
     make_image_seeds(sink);
-    file_system *fs = sim_file_system(model_disk());
+    directory *dir = require_dir(sim_file_system(model_disk()), STORE_DIR, DIR_EXISTING);
     tamis_buf list = {0};
-    require_ok(fs->read_records(fs, STORE_DIR "/" MANIFEST_NAME, list_record, &list));
+    require_ok(dir->ops->read_records(dir, MANIFEST_NAME, list_record, &list));
+    dir_close(dir);
     sink_joined(sink, slice_of(&(uint8_t){AS_RECORDS}, 1), buf_slice(&list));
     tamis_buf_free(&list);
 }

@@ -7,6 +7,7 @@
 #include "sstable/table_cursor.h"
 #include "sstable/table_writer.h"
 #include "tests/fuzz/target.h"
+#include "tests/support/folders.h"
 #include "tests/support/sim.h"
 
 #define PATH "/1.sst"
@@ -28,10 +29,11 @@ typedef struct {
 
 static bool reader_open(run_reader *reader, sim *disk, bool has_cache, bool is_sound) {
     *reader = (run_reader){.is_sound = is_sound};
-    file_pool_init(&reader->pool, sim_file_system(disk), FILE_READ, 1, false);
+    file_pool_init(&reader->pool, require_dir(sim_file_system(disk), "/", DIR_EXISTING), FILE_READ,
+                   1, false);
     if (has_cache)
         require_ok(block_cache_new(CACHE_SIZE, &reader->cache));
-    return is_accepted(table_open(&reader->pool, reader->cache, PATH, &reader->table));
+    return is_accepted(table_open(&reader->pool, reader->cache, name_in(PATH), &reader->table));
 }
 
 static void reader_close(run_reader *reader) {
@@ -39,6 +41,7 @@ static void reader_close(run_reader *reader) {
     if (reader->cache)
         block_cache_free(reader->cache);
     file_pool_destroy(&reader->pool);
+    dir_close(reader->pool.dir);
 }
 
 static bool entries_equal(const kv_entry *a, const kv_entry *b) {
@@ -183,7 +186,8 @@ static table_plan plan_of(uint64_t choice) {
 static bool write_entries(sim *disk, const entry_list *list, uint64_t choice) {
     table_plan plan = plan_of(choice);
     table_writer *writer;
-    require_ok(table_writer_new(sim_file_system(disk), PATH, &plan, &writer));
+    directory *dir = require_dir(sim_file_system(disk), "/", DIR_EXISTING);
+    require_ok(table_writer_new(dir, name_in(PATH), &plan, &writer));
     bool is_written = list->count > 0;
     for (size_t i = 0; is_written && i < list->count; i++) {
         const kv_entry *entry = &list->entries[i];
@@ -193,6 +197,7 @@ static bool write_entries(sim *disk, const entry_list *list, uint64_t choice) {
     if (is_written)
         require_ok(table_writer_finish(writer));
     table_writer_free(writer);
+    dir_close(dir);
     return is_written;
 }
 

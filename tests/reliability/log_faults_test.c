@@ -200,7 +200,7 @@ START_TEST(replay_does_not_go_on_after_a_gap) {
         bytes.size = _i == 2 ? bytes.size / 2 : 0;
     sim_save(damaged, path, buf_slice(&bytes));
     if (_i == 4)
-        require_ok(sim_file_system(damaged)->remove(sim_file_system(damaged), path));
+        sim_remove(damaged, path);
     require_log_refused(damaged);
     discard_stepped(disk, db);
 }

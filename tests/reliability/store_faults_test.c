@@ -229,7 +229,7 @@ START_TEST(a_compaction_that_lacks_an_input_fails_once) {
     char path[PATH_SIZE];
     unsigned errors = 0;
     sim_find_files(disk, "/db", ".sst", 3, path);
-    require_ok(sim_file_system(disk)->remove(sim_file_system(disk), path));
+    sim_remove(disk, path);
     tamis_set_event_handler(db, count_errors, &errors);
 
     tamis_status status = TAMIS_OK;
@@ -283,7 +283,7 @@ START_TEST(a_lost_or_older_manifest_is_damage_and_costs_no_file) {
     require_ok(tamis_close(db));
     sim_save(disk, "/db/manifest.mdb", slice_of(older.data, _i ? 0 : older.size));
     if (_i == 2)
-        require_ok(sim_file_system(disk)->remove(sim_file_system(disk), "/db/manifest.mdb"));
+        sim_remove(disk, "/db/manifest.mdb");
     require_status(try_stepped(disk, NULL, &db), TAMIS_CORRUPT);
     require(sim_find_files(disk, "/db", ".sst", 0, NULL) > 0);
     require(sim_find_files(disk, "/db", ".log", 0, NULL) > 0);

@@ -1,8 +1,9 @@
-/* The simulator's faults, paths and folders. */
+/* The simulator's faults and paths, and what a test does to it. */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "base/buffer.h"
+#include "base/thread.h"
 #include "tests/support/sim_internal.h"
 #include "tests/support/suite.h"
 
@@ -29,6 +30,7 @@ sim_attempt call_begin(sim *disk, sim_call call, const char *path) {
     pthread_mutex_lock(&disk->mutex);
     sim_observer observer = disk->observer;
     if (observer) {
+        HOLD_CANCELLATION;
         void *context = disk->observer_context;
         pthread_mutex_unlock(&disk->mutex);
         saved_error message; /* the caller may be cleaning up after a failure */
@@ -66,43 +68,72 @@ static bool next_name(const char **path, char *name) {
     return strcmp(name, ".") != 0 || next_name(path, name);
 }
 
-sim_place sim_resolve(sim *disk, const char *path) {
-    sim_place place = {.node = disk->storage.root};
-    while (next_name(&path, place.name)) {
+void sim_name_from_root(sim *disk, const char *path, sim_name *out) {
+    out->disk = disk;
+    out->start = disk->storage.root;
+    out->rest = path;
+    require(strlen(path) < sizeof out->path);
+    memcpy(out->path, path, strlen(path) + 1);
+}
+
+/* No name leads anywhere from a folder that has been removed. */
+sim_place sim_resolve(const sim_name *target) {
+    sim_place place = {.node = target->start->names > 0 ? target->start : NULL};
+    for (const char *rest = target->rest; next_name(&rest, place.name);) {
         place.folder = place.node && place.node->is_folder ? place.node : NULL;
         place.node = place.folder ? folder_find(place.folder, place.name) : NULL;
     }
     return place;
 }
 
-static tamis_status fail_missing(const char *path) {
+tamis_status sim_fail_missing(const char *path) {
     return fail(TAMIS_NOT_FOUND, "cannot use %s: No such file or directory", path);
 }
 
-static tamis_status find_folder(sim *disk, const char *dir, sim_node **folder) {
-    *folder = sim_resolve(disk, dir).node;
-    return *folder && (*folder)->is_folder ? TAMIS_OK : fail_missing(dir);
+tamis_status sim_find_folder(const sim_name *target, sim_node **node) {
+    *node = sim_resolve(target).node;
+    return *node && (*node)->is_folder ? TAMIS_OK : sim_fail_missing(target->path);
 }
 
-tamis_status sim_find_file(sim *disk, const char *path, sim_node **node) {
-    *node = sim_resolve(disk, path).node;
+tamis_status sim_find_file(const sim_name *target, sim_node **node) {
+    *node = sim_resolve(target).node;
     if (!*node)
-        return fail_missing(path);
-    return (*node)->is_folder ? fail(TAMIS_INVALID, "%s is a folder", path) : TAMIS_OK;
+        return sim_fail_missing(target->path);
+    return (*node)->is_folder ? fail(TAMIS_INVALID, "%s is a folder", target->path) : TAMIS_OK;
 }
 
-static tamis_status find_free_name(sim *disk, const char *path, sim_place *place) {
-    *place = sim_resolve(disk, path);
+tamis_status sim_find_free_name(const sim_name *target, sim_place *place) {
+    *place = sim_resolve(target);
     if (place->node)
-        return fail(TAMIS_IO, "cannot create %s: File exists", path);
-    return place->folder ? TAMIS_OK : fail_missing(path);
+        return fail(TAMIS_IO, "cannot create %s: File exists", target->path);
+    return place->folder ? TAMIS_OK : sim_fail_missing(target->path);
 }
 
-tamis_status sim_create_file(sim *disk, const char *path, sim_node **node) {
+tamis_status sim_create_file(const sim_name *target, sim_node **node) {
     sim_place place;
-    TRY(find_free_name(disk, path, &place));
-    *node = disk_new_node(&disk->storage, false);
+    TRY(sim_find_free_name(target, &place));
+    *node = disk_new_node(&target->disk->storage, false);
     folder_set(place.folder, place.name, *node, false);
+    return TAMIS_OK;
+}
+
+static void set_durably(sim_node *folder, const char *name, sim_node *node) {
+    folder_set(folder, name, node, false);
+    folder_sync_name(folder, name);
+}
+
+tamis_status sim_make_folders(const sim_name *target, sim_node **node) {
+    *node = target->start;
+    if ((*node)->names == 0)
+        return sim_fail_missing(target->path);
+    char name[SIM_NAME_SIZE];
+    for (const char *rest = target->rest; next_name(&rest, name);) {
+        if (!folder_find(*node, name))
+            set_durably(*node, name, disk_new_node(&target->disk->storage, true));
+        *node = folder_find(*node, name);
+        if (!(*node)->is_folder)
+            return fail(TAMIS_INVALID, "%s is not a folder", target->path);
+    }
     return TAMIS_OK;
 }
 
@@ -112,116 +143,16 @@ uint64_t sim_free_bytes(sim *disk) {
     return disk->capacity - min_u64(disk->capacity, disk_used_bytes(&disk->storage));
 }
 
-/* ---- Folders ---- */
-
-static tamis_status list(file_system *fs, const char *dir, name_visitor visit, void *context) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_READ, dir);
-    sim_node *folder;
-    tamis_buf copy = {0};
-    tamis_status status = find_folder(attempt.disk, dir, &folder);
-    if (status == TAMIS_OK)
-        sim_bytes_assign(&copy, &folder->now);
-    status = call_end(&attempt, status);
-    const sim_entry *entries = copy.data;
-    for (size_t i = copy.size / sizeof *entries; status == TAMIS_OK && i > 0; i--)
-        status = visit(context, entries[i - 1].name);
-    free(copy.data);
-    return status;
-}
-
-static tamis_status make_folders(sim *disk, const char *dir) {
-    sim_node *folder = disk->storage.root;
-    char name[SIM_NAME_SIZE];
-    for (const char *rest = dir; next_name(&rest, name); folder = folder_find(folder, name)) {
-        if (!folder_find(folder, name)) {
-            folder_set(folder, name, disk_new_node(&disk->storage, true), false);
-            folder_sync_name(folder, name);
-        }
-        if (!folder_find(folder, name)->is_folder)
-            return fail(TAMIS_INVALID, "%s is not a folder", dir);
-    }
-    return TAMIS_OK;
-}
-
-static tamis_status make_dir(file_system *fs, const char *dir) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_MAKE_DIR, dir);
-    return call_end(&attempt, attempt.has_effect ? make_folders(attempt.disk, dir) : TAMIS_OK);
-}
-
-static tamis_status sync_dir(file_system *fs, const char *dir) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_SYNC_DIR, dir);
-    sim_node *folder;
-    tamis_status status = find_folder(attempt.disk, dir, &folder);
-    if (status == TAMIS_OK && attempt.has_effect)
-        node_sync(folder);
-    return call_end(&attempt, status);
-}
-
-static tamis_status remove_name(sim *disk, const char *path) {
-    sim_place place = sim_resolve(disk, path);
-    if (!place.node || !place.folder)
-        return fail_missing(path);
-    if (place.node->is_folder && place.node->now.size > 0)
-        return fail(TAMIS_IO, "cannot remove %s: Directory not empty", path);
-    folder_set(place.folder, place.name, NULL, false);
-    return TAMIS_OK;
-}
-
-static tamis_status remove_path(file_system *fs, const char *path) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_REMOVE, path);
-    return call_end(&attempt, attempt.has_effect ? remove_name(attempt.disk, path) : TAMIS_OK);
-}
-
-static tamis_status move_name(sim *disk, const char *from, const char *to) {
-    sim_place source = sim_resolve(disk, from), target = sim_resolve(disk, to);
-    if (!source.node || !source.folder || !target.folder)
-        return fail_missing(source.node ? to : from);
-    if (source.node == target.node)
-        return TAMIS_OK;
-    folder_set(target.folder, target.name, source.node, false);
-    folder_set(source.folder, source.name, NULL, source.folder == target.folder);
-    return TAMIS_OK;
-}
-
-static tamis_status rename_path(file_system *fs, const char *from, const char *to) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_RENAME, to);
-    return call_end(&attempt, attempt.has_effect ? move_name(attempt.disk, from, to) : TAMIS_OK);
-}
-
-static tamis_status add_name(sim *disk, const char *from, const char *to) {
-    sim_node *node;
-    sim_place place;
-    TRY(sim_find_file(disk, from, &node));
-    TRY(find_free_name(disk, to, &place));
-    if (disk->forbids_links)
-        return fail(TAMIS_UNSUPPORTED, "cannot link %s to %s: Invalid cross-device link", from, to);
-    folder_set(place.folder, place.name, node, false);
-    return TAMIS_OK;
-}
-
-static tamis_status link_path(file_system *fs, const char *from, const char *to) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_LINK, to);
-    return call_end(&attempt, attempt.has_effect ? add_name(attempt.disk, from, to) : TAMIS_OK);
-}
-
 /* ---- The test's side ---- */
 
 sim *sim_new(uint64_t seed) {
     sim *disk = calloc(1, sizeof *disk);
     require(disk);
     disk->fs = (file_system){
-        .open = sim_open,
-        .list = list,
-        .make_dir = make_dir,
-        .sync_dir = sync_dir,
-        .remove = remove_path,
-        .rename = rename_path,
-        .link = link_path,
-        .lock_dir = sim_lock_dir,
-        .read_many = sim_read_many,
+        .open_dir = sim_open_dir,
+        .open_queue = sim_open_queue,
         .close_queue = sim_close_queue,
-        .read_records = sim_read_records,
-        .open_records = sim_open_records,
+        .read_many = sim_read_many,
     };
     pthread_mutex_init(&disk->mutex, NULL);
     disk_init(&disk->storage, seed);
@@ -312,14 +243,20 @@ uint64_t sim_call_count(sim *disk, unsigned calls) {
     return count;
 }
 
+static sim_place place_of(sim *disk, const char *path) {
+    sim_name target;
+    sim_name_from_root(disk, path, &target);
+    return sim_resolve(&target);
+}
+
 static int compare_names(const void *a, const void *b) {
     return strcmp(((const sim_entry *)a)->name, ((const sim_entry *)b)->name);
 }
 
 size_t sim_find_files(sim *disk, const char *dir, const char *suffix, size_t index, char *path) {
     pthread_mutex_lock(&disk->mutex);
-    sim_node *folder;
-    require_ok(find_folder(disk, dir, &folder));
+    sim_node *folder = place_of(disk, dir).node;
+    require(folder && folder->is_folder);
     sim_entry *entries = folder->now.data;
     size_t count = folder->now.size / sizeof *entries, found = 0;
     if (path && count > 0)
@@ -334,21 +271,54 @@ size_t sim_find_files(sim *disk, const char *dir, const char *suffix, size_t ind
 
 void sim_load(sim *disk, const char *path, tamis_buf *bytes) {
     pthread_mutex_lock(&disk->mutex);
+    sim_name target;
+    sim_name_from_root(disk, path, &target);
     sim_node *node;
-    require_ok(sim_find_file(disk, path, &node));
+    require_ok(sim_find_file(&target, &node));
     require_ok(buf_assign(bytes, buf_slice(&node->now)));
     pthread_mutex_unlock(&disk->mutex);
 }
 
 void sim_save(sim *disk, const char *path, tamis_slice bytes) {
     pthread_mutex_lock(&disk->mutex);
-    sim_place place = sim_resolve(disk, path);
+    sim_place place = place_of(disk, path);
+    require(place.folder);
     if (!place.node) {
-        require_ok(sim_create_file(disk, path, &place.node));
+        place.node = disk_new_node(&disk->storage, false);
+        folder_set(place.folder, place.name, place.node, false);
         node_sync(place.folder);
     }
+    place.node->reserved = 0;
     node_set_size(place.node, bytes.size);
     node_write(place.node, 0, bytes);
     node_sync(place.node);
+    pthread_mutex_unlock(&disk->mutex);
+}
+
+static void remove_tree(sim_node *folder, const char *name) {
+    sim_node *node = folder_find(folder, name);
+    while (node->is_folder && node->now.size > 0) {
+        sim_entry first = *(const sim_entry *)node->now.data;
+        remove_tree(node, first.name);
+    }
+    set_durably(folder, name, NULL);
+}
+
+void sim_remove(sim *disk, const char *path) {
+    pthread_mutex_lock(&disk->mutex);
+    sim_place place = place_of(disk, path);
+    require(place.folder && place.node);
+    remove_tree(place.folder, place.name);
+    pthread_mutex_unlock(&disk->mutex);
+}
+
+void sim_rename(sim *disk, const char *from, const char *to) {
+    pthread_mutex_lock(&disk->mutex);
+    sim_place source = place_of(disk, from), target = place_of(disk, to);
+    require(source.folder && source.node && target.folder && source.node != target.node);
+    if (target.node)
+        remove_tree(target.folder, target.name);
+    set_durably(target.folder, target.name, source.node);
+    set_durably(source.folder, source.name, NULL);
     pthread_mutex_unlock(&disk->mutex);
 }

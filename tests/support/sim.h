@@ -13,7 +13,7 @@
 typedef struct sim sim;
 
 typedef enum {
-    SIM_OPEN = 1 << 0, /* of an existing file, or a folder's lock */
+    SIM_OPEN = 1 << 0, /* of an existing file or folder, or a folder's lock */
     SIM_READ = 1 << 1, /* bytes, sizes, names or records */
     SIM_CREATE = 1 << 2,
     SIM_WRITE = 1 << 3,
@@ -26,7 +26,8 @@ typedef enum {
     SIM_LINK = 1 << 10,
     SIM_OPEN_RECORDS = 1 << 11,
     SIM_COMMIT = 1 << 12,
-    SIM_ANY_CALL = (1 << 13) - 1,
+    SIM_RESERVE = 1 << 13, /* its bytes are counted, but no read finds them */
+    SIM_ANY_CALL = (1 << 14) - 1,
     SIM_ANY_CHANGE = SIM_ANY_CALL & ~(SIM_OPEN | SIM_READ),
 } sim_call;
 
@@ -43,7 +44,7 @@ typedef struct {
 typedef void (*sim_observer)(void *context, sim *disk, sim_call call, const char *path);
 
 sim *sim_new(uint64_t seed);
-/* Requires that every file, lock, queue and record store has been closed. */
+/* Requires that every file, folder, queue and record store has been closed. */
 void sim_free(sim *disk);
 file_system *sim_file_system(sim *disk);
 
@@ -78,5 +79,9 @@ size_t sim_find_files(sim *disk, const char *dir, const char *suffix, size_t ind
 void sim_load(sim *disk, const char *path, tamis_buf *bytes);
 /* Durably replaces or creates a file. */
 void sim_save(sim *disk, const char *path, tamis_slice bytes);
+/* Durably removes a file, or a folder with all that is in it. */
+void sim_remove(sim *disk, const char *path);
+/* Durably moves a file or a folder, and removes whatever had the new name. */
+void sim_rename(sim *disk, const char *from, const char *to);
 
 #endif

@@ -50,13 +50,14 @@ static void forget_unsynced(sim_node *node) {
 sim_node *disk_new_node(sim_disk *disk, bool is_folder) {
     sim_node *node = malloc(sizeof *node);
     require(node);
-    *node = (sim_node){.is_folder = is_folder, .next = disk->all};
+    *node = (sim_node){.id = ++disk->last_id, .is_folder = is_folder, .next = disk->all};
     return disk->all = node;
 }
 
 void disk_init(sim_disk *disk, uint64_t seed) {
     *disk = (sim_disk){.random = mix64(seed)};
     disk->root = disk_new_node(disk, true);
+    disk->root->names = 1;
 }
 
 void disk_free(sim_disk *disk) {
@@ -79,12 +80,16 @@ uint64_t disk_random_below(sim_disk *disk, uint64_t limit) {
 uint64_t disk_used_bytes(const sim_disk *disk) {
     uint64_t used = 0;
     for (const sim_node *node = disk->all; node; node = node->next)
-        if (!node->is_folder && node->names + node->handles > 0)
-            used += node->now.size;
+        if (node->names + node->handles > 0)
+            used += node_size(node);
     return used;
 }
 
 /* ---- Files ---- */
+
+uint64_t node_size(const sim_node *node) {
+    return node->is_folder ? 0 : node->now.size + node->reserved;
+}
 
 static void apply_write(tamis_buf *contents, const sim_write *write) {
     resize(contents, write->size_after);
@@ -204,14 +209,20 @@ void folder_set(sim_node *folder, const char *name, sim_node *node, bool goes_wi
         replaced->names--;
     if (node)
         node->names++;
+    folder->changes++;
     apply_entry(&folder->now, &change);
     sim_bytes_append(&folder->unsynced, &change, sizeof change);
 }
 
+/* Earlier changes of the name are made to agree with its last, so that no cut brings them back. */
 void folder_sync_name(sim_node *folder, const char *name) {
-    const sim_entry *entry = find_entry(&folder->now, name);
-    require(entry);
-    apply_entry(&folder->durable, entry);
+    sim_entry *changes = folder->unsynced.data;
+    for (size_t i = 0; i < entry_count(&folder->unsynced); i++) {
+        if (strcmp(changes[i].name, name) == 0) {
+            changes[i].node = folder_find(folder, name);
+            apply_entry(&folder->durable, &changes[i]);
+        }
+    }
 }
 
 /* For a folder, KEEP_MOST keeps just the removals: the order that loses most. */
@@ -253,6 +264,7 @@ static sim_node *copy_after_cut(sim_disk *to, sim_node *node) {
         copy_children(to, &copy->now, copy_after_cut, 1);
     } else {
         contents_after_cut(to, node, outcome, &copy->now);
+        copy->reserved = node->reserved > 0 && disk_random_below(to, 2) ? node->reserved : 0;
     }
     sim_bytes_assign(&copy->durable, &copy->now);
     return copy;
@@ -260,6 +272,7 @@ static sim_node *copy_after_cut(sim_disk *to, sim_node *node) {
 
 static sim_node *copy_whole(sim_disk *to, sim_node *node) {
     sim_node *copy = node->copy = disk_new_node(to, node->is_folder);
+    copy->reserved = node->reserved;
     sim_bytes_assign(&copy->now, &node->now);
     sim_bytes_assign(&copy->durable, &node->durable);
     sim_bytes_assign(&copy->in_doubt, &node->in_doubt);
@@ -277,6 +290,7 @@ static sim_node *copy_whole(sim_disk *to, sim_node *node) {
 
 static void copy_tree(sim_disk *from, sim_disk *to, node_copier copy) {
     to->root = copy(to, from->root);
+    to->root->names = 1;
     for (sim_node *node = from->all; node; node = node->next)
         node->copy = NULL;
 }

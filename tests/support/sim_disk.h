@@ -26,6 +26,9 @@ typedef struct {
 } sim_entry;
 
 struct sim_node {
+    uint64_t id;
+    uint64_t changes;  /* of a folder's entries */
+    uint64_t reserved; /* bytes that a file takes beyond those in `now` */
     bool is_folder, is_locked;
     unsigned names, handles, mappings;
     tamis_buf now, durable; /* a file's bytes, or a folder's sim_entry array */
@@ -36,7 +39,7 @@ struct sim_node {
 
 typedef struct {
     sim_node *root, *all;
-    uint64_t random;
+    uint64_t random, last_id;
 } sim_disk;
 
 void sim_bytes_append(tamis_buf *buf, const void *data, size_t size);
@@ -55,6 +58,8 @@ void disk_copy_after_cut(sim_disk *from, sim_disk *to);
 /* Fills `to` with all of `from`, synced or not. */
 void disk_copy(sim_disk *from, sim_disk *to);
 
+/* The room that a file takes; 0 for a folder. */
+uint64_t node_size(const sim_node *node);
 void node_write(sim_node *node, uint64_t offset, tamis_slice bytes);
 void node_set_size(sim_node *node, uint64_t size);
 void node_sync(sim_node *node);
@@ -63,7 +68,7 @@ void node_lose_unsynced(sim_disk *disk, sim_node *node);
 
 sim_node *folder_find(const sim_node *folder, const char *name);
 void folder_set(sim_node *folder, const char *name, sim_node *node, bool goes_with_previous);
-/* Makes one name durable, and leaves the folder's other changes as they are. */
+/* Makes one name, or its absence, durable, and leaves the folder's other changes as they are. */
 void folder_sync_name(sim_node *folder, const char *name);
 
 #endif

@@ -121,7 +121,6 @@ static void close_file(file *self) {
     opened->disk->open_handles--;
     opened->node->handles--;
     opened->node->mappings -= opened->mode == FILE_READ_MAPPED;
-    opened->node->is_locked = false;
     pthread_mutex_unlock(&opened->disk->mutex);
     free(opened->mapping.data);
     free(opened);
@@ -133,7 +132,7 @@ static file *new_handle(sim *disk, sim_node *node, const char *path, file_mode m
     sim_file *opened = malloc(sizeof *opened + strlen(path) + 1);
     require(opened);
     *opened = (sim_file){.disk = disk, .node = node, .mode = mode};
-    opened->base = (file){&ops, memcpy(opened->path, path, strlen(path) + 1)};
+    opened->base = (file){&ops, memcpy(opened->path, path, strlen(path) + 1), node->id};
     if (mode == FILE_READ_MAPPED) {
         sim_bytes_assign(&opened->mapping, &node->now);
         node->mappings++;
@@ -143,42 +142,34 @@ static file *new_handle(sim *disk, sim_node *node, const char *path, file_mode m
     return &opened->base;
 }
 
-tamis_status sim_open(file_system *fs, const char *path, file_mode mode, file **opened) {
-    sim *disk = (sim *)fs;
-    sim_attempt attempt = call_begin(disk, mode == FILE_CREATE ? SIM_CREATE : SIM_OPEN, path);
+tamis_status sim_open(directory *dir, const char *name, file_mode mode, file **opened) {
+    sim_name target;
+    sim_name_in(dir, name, &target);
+    sim_attempt attempt =
+        call_begin(target.disk, mode == FILE_CREATE ? SIM_CREATE : SIM_OPEN, target.path);
     sim_node *node = NULL;
     tamis_status status = TAMIS_IO;
     if (attempt.has_effect)
-        status = (mode == FILE_CREATE ? sim_create_file : sim_find_file)(disk, path, &node);
+        status = (mode == FILE_CREATE ? sim_create_file : sim_find_file)(&target, &node);
     bool succeeds = status == TAMIS_OK && attempt.failure == TAMIS_OK;
-    *opened = succeeds ? new_handle(disk, node, path, mode) : NULL;
+    *opened = succeeds ? new_handle(target.disk, node, target.path, mode) : NULL;
     return call_end(&attempt, status);
 }
 
-tamis_status sim_lock_dir(file_system *fs, const char *dir, file **lock) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_OPEN, dir);
-    sim_node *folder = sim_resolve(attempt.disk, dir).node;
-    *lock = NULL;
-    if (!folder || !folder->is_folder)
-        return call_end(&attempt, fail(TAMIS_NOT_FOUND, "cannot open the folder %s", dir));
-    if (folder->is_locked)
-        return call_end(&attempt, fail(TAMIS_BUSY, "%s is locked by another writer", dir));
-    if (attempt.failure == TAMIS_OK) {
-        folder->is_locked = true;
-        *lock = new_handle(attempt.disk, folder, dir, FILE_READ);
-    }
-    return call_end(&attempt, TAMIS_OK);
-}
-
 /* The queue is just a handle, which must be closed. */
-void sim_read_many(file_system *fs, read_queue **queue, read_request *requests, size_t count) {
+read_queue *sim_open_queue(file_system *fs) {
     sim *disk = (sim *)fs;
     pthread_mutex_lock(&disk->mutex);
-    disk->open_handles += *queue == NULL;
-    *queue = (read_queue *)disk;
+    disk->open_handles++;
     pthread_mutex_unlock(&disk->mutex);
+    return (read_queue *)disk;
+}
+
+/* With a queue the reads end in another order than they were asked for. */
+void sim_read_many(file_system *fs, read_queue *queue, read_request *requests, size_t count) {
+    (void)fs;
     for (size_t i = count; i > 0; i--) {
-        read_request *request = &requests[i - 1];
+        read_request *request = &requests[queue ? i - 1 : count - i];
         if (file_read(request->source, request->offset, request->size, request->scratch,
                       &request->bytes) != TAMIS_OK)
             request->bytes = NULL;

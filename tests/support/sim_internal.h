@@ -7,7 +7,7 @@
 #include "tests/support/sim.h"
 #include "tests/support/sim_disk.h"
 
-enum { SIM_CALL_KINDS = 13 };
+enum { SIM_CALL_KINDS = 14 };
 
 struct sim {
     file_system fs;
@@ -29,7 +29,16 @@ typedef struct {
     bool has_effect;
 } sim_attempt;
 
-/* Where a path leads. `folder` is NULL if it leads nowhere, `node` if the last name is free. */
+/* What a call is about: `rest` leads to it from `start`. Observers, faults and messages see `path`.
+ */
+typedef struct {
+    sim *disk;
+    sim_node *start;
+    const char *rest;
+    char path[PATH_SIZE];
+} sim_name;
+
+/* Where a name leads. `folder` is NULL if it leads nowhere, `node` if the last name is free. */
 typedef struct {
     sim_node *folder, *node;
     char name[SIM_NAME_SIZE];
@@ -39,18 +48,26 @@ sim_attempt call_begin(sim *disk, sim_call call, const char *path);
 /* Returns the fault's failure if there is one, else `status`. */
 tamis_status call_end(sim_attempt *attempt, tamis_status status);
 
-sim_place sim_resolve(sim *disk, const char *path);
-tamis_status sim_find_file(sim *disk, const char *path, sim_node **node);
-tamis_status sim_create_file(sim *disk, const char *path, sim_node **node);
+void sim_name_from_root(sim *disk, const char *path, sim_name *out);
+void sim_name_in(const directory *dir, const char *name, sim_name *out);
+tamis_status sim_fail_missing(const char *path);
+
+/* These need the mutex. */
+sim_place sim_resolve(const sim_name *target);
+tamis_status sim_find_file(const sim_name *target, sim_node **node);
+tamis_status sim_find_folder(const sim_name *target, sim_node **node);
+tamis_status sim_find_free_name(const sim_name *target, sim_place *place);
+tamis_status sim_create_file(const sim_name *target, sim_node **node);
+tamis_status sim_make_folders(const sim_name *target, sim_node **node);
 uint64_t sim_free_bytes(sim *disk);
 
-tamis_status sim_open(file_system *fs, const char *path, file_mode mode, file **opened);
-tamis_status sim_lock_dir(file_system *fs, const char *dir, file **lock);
-void sim_read_many(file_system *fs, read_queue **queue, read_request *requests, size_t count);
+tamis_status sim_open_dir(file_system *fs, const char *path, dir_mode mode, directory **opened);
+tamis_status sim_open(directory *dir, const char *name, file_mode mode, file **opened);
+read_queue *sim_open_queue(file_system *fs);
 void sim_close_queue(file_system *fs, read_queue *queue);
-tamis_status sim_read_records(file_system *fs, const char *path, record_visitor visit,
+void sim_read_many(file_system *fs, read_queue *queue, read_request *requests, size_t count);
+tamis_status sim_read_records(directory *dir, const char *name, record_visitor visit,
                               void *context);
-tamis_status sim_open_records(file_system *fs, const char *path, bool create,
-                              record_store **opened);
+tamis_status sim_open_records(directory *dir, const char *name, bool create, record_store **opened);
 
 #endif

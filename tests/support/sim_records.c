@@ -105,17 +105,19 @@ static void close_store(record_store *self) {
     free(store);
 }
 
-static tamis_status find_store(sim *disk, const char *path, sim_node **node) {
-    TRY(sim_find_file(disk, path, node));
-    return check_contents(&(*node)->now, path);
+static tamis_status find_store(const sim_name *target, sim_node **node) {
+    TRY(sim_find_file(target, node));
+    return check_contents(&(*node)->now, target->path);
 }
 
-tamis_status sim_read_records(file_system *fs, const char *path, record_visitor visit,
+tamis_status sim_read_records(directory *dir, const char *name, record_visitor visit,
                               void *context) {
-    sim_attempt attempt = call_begin((sim *)fs, SIM_READ, path);
+    sim_name target;
+    sim_name_in(dir, name, &target);
+    sim_attempt attempt = call_begin(target.disk, SIM_READ, target.path);
     sim_node *node;
     tamis_buf copy = {0};
-    tamis_status status = find_store(attempt.disk, path, &node);
+    tamis_status status = find_store(&target, &node);
     if (status == TAMIS_OK)
         sim_bytes_assign(&copy, &node->now);
     status = call_end(&attempt, status);
@@ -127,8 +129,8 @@ tamis_status sim_read_records(file_system *fs, const char *path, record_visitor 
     return status;
 }
 
-static tamis_status prepare_store(sim *disk, const char *path, bool create, sim_node **node) {
-    TRY((create ? sim_find_file : find_store)(disk, path, node));
+static tamis_status prepare_store(const sim_name *target, bool create, sim_node **node) {
+    TRY((create ? sim_find_file : find_store)(target, node));
     if (create) {
         tamis_buf empty = changed_contents(&(tamis_buf){0}, NULL, 0);
         sim_bytes_assign(&(*node)->now, &empty);
@@ -139,23 +141,25 @@ static tamis_status prepare_store(sim *disk, const char *path, bool create, sim_
 }
 
 /* Creating takes two calls, between which the file exists but is no record store. */
-tamis_status sim_open_records(file_system *fs, const char *path, bool create,
+tamis_status sim_open_records(directory *dir, const char *name, bool create,
                               record_store **opened) {
-    sim *disk = (sim *)fs;
+    sim_name target;
+    sim_name_in(dir, name, &target);
+    sim *disk = target.disk;
     *opened = NULL;
     if (create) {
         file *empty;
-        TRY(sim_open(fs, path, FILE_CREATE, &empty));
+        TRY(sim_open(dir, name, FILE_CREATE, &empty));
         file_close(empty);
     }
-    sim_attempt attempt = call_begin(disk, SIM_OPEN_RECORDS, path);
+    sim_attempt attempt = call_begin(disk, SIM_OPEN_RECORDS, target.path);
     sim_node *node = NULL;
-    tamis_status status = attempt.has_effect ? prepare_store(disk, path, create, &node) : TAMIS_IO;
+    tamis_status status = attempt.has_effect ? prepare_store(&target, create, &node) : TAMIS_IO;
     if (status == TAMIS_OK && attempt.failure == TAMIS_OK) {
-        sim_records *store = malloc(sizeof *store + strlen(path) + 1);
+        sim_records *store = malloc(sizeof *store + strlen(target.path) + 1);
         require(store);
-        *store = (sim_records){{commit, close_store}, disk, node, false};
-        memcpy(store->path, path, strlen(path) + 1);
+        *store = (sim_records){{commit, close_store, node->id}, disk, node, false};
+        memcpy(store->path, target.path, strlen(target.path) + 1);
         disk->open_handles++;
         *opened = &store->base;
     }

@@ -1,6 +1,8 @@
 #include "tools/dump/subject.h"
 
 #include <errno.h>
+#include <libgen.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 #include "engine/budget_plan.h"
@@ -50,6 +52,16 @@ static tamis_status load_filters(run_file *run, const store_options *options) {
     return status;
 }
 
+static tamis_status open_parent(const char *path, file_pool *pool) {
+    char copy[PATH_SIZE];
+    snprintf(copy, sizeof copy, "%s", path);
+    file_system *fs = posix_file_system();
+    directory *parent;
+    TRY(must_exist(fs->open_dir(fs, dirname(copy), DIR_EXISTING, &parent)));
+    file_pool_init(pool, parent, FILE_READ, 1, true);
+    return TAMIS_OK;
+}
+
 static tamis_status open_file(dump_subject *subject, const char *path, const char *text) {
     store_options options;
     TRY(store_options_parse(&options, text));
@@ -58,7 +70,8 @@ static tamis_status open_file(dump_subject *subject, const char *path, const cha
     if (!subject->files || !run)
         return fail_no_memory();
     run->references = 1;
-    TRY(table_open(&subject->pool, NULL, path, &run->table));
+    TRY(open_parent(path, &subject->pool));
+    TRY(table_open(&subject->pool, NULL, name_in(path), &run->table));
     TRY(load_filters(run, &options));
     subject->files[subject->count++] = (shown_file){.table = &run->table, .filters = run->filters};
     return TAMIS_OK;
@@ -72,7 +85,7 @@ static bool is_other_store_file(const char *path) {
 
 tamis_status dump_subject_open(dump_subject *subject, const char *path, const char *options) {
     *subject = (dump_subject){0};
-    file_pool_init(&subject->pool, posix_file_system(), FILE_READ, 1, true);
+
     struct stat about;
     if (stat(path, &about) != 0) {
         bool is_absent = errno == ENOENT || errno == ENOTDIR || errno == ENAMETOOLONG;
@@ -92,7 +105,9 @@ tamis_status dump_subject_close(dump_subject *subject, tamis_status status) {
         table_close(&subject->lone->table);
         mem_free(subject->lone);
     }
-    file_pool_destroy(&subject->pool);
+    if (subject->pool.dir)
+        file_pool_destroy(&subject->pool);
+    dir_close(subject->pool.dir);
     mem_free(subject->files);
     view_release(subject->view);
     if (subject->db)

@@ -19,7 +19,7 @@ typedef struct {
     tamis_db *db; /* NULL for a lone file */
     store_view *view;
 
-    file_pool pool;
+    file_pool pool; /* of the lone file's folder, if `dir` is set */
     run_file *lone;
 } dump_subject;
 

@@ -72,7 +72,11 @@ static tamis_status publish(output_file *out) {
     if (fsync(fileno(out->stream)) != 0 || rename(out->draft.data, out->target.data) != 0)
         return fail_errno(errno, "cannot write to %s", out->name);
     file_system *files = posix_file_system();
-    return files->sync_dir(files, dirname(out->target.data));
+    directory *parent;
+    TRY(must_exist(files->open_dir(files, dirname(out->target.data), DIR_EXISTING, &parent)));
+    tamis_status status = dir_sync(parent);
+    dir_close(parent);
+    return status;
 }
 
 tamis_status output_close(output_file *out, tamis_status status) {

@@ -1,0 +1,75 @@
+/* The fork handlers, and the registry of descriptors that they work from. */
+#include "base/process.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "base/fork_registry.h"
+#include "base/thread.h"
+
+unsigned process_generation;
+
+static pthread_mutex_t registry_mutex = PTHREAD_MUTEX_INITIALIZER;
+static descriptor registry = {-1, &registry, &registry}; /* the head of a circular list */
+static bool has_handlers;
+
+void registry_lock(void) {
+    int code = errno;
+    pthread_mutex_lock(&registry_mutex);
+    errno = code;
+}
+
+void registry_unlock(void) {
+    int code = errno;
+    pthread_mutex_unlock(&registry_mutex);
+    errno = code;
+}
+
+/* Closing leaves a folder's lock with the parent, whose descriptor still refers to it. */
+static void enter_child(void) {
+    HOLD_CANCELLATION;
+    for (descriptor *entry = registry.next; entry != &registry; entry = entry->next) {
+        close(entry->number);
+        entry->number = -1;
+    }
+    registry.next = registry.previous = &registry;
+    process_generation++;
+    registry_unlock();
+}
+
+static void install_handlers(void) {
+    has_handlers = pthread_atfork(registry_lock, registry_unlock, enter_child) == 0;
+}
+
+bool registry_start(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, install_handlers);
+    return has_handlers;
+}
+
+void registry_add_locked(descriptor *entry, int number) {
+    *entry = NO_DESCRIPTOR;
+    if (number < 0)
+        return;
+    *entry = (descriptor){number, &registry, registry.next};
+    registry.next->previous = entry;
+    registry.next = entry;
+}
+
+void registry_add(descriptor *entry, int number) {
+    registry_lock();
+    registry_add_locked(entry, number);
+    registry_unlock();
+}
+
+int registry_remove(descriptor *entry) {
+    int number = entry->number;
+    if (number < 0)
+        return number;
+    registry_lock();
+    entry->previous->next = entry->next;
+    entry->next->previous = entry->previous;
+    *entry = NO_DESCRIPTOR;
+    registry_unlock();
+    return number;
+}
