@@ -73,10 +73,12 @@ static tamis_status follow_plan(tamis_db *db, run_file *run, const file_plan *pl
     db->budget.bytes_read += bytes_read;
     TRY(status);
     run_file_replace_filters(run, set);
+    lanes_reclaim(&db->lanes, &db->shelf.retired_filters);
     return TAMIS_OK;
 }
 
-/* Sets shrink before others grow, so that memory passes the limit by one set at most. */
+/* Sets shrink before others grow, so that memory passes the limit only by one set and those that
+ * readers are still in. */
 static tamis_status carry_out(tamis_db *db, const store_version *version, const budget_plan *plan,
                               const bool *chosen) {
     for (int growing = 0; growing <= 1; growing++) {

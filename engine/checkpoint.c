@@ -15,6 +15,7 @@ typedef struct {
     log_journal journal;
     tamis_batch batch;
     uint64_t logged_sequence;
+    unknown_fields unknown;
 } checkpoint;
 
 static tamis_status copy_bytes(const sstable *table, file *output) {
@@ -129,7 +130,8 @@ static tamis_status write_checkpoint(checkpoint *work, const store_options *opti
                                          .oldest_log = log.active_number,
                                          .last_sequence = version->last_sequence,
                                          .durable_sequence = work->logged_sequence,
-                                         .sealed_log_size = log.active_size};
+                                         .sealed_log_size = log.active_size,
+                                         .unknown = work->unknown};
     return manifest_write(&work->folder, &work->image);
 }
 
@@ -171,10 +173,12 @@ tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {
         return status;
     }
     work.folder.store_id = db->folder.store_id;
-    work.view = views_acquire(&db->views);
-    work.sequence = view_sequence(work.view, NULL);
+    read_moment moment = views_acquire_moment(&db->views, NULL);
+    work.view = moment.view;
+    work.sequence = moment.sequence;
     journal_init(&work.journal, &work.folder);
 
+    work.unknown = db->unknown_state;
     store_options options = db_options(db);
     status = write_checkpoint(&work, &options);
     if (status != TAMIS_OK)

@@ -11,6 +11,11 @@ store_options db_options(tamis_db *db) {
     return options;
 }
 
+void db_reclaim(tamis_db *db) {
+    lanes_reclaim(&db->lanes, &db->shelf.retired_filters);
+    lanes_reclaim(&db->lanes, &db->views.retired);
+}
+
 tamis_status db_check_writable(const tamis_db *db) {
     TRY(db_check(db));
     if (db->read_only)
@@ -65,6 +70,7 @@ static tamis_status init_parts(tamis_db *db, const environment *env, const char 
     scheduler_init(&db->scheduler, env->stepped);
     ledger_init(&db->ledger);
     db->shelf = (file_shelf){.folder = &db->folder, .lanes = &db->lanes};
+    retired_list_init(&db->shelf.retired_filters, release_retired_filters);
     bool may_create = db->options.create && !db->read_only;
     tamis_status status =
         folder_open(&db->folder, env->fs, dir, may_create ? DIR_CREATE : DIR_EXISTING);
@@ -81,6 +87,7 @@ static tamis_status free_db(tamis_db *db, tamis_status status) {
     saved_error result;
     error_save(&result, status);
     views_destroy(&db->views);
+    retired_list_destroy(&db->lanes, &db->shelf.retired_filters);
     block_cache_free(db->shelf.cache);
     file_pool_destroy(&db->shelf.pool);
     lanes_destroy(&db->lanes);

@@ -37,14 +37,23 @@ struct tamis_db {
     work_totals totals;
 
     bool read_only;
-    unsigned generation;   /* of the process that opened it */
-    atomic_size_t handles; /* snapshots, iterators, loans and loaders */
+    unknown_fields unknown_state; /* as the manifest had them at the open */
+    unsigned generation;          /* of the process that opened it */
+    atomic_size_t handles;        /* snapshots, iterators, loans and loaders */
 
     pthread_mutex_t options_lock;
     store_options options; /* changed under this lock and the ledger's; either lets one read */
 };
 
 store_options db_options(tamis_db *db);
+
+/* Frees the replaced views and filters that readers have left, and so removes the files that only
+ * those had. It waits for no reader. The caller does not hold the commit lock. */
+void db_reclaim(tamis_db *db);
+
+static inline bool db_has_retired(const tamis_db *db) {
+    return db->views.retired.newest || db->shelf.retired_filters.newest;
+}
 
 /* In a child of fork(), nothing of the store may be used, not even to free a handle. */
 static inline bool db_is_inherited(const tamis_db *db) {

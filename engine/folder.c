@@ -113,9 +113,8 @@ void folder_number_after(store_folder *folder, const folder_listing *listing, ui
 
 static bool starts_as_own(const store_folder *folder, numbered_file listed, uint64_t known_number,
                           tamis_slice start) {
-    uint8_t own[FILE_HEADER_SIZE];
-    file_header_encode(listed.type, &(file_header){folder->store_id, listed.number, 0}, own);
-    bool matches = slice_starts_with(slice_of(own, sizeof own), start);
+    file_header own = {.store_id = folder->store_id, .number = listed.number};
+    bool matches = file_header_may_start(listed.type, &own, start);
     if (matches && start.size == FILE_IDENTITY_SIZE)
         return true;
     return (matches || slice_is_zero(start)) && listed.number < known_number + NUMBERS_IN_FLIGHT;

@@ -316,8 +316,9 @@ tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tam
         return fail_no_memory();
     memset(made, 0, offsetof(tamis_iter, failure));
     made->db = db;
-    made->view = views_acquire(&db->views);
-    made->sequence = view_sequence(made->view, options->snapshot);
+    read_moment moment = views_acquire_moment(&db->views, options->snapshot);
+    made->view = moment.view;
+    made->sequence = moment.sequence;
     made->has_range_deletes = view_has_range_deletes(made->view);
     made->status = TAMIS_NOT_FOUND;
     db->handles++;

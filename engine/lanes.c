@@ -1,12 +1,10 @@
 #include "engine/lanes.h"
 
-#include <sched.h>
-
 #include "base/clock.h"
 
 /* Files beyond what the pages can hold share one tally. */
 enum { SHARED_TALLY = 1, FIRST_LENT_TALLY, TALLIES_MAX = TALLY_PAGES_MAX * TALLIES_PER_PAGE };
-enum { FIRST_LANES = 2, YIELDS_BEFORE_SLEEP = 16, SLEEP_NANOS = 100 * NANOS_PER_MICRO };
+enum { FIRST_LANES = 2, SLEEP_NANOS = 100 * NANOS_PER_MICRO };
 
 static _Thread_local unsigned last_lane;
 
@@ -44,6 +42,7 @@ static tamis_status add_lane(lane_set *set, size_t index) {
 tamis_status lanes_init(lane_set *set) {
     pthread_mutex_init(&set->lock, NULL);
 
+    set->epoch = 1;
     set->tally_count = FIRST_LENT_TALLY;
     for (size_t i = 0; i < FIRST_LANES; i++)
         TRY(add_lane(set, i));
@@ -57,9 +56,10 @@ void lanes_destroy(lane_set *set) {
     pthread_mutex_destroy(&set->lock);
 }
 
-static bool try_enter(read_lane *lane) {
-    uint_fast64_t turn = atomic_load_explicit(&lane->turn, memory_order_relaxed);
-    return turn % 2 == 0 && atomic_compare_exchange_strong(&lane->turn, &turn, turn + 1);
+static bool try_enter(const lane_set *set, read_lane *lane) {
+    uint_fast64_t free = 0;
+    return atomic_load_explicit(&lane->epoch, memory_order_relaxed) == free &&
+           atomic_compare_exchange_strong(&lane->epoch, &free, set->epoch);
 }
 
 /* Takes any free lane, or adds one. If neither can be had, it waits for a reader to finish. */
@@ -67,7 +67,7 @@ static read_lane *enter_another(lane_set *set) {
     for (;;) {
         unsigned index = 0;
         for (; index < LANES_MAX && set->lanes[index]; index++) {
-            if (try_enter(set->lanes[index])) {
+            if (try_enter(set, set->lanes[index])) {
                 last_lane = index;
                 return set->lanes[index];
             }
@@ -82,20 +82,57 @@ static read_lane *enter_another(lane_set *set) {
 
 read_lane *lane_enter(lane_set *set) {
     read_lane *lane = set->lanes[last_lane];
-    return lane && try_enter(lane) ? lane : enter_another(set);
+    return lane && try_enter(set, lane) ? lane : enter_another(set);
 }
 
-void lanes_wait(lane_set *set) {
+static bool has_reader_from(const lane_set *set, uint64_t first_epoch, uint64_t last_epoch) {
     for (size_t i = 0; i < LANES_MAX && set->lanes[i]; i++) {
-        read_lane *lane = set->lanes[i];
-        uint64_t turn = lane->turn;
-        for (unsigned tries = 0; turn % 2 == 1 && lane->turn == turn; tries++) {
-            if (tries < YIELDS_BEFORE_SLEEP)
-                sched_yield();
-            else
-                clock_sleep(SLEEP_NANOS);
-        }
+        const read_lane *lane = set->lanes[i];
+        uint64_t epoch = lane->epoch;
+        if (epoch != 0 && epoch >= first_epoch && epoch <= last_epoch)
+            return true;
     }
+    return false;
+}
+
+void retired_list_init(retired_list *list, void (*release)(retired_link *object)) {
+    list->release = release;
+    pthread_mutex_init(&list->lock, NULL);
+}
+
+void retired_list_destroy(lane_set *set, retired_list *list) {
+    lanes_reclaim(set, list);
+    pthread_mutex_destroy(&list->lock);
+}
+
+static void push(retired_list *list, retired_link *object) {
+    object->next = list->newest;
+    while (!atomic_compare_exchange_weak(&list->newest, &object->next, object))
+        continue;
+}
+
+void lanes_retire(lane_set *set, retired_list *list, retired_link *object) {
+    object->last_epoch = set->epoch++;
+    push(list, object);
+}
+
+void lanes_reclaim(lane_set *set, retired_list *list) {
+    pthread_mutex_lock(&list->lock);
+    for (retired_link *object = atomic_exchange(&list->newest, NULL), *next; object;
+         object = next) {
+        next = object->next;
+        if (has_reader_from(set, object->first_epoch, object->last_epoch))
+            push(list, object);
+        else
+            list->release(object);
+    }
+    pthread_mutex_unlock(&list->lock);
+}
+
+void lanes_await_readers(lane_set *set) {
+    uint64_t last_epoch = set->epoch - 1;
+    while (has_reader_from(set, 0, last_epoch))
+        clock_sleep(SLEEP_NANOS);
 }
 
 void lane_count_reads(read_lane *lane, uint32_t tally, read_counts *counts) {

@@ -4,13 +4,16 @@
  * had last. The lane gives it counters and buffers of its own, and protects what it reads:
  *
  * 1. A view or filter set that was loaded inside a lane stays valid until the lane is left.
- * 2. Whoever replaces one calls lanes_wait before freeing the old one.
- * 3. Inside a lane a thread never waits for a writer or for background work.
+ * 2. Whoever replaces one retires it, which ends an epoch. It is freed later, once no lane is held
+ *    by a reader from an epoch in which it could be found.
+ * 3. So nobody waits for a reader, and a reader that is stuck keeps only its own view alive.
+ * 4. Inside a lane a thread never waits for a writer or for background work.
  */
 #ifndef TAMIS_ENGINE_LANES_H
 #define TAMIS_ENGINE_LANES_H
 
 #include "base/memory.h"
+#include "base/retired.h"
 #include "sstable/table_block.h"
 
 /* Counters come in tallies. Tally 0 is the store's, and each run file borrows one. */
@@ -38,8 +41,9 @@ typedef struct {
 } tally_sum;
 
 typedef struct {
-    atomic_uint_fast64_t turn; /* odd while the lane is taken */
+    atomic_uint_fast64_t epoch; /* in which it was taken, or 0 while it is free */
     bool had_hit;
+    uint64_t random;
     block_holder holder;
 
     tamis_buf read_buffers[READS_AT_ONCE];
@@ -47,6 +51,7 @@ typedef struct {
 } read_lane;
 
 typedef struct {
+    atomic_uint_fast64_t epoch;
     _Atomic(read_lane *) lanes[LANES_MAX];
 
     pthread_mutex_t lock; /* for adding lanes and lending tallies */
@@ -59,13 +64,34 @@ void lanes_destroy(lane_set *set);
 
 read_lane *lane_enter(lane_set *set);
 
-static inline void lane_leave(read_lane *lane) {
-    uint64_t turn = atomic_load_explicit(&lane->turn, memory_order_relaxed);
-    atomic_store_explicit(&lane->turn, turn + 1, memory_order_release);
+/* Whether nothing has been retired since the lane was taken. */
+static inline bool lane_is_current(const lane_set *set, const read_lane *lane) {
+    return set->epoch == atomic_load_explicit(&lane->epoch, memory_order_relaxed);
 }
 
-/* Returns when every reader that was inside a lane has left it. */
-void lanes_wait(lane_set *set);
+static inline void lane_leave(read_lane *lane) {
+    atomic_store_explicit(&lane->epoch, 0, memory_order_release);
+}
+
+/* Objects of one type that wait to be freed. */
+typedef struct {
+    _Atomic(retired_link *) newest;
+    void (*release)(retired_link *object);
+    pthread_mutex_t lock; /* for reclaiming; retiring takes none */
+} retired_list;
+
+void retired_list_init(retired_list *list, void (*release)(retired_link *object));
+/* Releases what is left. No reader may be in a lane. */
+void retired_list_destroy(lane_set *set, retired_list *list);
+
+/* Call it once readers can no longer find the object. */
+void lanes_retire(lane_set *set, retired_list *list, retired_link *object);
+
+/* Releases the objects that no reader can have, and leaves the rest for a later call. */
+void lanes_reclaim(lane_set *set, retired_list *list);
+
+/* Returns when no reader can have anything that has been retired so far. */
+void lanes_await_readers(lane_set *set);
 
 /* Only the lane's holder writes its counters, so this needs no locked instruction. */
 static inline void lane_count(read_lane *lane, uint32_t tally, unsigned counter, uint64_t amount) {

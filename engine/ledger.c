@@ -19,10 +19,7 @@ void ledger_destroy(store_ledger *ledger) {
 }
 
 static tamis_status describe_file(manifest_image *image, placed_file placed, file_role role) {
-    const sstable *table = &placed.file->table;
-    manifest_file listed = {table->header.number, role,
-                            placed.level,         placed.order,
-                            table->file_size,     table_fingerprint(table)};
+    manifest_file listed = placed_file_record(placed, role);
     return buf_append(&image->files, &listed, sizeof listed);
 }
 
@@ -135,7 +132,7 @@ static void publish_commit(tamis_db *db, pending_commit *commit) {
     views_publish_version(&db->views, commit->view, commit->after, commit->edit->flushed != NULL);
     commit->view = NULL;
     scheduler_note_version(&db->scheduler, commit->after);
-    views_reclaim(&db->views);
+
     /* An iterator may keep a dropped file for long, but has little use for its filters. */
     for (size_t i = 0; i < before->file_count; i++)
         if (before->files[i]->is_unwanted)
@@ -154,6 +151,7 @@ tamis_status ledger_commit(tamis_db *db, const version_edit *edit) {
             keep_added_files(&db->ledger, &commit);
     }
     pthread_mutex_unlock(&db->ledger.lock);
+    db_reclaim(db);
     view_release(commit.view);
     version_release(commit.after);
     version_release(commit.before);

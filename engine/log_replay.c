@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "engine/log_format.h"
+
 tamis_status live_logs_open(const store_folder *folder, const folder_listing *listing,
                             uint64_t oldest_log, live_logs *logs) {
     *logs = (live_logs){0};
@@ -45,7 +47,9 @@ void live_logs_close(live_logs *logs) {
 
 typedef struct {
     memtable *table;
-    uint64_t sequence;         /* of the last change applied */
+    uint64_t sequence;      /* of the last change applied */
+    uint64_t runs_sequence; /* of the last change that the runs have */
+    uint64_t newest_load;
     const log_reader *stopped; /* the last log that was applied */
     bool looks_torn;           /* where it stopped */
     bool has_dropped;          /* something that was written is not applied */
@@ -56,6 +60,18 @@ static tamis_status fail_where_stopped(const log_replay *replay, const char *cau
                 replay->stopped->offset, cause);
 }
 
+/* A load flushes all before it, so only loads can be both in the runs and in a live log. */
+static tamis_status apply_record(log_replay *replay, tamis_slice changes) {
+    if (slice_equal(changes, load_record()))
+        replay->newest_load = ++replay->sequence;
+    else if (changes.size > 0 && replay->sequence < replay->runs_sequence)
+        return fail(TAMIS_CORRUPT, "the log is older than the runs");
+    else
+        TRY(memtable_add_changes(replay->table, changes, &replay->sequence));
+    memtable_publish(replay->table, max_u64(replay->sequence, replay->runs_sequence));
+    return TAMIS_OK;
+}
+
 static tamis_status apply_records(log_replay *replay, log_reader *reader) {
     for (;;) {
         uint64_t offset = reader->offset;
@@ -63,11 +79,10 @@ static tamis_status apply_records(log_replay *replay, log_reader *reader) {
         tamis_status status = log_read_record(reader, &changes);
         if (status != TAMIS_OK)
             return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
-        status = memtable_add_changes(replay->table, changes, &replay->sequence);
+        status = apply_record(replay, changes);
         if (status != TAMIS_OK)
             return fail(status, "%s: record at offset %" PRIu64 ": %s", reader->input->path, offset,
                         tamis_last_error());
-        memtable_publish(replay->table, replay->sequence);
     }
 }
 
@@ -129,21 +144,21 @@ static tamis_status replay_later_log(log_replay *replay, log_reader *reader) {
 tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t memtable_size,
                          event_sink *events, replay_result *result) {
     *result = (replay_result){0};
-    log_replay replay = {.sequence = state->last_sequence};
+    log_replay replay = {.sequence = state->last_sequence, .runs_sequence = state->last_sequence};
     if (logs->count == 0)
         return memtable_new(memtable_size, replay.sequence, &result->recovered);
 
     log_reader *oldest = &logs->readers[0];
     TRY(log_read_header(oldest));
-    /* A bulk load takes the sequence just before its log's first. */
-    if (oldest->offset > 0 && oldest->header.sequence <= replay.sequence)
-        return fail(TAMIS_CORRUPT, "%s: header at offset 0: the log is older than the runs",
-                    oldest->input->path);
+    /* In format 1 a load has no record, and one that failed leaves a gap before the oldest log. */
     if (oldest->offset > 0)
-        replay.sequence = oldest->header.sequence - 1;
-    TRY(memtable_new(memtable_size, replay.sequence, &result->recovered));
+        replay.sequence = max_u64(oldest->header.sequence, 1) - 1;
+    TRY(memtable_new(memtable_size, max_u64(replay.sequence, replay.runs_sequence),
+                     &result->recovered));
     replay.table = result->recovered;
     TRY(apply_log(&replay, oldest));
+    bool lacks_loads = replay.sequence < replay.runs_sequence;
+    replay.sequence = max_u64(replay.sequence, replay.runs_sequence);
     for (size_t i = 1; i < logs->count; i++)
         TRY(replay_later_log(&replay, &logs->readers[i]));
 
@@ -154,7 +169,9 @@ tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t me
         events_report(events,
                       fail_where_stopped(&replay, "writes that a crash cut short were dropped"),
                       false);
-    result->is_sealed = logs->count == 1 && !replay.has_dropped && oldest->offset > 0 &&
+    result->newest_load = replay.newest_load;
+    result->is_sealed = logs->count == 1 && !replay.has_dropped && !lacks_loads &&
+                        oldest->header.version == FORMAT_VERSION &&
                         oldest->offset == oldest->size && oldest->size == state->sealed_log_size;
     return TAMIS_OK;
 }

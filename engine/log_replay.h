@@ -23,9 +23,17 @@ tamis_status live_logs_open(const store_folder *folder, const folder_listing *li
 void live_logs_close(live_logs *logs);
 
 typedef struct {
-    memtable *recovered; /* the caller's to release, after a failure too; may then be NULL */
-    bool is_sealed;      /* there is one log, just as a clean close left it */
+    memtable *recovered;  /* the caller's to release, after a failure too; may then be NULL */
+    uint64_t newest_load; /* the sequence of the last bulk load that they record, or 0 */
+    bool is_sealed;       /* there is one log, in this format and just as a clean close left it */
 } replay_result;
+
+static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
+    return fail(TAMIS_CORRUPT,
+                "%s/" MANIFEST_NAME
+                ": it is older than the log, which records a bulk load that it lacks",
+                folder->path);
+}
 
 /* A torn tail is reported to `events` as a warning, unless that is NULL. */
 tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t memtable_size,

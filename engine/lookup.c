@@ -117,7 +117,8 @@ void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder 
         lane_count(scope->lane, tally, FALSE_POSITIVES, 1);
         lane_count(scope->lane, tally, WASTED_READS, reads);
         if (probe->filters)
-            absent_memo_add(&probe->filters->memo, holder, lookup->hash, mix64(scope->lane->turn));
+            absent_memo_add(&probe->filters->memo, holder, lookup->hash,
+                            random_next(&scope->lane->random));
     }
 }
 
@@ -158,9 +159,9 @@ tamis_status tamis_get_at(tamis_db *db, const tamis_snapshot *snapshot, tamis_sl
         value->size = 0;
     TRY(db_check_snapshot(db, snapshot));
     TRY(slice_check(key, TAMIS_MAX_KEY_SIZE, "key"));
-    read_lane *lane = lane_enter(&db->lanes);
-    const store_view *view = db->views.current;
-    lookup_scope scope = {lane, view, view_sequence(view, snapshot), value != NULL};
+    read_lane *lane;
+    read_moment moment = views_enter(&db->views, snapshot, &lane);
+    lookup_scope scope = {lane, moment.view, moment.sequence, value != NULL};
     key_lookup lookup;
     look_up(&scope, &lookup, key, &lane->holder);
     tamis_status status = lookup_end_with_copy(&scope, &lookup, value);
@@ -201,11 +202,12 @@ tamis_status tamis_borrow(tamis_loan *loan, const tamis_snapshot *snapshot, tami
     *value = slice_of(NULL, 0);
     TRY(db_check_snapshot(loan->db, snapshot));
     TRY(slice_check(key, TAMIS_MAX_KEY_SIZE, "key"));
-    read_lane *lane = lane_enter(&loan->db->lanes);
-    store_view *view = loan->db->views.current, *before = loan->view;
+    read_lane *lane;
+    read_moment moment = views_enter(&loan->db->views, snapshot, &lane);
+    store_view *view = moment.view, *before = loan->view;
     if (view != before)
         loan->view = view_retain(view);
-    lookup_scope scope = {lane, view, view_sequence(view, snapshot), true};
+    lookup_scope scope = {lane, view, moment.sequence, true};
     key_lookup lookup;
     loan->turn = !loan->turn;
     look_up(&scope, &lookup, key, &loan->holders[loan->turn]);

@@ -14,6 +14,8 @@ tamis_status tamis_settle(tamis_db *db) {
         TRY(scheduler_await_rest(db));
     }
     budget_review(db, SPEND_EXACTLY);
+    lanes_await_readers(&db->lanes);
+    db_reclaim(db);
     return TAMIS_OK;
 }
 

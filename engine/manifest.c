@@ -9,7 +9,21 @@
 #define MAGIC "TamisMan"
 #define NUMBER_MAX ((uint64_t)1 << 56)
 
-enum { STATE_KEY = 0, FILE_FIELDS = sizeof(manifest_file) / sizeof(uint64_t) - 1 };
+enum { STATE_KEY = 0, FILE_FIELDS = 5, KNOWN_FEATURES = 0 };
+
+static tamis_slice unknown_slice(const unknown_fields *unknown) {
+    return slice_of(unknown->bytes, unknown->size);
+}
+
+/* Keeps the rest of a record. */
+static tamis_status decode_unknown(decoder *in, unknown_fields *unknown) {
+    if (in->left > UNKNOWN_FIELDS_MAX)
+        return fail(TAMIS_UNSUPPORTED, "a record has %zu bytes of fields that need a newer Tamis",
+                    in->left);
+    unknown->size = (uint8_t)in->left;
+    slice_copy(unknown->bytes, decode_bytes(in, in->left));
+    return TAMIS_OK;
+}
 
 static void encode_state(encoder *out, const manifest_image *image) {
     const manifest_state *state = &image->state;
@@ -20,6 +34,8 @@ static void encode_state(encoder *out, const manifest_image *image) {
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         encode_varint(out, fields[i]);
     encode_sized(out, buf_slice(&image->options));
+    encode_varint(out, KNOWN_FEATURES);
+    encode_bytes(out, state->unknown.bytes, state->unknown.size);
 }
 
 static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
@@ -27,10 +43,10 @@ static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
     if (!slice_equal(decode_bytes(&in, strlen(MAGIC)), tamis_text(MAGIC)))
         return fail(TAMIS_CORRUPT, "it is not the manifest of a Tamis store");
     uint64_t version = decode_varint(&in);
-    if (version != FORMAT_VERSION)
+    if (version < 1 || version > FORMAT_VERSION)
         return fail(TAMIS_UNSUPPORTED,
-                    "it has format version %" PRIu64 ", and this Tamis reads version %d", version,
-                    FORMAT_VERSION);
+                    "it has format version %" PRIu64 ", and this Tamis reads versions 1 to %d",
+                    version, FORMAT_VERSION);
     manifest_state *state = &image->state;
     state->store_id = decode_varint(&in);
     state->next_number = decode_varint(&in);
@@ -39,6 +55,11 @@ static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
     state->durable_sequence = decode_varint(&in);
     state->sealed_log_size = decode_varint(&in);
     tamis_slice options = decode_sized(&in);
+    uint64_t features = version >= 2 ? decode_varint(&in) & ~(uint64_t)KNOWN_FEATURES : 0;
+    if (features != 0)
+        return fail(TAMIS_UNSUPPORTED, "it uses features (0x%" PRIx64 ") that need a newer Tamis",
+                    features);
+    TRY(decode_unknown(&in, &state->unknown));
     if (in.failed || state->next_number > NUMBER_MAX || state->oldest_log >= state->next_number ||
         state->last_sequence > SEQUENCE_MAX / 2 ||
         (state->oldest_log == 0 && state->durable_sequence > state->last_sequence) ||
@@ -53,20 +74,24 @@ static tamis_slice encode_file(const manifest_file *listed, uint8_t *to) {
     uint8_t *end = to;
     for (size_t i = 0; i < FILE_FIELDS; i++)
         end = store_varint(end, fields[i]);
-    return slice_of(to, (size_t)(end - to));
+    slice_copy(end, unknown_slice(&listed->unknown));
+    return slice_of(to, (size_t)(end - to) + listed->unknown.size);
 }
 
 static tamis_status decode_file(uint64_t number, tamis_slice bytes, manifest_image *image) {
     decoder in = decoder_of(bytes);
     manifest_file listed = {.number = number};
     listed.role = decode_varint(&in);
+    if (listed.role >= ROLE_COUNT)
+        return fail(TAMIS_UNSUPPORTED, "the role of file %" PRIu64 " needs a newer Tamis", number);
     listed.level = decode_varint(&in);
     listed.order = decode_varint(&in);
     listed.size = decode_varint(&in);
     listed.fingerprint = decode_varint(&in);
-    if (in.failed || listed.role >= ROLE_COUNT || listed.level >= LEVEL_COUNT ||
+    if (in.failed || listed.level >= LEVEL_COUNT ||
         max_u64(number, listed.order) >= image->state.next_number)
         return fail(TAMIS_CORRUPT, "the record of run file %" PRIu64 " is malformed", number);
+    TRY(decode_unknown(&in, &listed.unknown));
     return buf_append(&image->files, &listed, sizeof listed);
 }
 
@@ -111,9 +136,14 @@ void manifest_image_free(manifest_image *image) {
     image->state = (manifest_state){0};
 }
 
+bool manifest_image_equal(const manifest_image *a, const manifest_image *b) {
+    return memcmp(&a->state, &b->state, sizeof a->state) == 0 &&
+           slice_equal(buf_slice(&a->files), buf_slice(&b->files));
+}
+
 tamis_status manifest_commit(record_store *records, const manifest_image *change,
                              const uint64_t *removed, size_t removed_count) {
-    enum { FILE_RECORD_MAX = FILE_FIELDS * VARINT_MAX_SIZE };
+    enum { FILE_RECORD_MAX = FILE_FIELDS * VARINT_MAX_SIZE + UNKNOWN_FIELDS_MAX };
     size_t added_count = manifest_file_count(change), count = 0;
     record_change *changes = mem_alloc((1 + removed_count + added_count) * sizeof *changes);
     uint8_t *values = mem_alloc(added_count * FILE_RECORD_MAX);

@@ -5,15 +5,25 @@
  *     8 bytes  "TamisMan"
  *     varint   format version, then the fields of manifest_state in their order
  *     sized    the remembered options, as text
+ *     varint   from version 2: a bit for each feature that a reader must know; none is defined
  *
  * Every other record is a run file, under its number: the fields of manifest_file after `number`,
- * as varints. Readers ignore bytes after the fields that they know.
+ * as varints.
+ *
+ * A later release may append fields to any record. They are kept as they are, so they must stay
+ * true whatever else changes. An addition that cannot needs a feature bit.
  */
 #ifndef TAMIS_ENGINE_MANIFEST_H
 #define TAMIS_ENGINE_MANIFEST_H
 
 #include "engine/folder.h"
 #include "engine/options.h"
+
+enum { UNKNOWN_FIELDS_MAX = 127 };
+
+typedef struct {
+    uint8_t size, bytes[UNKNOWN_FIELDS_MAX];
+} unknown_fields;
 
 typedef struct {
     uint64_t store_id;
@@ -22,6 +32,7 @@ typedef struct {
     uint64_t last_sequence;    /* all changes up to this one are in run files */
     uint64_t durable_sequence; /* recovery that ends before this one has met damage */
     uint64_t sealed_log_size;  /* of the oldest log at a clean close, or 0 */
+    unknown_fields unknown;
 } manifest_state;
 
 typedef enum { ROLE_ENTRIES, ROLE_RANGE_DELETES, ROLE_COUNT } file_role;
@@ -32,6 +43,7 @@ typedef struct {
     uint64_t level;
     uint64_t order; /* files of one level and order are one sorted run; higher is newer */
     uint64_t size, fingerprint;
+    unknown_fields unknown;
 } manifest_file;
 
 /* What a manifest holds. */
@@ -52,6 +64,7 @@ static inline const manifest_file *manifest_files(const manifest_image *image) {
 /* TAMIS_NOT_FOUND if the folder has no manifest. On failure `image` is left empty. */
 tamis_status manifest_read(const store_folder *folder, manifest_image *image);
 void manifest_image_free(manifest_image *image);
+bool manifest_image_equal(const manifest_image *a, const manifest_image *b);
 
 /* The defaults, with what the manifest remembers. */
 tamis_status manifest_options(const store_folder *folder, const manifest_image *image,

@@ -65,6 +65,7 @@ static tamis_status add_range(memtable *table, const kv_entry *range) {
 }
 
 tamis_status memtable_add(memtable *table, const kv_entry *entry) {
+    table->unpublished_count++;
     if (entry->kind == ENTRY_RANGE_DELETE)
         return add_range(table, entry);
     uint64_t hash = hash_key(entry->key);
@@ -102,12 +103,14 @@ tamis_status memtable_add_changes(memtable *table, tamis_slice changes, uint64_t
 void memtable_publish(memtable *table, uint64_t last_sequence) {
     if (table->unpublished_ranges != table->ranges)
         table->ranges = table->unpublished_ranges;
+    atomic_store_explicit(&table->count, table->unpublished_count, memory_order_relaxed);
     atomic_store_explicit(&table->last_sequence, last_sequence, memory_order_release);
 }
 
 /* The entries stay in the tree, with a sequence that no reader will ever reach. */
 void memtable_withdraw(memtable *table, tamis_slice changes) {
     table->unpublished_ranges = table->ranges;
+    table->unpublished_count = memtable_count(table);
     uint64_t published = memtable_last_sequence(table);
     kv_entry change;
     for (decoder in = decoder_of(changes);

@@ -19,10 +19,11 @@ typedef struct {
     atomic_uint_fast64_t *bloom; /* one word holds all bits of a key */
     size_t bloom_words;
     _Atomic(range_node *) ranges;
-    uint64_t first_sequence;
+    uint64_t first_sequence; /* no entry has a lower one */
 
     _Alignas(CACHE_LINE_SIZE) atomic_uint_fast64_t last_sequence;
-    atomic_uint_fast64_t deletes, range_deletes;
+    atomic_uint_fast64_t count, deletes, range_deletes;
+    uint64_t unpublished_count;
     memory_arena arena;
     range_node *unpublished_ranges;
 
@@ -50,8 +51,7 @@ static inline uint64_t memtable_last_sequence(const memtable *table) {
 
 /* Changes of all kinds. */
 static inline uint64_t memtable_count(const memtable *table) {
-    uint64_t next = memtable_last_sequence(table) + 1;
-    return next - min_u64(next, table->first_sequence);
+    return atomic_load_explicit(&table->count, memory_order_relaxed);
 }
 
 static inline size_t memtable_memory(const memtable *table) {

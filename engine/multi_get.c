@@ -147,12 +147,12 @@ tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const
         results[i] = status;
     TRY(status);
 
-    /* The lane is left between groups, so that a long call holds up no flush. */
-    store_view *view = views_acquire(&db->views);
+    /* The lane is left between groups, so that a long call keeps no replaced filters alive. */
+    read_moment moment = views_acquire_moment(&db->views, snapshot);
     saved_error failure;
     failure.status = TAMIS_OK;
     lookup_group group;
-    group.scope = (lookup_scope){NULL, view, view_sequence(view, snapshot), values != NULL};
+    group.scope = (lookup_scope){NULL, moment.view, moment.sequence, values != NULL};
     group.failure = &failure;
     for (size_t first = 0; first < count; first += READS_AT_ONCE) {
         group.count = min_u64(count - first, READS_AT_ONCE);
@@ -162,6 +162,6 @@ tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const
         look_up_group(&group, &db->shelf.pool, keys + first);
         lane_leave(group.scope.lane);
     }
-    view_release(view);
+    view_release(moment.view);
     return error_restore(&failure);
 }

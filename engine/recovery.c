@@ -94,6 +94,7 @@ static tamis_status open_listed(recovery *work, const manifest_file *listed, siz
         TRY(run_file_open(&work->db->shelf, listed->number, opened));
         TRY(buf_append(&work->files, opened, sizeof(run_file *)));
     }
+    (*opened)->unknown = listed->unknown;
     const sstable *table = &(*opened)->table;
     if (table->file_size != listed->size || table_fingerprint(table) != listed->fingerprint ||
         table->properties.newest_sequence > work->manifest.state.last_sequence)
@@ -152,8 +153,11 @@ static tamis_status load_files(recovery *work) {
     TRY(live_logs_open(&db->folder, &work->listing, state->oldest_log, &work->logs));
     TRY(open_runs(work));
     /* A live writer's last record is often unfinished, which is worth no warning. */
-    return logs_replay(&work->logs, state, db->options.memtable_size,
-                       db->read_only ? NULL : &db->events, &work->replay);
+    TRY(logs_replay(&work->logs, state, db->options.memtable_size,
+                    db->read_only ? NULL : &db->events, &work->replay));
+    if (work->replay.newest_load > state->last_sequence)
+        return fail_outdated_manifest(&db->folder);
+    return TAMIS_OK;
 }
 
 static void forget_try(recovery *work) {
@@ -175,9 +179,7 @@ static tamis_status load_beside_writer(recovery *work) {
         if (status != TAMIS_OK)
             break;
         status = load_files(work);
-        bool is_unchanged =
-            memcmp(&before.state, &work->manifest.state, sizeof before.state) == 0 &&
-            slice_equal(buf_slice(&before.files), buf_slice(&work->manifest.files));
+        bool is_unchanged = manifest_image_equal(&before, &work->manifest);
         if (status != TAMIS_CORRUPT || is_unchanged)
             break;
         if (tries == READ_ONLY_TRIES_MAX) {
@@ -209,6 +211,7 @@ static tamis_status publish(recovery *work) {
     views_publish_first(&db->views, view, work->replay.recovered, work->version);
     scheduler_note_version(&db->scheduler, work->version);
     db->ledger.state = work->manifest.state;
+    db->unknown_state = work->manifest.state.unknown;
     db->writer.active = work->replay.recovered;
     db->writer.last_sequence = memtable_last_sequence(work->replay.recovered);
     writer_set_options(&db->writer, &db->options);
@@ -249,7 +252,8 @@ static void remove_orphan_runs(const recovery *work) {
 }
 
 /* A log that was not closed cleanly may have bytes that are in the page cache only, or stale ones
- * after its end. So it is never appended to: its contents become a run. */
+ * after its end. So it is never appended to: its contents become a run. A log of an older format
+ * goes the same way, and the commit that replaces it is the upgrade. */
 static tamis_status begin_writing(recovery *work) {
     tamis_db *db = work->db;
     const folder_listing *listing = &work->listing;

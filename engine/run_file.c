@@ -57,8 +57,11 @@ void run_file_release(run_file *run) {
 void run_file_replace_filters(run_file *run, filter_set *set) {
     filter_set *old = atomic_exchange(&run->filters, set);
     if (old)
-        lanes_wait(run->shelf->lanes);
-    filter_set_free(old);
+        lanes_retire(run->shelf->lanes, &run->shelf->retired_filters, &old->retired);
+}
+
+void release_retired_filters(retired_link *set) {
+    filter_set_free((filter_set *)set);
 }
 
 /* The file may be closed just now, and then its id would prove nothing. */

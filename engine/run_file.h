@@ -4,8 +4,8 @@
 #define TAMIS_ENGINE_RUN_FILE_H
 
 #include "engine/cursor.h"
-#include "engine/folder.h"
 #include "engine/lanes.h"
+#include "engine/manifest.h"
 #include "sstable/filter_set.h"
 
 /* What the run files of a store have in common. */
@@ -14,7 +14,11 @@ typedef struct {
     lane_set *lanes;
     file_pool pool;
     block_cache *cache;
+    retired_list retired_filters;
 } file_shelf;
+
+/* The release function of `retired_filters`. */
+void release_retired_filters(retired_link *set);
 
 /* Decayed counts of the misses in each zone: those that came, and those that an even spread would
  * have brought. Only the budget uses them, under the commit lock. */
@@ -33,6 +37,7 @@ typedef struct {
     file_shelf *shelf;
     tally_sum tally_at_start;
     miss_history misses;
+    unknown_fields unknown; /* of its record in the manifest */
     atomic_uint references;
     atomic_bool is_unwanted; /* the file is removed when it is closed */
 } run_file;
@@ -53,8 +58,7 @@ static inline unsigned run_file_zone(const run_file *run, size_t partition) {
     return (unsigned)(partition * run->zone_scale >> 32);
 }
 
-/* Swaps in `set`, which may be NULL, and frees the old one once its readers have left. The caller
- * holds the commit lock. */
+/* Swaps in `set`, which may be NULL, and retires the old one. The caller holds the commit lock. */
 void run_file_replace_filters(run_file *run, filter_set *set);
 
 /* TAMIS_CORRUPT unless the folder has a file of its name and size. */

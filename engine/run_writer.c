@@ -95,8 +95,8 @@ static tamis_status rewrite_header(const store_folder *folder, const file_header
 tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
     const store_folder *folder = writer->shelf->folder;
     for (decoder in = decoder_of(buf_slice(&writer->finished)); in.left > 0;)
-        TRY(rewrite_header(folder,
-                           &(file_header){folder->store_id, decode_u64(&in), base_sequence}));
+        TRY(rewrite_header(
+            folder, &(file_header){.store_id = folder->store_id, decode_u64(&in), base_sequence}));
     return TAMIS_OK;
 }
 

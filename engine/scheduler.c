@@ -16,6 +16,9 @@ enum {
     UPKEEP_DUTY = 20
 };
 
+/* What readers were still in when it was replaced is looked at again after this long. */
+enum { RECLAIM_NANOS = 10 * NANOS_PER_MILLI };
+
 void scheduler_init(work_scheduler *scheduler, bool stepped) {
     scheduler->stepped = stepped;
     scheduler->last_flush_nanos = clock_nanos();
@@ -237,6 +240,7 @@ bool db_step(tamis_db *db) {
     pthread_mutex_lock(&db->scheduler.lock);
     bool has_worked = try_flush(db) || try_compaction(db);
     pthread_mutex_unlock(&db->scheduler.lock);
+    db_reclaim(db);
     return has_worked || budget_review(db, SPEND_WITHOUT_CHURN);
 }
 
@@ -267,6 +271,18 @@ static uint64_t do_upkeep(tamis_db *db) {
     return end + (had_lookups ? pause : IDLE_UPKEEP_NANOS);
 }
 
+static void rest_until(tamis_db *db, uint64_t deadline_nanos) {
+    work_scheduler *scheduler = &db->scheduler;
+    if (db_has_retired(db))
+        deadline_nanos = min_u64(deadline_nanos, clock_nanos() + RECLAIM_NANOS);
+    cond_wait_until(&scheduler->changed, &scheduler->lock, deadline_nanos);
+    if (!db_has_retired(db))
+        return;
+    pthread_mutex_unlock(&scheduler->lock);
+    db_reclaim(db);
+    pthread_mutex_lock(&scheduler->lock);
+}
+
 static void *flush_until_closed(void *store) {
     tamis_db *db = store;
     work_scheduler *scheduler = &db->scheduler;
@@ -279,7 +295,7 @@ static void *flush_until_closed(void *store) {
         if (clock_nanos() >= upkeep_due)
             upkeep_due = do_upkeep(db);
         else
-            cond_wait_until(&scheduler->changed, &scheduler->lock, upkeep_due);
+            rest_until(db, upkeep_due);
     }
     pthread_mutex_unlock(&scheduler->lock);
     return NULL;

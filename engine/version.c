@@ -3,6 +3,14 @@
 #include <math.h>
 #include <stdlib.h>
 
+manifest_file placed_file_record(placed_file placed, file_role role) {
+    const sstable *table = &placed.file->table;
+    return (manifest_file){table->header.number, role,
+                           placed.level,         placed.order,
+                           table->file_size,     table_fingerprint(table),
+                           placed.file->unknown};
+}
+
 static int by_place(const void *left, const void *right) {
     const placed_file *a = left, *b = right;
     if (a->level != b->level)

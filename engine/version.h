@@ -16,6 +16,9 @@ typedef struct {
     uint64_t order;
 } placed_file;
 
+/* What the manifest says of it. */
+manifest_file placed_file_record(placed_file placed, file_role role);
+
 typedef struct {
     run_file *file;
     size_t partition;

@@ -1,12 +1,17 @@
 #include "engine/view.h"
 
+static void release_retired(retired_link *view) {
+    view_release((store_view *)view);
+}
+
 void views_init(view_set *views, lane_set *lanes) {
+    retired_list_init(&views->retired, release_retired);
     views->lanes = lanes;
     pthread_mutex_init(&views->lock, NULL);
 }
 
 void views_destroy(view_set *views) {
-    views_reclaim(views);
+    retired_list_destroy(views->lanes, &views->retired);
     view_release(views->current);
     pthread_mutex_destroy(&views->lock);
 }
@@ -39,11 +44,10 @@ static void publish(view_set *views, store_view *blank, memtable *active, memtab
     blank->active = memtable_retain(active);
     blank->frozen = memtable_retain(frozen);
     blank->version = version_retain(version);
+    blank->retired.first_epoch = views->lanes->epoch;
     store_view *old = atomic_exchange(&views->current, blank);
-    if (old) {
-        old->next_retired = views->retired;
-        views->retired = old;
-    }
+    if (old)
+        lanes_retire(views->lanes, &views->retired, &old->retired);
 }
 
 void views_publish_first(view_set *views, store_view *blank, memtable *active,
@@ -66,23 +70,16 @@ void views_publish_version(view_set *views, store_view *blank, store_version *ve
     pthread_mutex_unlock(&views->lock);
 }
 
-void views_reclaim(view_set *views) {
-    pthread_mutex_lock(&views->lock);
-    store_view *retired = views->retired;
-    views->retired = NULL;
-    pthread_mutex_unlock(&views->lock);
-    lanes_wait(views->lanes);
-    for (store_view *next; retired; retired = next) {
-        next = retired->next_retired;
-        view_release(retired);
-    }
+read_moment views_acquire_moment(view_set *views, const tamis_snapshot *snapshot) {
+    read_lane *lane;
+    read_moment moment = views_enter(views, snapshot, &lane);
+    view_retain(moment.view);
+    lane_leave(lane);
+    return moment;
 }
 
 store_view *views_acquire(view_set *views) {
-    read_lane *lane = lane_enter(views->lanes);
-    store_view *view = view_retain(views->current);
-    lane_leave(lane);
-    return view;
+    return views_acquire_moment(views, NULL).view;
 }
 
 store_version *views_acquire_version(view_set *views) {
@@ -107,7 +104,7 @@ const kv_entry *view_covering(const store_view *view, tamis_slice key, uint64_t 
  * list therefore works only on entries that are all older than it. */
 void views_add_snapshot(view_set *views, tamis_snapshot *snapshot) {
     pthread_mutex_lock(&views->lock);
-    snapshot->sequence = view_sequence(views->current, NULL);
+    snapshot->sequence = view_last_sequence(views->current);
     snapshot->older = views->newest_snapshot;
     snapshot->newer = NULL;
     *(snapshot->older ? &snapshot->older->newer : &views->oldest_snapshot) = snapshot;

@@ -6,6 +6,7 @@
 #include "engine/batch.h"
 #include "engine/db.h"
 #include "engine/flush.h"
+#include "engine/log_format.h"
 #include "engine/picker.h"
 
 /* While the last memtable is still being flushed, writers slow from the first of these shares of
@@ -46,8 +47,7 @@ static tamis_status rotate(tamis_db *db) {
     store_writer *writer = &db->writer;
     memtable *fresh = NULL;
     store_view *view = NULL;
-    tamis_status status =
-        memtable_new(writer->memtable_size, memtable_last_sequence(writer->active), &fresh);
+    tamis_status status = memtable_new(writer->memtable_size, writer->last_sequence, &fresh);
     if (status == TAMIS_OK)
         status = view_new(&view);
     if (status == TAMIS_OK)
@@ -217,25 +217,25 @@ tamis_status writer_flush_deletes(tamis_db *db, bool may_wait) {
     return status;
 }
 
-/* The load takes a sequence between two logs. Everything before it is in runs by the time it is
- * committed, so a crash still leaves a prefix of the writes. */
-static tamis_status ingest(tamis_db *db, run_writer *files, version_edit *edit) {
-    TRY(scheduler_await_room(db));
-    edit->last_sequence = ++db->writer.last_sequence;
-    tamis_status status = begin_flush(db);
-    if (status != TAMIS_OK) {
-        db->writer.last_sequence--;
-        return status;
-    }
-    TRY(scheduler_await_flush(db));
+static tamis_status commit_load(tamis_db *db, run_writer *files, version_edit *edit) {
     TRY(run_writer_renumber(files, edit->last_sequence));
-
     store_version *version = views_acquire_version(&db->views);
     unsigned level = version->run_count == 0 ? 1 : 0;
     version_release(version);
     TRY(run_writer_hand_over(files, edit, level, folder_take_number(&db->folder)));
     gaps_forget_all(&db->gaps, edit->last_sequence);
-    return scheduler_stop_writes(db, ledger_commit(db, edit));
+    TRY(ledger_commit(db, edit));
+    db->writer.last_sequence = edit->last_sequence;
+    return journal_append(&db->journal, load_record(), edit->last_sequence, APPEND_WRITTEN);
+}
+
+/* Everything before the load is in runs by the time it is committed, so a crash still leaves a
+ * prefix of the writes. */
+static tamis_status ingest(tamis_db *db, run_writer *files, version_edit *edit) {
+    TRY(memtable_count(db->writer.active) > 0 ? begin_flush(db) : scheduler_await_room(db));
+    TRY(scheduler_await_flush(db));
+    edit->last_sequence = db->writer.last_sequence + 1;
+    return scheduler_stop_writes(db, commit_load(db, files, edit));
 }
 
 tamis_status writer_ingest(tamis_db *db, run_writer *files, uint64_t user_bytes) {

@@ -1,4 +1,5 @@
-/* The write path: into the memtable, into the log, and then visible. One write at a time. */
+/* The write path: into the memtable, into the log, and then visible. One write at a time.
+ * view.h has the rules by which readers see it. */
 #ifndef TAMIS_ENGINE_WRITER_H
 #define TAMIS_ENGINE_WRITER_H
 

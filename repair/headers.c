@@ -37,12 +37,14 @@ static bool checksum_vouches(file_type type, const file_header *header, const ui
 /* Tries the stored sequence, and all that differ from it in one byte. */
 static bool mend(file_type type, const uint8_t *stored, file_header *header) {
     file_header guess = *header;
-    for (unsigned shift = 0; shift < 64; shift += 8) {
-        for (uint64_t change = 0; change <= UINT8_MAX; change++) {
-            guess.sequence = load_u64(stored + SEQUENCE_OFFSET) ^ change << shift;
-            if (checksum_vouches(type, &guess, stored)) {
-                *header = guess;
-                return true;
+    for (guess.version = 1; guess.version <= FORMAT_VERSION; guess.version++) {
+        for (unsigned shift = 0; shift < 64; shift += 8) {
+            for (uint64_t change = 0; change <= UINT8_MAX; change++) {
+                guess.sequence = load_u64(stored + SEQUENCE_OFFSET) ^ change << shift;
+                if (checksum_vouches(type, &guess, stored)) {
+                    *header = guess;
+                    return true;
+                }
             }
         }
     }
@@ -50,11 +52,8 @@ static bool mend(file_type type, const uint8_t *stored, file_header *header) {
 }
 
 static bool is_blank(file_type type, const file_header *header, tamis_slice start) {
-    uint8_t right[FILE_HEADER_SIZE];
-    file_header_encode(type, header, right);
     return slice_is_zero(start) ||
-           (start.size < FILE_HEADER_SIZE &&
-            memcmp(start.data, right, min_u64(start.size, FILE_IDENTITY_SIZE)) == 0);
+           (start.size < FILE_HEADER_SIZE && file_header_may_start(type, header, start));
 }
 
 tamis_status header_examine(file *source, file_type type, file_header *header,
@@ -89,7 +88,7 @@ static tamis_status cast_vote(const store_folder *folder, numbered_file listed, 
                               tamis_buf *hints) {
     file_path path;
     file *source;
-    uint8_t bytes[FILE_HEADER_SIZE], right[FILE_HEADER_SIZE];
+    uint8_t bytes[FILE_HEADER_SIZE];
     tamis_slice start;
     folder_path(folder, listed.type, listed.number, &path);
     tamis_status status = dir_open_file(folder->dir, name_in(path.text), FILE_READ, &source);
@@ -99,12 +98,12 @@ static tamis_status cast_vote(const store_folder *folder, numbered_file listed, 
     file_close(source);
     TRY(status);
 
-    file_header header = {load_u64(bytes + STORE_ID_OFFSET), listed.number, 0};
-    file_header_encode(listed.type, &header, right);
+    file_header header = {.store_id = load_u64(bytes + STORE_ID_OFFSET), .number = listed.number};
+    bool is_hint = file_header_may_start(listed.type, &header, slice_of(bytes, sizeof bytes));
     status = file_header_decode(listed.type, start, path.text, &header);
     if (status == TAMIS_OK)
         return buf_append(votes, &header.store_id, sizeof header.store_id);
-    if (status == TAMIS_CORRUPT && memcmp(bytes, right, FILE_IDENTITY_SIZE) == 0)
+    if (status == TAMIS_CORRUPT && is_hint)
         return buf_append(hints, bytes + STORE_ID_OFFSET, sizeof header.store_id);
     return status == TAMIS_CORRUPT ? TAMIS_OK : status;
 }

@@ -63,6 +63,7 @@ static tamis_status replay(log_survey *survey, const manifest_state *state) {
     tamis_status status =
         logs_replay(&survey->logs, state, survey->memtable_size, &events, &result);
     survey->changes = result.recovered;
+    survey->newest_load = result.newest_load;
     if (events.waiting_count > 0)
         survey->torn_tail = events.waiting[0].cause;
     events_destroy(&events);
@@ -139,6 +140,11 @@ static tamis_status blame_record(log_salvage *salvage, const log_reader *reader,
 
 /* A write counts whole or not at all. */
 static tamis_status apply_record(log_salvage *salvage, tamis_slice changes) {
+    if (slice_equal(changes, load_record())) {
+        /* A manifest's last sequence has counted the loads already. */
+        salvage->sequence += salvage->survey->state_is_guessed;
+        return TAMIS_OK;
+    }
     kv_entry change;
     for (decoder in = decoder_of(changes); in.left > 0;)
         TRY(change_decode(&in, &change));
@@ -191,10 +197,10 @@ static tamis_status salvage_log(log_salvage *salvage, log_reader *reader) {
         TRY(found_damage(salvage->sink, (file_place){reader->input->path, "header", 0},
                          TAMIS_CORRUPT));
     if (header_tells_sequence(state)) {
-        /* A bulk load takes the sequence just before the oldest log's first. */
+        /* Bulk loads can set the oldest log's start apart from the runs' end, either way. */
         uint64_t first = reader->header.sequence;
-        if (first != salvage->sequence + 1 && !(is_oldest && first > salvage->sequence))
-            note_loss(salvage, is_oldest ? reader : reader - 1);
+        if (first != salvage->sequence + 1 && !is_oldest)
+            note_loss(salvage, reader - 1);
         salvage->sequence = max_u64(salvage->sequence + 1, first) - 1;
     }
     uint64_t before = salvage->sequence;

@@ -139,9 +139,7 @@ static tamis_status describe_files(manifest_image *manifest, const version_edit 
     for (size_t i = 0; i < edit_added_count(files); i++) {
         const placed_file *placed = &edit_added(files)[i];
         const sstable *table = &placed->file->table;
-        manifest_file listed = {table->header.number, role,
-                                placed->level,        placed->order,
-                                table->file_size,     table_fingerprint(table)};
+        manifest_file listed = placed_file_record(*placed, role);
         TRY(buf_append(&manifest->files, &listed, sizeof listed));
         manifest->state.last_sequence =
             max_u64(manifest->state.last_sequence,

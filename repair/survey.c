@@ -66,8 +66,14 @@ static tamis_status open_named_runs(store_survey *survey, bool *is_whole) {
         if (status == TAMIS_NO_MEMORY)
             return status;
         *is_whole &= status == TAMIS_OK;
+        if (named->run)
+            named->run->unknown = named->listed.unknown;
     }
     return TAMIS_OK;
+}
+
+static bool manifest_lacks_load(const store_survey *survey) {
+    return survey->logs.newest_load > survey->manifest.state.last_sequence;
 }
 
 static tamis_status open_store(store_survey *survey, bool *is_whole) {
@@ -85,21 +91,19 @@ static tamis_status open_store(store_survey *survey, bool *is_whole) {
     TRY(take_options(survey));
     TRY(log_survey_read(&survey->logs, folder, &survey->listing, survey->manifest.state,
                         survey->options.memtable_size));
-    *is_whole = survey->logs.verdict.status == TAMIS_OK;
+    *is_whole = survey->logs.verdict.status == TAMIS_OK && !manifest_lacks_load(survey);
     return open_named_runs(survey, is_whole);
 }
 
 /* Beside a writer, only what is wrong twice under the same manifest is damage. */
 static tamis_status open_at_one_moment(store_survey *survey) {
     manifest_image before = {0};
-    const manifest_image *now = &survey->manifest;
+
     tamis_status status = TAMIS_OK;
     for (unsigned tries = 1; status == TAMIS_OK; tries++) {
         bool is_whole = false;
         status = open_store(survey, &is_whole);
-        bool is_unchanged = tries > 1 &&
-                            memcmp(&before.state, &now->state, sizeof now->state) == 0 &&
-                            slice_equal(buf_slice(&before.files), buf_slice(&now->files));
+        bool is_unchanged = tries > 1 && manifest_image_equal(&before, &survey->manifest);
         if (status != TAMIS_OK || is_whole || is_unchanged || !survey->shelf.pool.keeps_all)
             break;
         if (tries == TRIES_MAX)
@@ -175,7 +179,8 @@ static tamis_status judge_manifest(store_survey *survey) {
     file_place place = whole_file(folder_named_path(folder, MANIFEST_NAME, &path));
     tamis_status status = survey->manifest_failure.status;
     if (status == TAMIS_OK) {
-        status = check_manifest_against_files(survey);
+        status = manifest_lacks_load(survey) ? fail_outdated_manifest(folder)
+                                             : check_manifest_against_files(survey);
         survey->takes_all_files = status != TAMIS_OK || manifest_may_be_outdated(survey);
         return found_damage(survey->sink, place, status);
     }
@@ -243,16 +248,20 @@ static bool has_load(const store_survey *survey, uint64_t sequence) {
     return false;
 }
 
-/* A load starts a log, and then gives its files the sequence before that log's, one by one. */
+/* A load gives its files the sequence after the logs' last, one by one. In format 1 it first
+ * started a log, and took the sequence before that log's. */
 static void note_half_committed_load(store_survey *survey) {
     const live_logs *logs = &survey->logs.logs;
     const file_header *log = logs->count ? &logs->readers[logs->count - 1].header : NULL;
-    if (!log || !has_load(survey, log->sequence - 1))
+    if (!log || !survey->logs.changes)
+        return;
+    uint64_t sequence =
+        log->version == 1 ? log->sequence - 1 : memtable_last_sequence(survey->logs.changes) + 1;
+    if (!has_load(survey, sequence))
         return;
     for (size_t i = 0; i < survey_run_count(survey); i++) {
         const surveyed_run *surveyed = survey_run(survey, i);
-        if (!surveyed->run || surveyed->standing != RUN_UNUSED ||
-            surveyed->listed.number > log->number)
+        if (!surveyed->run || surveyed->standing != RUN_UNUSED)
             continue;
         const sstable *table = &surveyed->run->table;
         found_loss(survey->sink, whole_file(table_path(table)), table->properties.smallest_key,

@@ -224,7 +224,7 @@ tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed) {
         saved_error opening;
         error_save(&opening, status);
         remains left = {0};
-        surveyed->blocks.header = (file_header){survey->folder.store_id, number, 0};
+        surveyed->blocks.header = (file_header){.store_id = survey->folder.store_id, .number = number};
         status = judge_remains(survey, surveyed, path.text, &opening, &left);
         tamis_buf_free(&left.first_key);
         tamis_buf_free(&left.last_key);

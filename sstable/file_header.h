@@ -12,15 +12,20 @@
 
 #include "base/hash.h"
 
-enum { FORMAT_VERSION = 1, FILE_HEADER_SIZE = 48, FILE_IDENTITY_SIZE = 32 };
+/* Files are written in FORMAT_VERSION, and read in any version up to it. */
+enum { FORMAT_VERSION = 2, FILE_HEADER_SIZE = 48, FILE_IDENTITY_SIZE = 32 };
 
 typedef enum { FILE_TYPE_RUN, FILE_TYPE_LOG } file_type;
 
 typedef struct {
     uint64_t store_id, number, sequence;
+    uint64_t version; /* 0 stands for FORMAT_VERSION */
 } file_header;
 
 void file_header_encode(file_type type, const file_header *header, uint8_t bytes[FILE_HEADER_SIZE]);
+
+/* Whether `start`, as far as it goes, has the magic, id and number of `header`, in any version. */
+bool file_header_may_start(file_type type, const file_header *header, tamis_slice start);
 
 /* `path` is for the message. A newer version is TAMIS_UNSUPPORTED. */
 tamis_status file_header_decode(file_type type, tamis_slice bytes, const char *path,

@@ -6,6 +6,7 @@
 #ifndef TAMIS_SSTABLE_FILTER_SET_H
 #define TAMIS_SSTABLE_FILTER_SET_H
 
+#include "base/retired.h"
 #include "sstable/absent_memo.h"
 
 typedef struct {
@@ -14,6 +15,7 @@ typedef struct {
 } loaded_filter;
 
 typedef struct {
+    retired_link retired;
     size_t memory; /* all that the set really takes */
     size_t damaged;
     absent_memo memo;

@@ -103,16 +103,16 @@ END_TEST
 static void require_refused_by_name(const char *name) {
     uint64_t digest = folder_digest(disk);
     tamis_db *db;
-    require_error(sample_open(fs, DIR, NULL, &db), TAMIS_UNSUPPORTED, "format version 2");
+    require_error(sample_open(fs, DIR, NULL, &db), TAMIS_UNSUPPORTED, "format version 3");
     require(strstr(tamis_last_error(), name));
-    require_error(sample_verify(fs, DIR, &result), TAMIS_UNSUPPORTED, "format version 2");
-    require_error(sample_repair(fs, DIR, &result), TAMIS_UNSUPPORTED, "format version 2");
+    require_error(sample_verify(fs, DIR, &result), TAMIS_UNSUPPORTED, "format version 3");
+    require_error(sample_repair(fs, DIR, &result), TAMIS_UNSUPPORTED, "format version 3");
     require(folder_digest(disk) == digest);
 }
 
 START_TEST(a_newer_run_file_or_log_is_refused_by_name) {
     sample_path path = file_of(disk, _i ? ".log" : ".sst", 0);
-    forge_format_version(disk, path.text, 2);
+    forge_format_version(disk, path.text, FORMAT_VERSION + 1);
     require_refused_by_name(path.text);
     sim_remove(disk, MANIFEST);
     require_error(sample_repair(fs, DIR, &result), TAMIS_UNSUPPORTED, path.text);
@@ -124,7 +124,7 @@ START_TEST(a_newer_manifest_is_refused_by_name) {
     directory *dir = require_dir(fs, DIR, DIR_EXISTING);
     require_ok(dir->ops->open_records(dir, MANIFEST_NAME, false, &records));
     dir_close(dir);
-    require_ok(records->commit(records, &(record_change){.value = tamis_text("TamisMan\2new")}, 1));
+    require_ok(records->commit(records, &(record_change){.value = tamis_text("TamisMan\3new")}, 1));
     records->close(records);
     require_refused_by_name(MANIFEST);
 }

@@ -1,0 +1,14 @@
+/* Part of any object that readers use without a lock. Once it has been replaced, it waits in a
+ * list until the readers of these epochs have left. */
+#ifndef TAMIS_BASE_RETIRED_H
+#define TAMIS_BASE_RETIRED_H
+
+#include <stdint.h>
+
+typedef struct retired_link {
+    struct retired_link *next;
+    uint64_t first_epoch; /* in which a reader could find the object; 0 if that is not known */
+    uint64_t last_epoch;
+} retired_link;
+
+#endif
