@@ -9,6 +9,13 @@ pkg_check_modules(TAMIS_DEPS REQUIRED IMPORTED_TARGET lmdb liblz4)
 pkg_check_modules(TAMIS_XXHASH REQUIRED libxxhash>=0.8.0)
 pkg_check_modules(TAMIS_URING IMPORTED_TARGET liburing)
 
+if(TAMIS_DEPS_lmdb_VERSION VERSION_GREATER_EQUAL 1)
+  message(FATAL_ERROR
+          "LMDB ${TAMIS_DEPS_lmdb_VERSION} cannot be used: LMDB 1.0 changed the file format, and a "
+          "store's manifest has that of LMDB 0.9. Put the lmdb.pc of an LMDB 0.9 on "
+          "PKG_CONFIG_PATH, and configure in a new build folder.")
+endif()
+
 set(library_links PkgConfig::TAMIS_DEPS Threads::Threads m)
 if(TAMIS_URING_FOUND)
   list(APPEND library_links PkgConfig::TAMIS_URING)

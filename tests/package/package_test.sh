@@ -200,4 +200,51 @@ test_fetch_content() {
     [[ -z $extra ]] || fail "more than the library was built: $extra"
 }
 
+# configure_with_lmdb VERSION: configures the library where pkg-config reports that LMDB.
+configure_with_lmdb() {
+    mkdir "$1"
+    printf '%s\n' 'Name: lmdb' 'Description: LMDB' "Version: $1" \
+        "Libs: $(pkg-config --libs lmdb)" >"$1/lmdb.pc"
+    PKG_CONFIG_PATH=$PWD/$1:${PKG_CONFIG_PATH:-} cmake -S "$source" -B "$1/build" -G Ninja \
+        -DTAMIS_BUILD_TOOLS=OFF -DTAMIS_BUILD_TESTS=OFF -DTAMIS_LTO=OFF
+}
+
+test_lmdb_version() {
+    local refused
+    configure_with_lmdb 0.9.33
+    for refused in 1.0.0 2.1; do
+        ! configure_with_lmdb "$refused" 2>errors || fail "LMDB $refused was accepted"
+        expect_line "LMDB $refused cannot be used" cat errors
+    done
+}
+
+test_musl() {
+    command -v musl-gcc >/dev/null || skip "musl-tools is not installed"
+    local header archive archives=() symbol traps=()
+
+    # musl-gcc sees only musl's headers. These are lent one by one, so that glibc's stay hidden.
+    mkdir headers
+    for header in lmdb.h lz4.h xxhash.h liburing.h liburing linux asm-generic \
+        "$("$CC" -print-multiarch)/asm"; do
+        [[ ! -e /usr/include/$header ]] || ln -s "/usr/include/$header" headers/
+    done
+    CC=musl-gcc cmake -S "$source" -B built -G Ninja -DCMAKE_BUILD_TYPE=None -DTAMIS_WERROR=ON \
+        -DTAMIS_BUILD_TOOLS=OFF -DTAMIS_BUILD_TESTS=OFF -DCMAKE_C_FLAGS="-isystem $PWD/headers" \
+        -DCMAKE_LIBRARY_ARCHITECTURE="$("$CC" -print-multiarch)"
+    cmake --build built --target tamis_static -- -k 0
+
+    # Debian builds these archives for glibc. The program ends before they need its private names.
+    for archive in liblmdb.a liblz4.a liburing.a; do
+        archive=$("$CC" -print-file-name="$archive")
+        [[ ! -f $archive ]] || archives+=("$archive")
+    done
+    for symbol in $(nm --undefined-only --format=just-symbols "${archives[@]}" |
+        grep -Ex '__(\w+_chk|fxstat)' | sort -u); do
+        traps+=("-Wl,--defsym=$symbol=abort")
+    done
+    musl-gcc -static "${warnings[@]}" -I"$source/include" -o system_error "$here/system_error.c" \
+        built/libtamis.a "${archives[@]}" "${traps[@]}"
+    expect_line 'loop.*: Symbolic link loop$' ./system_error
+}
+
 "test_$name"
