@@ -35,7 +35,11 @@ typedef struct tamis_filter tamis_filter;
 
 /* XXH3-64 of the key. Any other 64-bit value that stands for a key will do, even a row number:
  * filters mix what they are given. The exception is split_block with seed=0, which like Parquet
- * takes the hash as it is, and so needs a good one. */
+ * takes the hash as it is, and so needs a good one.
+ *
+ * Parquet itself hashes with XXH64 and the seed 0, so a filter for its readers needs those hashes
+ * in place of these. Some readers also need a size that is a power of two: "bits_per_key=8,
+ * capacity=N" gives N bytes, for at most N hashes (docs/filters.md). */
 TAMIS_API uint64_t tamis_filter_hash(tamis_slice key);
 
 /* Builds a filter that holds `count` hashes. `options` is NULL or a list of these:
