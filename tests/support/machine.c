@@ -2,6 +2,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
+#include <limits.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <sched.h>
@@ -122,6 +124,19 @@ int wait_for_exit_status(pid_t child) {
     int status;
     require(waitpid(child, &status, 0) == child && WIFEXITED(status));
     return WEXITSTATUS(status);
+}
+
+size_t find_paths(const char *dir, const char *pattern, char *first) {
+    char whole[PATH_MAX];
+    glob_t found = {0};
+    snprintf(whole, sizeof whole, "%s/%s", dir, pattern);
+    int code = glob(whole, 0, NULL, &found);
+    require(code == 0 || (code == GLOB_NOMATCH && !first));
+    if (first)
+        snprintf(first, PATH_MAX, "%s", found.gl_pathv[0]);
+    size_t count = found.gl_pathc;
+    globfree(&found);
+    return count;
 }
 
 void load_whole_file(const char *path, tamis_buf *bytes) {

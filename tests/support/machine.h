@@ -30,6 +30,10 @@ pid_t fork_child(void);
 void kill_child(pid_t child);
 int wait_for_exit_status(pid_t child);
 
+/* Counts the paths that match a shell pattern. Unless `first` is NULL, it gets the first of them,
+ * which must exist, in PATH_MAX bytes. */
+size_t find_paths(const char *dir, const char *pattern, char *first);
+
 void load_whole_file(const char *path, tamis_buf *bytes);
 void save_whole_file(const char *path, tamis_slice bytes);
 
