@@ -98,7 +98,19 @@ static tamis_status decode_meta(const checker *check, uint64_t number, size_t of
     return TAMIS_OK;
 }
 
+/* LMDB 1.0 puts a u64 commit after a page's number, which moves the rest by 8 bytes. */
+static bool has_later_format(tamis_slice image) {
+    const uint8_t *page = slice_bytes(image);
+    return image.size >= LMDB_META_SIZE && load_u64(page) == 0 &&
+           load_u16(page + 18) == PAGE_META && load_u32(page + 24) == LMDB_MAGIC;
+}
+
 static tamis_status decode_metas(checker *check) {
+    if (has_later_format(check->image))
+        return fail(TAMIS_UNSUPPORTED,
+                    "%s has the file format of LMDB 1.0 or later, and Tamis reads only that of "
+                    "LMDB 0.9: move the file out of its folder, then repair the store",
+                    check->path);
     meta metas[META_PAGES];
     TRY(decode_meta(check, 0, 0, &metas[0]));
     TRY(decode_meta(check, 1, metas[0].page_size, &metas[1]));

@@ -15,6 +15,10 @@
 #include "base/posix_file.h"
 #include "base/thread.h"
 
+#if MDB_VERSION_MAJOR >= 1
+#error "Tamis needs LMDB 0.9: LMDB 1.0 and later have another file format"
+#endif
+
 enum {
     FIRST_MAP_SIZE = 4 << 20,
     READ_PATIENCE_SECONDS = 10,
@@ -31,6 +35,18 @@ typedef struct {
     size_t map_size;
     bool has_failed;
 } lmdb_store;
+
+/* LMDB 1.0 called itself 0.9.90 while it was in development. */
+tamis_status lmdb_check_library(void) {
+    int major, minor, patch;
+    mdb_version(&major, &minor, &patch);
+    if (MDB_VERINT(major, minor, patch) < MDB_VERINT(0, 9, 90))
+        return TAMIS_OK;
+    return fail(TAMIS_UNSUPPORTED,
+                "cannot use LMDB %d.%d.%d, which has the file format of LMDB 1.0 or later: "
+                "Tamis needs LMDB 0.9",
+                major, minor, patch);
+}
 
 static int plain_number(const lmdb_store *store) {
     return ((const posix_file *)store->plain)->handle.number;

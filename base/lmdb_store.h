@@ -4,6 +4,9 @@
 
 #include "base/file_system.h"
 
+/* TAMIS_UNSUPPORTED if the LMDB that was loaded writes another format than lmdb_check reads. */
+tamis_status lmdb_check_library(void);
+
 tamis_status lmdb_read_records(directory *dir, const char *name, record_visitor visit,
                                void *context);
 tamis_status lmdb_open_records(directory *dir, const char *name, bool create,

@@ -244,5 +244,7 @@ static tamis_status open_inner_dir(directory *self, const char *name, dir_mode m
 }
 
 tamis_status posix_open_dir(file_system *fs, const char *path, dir_mode mode, directory **opened) {
+    *opened = NULL;
+    TRY(lmdb_check_library()); /* here, because all use of files starts with a folder */
     return open_from(fs, NULL, path, mode, opened);
 }

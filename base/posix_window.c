@@ -7,7 +7,6 @@
 #include "base/posix_window.h"
 
 #include <fcntl.h>
-#include <linux/magic.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
@@ -26,12 +25,14 @@ enum {
     MAX_MAPPED_WRITE_SIZE = 64 << 10, /* beyond this a system call is cheaper than the faults */
 };
 
+/* From Linux's <linux/magic.h>, which a musl toolchain may lack. */
+enum { EXT4_MAGIC = 0xEF53, XFS_MAGIC = 0x58465342, TMPFS_MAGIC = 0x01021994 };
+
 /* Copy-on-write and network file systems may need space again at any later write to a page. */
 static bool overwrites_in_place(int number) {
     struct statfs info;
     return fstatfs(number, &info) == 0 &&
-           (info.f_type == EXT4_SUPER_MAGIC || info.f_type == XFS_SUPER_MAGIC ||
-            info.f_type == TMPFS_MAGIC);
+           (info.f_type == EXT4_MAGIC || info.f_type == XFS_MAGIC || info.f_type == TMPFS_MAGIC);
 }
 
 /* Writing zeros past the old end fills the page cache in large pieces, for half of what faulting

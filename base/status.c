@@ -51,6 +51,22 @@ void error_set(const char *format, ...) {
     publish(text);
 }
 
+/* strerror_r has two forms. glibc's returns the text, and need not use the buffer. POSIX's, which
+ * musl has, fills the buffer and returns a code. */
+static const char *returned_text(const char *result, const char *buffer) {
+    (void)buffer;
+    return result;
+}
+
+static const char *buffered_text(int result, const char *buffer) {
+    return result == 0 ? buffer : "unknown error";
+}
+
+static const char *text_of_errno(int code, char *buffer, size_t size) {
+    __auto_type result = strerror_r(code, buffer, size);
+    return _Generic(result, int : buffered_text, default : returned_text)(result, buffer);
+}
+
 void error_set_errno(int code, const char *format, ...) {
     int kept_errno = errno;
     char what[ERROR_TEXT_SIZE - 128]; /* leaves room for the cause after a very long path */
@@ -59,7 +75,7 @@ void error_set_errno(int code, const char *format, ...) {
     va_start(arguments, format);
     vsnprintf(what, sizeof what, format, arguments);
     va_end(arguments);
-    error_set("%s: %s", what, strerror_r(code, cause, sizeof cause));
+    error_set("%s: %s", what, text_of_errno(code, cause, sizeof cause));
     errno = kept_errno;
 }
 

@@ -1,6 +1,8 @@
 /* The LMDB record store: what it commits comes back, and damage is an error or changes nothing. */
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
@@ -119,6 +121,26 @@ START_TEST(a_missing_empty_or_foreign_file_is_never_a_new_store) {
                   "not an LMDB");
     require(mkfifo(test_path("pipe"), 0666) == 0);
     require_error(home->ops->open_records(home, "pipe", false, &store), TAMIS_INVALID, "pipe");
+}
+END_TEST
+
+START_TEST(a_file_of_lmdb_1_0_is_named_and_left_alone) {
+    uint8_t pages[8192] = {0};
+    for (size_t i = 0; i < 2; i++) {
+        uint8_t *page = pages + i * 4096;
+        store_u64(page, i);
+        page[18] = 8; /* a meta page */
+        store_u32(page + 24, 0xBEEFC0DE);
+        store_u32(page + 28, 2);
+    }
+    save_whole_file(test_path(NAME), slice_of(pages, sizeof pages));
+    record_store *store;
+    require_error(home->ops->open_records(home, NAME, false, &store), TAMIS_UNSUPPORTED,
+                  "LMDB 1.0");
+    require_error(home->ops->read_records(home, NAME, compare_record, NULL), TAMIS_UNSUPPORTED,
+                  "LMDB 1.0");
+    load_whole_file(test_path(NAME), &image);
+    require(slice_equal(buf_slice(&image), slice_of(pages, sizeof pages)));
 }
 END_TEST
 
@@ -290,6 +312,29 @@ START_TEST(a_full_disk_is_named_and_loses_nothing) {
 }
 END_TEST
 
+/* The old path then leads to no file, or in the second round to another's. */
+START_TEST(without_proc_a_path_serves_only_while_it_leads_to_the_file) {
+    if (!mount_private(test_path("disk"), "tmpfs", "size=8m"))
+        return;
+    require(mount("tmpfs", "/proc", "tmpfs", 0, "") == 0);
+    dir_close(home);
+    home = open_folder("disk/store", DIR_CREATE);
+    record_store *store = open_store(true);
+    require(rename(test_path("disk/store"), test_path("disk/moved")) == 0);
+    require(mkdir(test_path("disk/store"), 0777) == 0);
+    const char *other = test_path("disk/store/" NAME);
+    if (_i == 1)
+        save_whole_file(other, slice_of("", 0));
+    commit_random(store, 100, 100, 5000);
+    store->close(store);
+    require_error(home->ops->open_records(home, NAME, false, &store), TAMIS_IO, "without /proc");
+    require_model();
+    struct stat info;
+    require(_i == 1 ? stat(other, &info) == 0 && info.st_size == 0 : stat(other, &info) != 0);
+    require(umount("/proc") == 0); /* the sanitizers read it at exit */
+}
+END_TEST
+
 START_TEST(commits_and_opens_sync_and_report_a_failed_sync) {
     record_store *store = open_store(true);
     commit_random(store, 100, 100, 5000);
@@ -317,11 +362,13 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, the_map_grows_for_many_records_and_large_ones);
     tcase_add_test(cases, descriptors_are_private_and_are_given_back);
     tcase_add_test(cases, a_missing_empty_or_foreign_file_is_never_a_new_store);
+    tcase_add_test(cases, a_file_of_lmdb_1_0_is_named_and_left_alone);
     tcase_add_loop_test(cases, no_bit_of_a_meta_page_brings_back_an_older_commit, 0, 7);
     tcase_add_test(cases, any_flipped_byte_is_refused_or_harmless);
     tcase_add_test(cases, truncated_files_and_zeroed_pages_are_refused_or_harmless);
     tcase_add_test(cases, a_file_cut_short_while_open_is_an_error);
     tcase_add_test(cases, readers_see_whole_commits_beside_a_writer_and_after_its_death);
     tcase_add_loop_test(cases, a_full_disk_is_named_and_loses_nothing, 0, 2);
+    tcase_add_loop_test(cases, without_proc_a_path_serves_only_while_it_leads_to_the_file, 0, 2);
     tcase_add_test(cases, commits_and_opens_sync_and_report_a_failed_sync);
 }
