@@ -114,9 +114,12 @@ static tamis_status sync_entries(directory *self) {
     HOLD_CANCELLATION;
     struct stat info;
     errno = posix_sync_dir(number_of(self));
-    if (errno || !stat_live(self, &info))
-        return fail_path("cannot sync the folder %s", self->path);
-    return TAMIS_OK;
+    if (!errno && stat_live(self, &info))
+        return TAMIS_OK;
+    if (errno == ENOENT)
+        return fail(TAMIS_CORRUPT, "%s was removed or replaced while the store was open",
+                    self->path);
+    return fail_path("cannot sync the folder %s", self->path);
 }
 
 static tamis_status remove_name(directory *self, const char *name) {

@@ -1,11 +1,12 @@
 /* A checkpoint is a view written out: its run files, linked or copied, and its memtables as a new
  * log. The manifest comes last, so a checkpoint that was cut short is never taken for a whole one.
  */
+#include "base/file_copy.h"
 #include "engine/batch.h"
 #include "engine/db.h"
 #include "engine/merge.h"
 
-enum { COPY_SIZE = 1 << 20, RECORD_SIZE = 256 << 10 };
+enum { RECORD_SIZE = 256 << 10 };
 
 typedef struct {
     store_view *view;
@@ -19,17 +20,10 @@ typedef struct {
 } checkpoint;
 
 static tamis_status copy_bytes(const sstable *table, file *output) {
-    tamis_buf scratch = {0};
-    tamis_status status = TAMIS_OK;
-    for (uint64_t offset = 0; status == TAMIS_OK && offset < table->file_size;
-         offset += COPY_SIZE) {
-        size_t size = min_u64(COPY_SIZE, table->file_size - offset);
-        const uint8_t *bytes;
-        status = pooled_file_read(table->source, offset, size, &scratch, &bytes);
-        if (status == TAMIS_OK)
-            status = file_write(output, offset, slice_of(bytes, size));
-    }
-    tamis_buf_free(&scratch);
+    file *source;
+    TRY(pooled_file_pin(table->source, &source));
+    tamis_status status = file_copy(source, output, table->file_size);
+    pooled_file_unpin(table->source);
     return status == TAMIS_OK ? file_sync(output) : status;
 }
 

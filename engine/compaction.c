@@ -34,16 +34,37 @@ static key_range span_range(file_span span) {
                        span.files[span.count - 1]->table.properties.largest_key, false};
 }
 
+static key_range first_range(const store_version *version, const compaction_job *job) {
+    return job->whole_runs ? span_range(version->runs[job->first_run].span) : job->range;
+}
+
+/* The files that the job takes of `run`, which widen `range` for the older runs. */
+static file_span input_span(const store_version *version, const compaction_job *job, size_t run,
+                            key_range *range) {
+    file_span span = version->runs[run].span;
+    if (run >= job->first_run + job->whole_runs)
+        span = span_within(span, *range);
+    if (span.count > 0)
+        *range = range_union(*range, span_range(span));
+    return span;
+}
+
+uint64_t compaction_input_bytes(const store_version *version, const compaction_job *job) {
+    key_range range = first_range(version, job);
+    uint64_t bytes = 0;
+    for (size_t run = job->first_run; job->mode != COMPACT_MOVE && run <= job->last_run; run++) {
+        file_span span = input_span(version, job, run, &range);
+        for (size_t i = 0; i < span.count; i++)
+            bytes += span.files[i]->table.file_size;
+    }
+    return bytes;
+}
+
 static void gather_inputs(compaction *work) {
     const compaction_job *job = work->job;
-    key_range range =
-        job->whole_runs ? span_range(work->version->runs[job->first_run].span) : job->range;
+    key_range range = first_range(work->version, job);
     for (size_t run = job->first_run; run <= job->last_run; run++) {
-        file_span span = work->version->runs[run].span;
-        if (run >= job->first_run + job->whole_runs)
-            span = span_within(span, range);
-        if (span.count > 0)
-            range = range_union(range, span_range(span));
+        file_span span = input_span(work->version, job, run, &range);
         for (size_t i = 0; i < span.count; i++)
             work->inputs[work->input_count++] = (input_file){span.files[i], run, false};
     }
@@ -85,11 +106,18 @@ static bool can_move(const compaction *work, const input_file *input) {
             table->partitions[0].filter.kind == work->options.filter.by_level[work->job->level]);
 }
 
-static bool is_wholly_deleted(const compaction *work, const sstable *table) {
-    const kv_entry *range = range_tree_covering(
-        range_deletes_root(work->version->ranges), table->properties.smallest_key,
-        table->properties.newest_sequence, work->oldest_snapshot);
+static bool covers_file(const compaction *work, const range_node *ranges, const sstable *table) {
+    const kv_entry *range =
+        range_tree_covering(ranges, table->properties.smallest_key,
+                            table->properties.newest_sequence, work->oldest_snapshot);
     return range && slice_compare(table->properties.largest_key, range->value) < 0;
+}
+
+static bool is_wholly_deleted(const compaction *work, const sstable *table) {
+    for (size_t i = 0; i < COUNT_OF(work->task.memtables) && work->task.memtables[i]; i++)
+        if (covers_file(work, work->task.memtables[i]->ranges, table))
+            return true;
+    return covers_file(work, range_deletes_root(work->version->ranges), table);
 }
 
 /* Moves or drops the files that need no reading, and clears their `file`. */
@@ -129,6 +157,17 @@ static tamis_status open_inputs(compaction *work) {
     return TAMIS_OK;
 }
 
+static tamis_status open_newer_sources(compaction *work) {
+    rewrite_task *task = &work->task;
+    task->only_source = task->input.slots[0].cursor;
+    for (size_t i = 0; i < COUNT_OF(task->memtables); i++)
+        TRY(merge_add_memtable(&task->input, task->memtables[i], SEQUENCE_MAX, true));
+    for (size_t run = 0; run < work->job->first_run; run++)
+        TRY(merge_add_span(&task->input,
+                           span_within(work->version->runs[run].span, task->output.range), true));
+    return TAMIS_OK;
+}
+
 static tamis_status compact(compaction *work) {
     tamis_db *db = work->db;
     if (!work->inputs || !work->merged)
@@ -139,6 +178,8 @@ static tamis_status compact(compaction *work) {
     find_lone_files(work);
     TRY(settle_easy_files(work));
     TRY(open_inputs(work));
+    if (work->job->scrub && work->task.input.count > 0)
+        TRY(open_newer_sources(work));
     TRY(rewrite_run(db, &work->task, &work->edit, &db->totals.compaction_bytes));
     TRY(ledger_commit(db, &work->edit));
     db->totals.compactions++;
@@ -156,10 +197,14 @@ tamis_status compaction_run(tamis_db *db, const store_version *version, const co
         .merged = mem_alloc(version->file_count * sizeof(run_file *)),
         .task = {.version = version,
                  .first_older_run = job->last_run + 1,
+                 .yields_to_close = !job->scrub,
+                 .output_bytes_max = job->output_bytes_max,
                  .oldest_sequence = SEQUENCE_MAX,
                  .output.level = job->level,
                  .order = job->order ? job->order : folder_take_number(&db->folder)},
     };
+    if (job->scrub)
+        memcpy(work.task.memtables, job->scrub->memtables, sizeof work.task.memtables);
     tamis_status status = compact(&work);
     rewrite_task_free(&work.task);
     edit_free(&work.edit);

@@ -2,6 +2,7 @@
 #ifndef TAMIS_ENGINE_COMPACTION_H
 #define TAMIS_ENGINE_COMPACTION_H
 
+#include "engine/memtable.h"
 #include "engine/version.h"
 
 typedef enum {
@@ -9,6 +10,13 @@ typedef enum {
     COMPACT_REWRITE, /* every file is written anew */
     COMPACT_MOVE,    /* every file is moved; the input is one run */
 } compaction_mode;
+
+/* What may hide the entries of a file that is rewritten in place: the runs before its own, and the
+ * memtables, of which NULL ends the list. */
+typedef struct {
+    const store_version *version;
+    const memtable *memtables[2];
+} scrub_source;
 
 /* The input is the first `whole_runs` of the runs [first_run, last_run], and of the rest each file
  * that overlaps `range` or a file taken from a newer run. So no entry passes an older one of its
@@ -19,7 +27,12 @@ typedef struct {
     compaction_mode mode;
     unsigned level;
     uint64_t order; /* of the run that the output joins, or 0 for a new run at the level's front */
+    uint64_t output_bytes_max; /* beyond which the job gives up with TAMIS_BUSY; 0 for no limit */
+    const scrub_source *scrub; /* usually NULL */
 } compaction_job;
+
+/* No less than the job will write. */
+uint64_t compaction_input_bytes(const store_version *version, const compaction_job *job);
 
 tamis_status compaction_run(tamis_db *db, const store_version *version, const compaction_job *job);
 

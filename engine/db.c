@@ -3,6 +3,7 @@
 
 #include "engine/batch.h"
 #include "engine/recovery.h"
+#include "engine/resume.h"
 
 store_options db_options(tamis_db *db) {
     pthread_mutex_lock(&db->options_lock);
@@ -14,6 +15,11 @@ store_options db_options(tamis_db *db) {
 void db_reclaim(tamis_db *db) {
     lanes_reclaim(&db->lanes, &db->shelf.retired_filters);
     lanes_reclaim(&db->lanes, &db->views.retired);
+}
+
+void db_reclaim_all(tamis_db *db) {
+    lanes_await_readers(&db->lanes);
+    db_reclaim(db);
 }
 
 tamis_status db_check_writable(const tamis_db *db) {
@@ -69,6 +75,7 @@ static tamis_status init_parts(tamis_db *db, const environment *env, const char 
     journal_init(&db->journal, &db->folder);
     scheduler_init(&db->scheduler, env->stepped);
     ledger_init(&db->ledger);
+    db->reserve.folder = &db->folder;
     db->shelf = (file_shelf){.folder = &db->folder, .lanes = &db->lanes};
     retired_list_init(&db->shelf.retired_filters, release_retired_filters);
     bool may_create = db->options.create && !db->read_only;
@@ -133,13 +140,18 @@ tamis_status tamis_open(const char *dir, const char *options, tamis_db **db) {
 }
 
 static tamis_status seal(tamis_db *db) {
+    if (resume_should_make_space(db) && db_check_present(db) == TAMIS_OK)
+        resume_make_space(db); /* whatever it could not do, the next open tries again */
+    journal_mend(&db->journal);
     tamis_status status = journal_seal(&db->journal);
     journal_state logs = journal_get_state(&db->journal);
     if (status != TAMIS_OK)
         return logs.appended_sequence > logs.synced_sequence ? status : TAMIS_OK;
     if (logs.active_number != db->ledger.state.oldest_log)
         return TAMIS_OK;
-    return ledger_seal(db, logs.active_size, logs.appended_sequence);
+    status = ledger_seal(db, logs.active_size, logs.appended_sequence);
+    /* The writes are synced, and the seal only spares the next open some work. */
+    return status == TAMIS_NO_SPACE ? TAMIS_OK : status;
 }
 
 tamis_status tamis_close(tamis_db *db) {

@@ -13,6 +13,7 @@
 #include "engine/gaps.h"
 #include "engine/journal.h"
 #include "engine/ledger.h"
+#include "engine/reserve.h"
 #include "engine/scheduler.h"
 #include "engine/view.h"
 #include "engine/writer.h"
@@ -33,6 +34,7 @@ struct tamis_db {
     filter_budget budget;
     file_shelf shelf;
     store_folder folder;
+    disk_reserve reserve;
     event_sink events;
     work_totals totals;
 
@@ -50,6 +52,9 @@ store_options db_options(tamis_db *db);
 /* Frees the replaced views and filters that readers have left, and so removes the files that only
  * those had. It waits for no reader. The caller does not hold the commit lock. */
 void db_reclaim(tamis_db *db);
+
+/* The same, after a short wait for the readers that are in them. */
+void db_reclaim_all(tamis_db *db);
 
 static inline bool db_has_retired(const tamis_db *db) {
     return db->views.retired.newest || db->shelf.retired_filters.newest;

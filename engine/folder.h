@@ -15,6 +15,7 @@
 
 #define MANIFEST_NAME "manifest.mdb"
 #define MANIFEST_DRAFT_NAME "manifest.tmp"
+#define RESERVE_NAME "tamis.reserve"
 
 typedef struct {
     directory *dir;

@@ -58,6 +58,7 @@ tamis_status journal_rotate(log_journal *journal, uint64_t first_sequence) {
         return status;
     }
     pthread_mutex_lock(&journal->lock);
+    journal->can_mend = false;
     journal->older = journal->active;
     journal->active = log;
     journal->state.bytes_written += log.size;
@@ -79,8 +80,11 @@ void journal_retire(log_journal *journal, uint64_t flushed_sequence) {
     folder_discard(journal->folder, FILE_TYPE_LOG, log.header.number);
 }
 
-static tamis_status note_result(log_journal *journal, tamis_status status) {
-    if (status != TAMIS_OK && journal->failure.status == TAMIS_OK)
+static tamis_status note_result(log_journal *journal, tamis_status status, bool is_append) {
+    if (status == TAMIS_OK)
+        return status;
+    journal->can_mend = is_append && status == TAMIS_NO_SPACE;
+    if (journal->failure.status == TAMIS_OK)
         error_save(&journal->failure, status);
     return status;
 }
@@ -131,9 +135,11 @@ tamis_status journal_append(log_journal *journal, tamis_slice changes, uint64_t 
     pthread_mutex_lock(&journal->lock);
     tamis_status status = error_restore(&journal->failure);
     if (status == TAMIS_OK && mode == APPEND_FOR_SYNC)
-        status = note_result(journal, pad_ahead(journal, RECORD_HEADER_SIZE + changes.size));
+        status = note_result(journal, pad_ahead(journal, RECORD_HEADER_SIZE + changes.size), true);
+    /* A load has happened even if its record fails, so the log could not go on without it. */
     if (status == TAMIS_OK)
-        status = note_result(journal, write_record(journal, changes, mode == APPEND_MAPPED));
+        status = note_result(journal, write_record(journal, changes, mode == APPEND_MAPPED),
+                             !slice_equal(changes, load_record()));
     if (status == TAMIS_OK)
         journal->state.appended_sequence = last_sequence;
     pthread_mutex_unlock(&journal->lock);
@@ -176,14 +182,14 @@ static tamis_status sync_logs(log_journal *journal) {
     journal->state.syncs++;
     sync_group_note_end(&journal->group, start);
     pthread_cond_broadcast(&journal->sync_ended);
-    return note_result(journal, status);
+    return note_result(journal, status, false);
 }
 
 static tamis_status sync_and_vouch(log_journal *journal) {
     TRY(error_restore(&journal->failure));
     TRY(sync_logs(journal));
     if (journal->failure.status == TAMIS_OK)
-        note_result(journal, write_record(journal, slice_of(NULL, 0), false));
+        note_result(journal, write_record(journal, slice_of(NULL, 0), false), true);
     return TAMIS_OK;
 }
 
@@ -221,6 +227,27 @@ tamis_status journal_failure(log_journal *journal) {
     return status;
 }
 
+static tamis_status cut_failed_append(log_journal *journal) {
+    log_file *log = &journal->active;
+    tamis_status status = log->output->ops->truncate(log->output, log->size);
+    if (status == TAMIS_OK)
+        status = file_sync(log->output);
+    log->padded_size = 0;
+    journal->can_mend = false;
+    error_save(&journal->failure, status);
+    return status;
+}
+
+tamis_status journal_mend(log_journal *journal) {
+    pthread_mutex_lock(&journal->lock);
+    while (journal->can_mend && journal->active.in_sync)
+        cond_wait(&journal->sync_ended, &journal->lock);
+    tamis_status status =
+        journal->can_mend ? cut_failed_append(journal) : error_restore(&journal->failure);
+    pthread_mutex_unlock(&journal->lock);
+    return status;
+}
+
 static tamis_status check_present(const log_journal *journal, const file *log) {
     return log ? dir_check_holds(journal->folder->dir, name_in(log->path), log->id) : TAMIS_OK;
 }
@@ -254,7 +281,7 @@ tamis_status journal_seal(log_journal *journal) {
 
 void journal_inherit_failure(log_journal *journal, tamis_status status, uint64_t synced_sequence,
                              uint64_t last_sequence) {
-    note_result(journal, status);
+    note_result(journal, status, false);
     journal->state.synced_sequence = synced_sequence;
     journal->state.appended_sequence = last_sequence;
 }

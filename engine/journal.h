@@ -1,7 +1,7 @@
 /* Writes the logs: the active one, and the older one whose memtable is being flushed.
  *
- * After a failed write or sync, every later one fails with the same cause, until journal_forgive.
- * That way nothing can ever vouch for what failed.
+ * After a failed write or sync, every later one fails with the same cause, until journal_mend or
+ * journal_forgive. That way nothing can ever vouch for what failed.
  */
 #ifndef TAMIS_ENGINE_JOURNAL_H
 #define TAMIS_ENGINE_JOURNAL_H
@@ -31,6 +31,7 @@ typedef struct {
     sync_group group;
     journal_state state;
     saved_error failure;
+    bool can_mend; /* all that failed is an append to the active log, for lack of space */
 } log_journal;
 
 void journal_init(log_journal *journal, store_folder *folder);
@@ -61,6 +62,10 @@ tamis_status journal_sync_all(log_journal *journal);
 /* The failure that every append would now meet. A sync that succeeds can leave one behind, in the
  * record that vouches for it. */
 tamis_status journal_failure(log_journal *journal);
+
+/* After an append that found no space, durably cuts off what it left, so that the log can go on.
+ * Any other failure stays, and is returned. */
+tamis_status journal_mend(log_journal *journal);
 
 /* TAMIS_CORRUPT if a log is no longer in the folder. */
 tamis_status journal_check_present(log_journal *journal);

@@ -4,7 +4,7 @@
 
 /* Files beyond what the pages can hold share one tally. */
 enum { SHARED_TALLY = 1, FIRST_LENT_TALLY, TALLIES_MAX = TALLY_PAGES_MAX * TALLIES_PER_PAGE };
-enum { FIRST_LANES = 2, SLEEP_NANOS = 100 * NANOS_PER_MICRO };
+enum { FIRST_LANES = 2, SLEEP_NANOS = 100 * NANOS_PER_MICRO, READER_SLEEPS_MAX = 1000 };
 
 static _Thread_local unsigned last_lane;
 
@@ -131,7 +131,7 @@ void lanes_reclaim(lane_set *set, retired_list *list) {
 
 void lanes_await_readers(lane_set *set) {
     uint64_t last_epoch = set->epoch - 1;
-    while (has_reader_from(set, 0, last_epoch))
+    for (int i = 0; i < READER_SLEEPS_MAX && has_reader_from(set, 0, last_epoch); i++)
         clock_sleep(SLEEP_NANOS);
 }
 

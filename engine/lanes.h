@@ -90,7 +90,8 @@ void lanes_retire(lane_set *set, retired_list *list, retired_link *object);
 /* Releases the objects that no reader can have, and leaves the rest for a later call. */
 void lanes_reclaim(lane_set *set, retired_list *list);
 
-/* Returns when no reader can have anything that has been retired so far. */
+/* Waits until no reader can have anything that has been retired so far, but for little more than a
+ * tenth of a second: a reader may be stuck. */
 void lanes_await_readers(lane_set *set);
 
 /* Only the lane's holder writes its counters, so this needs no locked instruction. */

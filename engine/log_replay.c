@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "base/file_copy.h"
 #include "engine/log_format.h"
 
 tamis_status live_logs_open(const store_folder *folder, const folder_listing *listing,
@@ -52,7 +53,8 @@ typedef struct {
     uint64_t newest_load;
     const log_reader *stopped; /* the last log that was applied */
     bool looks_torn;           /* where it stopped */
-    bool has_dropped;          /* something that was written is not applied */
+    bool has_dropped_log;
+    bool has_dropped; /* something that was written is not applied */
 } log_replay;
 
 static tamis_status fail_where_stopped(const log_replay *replay, const char *cause) {
@@ -117,7 +119,7 @@ static tamis_status drop_log(log_replay *replay, log_reader *reader) {
     TRY(log_inspect_rest(reader, &rest));
     if (!rest.has_records)
         return TAMIS_OK;
-    replay->has_dropped = true;
+    replay->has_dropped = replay->has_dropped_log = true;
     if (rest.is_vouched || !replay->looks_torn || !starts_later)
         return fail(TAMIS_CORRUPT,
                     "%s: record at offset %" PRIu64 ": the log breaks off, but %s has later writes",
@@ -170,8 +172,48 @@ tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t me
                       fail_where_stopped(&replay, "writes that a crash cut short were dropped"),
                       false);
     result->newest_load = replay.newest_load;
-    result->is_sealed = logs->count == 1 && !replay.has_dropped && !lacks_loads &&
+    result->can_go_on = replay.stopped->offset > 0 && !lacks_loads && !replay.has_dropped_log;
+    result->is_sealed = logs->count == 1 && result->can_go_on && !replay.has_dropped &&
                         oldest->header.version == FORMAT_VERSION &&
                         oldest->offset == oldest->size && oldest->size == state->sealed_log_size;
+    return TAMIS_OK;
+}
+
+static tamis_status write_again(const store_folder *folder, const log_reader *reader) {
+    file *output;
+    TRY(folder_open_output(folder, FILE_TYPE_LOG, reader->header.number, FILE_UPDATE, &output));
+    tamis_status status = file_copy(reader->input, output, reader->offset);
+    if (status == TAMIS_OK)
+        status = output->ops->truncate(output, reader->offset);
+    if (status == TAMIS_OK)
+        status = file_sync(output);
+    file_close(output);
+    return status;
+}
+
+/* A page whose sync once failed may have left the cache since the replay read it. */
+static tamis_status check_again(log_reader *reader) {
+    uint64_t end = reader->offset;
+    reader->offset = reader->window_size = 0;
+    tamis_slice changes;
+    tamis_status status = log_read_header(reader);
+    while (status == TAMIS_OK)
+        status = log_read_record(reader, &changes);
+    if (status != TAMIS_NOT_FOUND)
+        return status;
+    if (reader->offset != end)
+        return fail(TAMIS_IO, "%s changed while it was being recovered", reader->input->path);
+    return TAMIS_OK;
+}
+
+tamis_status logs_make_durable(const store_folder *folder, live_logs *logs,
+                               const log_reader **last) {
+    for (log_reader *reader = logs->readers; reader < logs->readers + logs->count; reader++) {
+        if (reader->offset == 0)
+            continue;
+        TRY(write_again(folder, reader));
+        TRY(check_again(reader));
+        *last = reader;
+    }
     return TAMIS_OK;
 }

@@ -26,6 +26,7 @@ typedef struct {
     memtable *recovered;  /* the caller's to release, after a failure too; may then be NULL */
     uint64_t newest_load; /* the sequence of the last bulk load that they record, or 0 */
     bool is_sealed;       /* there is one log, in this format and just as a clean close left it */
+    bool can_go_on;       /* a change appended to the last log that was applied would be the next */
 } replay_result;
 
 static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
@@ -38,5 +39,11 @@ static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
 /* A torn tail is reported to `events` as a warning, unless that is NULL. */
 tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t memtable_size,
                          event_sink *events, replay_result *result);
+
+/* For a disk too full to save the logs' contents as a run. Some of their bytes may be in the page
+ * cache only, so it writes all that was applied again in place, cuts off the rest and syncs. Gives
+ * the last log that was applied. */
+tamis_status logs_make_durable(const store_folder *folder, live_logs *logs,
+                               const log_reader **last);
 
 #endif

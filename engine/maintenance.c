@@ -1,8 +1,10 @@
 /* The calls that make background work happen now. */
+#include <inttypes.h>
+
 #include "engine/compaction.h"
 #include "engine/db.h"
 #include "engine/rebuild.h"
-#include "engine/recovery.h"
+#include "engine/resume.h"
 
 tamis_status tamis_settle(tamis_db *db) {
     TRY(db_check(db));
@@ -14,29 +16,44 @@ tamis_status tamis_settle(tamis_db *db) {
         TRY(scheduler_await_rest(db));
     }
     budget_review(db, SPEND_EXACTLY);
-    lanes_await_readers(&db->lanes);
-    db_reclaim(db);
+    db_reclaim_all(db);
     return TAMIS_OK;
 }
 
-tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
-    compaction_job job = {.mode = COMPACT_REWRITE, .level = 1};
+/* With `spares_disk` it gives up before the disk is full, so that writes go on. */
+static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk) {
     store_version *version;
-    TRY(db_check_writable(db));
-    TRY(range_from_bounds(begin, end, &job.range));
     TRY(tamis_flush(db));
     TRY(scheduler_take_all(db, &version));
-    tamis_status status = TAMIS_OK;
-    if (version->run_count > 0) {
-        job.last_run = version->run_count - 1;
-        const sorted_run *oldest = &version->runs[job.last_run];
-        if (oldest->level > 0) {
-            job.level = oldest->level;
-            job.order = oldest->order;
-        }
-        status = compaction_run(db, version, &job);
+    if (version->run_count == 0)
+        return scheduler_give_back_all(db, version, TAMIS_OK);
+    compaction_job job = {
+        .last_run = version->run_count - 1, .range = range, .mode = COMPACT_REWRITE, .level = 1};
+    const sorted_run *oldest = &version->runs[job.last_run];
+    if (oldest->level > 0) {
+        job.level = oldest->level;
+        job.order = oldest->order;
     }
-    return scheduler_give_back_all(db, version, status);
+    uint64_t bytes = compaction_input_bytes(version, &job);
+    job.output_bytes_max = spares_disk ? reserve_space_for_merge(&db->reserve) : 0;
+    tamis_status status = scheduler_give_back_all(db, version, compaction_run(db, version, &job));
+    if (status != TAMIS_BUSY)
+        return status;
+    return fail(TAMIS_NO_SPACE,
+                "No space left to merge %" PRIu64
+                " bytes of runs in %s. Deleted data was dropped, and writes go on",
+                bytes, db->folder.path);
+}
+
+tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
+    key_range range;
+    TRY(db_check_writable(db));
+    TRY(range_from_bounds(begin, end, &range));
+    tamis_status status = merge_range(db, range, false);
+    if (status != TAMIS_NO_SPACE)
+        return status;
+    TRY(tamis_resume(db));
+    return merge_range(db, range, true);
 }
 
 tamis_status tamis_compact(tamis_db *db) {
@@ -64,18 +81,10 @@ tamis_status db_rebuild_filters(tamis_db *db) {
 
 tamis_status tamis_resume(tamis_db *db) {
     TRY(db_check_writable(db));
-    tamis_status status = TAMIS_OK;
     pthread_mutex_lock(&db->writer.lock);
     scheduler_stop_writes(db, journal_failure(&db->journal));
     db_check_present(db);
-    if (db->scheduler.stopped) {
-        scheduler_await_standstill(&db->scheduler);
-        status = writer_start_afresh(db);
-        if (status == TAMIS_OK) {
-            recovery_remove_old_logs(db);
-            scheduler_forgive(&db->scheduler);
-        }
-    }
+    tamis_status status = resume_writes(db);
     pthread_mutex_unlock(&db->writer.lock);
     return status;
 }

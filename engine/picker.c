@@ -62,7 +62,9 @@ static unsigned levels_between(unsigned first, unsigned last) {
 
 static bool propose(const picker *pick, compaction_job job, unsigned holds) {
     unsigned conflicts = holds & 1 ? holds | HOLDS_LEVEL0_FRONT : holds;
-    if (pick->state->held & conflicts)
+    uint64_t most = pick->state->input_bytes_max;
+    if (pick->state->held & conflicts ||
+        (most > 0 && compaction_input_bytes(pick->version, &job) > most))
         return false;
     *pick->picked = (picked_job){job, holds};
     return true;

@@ -21,6 +21,7 @@ typedef struct {
     uint64_t busy_order; /* while level 0 is held, its runs up to this order are taken */
     bool at_rest;        /* writes have paused, so tidying for readers costs no writer anything */
     uint64_t oldest_snapshot;
+    uint64_t input_bytes_max; /* or 0 for any size */
 } pick_state;
 
 typedef struct {

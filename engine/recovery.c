@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "engine/db.h"
 #include "engine/log_replay.h"
+#include "engine/resume.h"
 
 /* Beside a live writer, a read-only open starts again when a file has gone from under it. */
 enum { READ_ONLY_TRIES_MAX = 1000 };
@@ -22,6 +23,7 @@ typedef struct {
     tamis_buf files; /* of run_file pointers, kept from one try to the next */
     store_version *version;
     replay_result replay;
+    bool has_begun_writing;
 } recovery;
 
 static tamis_status create_store(tamis_db *db, uint64_t seed) {
@@ -251,35 +253,64 @@ static void remove_orphan_runs(const recovery *work) {
     dir_discard(folder->dir, MANIFEST_DRAFT_NAME);
 }
 
+static tamis_status go_on_with_log(tamis_db *db, const log_reader *log) {
+    return journal_reopen(&db->journal, &log->header, log->offset, db->writer.last_sequence);
+}
+
+static tamis_status keep_logs(recovery *work) {
+    const log_reader *last = NULL;
+    TRY(logs_make_durable(&work->db->folder, &work->logs, &last));
+    return go_on_with_log(work->db, last);
+}
+
 /* A log that was not closed cleanly may have bytes that are in the page cache only, or stale ones
- * after its end. So it is never appended to: its contents become a run. A log of an older format
- * goes the same way, and the commit that replaces it is the upgrade. */
+ * after its end. So its contents become a run, unless the disk is too full for that. A log of an
+ * older format goes the same way, and the commit that replaces it is the upgrade. */
+static tamis_status open_log(recovery *work) {
+    tamis_db *db = work->db;
+    if (work->replay.is_sealed) {
+        TRY(go_on_with_log(db, &work->logs.readers[0]));
+        return ledger_remember(db, &work->remembered, &db->options);
+    }
+    saved_error result;
+    error_save(&result, resume_start_afresh(db, false));
+    bool may_keep = result.status == TAMIS_NO_SPACE && work->replay.can_go_on &&
+                    journal_get_state(&db->journal).active_number == 0;
+    if (result.status != TAMIS_OK && !(may_keep && keep_logs(work) == TAMIS_OK))
+        journal_inherit_failure(&db->journal, error_restore(&result),
+                                db->ledger.state.durable_sequence, db->writer.last_sequence);
+    return error_restore(&result);
+}
+
 static tamis_status begin_writing(recovery *work) {
     tamis_db *db = work->db;
-    const folder_listing *listing = &work->listing;
-    folder_number_after(&db->folder, listing, work->manifest.state.next_number);
+    directory *dir = db->folder.dir;
+    folder_number_after(&db->folder, &work->listing, work->manifest.state.next_number);
     TRY(manifest_open(&db->folder, &db->ledger.records));
-    TRY(dir_sync(db->folder.dir));
+    TRY(dir_sync(dir));
+    work->has_begun_writing = true;
     remove_orphan_runs(work);
 
-    tamis_status status = TAMIS_OK;
-    if (work->replay.is_sealed) {
-        TRY(journal_reopen(&db->journal, &work->logs.readers[0].header, work->logs.readers[0].size,
-                           db->writer.last_sequence));
-        TRY(ledger_remember(db, &work->remembered, &db->options));
-    } else {
-        status = writer_start_afresh(db);
-    }
-    /* On a full disk the store opens for reading, and tamis_resume finishes this later. */
-    if (status != TAMIS_OK) {
-        journal_inherit_failure(&db->journal, status, db->ledger.state.durable_sequence,
-                                db->writer.last_sequence);
-        return scheduler_stop_writes(db, status) == TAMIS_NO_SPACE ? TAMIS_OK : status;
-    }
-    manifest_state state = db->ledger.state;
-    state.next_number = work->manifest.state.next_number;
-    remove_old_logs(db, listing, state);
-    return TAMIS_OK;
+    file_info reserve;
+    if (dir->ops->describe(dir, RESERVE_NAME, &reserve) == TAMIS_OK)
+        db->reserve.held = reserve.size;
+
+    tamis_status status = open_log(work);
+
+    if (status == TAMIS_OK)
+        remove_old_logs(db, &work->listing,
+                        (manifest_state){.oldest_log = db->ledger.state.oldest_log,
+                                         .next_number = work->manifest.state.next_number});
+    return status;
+}
+
+/* On a full disk the store opens for reads and deletes, and tamis_resume finishes this later. */
+static tamis_status secure_space(tamis_db *db, tamis_status status) {
+    if (status == TAMIS_OK)
+        status = reserve_reset(&db->reserve, resume_reserve_need(db, 0));
+    if (status == TAMIS_NO_SPACE || (status == TAMIS_OK && resume_should_make_space(db)))
+        status = resume_make_space(db);
+    return scheduler_stop_writes(db, status) == TAMIS_NO_SPACE ? TAMIS_OK : status;
 }
 
 tamis_status recovery_open(tamis_db *db, const environment *env, const char *text) {
@@ -295,5 +326,6 @@ tamis_status recovery_open(tamis_db *db, const environment *env, const char *tex
     for (size_t i = 0; i < work.files.size / sizeof(run_file *); i++)
         run_file_release(((run_file **)work.files.data)[i]);
     tamis_buf_free(&work.files);
-    return status;
+    /* Only now can the files that it drops give their space back. */
+    return work.has_begun_writing ? secure_space(db, status) : status;
 }

@@ -23,9 +23,10 @@ typedef struct {
 } rewriting;
 
 static bool is_covered(const rewrite_task *task, const kv_entry *entry, uint64_t up_to) {
-    const range_node *flushed = task->flushed ? task->flushed->ranges : NULL;
-    return range_tree_covering(flushed, entry->key, entry->sequence, up_to) ||
-           range_tree_covering(range_deletes_root(task->version->ranges), entry->key,
+    for (size_t i = 0; i < COUNT_OF(task->memtables) && task->memtables[i]; i++)
+        if (range_tree_covering(task->memtables[i]->ranges, entry->key, entry->sequence, up_to))
+            return true;
+    return range_tree_covering(range_deletes_root(task->version->ranges), entry->key,
                                entry->sequence, up_to);
 }
 
@@ -48,7 +49,7 @@ static bool is_needed(rewriting *work, const kv_entry *entry) {
 }
 
 static tamis_status begin_key(rewriting *work, tamis_slice key) {
-    if (!work->task->flushed && work->db->scheduler.closing)
+    if (work->task->yields_to_close && work->db->scheduler.closing)
         return fail(TAMIS_BUSY, "the store is closing");
     const tamis_slice *cuts = work->task->cuts.data;
     size_t cut_count = work->task->cuts.size / sizeof *cuts;
@@ -61,12 +62,16 @@ static tamis_status begin_key(rewriting *work, tamis_slice key) {
 }
 
 static tamis_status copy_entries(rewriting *work, entry_merge *input) {
-    tamis_status status = merge_seek(input, slice_of(NULL, 0));
+    const kv_cursor *only = work->task->only_source;
+    key_range range = work->task->output.range;
+    tamis_status status = merge_seek(input, range.first);
     for (; status == TAMIS_OK; status = merge_advance(input)) {
         const kv_entry *entry = merge_entry(input);
+        if (only && range_ends_before(range, entry->key))
+            break;
         if (!input->repeats_key)
             TRY(begin_key(work, entry->key));
-        if (!is_needed(work, entry))
+        if (!is_needed(work, entry) || (only && input->slots[0].cursor != only))
             continue;
         TRY(run_writer_add(&work->output, entry, !work->has_written_key));
         work->has_written_key = true;
@@ -93,6 +98,7 @@ tamis_status rewrite_run(tamis_db *db, rewrite_task *task, version_edit *edit,
         run_writer_init(&work.output, &db->shelf, &options,
                         budget_filter_for(task->version, &options, edit, task->output),
                         task->oldest_sequence, min_u64(work.stripe_ends[0], known));
+        work.output.bytes_max = task->output_bytes_max;
         status = copy_entries(&work, &task->input);
     }
     if (status == TAMIS_OK)

@@ -64,15 +64,8 @@ void release_retired_filters(retired_link *set) {
     filter_set_free((filter_set *)set);
 }
 
-/* The file may be closed just now, and then its id would prove nothing. */
 tamis_status run_file_check_present(const run_file *run) {
-    directory *dir = run->shelf->folder->dir;
-    const char *path = table_path(&run->table);
-    file_info info;
-    tamis_status status = dir->ops->describe(dir, name_in(path), &info);
-    if (status == TAMIS_NOT_FOUND || (status == TAMIS_OK && info.size != run->table.file_size))
-        return fail(TAMIS_CORRUPT, "%s was removed or replaced while the store was open", path);
-    return status;
+    return pooled_file_check_present(run->table.source, run->table.file_size);
 }
 
 tally_sum run_file_counts(const run_file *run) {

@@ -73,7 +73,10 @@ tamis_status run_writer_cut(run_writer *writer) {
 }
 
 tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begins_key) {
-    if (begins_key && writer->current && table_writer_size(writer->current) >= writer->file_size)
+    uint64_t size = begins_key && writer->current ? table_writer_size(writer->current) : 0;
+    if (writer->bytes_max > 0 && writer->bytes_written + size > writer->bytes_max)
+        return fail(TAMIS_BUSY, "the run would take too much of the disk's free space");
+    if (size >= writer->file_size)
         TRY(begin_ending(writer));
     if (!writer->current)
         TRY(begin_file(writer));

@@ -50,7 +50,7 @@ void scheduler_note_version(work_scheduler *scheduler, const store_version *vers
 
 tamis_status scheduler_stop_writes(tamis_db *db, tamis_status status) {
     work_scheduler *scheduler = &db->scheduler;
-    if (status == TAMIS_OK || (status == TAMIS_BUSY && scheduler->closing))
+    if (status == TAMIS_OK || status == TAMIS_BUSY)
         return status;
     pthread_mutex_lock(&scheduler->lock);
     if (!scheduler->stopped) {
@@ -108,7 +108,7 @@ static bool try_flush(tamis_db *db) {
         return false;
     scheduler->flushing = true;
     pthread_mutex_unlock(&scheduler->lock);
-    tamis_status status = scheduler_stop_writes(db, flush_frozen(db));
+    tamis_status status = scheduler_stop_writes(db, flush_frozen(db, NULL));
     pthread_mutex_lock(&scheduler->lock);
     scheduler->flushing = false;
     scheduler->flush_due = status != TAMIS_OK;
@@ -116,6 +116,19 @@ static bool try_flush(tamis_db *db) {
     scheduler->last_flush_nanos = clock_nanos();
     pthread_cond_broadcast(&scheduler->changed);
     return true;
+}
+
+/* Returns 0, for no limit, if writers would have to wait for the compaction. */
+static uint64_t space_for_compaction(tamis_db *db) {
+    return db->scheduler.level0_runs < LEVEL0_STOP ? reserve_space_for_merge(&db->reserve) : 0;
+}
+
+/* Nobody knows how much of its input a job will drop, so one that may not fit is tried. After one
+ * has not, the others wait until there is clearly more space. */
+static uint64_t input_limit(tamis_db *db) {
+    uint64_t outgrown = db->scheduler.outgrown_bytes;
+    uint64_t space = outgrown > 0 ? space_for_compaction(db) : 0;
+    return space <= outgrown + outgrown / 4 ? space : 0;
 }
 
 /* Returns the version that the job is about, or NULL if none is due. */
@@ -131,7 +144,8 @@ static store_version *pick(tamis_db *db, picked_job *picked) {
                         scheduler->held,
                         scheduler->busy_order,
                         is_at_rest(scheduler),
-                        views_oldest_snapshot(&db->views)};
+                        views_oldest_snapshot(&db->views),
+                        input_limit(db)};
     if (pick_compaction(&state, picked))
         return version;
     version_release(version);
@@ -154,10 +168,13 @@ static bool try_compaction(tamis_db *db) {
     if (!version)
         return false;
     hold(scheduler, picked.holds, version, picked.job.first_run);
+    picked.job.output_bytes_max = space_for_compaction(db);
     pthread_mutex_unlock(&scheduler->lock);
-    scheduler_stop_writes(db, compaction_run(db, version, &picked.job));
+    tamis_status status = scheduler_stop_writes(db, compaction_run(db, version, &picked.job));
     version_release(version);
     pthread_mutex_lock(&scheduler->lock);
+    if (status == TAMIS_BUSY)
+        scheduler->outgrown_bytes = picked.job.output_bytes_max;
     scheduler->held &= ~picked.holds;
     pthread_cond_broadcast(&scheduler->changed);
     return true;

@@ -23,6 +23,7 @@ typedef struct {
     uint64_t flushes_done, last_flush_nanos;
     unsigned held; /* see picker.h */
     uint64_t busy_order;
+    uint64_t outgrown_bytes;        /* the last limit that a compaction outgrew, or 0 */
     unsigned settling, wanting_all; /* callers that wait */
     pthread_t threads[1 + COMPACTION_THREADS];
     size_t thread_count;
@@ -40,7 +41,8 @@ void scheduler_note_version(work_scheduler *scheduler, const store_version *vers
 /* Tells the threads to look again. */
 void scheduler_wake(work_scheduler *scheduler);
 
-/* Stops writes with this thread's last failure, unless they are stopped. Returns `status`. */
+/* Stops writes with this thread's last failure, unless they are stopped. TAMIS_BUSY, from a job
+ * that gave way, is no failure. Returns `status`. */
 tamis_status scheduler_stop_writes(tamis_db *db, tamis_status status);
 
 /* The failure that has stopped writes, or TAMIS_OK. */

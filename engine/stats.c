@@ -106,7 +106,7 @@ tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
     add_memtable(view->frozen, &all);
     add_version(db, view->version, &all);
     view_release(view);
-    all.open_files = file_pool_open_count(&db->shelf.pool);
+    all.open_files = db->shelf.pool.open_count;
     all.cache_memory = block_cache_memory(db->shelf.cache);
     memcpy(stats, &all, min_u64(stats->size, sizeof all));
     return TAMIS_OK;

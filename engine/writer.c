@@ -5,9 +5,10 @@
 #include "base/clock.h"
 #include "engine/batch.h"
 #include "engine/db.h"
-#include "engine/flush.h"
+
 #include "engine/log_format.h"
 #include "engine/picker.h"
+#include "engine/resume.h"
 
 /* While the last memtable is still being flushed, writers slow from the first of these shares of
  * memtable_size, and stop at the second. */
@@ -18,6 +19,9 @@
  * It is slept off in pieces, so that few writes feel it and none for long. */
 enum { LEAST_NANOS_PER_BYTE = 2, DELAY_DOUBLINGS = 8 };
 enum { SLEEP_MIN_NANOS = 2 * NANOS_PER_MILLI, SLEEP_MAX_NANOS = 20 * NANOS_PER_MILLI };
+
+/* The reserve is looked at when the memtable has grown by this much, and by this share. */
+enum { RESERVE_STEP_MIN = 32 << 10, RESERVE_STEP_DIVISOR = 32 };
 
 enum { SMALL_CHANGE_MAX = 2048, DELETES_WORTH_FLUSHING_DIVISOR = 8 };
 
@@ -42,8 +46,7 @@ static void add_to(atomic_uint_fast64_t *total, uint64_t amount) {
                           memory_order_relaxed);
 }
 
-/* Freezes the memtable, and starts another with its own log. No memtable may be frozen. */
-static tamis_status rotate(tamis_db *db) {
+tamis_status writer_rotate(tamis_db *db) {
     store_writer *writer = &db->writer;
     memtable *fresh = NULL;
     store_view *view = NULL;
@@ -51,7 +54,7 @@ static tamis_status rotate(tamis_db *db) {
     if (status == TAMIS_OK)
         status = view_new(&view);
     if (status == TAMIS_OK)
-        status = scheduler_stop_writes(db, journal_rotate(&db->journal, writer->last_sequence + 1));
+        status = journal_rotate(&db->journal, writer->last_sequence + 1);
     if (status == TAMIS_OK) {
         views_publish_memtable(&db->views, view, fresh);
         writer->active = fresh;
@@ -64,7 +67,9 @@ static tamis_status rotate(tamis_db *db) {
 
 static tamis_status begin_flush(tamis_db *db) {
     TRY(scheduler_await_room(db));
-    TRY(rotate(db));
+    tamis_status status = writer_rotate(db);
+    /* Without memory for a memtable, nothing has changed and the next write may try again. */
+    TRY(status == TAMIS_NO_MEMORY ? status : scheduler_stop_writes(db, status));
     scheduler_request_flush(&db->scheduler);
     return TAMIS_OK;
 }
@@ -92,10 +97,21 @@ static void slow_down(store_writer *writer, double pressed, size_t size) {
     writer->delay_nanos = 0;
 }
 
+static tamis_status keep_reserve(tamis_db *db, size_t size) {
+    store_writer *writer = &db->writer;
+    writer->unreserved_bytes += size;
+    if (writer->unreserved_bytes < RESERVE_STEP_MIN ||
+        writer->unreserved_bytes < arena_used(&writer->active->arena) / RESERVE_STEP_DIVISOR)
+        return TAMIS_OK;
+    writer->unreserved_bytes = 0;
+    return scheduler_stop_writes(db, reserve_grow(&db->reserve, resume_reserve_need(db, size)));
+}
+
 static tamis_status make_room(tamis_db *db, size_t size) {
     store_writer *writer = &db->writer;
     work_scheduler *scheduler = &db->scheduler;
     TRY(scheduler_failure(scheduler));
+    TRY(keep_reserve(db, size));
     double fill = (double)memtable_memory(writer->active) / (double)writer->memtable_size;
     if (fill >= 1 && has_room(scheduler))
         return begin_flush(db);
@@ -112,10 +128,10 @@ static tamis_status make_room(tamis_db *db, size_t size) {
 }
 
 /* The memtable comes first because it can be taken back, and a log record cannot. */
-static tamis_status apply(tamis_db *db, tamis_slice changes, bool syncs) {
+static tamis_status apply(tamis_db *db, tamis_slice changes, append_mode mode) {
     store_writer *writer = &db->writer;
     uint64_t sequence = writer->last_sequence;
-    append_mode mode = syncs ? APPEND_FOR_SYNC : writer->maps_log ? APPEND_MAPPED : APPEND_WRITTEN;
+
     tamis_status status = memtable_add_changes(writer->active, changes, &sequence);
     if (status == TAMIS_OK)
         status = scheduler_stop_writes(db, journal_append(&db->journal, changes, sequence, mode));
@@ -129,13 +145,57 @@ static tamis_status apply(tamis_db *db, tamis_slice changes, bool syncs) {
     return TAMIS_OK;
 }
 
+/* The log may have failed, and a failed commit may or may not have landed. */
+static tamis_status apply_after_failure(tamis_db *db, tamis_slice changes) {
+    TRY(ledger_restore(db));
+    TRY(journal_mend(&db->journal));
+    return apply(db, changes, APPEND_WRITTEN);
+}
+
+/* Deletes go on while a full disk has stopped all else: into what is free, then into a part of the
+ * reserve, and then into what the deletes so far give back. */
+static tamis_status delete_on_full_disk(tamis_db *db, tamis_slice changes, bool has_range) {
+    store_writer *writer = &db->writer;
+    scheduler_await_standstill(&db->scheduler);
+    writer->unreserved_bytes += changes.size;
+    /* Nothing flushes meanwhile, so the memtable is bounded here. */
+    if (writer->unreserved_bytes < max_u64(writer->memtable_size / 4, RESERVE_STEP_MIN)) {
+        tamis_status status = apply_after_failure(db, changes);
+        if (status == TAMIS_NO_SPACE && reserve_lend(&db->reserve, has_range))
+            status = apply_after_failure(db, changes);
+        if (status != TAMIS_NO_SPACE)
+            return status;
+    }
+    writer->unreserved_bytes = 0;
+    tamis_status status = resume_writes(db);
+    if (status != TAMIS_OK && status != TAMIS_NO_SPACE)
+        return status;
+    status = apply_after_failure(db, changes);
+    if (status == TAMIS_NO_SPACE && reserve_lend(&db->reserve, has_range))
+        status = apply_after_failure(db, changes);
+    return status;
+}
+
+static tamis_status write_on_full_disk(tamis_db *db, tamis_slice changes) {
+    unsigned kinds = 0;
+    kv_entry change;
+    for (decoder in = decoder_of(changes); in.left > 0 && change_decode(&in, &change) == TAMIS_OK;)
+        kinds |= 1u << change.kind;
+    if (kinds & 1u << ENTRY_PUT)
+        return TAMIS_NO_SPACE;
+    return delete_on_full_disk(db, changes, kinds & 1u << ENTRY_RANGE_DELETE);
+}
+
 static tamis_status write_changes(tamis_db *db, tamis_slice changes, size_t user_bytes) {
     store_writer *writer = &db->writer;
     bool syncs = writer->syncs;
+    append_mode mode = syncs ? APPEND_FOR_SYNC : writer->maps_log ? APPEND_MAPPED : APPEND_WRITTEN;
     pthread_mutex_lock(&writer->lock);
     tamis_status status = make_room(db, changes.size);
     if (status == TAMIS_OK)
-        status = apply(db, changes, syncs);
+        status = apply(db, changes, mode);
+    if (status == TAMIS_NO_SPACE && scheduler_failure(&db->scheduler) == TAMIS_NO_SPACE)
+        status = write_on_full_disk(db, changes);
     if (status == TAMIS_OK)
         add_to(&writer->user_bytes, user_bytes);
     uint64_t sequence = writer->last_sequence;
@@ -223,6 +283,10 @@ static tamis_status commit_load(tamis_db *db, run_writer *files, version_edit *e
     unsigned level = version->run_count == 0 ? 1 : 0;
     version_release(version);
     TRY(run_writer_hand_over(files, edit, level, folder_take_number(&db->folder)));
+    reserve_need need = resume_reserve_need(db, 0);
+    for (size_t i = 0; i < edit_added_count(edit); i++)
+        need.rewrite_bytes = max_u64(need.rewrite_bytes, edit_added(edit)[i].file->table.file_size);
+    TRY(reserve_grow(&db->reserve, need));
     gaps_forget_all(&db->gaps, edit->last_sequence);
     TRY(ledger_commit(db, edit));
     db->writer.last_sequence = edit->last_sequence;
@@ -249,17 +313,4 @@ tamis_status writer_ingest(tamis_db *db, run_writer *files, uint64_t user_bytes)
     edit_free(&edit);
     scheduler_wake(&db->scheduler);
     return status;
-}
-
-tamis_status writer_start_afresh(tamis_db *db) {
-    store_version *version = views_acquire_version(&db->views);
-    tamis_status status = version_check_present(version);
-    version_release(version);
-    TRY(status);
-    TRY(ledger_restore(db));
-    TRY(flush_frozen(db));
-    TRY(rotate(db));
-    TRY(flush_frozen(db));
-    journal_forgive(&db->journal);
-    return TAMIS_OK;
 }

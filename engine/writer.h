@@ -11,7 +11,8 @@ typedef struct {
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock;
     memtable *active; /* the current view holds the reference */
     uint64_t last_sequence;
-    uint64_t delay_nanos; /* owed, but still too short to sleep */
+    uint64_t unreserved_bytes; /* written since the reserve was last looked at, or made whole */
+    uint64_t delay_nanos;      /* owed, but still too short to sleep */
 
     /* Any thread may read these without the lock. */
     atomic_uint_fast64_t user_bytes, stall_nanos;
@@ -30,8 +31,8 @@ tamis_status writer_flush_deletes(tamis_db *db, bool may_wait);
 /* Adds finished files, whose entries all have their base sequence, as the newest write. */
 tamis_status writer_ingest(tamis_db *db, run_writer *files, uint64_t user_bytes);
 
-/* Saves the memtables as runs and starts a new log, so that nothing rests on an earlier one. It is
- * for a store whose background work stands still: after a failure, or while it opens. */
-tamis_status writer_start_afresh(tamis_db *db);
+/* Freezes the memtable, and starts another with its own log. The caller holds the lock, and no
+ * memtable is frozen. */
+tamis_status writer_rotate(tamis_db *db);
 
 #endif

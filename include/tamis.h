@@ -5,7 +5,11 @@
  * - A call that can fail returns a tamis_status, and tamis_last_error() then says what, which
  *   file and why. TAMIS_NOT_FOUND is an answer, not a failure, and sets no message.
  * - A tamis_db and a tamis_snapshot may be shared between threads. A batch, iterator, loan or
- *   loader is used by one thread at a time. No handle survives fork().
+ *   loader is used by one thread at a time.
+ * - Every read sees the store at one moment, whatever other threads and processes do meanwhile.
+ * - In a child of fork(), calls on the parent's handles return TAMIS_INVALID, and freeing them does
+ *   nothing. The child holds no lock of the parent's, and may open stores of its own.
+ * - No call is a cancellation point: a pthread_cancel takes effect after the call has returned.
  * - Keys and values are any bytes, and may be empty. Keys sort as memcmp orders them.
  * - Input slices are borrowed for the call only. Every *_free accepts NULL.
  * - A struct that starts with `size` may gain fields at its end. Set `size` to its sizeof.
@@ -92,6 +96,7 @@ typedef struct tamis_db tamis_db;
  *
  * There is one writer at a time: a second, in any process, gets TAMIS_BUSY. Any number of opens
  * with read_only=true may stand beside it; each sees the store as it was when it opened.
+ * The store is the folder that `dir` names now, and stays so if that is renamed or replaced.
  * On failure *db is NULL. */
 TAMIS_API tamis_status tamis_open(const char *dir, const char *options, tamis_db **db);
 
@@ -118,7 +123,10 @@ TAMIS_API tamis_status tamis_get_options(tamis_db *db, tamis_buf *text);
  *
  * When the log, a flush or a compaction fails, reads go on and every write returns that cause
  * until tamis_resume succeeds. The write that met the failure may or may not have happened, but
- * never in part. */
+ * never in part.
+ *
+ * A full disk (TAMIS_NO_SPACE) still takes deletes, range deletes and batches of only those.
+ * tamis_resume, tamis_compact or a reopen then frees their space. */
 
 TAMIS_API tamis_status tamis_put(tamis_db *db, tamis_slice key, tamis_slice value);
 
@@ -146,11 +154,13 @@ TAMIS_API void tamis_batch_free(tamis_batch *batch);
 /* The batch is left unchanged, to be cleared, written again or freed. */
 TAMIS_API tamis_status tamis_write(tamis_db *db, const tamis_batch *batch);
 
-/* All earlier writes now survive a power cut. Threads that sync together share one fsync. */
+/* All earlier writes now survive a power cut. Threads that sync together share one fsync. Like
+ * tamis_close, it returns TAMIS_CORRUPT if the folder or a live file has been removed. */
 TAMIS_API tamis_status tamis_sync(tamis_db *db);
 
 /* Lets writes go on after a failure whose cause is gone. It saves every acknowledged write into
- * new files first, so nothing rests on a file that failed. On a healthy store it does nothing. */
+ * new files first, so nothing rests on a file that failed. On a full disk it drops deleted data,
+ * and succeeds if that frees enough. On a healthy store it does nothing. */
 TAMIS_API tamis_status tamis_resume(tamis_db *db);
 
 /* A loader writes runs directly, past the log and the memtable, and adds them as one durable
@@ -246,7 +256,8 @@ TAMIS_API tamis_status tamis_flush(tamis_db *db);
 /* Returns when no flush, compaction or change of filters is due. */
 TAMIS_API tamis_status tamis_settle(tamis_db *db);
 
-/* Merges everything into one run (cut into files of file_size), and drops dead data. */
+/* Merges everything into one run (cut into files of file_size), and drops dead data. Without room
+ * for a second copy it drops deleted data file by file, and returns TAMIS_NO_SPACE. */
 TAMIS_API tamis_status tamis_compact(tamis_db *db);
 
 /* The same for the files that hold a range. */

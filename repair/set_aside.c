@@ -1,6 +1,6 @@
 #include "repair/set_aside.h"
 
-enum { COPY_SIZE = 1 << 20 };
+#include "base/file_copy.h"
 
 /* `damaged` is NULL if there is no such folder yet. */
 static tamis_status find_free_name(directory *damaged, const char *name, tamis_buf *free_name) {
@@ -17,18 +17,10 @@ static tamis_status find_free_name(directory *damaged, const char *name, tamis_b
 }
 
 static tamis_status copy_bytes(file *from, file *to) {
-    uint64_t size = 0;
-    tamis_buf scratch = {0};
-    tamis_status status = file_size(from, &size);
-    for (uint64_t offset = 0; status == TAMIS_OK && offset < size; offset += COPY_SIZE) {
-        size_t part = min_u64(COPY_SIZE, size - offset);
-        const uint8_t *bytes;
-        status = file_read(from, offset, part, &scratch, &bytes);
-        if (status == TAMIS_OK)
-            status = file_write(to, offset, slice_of(bytes, part));
-    }
-    tamis_buf_free(&scratch);
-    return status == TAMIS_OK ? file_sync(to) : status;
+    uint64_t size;
+    TRY(file_size(from, &size));
+    TRY(file_copy(from, to, size));
+    return file_sync(to);
 }
 
 static tamis_status link_or_copy(directory *from, const char *name, directory *to,

@@ -1,6 +1,5 @@
 #include "sstable/file_pool.h"
 
-#include <stdatomic.h>
 #include <stdio.h>
 
 #include "base/memory.h"
@@ -32,13 +31,6 @@ void file_pool_destroy(file_pool *pool) {
     while (pool->idle_queue_count > 0)
         pool->dir->fs->close_queue(pool->dir->fs, pool->idle_queues[--pool->idle_queue_count]);
     pthread_mutex_destroy(&pool->lock);
-}
-
-size_t file_pool_open_count(file_pool *pool) {
-    pthread_mutex_lock(&pool->lock);
-    size_t count = pool->open_count;
-    pthread_mutex_unlock(&pool->lock);
-    return count;
 }
 
 static void join_ring(file_pool *pool, pooled_file *pooled) {
@@ -131,6 +123,19 @@ const char *pooled_file_path(const pooled_file *pooled) {
     return pooled->path;
 }
 
+/* A file's id proves nothing once the file has been closed. */
+tamis_status pooled_file_check_present(const pooled_file *pooled, uint64_t size) {
+    directory *dir = pooled->pool->dir;
+    const file *lasting = pooled->closable ? NULL : pooled->opened;
+    file_info info;
+    tamis_status status = dir->ops->describe(dir, name_in(pooled->path), &info);
+    if (status == TAMIS_NOT_FOUND ||
+        (status == TAMIS_OK && (info.size != size || (lasting && info.id != lasting->id))))
+        return fail(TAMIS_CORRUPT, "%s was removed or replaced while the store was open",
+                    pooled->path);
+    return status;
+}
+
 bool pooled_file_pin_if_open(pooled_file *pooled, file **opened) {
     if (pooled->closable) {
         pooled->users++;
@@ -154,8 +159,12 @@ tamis_status pooled_file_pin(pooled_file *pooled, file **opened) {
 }
 
 void pooled_file_unpin(pooled_file *pooled) {
-    if (pooled->closable)
-        pooled->users--;
+    file_pool *pool = pooled->pool;
+    if (!pooled->closable || --pooled->users > 0 || pool->open_count <= pool->limit)
+        return;
+    pthread_mutex_lock(&pool->lock);
+    close_idle_files(pool);
+    pthread_mutex_unlock(&pool->lock);
 }
 
 tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size, tamis_buf *scratch,

@@ -11,6 +11,7 @@
 #include <pthread.h>
 
 #include "base/file_system.h"
+#include <stdatomic.h>
 
 typedef struct pooled_file pooled_file;
 
@@ -25,8 +26,8 @@ typedef struct {
     size_t queue_limit;
 
     pthread_mutex_t lock;
-    pooled_file *hand; /* into the ring of files that may be closed */
-    size_t open_count; /* of files and queues */
+    pooled_file *hand;        /* into the ring of files that may be closed */
+    atomic_size_t open_count; /* of files and queues; may be read without the lock */
     size_t lasting_count, queue_count, idle_queue_count;
     read_queue *idle_queues[READ_QUEUES_MAX];
 } file_pool;
@@ -35,12 +36,14 @@ void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limi
 /* Sets an eighth of the limit aside for queues. Call it before any file is opened. */
 void file_pool_allow_queues(file_pool *pool);
 void file_pool_destroy(file_pool *pool);
-size_t file_pool_open_count(file_pool *pool);
 
 /* Opens the file now. A file that is missing, now or later, is TAMIS_CORRUPT. */
 tamis_status pooled_file_new(file_pool *pool, const char *name, pooled_file **made);
 void pooled_file_free(pooled_file *pooled);
 const char *pooled_file_path(const pooled_file *pooled);
+
+/* TAMIS_CORRUPT unless the folder still has this file, of `size` bytes. */
+tamis_status pooled_file_check_present(const pooled_file *pooled, uint64_t size);
 
 /* Keeps the file open until pooled_file_unpin. What was read from it stays valid after that. */
 tamis_status pooled_file_pin(pooled_file *pooled, file **opened);

@@ -8,7 +8,8 @@
 static bool is_store_file(const char *name) {
     size_t digits = strspn(name, "0123456789");
     if (digits == 0)
-        return strcmp(name, MANIFEST_NAME) == 0 || strcmp(name, MANIFEST_DRAFT_NAME) == 0;
+        return strcmp(name, MANIFEST_NAME) == 0 || strcmp(name, MANIFEST_DRAFT_NAME) == 0 ||
+               strcmp(name, RESERVE_NAME) == 0;
     return strcmp(name + digits, ".sst") == 0 || strcmp(name + digits, ".log") == 0;
 }
 
@@ -74,6 +75,7 @@ static void remove_files(const store_site *site, const store_folder *folder) {
         if (!was_there(site, now.files[i]))
             folder_discard(folder, now.files[i].type, now.files[i].number);
     folder_listing_free(&now);
+    dir_discard(folder->dir, RESERVE_NAME);
     dir_discard(folder->dir, MANIFEST_NAME);
 }
 

@@ -97,7 +97,7 @@ START_TEST(a_removed_folder_takes_no_files_and_does_not_sync) {
     require_status(dir->ops->open_dir(dir, "inner", DIR_CREATE, &inner), TAMIS_NOT_FOUND);
     require_status(dir->ops->reserve(dir, "spare", 1), TAMIS_NOT_FOUND);
     require_error(dir->ops->list(dir, add_name, &bytes), TAMIS_NOT_FOUND, "cannot list");
-    require_error(dir_sync(dir), TAMIS_IO, "cannot sync the folder");
+    require_error(dir_sync(dir), TAMIS_CORRUPT, "was removed");
     clock_sleep(30 * NANOS_PER_MILLI); /* so that it is not the time that spoils the stamp */
     require(dir->ops->stamp(dir) == 0);
     require(rmdir(test_path("store")) == 0);

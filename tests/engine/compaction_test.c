@@ -199,9 +199,10 @@ START_TEST(empty_range_deletes_do_not_grow_the_log_for_ever) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "memtable_size=64K");
     put_numbers(db, 0, 10, 1);
+    uint64_t before = sim_used_bytes(disk);
     for (size_t i = 0; i < 10000; i++)
         require_ok(tamis_delete_range(db, numbered_key(5), numbered_key(5)));
-    require(sim_used_bytes(disk) < 100000 && count_keys(db, NULL) == 10);
+    require(sim_used_bytes(disk) < before + 100000 && count_keys(db, NULL) == 10);
     close_stepped(disk, db);
 }
 END_TEST

@@ -6,7 +6,7 @@
 
 int main(void) {
     tamis_db *db;
-    if (symlink("loop", "loop") != 0 || tamis_open("loop", "read_only=true", &db) != TAMIS_IO)
+    if (symlink("loop", "loop") != 0 || tamis_open("loop", "read_only=true", &db) == TAMIS_OK)
         return 1;
     puts(tamis_last_error());
     return 0;

@@ -83,7 +83,7 @@ START_TEST(a_reopened_store_does_not_trust_a_log_whose_sync_failed) {
 }
 END_TEST
 
-START_TEST(a_store_opened_on_a_full_disk_does_not_vouch_for_what_it_recovered) {
+START_TEST(a_store_opened_on_a_full_disk_makes_what_it_recovered_durable) {
     sim *first = sim_new(test_random());
     tamis_db *db = open_stepped(first, SMALL);
     put_entries(db, 0, 20);
@@ -92,8 +92,9 @@ START_TEST(a_store_opened_on_a_full_disk_does_not_vouch_for_what_it_recovered) {
     sim_set_capacity(disk, sim_used_bytes(disk));
     db = open_stepped(disk, SMALL);
     require(require_entries_from(db, 0) == 20);
-    require_status(tamis_sync(db), TAMIS_NO_SPACE);
-    require_status(tamis_close(db), TAMIS_NO_SPACE);
+    require_ok(tamis_sync(db));
+    require(entries_left_on(cut(disk)) == 20);
+    require_ok(tamis_close(db));
 
     db = open_stepped(disk, SMALL);
     sim_set_capacity(disk, UINT64_MAX);
@@ -272,7 +273,7 @@ END_TEST
 void add_tests(TCase *cases) {
     tcase_add_loop_test(cases, nothing_vouches_for_a_failed_log_write_or_sync, 0, 2);
     tcase_add_test(cases, a_reopened_store_does_not_trust_a_log_whose_sync_failed);
-    tcase_add_test(cases, a_store_opened_on_a_full_disk_does_not_vouch_for_what_it_recovered);
+    tcase_add_test(cases, a_store_opened_on_a_full_disk_makes_what_it_recovered_durable);
     tcase_add_test(cases, kills_during_recovery_lose_nothing);
     tcase_add_test(cases, a_record_cut_at_any_byte_does_not_poison_the_log);
     tcase_add_loop_test(cases, damage_to_a_synced_record_is_not_taken_for_a_torn_tail, 0, 2);

@@ -78,7 +78,7 @@ static void require_no_litter(sim *disk, tamis_db *db) {
     require_ok(tamis_get_stats(db, &stats));
     require(sim_find_files(disk, "store", ".sst", 0, NULL) == stats.run_files);
     require(sim_find_files(disk, "store", ".log", 0, NULL) == 1);
-    require(sim_find_files(disk, "store", "", 0, NULL) == stats.run_files + 2);
+    require(sim_find_files(disk, "store", "", 0, NULL) == stats.run_files + 3);
 }
 
 static void recover_from_cut(const workload *work, sim *before, unsigned depth) {
