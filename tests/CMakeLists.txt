@@ -18,6 +18,10 @@ foreach(source ${suites})
   if(folder STREQUAL "tools" AND NOT TAMIS_BUILD_TOOLS)
     continue()
   endif()
+  # The explorer has instrumentation of its own, which goes with no other.
+  if(folder STREQUAL "schedules" AND (TAMIS_SANITIZE OR CMAKE_C_FLAGS_DEBUG MATCHES "--coverage"))
+    continue()
+  endif()
 
   file(GLOB helpers CONFIGURE_DEPENDS ${folder}/*.c)
   list(FILTER helpers EXCLUDE REGEX "_test\\.c$")

@@ -1,14 +1,18 @@
 #!/bin/bash
-# Shows that the tests can fail: removes each sync and each checksum check in turn, in a scratch
-# copy of the source, and requires some suite to notice.
+# Shows that the tests can fail: removes in turn each sync, each checksum check, and each check that
+# keeps a read to one moment, in a scratch copy of the source, and requires some suite to notice.
 #
 #     tests/mutation/mutate.sh [PATTERN]
 #
-# PATTERN selects places by their FILE:LINE:CALL, such as 'journal' or 'checksum_equal'.
+# PATTERN selects places by their FILE:LINE:CALL, such as 'journal', 'checksum_equal' or 'moment'.
 # The exit status is 0 if every removal was caught, 1 if one was not, and 2 if the run is broken.
 set -euo pipefail
 
-syncs='posix_sync|file_sync|sync_dir|sync_entries|folder_sync|journal_sync|journal_sync_all|journal_seal'
+syncs='posix_sync|posix_sync_dir|sync_parent|file_sync|dir_sync'
+syncs+='|journal_sync|journal_sync_all|journal_seal'
+# Without either condition, a reader can see a write but miss the bulk load before it.
+same_view='view == views->current'
+newer_load='work->replay.newest_load > state->last_sequence'
 root=$(cd "$(dirname "$0")/../.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -19,17 +23,29 @@ die() {
     exit 2
 }
 
+# place_of FILE CONDITION NAME
+place_of() {
+    local line
+    line=$(grep -nF "if ($2)" "$1" | cut -d: -f1)
+    [[ $line =~ ^[0-9]+$ ]] || die "$1 must test \"$2\" exactly once"
+    echo "$1:$line:$3"
+}
+
 # Calls are on indented lines, and definitions are not. LMDB's syncs are a matter of its flags.
 places() {
     grep -rnE --include='*.c' '^ ' base filters sstable engine repair |
         sed -nE "s/^([^:]+:[0-9]+):.*\\b($syncs|checksum_equal|mdb_env_open)\\(.*/\\1:\\2/p" |
         sort -t: -k1,1 -k2,2n
+    place_of engine/view.h "$same_view" moment_of_view
+    place_of engine/recovery.c "$newer_load" moment_of_open
 }
 
 # remove_call FILE LINE CALL
 remove_call() {
     case $3 in
     checksum_equal) sed -i -e "$2s/\\b$3(/removed(/" -e '1i#define removed(...) true' "$1" ;;
+    moment_of_view) sed -i "$2s/$same_view/true/" "$1" ;;
+    moment_of_open) sed -i "$2s/$newer_load/false/" "$1" ;;
     mdb_env_open) sed -i "$2s/MDB_NOLOCK/MDB_NOLOCK | MDB_NOSYNC/" "$1" ;;
     *) sed -i -E -e "$2s/[a-z_>-]*\\b$3\\(/removed(/" -e '1i#define removed(...) 0' "$1" ;;
     esac
@@ -38,6 +54,7 @@ remove_call() {
 # The suites that might notice the loss of CALL in FILE, the quickest first.
 suites_for() {
     case $1:$2 in
+    *:moment_of_*) echo schedules_explore ;;
     base/*) echo base_posix base_lmdb ;;
     filters/*) echo filters_saved ;;
     repair/*) echo damage_interruption ;;
@@ -64,7 +81,8 @@ tar -c --exclude='./build*' --exclude=./.git . | tar -x -C "$scratch"
 cd "$scratch"
 cmake -B build -DTAMIS_BUILD_TOOLS=OFF -DCMAKE_BUILD_TYPE=Debug -DCMAKE_C_FLAGS_DEBUG='-O1 -w' \
     >log 2>&1 || die "cannot configure"
-mapfile -t selected < <(places | grep -E "${1:-.}")
+places >all_places
+mapfile -t selected < <(grep -E "${1:-.}" all_places)
 ((${#selected[@]} > 0)) || die "no place matches"
 
 mapfile -t suites < <(for place in "${selected[@]}"; do
