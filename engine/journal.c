@@ -46,8 +46,9 @@ tamis_status journal_reopen(log_journal *journal, const file_header *header, uin
 
 tamis_status journal_rotate(log_journal *journal, uint64_t first_sequence) {
     store_folder *folder = journal->folder;
-    log_file log = {.header = {folder->store_id, folder_take_number(folder), first_sequence},
-                    .size = FILE_HEADER_SIZE};
+    log_file log = {
+        .header = {.store_id = folder->store_id, folder_take_number(folder), first_sequence},
+        .size = FILE_HEADER_SIZE};
     TRY(open_log(journal, &log, FILE_CREATE));
     uint8_t header[FILE_HEADER_SIZE];
     file_header_encode(FILE_TYPE_LOG, &log.header, header);

@@ -5,7 +5,7 @@
 enum { WINDOW_SIZE = 256 << 10 };
 
 void log_reader_init(log_reader *reader, file *input, uint64_t store_id, uint64_t number) {
-    *reader = (log_reader){.input = input, .header = {store_id, number, 0}};
+    *reader = (log_reader){.input = input, .header = {.store_id = store_id, number}};
 }
 
 void log_reader_close(log_reader *reader) {

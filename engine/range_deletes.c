@@ -113,7 +113,7 @@ static tamis_status write_range(void *writer, const kv_entry *range) {
 
 static tamis_status write_set(range_deletes *set, file_shelf *shelf) {
     store_folder *folder = shelf->folder;
-    table_plan plan = {.header = {folder->store_id, folder_take_number(folder), 0},
+    table_plan plan = {.header = {.store_id = folder->store_id, folder_take_number(folder)},
                        .block_size = RANGE_BLOCK_SIZE,
                        .partition_keys = UINT64_MAX};
     table_writer *writer;

@@ -3,7 +3,7 @@
 void run_writer_init(run_writer *writer, file_shelf *shelf, const store_options *options,
                      filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence) {
     table_plan plan = {
-        .header = {shelf->folder->store_id, 0, base_sequence},
+        .header = {.store_id = shelf->folder->store_id, 0, base_sequence},
         .swept_sequence = swept_sequence,
         .block_size = options->block_size,
         .codec = options->compression == COMPRESSION_LZ4 ? CODEC_LZ4 : CODEC_NONE,

@@ -123,14 +123,14 @@ const char *pooled_file_path(const pooled_file *pooled) {
     return pooled->path;
 }
 
-/* A file's id proves nothing once the file has been closed. */
+/* The id of a file that may have been closed proves nothing, so there the size stands in. */
 tamis_status pooled_file_check_present(const pooled_file *pooled, uint64_t size) {
     directory *dir = pooled->pool->dir;
     const file *lasting = pooled->closable ? NULL : pooled->opened;
     file_info info;
     tamis_status status = dir->ops->describe(dir, name_in(pooled->path), &info);
     if (status == TAMIS_NOT_FOUND ||
-        (status == TAMIS_OK && (info.size != size || (lasting && info.id != lasting->id))))
+        (status == TAMIS_OK && (lasting ? info.id != lasting->id : info.size != size)))
         return fail(TAMIS_CORRUPT, "%s was removed or replaced while the store was open",
                     pooled->path);
     return status;
