@@ -2,7 +2,7 @@
 #ifndef TAMIS_REPAIR_HEADERS_H
 #define TAMIS_REPAIR_HEADERS_H
 
-#include "engine/folder.h"
+#include "engine/common/folder.h"
 
 typedef enum {
     HEADER_SOUND,

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "engine/batch.h"
-#include "engine/log_format.h"
+#include "engine/common/batch.h"
+#include "engine/wal/wal_format.h"
 #include "repair/headers.h"
 
 static void note_verdict(log_survey *survey, tamis_status status) {

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "engine/journal.h"
-#include "engine/ledger.h"
+#include "engine/db/version_set.h"
+#include "engine/wal/wal_writer.h"
 #include "repair/remerge.h"
 #include "repair/set_aside.h"
 

@@ -1,7 +1,7 @@
 #include "repair/output.h"
 
-#include "engine/budget.h"
-#include "engine/run_writer.h"
+#include "engine/budget/budget.h"
+#include "engine/version/run_writer.h"
 
 /* Filters get the size that the budget would give to a store of one run. */
 run_output output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,

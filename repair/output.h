@@ -3,7 +3,7 @@
 #ifndef TAMIS_REPAIR_OUTPUT_H
 #define TAMIS_REPAIR_OUTPUT_H
 
-#include "engine/version_edit.h"
+#include "engine/version/version_edit.h"
 #include "repair/survey.h"
 #include "sstable/table_writer.h"
 

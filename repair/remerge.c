@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "engine/merge.h"
+#include "engine/read/merging_cursor.h"
 
 enum { MERGED_LEVEL = 1 };
 

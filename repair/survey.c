@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "engine/version.h"
+#include "engine/version/version.h"
 #include "repair/headers.h"
 
 enum { TRIES_MAX = 1000, USUAL_OPEN_FILES = 200 };

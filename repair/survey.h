@@ -2,8 +2,8 @@
 #ifndef TAMIS_REPAIR_SURVEY_H
 #define TAMIS_REPAIR_SURVEY_H
 
-#include "engine/options.h"
-#include "engine/run_file.h"
+#include "engine/common/options.h"
+#include "engine/version/run_file.h"
 #include "repair/block_walk.h"
 #include "repair/log_survey.h"
 

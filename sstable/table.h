@@ -8,8 +8,8 @@
 
 #include "base/memory.h"
 #include "sstable/block_cache.h"
-#include "sstable/fences.h"
 #include "sstable/file_pool.h"
+#include "sstable/sparse_index.h"
 #include "sstable/table_format.h"
 
 typedef struct {

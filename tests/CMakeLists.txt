@@ -11,10 +11,11 @@ target_compile_definitions(test_support PUBLIC TAMIS_SOURCE_DIR="${PROJECT_SOURC
                                                TAMIS_BUILD_DIR="${PROJECT_BINARY_DIR}")
 
 # Each FOLDER/NAME_test.c is one suite, FOLDER_NAME. Other C files in FOLDER are its helpers.
-file(GLOB suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} */*_test.c)
+file(GLOB_RECURSE suites CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *_test.c)
 foreach(source ${suites})
   string(REGEX REPLACE "(.*)/(.*)_test\\.c" "\\1_\\2" suite ${source})
-  get_filename_component(folder ${source} DIRECTORY)
+  string(REPLACE "/" "_" suite ${suite})
+  string(REGEX REPLACE "/.*" "" folder ${source})
   if(folder STREQUAL "tools" AND NOT TAMIS_BUILD_TOOLS)
     continue()
   endif()

@@ -3,7 +3,7 @@
 #include <getopt.h>
 #include <stdlib.h>
 
-#include "engine/options.h"
+#include "engine/common/options.h"
 #include "tools/command.h"
 #include "tools/help.h"
 

@@ -2,7 +2,7 @@
 
 #include <assert.h>
 
-#include "engine/options.h"
+#include "engine/common/options.h"
 #include "tools/text/table.h"
 
 flag_list flags_of(const command *chosen) {

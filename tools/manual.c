@@ -2,7 +2,7 @@
 #include <ctype.h>
 #include <stdio.h>
 
-#include "engine/options.h"
+#include "engine/common/options.h"
 #include "tools/exchange/format.h"
 #include "tools/help.h"
 

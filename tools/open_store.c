@@ -1,6 +1,6 @@
 #include "tools/open_store.h"
 
-#include "engine/options.h"
+#include "engine/common/options.h"
 #include "tools/text/progress.h"
 
 static void print_event(void *context, const tamis_event *event) {

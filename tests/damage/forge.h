@@ -2,7 +2,7 @@
 #ifndef TAMIS_TESTS_DAMAGE_FORGE_H
 #define TAMIS_TESTS_DAMAGE_FORGE_H
 
-#include "engine/manifest.h"
+#include "engine/version/manifest.h"
 #include "sstable/table.h"
 #include "tests/damage/sample.h"
 

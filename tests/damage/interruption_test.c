@@ -1,7 +1,7 @@
 /* Verifying and repairing while things go wrong, or go on. */
 #include <stdio.h>
 
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 #include "tests/damage/sample.h"
 #include "tests/support/failing_memory.h"
 #include "tests/support/scale.h"

@@ -1,8 +1,8 @@
 /* What a repair saves, what it admits to have lost, and what it leaves alone. */
 #include <stdio.h>
 
-#include "engine/environment.h"
-#include "engine/log_format.h"
+#include "engine/db/environment.h"
+#include "engine/wal/wal_format.h"
 #include "sstable/table_format.h"
 #include "tests/damage/sample.h"
 #include "tests/support/folders.h"

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 
 typedef struct {
     char text[48];

@@ -1,5 +1,5 @@
 /* Faults that the fuzz targets have found. */
-#include "engine/manifest.h"
+#include "engine/version/manifest.h"
 #include "filters/filter.h"
 #include "sstable/table_writer.h"
 #include "tests/fuzz/store.h"

@@ -3,7 +3,7 @@
  * A read-only open and a recovery must agree on whether the logs are damaged and on what they
  * hold, and the recovered store must keep that through a power cut.
  */
-#include "engine/manifest.h"
+#include "engine/version/manifest.h"
 #include "tests/fuzz/store.h"
 
 #define OPTIONS "memtable_size=4K, cache_size=0, log_io=write, filter=bloom"

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "base/lmdb_check.h"
-#include "engine/manifest.h"
+#include "engine/version/manifest.h"
 #include "tests/fuzz/store.h"
 #include "tests/support/folders.h"
 #include "tests/support/machine.h"

@@ -2,7 +2,7 @@
  *
  * Options that are accepted must print as text that means the same, and must work.
  */
-#include "engine/options.h"
+#include "engine/common/options.h"
 #include "filters/options.h"
 #include "tamis_filter.h"
 #include "tests/fuzz/store.h"

@@ -2,7 +2,7 @@
 #ifndef TAMIS_TESTS_FUZZ_STORE_H
 #define TAMIS_TESTS_FUZZ_STORE_H
 
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/sim.h"
 

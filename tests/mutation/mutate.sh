@@ -36,8 +36,8 @@ places() {
     grep -rnE --include='*.c' '^ ' base filters sstable engine repair |
         sed -nE "s/^([^:]+:[0-9]+):.*\\b($syncs|checksum_equal|mdb_env_open)\\(.*/\\1:\\2/p" |
         sort -t: -k1,1 -k2,2n
-    place_of engine/view.h "$same_view" moment_of_view
-    place_of engine/recovery.c "$newer_load" moment_of_open
+    place_of engine/version/view.h "$same_view" moment_of_view
+    place_of engine/db/recovery.c "$newer_load" moment_of_open
 }
 
 # remove_call FILE LINE CALL

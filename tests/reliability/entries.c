@@ -2,7 +2,7 @@
 
 #include "base/buffer.h"
 #include "base/hash.h"
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 
 enum { VALUE_SIZE = 96 };
 

@@ -1,7 +1,7 @@
 #include "tests/reliability/reads.h"
 
 #include "base/buffer.h"
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 #include "tests/support/suite.h"
 
 enum { MULTI_GET_KEYS = 8, MAX_PREFIX_SIZE = 4 };

@@ -3,7 +3,7 @@
 
 #include "base/buffer.h"
 #include "base/clock.h"
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 #include "tests/reliability/entries.h"
 #include "tests/support/failing_memory.h"
 #include "tests/support/scale.h"

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 #include "tests/reliability/reads.h"
 #include "tests/support/suite.h"
 

@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "base/clock.h"
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 #include "repair/repair.h"
 #include "tests/schedules/schedule.h"
 

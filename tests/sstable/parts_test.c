@@ -4,7 +4,7 @@
 #include "base/hash.h"
 #include "sstable/block_builder.h"
 #include "sstable/block_cache.h"
-#include "sstable/fences.h"
+#include "sstable/sparse_index.h"
 #include "tests/support/suite.h"
 
 enum { KEY_MAX = 24, KEYS_MAX = 900 };

@@ -1,7 +1,7 @@
 #include "tests/support/numbered.h"
 
 #include "base/slice.h"
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 
 tamis_slice numbered_key(uint64_t number) {
     static _Thread_local uint64_t keys[8];

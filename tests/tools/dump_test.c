@@ -1,7 +1,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "engine/environment.h"
+#include "engine/db/environment.h"
 #include "tests/tools/program.h"
 
 static json_t *member(json_t *json, const char *outer, const char *inner) {

@@ -1,5 +1,5 @@
 /* The help, the man page, the completion and the docs all describe the program that was built. */
-#include "engine/options.h"
+#include "engine/common/options.h"
 #include "tamis_filter.h"
 #include "tests/tools/program.h"
 

@@ -1,4 +1,4 @@
-/* --key: the steps of engine/lookup.c, one at a time. */
+/* --key: the steps of engine/read/lookup.c, one at a time. */
 #include <inttypes.h>
 
 #include "sstable/table_cursor.h"

@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "engine/budget_plan.h"
-#include "engine/db.h"
+#include "engine/budget/budget_plan.h"
+#include "engine/db/db.h"
 #include "tools/open_store.h"
 
 static tamis_status open_store(dump_subject *subject, const char *dir, const char *options) {

@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_DUMP_SUBJECT_H
 #define TAMIS_TOOLS_DUMP_SUBJECT_H
 
-#include "engine/view.h"
+#include "engine/version/view.h"
 #include "repair/findings.h"
 
 typedef struct {

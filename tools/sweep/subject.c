@@ -7,7 +7,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "engine/rebuild.h"
+#include "engine/db/rebuild.h"
 #include "tools/open_store.h"
 #include "tools/sweep/generate.h"
 #include "tools/text/interrupt.h"

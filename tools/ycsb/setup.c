@@ -5,7 +5,7 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
-#include "engine/options.h"
+#include "engine/common/options.h"
 #include "tools/text/progress.h"
 #include "tools/text/reader.h"
 

@@ -1,0 +1,166 @@
+#include "engine/budget/budget_plan.h"
+
+#include <math.h>
+
+/* The share of the budget that adaptive spends on remembering absent keys. At 10 bits a key it
+ * costs 0.7% more false positives, and holds one note for every 6,600 stored keys. */
+#define MEMO_SHARE (1.0 / 1024)
+
+static const filter_layout *layout_of(const sstable *table) {
+    return &table->partitions[0].filter;
+}
+
+static bool has_filters(const sstable *table) {
+    return filter_most_grant(layout_of(table)) > 0;
+}
+
+/* What a file adds to the budget at so many bits a key. For tiny partitions, headers and
+ * rounding come on top. */
+static double bytes_earned(const sstable *table, double bits_per_key) {
+    const table_properties *properties = &table->properties;
+    if (bits_per_key == 0 || properties->keys / properties->partitions >= TINY_PARTITION_KEYS)
+        return bits_per_key * (double)properties->keys / 8;
+    double bytes = (double)filter_set_overhead(table);
+    for (size_t i = 0; i < properties->partitions; i++) {
+        const filter_layout *layout = &table->partitions[i].filter;
+        bytes += (double)filter_loaded_size(layout,
+                                            (uint64_t)(bits_per_key * (double)layout->column_size));
+    }
+    return bytes;
+}
+
+/* Only a hard cap or a budget of zero drops a filter that cannot shrink: it got its share when it
+ * was built. Under `fpr` there is nothing to share. */
+static bool is_exempt(const sstable *table, const store_options *options) {
+    if (options->filter_memory != FILTER_MEMORY_UNSET)
+        return false;
+    return options->fpr > 0 || (layout_of(table)->columns == 0 && options->bits_per_key > 0);
+}
+
+static void stake_claims(const store_version *version, size_t index, const store_options *options,
+                         const miss_forecast *forecast, file_plan *planned) {
+    const run_file *run = version->files[index];
+    planned->is_exempt = is_exempt(&run->table, options);
+    for (size_t i = 0; i < run->table.properties.partitions; i++) {
+        filter_claim *claim = &planned->claims[i];
+        *claim =
+            (filter_claim){&run->table.partitions[i].filter, even_miss_share(version, index, i),
+                           .is_exempt = planned->is_exempt};
+        if (options->filter_allocation == ALLOCATION_ADAPTIVE && forecast->is_followed)
+            claim->misses *= miss_rate_factor(run, i);
+        if (planned->is_exempt)
+            claim->grant = options->fpr > 0 ? grant_for_fpr(claim->layout, options->fpr)
+                                            : filter_most_grant(claim->layout);
+    }
+}
+
+static uint64_t fixed_cost(const sstable *table, const file_plan *planned) {
+    return filter_set_overhead(table) + planned->memo_buckets * sizeof(memo_bucket);
+}
+
+static uint64_t planned_size(const sstable *table, const file_plan *planned) {
+    uint64_t grants = 0;
+    for (size_t i = 0; i < table->properties.partitions; i++)
+        grants += planned->claims[i].grant;
+    return grants > 0 ? grants + fixed_cost(table, planned) : 0;
+}
+
+/* A large set takes whole pages. Its grants are nudged to fill them, and what that frees goes to
+ * the next file. Returns the memory that counts towards the limit. */
+static uint64_t fit_to_pages(const store_version *version, budget_plan *plan) {
+    uint64_t total = 0;
+    int64_t spare = 0;
+    for (size_t i = 0; i < version->file_count; i++) {
+        const sstable *table = &version->files[i]->table;
+        file_plan *planned = &plan->files[i];
+        int64_t size = (int64_t)planned_size(table, planned);
+        int64_t granule = (int64_t)filter_set_granule((size_t)size);
+        if (granule > FILTER_ALIGNMENT)
+            claims_adjust(planned->claims, table->properties.partitions,
+                          (size + spare) / granule * granule - size);
+        uint64_t fitted = planned_size(table, planned);
+        planned->memory = round_up(fitted, filter_set_granule(fitted));
+        if (!planned->is_exempt) {
+            spare += size - (int64_t)planned->memory;
+            total += planned->memory;
+        }
+    }
+    return total;
+}
+
+/* Sets the limit and the memos, and returns what is left of the limit for grants. */
+static uint64_t set_limit(const store_version *version, const store_options *options,
+                          budget_plan *plan) {
+    double earned = 0, keys = 0;
+    for (size_t i = 0; i < version->file_count; i++) {
+        const sstable *table = &version->files[i]->table;
+        keys += has_filters(table) ? (double)table->properties.keys : 0;
+        if (has_filters(table) && !plan->files[i].is_exempt)
+            earned += bytes_earned(table, options->bits_per_key);
+    }
+    bool is_capped = options->filter_memory != FILTER_MEMORY_UNSET;
+    plan->limit = is_capped ? options->filter_memory : (uint64_t)earned;
+
+    double key_bytes = is_capped ? (double)plan->limit / fmax(keys, 1) : options->bits_per_key / 8;
+    bool has_memo = options->filter_allocation == ALLOCATION_ADAPTIVE && options->fpr < 0;
+    double memo_bytes = has_memo ? fmin(key_bytes, FILTER_MAX_COLUMNS / 8.0) * MEMO_SHARE : 0;
+    uint64_t left = plan->limit;
+    for (size_t i = 0; i < version->file_count; i++) {
+        const sstable *table = &version->files[i]->table;
+        plan->files[i].memo_buckets =
+            (size_t)lround(memo_bytes * (double)table->properties.keys / sizeof(memo_bucket));
+        if (has_filters(table) && !plan->files[i].is_exempt)
+            left -= min_u64(left, fixed_cost(table, &plan->files[i]));
+    }
+    return left;
+}
+
+tamis_status budget_plan_make(const store_version *version, const store_options *options,
+                              const miss_forecast *forecast, budget_plan *plan) {
+    *plan = (budget_plan){0};
+    for (size_t i = 0; i < version->file_count; i++)
+        plan->claim_count += version->files[i]->table.properties.partitions;
+    plan->files = mem_zalloc(version->file_count, sizeof *plan->files);
+    plan->claims = mem_zalloc(plan->claim_count, sizeof *plan->claims);
+    if (!plan->files || !plan->claims)
+        return fail_no_memory();
+    for (size_t i = 0, first = 0; i < version->file_count; i++) {
+        plan->files[i].claims = plan->claims + first;
+        stake_claims(version, i, options, forecast, &plan->files[i]);
+        first += version->files[i]->table.properties.partitions;
+    }
+
+    uint64_t bytes = set_limit(version, options, plan);
+    for (uint64_t cut = 0;; bytes -= min_u64(bytes, cut)) {
+        if (options->filter_allocation == ALLOCATION_UNIFORM)
+            claims_share_evenly(plan->claims, plan->claim_count, bytes);
+        else
+            claims_share_by_saving(plan->claims, plan->claim_count, bytes);
+        uint64_t total = fit_to_pages(version, plan);
+        if (total <= plan->limit)
+            return TAMIS_OK;
+        cut = max_u64(2 * cut, total - plan->limit);
+    }
+}
+
+void budget_plan_free(budget_plan *plan) {
+    mem_free(plan->files);
+    mem_free(plan->claims);
+}
+
+tamis_status file_plan_load(const file_plan *planned, const sstable *table, filter_request request,
+                            uint64_t *bytes_read, filter_set **set) {
+    *set = NULL;
+    if (planned->memory == 0)
+        return TAMIS_OK;
+    uint64_t *grants = mem_alloc(table->properties.partitions * sizeof *grants);
+    if (!grants)
+        return fail_no_memory();
+    for (size_t i = 0; i < table->properties.partitions; i++)
+        grants[i] = planned->claims[i].grant;
+    request.grants = grants;
+    request.memo_buckets = planned->memo_buckets;
+    tamis_status status = filter_set_load(table, &request, bytes_read, set);
+    mem_free(grants);
+    return status;
+}

@@ -1,0 +1,99 @@
+#include "engine/budget/miss_rates.h"
+
+#include <math.h>
+
+/* History fades with traffic, not with time: by half when so many more misses have come. */
+enum { HALF_LIFE_PER_ZONE = 400, HALF_LIFE_MIN = 50000 };
+
+/* Deviations within this many standard errors, or this fraction, are taken for chance. */
+#define CHANCE_ERRORS 4.0
+#define CHANCE_FRACTION 0.1
+
+/* A range that sees no miss today keeps a filter, at most four bits a key poorer. */
+#define FACTOR_MIN (1.0 / 16)
+
+/* A forecast is judged on at least so many misses, and must differ from an even spread by this. */
+#define VERDICT_MISSES 1000.0
+#define VERDICT_MARGIN 0.02
+
+static double zone_factor(const miss_history *history, unsigned zone) {
+    double seen = history->seen[zone], expected = history->expected[zone];
+    if (fabs(seen - expected) <= CHANCE_ERRORS * sqrt(expected + 1) + CHANCE_FRACTION * expected)
+        return 1;
+    return fmax(FACTOR_MIN, (seen + 1) / (expected + 1));
+}
+
+double miss_rate_factor(const run_file *run, size_t partition) {
+    return zone_factor(&run->misses, run_file_zone(run, partition));
+}
+
+static double new_misses(const run_file *run, const tally_sum *counts, unsigned zone) {
+    return (double)(counts->counts[FIRST_ZONE + zone] - run->misses.counted[zone]);
+}
+
+typedef struct {
+    double misses, even_waste, learned_waste;
+    double shares, zones;
+} miss_survey;
+
+/* Under either plan a zone's FPR is proportional to its keys over its weight, and memory is the
+ * same when the weights have the same geometric mean. */
+static miss_survey survey_misses(const store_version *version) {
+    miss_survey survey = {0};
+    double mean_log_factor = 0;
+    for (size_t i = 0; i < version->file_count; i++) {
+        const run_file *run = version->files[i];
+        const table_properties *properties = &run->table.properties;
+        double even_fpr = (double)properties->keys / version->outlooks[i].keys_across;
+        tally_sum counts = run_file_counts(run);
+        for (unsigned zone = 0; zone < ZONE_COUNT; zone++) {
+            double misses = new_misses(run, &counts, zone);
+            survey.misses += misses;
+            survey.even_waste += misses * even_fpr;
+            survey.learned_waste += misses * even_fpr / zone_factor(&run->misses, zone);
+        }
+        for (size_t partition = 0; partition < properties->partitions; partition++)
+            mean_log_factor += log2(miss_rate_factor(run, partition)) *
+                               (double)run->table.partitions[partition].keys /
+                               (double)version->keys;
+        survey.shares += version->outlooks[i].keys_across / (double)version->keys;
+        survey.zones += (double)min_u64(properties->partitions, ZONE_COUNT);
+    }
+    survey.learned_waste *= exp2(mean_log_factor);
+    return survey;
+}
+
+static void extend_history(const store_version *version, size_t index, double decay,
+                           double lookups) {
+    run_file *run = version->files[index];
+    miss_history *history = &run->misses;
+    tally_sum counts = run_file_counts(run);
+    for (unsigned zone = 0; zone < ZONE_COUNT; zone++) {
+        history->seen[zone] = history->seen[zone] * decay + new_misses(run, &counts, zone);
+        history->expected[zone] *= decay;
+        history->counted[zone] = counts.counts[FIRST_ZONE + zone];
+    }
+    for (size_t partition = 0; partition < run->table.properties.partitions; partition++)
+        history->expected[run_file_zone(run, partition)] +=
+            lookups * even_miss_share(version, index, partition);
+}
+
+void miss_rates_observe(const store_version *version, miss_forecast *forecast) {
+    miss_survey survey = survey_misses(version);
+    if (survey.misses == 0)
+        return;
+    double decay = exp2(-survey.misses / fmax(HALF_LIFE_MIN, HALF_LIFE_PER_ZONE * survey.zones));
+    forecast->even_waste = forecast->even_waste * decay + survey.even_waste;
+    forecast->learned_waste = forecast->learned_waste * decay + survey.learned_waste;
+    if (forecast->even_waste >= VERDICT_MISSES)
+        forecast->is_followed =
+            forecast->learned_waste < forecast->even_waste * (1 - VERDICT_MARGIN);
+    for (size_t i = 0; i < version->file_count; i++)
+        extend_history(version, i, decay, survey.misses / survey.shares);
+}
+
+void miss_rates_give_credit(miss_forecast *forecast) {
+    if (!forecast->is_followed &&
+        forecast->learned_waste <= forecast->even_waste * (1 + VERDICT_MARGIN))
+        *forecast = (miss_forecast){.is_followed = true};
+}

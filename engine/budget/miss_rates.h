@@ -1,0 +1,33 @@
+/* Where misses really fall, for filter_allocation=adaptive. The caller holds the commit lock. */
+#ifndef TAMIS_ENGINE_BUDGET_MISS_RATES_H
+#define TAMIS_ENGINE_BUDGET_MISS_RATES_H
+
+#include "engine/version/version.h"
+
+/* The share of misses that reach a partition, if they are spread as the store's keys are. */
+static inline double even_miss_share(const store_version *version, size_t file_index,
+                                     size_t partition) {
+    const sstable *table = &version->files[file_index]->table;
+    return version->outlooks[file_index].keys_across / (double)version->keys *
+           (double)table->partitions[partition].keys / (double)table->properties.keys;
+}
+
+/* Whether the past has been a guide. Misses that sweep through the keys in order, say, never come
+ * back to where they were, and following them would take memory from where they go next. Zeroed,
+ * the history is not followed. */
+typedef struct {
+    double even_waste, learned_waste; /* of the latest misses, had filters been sized either way */
+    bool is_followed;
+} miss_forecast;
+
+/* Judges the history by the misses since the last call, and then folds them in. */
+void miss_rates_observe(const store_version *version, miss_forecast *forecast);
+
+/* Follows the history from now on, unless it has already been seen to mislead. */
+void miss_rates_give_credit(miss_forecast *forecast);
+
+/* What to multiply a partition's even share by. It is exactly 1 until the evidence is clear, so
+ * that chance alone moves no filter. */
+double miss_rate_factor(const run_file *run, size_t partition);
+
+#endif

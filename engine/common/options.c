@@ -1,0 +1,189 @@
+#include "engine/common/options.h"
+
+#include <ctype.h>
+#include <stdlib.h>
+
+#define KIB 0x1p10
+#define MIB 0x1p20
+#define GIB 0x1p30
+#define TIB 0x1p40
+
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+#define FIELD(field) .name = #field, .offset = offsetof(store_options, field)
+
+enum { POLICY = OPTION_REMEMBERED | OPTION_LIVE };
+
+static tamis_status parse_filter(tamis_slice text, void *field) {
+    filter_choice *choice = field;
+    for (size_t level = 0; level < LEVEL_COUNT; level++) {
+        const uint8_t *colon = memchr(text.data, ':', text.size);
+        size_t length = colon ? (size_t)(colon - slice_bytes(text)) : text.size;
+        unsigned kind;
+        TRY(parse_word(trim_blanks(slice_of(text.data, length)), filter_kind_names, &kind));
+        for (size_t deeper = level; deeper < LEVEL_COUNT; deeper++)
+            choice->by_level[deeper] = (filter_kind)kind;
+        if (!colon)
+            return TAMIS_OK;
+        text = slice_of(colon + 1, text.size - length - 1);
+    }
+    return fail(TAMIS_INVALID, "there are only %d levels", LEVEL_COUNT);
+}
+
+static tamis_status format_filter(const void *field, tamis_buf *text) {
+    const filter_kind *kinds = ((const filter_choice *)field)->by_level;
+    size_t count = LEVEL_COUNT;
+    while (count > 1 && kinds[count - 1] == kinds[count - 2])
+        count--;
+    for (size_t level = 0; level < count; level++)
+        TRY(buf_printf(text, "%s%s", level ? ":" : "", filter_kind_names[kinds[level]]));
+    return TAMIS_OK;
+}
+
+static tamis_status parse_delimiter(tamis_slice text, void *field) {
+    const uint8_t *bytes = text.data;
+    int *delimiter = field;
+    if (word_equal(text, "none"))
+        *delimiter = -1;
+    else if (text.size == 1)
+        *delimiter = bytes[0];
+    else if (text.size == 4 && word_equal(slice_of(bytes, 2), "0x") && isxdigit(bytes[2]) &&
+             isxdigit(bytes[3]))
+        *delimiter = (int)strtol((const char[]){(char)bytes[2], (char)bytes[3], 0}, NULL, 16);
+    else
+        return fail(TAMIS_INVALID, "expected one character, a byte such as 0x2c, or none");
+    return TAMIS_OK;
+}
+
+static tamis_status format_delimiter(const void *field, tamis_buf *text) {
+    int delimiter = *(const int *)field;
+    if (delimiter < 0)
+        return buf_printf(text, "none");
+    bool is_plain = delimiter > ' ' && delimiter < 0x7f && delimiter != ',' && delimiter != ';';
+    return is_plain ? buf_printf(text, "%c", delimiter) : buf_printf(text, "0x%02x", delimiter);
+}
+
+static const option_row rows[] = {
+    {FIELD(filter), .type = OPTION_CUSTOM, .flags = POLICY, .initial = "ribbon",
+     .parse = parse_filter, .format = format_filter,
+     .help = "the filter kind of new runs, or none; a:b:c gives kinds by level"},
+    {FIELD(bits_per_key), .type = OPTION_REAL, .flags = POLICY, .max = 64, .initial = "10",
+     .help = "filter memory for each stored key, averaged over the store"},
+    {FIELD(filter_memory), .type = OPTION_SIZE, .flags = POLICY, .max = 64 * TIB,
+     .words = WORDS("unset"), .initial = "unset",
+     .help = "a hard cap on filter memory, in place of bits_per_key"},
+    {FIELD(fpr), .type = OPTION_REAL, .flags = POLICY, .min = 1e-9, .max = 0.5,
+     .words = WORDS("unset"), .initial = "unset",
+     .help = "a false-positive rate for every filter, in place of bits_per_key"},
+    {FIELD(filter_allocation), .type = OPTION_WORD, .flags = POLICY,
+     .words = WORDS("uniform", "optimal", "adaptive"), .initial = "adaptive",
+     .help = "how the budget is shared: evenly, by run size, or by observed misses too"},
+    {FIELD(filter_partition), .type = OPTION_COUNT, .flags = POLICY, .min = 1, .max = GIB,
+     .words = WORDS("block", "run"), .initial = "65536",
+     .help = "keys in a filter partition, rounded to whole blocks"},
+    {FIELD(hashes), .type = OPTION_COUNT, .flags = POLICY, .max = 64, .initial = "0",
+     .help = "bits that a key sets in the Bloom kinds; 0 takes the best number"},
+    {FIELD(block_bits), .type = OPTION_COUNT, .flags = POLICY, .max = 512, .initial = "0",
+     .help = "the block of blocked_bloom: 32, 64 or 512 bits; 0 means 512"},
+    {FIELD(groups), .type = OPTION_COUNT, .flags = POLICY, .max = 8, .initial = "0",
+     .help = "sector groups in a block of blocked_bloom; 0 for none"},
+    {FIELD(prefix_length), .type = OPTION_COUNT, .flags = POLICY, .max = 64 * KIB, .initial = "0",
+     .help = "also filter the first so many bytes of each key, for prefix scans"},
+    {FIELD(prefix_delimiter), .type = OPTION_CUSTOM, .flags = POLICY, .initial = "none",
+     .parse = parse_delimiter, .format = format_delimiter,
+     .help = "also filter each key up to and with the first such byte, for prefix scans"},
+    {FIELD(compaction), .type = OPTION_WORD, .flags = POLICY, .words = WORDS("leveled", "tiered"),
+     .initial = "leveled", .help = "leveled keeps few runs; tiered writes less and keeps more"},
+    {FIELD(compression), .type = OPTION_WORD, .flags = POLICY, .words = WORDS("none", "lz4"),
+     .initial = "lz4", .help = "how new blocks are compressed, where that pays"},
+    {FIELD(block_size), .type = OPTION_SIZE, .flags = POLICY, .min = 64, .max = 16 * MIB,
+     .initial = "4KiB", .help = "bytes of entries in a block, before compression"},
+    {FIELD(file_size), .type = OPTION_SIZE, .flags = POLICY, .min = 256, .max = 64 * GIB,
+     .initial = "64MiB", .help = "the size at which compaction starts another run file"},
+    {FIELD(memtable_size), .type = OPTION_SIZE, .flags = POLICY, .min = KIB, .max = 64 * GIB,
+     .initial = "64MiB", .help = "memory that writes fill before they are flushed to a run"},
+    {FIELD(cache_size), .type = OPTION_SIZE, .flags = OPTION_LIVE, .max = 64 * TIB,
+     .initial = "64MiB", .help = "memory for cached blocks; 0 turns the cache off"},
+    {FIELD(max_open_files), .type = OPTION_COUNT, .min = 1, .max = MIB, .initial = "500",
+     .help = "run files kept open for reading"},
+    {FIELD(io), .type = OPTION_WORD, .words = WORDS("buffered", "direct", "mmap"),
+     .initial = "buffered", .help = "how runs are read: pread, O_DIRECT or a mapping"},
+    {FIELD(log_io), .type = OPTION_WORD, .flags = OPTION_LIVE, .words = WORDS("mapped", "write"),
+     .initial = "mapped", .help = "how unsynced writes reach the log: a mapping, or system calls"},
+    {FIELD(sync), .type = OPTION_BOOL, .flags = OPTION_LIVE, .initial = "false",
+     .help = "every write survives a power cut once it returns"},
+    {FIELD(create), .type = OPTION_BOOL, .initial = "true",
+     .help = "create the store if there is none"},
+    {FIELD(read_only), .type = OPTION_BOOL, .initial = "false",
+     .help = "change nothing, and open beside a writer or on read-only media"},
+};
+
+const option_table store_option_table = {rows, COUNT_OF(rows)};
+
+filter_spec store_options_filter(const store_options *options, unsigned level) {
+    return (filter_spec){.kind = options->filter.by_level[min_u64(level, LEVEL_COUNT - 1)],
+                         .bits_per_key = options->bits_per_key,
+                         .hashes = options->hashes,
+                         .block_bits = options->block_bits,
+                         .groups = options->groups};
+}
+
+static bool named(uint64_t given, const char *name) {
+    return options_named(&store_option_table, given, name);
+}
+
+/* Some options are ways to say one thing. Naming one replaces what an earlier list said. */
+static tamis_status replace_rivals(store_options *options, uint64_t given) {
+    bool by_memory = named(given, "filter_memory") && options->filter_memory != FILTER_MEMORY_UNSET;
+    bool by_rate = named(given, "fpr") && options->fpr > 0;
+    if (by_memory && by_rate)
+        return fail(TAMIS_INVALID, "options filter_memory and fpr both set the budget: give one");
+    if (!by_memory && (by_rate || named(given, "bits_per_key")))
+        options->filter_memory = FILTER_MEMORY_UNSET;
+    if (!by_rate && (by_memory || named(given, "bits_per_key")))
+        options->fpr = -1;
+
+    if (named(given, "prefix_length") && !named(given, "prefix_delimiter"))
+        options->prefix_delimiter = -1;
+    if (named(given, "prefix_delimiter") && !named(given, "prefix_length"))
+        options->prefix_length = 0;
+    if (options->prefix_length > 0 && options->prefix_delimiter >= 0)
+        return fail(TAMIS_INVALID, "options prefix_length and prefix_delimiter exclude each other");
+    return TAMIS_OK;
+}
+
+tamis_status store_options_apply(store_options *options, const char *text) {
+    store_options changed = *options;
+    uint64_t given;
+    TRY(options_parse(&store_option_table, text, &changed, &given));
+    TRY(replace_rivals(&changed, given));
+    for (unsigned level = 0; level < LEVEL_COUNT; level++) {
+        filter_spec spec = store_options_filter(&changed, level);
+        TRY(filter_spec_check(&spec));
+    }
+    *options = changed;
+    return TAMIS_OK;
+}
+
+tamis_status store_options_parse(store_options *options, const char *text) {
+    *options = (store_options){0};
+    options_set_defaults(&store_option_table, options);
+    return store_options_apply(options, text);
+}
+
+tamis_status store_options_check_live(const store_options *before, const store_options *after) {
+    tamis_buf was = {0}, now = {0};
+    tamis_status status = TAMIS_OK;
+    for (const option_row *row = rows; status == TAMIS_OK && row < rows + COUNT_OF(rows); row++) {
+        if (row->flags & OPTION_LIVE)
+            continue;
+        was.size = now.size = 0;
+        status = option_format_value(row, before, &was);
+        if (status == TAMIS_OK)
+            status = option_format_value(row, after, &now);
+        if (status == TAMIS_OK && !slice_equal(buf_slice(&was), buf_slice(&now)))
+            status = fail(TAMIS_INVALID, "option %s can only be set when a store opens", row->name);
+    }
+    tamis_buf_free(&was);
+    tamis_buf_free(&now);
+    return status;
+}

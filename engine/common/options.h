@@ -1,0 +1,63 @@
+/* The store's options. The table in options.c is the one description of them. */
+#ifndef TAMIS_ENGINE_COMMON_OPTIONS_H
+#define TAMIS_ENGINE_COMMON_OPTIONS_H
+
+#include "base/option_table.h"
+#include "filters/stored.h"
+
+enum { LEVEL_COUNT = 16 };
+
+/* Flags of a row. */
+enum {
+    OPTION_REMEMBERED = 1, /* kept in the manifest */
+    OPTION_LIVE = 2,       /* tamis_set_options may change it */
+};
+
+typedef enum { ALLOCATION_UNIFORM, ALLOCATION_OPTIMAL, ALLOCATION_ADAPTIVE } allocation_policy;
+typedef enum { COMPACTION_LEVELED, COMPACTION_TIERED } compaction_policy;
+typedef enum { COMPRESSION_NONE, COMPRESSION_LZ4 } compression_choice;
+typedef enum { IO_BUFFERED, IO_DIRECT, IO_MMAP } io_choice;
+typedef enum { LOG_IO_MAPPED, LOG_IO_WRITE } log_io_choice;
+
+#define FILTER_MEMORY_UNSET OPTION_NAMED(0)
+#define PARTITION_BY_BLOCK OPTION_NAMED(0)
+#define PARTITION_BY_RUN OPTION_NAMED(1)
+
+typedef struct {
+    filter_kind by_level[LEVEL_COUNT];
+} filter_choice;
+
+typedef struct {
+    filter_choice filter;
+    double bits_per_key;
+    uint64_t filter_memory;
+    double fpr; /* negative when unset */
+    allocation_policy filter_allocation;
+    uint64_t filter_partition;
+    uint64_t hashes, block_bits, groups;
+    uint64_t prefix_length;
+    int prefix_delimiter; /* a byte, or -1 */
+    compaction_policy compaction;
+    compression_choice compression;
+    uint64_t block_size, file_size, memtable_size, cache_size, max_open_files;
+    io_choice io;
+    log_io_choice log_io;
+    bool sync, create, read_only;
+} store_options;
+
+extern const option_table store_option_table;
+
+/* Applies `text`, which may be NULL, and checks the result as a whole. After a failure `options`
+ * is unchanged. */
+tamis_status store_options_apply(store_options *options, const char *text);
+
+/* The defaults, and then `text`. */
+tamis_status store_options_parse(store_options *options, const char *text);
+
+/* TAMIS_INVALID if the two differ in an option that an open store cannot change. */
+tamis_status store_options_check_live(const store_options *before, const store_options *after);
+
+/* The kind and shape for a run file of this level; its size is the budget's business. */
+filter_spec store_options_filter(const store_options *options, unsigned level);
+
+#endif

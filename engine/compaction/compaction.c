@@ -1,0 +1,214 @@
+#include "engine/compaction/compaction.h"
+
+#include <stdlib.h>
+
+#include "engine/compaction/compaction_iterator.h"
+#include "engine/db/db.h"
+
+/* A file below this share of the usual size is merged rather than moved, or small files would
+ * never join. */
+enum { MOVED_SIZE_DIVISOR = 8 };
+
+typedef struct {
+    run_file *file;
+    size_t run;
+    bool is_alone; /* it overlaps no other input */
+} input_file;
+
+typedef struct {
+    tamis_db *db;
+    const store_version *version;
+    const compaction_job *job;
+    store_options options;
+    uint64_t oldest_snapshot;
+
+    input_file *inputs;
+    size_t input_count;
+    run_file **merged; /* what the cursors walk, run after run */
+    rewrite_task task;
+    version_edit edit;
+} compaction;
+
+static key_range span_range(file_span span) {
+    return (key_range){span.files[0]->table.properties.smallest_key,
+                       span.files[span.count - 1]->table.properties.largest_key, false};
+}
+
+static key_range first_range(const store_version *version, const compaction_job *job) {
+    return job->whole_runs ? span_range(version->runs[job->first_run].span) : job->range;
+}
+
+/* The files that the job takes of `run`, which widen `range` for the older runs. */
+static file_span input_span(const store_version *version, const compaction_job *job, size_t run,
+                            key_range *range) {
+    file_span span = version->runs[run].span;
+    if (run >= job->first_run + job->whole_runs)
+        span = span_within(span, *range);
+    if (span.count > 0)
+        *range = range_union(*range, span_range(span));
+    return span;
+}
+
+uint64_t compaction_input_bytes(const store_version *version, const compaction_job *job) {
+    key_range range = first_range(version, job);
+    uint64_t bytes = 0;
+    for (size_t run = job->first_run; job->mode != COMPACT_MOVE && run <= job->last_run; run++) {
+        file_span span = input_span(version, job, run, &range);
+        for (size_t i = 0; i < span.count; i++)
+            bytes += span.files[i]->table.file_size;
+    }
+    return bytes;
+}
+
+static void gather_inputs(compaction *work) {
+    const compaction_job *job = work->job;
+    key_range range = first_range(work->version, job);
+    for (size_t run = job->first_run; run <= job->last_run; run++) {
+        file_span span = input_span(work->version, job, run, &range);
+        for (size_t i = 0; i < span.count; i++)
+            work->inputs[work->input_count++] = (input_file){span.files[i], run, false};
+    }
+    work->task.output.range = range;
+}
+
+static key_range range_of(const input_file *input) {
+    return table_range(&input->file->table);
+}
+
+static int by_first_key(const void *a, const void *b) {
+    return slice_compare(range_of(a).first, range_of(b).first);
+}
+
+static void find_lone_files(compaction *work) {
+    input_file *inputs = work->inputs;
+    qsort(inputs, work->input_count, sizeof *inputs, by_first_key);
+    key_range before = {0};
+    for (size_t i = 0; i < work->input_count; i++) {
+        key_range own = range_of(&inputs[i]);
+        inputs[i].is_alone =
+            (i == 0 || range_ends_before(before, own.first)) &&
+            (i + 1 == work->input_count || range_ends_before(own, range_of(&inputs[i + 1]).first));
+        before = i == 0 ? own : range_union(before, own);
+    }
+}
+
+static bool can_move(const compaction *work, const input_file *input) {
+    const sstable *table = &input->file->table;
+    const sorted_run *run = &work->version->runs[input->run];
+    if (work->job->mode != COMPACT_MERGE)
+        return work->job->mode == COMPACT_MOVE;
+    if (!input->is_alone)
+        return false;
+    uint64_t usual_size = min_u64(work->options.file_size, work->options.memtable_size);
+    bool is_in_place = run->level == work->job->level && run->order == work->job->order;
+    return is_in_place ||
+           (table->file_size >= usual_size / MOVED_SIZE_DIVISOR &&
+            table->partitions[0].filter.kind == work->options.filter.by_level[work->job->level]);
+}
+
+static bool covers_file(const compaction *work, const range_node *ranges, const sstable *table) {
+    const kv_entry *range =
+        range_tree_covering(ranges, table->properties.smallest_key,
+                            table->properties.newest_sequence, work->oldest_snapshot);
+    return range && slice_compare(table->properties.largest_key, range->value) < 0;
+}
+
+static bool is_wholly_deleted(const compaction *work, const sstable *table) {
+    for (size_t i = 0; i < COUNT_OF(work->task.memtables) && work->task.memtables[i]; i++)
+        if (covers_file(work, work->task.memtables[i]->ranges, table))
+            return true;
+    return covers_file(work, range_deletes_root(work->version->ranges), table);
+}
+
+/* Moves or drops the files that need no reading, and clears their `file`. */
+static tamis_status settle_easy_files(compaction *work) {
+    for (input_file *input = work->inputs; input < work->inputs + work->input_count; input++) {
+        const sstable *table = &input->file->table;
+        TRY(edit_remove(&work->edit, input->file));
+        if (is_wholly_deleted(work, table)) {
+            input->file = NULL;
+        } else if (can_move(work, input)) {
+            TRY(buf_append(&work->task.cuts, &table->properties.smallest_key, sizeof(tamis_slice)));
+            TRY(edit_add(&work->edit, (placed_file){run_file_retain(input->file), work->job->level,
+                                                    work->task.order}));
+            input->file = NULL;
+        }
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status open_inputs(compaction *work) {
+    rewrite_task *task = &work->task;
+    size_t count = 0;
+    for (size_t run = work->job->first_run; run <= work->job->last_run; run++) {
+        size_t first = count;
+        for (const input_file *input = work->inputs; input < work->inputs + work->input_count;
+             input++) {
+            if (!input->file || input->run != run)
+                continue;
+            const table_properties *properties = &input->file->table.properties;
+            work->merged[count++] = input->file;
+            task->output.keys += (double)properties->keys;
+            task->input_bytes += input->file->table.file_size;
+            task->oldest_sequence = min_u64(task->oldest_sequence, properties->oldest_sequence);
+        }
+        TRY(merge_add_span(&task->input, (file_span){work->merged + first, count - first}, true));
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status open_newer_sources(compaction *work) {
+    rewrite_task *task = &work->task;
+    task->only_source = task->input.slots[0].cursor;
+    for (size_t i = 0; i < COUNT_OF(task->memtables); i++)
+        TRY(merge_add_memtable(&task->input, task->memtables[i], SEQUENCE_MAX, true));
+    for (size_t run = 0; run < work->job->first_run; run++)
+        TRY(merge_add_span(&task->input,
+                           span_within(work->version->runs[run].span, task->output.range), true));
+    return TAMIS_OK;
+}
+
+static tamis_status compact(compaction *work) {
+    tamis_db *db = work->db;
+    if (!work->inputs || !work->merged)
+        return fail_no_memory();
+    gather_inputs(work);
+    if (work->input_count == 0)
+        return TAMIS_OK;
+    find_lone_files(work);
+    TRY(settle_easy_files(work));
+    TRY(open_inputs(work));
+    if (work->job->scrub && work->task.input.count > 0)
+        TRY(open_newer_sources(work));
+    TRY(rewrite_run(db, &work->task, &work->edit, &db->totals.compaction_bytes));
+    TRY(ledger_commit(db, &work->edit));
+    db->totals.compactions++;
+    return TAMIS_OK;
+}
+
+tamis_status compaction_run(tamis_db *db, const store_version *version, const compaction_job *job) {
+    compaction work = {
+        .db = db,
+        .version = version,
+        .job = job,
+        .options = db_options(db),
+        .oldest_snapshot = views_oldest_snapshot(&db->views),
+        .inputs = mem_alloc(version->file_count * sizeof(input_file)),
+        .merged = mem_alloc(version->file_count * sizeof(run_file *)),
+        .task = {.version = version,
+                 .first_older_run = job->last_run + 1,
+                 .yields_to_close = !job->scrub,
+                 .output_bytes_max = job->output_bytes_max,
+                 .oldest_sequence = SEQUENCE_MAX,
+                 .output.level = job->level,
+                 .order = job->order ? job->order : folder_take_number(&db->folder)},
+    };
+    if (job->scrub)
+        memcpy(work.task.memtables, job->scrub->memtables, sizeof work.task.memtables);
+    tamis_status status = compact(&work);
+    rewrite_task_free(&work.task);
+    edit_free(&work.edit);
+    mem_free(work.merged);
+    mem_free(work.inputs);
+    return status;
+}

@@ -1,0 +1,186 @@
+/* A checkpoint is a view written out: its run files, linked or copied, and its memtables as a new
+ * log. The manifest comes last, so a checkpoint that was cut short is never taken for a whole one.
+ */
+#include "base/file_copy.h"
+#include "engine/common/batch.h"
+#include "engine/db/db.h"
+#include "engine/read/merging_cursor.h"
+
+enum { RECORD_SIZE = 256 << 10 };
+
+typedef struct {
+    store_view *view;
+    uint64_t sequence;
+    store_folder folder;
+    manifest_image image;
+    log_journal journal;
+    tamis_batch batch;
+    uint64_t logged_sequence;
+    unknown_fields unknown;
+} checkpoint;
+
+static tamis_status copy_bytes(const sstable *table, file *output) {
+    file *source;
+    TRY(pooled_file_pin(table->source, &source));
+    tamis_status status = file_copy(source, output, table->file_size);
+    pooled_file_unpin(table->source);
+    return status == TAMIS_OK ? file_sync(output) : status;
+}
+
+/* TAMIS_NOT_FOUND if the name no longer leads to the file that is open. */
+static tamis_status link_run_file(const run_file *run, directory *to) {
+    directory *from = run->shelf->folder->dir;
+    const char *name = name_in(table_path(&run->table));
+    file *source;
+    TRY(pooled_file_pin(run->table.source, &source));
+    tamis_status status = from->ops->link(from, name, to, name);
+    if (status == TAMIS_OK)
+        status = dir_check_holds(to, name, source->id);
+    pooled_file_unpin(run->table.source);
+    if (status != TAMIS_CORRUPT)
+        return status;
+    TRY(to->ops->remove(to, name));
+    return TAMIS_NOT_FOUND;
+}
+
+/* A file that a live writer has removed can no longer be linked, but it is still open here. */
+static tamis_status add_run_file(const checkpoint *work, const run_file *run) {
+    tamis_status status = link_run_file(run, work->folder.dir);
+    if (status != TAMIS_UNSUPPORTED && status != TAMIS_NOT_FOUND)
+        return status;
+    file *output;
+    TRY(folder_open_output(&work->folder, FILE_TYPE_RUN, run_file_number(run), FILE_CREATE,
+                           &output));
+    status = copy_bytes(&run->table, output);
+    file_close(output);
+    return status;
+}
+
+static tamis_status log_batch(checkpoint *work) {
+    if (work->batch.count == 0)
+        return TAMIS_OK;
+    work->logged_sequence += work->batch.count;
+    TRY(journal_append(&work->journal, buf_slice(&work->batch.changes), work->logged_sequence,
+                       APPEND_WRITTEN));
+    tamis_batch_clear(&work->batch);
+    return TAMIS_OK;
+}
+
+static tamis_status log_change(void *context, const kv_entry *change) {
+    checkpoint *work = context;
+    if (change->sequence > work->sequence)
+        return TAMIS_OK;
+    TRY(batch_add(&work->batch, change));
+    return work->batch.changes.size >= RECORD_SIZE ? log_batch(work) : TAMIS_OK;
+}
+
+static tamis_status log_entries(checkpoint *work, entry_merge *merge) {
+    tamis_status status = merge_seek(merge, slice_of(NULL, 0));
+    for (; status == TAMIS_OK; status = merge_advance(merge)) {
+        const kv_entry *entry = merge_entry(merge);
+        if (!merge->repeats_key &&
+            !view_covering(work->view, entry->key, entry->sequence, work->sequence))
+            TRY(log_change(work, entry));
+    }
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+/* Range deletes go first, and then the entries that they do not cover. */
+static tamis_status log_memtables(checkpoint *work) {
+    const memtable *tables[] = {work->view->active, work->view->frozen};
+    entry_merge merge = {0};
+    tamis_status status = journal_rotate(&work->journal, work->logged_sequence + 1);
+    for (size_t i = 0; status == TAMIS_OK && i < COUNT_OF(tables) && tables[i]; i++) {
+        status = range_tree_visit(tables[i]->ranges, log_change, work);
+        if (status == TAMIS_OK)
+            status = merge_add_memtable(&merge, tables[i], work->sequence, false);
+    }
+    if (status == TAMIS_OK)
+        status = log_entries(work, &merge);
+    merge_free(&merge);
+    TRY(status);
+    TRY(log_batch(work));
+    return journal_seal(&work->journal);
+}
+
+static tamis_status write_checkpoint(checkpoint *work, const store_options *options) {
+    const store_version *version = work->view->version;
+    TRY(ledger_describe(version, options, &work->image));
+    for (size_t i = 0; i < manifest_file_count(&work->image); i++) {
+        const manifest_file *listed = &manifest_files(&work->image)[i];
+        work->folder.next_number =
+            max_u64(work->folder.next_number, max_u64(listed->number, listed->order) + 1);
+    }
+    for (size_t i = 0; i < version->file_count; i++)
+        TRY(add_run_file(work, version->files[i]));
+    if (version->ranges)
+        TRY(add_run_file(work, version->ranges->file));
+    work->logged_sequence = version->last_sequence;
+    TRY(log_memtables(work)); /* its first sync covers the folder, and so the run files' names */
+
+    journal_state log = journal_get_state(&work->journal);
+    work->image.state = (manifest_state){.store_id = work->folder.store_id,
+                                         .next_number = work->folder.next_number,
+                                         .oldest_log = log.active_number,
+                                         .last_sequence = version->last_sequence,
+                                         .durable_sequence = work->logged_sequence,
+                                         .sealed_log_size = log.active_size,
+                                         .unknown = work->unknown};
+    return manifest_write(&work->folder, &work->image);
+}
+
+static void remove_unfinished(checkpoint *work) {
+    dir_discard(work->folder.dir, MANIFEST_NAME);
+    for (size_t i = 0; i < manifest_file_count(&work->image); i++)
+        folder_discard(&work->folder, FILE_TYPE_RUN, manifest_files(&work->image)[i].number);
+    if (work->journal.active.output)
+        folder_discard(&work->folder, FILE_TYPE_LOG, work->journal.active.header.number);
+}
+
+static tamis_status check_empty(const store_folder *folder) {
+    folder_listing listing;
+    TRY(folder_list(folder, &listing));
+    bool is_empty = listing.count + listing.other_count == 0;
+    folder_listing_free(&listing);
+    if (!is_empty)
+        return fail(TAMIS_INVALID, "cannot write a checkpoint into %s: it is not empty",
+                    folder->path);
+    return TAMIS_OK;
+}
+
+/* Only a look under the lock proves that a failure will remove nobody else's files. */
+static tamis_status claim_empty_folder(store_folder *folder, file_system *fs, const char *path) {
+    TRY(folder_open(folder, fs, path, DIR_CREATE));
+    TRY(check_empty(folder));
+    TRY(folder->dir->ops->lock(folder->dir));
+    return check_empty(folder);
+}
+
+tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {
+    TRY(db_check(db));
+    if (!dir)
+        return fail(TAMIS_INVALID, "the checkpoint's path is NULL");
+    checkpoint work = {0};
+    tamis_status status = claim_empty_folder(&work.folder, db->folder.dir->fs, dir);
+    if (status != TAMIS_OK) {
+        folder_close(&work.folder);
+        return status;
+    }
+    work.folder.store_id = db->folder.store_id;
+    read_moment moment = views_acquire_moment(&db->views, NULL);
+    work.view = moment.view;
+    work.sequence = moment.sequence;
+    journal_init(&work.journal, &work.folder);
+
+    work.unknown = db->unknown_state;
+    store_options options = db_options(db);
+    status = write_checkpoint(&work, &options);
+    if (status != TAMIS_OK)
+        remove_unfinished(&work);
+    journal_destroy(&work.journal);
+    tamis_buf_free(&work.batch.changes);
+    manifest_image_free(&work.image);
+    view_release(work.view);
+    folder_close(&work.folder);
+    return status;
+}

@@ -1,0 +1,90 @@
+/* The calls that make background work happen now. */
+#include <inttypes.h>
+
+#include "engine/compaction/compaction.h"
+#include "engine/db/db.h"
+#include "engine/db/rebuild.h"
+#include "engine/db/resume.h"
+
+tamis_status tamis_settle(tamis_db *db) {
+    TRY(db_check(db));
+    if (!db->read_only) {
+        /* What the memtable's deletes are worth shows only once earlier ones have done their work.
+         */
+        TRY(scheduler_await_rest(db));
+        TRY(writer_flush_deletes(db, true));
+        TRY(scheduler_await_rest(db));
+    }
+    budget_review(db, SPEND_EXACTLY);
+    db_reclaim_all(db);
+    return TAMIS_OK;
+}
+
+/* With `spares_disk` it gives up before the disk is full, so that writes go on. */
+static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk) {
+    store_version *version;
+    TRY(tamis_flush(db));
+    TRY(scheduler_take_all(db, &version));
+    if (version->run_count == 0)
+        return scheduler_give_back_all(db, version, TAMIS_OK);
+    compaction_job job = {
+        .last_run = version->run_count - 1, .range = range, .mode = COMPACT_REWRITE, .level = 1};
+    const sorted_run *oldest = &version->runs[job.last_run];
+    if (oldest->level > 0) {
+        job.level = oldest->level;
+        job.order = oldest->order;
+    }
+    uint64_t bytes = compaction_input_bytes(version, &job);
+    job.output_bytes_max = spares_disk ? reserve_space_for_merge(&db->reserve) : 0;
+    tamis_status status = scheduler_give_back_all(db, version, compaction_run(db, version, &job));
+    if (status != TAMIS_BUSY)
+        return status;
+    return fail(TAMIS_NO_SPACE,
+                "No space left to merge %" PRIu64
+                " bytes of runs in %s. Deleted data was dropped, and writes go on",
+                bytes, db->folder.path);
+}
+
+tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
+    key_range range;
+    TRY(db_check_writable(db));
+    TRY(range_from_bounds(begin, end, &range));
+    tamis_status status = merge_range(db, range, false);
+    if (status != TAMIS_NO_SPACE)
+        return status;
+    TRY(tamis_resume(db));
+    return merge_range(db, range, true);
+}
+
+tamis_status tamis_compact(tamis_db *db) {
+    return tamis_compact_range(db, slice_of(NULL, 0), slice_of(NULL, 0));
+}
+
+/* The oldest run goes first: the smaller ones get their larger shares out of what it leaves. */
+tamis_status db_rebuild_filters(tamis_db *db) {
+    store_version *first;
+    TRY(db_check_writable(db));
+    TRY(scheduler_take_all(db, &first));
+    tamis_status status = TAMIS_OK;
+    for (size_t i = first->run_count; status == TAMIS_OK && i-- > 0;) {
+        const sorted_run *run = &first->runs[i];
+        store_version *version = views_acquire_version(&db->views);
+        size_t index = 0;
+        while (version->runs[index].level != run->level || version->runs[index].order != run->order)
+            index++;
+        compaction_job job = {index, index, 1, .mode = COMPACT_REWRITE, run->level, run->order};
+        status = compaction_run(db, version, &job);
+        version_release(version);
+    }
+    return scheduler_give_back_all(db, first, status);
+}
+
+tamis_status tamis_resume(tamis_db *db) {
+    TRY(db_check_writable(db));
+    pthread_mutex_lock(&db->writer.lock);
+    scheduler_stop_writes(db, journal_failure(&db->journal));
+    db_check_present(db);
+    tamis_status status = resume_writes(db);
+    pthread_mutex_unlock(&db->writer.lock);
+    return status;
+}

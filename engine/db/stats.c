@@ -1,0 +1,208 @@
+/* Statistics and estimates: sums over the lanes' counters and the current view. */
+#include <math.h>
+
+#include "base/clock.h"
+#include "engine/db/db.h"
+
+typedef struct {
+    uint64_t probes, negatives, false_positives;
+} probe_counts;
+
+/* Counters are read while they move, so one may be a step ahead of another. */
+static probe_counts probes_of(const tally_sum *sum) {
+    uint64_t absent = 0, passed = sum->counts[FALSE_POSITIVES];
+    for (size_t zone = 0; zone < ZONE_COUNT; zone++)
+        absent += sum->counts[FIRST_ZONE + zone];
+    absent = max_u64(absent, passed);
+    return (probe_counts){absent + sum->counts[KEYS_FOUND], absent - passed, passed};
+}
+
+static void describe_filters(tamis_db *db, const run_file *run, tamis_run_stats *stats) {
+    read_lane *lane = lane_enter(&db->lanes);
+    const filter_set *set = run->filters;
+    stats->damaged_filters = set ? set->damaged : 0;
+    stats->filter_memory = set ? set->memory : 0;
+    stats->predicted_fpr = filter_set_fpr(set, &run->table);
+    lane_leave(lane);
+    stats->index_memory = run->table.memory - sizeof run->table + sizeof *run;
+}
+
+static void add_counts(tamis_db *db, tamis_stats *stats) {
+    tally_sum store = lanes_sum(&db->lanes, STORE_TALLY), files = lanes_sum_run_files(&db->lanes);
+    probe_counts probes = probes_of(&files);
+    stats->gets = store.counts[GETS];
+    stats->misses = store.counts[MISSES];
+    stats->miss_block_reads = store.counts[MISS_BLOCK_READS];
+    stats->memtable_hits = store.counts[MEMTABLE_HITS];
+    stats->prefix_skips = store.counts[PREFIX_SKIPS];
+    stats->entries_skipped = store.counts[ENTRIES_SKIPPED];
+    stats->filter_probes = probes.probes;
+    stats->filter_negatives = probes.negatives;
+    stats->filter_false_positives = probes.false_positives;
+    stats->wasted_block_reads = files.counts[WASTED_READS];
+    stats->block_reads = files.counts[BLOCK_READS];
+    stats->cache_hits = files.counts[CACHE_HITS];
+    stats->cache_misses = files.counts[CACHE_MISSES];
+    stats->filter_bytes_read = db->budget.bytes_read;
+    stats->bytes_read = files.counts[BYTES_READ] + stats->filter_bytes_read;
+
+    journal_state logs = journal_get_state(&db->journal);
+    stats->user_bytes = db->writer.user_bytes;
+    stats->log_bytes_written = logs.bytes_written;
+    stats->flush_bytes_written = db->totals.flush_bytes;
+    stats->compaction_bytes_written = db->totals.compaction_bytes;
+    stats->bytes_written =
+        logs.bytes_written + stats->flush_bytes_written + stats->compaction_bytes_written;
+    stats->log_syncs = logs.syncs;
+    stats->flushes = db->totals.flushes;
+    stats->compactions = db->totals.compactions;
+    stats->stall_micros = db->writer.stall_nanos / NANOS_PER_MICRO;
+}
+
+static void add_memtable(const memtable *table, tamis_stats *stats) {
+    if (!table)
+        return;
+    stats->memtable_entries += memtable_count(table);
+    stats->memtable_memory += memtable_memory(table);
+    stats->range_deletes += table->range_deletes;
+}
+
+static void add_version(tamis_db *db, const store_version *version, tamis_stats *stats) {
+    stats->runs = version->run_count;
+    stats->run_files = version->file_count;
+    stats->run_bytes = version->bytes;
+    stats->run_keys = version->keys;
+    if (version->ranges) {
+        stats->range_deletes += version->ranges->count;
+        stats->index_memory += arena_used(&version->ranges->arena);
+    }
+    for (size_t i = 0; i < version->run_count; i++) {
+        const fence_list *ends = &version->runs[i].partition_ends;
+        stats->index_memory += ends->memory + ends->count * sizeof(probe_target);
+    }
+    for (size_t i = 0; i < version->file_count; i++) {
+        tamis_run_stats run;
+        describe_filters(db, version->files[i], &run);
+        stats->damaged_filters += run.damaged_filters;
+        stats->filter_memory += run.filter_memory;
+        stats->index_memory += run.index_memory;
+        stats->predicted_reads_per_miss +=
+            version->outlooks[i].keys_across / (double)version->keys * run.predicted_fpr;
+    }
+    if (version->keys > 0)
+        stats->bound_reads_per_miss = exp2(
+            version_entropy(version) - 8 * (double)stats->filter_memory / (double)version->keys);
+}
+
+tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
+    TRY(db_check(db));
+    if (!stats)
+        return fail(TAMIS_INVALID, "there is no place for the statistics");
+    TRY(struct_size_check(stats->size, sizeof stats->size, "tamis_stats"));
+    tamis_stats all = {.size = stats->size};
+    add_counts(db, &all);
+    store_view *view = views_acquire(&db->views);
+    add_memtable(view->active, &all);
+    add_memtable(view->frozen, &all);
+    add_version(db, view->version, &all);
+    view_release(view);
+    all.open_files = db->shelf.pool.open_count;
+    all.cache_memory = block_cache_memory(db->shelf.cache);
+    memcpy(stats, &all, min_u64(stats->size, sizeof all));
+    return TAMIS_OK;
+}
+
+static tamis_run_stats describe_run_file(tamis_db *db, const run_file *run) {
+    const table_properties *properties = &run->table.properties;
+    filter_kind kind = run->table.partitions[0].filter.kind;
+    tally_sum sum = run_file_counts(run);
+    probe_counts probes = probes_of(&sum);
+    tamis_run_stats stats = {
+        .size = sizeof stats,
+        .file = name_in(table_path(&run->table)),
+        .smallest_key = properties->smallest_key,
+        .largest_key = properties->largest_key,
+        .file_bytes = run->table.file_size,
+        .keys = properties->keys,
+        .entries = properties->entries,
+        .deletes = properties->deletes,
+        .blocks = properties->blocks,
+        .filter = kind < FILTER_KIND_COUNT ? filter_kind_names[kind] : "unknown",
+        .filter_partitions = kind == FILTER_NONE ? 0 : properties->partitions,
+        .filter_probes = probes.probes,
+        .filter_negatives = probes.negatives,
+        .filter_false_positives = probes.false_positives,
+        .wasted_block_reads = sum.counts[WASTED_READS],
+        .block_reads = sum.counts[BLOCK_READS],
+        .bytes_read = sum.counts[BYTES_READ],
+        .cache_hits = sum.counts[CACHE_HITS],
+    };
+    describe_filters(db, run, &stats);
+    return stats;
+}
+
+tamis_status tamis_get_run_stats(tamis_db *db,
+                                 void (*visit)(void *context, const tamis_run_stats *run),
+                                 void *context) {
+    TRY(db_check(db));
+    if (!visit)
+        return fail(TAMIS_INVALID, "the function to visit the runs with is NULL");
+    HOLD_CANCELLATION;
+    store_version *version = views_acquire_version(&db->views);
+    for (size_t i = 0; i < version->run_count; i++) {
+        const sorted_run *run = &version->runs[i];
+        for (size_t j = 0; j < run->span.count; j++) {
+            tamis_run_stats stats = describe_run_file(db, run->span.files[j]);
+            stats.level = run->level;
+            stats.run = (uint32_t)i;
+            visit(context, &stats);
+        }
+    }
+    version_release(version);
+    return TAMIS_OK;
+}
+
+typedef struct {
+    double bytes, keys;
+} range_estimate;
+
+/* A memtable is bounded, so its entries are simply counted. */
+static tamis_status estimate_memtable(const memtable *table, key_range range, range_estimate *sum) {
+    if (!table)
+        return TAMIS_OK;
+    kv_cursor *cursor;
+    TRY(memtable_cursor_new(table, SEQUENCE_MAX, false, &cursor));
+    tamis_status status = cursor->ops->seek(cursor, range.first);
+    for (; status == TAMIS_OK; status = cursor->ops->next(cursor)) {
+        if (!range.endless && slice_compare(cursor->entry->key, range.last) >= 0)
+            break;
+        sum->keys++;
+        sum->bytes += (double)(cursor->entry->key.size + cursor->entry->value.size);
+    }
+    cursor->ops->free(cursor);
+    return TAMIS_OK;
+}
+
+tamis_status tamis_estimate_range(tamis_db *db, tamis_slice begin, tamis_slice end, uint64_t *bytes,
+                                  uint64_t *keys) {
+    key_range range;
+    TRY(db_check(db));
+    TRY(range_from_bounds(begin, end, &range));
+    range_estimate sum = {0};
+    store_view *view = views_acquire(&db->views);
+    for (size_t i = 0; i < view->version->file_count; i++) {
+        const sstable *table = &view->version->files[i]->table;
+        double share = table_share_in(table, range);
+        sum.bytes += share * (double)table->file_size;
+        sum.keys += share * (double)table->properties.entries;
+    }
+    tamis_status status = estimate_memtable(view->active, range, &sum);
+    if (status == TAMIS_OK)
+        status = estimate_memtable(view->frozen, range, &sum);
+    view_release(view);
+    if (bytes)
+        *bytes = (uint64_t)llround(sum.bytes);
+    if (keys)
+        *keys = (uint64_t)llround(sum.keys);
+    return status;
+}

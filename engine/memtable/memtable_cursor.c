@@ -1,0 +1,104 @@
+/* The cursor works on a copy of one leaf at a time. Whatever is inserted after the copy was made
+ * has a sequence that the cursor must not see anyway. */
+#include "base/status.h"
+#include "engine/memtable/memtable.h"
+
+/* Entries lie in the order of their writing, so each is a cache miss unless it is asked for early.
+ */
+enum { PREFETCH_DISTANCE = 6, PREFETCH_BYTES = 2 * CACHE_LINE_SIZE };
+
+typedef struct {
+    kv_cursor base;
+    const key_tree *keys;
+    bool all_versions;
+    leaf_copy leaf;
+    size_t index;
+    const tree_entry *version;
+    kv_entry entry;
+} memtable_cursor;
+
+static void prefetch_entry(const memtable_cursor *cursor, size_t index) {
+    if (index < cursor->leaf.count)
+        mem_prefetch(cursor->leaf.entries[index], PREFETCH_BYTES);
+}
+
+static bool stand_on(memtable_cursor *cursor, const tree_entry *newest) {
+    cursor->version = visible_version(newest, cursor->base.newest_sequence);
+    if (cursor->version)
+        cursor->entry = entry_of(cursor->version);
+    return cursor->version != NULL;
+}
+
+static void enter_leaf_at(memtable_cursor *cursor, tamis_slice key) {
+    cursor->index = key_tree_copy_leaf(cursor->keys, &key, false, &cursor->leaf);
+    for (size_t ahead = 0; ahead < PREFETCH_DISTANCE; ahead++)
+        prefetch_entry(cursor, cursor->index + ahead);
+}
+
+/* To the first visible entry from `index` on. */
+static tamis_status find_forwards(memtable_cursor *cursor) {
+    for (;;) {
+        for (; cursor->index < cursor->leaf.count; cursor->index++) {
+            prefetch_entry(cursor, cursor->index + PREFETCH_DISTANCE);
+            if (stand_on(cursor, cursor->leaf.entries[cursor->index]))
+                return TAMIS_OK;
+        }
+        if (!cursor->leaf.high)
+            return TAMIS_NOT_FOUND;
+        enter_leaf_at(cursor, tree_entry_key(cursor->leaf.high));
+    }
+}
+
+static tamis_status seek(kv_cursor *self, tamis_slice key) {
+    memtable_cursor *cursor = (memtable_cursor *)self;
+    enter_leaf_at(cursor, key);
+    return find_forwards(cursor);
+}
+
+static tamis_status next(kv_cursor *self) {
+    memtable_cursor *cursor = (memtable_cursor *)self;
+    if (cursor->all_versions && stand_on(cursor, cursor->version->older)) {
+        cursor->entry.repeats_key = true;
+        return TAMIS_OK;
+    }
+    cursor->index++;
+    return find_forwards(cursor);
+}
+
+static tamis_status prev(kv_cursor *self) {
+    memtable_cursor *cursor = (memtable_cursor *)self;
+    for (;;) {
+        while (cursor->index > 0) {
+            prefetch_entry(cursor, --cursor->index - PREFETCH_DISTANCE);
+            if (stand_on(cursor, cursor->leaf.entries[cursor->index]))
+                return TAMIS_OK;
+        }
+        if (!cursor->leaf.low)
+            return TAMIS_NOT_FOUND;
+        tamis_slice low = tree_entry_key(cursor->leaf.low);
+        cursor->index = key_tree_copy_leaf(cursor->keys, &low, true, &cursor->leaf);
+    }
+}
+
+static tamis_status seek_before(kv_cursor *self, const tamis_slice *key) {
+    memtable_cursor *cursor = (memtable_cursor *)self;
+    cursor->index = key_tree_copy_leaf(cursor->keys, key, true, &cursor->leaf);
+    return prev(self);
+}
+
+static void free_cursor(kv_cursor *self) {
+    mem_free(self);
+}
+
+tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, bool all_versions,
+                                 kv_cursor **cursor) {
+    static const cursor_ops ops = {seek, seek_before, next, prev, free_cursor};
+    memtable_cursor *made = mem_alloc(sizeof *made);
+    if (!made)
+        return fail_no_memory();
+    made->base = (kv_cursor){&ops, &made->entry, min_u64(sequence, memtable_last_sequence(table))};
+    made->keys = &table->keys;
+    made->all_versions = all_versions;
+    *cursor = &made->base;
+    return TAMIS_OK;
+}

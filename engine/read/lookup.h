@@ -1,0 +1,62 @@
+/* The search for one key: the memtables, then for each run its filter, its index and one block.
+ *
+ * It is cut into steps at each block, so that tamis_multi_get can keep many going and read their
+ * blocks together. All of it happens inside one lane.
+ */
+#ifndef TAMIS_ENGINE_READ_LOOKUP_H
+#define TAMIS_ENGINE_READ_LOOKUP_H
+
+#include "engine/version/view.h"
+
+/* The filters of so many runs are fetched from memory side by side. */
+enum { PROBES_AT_ONCE = 12 };
+
+/* What all keys of one call share. */
+typedef struct {
+    read_lane *lane;
+    const store_view *view;
+    uint64_t sequence;
+    bool wants_values;
+} lookup_scope;
+
+typedef struct {
+    const probe_target *target;
+    const filter_set *filters; /* either may be NULL */
+    const tamis_filter *filter;
+} run_probe;
+
+typedef struct {
+    tamis_slice key;
+    uint64_t hash;
+    size_t next_run;
+    run_probe probes[PROBES_AT_ONCE]; /* oldest first */
+    size_t probes_left;
+
+    const run_probe *passed; /* the probe whose filter said "maybe" last */
+    size_t block;            /* of its file, to be examined */
+    uint64_t block_reads;
+
+    bool is_done;
+    tamis_status result;
+    tamis_slice value; /* in the memtable, or in the block that was examined last */
+} key_lookup;
+
+/* Asks the memtables. If they do not know, it starts fetching the first filters. */
+void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key);
+
+/* Goes on to the next block that may hold the key. False if the lookup is done. */
+bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup);
+
+/* Examines that block, which `holder` holds unless `held` is a failure. `counts` is what getting it
+ * took, and is zeroed. */
+void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder *holder,
+                    tamis_status held, read_counts *counts);
+
+/* Counts a lookup that is done, and returns its result. */
+tamis_status lookup_end(const lookup_scope *scope, const key_lookup *lookup);
+
+/* The same, and copies the value if `value` is not NULL. */
+tamis_status lookup_end_with_copy(const lookup_scope *scope, const key_lookup *lookup,
+                                  tamis_buf *value);
+
+#endif

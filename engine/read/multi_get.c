@@ -1,0 +1,167 @@
+/* Many lookups side by side. All keys of a group are hashed and their filters fetched first. Then,
+ * round after round, each goes as far as it can without the disk, and the blocks that they wait for
+ * are read together, each once. */
+#include "engine/common/batch.h"
+#include "engine/db/db.h"
+#include "engine/read/lookup.h"
+
+enum { KEPT_BUFFER_MAX = 64 << 10 };
+
+typedef struct {
+    const run_file *file;
+    size_t block;
+    bool admit;
+} wanted_block;
+
+typedef struct {
+    lookup_scope scope;
+    tamis_buf *values;
+    tamis_status *results;
+    saved_error *failure;
+    size_t count;
+    key_lookup lookups[READS_AT_ONCE];
+
+    wanted_block blocks[READS_AT_ONCE];
+    read_request requests[READS_AT_ONCE];
+    size_t block_count;
+    size_t awaited[READS_AT_ONCE]; /* for each lookup that is not done, its place in `blocks` */
+} lookup_group;
+
+static void deliver(lookup_group *group, size_t index) {
+    tamis_status status = lookup_end_with_copy(&group->scope, &group->lookups[index],
+                                               group->values ? &group->values[index] : NULL);
+    group->results[index] = status;
+    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
+        error_save(group->failure, status);
+}
+
+static size_t want_block(lookup_group *group, wanted_block wanted) {
+    size_t index = 0;
+    while (index < group->block_count &&
+           (group->blocks[index].file != wanted.file || group->blocks[index].block != wanted.block))
+        index++;
+    group->block_count += index == group->block_count;
+    group->blocks[index] = wanted;
+    return index;
+}
+
+/* Takes a lookup on until it is done or has to wait for a block. */
+static void advance(lookup_group *group, size_t index) {
+    key_lookup *lookup = &group->lookups[index];
+    read_lane *lane = group->scope.lane;
+    while (lookup_find_block(&group->scope, lookup)) {
+        const run_file *run = lookup->passed->target->file;
+        read_counts counts = {0};
+        if (!block_hold_cached(&lane->holder, &run->table, lookup->block, true, &counts)) {
+            lane_count_reads(lane, run->tally, &counts);
+            group->awaited[index] =
+                want_block(group, (wanted_block){run, lookup->block, lane->holder.admit});
+            return;
+        }
+        lookup_examine(&group->scope, lookup, &lane->holder, TAMIS_OK, &counts);
+    }
+    deliver(group, index);
+}
+
+/* A block whose file is not open gets no request. Like one whose read failed, it is then read on
+ * its own. */
+static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **bytes) {
+    read_lane *lane = group->scope.lane;
+    size_t places[READS_AT_ONCE], count = 0;
+    for (size_t i = 0; i < group->block_count; i++) {
+        const sstable *table = &group->blocks[i].file->table;
+        size_t block = group->blocks[i].block;
+        group->requests[count] = (read_request){.offset = table->block_offsets[block],
+                                                .size = table_block_size(table, block),
+                                                .scratch = &lane->read_buffers[i]};
+        bytes[i] = NULL;
+        if (pooled_file_pin_if_open(table->source, &group->requests[count].source))
+            places[count++] = i;
+    }
+    if (count > 0)
+        file_pool_read_many(pool, group->requests, count);
+    for (size_t i = 0; i < count; i++) {
+        bytes[places[i]] = group->requests[i].bytes;
+        pooled_file_unpin(group->blocks[places[i]].file->table.source);
+    }
+}
+
+static void examine_block(lookup_group *group, size_t place, const uint8_t *bytes) {
+    const wanted_block *wanted = &group->blocks[place];
+    read_lane *lane = group->scope.lane;
+    block_hold_uncached(&lane->holder, &wanted->file->table, wanted->block);
+    lane->holder.admit = wanted->admit;
+    read_counts counts = {0};
+    if (bytes)
+        counts = (read_counts){.block_reads = 1,
+                               .bytes_read = table_block_size(&wanted->file->table, wanted->block)};
+    tamis_status held = bytes ? block_hold_stored(&lane->holder, bytes)
+                              : block_hold_from_file(&lane->holder, &counts);
+    for (size_t i = 0; i < group->count; i++) {
+        if (group->lookups[i].is_done || group->awaited[i] != place)
+            continue;
+        lookup_examine(&group->scope, &group->lookups[i], &lane->holder, held, &counts);
+        if (group->lookups[i].is_done)
+            deliver(group, i);
+    }
+    if (lane->read_buffers[place].capacity > KEPT_BUFFER_MAX)
+        tamis_buf_free(&lane->read_buffers[place]);
+}
+
+static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slice *keys) {
+    for (size_t i = 0; i < group->count; i++) {
+        lookup_begin(&group->scope, &group->lookups[i], keys[i]);
+        if (group->lookups[i].is_done)
+            deliver(group, i);
+    }
+    do {
+        group->block_count = 0;
+        for (size_t i = 0; i < group->count; i++)
+            if (!group->lookups[i].is_done)
+                advance(group, i);
+        const uint8_t *bytes[READS_AT_ONCE];
+        size_t block_count = group->block_count;
+        read_blocks(group, pool, bytes);
+        for (size_t place = 0; place < block_count; place++)
+            examine_block(group, place, bytes[place]);
+    } while (group->block_count > 0);
+    block_hold_release(&group->scope.lane->holder);
+}
+
+static tamis_status check_arguments(const tamis_db *db, const tamis_snapshot *snapshot,
+                                    const tamis_slice *keys, size_t count) {
+    TRY(db_check_snapshot(db, snapshot));
+    if (count > 0 && !keys)
+        return fail(TAMIS_INVALID, "the keys are NULL");
+    for (size_t i = 0; i < count; i++)
+        TRY(slice_check(keys[i], TAMIS_MAX_KEY_SIZE, "key"));
+    return TAMIS_OK;
+}
+
+tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const tamis_slice *keys,
+                             size_t count, tamis_buf *values, tamis_status *results) {
+    if (count > 0 && !results)
+        return fail(TAMIS_INVALID, "there is no place for the results");
+    tamis_status status = check_arguments(db, snapshot, keys, count);
+    for (size_t i = 0; status != TAMIS_OK && i < count; i++)
+        results[i] = status;
+    TRY(status);
+
+    /* The lane is left between groups, so that a long call keeps no replaced filters alive. */
+    read_moment moment = views_acquire_moment(&db->views, snapshot);
+    saved_error failure;
+    failure.status = TAMIS_OK;
+    lookup_group group;
+    group.scope = (lookup_scope){NULL, moment.view, moment.sequence, values != NULL};
+    group.failure = &failure;
+    for (size_t first = 0; first < count; first += READS_AT_ONCE) {
+        group.count = min_u64(count - first, READS_AT_ONCE);
+        group.values = values ? values + first : NULL;
+        group.results = results + first;
+        group.scope.lane = lane_enter(&db->lanes);
+        look_up_group(&group, &db->shelf.pool, keys + first);
+        lane_leave(group.scope.lane);
+    }
+    view_release(moment.view);
+    return error_restore(&failure);
+}

@@ -1,0 +1,83 @@
+/* The manifest names the live files. One commit to it is the commit point of every change to them.
+ *
+ * It is a record store (file_system.h). Record 0 is the store's state:
+ *
+ *     8 bytes  "TamisMan"
+ *     varint   format version, then the fields of manifest_state in their order
+ *     sized    the remembered options, as text
+ *     varint   from version 2: a bit for each feature that a reader must know; none is defined
+ *
+ * Every other record is a run file, under its number: the fields of manifest_file after `number`,
+ * as varints.
+ *
+ * A later release may append fields to any record. They are kept as they are, so they must stay
+ * true whatever else changes. An addition that cannot needs a feature bit.
+ */
+#ifndef TAMIS_ENGINE_VERSION_MANIFEST_H
+#define TAMIS_ENGINE_VERSION_MANIFEST_H
+
+#include "engine/common/folder.h"
+#include "engine/common/options.h"
+
+enum { UNKNOWN_FIELDS_MAX = 127 };
+
+typedef struct {
+    uint8_t size, bytes[UNKNOWN_FIELDS_MAX];
+} unknown_fields;
+
+typedef struct {
+    uint64_t store_id;
+    uint64_t next_number;
+    uint64_t oldest_log;       /* 0 until the store has its first log */
+    uint64_t last_sequence;    /* all changes up to this one are in run files */
+    uint64_t durable_sequence; /* recovery that ends before this one has met damage */
+    uint64_t sealed_log_size;  /* of the oldest log at a clean close, or 0 */
+    unknown_fields unknown;
+} manifest_state;
+
+typedef enum { ROLE_ENTRIES, ROLE_RANGE_DELETES, ROLE_COUNT } file_role;
+
+typedef struct {
+    uint64_t number;
+    uint64_t role;
+    uint64_t level;
+    uint64_t order; /* files of one level and order are one sorted run; higher is newer */
+    uint64_t size, fingerprint;
+    unknown_fields unknown;
+} manifest_file;
+
+/* What a manifest holds. */
+typedef struct {
+    manifest_state state;
+    tamis_buf options; /* with a terminating zero */
+    tamis_buf files;   /* of manifest_file, in order of number */
+} manifest_image;
+
+static inline size_t manifest_file_count(const manifest_image *image) {
+    return image->files.size / sizeof(manifest_file);
+}
+
+static inline const manifest_file *manifest_files(const manifest_image *image) {
+    return image->files.data;
+}
+
+/* TAMIS_NOT_FOUND if the folder has no manifest. On failure `image` is left empty. */
+tamis_status manifest_read(const store_folder *folder, manifest_image *image);
+void manifest_image_free(manifest_image *image);
+bool manifest_image_equal(const manifest_image *a, const manifest_image *b);
+
+/* The defaults, with what the manifest remembers. */
+tamis_status manifest_options(const store_folder *folder, const manifest_image *image,
+                              store_options *options);
+
+/* Puts a whole new manifest in place, atomically and durably. */
+tamis_status manifest_write(store_folder *folder, const manifest_image *image);
+
+/* Opens it for commits, and has the folder hold on to it. */
+tamis_status manifest_open(store_folder *folder, record_store **records);
+
+/* Takes the state and the options of `change`, adds or replaces its files, and removes others. */
+tamis_status manifest_commit(record_store *records, const manifest_image *change,
+                             const uint64_t *removed, size_t removed_count);
+
+#endif

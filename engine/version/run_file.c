@@ -1,0 +1,108 @@
+#include "engine/version/run_file.h"
+
+tamis_status run_file_open(file_shelf *shelf, uint64_t number, run_file **opened) {
+    run_file *run = mem_zalloc_aligned(sizeof *run);
+    if (!run)
+        return fail_no_memory();
+    run->shelf = shelf;
+    run->references = 1;
+
+    tamis_status status = table_open(&shelf->pool, shelf->cache,
+                                     numbered_name(FILE_TYPE_RUN, number).text, &run->table);
+    const file_header *header = &run->table.header;
+    if (status == TAMIS_OK &&
+        (header->store_id != shelf->folder->store_id || header->number != number))
+        status = fail(TAMIS_CORRUPT, "%s: header at offset 0: it is %s", table_path(&run->table),
+                      header->number == number ? "a run file of another store"
+                                               : "a run file with another number");
+    if (status == TAMIS_OK)
+        status = lanes_borrow_tally(shelf->lanes, &run->tally);
+    if (status != TAMIS_OK) {
+        run_file_release(run);
+        return status;
+    }
+    run->tally_at_start = lanes_sum(shelf->lanes, run->tally);
+    run->zone_scale =
+        ((uint64_t)ZONE_COUNT << 32) / max_u64(run->table.properties.partitions, ZONE_COUNT);
+    *opened = run;
+    return TAMIS_OK;
+}
+
+tamis_status run_file_open_new(file_shelf *shelf, uint64_t number, run_file **opened) {
+    tamis_status status = run_file_open(shelf, number, opened);
+    if (status == TAMIS_OK)
+        (*opened)->is_unwanted = true;
+    else
+        folder_discard(shelf->folder, FILE_TYPE_RUN, number);
+    return status;
+}
+
+run_file *run_file_retain(run_file *run) {
+    run->references++;
+    return run;
+}
+
+void run_file_release(run_file *run) {
+    if (!run || --run->references > 0)
+        return;
+    uint64_t number = run_file_number(run);
+    filter_set_free(run->filters);
+    table_close(&run->table);
+    lanes_return_tally(run->shelf->lanes, run->tally);
+    if (run->is_unwanted)
+        folder_discard(run->shelf->folder, FILE_TYPE_RUN, number);
+    mem_free(run);
+}
+
+void run_file_replace_filters(run_file *run, filter_set *set) {
+    filter_set *old = atomic_exchange(&run->filters, set);
+    if (old)
+        lanes_retire(run->shelf->lanes, &run->shelf->retired_filters, &old->retired);
+}
+
+void release_retired_filters(retired_link *set) {
+    filter_set_free((filter_set *)set);
+}
+
+tamis_status run_file_check_present(const run_file *run) {
+    return pooled_file_check_present(run->table.source, run->table.file_size);
+}
+
+tally_sum run_file_counts(const run_file *run) {
+    tally_sum sum = lanes_sum(run->shelf->lanes, run->tally);
+    for (size_t i = 0; i < TALLY_SIZE; i++)
+        sum.counts[i] -= run->tally_at_start.counts[i];
+    return sum;
+}
+
+size_t span_find(file_span span, tamis_slice key) {
+    size_t low = 0, high = span.count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (slice_compare(span.files[middle]->table.properties.largest_key, key) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+file_span span_within(file_span span, key_range range) {
+    size_t begin = span_find(span, range.first);
+    size_t end = range.endless ? span.count : span_find(span, range.last);
+    if (end < span.count &&
+        !range_ends_before(range, span.files[end]->table.properties.smallest_key))
+        end++;
+    return (file_span){span.files + begin, end > begin ? end - begin : 0};
+}
+
+double span_keys_in(file_span span, key_range range) {
+    span = span_within(span, range);
+    double keys = 0;
+    for (size_t i = 0; i < span.count; i++) {
+        const sstable *table = &span.files[i]->table;
+        bool is_inside = i > 0 && i + 1 < span.count;
+        keys += (double)table->properties.keys * (is_inside ? 1 : table_share_in(table, range));
+    }
+    return keys;
+}

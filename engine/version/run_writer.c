@@ -1,0 +1,115 @@
+#include "engine/version/run_writer.h"
+
+void run_writer_init(run_writer *writer, file_shelf *shelf, const store_options *options,
+                     filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence) {
+    table_plan plan = {
+        .header = {.store_id = shelf->folder->store_id, 0, base_sequence},
+        .swept_sequence = swept_sequence,
+        .block_size = options->block_size,
+        .codec = options->compression == COMPRESSION_LZ4 ? CODEC_LZ4 : CODEC_NONE,
+        .partition_keys =
+            options->filter_partition == PARTITION_BY_BLOCK ? 1 : options->filter_partition,
+        .prefix = {options->prefix_length, (uint64_t)options->prefix_delimiter + 1},
+        .filter = filter,
+    };
+    *writer = (run_writer){shelf, plan, .file_size = options->file_size};
+}
+
+static uint64_t take_last_finished(run_writer *writer) {
+    writer->finished.size -= sizeof(uint64_t);
+    return load_u64(buf_end(&writer->finished));
+}
+
+void run_writer_free(run_writer *writer) {
+    side_task_join(&writer->finishing);
+    table_writer_free(writer->ending);
+    table_writer_free(writer->current);
+    writer->current = writer->ending = NULL;
+    while (writer->finished.size > 0)
+        folder_discard(writer->shelf->folder, FILE_TYPE_RUN, take_last_finished(writer));
+    tamis_buf_free(&writer->finished);
+}
+
+static tamis_status begin_file(run_writer *writer) {
+    store_folder *folder = writer->shelf->folder;
+    writer->plan.header.number = folder_take_number(folder);
+    TRY(folder_check_manifest(folder));
+    return table_writer_new(folder->dir,
+                            numbered_name(FILE_TYPE_RUN, writer->plan.header.number).text,
+                            &writer->plan, &writer->current);
+}
+
+static tamis_status finish_file(void *ending) {
+    return table_writer_finish(ending);
+}
+
+static tamis_status await_ending(run_writer *writer) {
+    TRY(side_task_await(&writer->finishing));
+    if (writer->ending)
+        writer->bytes_written += table_writer_size(writer->ending);
+    table_writer_free(writer->ending);
+    writer->ending = NULL;
+    return TAMIS_OK;
+}
+
+/* Its number is noted at once, so that the file is removed however far it gets. */
+static tamis_status begin_ending(run_writer *writer) {
+    TRY(await_ending(writer));
+    TRY(buf_append(&writer->finished, &writer->plan.header.number, sizeof(uint64_t)));
+    writer->ending = writer->current;
+    writer->current = NULL;
+    if (writer->plan.batch_size > 0) {
+        side_task_start(&writer->finishing, finish_file, writer->ending);
+        return TAMIS_OK;
+    }
+    TRY(finish_file(writer->ending));
+    return await_ending(writer);
+}
+
+tamis_status run_writer_cut(run_writer *writer) {
+    if (writer->current)
+        TRY(begin_ending(writer));
+    return await_ending(writer);
+}
+
+tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begins_key) {
+    uint64_t size = begins_key && writer->current ? table_writer_size(writer->current) : 0;
+    if (writer->bytes_max > 0 && writer->bytes_written + size > writer->bytes_max)
+        return fail(TAMIS_BUSY, "the run would take too much of the disk's free space");
+    if (size >= writer->file_size)
+        TRY(begin_ending(writer));
+    if (!writer->current)
+        TRY(begin_file(writer));
+    return table_writer_add(writer->current, entry);
+}
+
+static tamis_status rewrite_header(const store_folder *folder, const file_header *header) {
+    uint8_t bytes[FILE_HEADER_SIZE];
+    file_header_encode(FILE_TYPE_RUN, header, bytes);
+    file *output;
+    TRY(folder_open_output(folder, FILE_TYPE_RUN, header->number, FILE_UPDATE, &output));
+    tamis_status status = file_write(output, 0, slice_of(bytes, sizeof bytes));
+    if (status == TAMIS_OK)
+        status = file_sync(output);
+    file_close(output);
+    return status;
+}
+
+tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
+    const store_folder *folder = writer->shelf->folder;
+    for (decoder in = decoder_of(buf_slice(&writer->finished)); in.left > 0;)
+        TRY(rewrite_header(
+            folder, &(file_header){.store_id = folder->store_id, decode_u64(&in), base_sequence}));
+    return TAMIS_OK;
+}
+
+tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsigned level,
+                                  uint64_t order) {
+    TRY(run_writer_cut(writer));
+    while (writer->finished.size > 0) {
+        run_file *run;
+        TRY(run_file_open_new(writer->shelf, take_last_finished(writer), &run));
+        TRY(edit_add(edit, (placed_file){run, level, order}));
+    }
+    return TAMIS_OK;
+}

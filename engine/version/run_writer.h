@@ -1,0 +1,43 @@
+/* Writes one sorted run, as files of about file_size. */
+#ifndef TAMIS_ENGINE_VERSION_RUN_WRITER_H
+#define TAMIS_ENGINE_VERSION_RUN_WRITER_H
+
+#include "base/side_task.h"
+#include "engine/common/options.h"
+#include "engine/version/version_edit.h"
+#include "sstable/table_writer.h"
+
+typedef struct {
+    file_shelf *shelf;
+    table_plan plan;
+    uint64_t file_size;
+    table_writer *current;
+    /* With batches, a full file is finished and synced while the next one fills. */
+    table_writer *ending;
+    side_task finishing;
+    tamis_buf finished; /* numbers of the files that are not yet handed over */
+    uint64_t bytes_written;
+    uint64_t bytes_max; /* unless it is 0, adding more than this is TAMIS_BUSY */
+} run_writer;
+
+/* No entry's sequence may be below `base_sequence`. */
+void run_writer_init(run_writer *writer, file_shelf *shelf, const store_options *options,
+                     filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence);
+
+/* Removes whatever was not handed over. */
+void run_writer_free(run_writer *writer);
+
+/* A file ends only where `begins_key` is true, so the versions of a key stay together. */
+tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begins_key);
+
+/* Ends the present file, if there is one. */
+tamis_status run_writer_cut(run_writer *writer);
+
+/* Durably gives the finished files another base sequence. */
+tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence);
+
+/* Ends the run, opens its files and adds them to `edit`. */
+tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsigned level,
+                                  uint64_t order);
+
+#endif

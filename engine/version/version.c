@@ -1,0 +1,167 @@
+#include "engine/version/version.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+manifest_file placed_file_record(placed_file placed, file_role role) {
+    const sstable *table = &placed.file->table;
+    return (manifest_file){table->header.number, role,
+                           placed.level,         placed.order,
+                           table->file_size,     table_fingerprint(table),
+                           placed.file->unknown};
+}
+
+static int by_place(const void *left, const void *right) {
+    const placed_file *a = left, *b = right;
+    if (a->level != b->level)
+        return compare_u64(a->level, b->level);
+    if (a->order != b->order)
+        return compare_u64(b->order, a->order);
+    return slice_compare(a->file->table.properties.smallest_key,
+                         b->file->table.properties.smallest_key);
+}
+
+static bool begins_run(const placed_file *placed, size_t index) {
+    return index == 0 || placed[index].level != placed[index - 1].level ||
+           placed[index].order != placed[index - 1].order;
+}
+
+static tamis_status index_partitions(sorted_run *run) {
+    size_t count = 0;
+    for (size_t i = 0; i < run->span.count; i++)
+        count += run->span.files[i]->table.properties.partitions;
+    run->targets = mem_alloc(count * sizeof *run->targets);
+    tamis_slice *ends = mem_alloc(count * sizeof *ends);
+    tamis_status status = run->targets && ends ? TAMIS_OK : fail_no_memory();
+    for (size_t i = 0, next = 0; status == TAMIS_OK && i < run->span.count; i++) {
+        run_file *member = run->span.files[i];
+        for (size_t partition = 0; partition < member->table.properties.partitions; partition++) {
+            const table_partition *own = &member->table.partitions[partition];
+            run->targets[next] = (probe_target){member, partition, own->first_block,
+                                                own->first_block + own->blocks - 1};
+            ends[next++] = own->last_key;
+        }
+    }
+    if (status == TAMIS_OK)
+        status = fences_build(&run->partition_ends, slice_of(NULL, 0), ends, count);
+    mem_free(ends);
+    return status;
+}
+
+static void survey_run(store_version *version, size_t index) {
+    file_span span = version->runs[index].span;
+    for (size_t i = 0; i < span.count; i++) {
+        const sstable *table = &span.files[i]->table;
+        file_outlook *outlook = version_outlook(version, span, i);
+        outlook->keys_across = (double)table->properties.keys;
+        for (size_t other = 0; other < version->run_count; other++) {
+            if (other == index)
+                continue;
+            double keys = span_keys_in(version->runs[other].span, table_range(table));
+            outlook->keys_across += keys;
+            outlook->keys_below += other > index ? keys : 0;
+        }
+    }
+}
+
+static tamis_status fill_version(store_version *version, const placed_file *placed, size_t count) {
+    size_t run_count = 0;
+    for (size_t i = 0; i < count; i++)
+        run_count += begins_run(placed, i);
+    version->runs = mem_zalloc(run_count, sizeof *version->runs);
+    version->files = mem_alloc(count * sizeof(run_file *));
+    version->outlooks = mem_zalloc(count, sizeof *version->outlooks);
+    if (!version->runs || !version->files || !version->outlooks)
+        return fail_no_memory();
+
+    for (size_t i = 0; i < count; i++) {
+        const sstable *table = &placed[i].file->table;
+        if (begins_run(placed, i))
+            version->runs[version->run_count++] = (sorted_run){.span = {version->files + i, 0},
+                                                               .level = placed[i].level,
+                                                               .order = placed[i].order};
+        else if (ranges_overlap(table_range(&placed[i - 1].file->table), table_range(table)))
+            return fail(TAMIS_CORRUPT, "%s: its keys overlap those of %s, in the same run",
+                        table_path(table), table_path(&placed[i - 1].file->table));
+        version->files[version->file_count++] = run_file_retain(placed[i].file);
+        sorted_run *run = &version->runs[version->run_count - 1];
+        run->span.count++;
+        run->bytes += table->file_size;
+        run->keys += table->properties.keys;
+        version->bytes += table->file_size;
+        version->keys += table->properties.keys;
+    }
+    for (size_t i = 0; i < version->run_count; i++) {
+        TRY(index_partitions(&version->runs[i]));
+        survey_run(version, i);
+    }
+    return TAMIS_OK;
+}
+
+tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
+                         store_version **made) {
+    store_version *version = mem_zalloc_aligned(sizeof *version);
+    if (!version)
+        return fail_no_memory();
+    version->references = 1;
+    version->last_sequence = last_sequence;
+    if (count > 0)
+        qsort(placed, count, sizeof *placed, by_place);
+    tamis_status status = fill_version(version, placed, count);
+    if (status == TAMIS_OK)
+        *made = version;
+    else
+        version_release(version);
+    return status;
+}
+
+store_version *version_retain(store_version *version) {
+    version->references++;
+    return version;
+}
+
+void version_release(store_version *version) {
+    if (!version || --version->references > 0)
+        return;
+    for (size_t i = 0; i < version->run_count; i++) {
+        fences_free(&version->runs[i].partition_ends);
+        mem_free(version->runs[i].targets);
+    }
+    /* Oldest first, so that a crash in between leaves no value without the delete that hid it: a
+     * manifest that is rebuilt from the files would bring it back. */
+    for (size_t i = version->file_count; i-- > 0;)
+        run_file_release(version->files[i]);
+    range_deletes_release(version->ranges);
+    mem_free(version->runs);
+    mem_free(version->files);
+    mem_free(version->outlooks);
+    mem_free(version);
+}
+
+tamis_status version_check_present(const store_version *version) {
+    for (size_t i = 0; i < version->file_count; i++)
+        TRY(run_file_check_present(version->files[i]));
+    return version->ranges ? run_file_check_present(version->ranges->file) : TAMIS_OK;
+}
+
+bool version_may_hold(const store_version *version, size_t first_run, tamis_slice key) {
+    uint64_t hash = hash_key(key);
+    for (size_t i = first_run; i < version->run_count; i++) {
+        const probe_target *target = run_find_target(&version->runs[i], key);
+        if (!target)
+            continue;
+        const tamis_filter *filter = filter_set_at(target->file->filters, target->partition);
+        if (!filter || filter_query(filter, hash))
+            return true;
+    }
+    return false;
+}
+
+double version_entropy(const store_version *version) {
+    double entropy = 0;
+    for (size_t i = 0; i < version->file_count; i++) {
+        double keys = (double)version->files[i]->table.properties.keys;
+        entropy += keys / (double)version->keys * log2(version->outlooks[i].keys_across / keys);
+    }
+    return entropy;
+}

@@ -1,0 +1,91 @@
+/* A version is the set of run files at one moment. It never changes once it is published.
+ *
+ * Files are grouped into sorted runs, whose files ascend and do not overlap. Runs are ordered from
+ * the newest to the oldest: by level, and within a level by falling `order`. Of two entries for one
+ * key, the one in the earlier run is the newer.
+ */
+#ifndef TAMIS_ENGINE_VERSION_VERSION_H
+#define TAMIS_ENGINE_VERSION_VERSION_H
+
+#include "engine/version/range_deletes.h"
+#include "engine/version/run_file.h"
+
+typedef struct {
+    run_file *file;
+    unsigned level;
+    uint64_t order;
+} placed_file;
+
+/* What the manifest says of it. */
+manifest_file placed_file_record(placed_file placed, file_role role);
+
+typedef struct {
+    run_file *file;
+    size_t partition;
+    size_t first_block, last_block;
+} probe_target;
+
+typedef struct {
+    fence_list partition_ends; /* over all of its files, so a lookup needs one search */
+    probe_target *targets;     /* one for each fence */
+    file_span span;
+    unsigned level;
+    uint64_t order;
+    uint64_t bytes, keys;
+} sorted_run;
+
+/* How a file stands among the others, by estimate. */
+typedef struct {
+    double keys_across;   /* in its key range, over all runs */
+    double keys_below;    /* the same, over the older runs */
+    double covered_share; /* of the file, under range deletes that it has not met */
+    uint64_t oldest_covering, newest_covering; /* the sequences of those, or 0 */
+} file_outlook;
+
+struct store_version {
+    sorted_run *runs;
+    size_t run_count;
+    uint64_t last_sequence; /* no file has a later change, and no memtable an earlier one */
+    range_deletes *ranges;  /* may be NULL */
+
+    run_file **files; /* run after run */
+    file_outlook *outlooks;
+    size_t file_count;
+    uint64_t bytes, keys;
+    _Alignas(CACHE_LINE_SIZE) atomic_uint references;
+};
+
+/* Sorts `placed` and retains its files. TAMIS_CORRUPT if the files of a run overlap. */
+tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
+                         store_version **made);
+store_version *version_retain(store_version *version);
+void version_release(store_version *version);
+
+static inline file_outlook *version_outlook(const store_version *version, file_span span,
+                                            size_t index) {
+    return &version->outlooks[&span.files[index] - version->files];
+}
+
+/* The partition of the run that can hold `key`, or NULL if `key` is in no file's range. */
+static inline const probe_target *run_find_target(const sorted_run *run, tamis_slice key) {
+    size_t index = fences_find(&run->partition_ends, key);
+    if (index == run->partition_ends.count)
+        return NULL;
+    const probe_target *target = &run->targets[index];
+    if (target->partition == 0 &&
+        slice_compare(key, target->file->table.properties.smallest_key) < 0)
+        return NULL;
+    return target;
+}
+
+/* TAMIS_CORRUPT if one of its files is no longer in the folder. */
+tamis_status version_check_present(const store_version *version);
+
+/* Asks the filters of the runs from `first_run` on. Call it inside a lane. */
+bool version_may_hold(const store_version *version, size_t first_run, tamis_slice key);
+
+/* The bits of -sum(s log2 s) over the runs' shares of the keys, counted where runs overlap. Each
+ * bit doubles the reads that a miss wastes, for the same filter memory. */
+double version_entropy(const store_version *version);
+
+#endif

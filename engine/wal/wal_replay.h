@@ -1,0 +1,49 @@
+/* Recovery from the logs: the longest prefix of whole writes, or the news that they are damaged.
+ *
+ * Replay ends at the first write that is not whole, and never goes on past a gap. That is a torn
+ * tail if nothing whole follows it, or if it is a missing sector that nothing vouches for, since
+ * a power cut may keep later sectors and lose earlier ones. Anything else is damage.
+ */
+#ifndef TAMIS_ENGINE_WAL_WAL_REPLAY_H
+#define TAMIS_ENGINE_WAL_WAL_REPLAY_H
+
+#include "engine/common/events.h"
+#include "engine/memtable/memtable.h"
+#include "engine/version/manifest.h"
+#include "engine/wal/wal_reader.h"
+
+/* The live logs, oldest first. They are opened early, before a live writer can remove them. */
+typedef struct {
+    log_reader *readers;
+    size_t count;
+} live_logs;
+
+tamis_status live_logs_open(const store_folder *folder, const folder_listing *listing,
+                            uint64_t oldest_log, live_logs *logs);
+void live_logs_close(live_logs *logs);
+
+typedef struct {
+    memtable *recovered;  /* the caller's to release, after a failure too; may then be NULL */
+    uint64_t newest_load; /* the sequence of the last bulk load that they record, or 0 */
+    bool is_sealed;       /* there is one log, in this format and just as a clean close left it */
+    bool can_go_on;       /* a change appended to the last log that was applied would be the next */
+} replay_result;
+
+static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
+    return fail(TAMIS_CORRUPT,
+                "%s/" MANIFEST_NAME
+                ": it is older than the log, which records a bulk load that it lacks",
+                folder->path);
+}
+
+/* A torn tail is reported to `events` as a warning, unless that is NULL. */
+tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t memtable_size,
+                         event_sink *events, replay_result *result);
+
+/* For a disk too full to save the logs' contents as a run. Some of their bytes may be in the page
+ * cache only, so it writes all that was applied again in place, cuts off the rest and syncs. Gives
+ * the last log that was applied. */
+tamis_status logs_make_durable(const store_folder *folder, live_logs *logs,
+                               const log_reader **last);
+
+#endif
