@@ -1,7 +1,5 @@
 #include "base/array.h"
 
-#include "base/slice.h"
-
 enum { FIRST_CAPACITY = 8 };
 
 tamis_status array_grow(void *items, size_t *capacity, size_t needed, size_t item_size) {

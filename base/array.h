@@ -12,6 +12,7 @@
 #define TAMIS_BASE_ARRAY_H
 
 #include "base/memory.h"
+#include "base/slice.h"
 #include "base/status.h"
 
 #define ARRAY_OF(type)                                                                             \
@@ -40,13 +41,15 @@ tamis_status array_grow(void *items, size_t *capacity, size_t needed, size_t ite
 
 #define array_pop(array) ((array)->items[--(array)->count])
 
+#define array_bytes(array) slice_of((array)->items, (array)->count * sizeof *(array)->items)
+
 #define array_free(array)                                                                          \
     (mem_free((array)->items), (array)->items = NULL,                                              \
      (void)((array)->count = (array)->capacity = 0))
 
-/* `item` points to each in turn. */
+/* `item` points to each in turn. Its type is spelled with &* to shed the array's const. */
 #define for_each(item, array)                                                                      \
-    for (__typeof__((array)->items) item = (array)->items;                                         \
+    for (__typeof__(&*(array)->items) item = (array)->items;                                       \
          (item) && (item) < (array)->items + (array)->count; (item)++)
 
 #endif

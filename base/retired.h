@@ -7,6 +7,7 @@
 
 typedef struct retired_link {
     struct retired_link *next;
+    void (*release)(struct retired_link *self);
     uint64_t first_epoch; /* in which a reader could find the object; 0 if that is not known */
     uint64_t last_epoch;
 } retired_link;

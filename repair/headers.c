@@ -139,8 +139,8 @@ tamis_status headers_elect_store(const store_folder *folder, const folder_listin
                                  uint64_t *store_id) {
     tamis_buf votes = {0}, hints = {0};
     tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < listing->count; i++)
-        status = cast_vote(folder, listing->files[i], &votes, &hints);
+    for (size_t i = 0; status == TAMIS_OK && i < listing->files.count; i++)
+        status = cast_vote(folder, listing->files.items[i], &votes, &hints);
     const tamis_buf *best = votes.size > 0 ? &votes : &hints;
     if (status == TAMIS_OK)
         status = count_votes(folder, best->data, best->size / sizeof(uint64_t), store_id);

@@ -11,13 +11,13 @@ static void note_verdict(log_survey *survey, tamis_status status) {
         error_save(&survey->verdict, status);
 }
 
-static tamis_status examine(log_reader *reader, header_state *state) {
+static tamis_status examine(wal_reader *reader, header_state *state) {
     TRY(file_size(reader->input, &reader->size));
     reader->offset = FILE_HEADER_SIZE;
     return header_examine(reader->input, FILE_TYPE_LOG, &reader->header, state);
 }
 
-static tamis_status decide_if_own(log_survey *survey, log_reader *reader, bool *is_own) {
+static tamis_status decide_if_own(log_survey *survey, wal_reader *reader, bool *is_own) {
     header_state state;
     TRY(examine(reader, &state));
     bool is_named = reader->header.number == survey->state.oldest_log;
@@ -26,49 +26,52 @@ static tamis_status decide_if_own(log_survey *survey, log_reader *reader, bool *
         note_verdict(survey, TAMIS_CORRUPT);
     if (state != HEADER_LOST || is_named)
         return TAMIS_OK;
-    tamis_status status = log_skip_damage(reader);
+    tamis_status status = wal_skip_damage(reader);
     *is_own = status != TAMIS_NOT_FOUND;
     return *is_own ? status : TAMIS_OK;
 }
 
 static void drop_log(live_logs *logs, size_t index) {
-    log_reader_close(&logs->readers[index]);
+    wal_reader_close(&logs->items[index]);
     logs->count--;
-    memmove(logs->readers + index, logs->readers + index + 1,
-            (logs->count - index) * sizeof *logs->readers);
+    memmove(logs->items + index, logs->items + index + 1,
+            (logs->count - index) * sizeof *logs->items);
 }
 
 static tamis_status open_own_logs(log_survey *survey, const folder_listing *listing,
                                   uint64_t from) {
     uint64_t first = 0;
-    for (size_t i = listing->count; i-- > 0;)
-        if (listing->files[i].type == FILE_TYPE_LOG && listing->files[i].number >= from)
-            first = listing->files[i].number;
+    for (size_t i = listing->files.count; i-- > 0;)
+        if (listing->files.items[i].type == FILE_TYPE_LOG && listing->files.items[i].number >= from)
+            first = listing->files.items[i].number;
     TRY(live_logs_open(survey->folder, listing, first, &survey->logs));
     for (size_t i = survey->logs.count; i-- > 0;) {
         bool is_own;
-        TRY(decide_if_own(survey, &survey->logs.readers[i], &is_own));
+        TRY(decide_if_own(survey, &survey->logs.items[i], &is_own));
         if (!is_own)
             drop_log(&survey->logs, i);
     }
     return TAMIS_OK;
 }
 
+static void note_torn_tail(void *survey, const tamis_event *event) {
+    error_save(&((log_survey *)survey)->torn_tail, fail(event->status, "%s", event->message));
+}
+
 static tamis_status replay(log_survey *survey, const manifest_state *state) {
     for (size_t i = 0; i < survey->logs.count; i++)
-        survey->logs.readers[i].offset = 0;
+        survey->logs.items[i].offset = 0;
     event_sink events = {0};
     replay_result result;
     events_init(&events);
-    tamis_status status =
-        logs_replay(&survey->logs, state, survey->memtable_size, &events, &result);
+    tamis_status status = wal_replay(&survey->logs, manifest_replay_bounds(state),
+                                     survey->memtable_size, &events, &result);
     survey->changes = result.recovered;
     survey->newest_load = result.newest_load;
-    if (events.waiting_count > 0)
-        survey->torn_tail = events.waiting[0].cause;
+    events_set_handler(&events, note_torn_tail, survey);
     events_destroy(&events);
     TRY(status);
-    const log_reader *oldest = survey->logs.readers;
+    const wal_reader *oldest = survey->logs.items;
     if (survey->logs.count > 0 && oldest->offset < state->sealed_log_size)
         return fail(TAMIS_CORRUPT,
                     "%s: record at offset %" PRIu64 ": the log breaks off, but had %" PRIu64
@@ -107,16 +110,16 @@ tamis_status log_survey_guess(log_survey *survey, const store_folder *folder,
     live_logs *logs = &survey->logs;
     TRY(conclude(survey, open_own_logs(survey, listing, 1)));
     /* A flush begins only when the one before it has been committed. */
-    while (logs->count > 1 && logs->readers[1].header.sequence > 0 &&
-           logs->readers[1].header.sequence <= flushed_sequence)
+    while (logs->count > 1 && logs->items[1].header.sequence > 0 &&
+           logs->items[1].header.sequence <= flushed_sequence)
         drop_log(logs, 0);
-    if (logs->count == 0 || logs->readers[0].header.sequence == 0) {
+    if (logs->count == 0 || logs->items[0].header.sequence == 0) {
         survey->lacks_oldest = true;
         return conclude(
             survey,
             fail(TAMIS_CORRUPT, "%s: the oldest log is missing or has no header", folder->path));
     }
-    survey->state.last_sequence = logs->readers[0].header.sequence - 1;
+    survey->state.last_sequence = logs->items[0].header.sequence - 1;
     return conclude(survey, replay(survey, &survey->state));
 }
 
@@ -127,12 +130,12 @@ typedef struct {
     const char *lost_in; /* the first log that is known to lack changes */
 } log_salvage;
 
-static void note_loss(log_salvage *salvage, const log_reader *reader) {
+static void note_loss(log_salvage *salvage, const wal_reader *reader) {
     if (!salvage->lost_in)
         salvage->lost_in = reader->input->path;
 }
 
-static tamis_status blame_record(log_salvage *salvage, const log_reader *reader, uint64_t offset,
+static tamis_status blame_record(log_salvage *salvage, const wal_reader *reader, uint64_t offset,
                                  tamis_status status) {
     file_place place = {reader->input->path, "record", offset};
     return found_damage(salvage->sink, place, fail_at_place(status, place));
@@ -154,12 +157,12 @@ static tamis_status apply_record(log_salvage *salvage, tamis_slice changes) {
 }
 
 /* TAMIS_NOT_FOUND if no whole record follows. */
-static tamis_status cross_gap(log_salvage *salvage, log_reader *reader) {
+static tamis_status cross_gap(log_salvage *salvage, wal_reader *reader) {
     uint64_t offset = reader->offset;
-    tamis_status status = log_skip_damage(reader);
+    tamis_status status = wal_skip_damage(reader);
     if (status == TAMIS_NOT_FOUND) {
-        log_rest rest;
-        TRY(log_inspect_rest(reader, &rest));
+        wal_rest rest;
+        TRY(wal_inspect_rest(reader, &rest));
         if (!rest.is_blank)
             TRY(blame_record(salvage, reader, offset,
                              fail(TAMIS_CORRUPT, "it is damaged or cut short, and is the last")));
@@ -173,12 +176,12 @@ static tamis_status cross_gap(log_salvage *salvage, log_reader *reader) {
                              reader->offset));
 }
 
-static tamis_status salvage_records(log_salvage *salvage, log_reader *reader) {
+static tamis_status salvage_records(log_salvage *salvage, wal_reader *reader) {
     tamis_status status = TAMIS_OK;
     while (status == TAMIS_OK) {
         uint64_t offset = reader->offset;
         tamis_slice changes;
-        status = log_read_record(reader, &changes);
+        status = wal_read_record(reader, &changes);
         if (status == TAMIS_NOT_FOUND) {
             status = cross_gap(salvage, reader);
         } else if (status == TAMIS_OK && (status = apply_record(salvage, changes)) != TAMIS_OK) {
@@ -189,8 +192,8 @@ static tamis_status salvage_records(log_salvage *salvage, log_reader *reader) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status salvage_log(log_salvage *salvage, log_reader *reader) {
-    bool is_oldest = reader == salvage->survey->logs.readers;
+static tamis_status salvage_log(log_salvage *salvage, wal_reader *reader) {
+    bool is_oldest = reader == salvage->survey->logs.items;
     header_state state;
     TRY(examine(reader, &state));
     if (state != HEADER_SOUND)
@@ -226,9 +229,9 @@ static tamis_status report_damage(log_survey *survey, finding_sink *sink) {
         salvage.lost_in = place.path;
     }
     for (size_t i = 0; i < logs->count; i++)
-        TRY(salvage_log(&salvage, &logs->readers[i]));
+        TRY(salvage_log(&salvage, &logs->items[i]));
     if (logs->count > 0 && salvage.sequence < survey->state.durable_sequence)
-        note_loss(&salvage, &logs->readers[logs->count - 1]);
+        note_loss(&salvage, &logs->items[logs->count - 1]);
 
     place = salvage.lost_in ? whole_file(salvage.lost_in) : place;
     if (sink->report.damaged_places == places)
@@ -242,7 +245,7 @@ static tamis_status report_damage(log_survey *survey, finding_sink *sink) {
 tamis_status log_survey_report(log_survey *survey, finding_sink *sink) {
     for (size_t i = 0; i < survey->logs.count; i++) {
         sink->report.files++;
-        sink->report.bytes += survey->logs.readers[i].size;
+        sink->report.bytes += survey->logs.items[i].size;
     }
     if (survey->verdict.status != TAMIS_OK)
         TRY(report_damage(survey, sink));
@@ -257,7 +260,7 @@ tamis_status log_survey_report(log_survey *survey, finding_sink *sink) {
 
 bool log_survey_has(const log_survey *survey, uint64_t number) {
     for (size_t i = 0; i < survey->logs.count; i++)
-        if (survey->logs.readers[i].header.number == number)
+        if (survey->logs.items[i].header.number == number)
             return true;
     return false;
 }

@@ -6,7 +6,7 @@
 #ifndef TAMIS_REPAIR_LOG_SURVEY_H
 #define TAMIS_REPAIR_LOG_SURVEY_H
 
-#include "engine/wal/wal_replay.h"
+#include "engine/version/manifest.h"
 #include "repair/findings.h"
 
 /* Zeroed, it has no logs. */

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "engine/db/version_set.h"
+#include "engine/version/version.h"
 #include "engine/wal/wal_writer.h"
 #include "repair/remerge.h"
 #include "repair/set_aside.h"
@@ -101,7 +101,7 @@ static tamis_status take_logs(mending *work) {
     const memtable *changes = survey->logs.changes;
     if (memtable_count(changes) == 0)
         return TAMIS_OK;
-    found(survey->sink, TAMIS_FINDING_ACTION, survey->logs.logs.readers[0].input->path,
+    found(survey->sink, TAMIS_FINDING_ACTION, survey->logs.logs.items[0].input->path,
           "write the readable changes of the logs (%" PRIu64 ") as a run", memtable_count(changes));
     work->output = output_new(survey, &work->files, 0, folder_take_number(&survey->folder),
                               changes->first_sequence);
@@ -136,11 +136,10 @@ static tamis_status write_files(mending *work) {
 
 static tamis_status describe_files(manifest_image *manifest, const version_edit *files,
                                    file_role role) {
-    for (size_t i = 0; i < edit_added_count(files); i++) {
-        const placed_file *placed = &edit_added(files)[i];
+    for (size_t i = 0; i < files->added.count; i++) {
+        const placed_file *placed = &files->added.items[i];
         const sstable *table = &placed->file->table;
-        manifest_file listed = placed_file_record(*placed, role);
-        TRY(buf_append(&manifest->files, &listed, sizeof listed));
+        TRY(array_push(&manifest->files, placed_file_record(*placed, role)));
         manifest->state.last_sequence =
             max_u64(manifest->state.last_sequence,
                     max_u64(table->properties.newest_sequence, table->properties.swept_sequence));
@@ -152,15 +151,15 @@ static tamis_status start_log(store_survey *survey, manifest_state *state) {
     state->last_sequence =
         max_u64(state->last_sequence, memtable_last_sequence(survey->logs.changes));
     state->durable_sequence = state->last_sequence;
-    log_journal journal;
-    journal_init(&journal, &survey->folder);
-    tamis_status status = journal_rotate(&journal, state->last_sequence + 1);
+    wal_writer wal;
+    wal_init(&wal, &survey->folder);
+    tamis_status status = wal_rotate(&wal, state->last_sequence + 1);
     if (status == TAMIS_OK)
-        status = journal_seal(&journal);
-    journal_state log = journal_get_state(&journal);
+        status = wal_seal(&wal);
+    wal_state log = wal_get_state(&wal);
     state->oldest_log = log.active_number;
     state->sealed_log_size = log.active_size;
-    journal_destroy(&journal);
+    wal_destroy(&wal);
     return status;
 }
 
@@ -179,13 +178,13 @@ static tamis_status set_damaged_files_aside(store_survey *survey) {
     bool are_in_doubt = logs->verdict.status != TAMIS_OK ||
                         (survey->takes_all_files && logs->torn_tail.status != TAMIS_OK);
     for (size_t i = 0; are_in_doubt && i < logs->logs.count; i++)
-        TRY(set_aside(survey, logs->logs.readers[i].input->path));
+        TRY(set_aside(survey, logs->logs.items[i].input->path));
     return TAMIS_OK;
 }
 
 static void keep_files(const version_edit *files) {
-    for (size_t i = 0; i < edit_added_count(files); i++)
-        edit_added(files)[i].file->is_unwanted = false;
+    for (size_t i = 0; i < files->added.count; i++)
+        files->added.items[i].file->is_unwanted = false;
 }
 
 static tamis_status commit(mending *work) {
@@ -217,7 +216,7 @@ static void remove_replaced_files(mending *work) {
     keep_files(live_files(work));
     keep_files(&work->range_file);
     for (size_t i = 0; work->replaces_logs && i < survey->logs.logs.count; i++)
-        folder_discard(&survey->folder, FILE_TYPE_LOG, survey->logs.logs.readers[i].header.number);
+        folder_discard(&survey->folder, FILE_TYPE_LOG, survey->logs.logs.items[i].header.number);
 }
 
 static void announce_manifest(const mending *work) {
@@ -241,7 +240,7 @@ static tamis_status mend(mending *work) {
     folder_number_after(&survey->folder, &survey->listing, survey->manifest.state.next_number);
     if (survey->manifest_failure.status != TAMIS_OK)
         TRY(guess_options(survey));
-    TRY(ledger_describe(NULL, &survey->options, &work->manifest));
+    TRY(version_describe(NULL, &survey->options, &work->manifest));
     TRY(write_files(work));
     TRY(set_damaged_files_aside(survey));
     announce_manifest(work);

@@ -1,6 +1,6 @@
 #include "repair/output.h"
 
-#include "engine/budget/budget.h"
+#include "engine/budget/new_run.h"
 #include "engine/version/run_writer.h"
 
 /* Filters get the size that the budget would give to a store of one run. */
@@ -11,7 +11,7 @@ run_output output_new(store_survey *survey, version_edit *files, unsigned level,
     filter_spec filter =
         budget_filter_for(&(store_version){0}, &survey->options, &(version_edit){0}, all);
     run_writer usual;
-    run_writer_init(&usual, &survey->shelf, &survey->options, filter, base_sequence, 0);
+    run_writer_init(&usual, &survey->tables, &survey->options, filter, base_sequence, 0);
     return (run_output){survey, files, level, order, usual.plan, NULL};
 }
 
@@ -41,6 +41,6 @@ tamis_status output_end_file(run_output *output, tamis_status status) {
     TRY(must_exist(
         dir->ops->rename(dir, REPAIR_DRAFT_NAME, numbered_name(FILE_TYPE_RUN, number).text)));
     run_file *run;
-    TRY(run_file_open_new(&output->survey->shelf, number, &run));
+    TRY(run_file_open_new(&output->survey->tables, number, &run));
     return edit_add(output->files, (placed_file){run, output->level, output->order});
 }

@@ -32,7 +32,7 @@ static int by_first_key(const void *a, const void *b) {
 
 /* Takes the files out of `group`, which is sorted. */
 static tamis_status form_chains(remerging *work, run_file **group, size_t count,
-                                entry_merge *merge) {
+                                merging_cursor *merge) {
     work->chain_count = 0;
     for (size_t taken = 0; taken < count;) {
         size_t first = taken;
@@ -46,9 +46,9 @@ static tamis_status form_chains(remerging *work, run_file **group, size_t count,
             group[i] = NULL;
         }
         file_span span = {work->chained + first, taken - first};
-        TRY(merge_add_span(merge, span, true));
+        TRY(merging_add_run(merge, span, true));
         work->chains[work->chain_count++] =
-            (file_chain){span, merge->slots[merge->count - 1].cursor};
+            (file_chain){span, merge->slots.items[merge->slots.count - 1].cursor};
     }
     return TAMIS_OK;
 }
@@ -77,12 +77,12 @@ static void note_twins(remerging *work, const kv_cursor *one, const kv_cursor *o
 }
 
 /* All versions of a key are here, so a delete has nothing left to hide. */
-static tamis_status copy_newest(remerging *work, entry_merge *merge, run_output *output) {
+static tamis_status copy_newest(remerging *work, merging_cursor *merge, run_output *output) {
     const kv_cursor *previous = NULL;
     uint64_t sequence = 0;
-    tamis_status status = merge_seek(merge, slice_of(NULL, 0));
-    for (; status == TAMIS_OK; status = merge_advance(merge)) {
-        const kv_entry *entry = merge_entry(merge);
+    tamis_status status = merging_seek(merge, slice_of(NULL, 0));
+    for (; status == TAMIS_OK; status = merging_advance(merge)) {
+        const kv_entry *entry = merging_entry(merge);
         if (!previous || !slice_equal(entry->key, buf_slice(&work->key))) {
             TRY(buf_assign(&work->key, entry->key));
             if (entry->kind == ENTRY_PUT)
@@ -93,9 +93,9 @@ static tamis_status copy_newest(remerging *work, entry_merge *merge, run_output 
                 TRY(output_end_file(output, TAMIS_OK));
             }
         } else if (entry->sequence == sequence) {
-            note_twins(work, previous, merge->slots[0].cursor);
+            note_twins(work, previous, merging_source(merge));
         }
-        previous = merge->slots[0].cursor;
+        previous = merging_source(merge);
         sequence = entry->sequence;
     }
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
@@ -109,11 +109,11 @@ static tamis_status merge_group(remerging *work, run_file **group, size_t count)
         sink->bytes_due += group[i]->table.file_size;
     }
     run_output output = output_new(work->survey, work->merged, MERGED_LEVEL, work->order, oldest);
-    entry_merge merge = {0};
+    merging_cursor merge = {0};
     tamis_status status = form_chains(work, group, count, &merge);
     if (status == TAMIS_OK)
         status = copy_newest(work, &merge, &output);
-    merge_free(&merge);
+    merging_free(&merge);
     TRY(output_end_file(&output, status));
     findings_advance(sink, sink->bytes_due - min_u64(sink->bytes_done, sink->bytes_due));
 
@@ -145,7 +145,7 @@ static tamis_status merge_groups(remerging *work, size_t count) {
 }
 
 tamis_status remerge(store_survey *survey, const version_edit *sources, version_edit *merged) {
-    size_t count = edit_added_count(sources);
+    size_t count = sources->added.count;
     remerging work = {.survey = survey,
                       .merged = merged,
                       .order = folder_take_number(&survey->folder),
@@ -155,7 +155,7 @@ tamis_status remerge(store_survey *survey, const version_edit *sources, version_
                       .chains = mem_alloc(count * sizeof(file_chain))};
     bool has_memory = work.sorted && work.chained && work.is_left_over && work.chains;
     for (size_t i = 0; has_memory && i < count; i++)
-        work.sorted[i] = edit_added(sources)[i].file;
+        work.sorted[i] = sources->added.items[i].file;
     tamis_status status = has_memory ? merge_groups(&work, count) : fail_no_memory();
     mem_free(work.sorted);
     mem_free(work.chained);

@@ -1,7 +1,7 @@
 #include "repair/repair.h"
 
 #include "base/thread.h"
-#include "engine/db/db.h"
+#include "engine/common/arguments.h"
 #include "repair/mend.h"
 
 static tamis_status verify(store_survey *survey) {

@@ -19,11 +19,11 @@ static uint64_t open_files_allowed(const char *text) {
 tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir, bool beside_writer,
                          finding_sink *sink) {
     *survey = (store_survey){.sink = sink};
-    survey->shelf = (file_shelf){.folder = &survey->folder, .lanes = &survey->lanes};
+    survey->tables = (table_cache){.folder = &survey->folder, .epochs = &survey->epochs};
     tamis_status status = folder_open(&survey->folder, fs, dir, DIR_EXISTING);
-    file_pool_init(&survey->shelf.pool, survey->folder.dir, FILE_READ,
+    file_pool_init(&survey->tables.pool, survey->folder.dir, FILE_READ,
                    open_files_allowed(sink->caller.options), beside_writer);
-    TRY(lanes_init(&survey->lanes));
+    TRY(epochs_init(&survey->epochs));
     TRY(store_options_parse(&survey->options, sink->caller.options));
     return status;
 }
@@ -43,8 +43,8 @@ static void forget_files(store_survey *survey) {
 void survey_close(store_survey *survey) {
     forget_files(survey);
     manifest_image_free(&survey->manifest);
-    file_pool_destroy(&survey->shelf.pool);
-    lanes_destroy(&survey->lanes);
+    file_pool_destroy(&survey->tables.pool);
+    epochs_destroy(&survey->epochs);
     folder_close(&survey->folder);
 }
 
@@ -56,13 +56,13 @@ static tamis_status take_options(store_survey *survey) {
 /* The newest files go first, since a writer removes those soonest. */
 static tamis_status open_named_runs(store_survey *survey, bool *is_whole) {
     const manifest_image *manifest = &survey->manifest;
-    for (size_t i = 0; i < manifest_file_count(manifest); i++) {
-        surveyed_run named = {manifest_files(manifest)[i], .is_named = true};
+    for (size_t i = 0; i < manifest->files.count; i++) {
+        surveyed_run named = {manifest->files.items[i], .is_named = true};
         TRY(buf_append(&survey->runs, &named, sizeof named));
     }
     for (size_t i = survey_run_count(survey); i-- > 0;) {
         surveyed_run *named = survey_run(survey, i);
-        tamis_status status = run_file_open(&survey->shelf, named->listed.number, &named->run);
+        tamis_status status = run_file_open(&survey->tables, named->listed.number, &named->run);
         if (status == TAMIS_NO_MEMORY)
             return status;
         *is_whole &= status == TAMIS_OK;
@@ -104,7 +104,7 @@ static tamis_status open_at_one_moment(store_survey *survey) {
         bool is_whole = false;
         status = open_store(survey, &is_whole);
         bool is_unchanged = tries > 1 && manifest_image_equal(&before, &survey->manifest);
-        if (status != TAMIS_OK || is_whole || is_unchanged || !survey->shelf.pool.keeps_all)
+        if (status != TAMIS_OK || is_whole || is_unchanged || !survey->tables.pool.keeps_all)
             break;
         if (tries == TRIES_MAX)
             status = fail(TAMIS_BUSY, "%s changes too fast to be checked beside its writer",
@@ -123,20 +123,19 @@ static int by_number(const void *number, const void *listed) {
 }
 
 static bool is_named(const store_survey *survey, uint64_t number) {
-    size_t count = manifest_file_count(&survey->manifest);
-    return count > 0 && bsearch(&number, manifest_files(&survey->manifest), count,
-                                sizeof(manifest_file), by_number);
+    size_t count = survey->manifest.files.count;
+    return count > 0 &&
+           bsearch(&number, survey->manifest.files.items, count, sizeof(manifest_file), by_number);
 }
 
 /* If files that it names are gone and others have come, it may be an old copy: the others would
  * then hold the store's newest data. */
 static bool manifest_may_be_outdated(const store_survey *survey) {
     size_t named = 0, others = 0;
-    for (size_t i = 0; i < survey->listing.count; i++)
-        if (survey->listing.files[i].type == FILE_TYPE_RUN)
-            ++*(is_named(survey, survey->listing.files[i].number) ? &named : &others);
-    return others > 0 &&
-           (survey->logs.lacks_oldest || named < manifest_file_count(&survey->manifest));
+    for (size_t i = 0; i < survey->listing.files.count; i++)
+        if (survey->listing.files.items[i].type == FILE_TYPE_RUN)
+            ++*(is_named(survey, survey->listing.files.items[i].number) ? &named : &others);
+    return others > 0 && (survey->logs.lacks_oldest || named < survey->manifest.files.count);
 }
 
 static tamis_status place_files(const store_survey *survey, placed_file *placed, size_t *count) {
@@ -202,13 +201,13 @@ static tamis_status judge_manifest(store_survey *survey) {
 }
 
 static tamis_status add_unnamed_runs(store_survey *survey) {
-    for (size_t i = 0; i < survey->listing.count; i++) {
-        numbered_file listed = survey->listing.files[i];
+    for (size_t i = 0; i < survey->listing.files.count; i++) {
+        numbered_file listed = survey->listing.files.items[i];
         if (listed.type != FILE_TYPE_RUN || is_named(survey, listed.number))
             continue;
         surveyed_run unnamed = {.listed.number = listed.number};
         TRY(buf_reserve(&survey->runs, sizeof unnamed));
-        tamis_status status = run_file_open(&survey->shelf, listed.number, &unnamed.run);
+        tamis_status status = run_file_open(&survey->tables, listed.number, &unnamed.run);
         if (status == TAMIS_NO_MEMORY)
             return status;
         TRY(buf_append(&survey->runs, &unnamed, sizeof unnamed));
@@ -252,7 +251,7 @@ static bool has_load(const store_survey *survey, uint64_t sequence) {
  * started a log, and took the sequence before that log's. */
 static void note_half_committed_load(store_survey *survey) {
     const live_logs *logs = &survey->logs.logs;
-    const file_header *log = logs->count ? &logs->readers[logs->count - 1].header : NULL;
+    const file_header *log = logs->count ? &logs->items[logs->count - 1].header : NULL;
     if (!log || !survey->logs.changes)
         return;
     uint64_t sequence =
@@ -271,8 +270,8 @@ static void note_half_committed_load(store_survey *survey) {
 }
 
 static void note_unused_files(store_survey *survey) {
-    for (size_t i = 0; i < survey->listing.count; i++) {
-        numbered_file listed = survey->listing.files[i];
+    for (size_t i = 0; i < survey->listing.files.count; i++) {
+        numbered_file listed = survey->listing.files.items[i];
         bool is_judged = listed.type == FILE_TYPE_LOG
                              ? log_survey_has(&survey->logs, listed.number)
                              : survey->takes_all_files || is_named(survey, listed.number);

@@ -25,8 +25,8 @@ typedef struct {
 typedef struct {
     finding_sink *sink;
     store_folder folder;
-    lane_set lanes;
-    file_shelf shelf;
+    epoch_set epochs;
+    table_cache tables;
     store_options options;
 
     manifest_image manifest;

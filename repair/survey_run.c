@@ -179,7 +179,7 @@ static tamis_status judge_stranger(store_survey *survey, surveyed_run *surveyed,
 static tamis_status judge_remains(store_survey *survey, surveyed_run *surveyed, const char *path,
                                   const saved_error *opening, remains *left) {
     block_source *blocks = &surveyed->blocks;
-    TRY(pooled_file_new(&survey->shelf.pool, name_in(path), &blocks->bytes));
+    TRY(pooled_file_new(&survey->tables.pool, name_in(path), &blocks->bytes));
     TRY(read_ends(blocks, left));
     if (left->header == HEADER_FOREIGN || left->header == HEADER_MISPLACED)
         return judge_stranger(survey, surveyed, path, left);
@@ -217,14 +217,15 @@ tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed) {
     file_path path;
     folder_path(&survey->folder, FILE_TYPE_RUN, number, &path);
     tamis_status status =
-        surveyed->run ? TAMIS_OK : run_file_open(&survey->shelf, number, &surveyed->run);
+        surveyed->run ? TAMIS_OK : run_file_open(&survey->tables, number, &surveyed->run);
     if (status == TAMIS_OK)
         return judge_open_run(survey, surveyed);
     if (status == TAMIS_CORRUPT) {
         saved_error opening;
         error_save(&opening, status);
         remains left = {0};
-        surveyed->blocks.header = (file_header){.store_id = survey->folder.store_id, .number = number};
+        surveyed->blocks.header =
+            (file_header){.store_id = survey->folder.store_id, .number = number};
         status = judge_remains(survey, surveyed, path.text, &opening, &left);
         tamis_buf_free(&left.first_key);
         tamis_buf_free(&left.last_key);

@@ -27,12 +27,14 @@ void file_pool_allow_queues(file_pool *pool) {
         pool->mode == FILE_READ_MAPPED ? 0 : min_u64(pool->limit / 8, READ_QUEUES_MAX);
 }
 
+NEEDS_NO_LOCK
 void file_pool_destroy(file_pool *pool) {
     while (pool->idle_queue_count > 0)
         pool->dir->fs->close_queue(pool->dir->fs, pool->idle_queues[--pool->idle_queue_count]);
     pthread_mutex_destroy(&pool->lock);
 }
 
+REQUIRES(pool_lock)
 static void join_ring(file_pool *pool, pooled_file *pooled) {
     pooled->next = pool->hand ? pool->hand : pooled;
     pooled->previous = pool->hand ? pool->hand->previous : pooled;
@@ -40,6 +42,7 @@ static void join_ring(file_pool *pool, pooled_file *pooled) {
     pool->hand = pooled->next;
 }
 
+REQUIRES(pool_lock)
 static void forget_open(file_pool *pool, pooled_file *pooled) {
     pool->open_count -= pooled->has_descriptor;
     pool->lasting_count -= !pooled->closable;
@@ -51,6 +54,7 @@ static void forget_open(file_pool *pool, pooled_file *pooled) {
         pool->hand = pooled->next == pooled ? NULL : pooled->next;
 }
 
+REQUIRES(pool_lock)
 static void close_idle_files(file_pool *pool) {
     for (size_t turns = 2 * pool->open_count;
          turns > 0 && pool->hand && pool->open_count >= pool->limit; turns--) {
@@ -68,7 +72,7 @@ static void close_idle_files(file_pool *pool) {
     }
 }
 
-/* The caller holds the pool's lock. */
+REQUIRES(pool_lock)
 static tamis_status open_pooled(file_pool *pool, pooled_file *pooled) {
     close_idle_files(pool);
     bool overflows =
@@ -95,11 +99,11 @@ tamis_status pooled_file_new(file_pool *pool, const char *name, pooled_file **ma
         return fail_no_memory();
     pooled->pool = pool;
     snprintf(pooled->path, path_size, "%s/%s", pool->dir->path, name);
-    pthread_mutex_lock(&pool->lock);
+    LOCK(pool_lock, pool);
     pooled->closable = !pool->keeps_all && pool->mode != FILE_READ_MAPPED &&
                        pool->lasting_count >= pool->limit / 4 * 3;
     tamis_status status = open_pooled(pool, pooled);
-    pthread_mutex_unlock(&pool->lock);
+    UNLOCK(pool_lock, pool);
     if (status == TAMIS_OK)
         *made = pooled;
     else
@@ -110,11 +114,11 @@ tamis_status pooled_file_new(file_pool *pool, const char *name, pooled_file **ma
 void pooled_file_free(pooled_file *pooled) {
     if (!pooled)
         return;
-    pthread_mutex_lock(&pooled->pool->lock);
+    LOCK(pool_lock, pooled->pool);
     file *opened = pooled->opened;
     if (opened)
         forget_open(pooled->pool, pooled);
-    pthread_mutex_unlock(&pooled->pool->lock);
+    UNLOCK(pool_lock, pooled->pool);
     file_close(opened);
     mem_free(pooled);
 }
@@ -150,11 +154,11 @@ bool pooled_file_pin_if_open(pooled_file *pooled, file **opened) {
 tamis_status pooled_file_pin(pooled_file *pooled, file **opened) {
     if (pooled_file_pin_if_open(pooled, opened))
         return TAMIS_OK;
-    pthread_mutex_lock(&pooled->pool->lock);
+    LOCK(pool_lock, pooled->pool);
     tamis_status status = pooled->opened ? TAMIS_OK : open_pooled(pooled->pool, pooled);
     if (status == TAMIS_OK)
         pooled_file_pin_if_open(pooled, opened);
-    pthread_mutex_unlock(&pooled->pool->lock);
+    UNLOCK(pool_lock, pooled->pool);
     return status;
 }
 
@@ -162,9 +166,9 @@ void pooled_file_unpin(pooled_file *pooled) {
     file_pool *pool = pooled->pool;
     if (!pooled->closable || --pooled->users > 0 || pool->open_count <= pool->limit)
         return;
-    pthread_mutex_lock(&pool->lock);
+    LOCK(pool_lock, pool);
     close_idle_files(pool);
-    pthread_mutex_unlock(&pool->lock);
+    UNLOCK(pool_lock, pool);
 }
 
 tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size, tamis_buf *scratch,
@@ -178,7 +182,7 @@ tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size,
 
 static read_queue *take_queue(file_pool *pool) {
     read_queue *queue = NULL;
-    pthread_mutex_lock(&pool->lock);
+    LOCK(pool_lock, pool);
     if (pool->idle_queue_count > 0) {
         queue = pool->idle_queues[--pool->idle_queue_count];
     } else if (pool->queue_count < pool->queue_limit) {
@@ -188,7 +192,7 @@ static read_queue *take_queue(file_pool *pool) {
         pool->queue_count += queue != NULL;
         pool->open_count += queue != NULL;
     }
-    pthread_mutex_unlock(&pool->lock);
+    UNLOCK(pool_lock, pool);
     return queue;
 }
 
@@ -197,7 +201,7 @@ void file_pool_read_many(file_pool *pool, read_request *requests, size_t count) 
     pool->dir->fs->read_many(pool->dir->fs, queue, requests, count);
     if (!queue)
         return;
-    pthread_mutex_lock(&pool->lock);
+    LOCK(pool_lock, pool);
     pool->idle_queues[pool->idle_queue_count++] = queue;
-    pthread_mutex_unlock(&pool->lock);
+    UNLOCK(pool_lock, pool);
 }

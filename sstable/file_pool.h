@@ -8,14 +8,15 @@
 #ifndef TAMIS_SSTABLE_FILE_POOL_H
 #define TAMIS_SSTABLE_FILE_POOL_H
 
-#include <pthread.h>
-
 #include "base/file_system.h"
+#include "base/lock.h"
 #include <stdatomic.h>
 
 typedef struct pooled_file pooled_file;
 
 enum { READ_QUEUES_MAX = 16 };
+
+DECLARE_LOCK(pool_lock);
 
 typedef struct {
     directory *dir;
@@ -26,10 +27,11 @@ typedef struct {
     size_t queue_limit;
 
     pthread_mutex_t lock;
-    pooled_file *hand;        /* into the ring of files that may be closed */
-    atomic_size_t open_count; /* of files and queues; may be read without the lock */
-    size_t lasting_count, queue_count, idle_queue_count;
-    read_queue *idle_queues[READ_QUEUES_MAX];
+    pooled_file *hand GUARDED_BY(pool_lock); /* into the ring of files that may be closed */
+    atomic_size_t open_count;                /* of files and queues; may be read without the lock */
+    size_t lasting_count GUARDED_BY(pool_lock); /* of the files that are never closed */
+    size_t queue_count GUARDED_BY(pool_lock), idle_queue_count GUARDED_BY(pool_lock);
+    read_queue *idle_queues[READ_QUEUES_MAX] GUARDED_BY(pool_lock);
 } file_pool;
 
 void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limit, bool keeps_all);

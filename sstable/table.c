@@ -41,7 +41,7 @@ static tamis_status decode_blocks(sstable *table, decoder *in) {
     tamis_slice prefix = {properties->smallest_key.data,
                           slice_common_prefix(properties->smallest_key, properties->largest_key)};
     if (status == TAMIS_OK)
-        status = fences_build(&table->block_fences, prefix, suffixes, count);
+        status = sparse_index_build(&table->block_index, prefix, suffixes, count);
     mem_free(suffixes);
     return status;
 }
@@ -95,7 +95,7 @@ static tamis_status keep_keys(sstable *table) {
     for (size_t i = 0; i < properties->partitions; i++)
         keep_key(&table->partitions[i].last_key, &to);
     properties->largest_key = table->partitions[properties->partitions - 1].last_key;
-    table->memory = sizeof *table + size + table->block_fences.memory + block_arrays_size(table) +
+    table->memory = sizeof *table + size + table->block_index.memory + block_arrays_size(table) +
                     properties->partitions * sizeof *table->partitions;
     return TAMIS_OK;
 }
@@ -171,7 +171,7 @@ void table_close(sstable *table) {
     if (table->cache)
         block_cache_erase(table->cache, table->marks, table->properties.blocks);
     pooled_file_free(table->source);
-    fences_free(&table->block_fences);
+    sparse_index_free(&table->block_index);
     mem_free_lasting(table->block_offsets, block_arrays_size(table));
     mem_free(table->partitions);
     mem_free(table->keys);

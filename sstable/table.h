@@ -22,7 +22,7 @@ typedef struct {
     uint64_t file_size;
     table_properties properties; /* with whole sequence numbers */
 
-    fence_list block_fences;
+    sparse_index block_index;
     uint64_t *block_offsets; /* one more than there are blocks */
     table_partition *partitions;
     uint8_t *keys; /* what the properties and partitions point into */
@@ -48,30 +48,30 @@ static inline uint64_t table_fingerprint(const sstable *table) {
 
 /* The only block that can hold `key`, or the number of blocks if `key` is past them all. */
 static inline size_t table_find_block(const sstable *table, tamis_slice key) {
-    return fences_find(&table->block_fences, key);
+    return sparse_index_find(&table->block_index, key);
 }
 
 /* The same, for a key that is known to belong to the blocks from `first` to `last`. What the
  * block's reading needs next is fetched while the search is still waiting for memory. */
 static inline size_t table_find_block_in(const sstable *table, size_t first, size_t last,
                                          tamis_slice key) {
-    fence_search search = fences_narrow(&table->block_fences, key, first, last);
+    index_search search = sparse_index_narrow(&table->block_index, key, first, last);
     mem_prefetch(&table->block_offsets[search.low],
                  (search.high - search.low + 1) * sizeof(uint64_t));
     __builtin_prefetch(&table->marks[search.low]);
-    return min_u64(max_u64(fences_conclude(&table->block_fences, key, search), first), last);
+    return min_u64(max_u64(sparse_index_conclude(&table->block_index, key, search), first), last);
 }
 
 /* Starts fetching all that the search above will read, if the key's block is near `guess`. Among
  * evenly spread keys, a guess from the bounds of a partition is seldom off by more than six. */
 __attribute__((always_inline)) static inline void
 table_prefetch_index(const sstable *table, tamis_slice key, size_t guess) {
-    enum { REACH = 6, SIZE = (2 * REACH + FENCE_WINDOW) * sizeof(uint64_t) };
-    const fence_list *fences = &table->block_fences;
-    if (guess < REACH || guess + REACH + FENCE_WINDOW > fences->count)
+    enum { REACH = 6, SIZE = (2 * REACH + INDEX_WINDOW) * sizeof(uint64_t) };
+    const sparse_index *sparse = &table->block_index;
+    if (guess < REACH || guess + REACH + INDEX_WINDOW > sparse->count)
         return;
-    __builtin_prefetch(fences_slot(fences, slice_head(key, fences->prefix.size)));
-    mem_prefetch(&fences->heads[guess - REACH], SIZE);
+    __builtin_prefetch(sparse_index_slot(sparse, slice_head(key, sparse->prefix.size)));
+    mem_prefetch(&sparse->heads[guess - REACH], SIZE);
     mem_prefetch(&table->block_offsets[guess - REACH], SIZE);
     __builtin_prefetch(&table->marks[guess]);
 }

@@ -39,7 +39,7 @@ tamis_status output_write(table_output *output, tamis_slice bytes) {
 }
 
 static tamis_status store_block(table_output *output, tamis_slice keys, tamis_slice values,
-                                tamis_slice fence) {
+                                tamis_slice separator) {
     uint64_t offset = stored_size(output);
     block_section packed_keys, packed_values;
     TRY(section_pack(&output->key_packer, output->codec, keys, &packed_keys));
@@ -48,7 +48,7 @@ static tamis_status store_block(table_output *output, tamis_slice keys, tamis_sl
                     &output->pending));
     encoder index = encoder_of(&output->index);
     encode_varint(&index, stored_size(output) - offset);
-    encode_sized(&index, fence);
+    encode_sized(&index, separator);
     TRY(index.status);
     return write_whole_pieces(output);
 }
@@ -75,13 +75,13 @@ static tamis_status hand_over(table_output *output) {
 }
 
 tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slice values,
-                              tamis_slice fence) {
+                              tamis_slice separator) {
     if (output->batch_size == 0)
-        return store_block(output, keys, values, fence);
+        return store_block(output, keys, values, separator);
     encoder batch = encoder_of(&output->filling);
     encode_sized(&batch, keys);
     encode_sized(&batch, values);
-    encode_sized(&batch, fence);
+    encode_sized(&batch, separator);
     TRY(batch.status);
     if (output->filling.size >= output->batch_size) {
         TRY(hand_over(output));

@@ -18,7 +18,7 @@ typedef struct {
     size_t batch_size;
 
     section_packer key_packer, value_packer;
-    tamis_buf index;   /* for each block, a varint size and its sized fence */
+    tamis_buf index;   /* for each block, a varint size and its sized separator */
     tamis_buf pending; /* bytes that follow the first `written` */
     uint64_t written;
     tamis_buf handed_over;
@@ -29,7 +29,7 @@ typedef struct {
 } table_output;
 
 tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slice values,
-                              tamis_slice fence);
+                              tamis_slice separator);
 
 /* The bytes so far, without the last two batches. */
 uint64_t output_size(const table_output *output);

@@ -99,16 +99,16 @@ static tamis_status end_partition(table_writer *writer) {
     return index.status;
 }
 
-static tamis_status end_block(table_writer *writer, tamis_slice fence) {
+static tamis_status end_block(table_writer *writer, tamis_slice separator) {
     tamis_slice keys, values;
     TRY(block_builder_finish(&writer->block, &keys, &values));
     writer->properties.blocks++;
     writer->partition.blocks++;
-    return output_add_block(&writer->output, keys, values, fence);
+    return output_add_block(&writer->output, keys, values, separator);
 }
 
 /* A short key from `last` up to `next`, which it stays below. They differ at `shared`. */
-static tamis_slice fence_between(tamis_slice last, tamis_slice next, size_t shared) {
+static tamis_slice separator_between(tamis_slice last, tamis_slice next, size_t shared) {
     bool is_shorter = shared + 1 < next.size && shared + 1 < last.size;
     return is_shorter ? slice_of(next.data, shared + 1) : last;
 }
@@ -128,7 +128,7 @@ static tamis_status begin_key(table_writer *writer, const kv_entry *entry, size_
     if (writer->properties.keys == 0)
         TRY(buf_assign(&writer->smallest_key, key));
     if (block_ends_before(writer, entry)) {
-        TRY(end_block(writer, fence_between(buf_slice(&writer->last_key), key, shared)));
+        TRY(end_block(writer, separator_between(buf_slice(&writer->last_key), key, shared)));
         if (writer->partition.keys >= writer->plan.partition_keys)
             TRY(end_partition(writer));
     }
@@ -172,8 +172,8 @@ tamis_status table_writer_add(table_writer *writer, const kv_entry *entry) {
 static void encode_block_index(encoder *out, tamis_slice whole_keys, size_t shared) {
     for (decoder in = decoder_of(whole_keys); in.left > 0;) {
         encode_varint(out, decode_varint(&in));
-        tamis_slice fence = decode_sized(&in);
-        encode_sized(out, slice_of(slice_bytes(fence) + shared, fence.size - shared));
+        tamis_slice separator = decode_sized(&in);
+        encode_sized(out, slice_of(slice_bytes(separator) + shared, separator.size - shared));
     }
 }
 

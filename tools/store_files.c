@@ -59,8 +59,8 @@ void site_free(store_site *site) {
 }
 
 static bool was_there(const store_site *site, numbered_file listed) {
-    for (size_t i = 0; i < site->lookalikes.count; i++) {
-        numbered_file old = site->lookalikes.files[i];
+    for (size_t i = 0; i < site->lookalikes.files.count; i++) {
+        numbered_file old = site->lookalikes.files.items[i];
         if (old.type == listed.type && old.number == listed.number)
             return true;
     }
@@ -71,9 +71,9 @@ static void remove_files(const store_site *site, const store_folder *folder) {
     folder_listing now;
     if (folder_list(folder, &now) != TAMIS_OK)
         return;
-    for (size_t i = 0; i < now.count; i++)
-        if (!was_there(site, now.files[i]))
-            folder_discard(folder, now.files[i].type, now.files[i].number);
+    for_each (listed, &now.files)
+        if (!was_there(site, *listed))
+            folder_discard(folder, listed->type, listed->number);
     folder_listing_free(&now);
     dir_discard(folder->dir, RESERVE_NAME);
     dir_discard(folder->dir, MANIFEST_NAME);

@@ -1,7 +1,6 @@
 #include "engine/budget/budget.h"
 
 #include "engine/budget/budget_plan.h"
-#include "engine/db/db.h"
 
 /* How much more than the best plan the loaded filters may waste before all are resized. */
 #define TOLERATED_WASTE 1.015
@@ -64,69 +63,65 @@ static void report_damage(void *events, tamis_status status) {
     events_report(events, status, false);
 }
 
-static tamis_status follow_plan(tamis_db *db, run_file *run, const file_plan *planned) {
+static tamis_status follow_plan(filter_budget *budget, run_file *run, const file_plan *planned) {
     filter_request request = {
-        .previous = run->filters, .on_damage = report_damage, .context = &db->events};
+        .previous = run->filters, .on_damage = report_damage, .context = budget->events};
     filter_set *set;
     uint64_t bytes_read = 0;
     tamis_status status = file_plan_load(planned, &run->table, request, &bytes_read, &set);
-    db->budget.bytes_read += bytes_read;
+    budget->bytes_read += bytes_read;
     TRY(status);
     run_file_replace_filters(run, set);
-    lanes_reclaim(&db->lanes, &db->shelf.retired_filters);
+    epochs_reclaim_kind(budget->epochs, RETIRED_FILTERS);
     return TAMIS_OK;
 }
 
 /* Sets shrink before others grow, so that memory passes the limit only by one set and those that
  * readers are still in. */
-static tamis_status carry_out(tamis_db *db, const store_version *version, const budget_plan *plan,
-                              const bool *chosen) {
+static tamis_status carry_out(filter_budget *budget, const store_version *version,
+                              const budget_plan *plan, const bool *chosen) {
     for (int growing = 0; growing <= 1; growing++) {
         for (size_t i = 0; i < version->file_count; i++) {
             run_file *run = version->files[i];
             const file_plan *planned = &plan->files[i];
             if ((!chosen || chosen[i]) && (growing || planned->memory < loaded_memory(run)) &&
                 !follows_plan(run, planned))
-                TRY(follow_plan(db, run, planned));
+                TRY(follow_plan(budget, run, planned));
         }
     }
     return TAMIS_OK;
 }
 
-tamis_status budget_spend(tamis_db *db, const store_version *version, const store_options *options,
-                          spending manner) {
+tamis_status budget_spend(filter_budget *budget, const store_version *version,
+                          const store_options *options, spending manner) {
     budget_plan plan;
-    tamis_status status = budget_plan_make(version, options, &db->budget.forecast, &plan);
+    tamis_status status = budget_plan_make(version, options, &budget->forecast, &plan);
     bool *chosen = mem_zalloc(version->file_count, sizeof *chosen);
     if (status == TAMIS_OK && !chosen)
         status = fail_no_memory();
     if (status == TAMIS_OK) {
         bool few_will_do = manner == SPEND_WITHOUT_CHURN && choose_few(version, &plan, chosen);
-        status = carry_out(db, version, &plan, few_will_do ? chosen : NULL);
+        status = carry_out(budget, version, &plan, few_will_do ? chosen : NULL);
     }
     mem_free(chosen);
     budget_plan_free(&plan);
     return status;
 }
 
-bool budget_review(tamis_db *db, spending manner) {
-    pthread_mutex_lock(&db->ledger.lock);
-    uint64_t gets = lanes_sum(&db->lanes, STORE_TALLY).counts[GETS];
-    bool has_news = gets != db->budget.gets_observed;
-    db->budget.gets_observed = gets;
-    store_version *version = views_acquire_version(&db->views);
+bool budget_review(filter_budget *budget, const store_version *version,
+                   const store_options *options, spending manner) {
+    uint64_t gets = counters_sum(&budget->epochs->counters, STORE_COUNTERS).counts[GETS];
+    bool has_news = gets != budget->gets_observed;
+    budget->gets_observed = gets;
     if (has_news)
-        miss_rates_observe(version, &db->budget.forecast);
+        miss_rates_observe(version, &budget->forecast);
     if (manner == SPEND_EXACTLY)
-        miss_rates_give_credit(&db->budget.forecast);
+        miss_rates_give_credit(&budget->forecast);
     tamis_status status = TAMIS_OK;
-    if (manner == SPEND_EXACTLY ||
-        (has_news && db->options.filter_allocation == ALLOCATION_ADAPTIVE))
-        status = budget_spend(db, version, &db->options, manner);
-    pthread_mutex_unlock(&db->ledger.lock);
-    version_release(version);
+    if (manner == SPEND_EXACTLY || (has_news && options->filter_allocation == ALLOCATION_ADAPTIVE))
+        status = budget_spend(budget, version, options, manner);
     if (status != TAMIS_OK)
-        events_report(&db->events,
+        events_report(budget->events,
                       fail(status, "cannot resize the filters: %s", tamis_last_error()), false);
     return has_news;
 }

@@ -27,7 +27,7 @@ double miss_rate_factor(const run_file *run, size_t partition) {
     return zone_factor(&run->misses, run_file_zone(run, partition));
 }
 
-static double new_misses(const run_file *run, const tally_sum *counts, unsigned zone) {
+static double new_misses(const run_file *run, const counter_values *counts, unsigned zone) {
     return (double)(counts->counts[FIRST_ZONE + zone] - run->misses.counted[zone]);
 }
 
@@ -45,7 +45,7 @@ static miss_survey survey_misses(const store_version *version) {
         const run_file *run = version->files[i];
         const table_properties *properties = &run->table.properties;
         double even_fpr = (double)properties->keys / version->outlooks[i].keys_across;
-        tally_sum counts = run_file_counts(run);
+        counter_values counts = run_file_counts(run);
         for (unsigned zone = 0; zone < ZONE_COUNT; zone++) {
             double misses = new_misses(run, &counts, zone);
             survey.misses += misses;
@@ -67,7 +67,7 @@ static void extend_history(const store_version *version, size_t index, double de
                            double lookups) {
     run_file *run = version->files[index];
     miss_history *history = &run->misses;
-    tally_sum counts = run_file_counts(run);
+    counter_values counts = run_file_counts(run);
     for (unsigned zone = 0; zone < ZONE_COUNT; zone++) {
         history->seen[zone] = history->seen[zone] * decay + new_misses(run, &counts, zone);
         history->expected[zone] *= decay;

@@ -1,8 +1,7 @@
-/* The size of a filter that is about to be built. A Ribbon stores spare columns, and is sized when
- * it is loaded. Every other kind keeps the share that it gets here. */
+#include "engine/budget/new_run.h"
+
 #include <math.h>
 
-#include "engine/budget/budget.h"
 #include "engine/budget/budget_shares.h"
 
 enum { LEAST_COLUMNS = 16, SMALL_RUN_KEYS = 128 << 10, SMALL_RUN_COLUMNS = 24 };

@@ -1,15 +1,6 @@
 #include "engine/common/batch.h"
 
-#include "base/memory.h"
-
-tamis_status slice_check(tamis_slice bytes, size_t limit, const char *what) {
-    if (bytes.size > limit)
-        return fail(TAMIS_INVALID, "the %s has %zu bytes, and the limit is %zu", what, bytes.size,
-                    limit);
-    if (!bytes.data && bytes.size > 0)
-        return fail(TAMIS_INVALID, "the %s has %zu bytes, but its data is NULL", what, bytes.size);
-    return TAMIS_OK;
-}
+#include "engine/common/arguments.h"
 
 tamis_status change_check(const kv_entry *change) {
     TRY(slice_check(change->key, TAMIS_MAX_KEY_SIZE, "key"));

@@ -19,9 +19,6 @@ struct tamis_batch {
     size_t user_bytes;
 };
 
-/* TAMIS_INVALID for bytes that are NULL, or more than `limit`. `what` names them. */
-tamis_status slice_check(tamis_slice bytes, size_t limit, const char *what);
-
 /* TAMIS_INVALID for a change that the store does not take. */
 tamis_status change_check(const kv_entry *change);
 

@@ -10,6 +10,7 @@ void events_destroy(event_sink *events) {
     pthread_mutex_destroy(&events->lock);
 }
 
+REQUIRES(events_lock)
 static void deliver(const event_sink *events, const saved_error *cause, bool stops_writes) {
     HOLD_CANCELLATION;
     tamis_event event = {sizeof event, cause->status, stops_writes, cause->text};
@@ -17,26 +18,25 @@ static void deliver(const event_sink *events, const saved_error *cause, bool sto
 }
 
 void events_set_handler(event_sink *events, tamis_event_handler handler, void *context) {
-    pthread_mutex_lock(&events->lock);
+    LOCK(events_lock, events);
     events->handler = handler;
     events->context = context;
     for (size_t i = 0; handler && i < events->waiting_count; i++)
         deliver(events, &events->waiting[i].cause, events->waiting[i].stops_writes);
     if (handler)
         events->waiting_count = 0;
-    pthread_mutex_unlock(&events->lock);
+    UNLOCK(events_lock, events);
 }
 
 void events_report(event_sink *events, tamis_status status, bool stops_writes) {
     saved_error cause;
     error_save(&cause, status);
-    pthread_mutex_lock(&events->lock);
+    LOCK(events_lock, events);
     if (events->handler) {
         deliver(events, &cause, stops_writes);
     } else if (events->waiting_count < WAITING_EVENTS_MAX) {
-        events->waiting[events->waiting_count].cause = cause;
-        events->waiting[events->waiting_count++].stops_writes = stops_writes;
+        events->waiting[events->waiting_count++] = (waiting_event){cause, stops_writes};
     }
-    pthread_mutex_unlock(&events->lock);
+    UNLOCK(events_lock, events);
     error_restore(&cause);
 }

@@ -2,21 +2,24 @@
 #ifndef TAMIS_ENGINE_COMMON_EVENTS_H
 #define TAMIS_ENGINE_COMMON_EVENTS_H
 
-#include <pthread.h>
-
+#include "base/lock.h"
 #include "base/status.h"
 
 enum { WAITING_EVENTS_MAX = 8 };
 
 typedef struct {
+    saved_error cause;
+    bool stops_writes;
+} waiting_event;
+
+DECLARE_LOCK(events_lock);
+
+typedef struct {
     pthread_mutex_t lock;
-    tamis_event_handler handler;
-    void *context;
-    struct {
-        saved_error cause;
-        bool stops_writes;
-    } waiting[WAITING_EVENTS_MAX];
-    size_t waiting_count;
+    tamis_event_handler handler GUARDED_BY(events_lock);
+    void *context GUARDED_BY(events_lock);
+    waiting_event waiting[WAITING_EVENTS_MAX] GUARDED_BY(events_lock);
+    size_t waiting_count GUARDED_BY(events_lock);
 } event_sink;
 
 void events_init(event_sink *events);

@@ -68,20 +68,15 @@ void folder_discard(const store_folder *folder, file_type type, uint64_t number)
     error_restore(&kept);
 }
 
-typedef struct {
-    tamis_buf files;
-    size_t other_count;
-} listing_draft;
-
 static tamis_status note_name(void *context, const char *name) {
-    listing_draft *draft = context;
+    folder_listing *listing = context;
     size_t digits = strspn(name, "0123456789");
     numbered_file listed = {strcmp(name + digits, ".sst") == 0 ? FILE_TYPE_RUN : FILE_TYPE_LOG,
                             digits <= NUMBER_DIGITS_MAX ? strtoull(name, NULL, 10) : 0};
 
     if (listed.number > 0 && strcmp(name, numbered_name(listed.type, listed.number).text) == 0)
-        return buf_append(&draft->files, &listed, sizeof listed);
-    draft->other_count++;
+        return array_push(&listing->files, listed);
+    listing->other_count++;
     return TAMIS_OK;
 }
 
@@ -90,24 +85,22 @@ static int by_number(const void *a, const void *b) {
 }
 
 tamis_status folder_list(const store_folder *folder, folder_listing *listing) {
-    listing_draft draft = {0};
-    tamis_status status = must_exist(folder->dir->ops->list(folder->dir, note_name, &draft));
+    *listing = (folder_listing){0};
+    tamis_status status = must_exist(folder->dir->ops->list(folder->dir, note_name, listing));
     if (status != TAMIS_OK)
-        tamis_buf_free(&draft.files);
-    *listing = (folder_listing){draft.files.data, draft.files.size / sizeof(numbered_file),
-                                draft.other_count};
-    if (listing->count > 0)
-        qsort(listing->files, listing->count, sizeof *listing->files, by_number);
+        folder_listing_free(listing);
+    if (listing->files.count > 0)
+        qsort(listing->files.items, listing->files.count, sizeof(numbered_file), by_number);
     return status;
 }
 
 void folder_listing_free(folder_listing *listing) {
-    mem_free(listing->files);
-    *listing = (folder_listing){0};
+    array_free(&listing->files);
 }
 
 void folder_number_after(store_folder *folder, const folder_listing *listing, uint64_t least) {
-    uint64_t last = listing->count ? listing->files[listing->count - 1].number : 0;
+    uint64_t last =
+        listing->files.count ? listing->files.items[listing->files.count - 1].number : 0;
     folder->next_number = max_u64(least, last + 1);
 }
 

@@ -9,6 +9,7 @@
 
 #include <stdatomic.h>
 
+#include "base/array.h"
 #include "base/buffer.h"
 #include "base/file_system.h"
 #include "sstable/file_header.h"
@@ -49,6 +50,10 @@ static inline uint64_t folder_take_number(store_folder *folder) {
     return atomic_fetch_add(&folder->next_number, 1);
 }
 
+static inline uint64_t folder_free_space(const store_folder *folder) {
+    return folder->dir->ops->free_space(folder->dir);
+}
+
 static inline tamis_status fail_no_store(const store_folder *folder, const char *why) {
     return fail(TAMIS_INVALID, "there is no store in %s: %s", folder->path, why);
 }
@@ -68,8 +73,7 @@ typedef struct {
 
 /* The files whose names have the form of a run file's or a log's, in order of number. */
 typedef struct {
-    numbered_file *files;
-    size_t count;
+    ARRAY_OF(numbered_file) files;
     size_t other_count; /* of all other entries */
 } folder_listing;
 

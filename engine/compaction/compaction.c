@@ -2,9 +2,6 @@
 
 #include <stdlib.h>
 
-#include "engine/compaction/compaction_iterator.h"
-#include "engine/db/db.h"
-
 /* A file below this share of the usual size is merged rather than moved, or small files would
  * never join. */
 enum { MOVED_SIZE_DIVISOR = 8 };
@@ -16,17 +13,17 @@ typedef struct {
 } input_file;
 
 typedef struct {
-    tamis_db *db;
+    job_context *context;
     const store_version *version;
     const compaction_job *job;
-    store_options options;
+    version_edit *edit;
     uint64_t oldest_snapshot;
 
     input_file *inputs;
     size_t input_count;
     run_file **merged; /* what the cursors walk, run after run */
-    rewrite_task task;
-    version_edit edit;
+    compaction_iterator entries;
+    run_plan plan;
 } compaction;
 
 static key_range span_range(file_span span) {
@@ -68,7 +65,7 @@ static void gather_inputs(compaction *work) {
         for (size_t i = 0; i < span.count; i++)
             work->inputs[work->input_count++] = (input_file){span.files[i], run, false};
     }
-    work->task.output.range = range;
+    work->entries.range = range;
 }
 
 static key_range range_of(const input_file *input) {
@@ -99,11 +96,12 @@ static bool can_move(const compaction *work, const input_file *input) {
         return work->job->mode == COMPACT_MOVE;
     if (!input->is_alone)
         return false;
-    uint64_t usual_size = min_u64(work->options.file_size, work->options.memtable_size);
+    uint64_t usual_size =
+        min_u64(work->context->options.file_size, work->context->options.memtable_size);
     bool is_in_place = run->level == work->job->level && run->order == work->job->order;
-    return is_in_place ||
-           (table->file_size >= usual_size / MOVED_SIZE_DIVISOR &&
-            table->partitions[0].filter.kind == work->options.filter.by_level[work->job->level]);
+    return is_in_place || (table->file_size >= usual_size / MOVED_SIZE_DIVISOR &&
+                           table->partitions[0].filter.kind ==
+                               work->context->options.filter.by_level[work->job->level]);
 }
 
 static bool covers_file(const compaction *work, const range_node *ranges, const sstable *table) {
@@ -114,8 +112,8 @@ static bool covers_file(const compaction *work, const range_node *ranges, const 
 }
 
 static bool is_wholly_deleted(const compaction *work, const sstable *table) {
-    for (size_t i = 0; i < COUNT_OF(work->task.memtables) && work->task.memtables[i]; i++)
-        if (covers_file(work, work->task.memtables[i]->ranges, table))
+    for (size_t i = 0; i < COUNT_OF(work->job->memtables) && work->job->memtables[i]; i++)
+        if (covers_file(work, work->job->memtables[i]->ranges, table))
             return true;
     return covers_file(work, range_deletes_root(work->version->ranges), table);
 }
@@ -124,13 +122,13 @@ static bool is_wholly_deleted(const compaction *work, const sstable *table) {
 static tamis_status settle_easy_files(compaction *work) {
     for (input_file *input = work->inputs; input < work->inputs + work->input_count; input++) {
         const sstable *table = &input->file->table;
-        TRY(edit_remove(&work->edit, input->file));
+        TRY(edit_remove(work->edit, input->file));
         if (is_wholly_deleted(work, table)) {
             input->file = NULL;
         } else if (can_move(work, input)) {
-            TRY(buf_append(&work->task.cuts, &table->properties.smallest_key, sizeof(tamis_slice)));
-            TRY(edit_add(&work->edit, (placed_file){run_file_retain(input->file), work->job->level,
-                                                    work->task.order}));
+            TRY(array_push(&work->plan.cuts, table->properties.smallest_key));
+            TRY(edit_add(work->edit, (placed_file){run_file_retain(input->file), work->job->level,
+                                                   work->plan.order}));
             input->file = NULL;
         }
     }
@@ -138,7 +136,7 @@ static tamis_status settle_easy_files(compaction *work) {
 }
 
 static tamis_status open_inputs(compaction *work) {
-    rewrite_task *task = &work->task;
+    run_plan *plan = &work->plan;
     size_t count = 0;
     for (size_t run = work->job->first_run; run <= work->job->last_run; run++) {
         size_t first = count;
@@ -148,28 +146,29 @@ static tamis_status open_inputs(compaction *work) {
                 continue;
             const table_properties *properties = &input->file->table.properties;
             work->merged[count++] = input->file;
-            task->output.keys += (double)properties->keys;
-            task->input_bytes += input->file->table.file_size;
-            task->oldest_sequence = min_u64(task->oldest_sequence, properties->oldest_sequence);
+            plan->keys += (double)properties->keys;
+            plan->input_bytes += input->file->table.file_size;
+            plan->oldest_sequence = min_u64(plan->oldest_sequence, properties->oldest_sequence);
         }
-        TRY(merge_add_span(&task->input, (file_span){work->merged + first, count - first}, true));
+        TRY(merging_add_run(&work->entries.input, (file_span){work->merged + first, count - first},
+                            true));
     }
     return TAMIS_OK;
 }
 
 static tamis_status open_newer_sources(compaction *work) {
-    rewrite_task *task = &work->task;
-    task->only_source = task->input.slots[0].cursor;
-    for (size_t i = 0; i < COUNT_OF(task->memtables); i++)
-        TRY(merge_add_memtable(&task->input, task->memtables[i], SEQUENCE_MAX, true));
+    compaction_iterator *entries = &work->entries;
+    entries->only_source = merging_source(&entries->input);
+    for (size_t i = 0; i < COUNT_OF(entries->memtables); i++)
+        TRY(merging_add_memtable(&entries->input, entries->memtables[i], SEQUENCE_MAX, true));
     for (size_t run = 0; run < work->job->first_run; run++)
-        TRY(merge_add_span(&task->input,
-                           span_within(work->version->runs[run].span, task->output.range), true));
+        TRY(merging_add_run(&entries->input,
+                            span_within(work->version->runs[run].span, entries->range), true));
     return TAMIS_OK;
 }
 
 static tamis_status compact(compaction *work) {
-    tamis_db *db = work->db;
+
     if (!work->inputs || !work->merged)
         return fail_no_memory();
     gather_inputs(work);
@@ -178,36 +177,30 @@ static tamis_status compact(compaction *work) {
     find_lone_files(work);
     TRY(settle_easy_files(work));
     TRY(open_inputs(work));
-    if (work->job->scrub && work->task.input.count > 0)
+    if (work->job->purges && work->entries.input.slots.count > 0)
         TRY(open_newer_sources(work));
-    TRY(rewrite_run(db, &work->task, &work->edit, &db->totals.compaction_bytes));
-    TRY(ledger_commit(db, &work->edit));
-    db->totals.compactions++;
-    return TAMIS_OK;
+    return build_run(work->context, &work->entries, &work->plan, work->edit);
 }
 
-tamis_status compaction_run(tamis_db *db, const store_version *version, const compaction_job *job) {
+tamis_status compaction_run(job_context *context, const compaction_job *job, version_edit *edit) {
     compaction work = {
-        .db = db,
-        .version = version,
+        .context = context,
+        .version = context->version,
         .job = job,
-        .options = db_options(db),
-        .oldest_snapshot = views_oldest_snapshot(&db->views),
-        .inputs = mem_alloc(version->file_count * sizeof(input_file)),
-        .merged = mem_alloc(version->file_count * sizeof(run_file *)),
-        .task = {.version = version,
-                 .first_older_run = job->last_run + 1,
-                 .yields_to_close = !job->scrub,
-                 .output_bytes_max = job->output_bytes_max,
+        .edit = edit,
+        .oldest_snapshot = snapshots_oldest(context->snapshots),
+        .inputs = mem_alloc(context->version->file_count * sizeof(input_file)),
+        .merged = mem_alloc(context->version->file_count * sizeof(run_file *)),
+        .entries = {.first_older_run = job->last_run + 1,
+                    .memtables = {job->memtables[0], job->memtables[1]}},
+        .plan = {.level = job->level,
+                 .order = job->order ? job->order : folder_take_number(context->tables->folder),
                  .oldest_sequence = SEQUENCE_MAX,
-                 .output.level = job->level,
-                 .order = job->order ? job->order : folder_take_number(&db->folder)},
+                 .bytes_max = job->output_bytes_max},
     };
-    if (job->scrub)
-        memcpy(work.task.memtables, job->scrub->memtables, sizeof work.task.memtables);
     tamis_status status = compact(&work);
-    rewrite_task_free(&work.task);
-    edit_free(&work.edit);
+    compaction_iterator_free(&work.entries);
+    array_free(&work.plan.cuts);
     mem_free(work.merged);
     mem_free(work.inputs);
     return status;

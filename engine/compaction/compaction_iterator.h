@@ -1,31 +1,38 @@
-/* What flushes and compactions share: writing a stream of entries as a run, without those that no
- * reader can ever see again. */
+/* Walks the input of a flush or compaction, and stops only at the entries that must be kept.
+ *
+ * Snapshots cut the sequences into stripes, and a reader sees only the newest entry of a key in the
+ * stripes up to its own. So an entry is dropped when:
+ *
+ * 1. a newer entry of its key is in the same stripe;
+ * 2. a newer range delete in the same stripe covers it; or
+ * 3. it is a delete in the first stripe, and no older run can hold its key.
+ */
 #ifndef TAMIS_ENGINE_COMPACTION_COMPACTION_ITERATOR_H
 #define TAMIS_ENGINE_COMPACTION_COMPACTION_ITERATOR_H
 
-#include "engine/budget/budget.h"
 #include "engine/read/merging_cursor.h"
+#include "engine/version/snapshots.h"
 
 typedef struct {
-    entry_merge input;
+    merging_cursor input;
+    key_range range;              /* of the input */
     const store_version *version; /* taken before the snapshots are listed */
     size_t first_older_run;       /* from here on, runs may hold older entries of these keys */
     const memtable *memtables[2]; /* whose range deletes apply too; NULL ends them */
     /* Unless this is NULL, the other sources are newer, and are there only to hide its entries. */
     const kv_cursor *only_source;
-    bool yields_to_close;
-    uint64_t output_bytes_max; /* or 0 for any size */
-    uint64_t oldest_sequence;  /* no entry has a lower one */
-    new_run output;
-    uint64_t order;
-    uint64_t input_bytes; /* of the files, if the input is files */
-    tamis_buf cuts;       /* ascending slices: no output file may span one */
-} rewrite_task;
+    const atomic_bool *cancelled; /* once it is set, moves return TAMIS_BUSY; may be NULL */
 
-/* Adds the new files to `edit`, and their size to *bytes_written. TAMIS_BUSY if it yields to a
- * close, or outgrows its limit. */
-tamis_status rewrite_run(tamis_db *db, rewrite_task *task, version_edit *edit,
-                         atomic_uint_fast64_t *bytes_written);
-void rewrite_task_free(rewrite_task *task);
+    epoch_set *epochs;
+    sequence_list stripe_ends;
+    size_t last_stripe; /* of this key's entry before, or SIZE_MAX */
+    bool begins_key;    /* the entry that it stands on is the first of its key that is kept */
+} compaction_iterator;
+
+/* The caller fills the first group of fields. TAMIS_NOT_FOUND when no entry is left. */
+tamis_status compaction_iterator_first(compaction_iterator *iter, epoch_set *epochs,
+                                       snapshot_list *snapshots);
+tamis_status compaction_iterator_next(compaction_iterator *iter);
+void compaction_iterator_free(compaction_iterator *iter);
 
 #endif

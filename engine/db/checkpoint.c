@@ -3,7 +3,7 @@
  */
 #include "base/file_copy.h"
 #include "engine/common/batch.h"
-#include "engine/db/db.h"
+#include "engine/db/store.h"
 #include "engine/read/merging_cursor.h"
 
 enum { RECORD_SIZE = 256 << 10 };
@@ -13,7 +13,7 @@ typedef struct {
     uint64_t sequence;
     store_folder folder;
     manifest_image image;
-    log_journal journal;
+    wal_writer wal;
     tamis_batch batch;
     uint64_t logged_sequence;
     unknown_fields unknown;
@@ -29,7 +29,7 @@ static tamis_status copy_bytes(const sstable *table, file *output) {
 
 /* TAMIS_NOT_FOUND if the name no longer leads to the file that is open. */
 static tamis_status link_run_file(const run_file *run, directory *to) {
-    directory *from = run->shelf->folder->dir;
+    directory *from = run->tables->folder->dir;
     const char *name = name_in(table_path(&run->table));
     file *source;
     TRY(pooled_file_pin(run->table.source, &source));
@@ -60,8 +60,8 @@ static tamis_status log_batch(checkpoint *work) {
     if (work->batch.count == 0)
         return TAMIS_OK;
     work->logged_sequence += work->batch.count;
-    TRY(journal_append(&work->journal, buf_slice(&work->batch.changes), work->logged_sequence,
-                       APPEND_WRITTEN));
+    TRY(wal_append(&work->wal, buf_slice(&work->batch.changes), work->logged_sequence,
+                   APPEND_WRITTEN));
     tamis_batch_clear(&work->batch);
     return TAMIS_OK;
 }
@@ -74,10 +74,10 @@ static tamis_status log_change(void *context, const kv_entry *change) {
     return work->batch.changes.size >= RECORD_SIZE ? log_batch(work) : TAMIS_OK;
 }
 
-static tamis_status log_entries(checkpoint *work, entry_merge *merge) {
-    tamis_status status = merge_seek(merge, slice_of(NULL, 0));
-    for (; status == TAMIS_OK; status = merge_advance(merge)) {
-        const kv_entry *entry = merge_entry(merge);
+static tamis_status log_entries(checkpoint *work, merging_cursor *merge) {
+    tamis_status status = merging_seek(merge, slice_of(NULL, 0));
+    for (; status == TAMIS_OK; status = merging_advance(merge)) {
+        const kv_entry *entry = merging_entry(merge);
         if (!merge->repeats_key &&
             !view_covering(work->view, entry->key, entry->sequence, work->sequence))
             TRY(log_change(work, entry));
@@ -88,29 +88,27 @@ static tamis_status log_entries(checkpoint *work, entry_merge *merge) {
 /* Range deletes go first, and then the entries that they do not cover. */
 static tamis_status log_memtables(checkpoint *work) {
     const memtable *tables[] = {work->view->active, work->view->frozen};
-    entry_merge merge = {0};
-    tamis_status status = journal_rotate(&work->journal, work->logged_sequence + 1);
+    merging_cursor merge = {0};
+    tamis_status status = wal_rotate(&work->wal, work->logged_sequence + 1);
     for (size_t i = 0; status == TAMIS_OK && i < COUNT_OF(tables) && tables[i]; i++) {
         status = range_tree_visit(tables[i]->ranges, log_change, work);
         if (status == TAMIS_OK)
-            status = merge_add_memtable(&merge, tables[i], work->sequence, false);
+            status = merging_add_memtable(&merge, tables[i], work->sequence, false);
     }
     if (status == TAMIS_OK)
         status = log_entries(work, &merge);
-    merge_free(&merge);
+    merging_free(&merge);
     TRY(status);
     TRY(log_batch(work));
-    return journal_seal(&work->journal);
+    return wal_seal(&work->wal);
 }
 
 static tamis_status write_checkpoint(checkpoint *work, const store_options *options) {
     const store_version *version = work->view->version;
-    TRY(ledger_describe(version, options, &work->image));
-    for (size_t i = 0; i < manifest_file_count(&work->image); i++) {
-        const manifest_file *listed = &manifest_files(&work->image)[i];
+    TRY(version_describe(version, options, &work->image));
+    for_each (listed, &work->image.files)
         work->folder.next_number =
             max_u64(work->folder.next_number, max_u64(listed->number, listed->order) + 1);
-    }
     for (size_t i = 0; i < version->file_count; i++)
         TRY(add_run_file(work, version->files[i]));
     if (version->ranges)
@@ -118,7 +116,7 @@ static tamis_status write_checkpoint(checkpoint *work, const store_options *opti
     work->logged_sequence = version->last_sequence;
     TRY(log_memtables(work)); /* its first sync covers the folder, and so the run files' names */
 
-    journal_state log = journal_get_state(&work->journal);
+    wal_state log = wal_get_state(&work->wal);
     work->image.state = (manifest_state){.store_id = work->folder.store_id,
                                          .next_number = work->folder.next_number,
                                          .oldest_log = log.active_number,
@@ -131,16 +129,17 @@ static tamis_status write_checkpoint(checkpoint *work, const store_options *opti
 
 static void remove_unfinished(checkpoint *work) {
     dir_discard(work->folder.dir, MANIFEST_NAME);
-    for (size_t i = 0; i < manifest_file_count(&work->image); i++)
-        folder_discard(&work->folder, FILE_TYPE_RUN, manifest_files(&work->image)[i].number);
-    if (work->journal.active.output)
-        folder_discard(&work->folder, FILE_TYPE_LOG, work->journal.active.header.number);
+    for_each (listed, &work->image.files)
+        folder_discard(&work->folder, FILE_TYPE_RUN, listed->number);
+    uint64_t log = wal_get_state(&work->wal).active_number;
+    if (log != 0)
+        folder_discard(&work->folder, FILE_TYPE_LOG, log);
 }
 
 static tamis_status check_empty(const store_folder *folder) {
     folder_listing listing;
     TRY(folder_list(folder, &listing));
-    bool is_empty = listing.count + listing.other_count == 0;
+    bool is_empty = listing.files.count + listing.other_count == 0;
     folder_listing_free(&listing);
     if (!is_empty)
         return fail(TAMIS_INVALID, "cannot write a checkpoint into %s: it is not empty",
@@ -161,23 +160,23 @@ tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {
     if (!dir)
         return fail(TAMIS_INVALID, "the checkpoint's path is NULL");
     checkpoint work = {0};
-    tamis_status status = claim_empty_folder(&work.folder, db->folder.dir->fs, dir);
+    tamis_status status = claim_empty_folder(&work.folder, db->store->folder.dir->fs, dir);
     if (status != TAMIS_OK) {
         folder_close(&work.folder);
         return status;
     }
-    work.folder.store_id = db->folder.store_id;
-    read_moment moment = views_acquire_moment(&db->views, NULL);
+    work.folder.store_id = db->store->folder.store_id;
+    read_moment moment = views_acquire_moment(&db->tree.views, SEQUENCE_MAX);
     work.view = moment.view;
     work.sequence = moment.sequence;
-    journal_init(&work.journal, &work.folder);
+    wal_init(&work.wal, &work.folder);
 
-    work.unknown = db->unknown_state;
-    store_options options = db_options(db);
+    work.unknown = version_set_state(&db->store->versions).unknown;
+    store_options options = tree_options(&db->tree);
     status = write_checkpoint(&work, &options);
     if (status != TAMIS_OK)
         remove_unfinished(&work);
-    journal_destroy(&work.journal);
+    wal_destroy(&work.wal);
     tamis_buf_free(&work.batch.changes);
     manifest_image_free(&work.image);
     view_release(work.view);

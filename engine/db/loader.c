@@ -4,20 +4,19 @@
  * number as their sequence, so that the last value of a key wins.
  *
  * Until the commit every file has base sequence 0, which tells a repair to leave it out. */
+#include "engine/budget/new_run.h"
 #include "engine/common/batch.h"
-#include "engine/db/db.h"
+#include "engine/db/store.h"
 #include "engine/read/merging_cursor.h"
 
-/* So many spills of one generation are merged into one of the next, which bounds a merge's memory.
- */
+/* So many spills of one generation become one of the next, which bounds a merge's memory. */
 enum { MERGE_WIDTH = 32 };
 
 /* A batch keeps the second thread busy while the first builds a partition's filter. */
 enum { BATCHES_PER_FILE = 8, BATCH_MIN = 32 << 10, BATCH_MAX = 8 << 20 };
 
 typedef struct {
-    run_file **files; /* ascending */
-    size_t count;
+    ARRAY_OF(run_file *) files; /* ascending */
     unsigned generation;
 } spill;
 
@@ -27,40 +26,32 @@ struct tamis_loader {
     run_writer output;
     tamis_buf last_key;
     uint64_t count, user_bytes;
-    memtable *unsorted; /* NULL while the keys have ascended */
-    tamis_buf spills;   /* oldest first */
-    saved_error end;    /* why nothing more can be done */
+    memtable *unsorted;     /* NULL while the keys have ascended */
+    ARRAY_OF(spill) spills; /* oldest first */
+    saved_error end;        /* why nothing more can be done */
 };
 
-static size_t spill_count(const tamis_loader *loader) {
-    return loader->spills.size / sizeof(spill);
-}
-
-static spill *spill_at(const tamis_loader *loader, size_t index) {
-    return (spill *)loader->spills.data + index;
-}
-
 static void drop_spills_from(tamis_loader *loader, size_t first) {
-    for (; spill_count(loader) > first; loader->spills.size -= sizeof(spill)) {
-        spill *last = spill_at(loader, spill_count(loader) - 1);
-        while (last->count > 0)
-            run_file_release(last->files[--last->count]);
-        mem_free(last->files);
+    while (loader->spills.count > first) {
+        spill last = array_pop(&loader->spills);
+        for_each (member, &last.files)
+            run_file_release(*member);
+        array_free(&last.files);
     }
 }
 
 /* The size of the load is not known yet, so it is taken for as large as the store. */
 static void begin_final_output(tamis_loader *loader) {
     tamis_db *db = loader->db;
-    store_version *version = views_acquire_version(&db->views);
+    store_version *version = views_acquire_version(&db->tree.views);
     new_run run = {version->run_count == 0, (double)max_u64(version->keys, 1 << 20),
                    range_of_all_keys()};
     filter_spec filter = budget_filter_for(version, &loader->options, &(version_edit){0}, run);
     version_release(version);
-    run_writer_init(&loader->output, &db->shelf, &loader->options, filter, 0, 0);
+    run_writer_init(&loader->output, &db->store->tables, &loader->options, filter, 0, 0);
     /* Unlike a flush, a load has no writer beside it, so it can keep other threads busy. */
     uint64_t batch_size = min_u64(loader->options.file_size / BATCHES_PER_FILE, BATCH_MAX);
-    if (!db->scheduler.stepped && batch_size >= BATCH_MIN)
+    if (!db->store->scheduler.stepped && batch_size >= BATCH_MIN)
         loader->output.plan.batch_size = batch_size;
 }
 
@@ -68,27 +59,27 @@ static void begin_final_output(tamis_loader *loader) {
 static tamis_status output_to_spill(tamis_loader *loader, size_t first, unsigned generation) {
     version_edit edit = {0};
     tamis_status status = run_writer_hand_over(&loader->output, &edit, 0, 0);
-    loader->db->totals.flush_bytes += loader->output.bytes_written;
+    loader->db->store->jobs.flush_bytes += loader->output.bytes_written;
     run_writer_free(&loader->output);
     drop_spills_from(loader, first);
-    spill made = {mem_alloc(edit_added_count(&edit) * sizeof(run_file *)), 0, generation};
+    spill made = {.generation = generation};
     if (status == TAMIS_OK)
-        status = made.files ? buf_reserve(&loader->spills, sizeof made) : fail_no_memory();
+        status = array_reserve(&loader->spills, 1);
+    if (status == TAMIS_OK)
+        status = array_reserve(&made.files, edit.added.count);
     if (status == TAMIS_OK) {
-        for (size_t i = edit_added_count(&edit); i-- > 0;)
-            made.files[made.count++] = run_file_retain(edit_added(&edit)[i].file);
-        status = buf_append(&loader->spills, &made, sizeof made);
-    } else {
-        mem_free(made.files);
+        for (size_t i = edit.added.count; i-- > 0;)
+            array_add(&made.files, run_file_retain(edit.added.items[i].file));
+        array_add(&loader->spills, made);
     }
     edit_free(&edit);
     return status;
 }
 
-static tamis_status copy_newest(tamis_loader *loader, entry_merge *merge, uint64_t sequence) {
-    tamis_status status = merge_seek(merge, slice_of(NULL, 0));
-    for (; status == TAMIS_OK; status = merge_advance(merge)) {
-        kv_entry entry = *merge_entry(merge);
+static tamis_status copy_newest(tamis_loader *loader, merging_cursor *merge, uint64_t sequence) {
+    tamis_status status = merging_seek(merge, slice_of(NULL, 0));
+    for (; status == TAMIS_OK; status = merging_advance(merge)) {
+        kv_entry entry = *merging_entry(merge);
         if (merge->repeats_key)
             continue;
         entry.sequence = sequence;
@@ -99,15 +90,16 @@ static tamis_status copy_newest(tamis_loader *loader, entry_merge *merge, uint64
 
 /* Merges the memtable and the spills from `first` on into the output. */
 static tamis_status merge_to_output(tamis_loader *loader, size_t first, uint64_t sequence) {
-    entry_merge merge = {0};
-    tamis_status status = merge_add_memtable(&merge, loader->unsorted, SEQUENCE_MAX, false);
-    for (size_t i = first; status == TAMIS_OK && i < spill_count(loader); i++) {
-        const spill *source = spill_at(loader, i);
-        status = merge_add_span(&merge, (file_span){source->files, source->count}, true);
+    merging_cursor merge = {0};
+    tamis_status status = merging_add_memtable(&merge, loader->unsorted, SEQUENCE_MAX, false);
+    for (size_t i = first; status == TAMIS_OK && i < loader->spills.count; i++) {
+        const spill *source = &loader->spills.items[i];
+        status =
+            merging_add_run(&merge, (file_span){source->files.items, source->files.count}, true);
     }
     if (status == TAMIS_OK)
         status = copy_newest(loader, &merge, sequence);
-    merge_free(&merge);
+    merging_free(&merge);
     return status;
 }
 
@@ -118,17 +110,17 @@ static tamis_status begin_unsorted(tamis_loader *loader) {
 }
 
 static tamis_status spill_unsorted(tamis_loader *loader) {
-    size_t first = spill_count(loader);
+    size_t first = loader->spills.count;
     unsigned generation = 0;
     while (first >= MERGE_WIDTH &&
-           spill_at(loader, first - MERGE_WIDTH)->generation == generation) {
+           loader->spills.items[first - MERGE_WIDTH].generation == generation) {
         first -= MERGE_WIDTH;
         generation++;
     }
     store_options options = loader->options;
     options.file_size = UINT64_MAX;
     options.block_size = max_u64(options.block_size, 32 << 10);
-    run_writer_init(&loader->output, &loader->db->shelf, &options,
+    run_writer_init(&loader->output, &loader->db->store->tables, &options,
                     (filter_spec){.kind = FILTER_NONE}, 0, 0);
     TRY(merge_to_output(loader, first, loader->count));
     TRY(output_to_spill(loader, first, generation));
@@ -164,14 +156,14 @@ tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader) {
         return fail(TAMIS_INVALID, "there is no place for the new loader");
     *loader = NULL;
     TRY(db_check_writable(db));
-    TRY(scheduler_failure(&db->scheduler));
+    TRY(scheduler_failure(&db->store->scheduler));
     tamis_loader *made = mem_zalloc(1, sizeof *made);
     if (!made)
         return fail_no_memory();
     made->db = db;
-    made->options = db_options(db);
+    made->options = tree_options(&db->tree);
     begin_final_output(made);
-    db->handles++;
+    db->store->owner.handles++;
     *loader = made;
     return TAMIS_OK;
 }
@@ -195,8 +187,9 @@ static tamis_status commit(tamis_loader *loader) {
         drop_spills_from(loader, 0);
     }
     TRY(run_writer_cut(&loader->output));
-    loader->db->totals.flush_bytes += loader->output.bytes_written;
-    return writer_ingest(loader->db, &loader->output, loader->user_bytes);
+    loader->db->store->jobs.flush_bytes += loader->output.bytes_written;
+    TRY(tamis_flush(loader->db)); /* so that little is left to flush while writers wait */
+    return writer_ingest(&loader->db->store->writer, &loader->output, loader->user_bytes);
 }
 
 tamis_status tamis_loader_commit(tamis_loader *loader) {
@@ -209,13 +202,13 @@ tamis_status tamis_loader_commit(tamis_loader *loader) {
 }
 
 void tamis_loader_free(tamis_loader *loader) {
-    if (!loader || db_is_inherited(loader->db))
+    if (!loader || owner_is_inherited(&loader->db->store->owner))
         return;
     run_writer_free(&loader->output);
     drop_spills_from(loader, 0);
     memtable_release(loader->unsorted);
-    tamis_buf_free(&loader->spills);
+    array_free(&loader->spills);
     tamis_buf_free(&loader->last_key);
-    loader->db->handles--;
+    loader->db->store->owner.handles--;
     mem_free(loader);
 }

@@ -1,22 +1,26 @@
-/* The calls that make background work happen now. */
+/* The public calls that make background work happen now. */
 #include <inttypes.h>
 
-#include "engine/compaction/compaction.h"
-#include "engine/db/db.h"
 #include "engine/db/rebuild.h"
 #include "engine/db/resume.h"
+#include "engine/db/store.h"
+
+tamis_status tamis_flush(tamis_db *db) {
+    TRY(db_check_writable(db));
+    TRY(store_check_present(db->store));
+    return writer_flush(&db->store->writer);
+}
 
 tamis_status tamis_settle(tamis_db *db) {
     TRY(db_check(db));
-    if (!db->read_only) {
-        /* What the memtable's deletes are worth shows only once earlier ones have done their work.
-         */
-        TRY(scheduler_await_rest(db));
-        TRY(writer_flush_deletes(db, true));
-        TRY(scheduler_await_rest(db));
+    if (!db->store->read_only) {
+        /* The worth of the memtable's deletes shows only once earlier ones have done their work. */
+        TRY(scheduler_await_rest(&db->store->scheduler));
+        TRY(writer_flush_deletes(&db->store->writer, true));
+        TRY(scheduler_await_rest(&db->store->scheduler));
     }
-    budget_review(db, SPEND_EXACTLY);
-    db_reclaim_all(db);
+    version_set_review_budget(&db->store->versions, SPEND_EXACTLY);
+    epochs_reclaim_patiently(&db->store->epochs);
     return TAMIS_OK;
 }
 
@@ -24,9 +28,9 @@ tamis_status tamis_settle(tamis_db *db) {
 static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk) {
     store_version *version;
     TRY(tamis_flush(db));
-    TRY(scheduler_take_all(db, &version));
+    TRY(scheduler_take_all(&db->store->scheduler, &version));
     if (version->run_count == 0)
-        return scheduler_give_back_all(db, version, TAMIS_OK);
+        return scheduler_give_back_all(&db->store->scheduler, version, TAMIS_OK);
     compaction_job job = {
         .last_run = version->run_count - 1, .range = range, .mode = COMPACT_REWRITE, .level = 1};
     const sorted_run *oldest = &version->runs[job.last_run];
@@ -35,14 +39,15 @@ static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk)
         job.order = oldest->order;
     }
     uint64_t bytes = compaction_input_bytes(version, &job);
-    job.output_bytes_max = spares_disk ? reserve_space_for_merge(&db->reserve) : 0;
-    tamis_status status = scheduler_give_back_all(db, version, compaction_run(db, version, &job));
+    job.output_bytes_max = spares_disk ? space_for_merge(&db->store->folder) : 0;
+    tamis_status status = scheduler_give_back_all(&db->store->scheduler, version,
+                                                  jobs_compact(&db->store->jobs, version, &job));
     if (status != TAMIS_BUSY)
         return status;
     return fail(TAMIS_NO_SPACE,
                 "No space left to merge %" PRIu64
                 " bytes of runs in %s. Deleted data was dropped, and writes go on",
-                bytes, db->folder.path);
+                bytes, db->store->folder.path);
 }
 
 tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
@@ -64,27 +69,27 @@ tamis_status tamis_compact(tamis_db *db) {
 tamis_status db_rebuild_filters(tamis_db *db) {
     store_version *first;
     TRY(db_check_writable(db));
-    TRY(scheduler_take_all(db, &first));
+    TRY(scheduler_take_all(&db->store->scheduler, &first));
     tamis_status status = TAMIS_OK;
     for (size_t i = first->run_count; status == TAMIS_OK && i-- > 0;) {
         const sorted_run *run = &first->runs[i];
-        store_version *version = views_acquire_version(&db->views);
+        store_version *version = views_acquire_version(&db->tree.views);
         size_t index = 0;
         while (version->runs[index].level != run->level || version->runs[index].order != run->order)
             index++;
         compaction_job job = {index, index, 1, .mode = COMPACT_REWRITE, run->level, run->order};
-        status = compaction_run(db, version, &job);
+        status = jobs_compact(&db->store->jobs, version, &job);
         version_release(version);
     }
-    return scheduler_give_back_all(db, first, status);
+    return scheduler_give_back_all(&db->store->scheduler, first, status);
 }
 
 tamis_status tamis_resume(tamis_db *db) {
     TRY(db_check_writable(db));
-    pthread_mutex_lock(&db->writer.lock);
-    scheduler_stop_writes(db, journal_failure(&db->journal));
-    db_check_present(db);
-    tamis_status status = resume_writes(db);
-    pthread_mutex_unlock(&db->writer.lock);
+    LOCK(writer_lock, &db->store->writer);
+    scheduler_stop_writes(&db->store->scheduler, wal_failure(&db->store->wal));
+    store_check_present(db->store);
+    tamis_status status = resume_writes(&db->store->writer);
+    UNLOCK(writer_lock, &db->store->writer);
     return status;
 }

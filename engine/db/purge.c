@@ -1,8 +1,5 @@
 #include "engine/db/purge.h"
 
-#include "engine/compaction/compaction.h"
-#include "engine/db/db.h"
-
 /* Each round takes the files with at least this share of dead entries. Those with few survivors go
  * first, and make room for the others. */
 static const double least_dead_shares[] = {0.9, 0.5, 1.0 / 32, 0x1p-60};
@@ -39,9 +36,9 @@ static tamis_status count_memtable(const memtable *table, dead_estimate *dead) {
 }
 
 /* Every delete in the file's range is taken to hit it, so this errs on the high side. */
-static tamis_status estimate_dead_share(const scrub_source *source, size_t run, size_t index,
-                                        double *share) {
-    const store_version *version = source->version;
+static tamis_status estimate_dead_share(const store_version *version, const compaction_job *job,
+                                        size_t index, double *share) {
+    size_t run = job->first_run;
     dead_estimate dead = {&version->runs[run].span.files[index]->table, 0};
     double entries = (double)dead.table->properties.entries;
     const file_outlook *outlook = version_outlook(version, version->runs[run].span, index);
@@ -56,38 +53,30 @@ static tamis_status estimate_dead_share(const scrub_source *source, size_t run, 
                             (inside > 0 ? inside : 1 / (double)table->properties.blocks);
         }
     }
-    for (size_t i = 0; i < COUNT_OF(source->memtables); i++)
-        TRY(count_memtable(source->memtables[i], &dead));
+    for (size_t i = 0; i < COUNT_OF(job->memtables); i++)
+        TRY(count_memtable(job->memtables[i], &dead));
     *share = dead.entries / entries;
     return TAMIS_OK;
 }
 
 typedef struct {
-    tamis_db *db;
+    job_runner *jobs;
+    const store_folder *folder;
     bool log_is_durable;
-    uint64_t first_new_number; /* files from here on are this scrub's own output */
+    uint64_t first_new_number; /* files from here on are this purge's own output */
     double least_dead_share;
     /* Those before this place are still to be looked at, from the oldest run's last. A file's
      * successors take its place, so the places before it stay as they are. */
     size_t files_left;
-} scrub_round;
+} purge_round;
 
-static tamis_status scrub_next(scrub_round *round, const store_view *view) {
+static tamis_status purge_next(purge_round *round, const store_view *view) {
     const store_version *version = view->version;
-    scrub_source source = {version, {NULL, NULL}};
-    if (round->log_is_durable)
-        source = (scrub_source){version, {view->active, view->frozen}};
     size_t run = 0, index = --round->files_left;
     for (; index >= version->runs[run].span.count; run++)
         index -= version->runs[run].span.count;
     const run_file *member = version->runs[run].span.files[index];
     if (run_file_number(member) >= round->first_new_number)
-        return TAMIS_OK;
-    double dead_share;
-    TRY(estimate_dead_share(&source, run, index, &dead_share));
-    double survivors = (1 - dead_share) * (double)member->table.file_size;
-    if (dead_share < round->least_dead_share ||
-        survivors / 2 > (double)reserve_free_space(&round->db->reserve))
         return TAMIS_OK;
     compaction_job job = {.first_run = run,
                           .last_run = run,
@@ -95,31 +84,42 @@ static tamis_status scrub_next(scrub_round *round, const store_view *view) {
                           .mode = COMPACT_REWRITE,
                           .level = version->runs[run].level,
                           .order = version->runs[run].order,
-                          .scrub = &source};
-    tamis_status status = compaction_run(round->db, version, &job);
-    return status == TAMIS_NO_SPACE ? ledger_restore(round->db) : status;
+                          .purges = true};
+    if (round->log_is_durable) {
+        job.memtables[0] = view->active;
+        job.memtables[1] = view->frozen;
+    }
+    double dead_share;
+    TRY(estimate_dead_share(version, &job, index, &dead_share));
+    double survivors = (1 - dead_share) * (double)member->table.file_size;
+    if (dead_share < round->least_dead_share ||
+        survivors / 2 > (double)folder_free_space(round->folder))
+        return TAMIS_OK;
+    tamis_status status = jobs_compact(round->jobs, version, &job);
+    return status == TAMIS_NO_SPACE ? version_set_restore(round->jobs->versions) : status;
 }
 
-static tamis_status scrub_round_of_files(scrub_round *round, uint64_t enough_space) {
-    tamis_db *db = round->db;
-    store_version *version = views_acquire_version(&db->views);
+static tamis_status purge_round_of_files(purge_round *round, uint64_t enough_space) {
+    view_set *views = &round->jobs->versions->tree->views;
+    store_version *version = views_acquire_version(views);
     round->files_left = version->file_count;
     version_release(version);
-    while (round->files_left > 0 && reserve_free_space(&db->reserve) <= enough_space) {
-        store_view *view = views_acquire(&db->views);
-        tamis_status status = scrub_next(round, view);
+    while (round->files_left > 0 && folder_free_space(round->folder) <= enough_space) {
+        store_view *view = views_acquire(views);
+        tamis_status status = purge_next(round, view);
         view_release(view);
         TRY(status);
-        db_reclaim_all(db);
+        epochs_reclaim_patiently(views->epochs);
     }
     return TAMIS_OK;
 }
 
-tamis_status scrub_files(tamis_db *db, bool log_is_durable, uint64_t enough_space) {
-    scrub_round round = {db, log_is_durable, .first_new_number = db->folder.next_number};
+tamis_status purge_files(job_runner *jobs, bool log_is_durable, uint64_t enough_space) {
+    const store_folder *folder = jobs->versions->tables->folder;
+    purge_round round = {jobs, folder, log_is_durable, .first_new_number = folder->next_number};
     for (size_t i = 0; i < COUNT_OF(least_dead_shares); i++) {
         round.least_dead_share = least_dead_shares[i];
-        TRY(scrub_round_of_files(&round,
+        TRY(purge_round_of_files(&round,
                                  i + 1 < COUNT_OF(least_dead_shares) ? UINT64_MAX : enough_space));
     }
     return TAMIS_OK;

@@ -3,11 +3,12 @@
 #ifndef TAMIS_ENGINE_DB_PURGE_H
 #define TAMIS_ENGINE_DB_PURGE_H
 
-#include "tamis.h"
+#include "engine/db/jobs.h"
 
-/* The caller holds the writer's lock, and background work stands still. The memtables may hide
+/* Background work must stand still. The memtables may hide
  * entries only if the log that has them is durable. Files whose survivors do not fit are left as
  * they are, and files with little to gain too once `enough_space` is free. */
-tamis_status scrub_files(tamis_db *db, bool log_is_durable, uint64_t enough_space);
+REQUIRES(writer_lock)
+tamis_status purge_files(job_runner *jobs, bool log_is_durable, uint64_t enough_space);
 
 #endif

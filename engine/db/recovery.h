@@ -3,12 +3,10 @@
 #define TAMIS_ENGINE_DB_RECOVERY_H
 
 #include "engine/db/environment.h"
+#include "engine/db/store.h"
 
-/* `db` has its folder and the options that `text` alone gives. Those that the store remembers are
- * put under them here. On failure `db` can only be freed. */
-tamis_status recovery_open(tamis_db *db, const environment *env, const char *text);
-
-/* Removes the logs before the oldest live one. */
-void recovery_remove_old_logs(tamis_db *db);
+/* The store has its folder and the options that `text` alone gives. Those that it remembers are put
+ * under them here. On failure the store can only be freed. */
+tamis_status recovery_open(lsm_store *store, const environment *env, const char *text);
 
 #endif

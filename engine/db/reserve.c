@@ -13,13 +13,15 @@ enum { LENT_DIVISOR = 5 };
 #define LOW_BYTES ((uint64_t)2 << 30)
 enum { LOW_RESERVES = 8 };
 
-reserve_need reserve_need_of(const store_view *view, uint64_t incoming) {
+reserve_need reserve_need_of(view_set *views, uint64_t incoming) {
+    store_view *view = views_acquire(views);
     const store_version *version = view->version;
     reserve_need need = {incoming + arena_used(&view->active->arena), version->file_count};
     if (view->frozen)
         need.rewrite_bytes += arena_used(&view->frozen->arena);
     for (size_t i = 0; i < version->file_count; i++)
         need.rewrite_bytes = max_u64(need.rewrite_bytes, version->files[i]->table.file_size);
+    view_release(view);
     return need;
 }
 
@@ -33,7 +35,7 @@ uint64_t reserve_full_size(reserve_need need) {
 
 static uint64_t size_due(const disk_reserve *reserve, reserve_need need) {
     uint64_t full = reserve_full_size(need), low = max_u64(LOW_BYTES, LOW_RESERVES * full);
-    return reserve_free_space(reserve) < low ? full : base_size(need);
+    return folder_free_space(reserve->folder) < low ? full : base_size(need);
 }
 
 static tamis_status resize(disk_reserve *reserve, uint64_t size) {
@@ -60,7 +62,7 @@ tamis_status reserve_reset(disk_reserve *reserve, reserve_need need) {
     reserve->has_lent = false;
     if (result.status != TAMIS_NO_SPACE)
         return result.status;
-    size = min_u64(size, reserve->held + min_u64(size, reserve_free_space(reserve)));
+    size = min_u64(size, reserve->held + min_u64(size, folder_free_space(reserve->folder)));
     while (size > reserve->held && resize(reserve, size) == TAMIS_NO_SPACE)
         size = size / 4 * 3;
     return error_restore(&result);

@@ -24,18 +24,14 @@ typedef struct {
 } reserve_need;
 
 /* `incoming` is the size of a write that the memtable is about to take. */
-reserve_need reserve_need_of(const store_view *view, uint64_t incoming);
+reserve_need reserve_need_of(view_set *views, uint64_t incoming);
 
 /* All that is kept back on a disk that runs low. */
 uint64_t reserve_full_size(reserve_need need);
 
-static inline uint64_t reserve_free_space(const disk_reserve *reserve) {
-    return reserve->folder->dir->ops->free_space(reserve->folder->dir);
-}
-
 /* A merge leaves a quarter of the free space to writers. Never 0. */
-static inline uint64_t reserve_space_for_merge(const disk_reserve *reserve) {
-    return reserve_free_space(reserve) / 4 * 3 + 1;
+static inline uint64_t space_for_merge(const store_folder *folder) {
+    return folder_free_space(folder) / 4 * 3 + 1;
 }
 
 /* Grows the reserve as far as is due, or fails with TAMIS_NO_SPACE. */

@@ -1,56 +1,50 @@
 #include "engine/db/resume.h"
 
-#include "engine/compaction/flush.h"
-#include "engine/db/db.h"
+#include "engine/common/batch.h"
 #include "engine/db/purge.h"
-#include "engine/db/recovery.h"
-
-reserve_need resume_reserve_need(tamis_db *db, uint64_t incoming) {
-    store_view *view = views_acquire(&db->views);
-    reserve_need need = reserve_need_of(view, incoming);
-    view_release(view);
-    return need;
-}
 
 /* The new log is made only once the run is written, so that failed tries leave none behind. */
-static tamis_status flush_active(tamis_db *db) {
+REQUIRES(writer_lock)
+static tamis_status flush_active(store_writer *writer) {
     version_edit edit = {0};
-    tamis_status status = flush_write(db, db->writer.active, NULL, &edit);
+    tamis_status status =
+        jobs_write_memtable(writer->scheduler->jobs, writer->tree->active, NULL, &edit);
     if (status == TAMIS_OK)
-        status = writer_rotate(db);
+        status = writer_rotate(writer);
     if (status == TAMIS_OK)
-        status = flush_commit(db, &edit);
+        status = jobs_commit_flush(writer->scheduler->jobs, &edit);
     edit_free(&edit);
     return status;
 }
 
-tamis_status resume_start_afresh(tamis_db *db, bool log_is_durable) {
-    TRY(ledger_restore(db));
-    TRY(flush_frozen(db, log_is_durable ? db->writer.active : NULL));
-    TRY(flush_active(db));
-    journal_forgive(&db->journal);
+tamis_status resume_start_afresh(store_writer *writer, bool log_is_durable) {
+    TRY(version_set_restore(writer->versions));
+    TRY(jobs_flush_frozen(writer->scheduler->jobs, log_is_durable ? writer->tree->active : NULL));
+    TRY(flush_active(writer));
+    wal_clear_failure(writer->wal);
     return TAMIS_OK;
 }
 
-static tamis_status drop_deleted_data(tamis_db *db) {
-    TRY(reserve_release(&db->reserve));
-    db_reclaim_all(db);
-    TRY(ledger_restore(db));
-    bool log_is_durable = journal_mend(&db->journal) == TAMIS_OK &&
-                          journal_sync_all(&db->journal) == TAMIS_OK &&
-                          journal_check_present(&db->journal) == TAMIS_OK;
-    uint64_t enough_space = 2 * reserve_full_size(resume_reserve_need(db, 0));
-    TRY(scrub_files(db, log_is_durable, enough_space));
-    TRY(resume_start_afresh(db, log_is_durable));
-    recovery_remove_old_logs(db);
-    return log_is_durable ? TAMIS_OK : scrub_files(db, true, enough_space);
+REQUIRES(writer_lock)
+static tamis_status drop_deleted_data(store_writer *writer) {
+    TRY(reserve_release(&writer->reserve));
+    epochs_reclaim_patiently(writer->tree->views.epochs);
+    TRY(version_set_restore(writer->versions));
+    bool log_is_durable = wal_mend(writer->wal) == TAMIS_OK &&
+                          wal_sync_all(writer->wal) == TAMIS_OK &&
+                          wal_check_present(writer->wal) == TAMIS_OK;
+    uint64_t enough_space = 2 * reserve_full_size(reserve_need_of(&writer->tree->views, 0));
+    TRY(purge_files(writer->scheduler->jobs, log_is_durable, enough_space));
+    TRY(resume_start_afresh(writer, log_is_durable));
+    version_set_remove_old_logs(writer->versions, writer->wal->folder->next_number);
+    return log_is_durable ? TAMIS_OK : purge_files(writer->scheduler->jobs, true, enough_space);
 }
 
-tamis_status resume_make_space(tamis_db *db) {
+tamis_status resume_make_space(store_writer *writer) {
     saved_error dropped;
-    error_save(&dropped, drop_deleted_data(db));
-    db_reclaim_all(db);
-    tamis_status status = reserve_reset(&db->reserve, resume_reserve_need(db, 0));
+    error_save(&dropped, drop_deleted_data(writer));
+    epochs_reclaim_patiently(writer->tree->views.epochs);
+    tamis_status status = reserve_reset(&writer->reserve, reserve_need_of(&writer->tree->views, 0));
     return dropped.status != TAMIS_OK ? error_restore(&dropped) : status;
 }
 
@@ -58,35 +52,70 @@ static bool has_deletes(const memtable *table) {
     return table && (table->deletes > 0 || table->ranges);
 }
 
-bool resume_should_make_space(tamis_db *db) {
-    store_view *view = views_acquire(&db->views);
-    bool should = (has_deletes(view->active) || has_deletes(view->frozen)) &&
-                  reserve_free_space(&db->reserve) < reserve_full_size(reserve_need_of(view, 0));
+bool resume_should_make_space(store_writer *writer) {
+    view_set *views = &writer->tree->views;
+    store_view *view = views_acquire(views);
+    bool could_help = has_deletes(view->active) || has_deletes(view->frozen);
     view_release(view);
-    return should;
+    return could_help &&
+           folder_free_space(writer->wal->folder) < reserve_full_size(reserve_need_of(views, 0));
 }
 
-static tamis_status check_runs_present(tamis_db *db) {
-    TRY(folder_check_manifest(&db->folder));
-    store_version *version = views_acquire_version(&db->views);
-    tamis_status status = version_check_present(version);
-    version_release(version);
-    return status;
-}
-
-tamis_status resume_writes(tamis_db *db) {
-    tamis_status status = scheduler_failure(&db->scheduler);
+tamis_status resume_writes(store_writer *writer) {
+    tamis_status status = scheduler_failure(writer->scheduler);
     if (status == TAMIS_OK)
         return TAMIS_OK;
-    scheduler_await_standstill(&db->scheduler);
-    TRY(check_runs_present(db));
+    scheduler_await_standstill(writer->scheduler);
+    TRY(version_set_check_present(writer->versions, false));
     if (status != TAMIS_NO_SPACE)
-        status = resume_start_afresh(db, false);
+        status = resume_start_afresh(writer, false);
     if (status == TAMIS_OK)
-        recovery_remove_old_logs(db);
+        version_set_remove_old_logs(writer->versions, writer->wal->folder->next_number);
     if (status == TAMIS_NO_SPACE)
-        status = resume_make_space(db);
+        status = resume_make_space(writer);
     if (status == TAMIS_OK)
-        scheduler_forgive(&db->scheduler);
+        scheduler_clear_failure(writer->scheduler);
     return status;
+}
+
+/* The log may have failed, and a failed commit may or may not have landed. */
+REQUIRES(writer_lock)
+static tamis_status apply_after_failure(store_writer *writer, tamis_slice changes) {
+    TRY(version_set_restore(writer->versions));
+    TRY(wal_mend(writer->wal));
+    return writer_apply(writer, changes, APPEND_WRITTEN);
+}
+
+/* Deletes go on while a full disk has stopped all else: into what is free, then into a part of the
+ * reserve, and then into what the deletes so far give back. */
+REQUIRES(writer_lock)
+static tamis_status delete_on_full_disk(store_writer *writer, tamis_slice changes, bool has_range) {
+    scheduler_await_standstill(writer->scheduler);
+    writer->unreserved_bytes += changes.size;
+    /* Nothing flushes meanwhile, so the memtable is bounded here. */
+    if (writer->unreserved_bytes < max_u64(writer->memtable_size / 4, RESERVE_STEP_MIN)) {
+        tamis_status status = apply_after_failure(writer, changes);
+        if (status == TAMIS_NO_SPACE && reserve_lend(&writer->reserve, has_range))
+            status = apply_after_failure(writer, changes);
+        if (status != TAMIS_NO_SPACE)
+            return status;
+    }
+    writer->unreserved_bytes = 0;
+    tamis_status status = resume_writes(writer);
+    if (status != TAMIS_OK && status != TAMIS_NO_SPACE)
+        return status;
+    status = apply_after_failure(writer, changes);
+    if (status == TAMIS_NO_SPACE && reserve_lend(&writer->reserve, has_range))
+        status = apply_after_failure(writer, changes);
+    return status;
+}
+
+tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes) {
+    unsigned kinds = 0;
+    kv_entry change;
+    for (decoder in = decoder_of(changes); in.left > 0 && change_decode(&in, &change) == TAMIS_OK;)
+        kinds |= 1u << change.kind;
+    if (kinds & 1u << ENTRY_PUT)
+        return TAMIS_NO_SPACE;
+    return delete_on_full_disk(writer, changes, kinds & 1u << ENTRY_RANGE_DELETE);
 }

@@ -6,44 +6,52 @@
 #ifndef TAMIS_ENGINE_DB_SCHEDULER_H
 #define TAMIS_ENGINE_DB_SCHEDULER_H
 
-#include "engine/version/version.h"
+#include "engine/db/jobs.h"
 
 enum { COMPACTION_THREADS = 2 };
 
 typedef struct {
-    /* Any thread may read these without the lock. */
-    atomic_bool stopped, closing, flush_due;
-    atomic_size_t level0_runs;
-    bool stepped;
+    lsm_tree *tree;
+    job_runner *jobs;
+    event_sink *events;
+    bool stepped, read_only;
+    /* Called now and then while writes have paused, without the lock. It must not wait. */
+    void (*on_rest)(void *context);
+    void *context;
+    atomic_bool stopped, flush_due; /* changed under the lock */
 
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock;
     pthread_cond_t changed;
-    saved_error failure;
-    bool flushing;
-    uint64_t flushes_done, last_flush_nanos;
-    unsigned held; /* see picker.h */
-    uint64_t busy_order;
-    uint64_t outgrown_bytes;        /* the last limit that a compaction outgrew, or 0 */
-    unsigned settling, wanting_all; /* callers that wait */
+    saved_error failure GUARDED_BY(scheduler_lock);
+    bool flushing GUARDED_BY(scheduler_lock);
+    uint64_t flushes_done GUARDED_BY(scheduler_lock), last_flush_nanos GUARDED_BY(scheduler_lock);
+    unsigned held GUARDED_BY(scheduler_lock); /* these two as in pick_state */
+    uint64_t busy_order GUARDED_BY(scheduler_lock);
+    /* The last limit on its output that a compaction outgrew, or 0. */
+    uint64_t outgrown_bytes GUARDED_BY(scheduler_lock);
+    /* How many callers wait in scheduler_await_rest, and in scheduler_take_all. */
+    unsigned settling GUARDED_BY(scheduler_lock), wanting_all GUARDED_BY(scheduler_lock);
     pthread_t threads[1 + COMPACTION_THREADS];
     size_t thread_count;
 } work_scheduler;
 
-void scheduler_init(work_scheduler *scheduler, bool stepped);
-tamis_status scheduler_start(tamis_db *db);
+/* The caller has filled the first group of fields. */
+void scheduler_init(work_scheduler *scheduler);
+tamis_status scheduler_start(work_scheduler *scheduler);
 
 /* Finishes a flush that is due, abandons compactions, and ends the threads. */
-void scheduler_shut_down(tamis_db *db);
+void scheduler_shut_down(work_scheduler *scheduler);
 void scheduler_destroy(work_scheduler *scheduler);
 
-void scheduler_note_version(work_scheduler *scheduler, const store_version *version);
+/* Does one flush, compaction or round of upkeep on this thread. False if none was due. */
+bool scheduler_step(work_scheduler *scheduler);
 
 /* Tells the threads to look again. */
 void scheduler_wake(work_scheduler *scheduler);
 
 /* Stops writes with this thread's last failure, unless they are stopped. TAMIS_BUSY, from a job
  * that gave way, is no failure. Returns `status`. */
-tamis_status scheduler_stop_writes(tamis_db *db, tamis_status status);
+tamis_status scheduler_stop_writes(work_scheduler *scheduler, tamis_status status);
 
 /* The failure that has stopped writes, or TAMIS_OK. */
 tamis_status scheduler_failure(work_scheduler *scheduler);
@@ -52,19 +60,20 @@ tamis_status scheduler_failure(work_scheduler *scheduler);
 void scheduler_await_standstill(work_scheduler *scheduler);
 
 /* Lets writes and background work go on. No memtable is frozen. */
-void scheduler_forgive(work_scheduler *scheduler);
+void scheduler_clear_failure(work_scheduler *scheduler);
 
 /* The writer has frozen a memtable. */
 void scheduler_request_flush(work_scheduler *scheduler);
 
 /* These wait, and give up with the failure if writes stop. */
-tamis_status scheduler_await_flush(tamis_db *db); /* the one that is due now, if any */
-tamis_status scheduler_await_room(tamis_db *db);  /* to freeze another memtable */
-tamis_status scheduler_await_rest(tamis_db *db);  /* until nothing is due */
+tamis_status scheduler_await_flush(work_scheduler *scheduler); /* the one that is due now, if any */
+tamis_status scheduler_await_room(work_scheduler *scheduler);  /* to freeze another memtable */
+tamis_status scheduler_await_rest(work_scheduler *scheduler);  /* until nothing is due */
 
 /* Takes every level for a compaction on the calling thread, and gives the version to work on.
  * Flushes go on meanwhile. A failure given to the second call stops writes. */
-tamis_status scheduler_take_all(tamis_db *db, store_version **version);
-tamis_status scheduler_give_back_all(tamis_db *db, store_version *version, tamis_status status);
+tamis_status scheduler_take_all(work_scheduler *scheduler, store_version **version);
+tamis_status scheduler_give_back_all(work_scheduler *scheduler, store_version *version,
+                                     tamis_status status);
 
 #endif

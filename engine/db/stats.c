@@ -1,15 +1,15 @@
-/* Statistics and estimates: sums over the lanes' counters and the current view. */
+/* Statistics and estimates: sums over the readers' counters and the current view. */
 #include <math.h>
 
 #include "base/clock.h"
-#include "engine/db/db.h"
+#include "engine/db/store.h"
 
 typedef struct {
     uint64_t probes, negatives, false_positives;
 } probe_counts;
 
 /* Counters are read while they move, so one may be a step ahead of another. */
-static probe_counts probes_of(const tally_sum *sum) {
+static probe_counts probes_of(const counter_values *sum) {
     uint64_t absent = 0, passed = sum->counts[FALSE_POSITIVES];
     for (size_t zone = 0; zone < ZONE_COUNT; zone++)
         absent += sum->counts[FIRST_ZONE + zone];
@@ -18,17 +18,18 @@ static probe_counts probes_of(const tally_sum *sum) {
 }
 
 static void describe_filters(tamis_db *db, const run_file *run, tamis_run_stats *stats) {
-    read_lane *lane = lane_enter(&db->lanes);
+    reader_slot *reader = epoch_enter(&db->store->epochs);
     const filter_set *set = run->filters;
     stats->damaged_filters = set ? set->damaged : 0;
     stats->filter_memory = set ? set->memory : 0;
     stats->predicted_fpr = filter_set_fpr(set, &run->table);
-    lane_leave(lane);
+    epoch_leave(reader);
     stats->index_memory = run->table.memory - sizeof run->table + sizeof *run;
 }
 
 static void add_counts(tamis_db *db, tamis_stats *stats) {
-    tally_sum store = lanes_sum(&db->lanes, STORE_TALLY), files = lanes_sum_run_files(&db->lanes);
+    counter_values store = counters_sum(&db->store->epochs.counters, STORE_COUNTERS),
+                   files = counters_sum_run_files(&db->store->epochs.counters);
     probe_counts probes = probes_of(&files);
     stats->gets = store.counts[GETS];
     stats->misses = store.counts[MISSES];
@@ -43,20 +44,20 @@ static void add_counts(tamis_db *db, tamis_stats *stats) {
     stats->block_reads = files.counts[BLOCK_READS];
     stats->cache_hits = files.counts[CACHE_HITS];
     stats->cache_misses = files.counts[CACHE_MISSES];
-    stats->filter_bytes_read = db->budget.bytes_read;
+    stats->filter_bytes_read = db->store->budget.bytes_read;
     stats->bytes_read = files.counts[BYTES_READ] + stats->filter_bytes_read;
 
-    journal_state logs = journal_get_state(&db->journal);
-    stats->user_bytes = db->writer.user_bytes;
+    wal_state logs = wal_get_state(&db->store->wal);
+    stats->user_bytes = db->store->writer.user_bytes;
     stats->log_bytes_written = logs.bytes_written;
-    stats->flush_bytes_written = db->totals.flush_bytes;
-    stats->compaction_bytes_written = db->totals.compaction_bytes;
+    stats->flush_bytes_written = db->store->jobs.flush_bytes;
+    stats->compaction_bytes_written = db->store->jobs.compaction_bytes;
     stats->bytes_written =
         logs.bytes_written + stats->flush_bytes_written + stats->compaction_bytes_written;
     stats->log_syncs = logs.syncs;
-    stats->flushes = db->totals.flushes;
-    stats->compactions = db->totals.compactions;
-    stats->stall_micros = db->writer.stall_nanos / NANOS_PER_MICRO;
+    stats->flushes = db->store->jobs.flushes;
+    stats->compactions = db->store->jobs.compactions;
+    stats->stall_micros = db->store->writer.stall_nanos / NANOS_PER_MICRO;
 }
 
 static void add_memtable(const memtable *table, tamis_stats *stats) {
@@ -77,7 +78,7 @@ static void add_version(tamis_db *db, const store_version *version, tamis_stats 
         stats->index_memory += arena_used(&version->ranges->arena);
     }
     for (size_t i = 0; i < version->run_count; i++) {
-        const fence_list *ends = &version->runs[i].partition_ends;
+        const sparse_index *ends = &version->runs[i].partition_ends;
         stats->index_memory += ends->memory + ends->count * sizeof(probe_target);
     }
     for (size_t i = 0; i < version->file_count; i++) {
@@ -101,13 +102,13 @@ tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
     TRY(struct_size_check(stats->size, sizeof stats->size, "tamis_stats"));
     tamis_stats all = {.size = stats->size};
     add_counts(db, &all);
-    store_view *view = views_acquire(&db->views);
+    store_view *view = views_acquire(&db->tree.views);
     add_memtable(view->active, &all);
     add_memtable(view->frozen, &all);
     add_version(db, view->version, &all);
     view_release(view);
-    all.open_files = db->shelf.pool.open_count;
-    all.cache_memory = block_cache_memory(db->shelf.cache);
+    all.open_files = db->store->tables.pool.open_count;
+    all.cache_memory = block_cache_memory(db->store->tables.cache);
     memcpy(stats, &all, min_u64(stats->size, sizeof all));
     return TAMIS_OK;
 }
@@ -115,7 +116,7 @@ tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
 static tamis_run_stats describe_run_file(tamis_db *db, const run_file *run) {
     const table_properties *properties = &run->table.properties;
     filter_kind kind = run->table.partitions[0].filter.kind;
-    tally_sum sum = run_file_counts(run);
+    counter_values sum = run_file_counts(run);
     probe_counts probes = probes_of(&sum);
     tamis_run_stats stats = {
         .size = sizeof stats,
@@ -148,7 +149,7 @@ tamis_status tamis_get_run_stats(tamis_db *db,
     if (!visit)
         return fail(TAMIS_INVALID, "the function to visit the runs with is NULL");
     HOLD_CANCELLATION;
-    store_version *version = views_acquire_version(&db->views);
+    store_version *version = views_acquire_version(&db->tree.views);
     for (size_t i = 0; i < version->run_count; i++) {
         const sorted_run *run = &version->runs[i];
         for (size_t j = 0; j < run->span.count; j++) {
@@ -189,7 +190,7 @@ tamis_status tamis_estimate_range(tamis_db *db, tamis_slice begin, tamis_slice e
     TRY(db_check(db));
     TRY(range_from_bounds(begin, end, &range));
     range_estimate sum = {0};
-    store_view *view = views_acquire(&db->views);
+    store_view *view = views_acquire(&db->tree.views);
     for (size_t i = 0; i < view->version->file_count; i++) {
         const sstable *table = &view->version->files[i]->table;
         double share = table_share_in(table, range);

@@ -1,61 +1,45 @@
 #include "engine/db/version_set.h"
 
-#include "engine/db/db.h"
-
-void ledger_init(store_ledger *ledger) {
-    pthread_mutex_init(&ledger->lock, NULL);
+void version_set_init(version_set *set, lsm_tree *tree, table_cache *tables, wal_writer *wal,
+                      filter_budget *budget) {
+    *set = (version_set){.tree = tree, .tables = tables, .wal = wal, .budget = budget};
+    pthread_mutex_init(&set->lock, NULL);
 }
 
-static void close_records(store_ledger *ledger) {
-    if (ledger->records)
-        ledger->records->close(ledger->records);
-    ledger->records = NULL;
+REQUIRES(commit_lock)
+static void close_records(version_set *set) {
+    if (set->records)
+        set->records->close(set->records);
+    set->records = NULL;
 }
 
-void ledger_destroy(store_ledger *ledger) {
-    close_records(ledger);
-    tamis_buf_free(&ledger->doubtful);
-    pthread_mutex_destroy(&ledger->lock);
+NEEDS_NO_LOCK
+void version_set_destroy(version_set *set) {
+    close_records(set);
+    array_free(&set->doubtful);
+    pthread_mutex_destroy(&set->lock);
 }
 
-static tamis_status describe_file(manifest_image *image, placed_file placed, file_role role) {
-    manifest_file listed = placed_file_record(placed, role);
-    return buf_append(&image->files, &listed, sizeof listed);
+manifest_state version_set_state(version_set *set) {
+    LOCK(commit_lock, set);
+    manifest_state state = set->state;
+    UNLOCK(commit_lock, set);
+    return state;
 }
 
-static run_file *range_file(const store_version *version) {
-    return version && version->ranges ? version->ranges->file : NULL;
-}
-
-static tamis_status describe_range_file(manifest_image *image, const store_version *version) {
-    placed_file placed = {.file = range_file(version)};
-    return placed.file ? describe_file(image, placed, ROLE_RANGE_DELETES) : TAMIS_OK;
-}
-
-tamis_status ledger_describe(const store_version *version, const store_options *options,
-                             manifest_image *image) {
-    for (size_t i = 0; version && i < version->run_count; i++) {
-        const sorted_run *run = &version->runs[i];
-        for (size_t j = 0; j < run->span.count; j++)
-            TRY(describe_file(image, (placed_file){run->span.files[j], run->level, run->order},
-                              ROLE_ENTRIES));
-    }
-    TRY(describe_range_file(image, version));
-    return options_format(&store_option_table, options, OPTION_REMEMBERED, &image->options);
-}
-
-static tamis_status write_change(tamis_db *db, manifest_image *change, const tamis_buf *removed) {
-    store_ledger *ledger = &db->ledger;
-    TRY(folder_check_manifest(&db->folder));
-    change->state.next_number = db->folder.next_number;
-    tamis_status status = manifest_commit(ledger->records, change, removed ? removed->data : NULL,
-                                          removed ? removed->size / sizeof(uint64_t) : 0);
+REQUIRES(commit_lock)
+static tamis_status write_change(version_set *set, manifest_image *change, const uint64_t *removed,
+                                 size_t removed_count) {
+    TRY(error_restore(&set->failure));
+    TRY(folder_check_manifest(set->tables->folder));
+    change->state.next_number = set->tables->folder->next_number;
+    tamis_status status = manifest_commit(set->records, change, removed, removed_count);
     if (status == TAMIS_OK) {
-        ledger->state = change->state;
+        set->state = change->state;
     } else {
-        error_save(&ledger->failure, status);
-        close_records(ledger);
-        error_restore(&ledger->failure);
+        error_save(&set->failure, status);
+        close_records(set);
+        error_restore(&set->failure);
     }
     return status;
 }
@@ -63,75 +47,76 @@ static tamis_status write_change(tamis_db *db, manifest_image *change, const tam
 /* What one commit needs, all made before it so that nothing can fail after it. */
 typedef struct {
     const version_edit *edit;
+    store_options options;
     store_version *before, *after;
     store_view *view;
     manifest_image change;
-    tamis_buf removed;
+    ARRAY_OF(uint64_t) removed;
 } pending_commit;
 
-static tamis_status describe_commit(tamis_db *db, pending_commit *commit) {
-    const version_edit *edit = commit->edit;
+REQUIRES(commit_lock)
+static tamis_status describe_commit(version_set *set, pending_commit *commit) {
     manifest_state *state = &commit->change.state;
-    *state = db->ledger.state;
+    *state = set->state;
     state->last_sequence = commit->after->last_sequence;
-    journal_state logs = journal_get_state(&db->journal);
+    wal_state logs = wal_get_state(set->wal);
     state->durable_sequence =
         max_u64(state->durable_sequence, max_u64(state->last_sequence, logs.synced_sequence));
-    if (edit->flushed) {
+    if (commit->edit->flushed) {
         state->oldest_log = logs.active_number;
         state->sealed_log_size = 0;
     }
 
-    TRY(ledger_describe(NULL, &db->options, &commit->change));
-    for (size_t i = 0; i < edit_added_count(edit); i++)
-        TRY(describe_file(&commit->change, edit_added(edit)[i], ROLE_ENTRIES));
-    TRY(describe_range_file(&commit->change, commit->after));
-    encoder removed = encoder_of(&commit->removed);
-    encode_bytes(&removed, edit->removed.data, edit->removed.size);
-    if (range_file(commit->before))
-        encode_u64(&removed, run_file_number(range_file(commit->before)));
-    TRY(removed.status);
-    return buf_reserve(&db->ledger.doubtful,
-                       manifest_file_count(&commit->change) * sizeof(uint64_t));
+    TRY(version_describe(NULL, &commit->options, &commit->change));
+    for_each (added, &commit->edit->added)
+        TRY(array_push(&commit->change.files, placed_file_record(*added, ROLE_ENTRIES)));
+    for_each (number, &commit->edit->removed)
+        TRY(array_push(&commit->removed, *number));
+    placed_file ranges = {.file = version_range_file(commit->after)};
+    if (ranges.file)
+        TRY(array_push(&commit->change.files, placed_file_record(ranges, ROLE_RANGE_DELETES)));
+    if (commit->before->ranges)
+        TRY(array_push(&commit->removed, run_file_number(commit->before->ranges->file)));
+    return array_reserve(&set->doubtful, commit->change.files.count);
 }
 
-static tamis_status prepare_commit(tamis_db *db, pending_commit *commit) {
-    const memtable *flushed = commit->edit->flushed;
-    TRY(error_restore(&db->ledger.failure));
+REQUIRES(commit_lock)
+static tamis_status prepare_commit(version_set *set, pending_commit *commit) {
+    TRY(error_restore(&set->failure));
     TRY(view_new(&commit->view));
-    TRY(edit_apply(commit->edit, commit->before, &commit->after));
-    TRY(range_deletes_carry_over(commit->after, &db->shelf, commit->before->ranges,
-                                 flushed ? flushed->ranges : NULL));
-    TRY(describe_commit(db, commit));
-    TRY(budget_spend(db, commit->after, &db->options, SPEND_WITHOUT_CHURN));
-    TRY(dir_sync(db->folder.dir));
+    TRY(edit_apply(commit->edit, set->tables, commit->before, &commit->after));
+    TRY(describe_commit(set, commit));
+    TRY(budget_spend(set->budget, commit->after, &commit->options, SPEND_WITHOUT_CHURN));
+    TRY(dir_sync(set->tables->folder->dir));
     return version_check_present(commit->after);
 }
 
-static void keep_file(store_ledger *ledger, run_file *run) {
-    if (!run || !atomic_exchange(&run->is_unwanted, false) || ledger->records)
-        return;
-    store_u64(buf_end(&ledger->doubtful), run_file_number(run));
-    ledger->doubtful.size += sizeof(uint64_t);
+REQUIRES(commit_lock)
+static void keep_file(version_set *set, run_file *run) {
+    if (run && atomic_exchange(&run->is_unwanted, false) && !set->records)
+        array_add(&set->doubtful, run_file_number(run));
 }
 
-static void keep_added_files(store_ledger *ledger, const pending_commit *commit) {
-    for (size_t i = 0; i < edit_added_count(commit->edit); i++)
-        keep_file(ledger, edit_added(commit->edit)[i].file);
-    keep_file(ledger, range_file(commit->after));
+REQUIRES(commit_lock)
+static void keep_added_files(version_set *set, const pending_commit *commit) {
+    for_each (added, &commit->edit->added)
+        keep_file(set, added->file);
+    keep_file(set, version_range_file(commit->after));
 }
 
-static void publish_commit(tamis_db *db, pending_commit *commit) {
+REQUIRES(commit_lock)
+static void publish_commit(version_set *set, pending_commit *commit) {
     const store_version *before = commit->before;
     for (size_t i = 0; i < before->file_count; i++)
         before->files[i]->is_unwanted = edit_removes(commit->edit, before->files[i]);
-    if (range_file(before))
-        range_file(before)->is_unwanted = true;
-    keep_added_files(&db->ledger, commit);
+    if (before->ranges)
+        before->ranges->file->is_unwanted = true;
+    keep_added_files(set, commit);
 
-    views_publish_version(&db->views, commit->view, commit->after, commit->edit->flushed != NULL);
+    views_publish_version(&set->tree->views, commit->view, commit->after,
+                          commit->edit->flushed != NULL);
     commit->view = NULL;
-    scheduler_note_version(&db->scheduler, commit->after);
+    tree_note_version(set->tree, commit->after);
 
     /* An iterator may keep a dropped file for long, but has little use for its filters. */
     for (size_t i = 0; i < before->file_count; i++)
@@ -139,78 +124,129 @@ static void publish_commit(tamis_db *db, pending_commit *commit) {
             run_file_replace_filters(before->files[i], NULL);
 }
 
-tamis_status ledger_commit(tamis_db *db, const version_edit *edit) {
-    pthread_mutex_lock(&db->ledger.lock);
-    pending_commit commit = {edit, .before = views_acquire_version(&db->views)};
-    tamis_status status = prepare_commit(db, &commit);
+tamis_status version_set_commit(version_set *set, const version_edit *edit) {
+    LOCK(commit_lock, set);
+    pending_commit commit = {edit, tree_options(set->tree),
+                             .before = views_acquire_version(&set->tree->views)};
+    tamis_status status = prepare_commit(set, &commit);
     if (status == TAMIS_OK) {
-        status = write_change(db, &commit.change, &commit.removed);
+        status = write_change(set, &commit.change, commit.removed.items, commit.removed.count);
         if (status == TAMIS_OK)
-            publish_commit(db, &commit);
+            publish_commit(set, &commit);
         else
-            keep_added_files(&db->ledger, &commit);
+            keep_added_files(set, &commit);
     }
-    pthread_mutex_unlock(&db->ledger.lock);
-    db_reclaim(db);
+    UNLOCK(commit_lock, set);
+    epochs_reclaim(set->tables->epochs);
     view_release(commit.view);
     version_release(commit.after);
     version_release(commit.before);
     manifest_image_free(&commit.change);
-    tamis_buf_free(&commit.removed);
+    array_free(&commit.removed);
     return status;
 }
 
-tamis_status ledger_remember(tamis_db *db, const store_options *before,
-                             const store_options *options) {
-    manifest_image old = {0}, change = {.state = db->ledger.state};
-    tamis_status status = ledger_describe(NULL, before, &old);
+tamis_status version_set_remember(version_set *set, const store_options *before,
+                                  const store_options *options) {
+    manifest_image old = {0}, change = {.state = set->state};
+    tamis_status status = version_describe(NULL, before, &old);
     if (status == TAMIS_OK)
-        status = ledger_describe(NULL, options, &change);
-    if (status == TAMIS_OK && !slice_equal(buf_slice(&old.options), buf_slice(&change.options))) {
-        status = error_restore(&db->ledger.failure);
-        if (status == TAMIS_OK)
-            status = write_change(db, &change, NULL);
-    }
+        status = version_describe(NULL, options, &change);
+    if (status == TAMIS_OK && !slice_equal(buf_slice(&old.options), buf_slice(&change.options)))
+        status = write_change(set, &change, NULL, 0);
     manifest_image_free(&old);
     manifest_image_free(&change);
     return status;
 }
 
-tamis_status ledger_seal(tamis_db *db, uint64_t size, uint64_t last_sequence) {
-    manifest_image change = {.state = db->ledger.state};
-    if (!db->ledger.records || change.state.sealed_log_size == size)
+REQUIRES(commit_lock)
+static tamis_status record_seal(version_set *set, wal_state log) {
+    manifest_image change = {.state = set->state};
+    if (!set->records || log.active_number != set->state.oldest_log ||
+        set->state.sealed_log_size == log.active_size)
         return TAMIS_OK;
-    change.state.sealed_log_size = size;
-    change.state.durable_sequence = max_u64(change.state.durable_sequence, last_sequence);
-    tamis_status status = ledger_describe(NULL, &db->options, &change);
+    change.state.sealed_log_size = log.active_size;
+    change.state.durable_sequence = max_u64(change.state.durable_sequence, log.appended_sequence);
+    store_options options = tree_options(set->tree);
+    tamis_status status = version_describe(NULL, &options, &change);
     if (status == TAMIS_OK)
-        status = write_change(db, &change, NULL);
+        status = write_change(set, &change, NULL, 0);
     manifest_image_free(&change);
     return status;
 }
 
-static tamis_status rewrite_manifest(tamis_db *db) {
-    store_ledger *ledger = &db->ledger;
-    manifest_image image = {.state = ledger->state};
-    image.state.next_number = db->folder.next_number;
-    store_version *version = views_acquire_version(&db->views);
-    tamis_status status = ledger_describe(version, &db->options, &image);
+tamis_status version_set_seal(version_set *set, wal_state log) {
+    LOCK(commit_lock, set);
+    tamis_status status = record_seal(set, log);
+    UNLOCK(commit_lock, set);
+    return status;
+}
+
+REQUIRES(commit_lock)
+static tamis_status rewrite_manifest(version_set *set) {
+    store_folder *folder = set->tables->folder;
+    manifest_image image = {.state = set->state};
+    image.state.next_number = folder->next_number;
+    store_options options = tree_options(set->tree);
+    store_version *version = views_acquire_version(&set->tree->views);
+    tamis_status status = version_describe(version, &options, &image);
     version_release(version);
     if (status == TAMIS_OK)
-        status = manifest_write(&db->folder, &image);
+        status = manifest_write(folder, &image);
     manifest_image_free(&image);
     TRY(status);
-    TRY(manifest_open(&db->folder, &ledger->records));
-    ledger->failure.status = TAMIS_OK;
-    for (decoder in = decoder_of(buf_slice(&ledger->doubtful)); in.left > 0;)
-        folder_discard(&db->folder, FILE_TYPE_RUN, decode_u64(&in));
-    ledger->doubtful.size = 0;
+    TRY(manifest_open(folder, &set->records));
+    set->failure.status = TAMIS_OK;
+    for_each (number, &set->doubtful)
+        folder_discard(folder, FILE_TYPE_RUN, *number);
+    set->doubtful.count = 0;
     return TAMIS_OK;
 }
 
-tamis_status ledger_restore(tamis_db *db) {
-    pthread_mutex_lock(&db->ledger.lock);
-    tamis_status status = db->ledger.records ? TAMIS_OK : rewrite_manifest(db);
-    pthread_mutex_unlock(&db->ledger.lock);
+tamis_status version_set_restore(version_set *set) {
+    LOCK(commit_lock, set);
+    tamis_status status = set->records ? TAMIS_OK : rewrite_manifest(set);
+    UNLOCK(commit_lock, set);
+    return status;
+}
+
+bool version_set_review_budget(version_set *set, spending manner) {
+    LOCK(commit_lock, set);
+    store_options options = tree_options(set->tree);
+    store_version *version = views_acquire_version(&set->tree->views);
+    bool had_lookups = budget_review(set->budget, version, &options, manner);
+    UNLOCK(commit_lock, set);
+    version_release(version);
+    return had_lookups;
+}
+
+void version_set_remove_old_logs(version_set *set, uint64_t known_number) {
+    uint64_t oldest_log = version_set_state(set).oldest_log;
+    folder_listing listing;
+    if (folder_list(set->tables->folder, &listing) == TAMIS_OK)
+        for_each (listed, &listing.files)
+            if (listed->type == FILE_TYPE_LOG && listed->number < oldest_log)
+                folder_discard_if_own(set->tables->folder, *listed, known_number);
+    folder_listing_free(&listing);
+}
+
+static tamis_status check_view_present(version_set *set, store_view *view, bool with_logs) {
+    const store_folder *folder = set->tables->folder;
+    uint64_t stamp = folder->dir->ops->stamp(folder->dir);
+    if (stamp != 0 && stamp == view->checked_stamp)
+        return TAMIS_OK;
+    TRY(folder_check_manifest(folder));
+    TRY(version_check_present(view->version));
+    if (!with_logs)
+        return TAMIS_OK;
+    TRY(wal_check_present(set->wal));
+    view->checked_stamp = stamp;
+    return TAMIS_OK;
+}
+
+tamis_status version_set_check_present(version_set *set, bool with_logs) {
+    store_view *view = views_acquire(&set->tree->views);
+    tamis_status status = check_view_present(set, view, with_logs);
+    view_release(view);
     return status;
 }

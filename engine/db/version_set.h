@@ -8,36 +8,54 @@
 #ifndef TAMIS_ENGINE_DB_VERSION_SET_H
 #define TAMIS_ENGINE_DB_VERSION_SET_H
 
-#include "engine/common/options.h"
-#include "engine/version/manifest.h"
+#include "engine/budget/budget.h"
+#include "engine/db/tree.h"
 #include "engine/version/version_edit.h"
+#include "engine/wal/wal_writer.h"
 
 typedef struct {
-    pthread_mutex_t lock; /* the commit lock: one change of version, options or filters at a time */
-    record_store *records; /* NULL in a read-only store, and after a failed commit */
-    saved_error failure;   /* that commit's */
-    manifest_state state;
-    tamis_buf doubtful; /* numbers of the files that only that commit names */
-} store_ledger;
+    lsm_tree *tree;
+    table_cache *tables;
+    wal_writer *wal;
+    filter_budget *budget; /* used under the lock */
 
-void ledger_init(store_ledger *ledger);
-void ledger_destroy(store_ledger *ledger);
+    pthread_mutex_t lock;
+    /* NULL in a read-only store, and after a failed commit. */
+    record_store *records GUARDED_BY(commit_lock);
+    saved_error failure GUARDED_BY(commit_lock); /* that commit's */
+    manifest_state state GUARDED_BY(commit_lock);
+    /* The numbers of the files that only that commit names. */
+    ARRAY_OF(uint64_t) doubtful GUARDED_BY(commit_lock);
+} version_set;
 
-tamis_status ledger_commit(tamis_db *db, const version_edit *edit);
+void version_set_init(version_set *set, lsm_tree *tree, table_cache *tables, wal_writer *wal,
+                      filter_budget *budget);
+void version_set_destroy(version_set *set);
 
-/* Records `options` in the manifest, if what it remembers of them has changed. The caller holds
- * the commit lock. */
-tamis_status ledger_remember(tamis_db *db, const store_options *before,
-                             const store_options *options);
+/* As the manifest has it. */
+manifest_state version_set_state(version_set *set);
 
-/* Records that the only log is durable and ends at `size`. */
-tamis_status ledger_seal(tamis_db *db, uint64_t size, uint64_t last_sequence);
+tamis_status version_set_commit(version_set *set, const version_edit *edit);
+
+/* Records `options` in the manifest, if what it remembers of them has changed. */
+REQUIRES(commit_lock)
+tamis_status version_set_remember(version_set *set, const store_options *before,
+                                  const store_options *options);
+
+/* Records that the only live log is durable and ends where `log` says. */
+tamis_status version_set_seal(version_set *set, wal_state log);
 
 /* After a failed commit, replaces the manifest with what is known to be right. */
-tamis_status ledger_restore(tamis_db *db);
+tamis_status version_set_restore(version_set *set);
 
-/* Fills `image`, which is empty, with all of `version`, which may be NULL. */
-tamis_status ledger_describe(const store_version *version, const store_options *options,
-                             manifest_image *image);
+/* As budget_review, for the current version. */
+bool version_set_review_budget(version_set *set, spending manner);
+
+/* Removes the logs before the oldest live one. See folder_discard_if_own for `known_number`. */
+void version_set_remove_old_logs(version_set *set, uint64_t known_number);
+
+/* TAMIS_CORRUPT if the manifest or a live run file has left the folder, or `with_logs` a log. It
+ * costs one system call while the folder has not changed. */
+tamis_status version_set_check_present(version_set *set, bool with_logs);
 
 #endif

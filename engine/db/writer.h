@@ -1,38 +1,65 @@
-/* The write path: into the memtable, into the log, and then visible. One write at a time.
- * view.h has the rules by which readers see it. */
+/*
+ * The write path: into the memtable, into the log, and then visible. One write at a time.
+ * view.h has the rules by which readers see it.
+ */
 #ifndef TAMIS_ENGINE_DB_WRITER_H
 #define TAMIS_ENGINE_DB_WRITER_H
 
-#include "engine/common/options.h"
-#include "engine/memtable/memtable.h"
+#include "engine/db/reserve.h"
+#include "engine/db/scheduler.h"
 #include "engine/version/run_writer.h"
+
+/* The reserve is looked at when the memtable has grown by this much, and by this share. */
+enum { RESERVE_STEP_MIN = 32 << 10, RESERVE_STEP_DIVISOR = 32 };
 
 typedef struct {
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock;
-    memtable *active; /* the current view holds the reference */
-    uint64_t last_sequence;
-    uint64_t unreserved_bytes; /* written since the reserve was last looked at, or made whole */
-    uint64_t delay_nanos;      /* owed, but still too short to sleep */
+    lsm_tree *tree;
+    wal_writer *wal;
+    version_set *versions;
+    work_scheduler *scheduler;
 
-    /* Any thread may read these without the lock. */
+    uint64_t last_sequence GUARDED_BY(writer_lock);
+    disk_reserve reserve GUARDED_BY(writer_lock);
+    /* Written since the reserve was last looked at, or made whole. */
+    uint64_t unreserved_bytes GUARDED_BY(writer_lock);
+    uint64_t delay_nanos GUARDED_BY(writer_lock); /* owed, but still too short to sleep */
+
     atomic_uint_fast64_t user_bytes, stall_nanos;
     atomic_size_t memtable_size;
     atomic_bool syncs, maps_log;
 } store_writer;
 
-void writer_init(store_writer *writer);
+void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler);
 void writer_destroy(store_writer *writer);
 void writer_set_options(store_writer *writer, const store_options *options);
 
+/* Adds to a total that only the holder of the lock changes, without a locked instruction. */
+static inline void writer_count(atomic_uint_fast64_t *total, uint64_t amount) {
+    atomic_store_explicit(total, atomic_load_explicit(total, memory_order_relaxed) + amount,
+                          memory_order_relaxed);
+}
+
+/* Comes before a write of `size` bytes. It may freeze the memtable, sleep, or wait for a flush. */
+REQUIRES(writer_lock)
+tamis_status writer_make_room(store_writer *writer, size_t size);
+
+/* Writes encoded changes, and publishes them. */
+REQUIRES(writer_lock)
+tamis_status writer_apply(store_writer *writer, tamis_slice changes, append_mode mode);
+
+/* Freezes the memtable, and starts another with its own log. No memtable is frozen yet. */
+REQUIRES(writer_lock)
+tamis_status writer_rotate(store_writer *writer);
+
+/* Returns once all writes so far are in runs. */
+tamis_status writer_flush(store_writer *writer);
+
 /* Freezes the memtable if flushing its deletes would free much. Unless it `may_wait`, it gives up
  * when a writer is busy. */
-tamis_status writer_flush_deletes(tamis_db *db, bool may_wait);
+tamis_status writer_flush_deletes(store_writer *writer, bool may_wait);
 
 /* Adds finished files, whose entries all have their base sequence, as the newest write. */
-tamis_status writer_ingest(tamis_db *db, run_writer *files, uint64_t user_bytes);
-
-/* Freezes the memtable, and starts another with its own log. The caller holds the lock, and no
- * memtable is frozen. */
-tamis_status writer_rotate(tamis_db *db);
+tamis_status writer_ingest(store_writer *writer, run_writer *files, uint64_t user_bytes);
 
 #endif

@@ -18,14 +18,14 @@
 /* Heads are taken anew when this many more of their bytes have become the same. */
 enum { STALE_HEAD_BYTES = 3, SPINS_BEFORE_YIELD = 200 };
 
-struct tree_node {
+struct btree_node {
     atomic_uint version, count;
     atomic_uint skip; /* bytes that all keys from `low` to `high` share, and the heads leave out */
     bool is_leaf;
-    _Atomic(tree_entry *) low, high;
-    atomic_uint_fast64_t heads[TREE_FANOUT];
-    _Atomic(tree_entry *) entries[TREE_FANOUT];
-    _Atomic(tree_node *) children[]; /* entries[i] is the lowest key of children[i + 1] */
+    _Atomic(btree_entry *) low, high;
+    atomic_uint_fast64_t heads[BTREE_FANOUT];
+    _Atomic(btree_entry *) entries[BTREE_FANOUT];
+    _Atomic(btree_node *) children[]; /* entries[i] is the lowest key of children[i + 1] */
 };
 
 typedef struct {
@@ -33,7 +33,7 @@ typedef struct {
     bool found;     /* the next one is the key */
 } node_place;
 
-static node_place find_place(const tree_node *node, tamis_slice key) {
+static node_place find_place(const btree_node *node, tamis_slice key) {
     unsigned count = LOAD(node->count), low = 0;
     uint64_t head = slice_head(key, LOAD(node->skip));
     for (unsigned left = count; left > 1; left -= left / 2)
@@ -45,7 +45,7 @@ static node_place find_place(const tree_node *node, tamis_slice key) {
         high++;
     while (low < high) {
         unsigned middle = low + (high - low) / 2;
-        int order = slice_compare(tree_entry_key(LOAD(node->entries[middle])), key);
+        int order = slice_compare(btree_entry_key(LOAD(node->entries[middle])), key);
         if (order == 0)
             return (node_place){middle, true};
         if (order < 0)
@@ -56,7 +56,7 @@ static node_place find_place(const tree_node *node, tamis_slice key) {
     return (node_place){low, false};
 }
 
-static unsigned stable_version(const tree_node *node) {
+static unsigned stable_version(const btree_node *node) {
     for (unsigned spins = 0;; spins++) {
         unsigned version = LOAD(node->version);
         if (version % 2 == 0)
@@ -67,15 +67,15 @@ static unsigned stable_version(const tree_node *node) {
 }
 
 /* Returns the leaf with its version, or NULL if a change got in the way. */
-static const tree_node *descend(const key_tree *tree, const tamis_slice *key, bool before,
-                                unsigned *version) {
-    const tree_node *node = LOAD(tree->root);
+static const btree_node *descend(const btree *tree, const tamis_slice *key, bool before,
+                                 unsigned *version) {
+    const btree_node *node = LOAD(tree->root);
     *version = stable_version(node);
     if (node != LOAD(tree->root))
         return NULL;
     while (!node->is_leaf) {
         node_place place = key ? find_place(node, *key) : (node_place){LOAD(node->count), false};
-        const tree_node *child = LOAD(node->children[place.below + (place.found && !before)]);
+        const btree_node *child = LOAD(node->children[place.below + (place.found && !before)]);
         mem_prefetch(child, sizeof *child);
         unsigned child_version = stable_version(child);
         if (LOAD(node->version) != *version)
@@ -86,25 +86,24 @@ static const tree_node *descend(const key_tree *tree, const tamis_slice *key, bo
     return node;
 }
 
-tree_entry *key_tree_find(const key_tree *tree, tamis_slice key) {
+btree_entry *btree_find(const btree *tree, tamis_slice key) {
     while (LOAD(tree->root)) {
         unsigned version;
-        const tree_node *leaf = descend(tree, &key, false, &version);
+        const btree_node *leaf = descend(tree, &key, false, &version);
         if (!leaf)
             continue;
         node_place place = find_place(leaf, key);
-        tree_entry *entry = place.found ? LOAD(leaf->entries[place.below]) : NULL;
+        btree_entry *entry = place.found ? LOAD(leaf->entries[place.below]) : NULL;
         if (LOAD(leaf->version) == version)
             return entry;
     }
     return NULL;
 }
 
-size_t key_tree_copy_leaf(const key_tree *tree, const tamis_slice *key, bool before,
-                          leaf_copy *leaf) {
+size_t btree_copy_leaf(const btree *tree, const tamis_slice *key, bool before, leaf_copy *leaf) {
     while (LOAD(tree->root)) {
         unsigned version;
-        const tree_node *node = descend(tree, key, before, &version);
+        const btree_node *node = descend(tree, key, before, &version);
         if (!node)
             continue;
         leaf->count = LOAD(node->count);
@@ -120,25 +119,25 @@ size_t key_tree_copy_leaf(const key_tree *tree, const tamis_slice *key, bool bef
     return 0;
 }
 
-static tree_node *new_node(memory_arena *arena, bool is_leaf) {
-    size_t size = sizeof(tree_node) + (is_leaf ? 0 : (TREE_FANOUT + 1) * sizeof(tree_node *));
-    tree_node *node = arena_alloc(arena, size, CACHE_LINE_SIZE / 2);
+static btree_node *new_node(memory_arena *arena, bool is_leaf) {
+    size_t size = sizeof(btree_node) + (is_leaf ? 0 : (BTREE_FANOUT + 1) * sizeof(btree_node *));
+    btree_node *node = arena_alloc(arena, size, CACHE_LINE_SIZE / 2);
     if (node)
         node->is_leaf = is_leaf;
     return node;
 }
 
-static void bump_version(tree_node *node) {
+static void bump_version(btree_node *node) {
     STORE(node->version, LOAD(node->version) + 1);
 }
 
-static void add_slot(tree_node *node, unsigned at, tree_entry *entry, tree_node *child_after) {
+static void add_slot(btree_node *node, unsigned at, btree_entry *entry, btree_node *child_after) {
     unsigned count = LOAD(node->count);
     for (unsigned i = count; i > at; i--) {
         STORE(node->heads[i], LOAD(node->heads[i - 1]));
         STORE(node->entries[i], LOAD(node->entries[i - 1]));
     }
-    STORE(node->heads[at], slice_head(tree_entry_key(entry), LOAD(node->skip)));
+    STORE(node->heads[at], slice_head(btree_entry_key(entry), LOAD(node->skip)));
     STORE(node->entries[at], entry);
     if (child_after) {
         for (unsigned i = count; i > at; i--)
@@ -149,29 +148,29 @@ static void add_slot(tree_node *node, unsigned at, tree_entry *entry, tree_node 
 }
 
 /* Narrower limits share more bytes, and heads that skip those tell the keys apart again. */
-static void set_limits(tree_node *node, tree_entry *low, tree_entry *high) {
+static void set_limits(btree_node *node, btree_entry *low, btree_entry *high) {
     STORE(node->low, low);
     STORE(node->high, high);
     size_t shared =
-        low && high ? slice_common_prefix(tree_entry_key(low), tree_entry_key(high)) : 0;
+        low && high ? slice_common_prefix(btree_entry_key(low), btree_entry_key(high)) : 0;
     if (shared < LOAD(node->skip) + STALE_HEAD_BYTES)
         return;
     STORE(node->skip, (unsigned)shared);
     for (unsigned i = 0; i < LOAD(node->count); i++)
-        STORE(node->heads[i], slice_head(tree_entry_key(LOAD(node->entries[i])), shared));
+        STORE(node->heads[i], slice_head(btree_entry_key(LOAD(node->entries[i])), shared));
 }
 
 /* Moves the upper half of the full `left` into `right`, and returns the key between them. */
-static tree_entry *move_upper_half(tree_node *left, tree_node *right) {
-    unsigned half = TREE_FANOUT / 2, first = left->is_leaf ? half : half + 1;
-    tree_entry *middle = LOAD(left->entries[half]);
-    for (unsigned i = first; i < TREE_FANOUT; i++) {
+static btree_entry *move_upper_half(btree_node *left, btree_node *right) {
+    unsigned half = BTREE_FANOUT / 2, first = left->is_leaf ? half : half + 1;
+    btree_entry *middle = LOAD(left->entries[half]);
+    for (unsigned i = first; i < BTREE_FANOUT; i++) {
         STORE(right->heads[i - first], LOAD(left->heads[i]));
         STORE(right->entries[i - first], LOAD(left->entries[i]));
     }
-    for (unsigned i = first; !left->is_leaf && i <= TREE_FANOUT; i++)
+    for (unsigned i = first; !left->is_leaf && i <= BTREE_FANOUT; i++)
         STORE(right->children[i - first], LOAD(left->children[i]));
-    STORE(right->count, TREE_FANOUT - first);
+    STORE(right->count, BTREE_FANOUT - first);
     STORE(right->skip, LOAD(left->skip));
     set_limits(right, middle, LOAD(left->high));
     STORE(left->count, half);
@@ -180,10 +179,10 @@ static tree_entry *move_upper_half(tree_node *left, tree_node *right) {
 }
 
 /* Splits the child at `at` of a parent that has room, or with no parent the root. */
-static bool split(key_tree *tree, memory_arena *arena, tree_node *parent, unsigned at) {
-    tree_node *left = parent ? LOAD(parent->children[at]) : LOAD(tree->root);
-    tree_node *right = new_node(arena, left->is_leaf);
-    tree_node *above = parent ? parent : new_node(arena, false);
+static bool split(btree *tree, memory_arena *arena, btree_node *parent, unsigned at) {
+    btree_node *left = parent ? LOAD(parent->children[at]) : LOAD(tree->root);
+    btree_node *right = new_node(arena, left->is_leaf);
+    btree_node *above = parent ? parent : new_node(arena, false);
     if (!right || !above)
         return false;
     bump_version(above);
@@ -198,20 +197,20 @@ static bool split(key_tree *tree, memory_arena *arena, tree_node *parent, unsign
 }
 
 /* Full nodes are split on the way down, so a parent always has room. */
-bool key_tree_insert(key_tree *tree, memory_arena *arena, tree_entry *entry) {
+bool btree_insert(btree *tree, memory_arena *arena, btree_entry *entry) {
     if (!LOAD(tree->root))
         STORE(tree->root, new_node(arena, true));
-    tree_node *node = LOAD(tree->root);
-    if (!node || (LOAD(node->count) == TREE_FANOUT && !split(tree, arena, NULL, 0)))
+    btree_node *node = LOAD(tree->root);
+    if (!node || (LOAD(node->count) == BTREE_FANOUT && !split(tree, arena, NULL, 0)))
         return false;
 
-    tamis_slice key = tree_entry_key(entry);
+    tamis_slice key = btree_entry_key(entry);
     node = LOAD(tree->root);
     node_place place = find_place(node, key);
     while (!node->is_leaf) {
-        tree_node *child = LOAD(node->children[place.below + place.found]);
+        btree_node *child = LOAD(node->children[place.below + place.found]);
         mem_prefetch(child, sizeof *child);
-        if (LOAD(child->count) < TREE_FANOUT)
+        if (LOAD(child->count) < BTREE_FANOUT)
             node = child;
         else if (!split(tree, arena, node, place.below + place.found))
             return false;

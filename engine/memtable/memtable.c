@@ -72,17 +72,17 @@ tamis_status memtable_add(memtable *table, const kv_entry *entry) {
     atomic_uint_fast64_t *word = bloom_word(table, hash);
     __builtin_prefetch(word, 1);
 
-    tree_entry *added = arena_alloc(
-        &table->arena, sizeof *added + entry->key.size + entry->value.size, _Alignof(tree_entry));
+    btree_entry *added = arena_alloc(
+        &table->arena, sizeof *added + entry->key.size + entry->value.size, _Alignof(btree_entry));
     if (added) {
-        *added = (tree_entry){.sequence = entry->sequence,
-                              .value_size = (uint32_t)entry->value.size,
-                              .key_size = entry->key.size & 0xffffff,
-                              .kind = (uint8_t)entry->kind};
+        *added = (btree_entry){.sequence = entry->sequence,
+                               .value_size = (uint32_t)entry->value.size,
+                               .key_size = entry->key.size & 0xffffff,
+                               .kind = (uint8_t)entry->kind};
         slice_copy(added->bytes, entry->key);
         slice_copy(added->bytes + entry->key.size, entry->value);
     }
-    if (!added || !key_tree_insert(&table->keys, &table->arena, added))
+    if (!added || !btree_insert(&table->keys, &table->arena, added))
         return fail(TAMIS_NO_MEMORY, "out of memory for the memtable");
     atomic_store_explicit(word, atomic_load_explicit(word, memory_order_relaxed) | bloom_bits(hash),
                           memory_order_relaxed);
@@ -115,7 +115,7 @@ void memtable_withdraw(memtable *table, tamis_slice changes) {
     kv_entry change;
     for (decoder in = decoder_of(changes);
          in.left > 0 && change_decode(&in, &change) == TAMIS_OK;) {
-        tree_entry *entry = key_tree_find(&table->keys, change.key);
+        btree_entry *entry = btree_find(&table->keys, change.key);
         for (; entry && entry->sequence > published && entry->sequence != SEQUENCE_WITHDRAWN;
              entry = entry->older)
             entry->sequence = SEQUENCE_WITHDRAWN;
@@ -129,7 +129,7 @@ bool memtable_get(const memtable *table, tamis_slice key, uint64_t hash, uint64_
     uint64_t bits = bloom_bits(hash);
     if ((atomic_load_explicit(bloom_word(table, hash), memory_order_relaxed) & bits) != bits)
         return false;
-    const tree_entry *found = visible_version(key_tree_find(&table->keys, key), sequence);
+    const btree_entry *found = visible_version(btree_find(&table->keys, key), sequence);
     if (found)
         *entry = entry_of(found);
     return found != NULL;

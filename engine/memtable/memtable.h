@@ -15,7 +15,7 @@
 #define SEQUENCE_WITHDRAWN UINT64_MAX
 
 typedef struct {
-    key_tree keys;
+    btree keys;
     atomic_uint_fast64_t *bloom; /* one word holds all bits of a key */
     size_t bloom_words;
     _Atomic(range_node *) ranges;
@@ -68,14 +68,14 @@ tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, bool 
                                  kv_cursor **cursor);
 
 /* The newest version from `entry` on that is not above `sequence`, or NULL. */
-static inline const tree_entry *visible_version(const tree_entry *entry, uint64_t sequence) {
+static inline const btree_entry *visible_version(const btree_entry *entry, uint64_t sequence) {
     while (entry && atomic_load_explicit(&entry->sequence, memory_order_relaxed) > sequence)
         entry = entry->older;
     return entry;
 }
 
-static inline kv_entry entry_of(const tree_entry *entry) {
-    return (kv_entry){tree_entry_key(entry),
+static inline kv_entry entry_of(const btree_entry *entry) {
+    return (kv_entry){btree_entry_key(entry),
                       slice_of(entry->bytes + entry->key_size, entry->value_size),
                       atomic_load_explicit(&entry->sequence, memory_order_relaxed),
                       (entry_kind)entry->kind, false};

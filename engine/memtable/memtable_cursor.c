@@ -9,11 +9,11 @@ enum { PREFETCH_DISTANCE = 6, PREFETCH_BYTES = 2 * CACHE_LINE_SIZE };
 
 typedef struct {
     kv_cursor base;
-    const key_tree *keys;
+    const btree *keys;
     bool all_versions;
     leaf_copy leaf;
     size_t index;
-    const tree_entry *version;
+    const btree_entry *version;
     kv_entry entry;
 } memtable_cursor;
 
@@ -22,7 +22,7 @@ static void prefetch_entry(const memtable_cursor *cursor, size_t index) {
         mem_prefetch(cursor->leaf.entries[index], PREFETCH_BYTES);
 }
 
-static bool stand_on(memtable_cursor *cursor, const tree_entry *newest) {
+static bool stand_on(memtable_cursor *cursor, const btree_entry *newest) {
     cursor->version = visible_version(newest, cursor->base.newest_sequence);
     if (cursor->version)
         cursor->entry = entry_of(cursor->version);
@@ -30,7 +30,7 @@ static bool stand_on(memtable_cursor *cursor, const tree_entry *newest) {
 }
 
 static void enter_leaf_at(memtable_cursor *cursor, tamis_slice key) {
-    cursor->index = key_tree_copy_leaf(cursor->keys, &key, false, &cursor->leaf);
+    cursor->index = btree_copy_leaf(cursor->keys, &key, false, &cursor->leaf);
     for (size_t ahead = 0; ahead < PREFETCH_DISTANCE; ahead++)
         prefetch_entry(cursor, cursor->index + ahead);
 }
@@ -45,7 +45,7 @@ static tamis_status find_forwards(memtable_cursor *cursor) {
         }
         if (!cursor->leaf.high)
             return TAMIS_NOT_FOUND;
-        enter_leaf_at(cursor, tree_entry_key(cursor->leaf.high));
+        enter_leaf_at(cursor, btree_entry_key(cursor->leaf.high));
     }
 }
 
@@ -75,14 +75,14 @@ static tamis_status prev(kv_cursor *self) {
         }
         if (!cursor->leaf.low)
             return TAMIS_NOT_FOUND;
-        tamis_slice low = tree_entry_key(cursor->leaf.low);
-        cursor->index = key_tree_copy_leaf(cursor->keys, &low, true, &cursor->leaf);
+        tamis_slice low = btree_entry_key(cursor->leaf.low);
+        cursor->index = btree_copy_leaf(cursor->keys, &low, true, &cursor->leaf);
     }
 }
 
 static tamis_status seek_before(kv_cursor *self, const tamis_slice *key) {
     memtable_cursor *cursor = (memtable_cursor *)self;
-    cursor->index = key_tree_copy_leaf(cursor->keys, key, true, &cursor->leaf);
+    cursor->index = btree_copy_leaf(cursor->keys, key, true, &cursor->leaf);
     return prev(self);
 }
 

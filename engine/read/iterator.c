@@ -1,21 +1,19 @@
-/* Turns the merged entries of a view into the keys that a reader sees.
- *
- * Going forwards, the merge stands on the entry that is shown. Going backwards, a key's versions
+/* Going forwards, the merge stands on the entry that is shown. Going backwards, a key's versions
  * come oldest first, so the merge has already passed the key, and a copy is shown.
  */
-#include "engine/common/batch.h"
-#include "engine/db/db.h"
+#include "engine/read/iterator.h"
+
 #include "engine/read/merging_cursor.h"
 
 /* Dead entries in a row at which it pays to look for a way round them. */
 enum { SKIPS_BEFORE_SHORTCUT = 16 };
 
 struct tamis_iter {
-    tamis_db *db;
+    iterator_context context;
     store_view *view;
     uint64_t sequence;
     bool has_range_deletes;
-    entry_merge merge;
+    merging_cursor merge;
     tamis_buf lower, upper; /* `upper.data` is NULL if there is no such bound */
 
     tamis_status status;
@@ -48,26 +46,26 @@ static tamis_status step_over(tamis_iter *iter, search *walk, const kv_entry *ra
     walk->skipped++;
     walk->covered += range != NULL;
     if (range && walk->covered % SKIPS_BEFORE_SHORTCUT == 0)
-        return merge_skip_range(&iter->merge, range);
-    return merge_advance(&iter->merge);
+        return merging_skip_range(&iter->merge, range);
+    return merging_advance(&iter->merge);
 }
 
-/* Leaves a known gap in one seek. Its end is the first key that may be live. */
-static tamis_status jump_to(tamis_iter *iter, const gap_key *end) {
+/* Leaves a known dead range in one seek. Its end is the first key that may be live. */
+static tamis_status jump_to(tamis_iter *iter, const short_key *end) {
     if (!iter->merge.backwards)
-        return merge_seek(&iter->merge, gap_key_slice(end));
-    uint8_t next[GAP_KEY_MAX + 1];
-    slice_copy(next, gap_key_slice(end));
+        return merging_seek(&iter->merge, short_key_slice(end));
+    uint8_t next[SHORT_KEY_MAX + 1];
+    slice_copy(next, short_key_slice(end));
     next[end->size] = 0;
-    return merge_seek_before(&iter->merge, &(tamis_slice){next, end->size + 1});
+    return merging_seek_before(&iter->merge, &(tamis_slice){next, end->size + 1});
 }
 
-/* A hot key's older versions are not worth a seek, but a known gap is. */
+/* A hot key's older versions are not worth a seek, but a known dead range is. */
 static tamis_status skip(tamis_iter *iter, search *walk, const kv_entry *range) {
-    gap_key end;
+    short_key end;
     if (walk->has_start && walk->skipped % SKIPS_BEFORE_SHORTCUT == SKIPS_BEFORE_SHORTCUT - 1 &&
-        gaps_find(&iter->db->gaps, iter->merge.backwards, merge_entry(&iter->merge)->key,
-                  iter->sequence, &end)) {
+        dead_ranges_find(iter->context.dead_ranges, iter->merge.backwards,
+                         merging_entry(&iter->merge)->key, iter->sequence, &end)) {
         walk->skipped++;
         walk->is_live = false;
         return jump_to(iter, &end);
@@ -96,7 +94,7 @@ static tamis_status show(tamis_iter *iter, const kv_entry *entry) {
 
 static tamis_status find_forwards(tamis_iter *iter, search *walk, tamis_status status) {
     while (status == TAMIS_OK) {
-        const kv_entry *entry = merge_entry(&iter->merge), *range = NULL;
+        const kv_entry *entry = merging_entry(&iter->merge), *range = NULL;
         if (is_past_upper(iter, entry->key))
             return TAMIS_NOT_FOUND;
         if (entry->sequence <= iter->sequence && !walk->is_decided) {
@@ -113,7 +111,7 @@ static tamis_status find_forwards(tamis_iter *iter, search *walk, tamis_status s
 
 static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status status) {
     while (status == TAMIS_OK) {
-        const kv_entry *entry = merge_entry(&iter->merge), *range = NULL;
+        const kv_entry *entry = merging_entry(&iter->merge), *range = NULL;
         if (slice_compare(entry->key, buf_slice(&iter->lower)) < 0 ||
             (walk->is_live && !slice_equal(entry->key, buf_slice(&iter->key_copy))))
             break;
@@ -144,13 +142,13 @@ static tamis_status end_move(tamis_iter *iter, const search *walk, tamis_status 
     } else if (walk->skipped >= SKIPS_BEFORE_SHORTCUT && walk->has_dead) {
         bool backwards = iter->merge.backwards;
         tamis_slice reached = buf_slice(backwards ? &iter->lower : &iter->key_copy);
-        gaps_report(&iter->db->gaps, backwards, buf_slice(&iter->target),
-                    status == TAMIS_OK ? iter->key : reached, iter->sequence);
+        dead_ranges_report(iter->context.dead_ranges, backwards, buf_slice(&iter->target),
+                           status == TAMIS_OK ? iter->key : reached, iter->sequence);
     }
     if (walk->skipped > 0) {
-        read_lane *lane = lane_enter(&iter->db->lanes);
-        lane_count(lane, STORE_TALLY, ENTRIES_SKIPPED, walk->skipped);
-        lane_leave(lane);
+        reader_slot *reader = epoch_enter(iter->context.epochs);
+        counters_add(&reader->counters, STORE_COUNTERS, ENTRIES_SKIPPED, walk->skipped);
+        epoch_leave(reader);
     }
     return status;
 }
@@ -172,11 +170,12 @@ static tamis_status take_target(tamis_iter *iter, tamis_slice key) {
 
 static tamis_status go_before_target(tamis_iter *iter, tamis_status taken) {
     tamis_slice target = buf_slice(&iter->target);
-    return go_backwards(iter, taken == TAMIS_OK ? merge_seek_before(&iter->merge, &target) : taken);
+    return go_backwards(iter,
+                        taken == TAMIS_OK ? merging_seek_before(&iter->merge, &target) : taken);
 }
 
 static tamis_status check_iter(const tamis_iter *iter) {
-    return iter ? db_check(iter->db) : fail(TAMIS_INVALID, "the iterator is NULL");
+    return iter ? owner_check(iter->context.owner) : fail(TAMIS_INVALID, "the iterator is NULL");
 }
 
 tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
@@ -185,11 +184,11 @@ tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
     if (status == TAMIS_OK && slice_compare(buf_slice(&iter->target), buf_slice(&iter->lower)) < 0)
         status = take_target(iter, buf_slice(&iter->lower));
     if (status == TAMIS_OK) {
-        gap_key end;
+        short_key end;
         tamis_slice start = buf_slice(&iter->target);
-        if (gaps_find(&iter->db->gaps, false, start, iter->sequence, &end))
-            start = gap_key_slice(&end);
-        status = merge_seek(&iter->merge, start);
+        if (dead_ranges_find(iter->context.dead_ranges, false, start, iter->sequence, &end))
+            start = short_key_slice(&end);
+        status = merging_seek(&iter->merge, start);
     }
     return go_forwards(iter, (search){.has_start = true}, status);
 }
@@ -201,7 +200,7 @@ tamis_status tamis_iter_first(tamis_iter *iter) {
 tamis_status tamis_iter_last(tamis_iter *iter) {
     TRY(check_iter(iter));
     tamis_slice upper = buf_slice(&iter->upper);
-    return go_backwards(iter, merge_seek_before(&iter->merge, upper.data ? &upper : NULL));
+    return go_backwards(iter, merging_seek_before(&iter->merge, upper.data ? &upper : NULL));
 }
 
 tamis_status tamis_iter_seek_back(tamis_iter *iter, tamis_slice key) {
@@ -222,12 +221,12 @@ tamis_status tamis_iter_next(tamis_iter *iter) {
     TRY(check_iter(iter));
     if (iter->status != TAMIS_OK)
         return repeat_result(iter);
-    entry_merge *merge = &iter->merge;
+    merging_cursor *merge = &iter->merge;
     if (merge->backwards)
-        return go_forwards(iter, (search){.is_decided = true}, merge_seek(merge, iter->key));
+        return go_forwards(iter, (search){.is_decided = true}, merging_seek(merge, iter->key));
 
-    tamis_status status = merge_advance(merge);
-    const kv_entry *entry = merge_entry(merge);
+    tamis_status status = merging_advance(merge);
+    const kv_entry *entry = merging_entry(merge);
     bool is_plain = status == TAMIS_OK && !merge->repeats_key && entry->kind == ENTRY_PUT &&
                     entry->sequence <= iter->sequence && !iter->has_range_deletes &&
                     !is_past_upper(iter, entry->key);
@@ -240,7 +239,7 @@ tamis_status tamis_iter_prev(tamis_iter *iter) {
     if (iter->status != TAMIS_OK)
         return repeat_result(iter);
     if (iter->merge.backwards)
-        return go_backwards(iter, merge_standing(&iter->merge));
+        return go_backwards(iter, merging_standing(&iter->merge));
     return go_before_target(iter, take_target(iter, iter->key));
 }
 
@@ -279,49 +278,44 @@ static tamis_status set_bounds(tamis_iter *iter, const tamis_iter_options *optio
 
 /* Only the first file of a span can lack the prefix while a later one has it. */
 static file_span skip_files_without(tamis_iter *iter, file_span span, tamis_slice prefix) {
-    read_lane *lane = lane_enter(&iter->db->lanes);
+    reader_slot *reader = epoch_enter(iter->context.epochs);
     while (span.count > 0 &&
            !filter_set_may_have_prefix(span.files[0]->filters, &span.files[0]->table, prefix)) {
-        lane_count(lane, STORE_TALLY, PREFIX_SKIPS, 1);
+        counters_add(&reader->counters, STORE_COUNTERS, PREFIX_SKIPS, 1);
         span = (file_span){span.files + 1, span.count - 1};
     }
-    lane_leave(lane);
+    epoch_leave(reader);
     return span;
 }
 
 static tamis_status add_sources(tamis_iter *iter, tamis_slice prefix) {
     const store_view *view = iter->view;
     key_range range = {buf_slice(&iter->lower), buf_slice(&iter->upper), !iter->upper.data};
-    TRY(merge_add_memtable(&iter->merge, view->active, iter->sequence, false));
-    TRY(merge_add_memtable(&iter->merge, view->frozen, iter->sequence, false));
+    TRY(merging_add_memtable(&iter->merge, view->active, iter->sequence, false));
+    TRY(merging_add_memtable(&iter->merge, view->frozen, iter->sequence, false));
     for (size_t i = 0; i < view->version->run_count; i++) {
         file_span span = span_within(view->version->runs[i].span, range);
         if (prefix.size > 0)
             span = skip_files_without(iter, span, prefix);
-        TRY(merge_add_span(&iter->merge, span, false));
+        TRY(merging_add_run(&iter->merge, span, false));
     }
     return TAMIS_OK;
 }
 
-tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tamis_iter **iter) {
-    static const tamis_iter_options defaults = {.size = sizeof defaults};
-    if (!iter)
-        return fail(TAMIS_INVALID, "there is no place for the new iterator");
-    *iter = NULL;
-    options = options ? options : &defaults;
-    TRY(struct_size_check(options->size, sizeof *options, "tamis_iter_options"));
-    TRY(db_check_snapshot(db, options->snapshot));
+tamis_status iterator_new(iterator_context context, read_moment moment,
+                          const tamis_iter_options *options, tamis_iter **iter) {
     tamis_iter *made = mem_alloc(sizeof *made);
-    if (!made)
+    if (!made) {
+        view_release(moment.view);
         return fail_no_memory();
+    }
     memset(made, 0, offsetof(tamis_iter, failure));
-    made->db = db;
-    read_moment moment = views_acquire_moment(&db->views, options->snapshot);
+    made->context = context;
     made->view = moment.view;
     made->sequence = moment.sequence;
     made->has_range_deletes = view_has_range_deletes(made->view);
     made->status = TAMIS_NOT_FOUND;
-    db->handles++;
+    context.owner->handles++;
 
     tamis_status status = set_bounds(made, options);
     if (status == TAMIS_OK)
@@ -334,15 +328,15 @@ tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tam
 }
 
 void tamis_iter_free(tamis_iter *iter) {
-    if (!iter || db_is_inherited(iter->db))
+    if (!iter || owner_is_inherited(iter->context.owner))
         return;
-    merge_free(&iter->merge);
+    merging_free(&iter->merge);
     view_release(iter->view);
     tamis_buf_free(&iter->lower);
     tamis_buf_free(&iter->upper);
     tamis_buf_free(&iter->key_copy);
     tamis_buf_free(&iter->value_copy);
     tamis_buf_free(&iter->target);
-    iter->db->handles--;
+    iter->context.owner->handles--;
     mem_free(iter);
 }

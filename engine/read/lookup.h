@@ -1,7 +1,7 @@
 /* The search for one key: the memtables, then for each run its filter, its index and one block.
  *
  * It is cut into steps at each block, so that tamis_multi_get can keep many going and read their
- * blocks together. All of it happens inside one lane.
+ * blocks together, and so that `tamis dump --key` can watch one. All of it happens inside an epoch.
  */
 #ifndef TAMIS_ENGINE_READ_LOOKUP_H
 #define TAMIS_ENGINE_READ_LOOKUP_H
@@ -13,7 +13,7 @@ enum { PROBES_AT_ONCE = 12 };
 
 /* What all keys of one call share. */
 typedef struct {
-    read_lane *lane;
+    reader_slot *reader;
     const store_view *view;
     uint64_t sequence;
     bool wants_values;
@@ -38,6 +38,8 @@ typedef struct {
 
     bool is_done;
     tamis_status result;
+    entry_kind kind; /* of the entry that ended the search, if one did */
+    uint64_t sequence;
     tamis_slice value; /* in the memtable, or in the block that was examined last */
 } key_lookup;
 
@@ -51,6 +53,10 @@ bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup);
  * took, and is zeroed. */
 void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder *holder,
                     tamis_status held, read_counts *counts);
+
+/* All the steps above, with the blocks read one at a time into `holder`. */
+void lookup_run(const lookup_scope *scope, key_lookup *lookup, tamis_slice key,
+                block_holder *holder);
 
 /* Counts a lookup that is done, and returns its result. */
 tamis_status lookup_end(const lookup_scope *scope, const key_lookup *lookup);

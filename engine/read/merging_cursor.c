@@ -2,28 +2,23 @@
  * source that moved is usually still first, which one comparison of numbers tells. */
 #include "engine/read/merging_cursor.h"
 
-static tamis_status add_source(entry_merge *merge, kv_cursor *cursor) {
-    merge_slot slot = {.cursor = cursor};
-    tamis_status status = buf_append(&merge->storage, &slot, sizeof slot);
-    if (status != TAMIS_OK) {
+static tamis_status add_source(merging_cursor *merge, kv_cursor *cursor) {
+    tamis_status status = array_push(&merge->slots, (merging_slot){.cursor = cursor});
+    if (status != TAMIS_OK)
         cursor->ops->free(cursor);
-        return status;
-    }
-    merge->slots = merge->storage.data;
-    merge->count++;
-    return TAMIS_OK;
+    return status;
 }
 
-tamis_status merge_add_span(entry_merge *merge, file_span span, bool reads_all) {
+tamis_status merging_add_run(merging_cursor *merge, file_span span, bool reads_all) {
     kv_cursor *cursor;
     if (span.count == 0)
         return TAMIS_OK;
-    TRY(span_cursor_new(span, reads_all, &cursor));
+    TRY(run_cursor_new(span, reads_all, &cursor));
     return add_source(merge, cursor);
 }
 
-tamis_status merge_add_memtable(entry_merge *merge, const memtable *table, uint64_t sequence,
-                                bool all_versions) {
+tamis_status merging_add_memtable(merging_cursor *merge, const memtable *table, uint64_t sequence,
+                                  bool all_versions) {
     kv_cursor *cursor;
     if (!table || memtable_count(table) == 0)
         return TAMIS_OK;
@@ -31,14 +26,14 @@ tamis_status merge_add_memtable(entry_merge *merge, const memtable *table, uint6
     return add_source(merge, cursor);
 }
 
-void merge_free(entry_merge *merge) {
-    for (size_t i = 0; i < merge->count; i++)
-        merge->slots[i].cursor->ops->free(merge->slots[i].cursor);
-    tamis_buf_free(&merge->storage);
-    *merge = (entry_merge){0};
+void merging_free(merging_cursor *merge) {
+    for_each (slot, &merge->slots)
+        slot->cursor->ops->free(slot->cursor);
+    array_free(&merge->slots);
+    *merge = (merging_cursor){0};
 }
 
-static inline bool comes_before(const entry_merge *merge, merge_slot a, merge_slot b) {
+static inline bool comes_before(const merging_cursor *merge, merging_slot a, merging_slot b) {
     if (a.head != b.head)
         return a.head < b.head;
     int order = slice_compare(a.cursor->entry->key, b.cursor->entry->key);
@@ -48,8 +43,8 @@ static inline bool comes_before(const entry_merge *merge, merge_slot a, merge_sl
 }
 
 /* The source at `index` has moved with this result, and those after it are in order. */
-static inline tamis_status reorder(entry_merge *merge, size_t index, tamis_status moved) {
-    merge_slot *slots = merge->slots, slot = slots[index];
+static inline tamis_status reorder(merging_cursor *merge, size_t index, tamis_status moved) {
+    merging_slot *slots = merge->slots.items, slot = slots[index];
     if (moved == TAMIS_OK) {
         slot.head = slice_head(slot.cursor->entry->key, 0) ^ (merge->backwards ? UINT64_MAX : 0);
         for (; index + 1 < merge->live && comes_before(merge, slots[index + 1], slot); index++)
@@ -62,32 +57,32 @@ static inline tamis_status reorder(entry_merge *merge, size_t index, tamis_statu
     return moved == TAMIS_NOT_FOUND ? TAMIS_OK : moved;
 }
 
-static tamis_status seek_source(entry_merge *merge, size_t index, const tamis_slice *key) {
-    kv_cursor *cursor = merge->slots[index].cursor;
+static tamis_status seek_source(merging_cursor *merge, size_t index, const tamis_slice *key) {
+    kv_cursor *cursor = merge->slots.items[index].cursor;
     return reorder(merge, index,
                    merge->backwards ? cursor->ops->seek_before(cursor, key)
                                     : cursor->ops->seek(cursor, *key));
 }
 
-static tamis_status seek_all(entry_merge *merge, const tamis_slice *key, bool backwards) {
+static tamis_status seek_all(merging_cursor *merge, const tamis_slice *key, bool backwards) {
     merge->backwards = backwards;
     merge->repeats_key = false;
-    merge->live = merge->count;
-    for (size_t i = merge->count; i-- > 0;)
+    merge->live = merge->slots.count;
+    for (size_t i = merge->slots.count; i-- > 0;)
         TRY(seek_source(merge, i, key));
-    return merge_standing(merge);
+    return merging_standing(merge);
 }
 
-tamis_status merge_seek(entry_merge *merge, tamis_slice key) {
+tamis_status merging_seek(merging_cursor *merge, tamis_slice key) {
     return seek_all(merge, &key, false);
 }
 
-tamis_status merge_seek_before(entry_merge *merge, const tamis_slice *key) {
+tamis_status merging_seek_before(merging_cursor *merge, const tamis_slice *key) {
     return seek_all(merge, key, true);
 }
 
-tamis_status merge_advance(entry_merge *merge) {
-    const merge_slot *slots = merge->slots;
+tamis_status merging_advance(merging_cursor *merge) {
+    const merging_slot *slots = merge->slots.items;
     kv_cursor *cursor = slots[0].cursor;
     bool is_shared = merge->live > 1 && slots[0].head == slots[1].head &&
                      slice_equal(cursor->entry->key, slots[1].cursor->entry->key);
@@ -96,17 +91,17 @@ tamis_status merge_advance(entry_merge *merge) {
     if (moved == TAMIS_OK && merge->live == 1)
         return TAMIS_OK;
     TRY(reorder(merge, 0, moved));
-    return merge_standing(merge);
+    return merging_standing(merge);
 }
 
-tamis_status merge_skip_range(entry_merge *merge, const kv_entry *range) {
+tamis_status merging_skip_range(merging_cursor *merge, const kv_entry *range) {
     const tamis_slice *far_side = merge->backwards ? &range->key : &range->value;
     merge->repeats_key = false;
     for (size_t i = merge->live; i-- > 0;) {
-        const kv_cursor *cursor = merge->slots[i].cursor;
+        const kv_cursor *cursor = merge->slots.items[i].cursor;
         bool is_inside = (slice_compare(cursor->entry->key, *far_side) < 0) != merge->backwards;
         bool is_hidden = is_inside && cursor->newest_sequence < range->sequence;
         TRY(is_hidden ? seek_source(merge, i, far_side) : reorder(merge, i, TAMIS_OK));
     }
-    return merge_standing(merge);
+    return merging_standing(merge);
 }

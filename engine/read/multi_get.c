@@ -1,8 +1,5 @@
-/* Many lookups side by side. All keys of a group are hashed and their filters fetched first. Then,
- * round after round, each goes as far as it can without the disk, and the blocks that they wait for
- * are read together, each once. */
-#include "engine/common/batch.h"
-#include "engine/db/db.h"
+#include "engine/read/multi_get.h"
+
 #include "engine/read/lookup.h"
 
 enum { KEPT_BUFFER_MAX = 64 << 10 };
@@ -48,17 +45,17 @@ static size_t want_block(lookup_group *group, wanted_block wanted) {
 /* Takes a lookup on until it is done or has to wait for a block. */
 static void advance(lookup_group *group, size_t index) {
     key_lookup *lookup = &group->lookups[index];
-    read_lane *lane = group->scope.lane;
+    reader_slot *reader = group->scope.reader;
     while (lookup_find_block(&group->scope, lookup)) {
         const run_file *run = lookup->passed->target->file;
         read_counts counts = {0};
-        if (!block_hold_cached(&lane->holder, &run->table, lookup->block, true, &counts)) {
-            lane_count_reads(lane, run->tally, &counts);
+        if (!block_hold_cached(&reader->holder, &run->table, lookup->block, true, &counts)) {
+            counters_add_reads(&reader->counters, run->counter_group, &counts);
             group->awaited[index] =
-                want_block(group, (wanted_block){run, lookup->block, lane->holder.admit});
+                want_block(group, (wanted_block){run, lookup->block, reader->holder.admit});
             return;
         }
-        lookup_examine(&group->scope, lookup, &lane->holder, TAMIS_OK, &counts);
+        lookup_examine(&group->scope, lookup, &reader->holder, TAMIS_OK, &counts);
     }
     deliver(group, index);
 }
@@ -66,14 +63,14 @@ static void advance(lookup_group *group, size_t index) {
 /* A block whose file is not open gets no request. Like one whose read failed, it is then read on
  * its own. */
 static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **bytes) {
-    read_lane *lane = group->scope.lane;
+    reader_slot *reader = group->scope.reader;
     size_t places[READS_AT_ONCE], count = 0;
     for (size_t i = 0; i < group->block_count; i++) {
         const sstable *table = &group->blocks[i].file->table;
         size_t block = group->blocks[i].block;
         group->requests[count] = (read_request){.offset = table->block_offsets[block],
                                                 .size = table_block_size(table, block),
-                                                .scratch = &lane->read_buffers[i]};
+                                                .scratch = &reader->read_buffers[i]};
         bytes[i] = NULL;
         if (pooled_file_pin_if_open(table->source, &group->requests[count].source))
             places[count++] = i;
@@ -88,24 +85,24 @@ static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **by
 
 static void examine_block(lookup_group *group, size_t place, const uint8_t *bytes) {
     const wanted_block *wanted = &group->blocks[place];
-    read_lane *lane = group->scope.lane;
-    block_hold_uncached(&lane->holder, &wanted->file->table, wanted->block);
-    lane->holder.admit = wanted->admit;
+    reader_slot *reader = group->scope.reader;
+    block_hold_uncached(&reader->holder, &wanted->file->table, wanted->block);
+    reader->holder.admit = wanted->admit;
     read_counts counts = {0};
     if (bytes)
         counts = (read_counts){.block_reads = 1,
                                .bytes_read = table_block_size(&wanted->file->table, wanted->block)};
-    tamis_status held = bytes ? block_hold_stored(&lane->holder, bytes)
-                              : block_hold_from_file(&lane->holder, &counts);
+    tamis_status held = bytes ? block_hold_stored(&reader->holder, bytes)
+                              : block_hold_from_file(&reader->holder, &counts);
     for (size_t i = 0; i < group->count; i++) {
         if (group->lookups[i].is_done || group->awaited[i] != place)
             continue;
-        lookup_examine(&group->scope, &group->lookups[i], &lane->holder, held, &counts);
+        lookup_examine(&group->scope, &group->lookups[i], &reader->holder, held, &counts);
         if (group->lookups[i].is_done)
             deliver(group, i);
     }
-    if (lane->read_buffers[place].capacity > KEPT_BUFFER_MAX)
-        tamis_buf_free(&lane->read_buffers[place]);
+    if (reader->read_buffers[place].capacity > KEPT_BUFFER_MAX)
+        tamis_buf_free(&reader->read_buffers[place]);
 }
 
 static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slice *keys) {
@@ -125,30 +122,12 @@ static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slic
         for (size_t place = 0; place < block_count; place++)
             examine_block(group, place, bytes[place]);
     } while (group->block_count > 0);
-    block_hold_release(&group->scope.lane->holder);
+    block_hold_release(&group->scope.reader->holder);
 }
 
-static tamis_status check_arguments(const tamis_db *db, const tamis_snapshot *snapshot,
-                                    const tamis_slice *keys, size_t count) {
-    TRY(db_check_snapshot(db, snapshot));
-    if (count > 0 && !keys)
-        return fail(TAMIS_INVALID, "the keys are NULL");
-    for (size_t i = 0; i < count; i++)
-        TRY(slice_check(keys[i], TAMIS_MAX_KEY_SIZE, "key"));
-    return TAMIS_OK;
-}
-
-tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const tamis_slice *keys,
-                             size_t count, tamis_buf *values, tamis_status *results) {
-    if (count > 0 && !results)
-        return fail(TAMIS_INVALID, "there is no place for the results");
-    tamis_status status = check_arguments(db, snapshot, keys, count);
-    for (size_t i = 0; status != TAMIS_OK && i < count; i++)
-        results[i] = status;
-    TRY(status);
-
-    /* The lane is left between groups, so that a long call keeps no replaced filters alive. */
-    read_moment moment = views_acquire_moment(&db->views, snapshot);
+/* The epoch is left between groups, so that a long call keeps no replaced filters alive. */
+tamis_status multi_get(table_cache *tables, read_moment moment, const tamis_slice *keys,
+                       size_t count, tamis_buf *values, tamis_status *results) {
     saved_error failure;
     failure.status = TAMIS_OK;
     lookup_group group;
@@ -158,10 +137,10 @@ tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const
         group.count = min_u64(count - first, READS_AT_ONCE);
         group.values = values ? values + first : NULL;
         group.results = results + first;
-        group.scope.lane = lane_enter(&db->lanes);
-        look_up_group(&group, &db->shelf.pool, keys + first);
-        lane_leave(group.scope.lane);
+        group.scope.reader = epoch_enter(tables->epochs);
+        look_up_group(&group, &tables->pool, keys + first);
+        epoch_leave(group.scope.reader);
     }
-    view_release(moment.view);
+
     return error_restore(&failure);
 }

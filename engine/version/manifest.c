@@ -92,7 +92,7 @@ static tamis_status decode_file(uint64_t number, tamis_slice bytes, manifest_ima
         max_u64(number, listed.order) >= image->state.next_number)
         return fail(TAMIS_CORRUPT, "the record of run file %" PRIu64 " is malformed", number);
     TRY(decode_unknown(&in, &listed.unknown));
-    return buf_append(&image->files, &listed, sizeof listed);
+    return array_push(&image->files, listed);
 }
 
 typedef struct {
@@ -132,19 +132,19 @@ tamis_status manifest_options(const store_folder *folder, const manifest_image *
 
 void manifest_image_free(manifest_image *image) {
     tamis_buf_free(&image->options);
-    tamis_buf_free(&image->files);
+    array_free(&image->files);
     image->state = (manifest_state){0};
 }
 
 bool manifest_image_equal(const manifest_image *a, const manifest_image *b) {
     return memcmp(&a->state, &b->state, sizeof a->state) == 0 &&
-           slice_equal(buf_slice(&a->files), buf_slice(&b->files));
+           slice_equal(array_bytes(&a->files), array_bytes(&b->files));
 }
 
 tamis_status manifest_commit(record_store *records, const manifest_image *change,
                              const uint64_t *removed, size_t removed_count) {
     enum { FILE_RECORD_MAX = FILE_FIELDS * VARINT_MAX_SIZE + UNKNOWN_FIELDS_MAX };
-    size_t added_count = manifest_file_count(change), count = 0;
+    size_t added_count = change->files.count, count = 0;
     record_change *changes = mem_alloc((1 + removed_count + added_count) * sizeof *changes);
     uint8_t *values = mem_alloc(added_count * FILE_RECORD_MAX);
     tamis_buf state = {0};
@@ -157,7 +157,7 @@ tamis_status manifest_commit(record_store *records, const manifest_image *change
         for (size_t i = 0; i < removed_count; i++)
             changes[count++] = (record_change){.key = removed[i], .erase = true};
         for (size_t i = 0; i < added_count; i++) {
-            const manifest_file *added = &manifest_files(change)[i];
+            const manifest_file *added = &change->files.items[i];
             changes[count++] = (record_change){
                 added->number, encode_file(added, values + i * FILE_RECORD_MAX), false};
         }

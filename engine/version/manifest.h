@@ -18,6 +18,7 @@
 
 #include "engine/common/folder.h"
 #include "engine/common/options.h"
+#include "engine/wal/wal_replay.h"
 
 enum { UNKNOWN_FIELDS_MAX = 127 };
 
@@ -35,6 +36,10 @@ typedef struct {
     unknown_fields unknown;
 } manifest_state;
 
+static inline replay_bounds manifest_replay_bounds(const manifest_state *state) {
+    return (replay_bounds){state->last_sequence, state->durable_sequence, state->sealed_log_size};
+}
+
 typedef enum { ROLE_ENTRIES, ROLE_RANGE_DELETES, ROLE_COUNT } file_role;
 
 typedef struct {
@@ -49,17 +54,9 @@ typedef struct {
 /* What a manifest holds. */
 typedef struct {
     manifest_state state;
-    tamis_buf options; /* with a terminating zero */
-    tamis_buf files;   /* of manifest_file, in order of number */
+    tamis_buf options;             /* with a terminating zero */
+    ARRAY_OF(manifest_file) files; /* in order of number */
 } manifest_image;
-
-static inline size_t manifest_file_count(const manifest_image *image) {
-    return image->files.size / sizeof(manifest_file);
-}
-
-static inline const manifest_file *manifest_files(const manifest_image *image) {
-    return image->files.data;
-}
 
 /* TAMIS_NOT_FOUND if the folder has no manifest. On failure `image` is left empty. */
 tamis_status manifest_read(const store_folder *folder, manifest_image *image);

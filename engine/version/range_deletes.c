@@ -1,6 +1,6 @@
 #include "engine/version/range_deletes.h"
 
-#include "engine/version/version.h"
+#include "engine/version/run_cursor.h"
 #include "sstable/table_writer.h"
 
 enum { RANGE_BLOCK_SIZE = 16 << 10 };
@@ -31,7 +31,7 @@ static tamis_status add_to_set(range_deletes *set, const kv_entry *range) {
 
 static tamis_status read_set(range_deletes *set) {
     kv_cursor *cursor;
-    TRY(span_cursor_new((file_span){&set->file, 1}, true, &cursor));
+    TRY(run_cursor_new((file_span){&set->file, 1}, true, &cursor));
     tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
     while (status == TAMIS_OK) {
         if (cursor->entry->kind != ENTRY_RANGE_DELETE)
@@ -59,60 +59,12 @@ tamis_status range_deletes_load(run_file *source, range_deletes **loaded) {
     return status;
 }
 
-/* Notes `range` in the outlook of each file that may still hold something under it. */
-static bool mark_covered(store_version *version, const kv_entry *range) {
-    key_range keys = {range->key, range->value, false};
-    bool covers_any = false;
-    if (slice_equal(range->key, range->value))
-        return false;
-    for (size_t i = 0; i < version->run_count; i++) {
-        file_span span = span_within(version->runs[i].span, keys);
-        for (size_t j = 0; j < span.count; j++) {
-            const sstable *table = &span.files[j]->table;
-            if (table->properties.swept_sequence >= range->sequence ||
-                table->properties.oldest_sequence > range->sequence ||
-                slice_equal(table->properties.smallest_key, range->value))
-                continue;
-            file_outlook *outlook = version_outlook(version, span, j);
-            outlook->covered_share += table_share_in(table, keys);
-            outlook->newest_covering = max_u64(outlook->newest_covering, range->sequence);
-            if (outlook->oldest_covering == 0 || range->sequence < outlook->oldest_covering)
-                outlook->oldest_covering = range->sequence;
-            covers_any = true;
-        }
-    }
-    return covers_any;
-}
-
-static tamis_status mark_range(void *version, const kv_entry *range) {
-    mark_covered(version, range);
-    return TAMIS_OK;
-}
-
-void range_deletes_attach(store_version *version, range_deletes *set) {
-    range_tree_visit(set->root, mark_range, version);
-    set->references++;
-    version->ranges = set;
-}
-
-typedef struct {
-    store_version *version;
-    tamis_buf ranges; /* of pointers to those that still cover something */
-} survivor_list;
-
-static tamis_status keep_if_covering(void *context, const kv_entry *range) {
-    survivor_list *survivors = context;
-    if (!mark_covered(survivors->version, range))
-        return TAMIS_OK;
-    return buf_append(&survivors->ranges, &range, sizeof(const kv_entry *));
-}
-
 static tamis_status write_range(void *writer, const kv_entry *range) {
     return table_writer_add(writer, range);
 }
 
-static tamis_status write_set(range_deletes *set, file_shelf *shelf) {
-    store_folder *folder = shelf->folder;
+static tamis_status write_set(range_deletes *set, table_cache *tables) {
+    store_folder *folder = tables->folder;
     table_plan plan = {.header = {.store_id = folder->store_id, folder_take_number(folder)},
                        .block_size = RANGE_BLOCK_SIZE,
                        .partition_keys = UINT64_MAX};
@@ -124,35 +76,15 @@ static tamis_status write_set(range_deletes *set, file_shelf *shelf) {
     if (status == TAMIS_OK)
         status = table_writer_finish(writer);
     table_writer_free(writer);
-    return status == TAMIS_OK ? run_file_open_new(shelf, plan.header.number, &set->file) : status;
+    return status == TAMIS_OK ? run_file_open_new(tables, plan.header.number, &set->file) : status;
 }
 
-static tamis_status make_set(store_version *version, file_shelf *shelf,
-                             const kv_entry *const *ranges, size_t count) {
-    version->ranges = new_set();
-    if (!version->ranges)
+tamis_status range_deletes_write(table_cache *tables, const range_list *ranges,
+                                 range_deletes **made) {
+    *made = new_set();
+    if (!*made)
         return fail_no_memory();
-    for (size_t i = 0; i < count; i++)
-        TRY(add_to_set(version->ranges, ranges[i]));
-    return write_set(version->ranges, shelf);
-}
-
-tamis_status range_deletes_carry_over(store_version *version, file_shelf *shelf,
-                                      range_deletes *before, const range_node *added) {
-    survivor_list survivors = {.version = version};
-    tamis_status status =
-        range_tree_visit(range_deletes_root(before), keep_if_covering, &survivors);
-    size_t old_count = survivors.ranges.size / sizeof(const kv_entry *);
-    if (status == TAMIS_OK)
-        status = range_tree_visit(added, keep_if_covering, &survivors);
-    size_t count = survivors.ranges.size / sizeof(const kv_entry *);
-
-    if (status == TAMIS_OK && before && old_count == before->count && count == old_count) {
-        before->references++;
-        version->ranges = before;
-    } else if (status == TAMIS_OK && count > 0) {
-        status = make_set(version, shelf, survivors.ranges.data, count);
-    }
-    tamis_buf_free(&survivors.ranges);
-    return status;
+    for_each (range, ranges)
+        TRY(add_to_set(*made, *range));
+    return write_set(*made, tables);
 }

@@ -10,8 +10,6 @@
 #include "engine/memtable/range_tree.h"
 #include "engine/version/run_file.h"
 
-typedef struct store_version store_version;
-
 typedef struct {
     range_node *root;
     size_t count;
@@ -28,13 +26,11 @@ static inline const range_node *range_deletes_root(const range_deletes *set) {
     return set ? set->root : NULL;
 }
 
-/* Gives `version`, which is being made, the range deletes of `before` and `added` that still cover
- * something, and notes in its outlooks what they cover. If they differ from `before`, which may be
- * NULL, it writes a new file and syncs it. That file is unwanted until it is committed. */
-tamis_status range_deletes_carry_over(store_version *version, file_shelf *shelf,
-                                      range_deletes *before, const range_node *added);
+typedef ARRAY_OF(const kv_entry *) range_list;
 
-/* The same for a version that has been read from the manifest: `set` stays as it is. */
-void range_deletes_attach(store_version *version, range_deletes *set);
+/* Makes a set of `ranges`, with a synced file that is unwanted until it is committed. Release it
+ * whatever the result. */
+tamis_status range_deletes_write(table_cache *tables, const range_list *ranges,
+                                 range_deletes **made);
 
 #endif

@@ -1,5 +1,5 @@
-/* Walks the files of a sorted run as if they were one. */
-#include "engine/version/run_file.h"
+#include "engine/version/run_cursor.h"
+
 #include "sstable/table_cursor.h"
 
 typedef struct {
@@ -7,41 +7,41 @@ typedef struct {
     file_span span;
     size_t index;
     table_cursor table;
-} span_cursor;
+} run_cursor;
 
 /* Counts are handed over once a block, not once an entry. */
-static tamis_status counted(span_cursor *cursor, tamis_status status) {
+static tamis_status counted(run_cursor *cursor, tamis_status status) {
     read_counts *counts = &cursor->table.counts;
     if (counts->bytes_read > 0 || counts->cache_hits > 0) {
         const run_file *run = cursor->span.files[cursor->index];
-        read_lane *lane = lane_enter(run->shelf->lanes);
-        lane_count_reads(lane, run->tally, counts);
-        lane_leave(lane);
+        reader_slot *reader = epoch_enter(run->tables->epochs);
+        counters_add_reads(&reader->counters, run->counter_group, counts);
+        epoch_leave(reader);
     }
     return status;
 }
 
-static table_cursor *turn_to(span_cursor *cursor, size_t index) {
+static table_cursor *turn_to(run_cursor *cursor, size_t index) {
     cursor->index = index;
     if (cursor->table.table != &cursor->span.files[index]->table)
         table_cursor_attach(&cursor->table, &cursor->span.files[index]->table);
     return &cursor->table;
 }
 
-static tamis_status go_forwards(span_cursor *cursor, tamis_status status) {
+static tamis_status go_forwards(run_cursor *cursor, tamis_status status) {
     while (counted(cursor, status) == TAMIS_NOT_FOUND && cursor->index + 1 < cursor->span.count)
         status = table_cursor_seek(turn_to(cursor, cursor->index + 1), slice_of(NULL, 0));
     return status;
 }
 
-static tamis_status go_backwards(span_cursor *cursor, tamis_status status) {
+static tamis_status go_backwards(run_cursor *cursor, tamis_status status) {
     while (counted(cursor, status) == TAMIS_NOT_FOUND && cursor->index > 0)
         status = table_cursor_seek_before(turn_to(cursor, cursor->index - 1), NULL);
     return status;
 }
 
 static tamis_status seek(kv_cursor *self, tamis_slice key) {
-    span_cursor *cursor = (span_cursor *)self;
+    run_cursor *cursor = (run_cursor *)self;
     size_t index = span_find(cursor->span, key);
     if (index == cursor->span.count)
         return TAMIS_NOT_FOUND;
@@ -49,33 +49,33 @@ static tamis_status seek(kv_cursor *self, tamis_slice key) {
 }
 
 static tamis_status seek_before(kv_cursor *self, const tamis_slice *key) {
-    span_cursor *cursor = (span_cursor *)self;
+    run_cursor *cursor = (run_cursor *)self;
     size_t last = cursor->span.count - 1;
     size_t index = key ? min_u64(span_find(cursor->span, *key), last) : last;
     return go_backwards(cursor, table_cursor_seek_before(turn_to(cursor, index), key));
 }
 
 static tamis_status next(kv_cursor *self) {
-    span_cursor *cursor = (span_cursor *)self;
+    run_cursor *cursor = (run_cursor *)self;
     return go_forwards(cursor, table_cursor_next(&cursor->table));
 }
 
 static tamis_status prev(kv_cursor *self) {
-    span_cursor *cursor = (span_cursor *)self;
+    run_cursor *cursor = (run_cursor *)self;
     return go_backwards(cursor, table_cursor_prev(&cursor->table));
 }
 
 static void free_cursor(kv_cursor *self) {
-    table_cursor_free(&((span_cursor *)self)->table);
+    table_cursor_free(&((run_cursor *)self)->table);
     mem_free(self);
 }
 
-tamis_status span_cursor_new(file_span span, bool reads_all, kv_cursor **cursor) {
+tamis_status run_cursor_new(file_span span, bool reads_all, kv_cursor **cursor) {
     static const cursor_ops ops = {seek, seek_before, next, prev, free_cursor};
-    span_cursor *made = mem_alloc(sizeof *made);
+    run_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
-    *made = (span_cursor){{&ops, &made->table.block.entry, 0}, span, .table.reads_all = reads_all};
+    *made = (run_cursor){{&ops, &made->table.block.entry, 0}, span, .table.reads_all = reads_all};
     for (size_t i = 0; i < span.count; i++)
         made->base.newest_sequence =
             max_u64(made->base.newest_sequence, span.files[i]->table.properties.newest_sequence);

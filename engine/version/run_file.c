@@ -1,39 +1,39 @@
 #include "engine/version/run_file.h"
 
-tamis_status run_file_open(file_shelf *shelf, uint64_t number, run_file **opened) {
+tamis_status run_file_open(table_cache *tables, uint64_t number, run_file **opened) {
     run_file *run = mem_zalloc_aligned(sizeof *run);
     if (!run)
         return fail_no_memory();
-    run->shelf = shelf;
+    run->tables = tables;
     run->references = 1;
 
-    tamis_status status = table_open(&shelf->pool, shelf->cache,
+    tamis_status status = table_open(&tables->pool, tables->cache,
                                      numbered_name(FILE_TYPE_RUN, number).text, &run->table);
     const file_header *header = &run->table.header;
     if (status == TAMIS_OK &&
-        (header->store_id != shelf->folder->store_id || header->number != number))
+        (header->store_id != tables->folder->store_id || header->number != number))
         status = fail(TAMIS_CORRUPT, "%s: header at offset 0: it is %s", table_path(&run->table),
                       header->number == number ? "a run file of another store"
                                                : "a run file with another number");
     if (status == TAMIS_OK)
-        status = lanes_borrow_tally(shelf->lanes, &run->tally);
+        status = counters_borrow_group(&tables->epochs->counters, &run->counter_group);
     if (status != TAMIS_OK) {
         run_file_release(run);
         return status;
     }
-    run->tally_at_start = lanes_sum(shelf->lanes, run->tally);
+    run->counts_at_start = counters_sum(&tables->epochs->counters, run->counter_group);
     run->zone_scale =
         ((uint64_t)ZONE_COUNT << 32) / max_u64(run->table.properties.partitions, ZONE_COUNT);
     *opened = run;
     return TAMIS_OK;
 }
 
-tamis_status run_file_open_new(file_shelf *shelf, uint64_t number, run_file **opened) {
-    tamis_status status = run_file_open(shelf, number, opened);
+tamis_status run_file_open_new(table_cache *tables, uint64_t number, run_file **opened) {
+    tamis_status status = run_file_open(tables, number, opened);
     if (status == TAMIS_OK)
         (*opened)->is_unwanted = true;
     else
-        folder_discard(shelf->folder, FILE_TYPE_RUN, number);
+        folder_discard(tables->folder, FILE_TYPE_RUN, number);
     return status;
 }
 
@@ -48,30 +48,30 @@ void run_file_release(run_file *run) {
     uint64_t number = run_file_number(run);
     filter_set_free(run->filters);
     table_close(&run->table);
-    lanes_return_tally(run->shelf->lanes, run->tally);
+    counters_return_group(&run->tables->epochs->counters, run->counter_group);
     if (run->is_unwanted)
-        folder_discard(run->shelf->folder, FILE_TYPE_RUN, number);
+        folder_discard(run->tables->folder, FILE_TYPE_RUN, number);
     mem_free(run);
+}
+
+static void release_retired_filters(retired_link *set) {
+    filter_set_free((filter_set *)set);
 }
 
 void run_file_replace_filters(run_file *run, filter_set *set) {
     filter_set *old = atomic_exchange(&run->filters, set);
     if (old)
-        lanes_retire(run->shelf->lanes, &run->shelf->retired_filters, &old->retired);
-}
-
-void release_retired_filters(retired_link *set) {
-    filter_set_free((filter_set *)set);
+        epochs_retire(run->tables->epochs, RETIRED_FILTERS, &old->retired, release_retired_filters);
 }
 
 tamis_status run_file_check_present(const run_file *run) {
     return pooled_file_check_present(run->table.source, run->table.file_size);
 }
 
-tally_sum run_file_counts(const run_file *run) {
-    tally_sum sum = lanes_sum(run->shelf->lanes, run->tally);
-    for (size_t i = 0; i < TALLY_SIZE; i++)
-        sum.counts[i] -= run->tally_at_start.counts[i];
+counter_values run_file_counts(const run_file *run) {
+    counter_values sum = counters_sum(&run->tables->epochs->counters, run->counter_group);
+    for (size_t i = 0; i < GROUP_SIZE; i++)
+        sum.counts[i] -= run->counts_at_start.counts[i];
     return sum;
 }
 

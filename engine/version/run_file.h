@@ -3,22 +3,9 @@
 #ifndef TAMIS_ENGINE_VERSION_RUN_FILE_H
 #define TAMIS_ENGINE_VERSION_RUN_FILE_H
 
-#include "engine/common/cursor.h"
-#include "engine/common/epochs.h"
 #include "engine/version/manifest.h"
+#include "engine/version/table_cache.h"
 #include "sstable/filter_set.h"
-
-/* What the run files of a store have in common. */
-typedef struct {
-    store_folder *folder;
-    lane_set *lanes;
-    file_pool pool;
-    block_cache *cache;
-    retired_list retired_filters;
-} file_shelf;
-
-/* The release function of `retired_filters`. */
-void release_retired_filters(retired_link *set);
 
 /* Decayed counts of the misses in each zone: those that came, and those that an even spread would
  * have brought. Only the budget uses them, under the commit lock. */
@@ -28,24 +15,24 @@ typedef struct {
 } miss_history;
 
 typedef struct {
-    /* Load it inside a lane or under the commit lock. NULL passes every key. */
+    /* Load it inside an epoch or under the commit lock. NULL passes every key. */
     _Atomic(filter_set *) filters;
-    uint32_t tally;
+    uint32_t counter_group;
     uint64_t zone_scale;
     sstable table;
 
-    file_shelf *shelf;
-    tally_sum tally_at_start;
+    table_cache *tables;
+    counter_values counts_at_start;
     miss_history misses;
     unknown_fields unknown; /* of its record in the manifest */
     atomic_uint references;
     atomic_bool is_unwanted; /* the file is removed when it is closed */
 } run_file;
 
-tamis_status run_file_open(file_shelf *shelf, uint64_t number, run_file **opened);
+tamis_status run_file_open(table_cache *tables, uint64_t number, run_file **opened);
 /* For a file that was just written: it is unwanted until it is committed, and removed at once if it
  * does not open. */
-tamis_status run_file_open_new(file_shelf *shelf, uint64_t number, run_file **opened);
+tamis_status run_file_open_new(table_cache *tables, uint64_t number, run_file **opened);
 run_file *run_file_retain(run_file *run);
 void run_file_release(run_file *run);
 
@@ -61,11 +48,11 @@ static inline unsigned run_file_zone(const run_file *run, size_t partition) {
 /* Swaps in `set`, which may be NULL, and retires the old one. The caller holds the commit lock. */
 void run_file_replace_filters(run_file *run, filter_set *set);
 
-/* TAMIS_CORRUPT unless the folder has a file of its name and size. */
+/* TAMIS_CORRUPT unless the folder still has it. */
 tamis_status run_file_check_present(const run_file *run);
 
 /* Since the file was opened. */
-tally_sum run_file_counts(const run_file *run);
+counter_values run_file_counts(const run_file *run);
 
 /* Files that ascend and do not overlap. */
 typedef struct {
@@ -81,8 +68,5 @@ file_span span_within(file_span span, key_range range);
 
 /* Estimates the keys in `range`. */
 double span_keys_in(file_span span, key_range range);
-
-/* The span must not be empty, and must outlive the cursor. See table_cursor for `reads_all`. */
-tamis_status span_cursor_new(file_span span, bool reads_all, kv_cursor **cursor);
 
 #endif

@@ -1,9 +1,9 @@
 #include "engine/version/run_writer.h"
 
-void run_writer_init(run_writer *writer, file_shelf *shelf, const store_options *options,
+void run_writer_init(run_writer *writer, table_cache *tables, const store_options *options,
                      filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence) {
     table_plan plan = {
-        .header = {.store_id = shelf->folder->store_id, 0, base_sequence},
+        .header = {.store_id = tables->folder->store_id, 0, base_sequence},
         .swept_sequence = swept_sequence,
         .block_size = options->block_size,
         .codec = options->compression == COMPRESSION_LZ4 ? CODEC_LZ4 : CODEC_NONE,
@@ -12,12 +12,7 @@ void run_writer_init(run_writer *writer, file_shelf *shelf, const store_options 
         .prefix = {options->prefix_length, (uint64_t)options->prefix_delimiter + 1},
         .filter = filter,
     };
-    *writer = (run_writer){shelf, plan, .file_size = options->file_size};
-}
-
-static uint64_t take_last_finished(run_writer *writer) {
-    writer->finished.size -= sizeof(uint64_t);
-    return load_u64(buf_end(&writer->finished));
+    *writer = (run_writer){tables, plan, .file_size = options->file_size};
 }
 
 void run_writer_free(run_writer *writer) {
@@ -25,13 +20,13 @@ void run_writer_free(run_writer *writer) {
     table_writer_free(writer->ending);
     table_writer_free(writer->current);
     writer->current = writer->ending = NULL;
-    while (writer->finished.size > 0)
-        folder_discard(writer->shelf->folder, FILE_TYPE_RUN, take_last_finished(writer));
-    tamis_buf_free(&writer->finished);
+    while (writer->finished.count > 0)
+        folder_discard(writer->tables->folder, FILE_TYPE_RUN, array_pop(&writer->finished));
+    array_free(&writer->finished);
 }
 
 static tamis_status begin_file(run_writer *writer) {
-    store_folder *folder = writer->shelf->folder;
+    store_folder *folder = writer->tables->folder;
     writer->plan.header.number = folder_take_number(folder);
     TRY(folder_check_manifest(folder));
     return table_writer_new(folder->dir,
@@ -55,7 +50,7 @@ static tamis_status await_ending(run_writer *writer) {
 /* Its number is noted at once, so that the file is removed however far it gets. */
 static tamis_status begin_ending(run_writer *writer) {
     TRY(await_ending(writer));
-    TRY(buf_append(&writer->finished, &writer->plan.header.number, sizeof(uint64_t)));
+    TRY(array_push(&writer->finished, writer->plan.header.number));
     writer->ending = writer->current;
     writer->current = NULL;
     if (writer->plan.batch_size > 0) {
@@ -96,19 +91,19 @@ static tamis_status rewrite_header(const store_folder *folder, const file_header
 }
 
 tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
-    const store_folder *folder = writer->shelf->folder;
-    for (decoder in = decoder_of(buf_slice(&writer->finished)); in.left > 0;)
-        TRY(rewrite_header(
-            folder, &(file_header){.store_id = folder->store_id, decode_u64(&in), base_sequence}));
+    const store_folder *folder = writer->tables->folder;
+    for_each (number, &writer->finished)
+        TRY(rewrite_header(folder,
+                           &(file_header){.store_id = folder->store_id, *number, base_sequence}));
     return TAMIS_OK;
 }
 
 tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsigned level,
                                   uint64_t order) {
     TRY(run_writer_cut(writer));
-    while (writer->finished.size > 0) {
+    while (writer->finished.count > 0) {
         run_file *run;
-        TRY(run_file_open_new(writer->shelf, take_last_finished(writer), &run));
+        TRY(run_file_open_new(writer->tables, array_pop(&writer->finished), &run));
         TRY(edit_add(edit, (placed_file){run, level, order}));
     }
     return TAMIS_OK;

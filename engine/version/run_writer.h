@@ -8,20 +8,20 @@
 #include "sstable/table_writer.h"
 
 typedef struct {
-    file_shelf *shelf;
+    table_cache *tables;
     table_plan plan;
     uint64_t file_size;
     table_writer *current;
     /* With batches, a full file is finished and synced while the next one fills. */
     table_writer *ending;
     side_task finishing;
-    tamis_buf finished; /* numbers of the files that are not yet handed over */
+    ARRAY_OF(uint64_t) finished; /* numbers of the files that are not yet handed over */
     uint64_t bytes_written;
     uint64_t bytes_max; /* unless it is 0, adding more than this is TAMIS_BUSY */
 } run_writer;
 
 /* No entry's sequence may be below `base_sequence`. */
-void run_writer_init(run_writer *writer, file_shelf *shelf, const store_options *options,
+void run_writer_init(run_writer *writer, table_cache *tables, const store_options *options,
                      filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence);
 
 /* Removes whatever was not handed over. */

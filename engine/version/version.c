@@ -11,6 +11,21 @@ manifest_file placed_file_record(placed_file placed, file_role role) {
                            placed.file->unknown};
 }
 
+tamis_status version_describe(const store_version *version, const store_options *options,
+                              manifest_image *image) {
+    for (size_t i = 0; version && i < version->run_count; i++) {
+        const sorted_run *run = &version->runs[i];
+        for (size_t j = 0; j < run->span.count; j++) {
+            placed_file placed = {run->span.files[j], run->level, run->order};
+            TRY(array_push(&image->files, placed_file_record(placed, ROLE_ENTRIES)));
+        }
+    }
+    placed_file ranges = {.file = version_range_file(version)};
+    if (ranges.file)
+        TRY(array_push(&image->files, placed_file_record(ranges, ROLE_RANGE_DELETES)));
+    return options_format(&store_option_table, options, OPTION_REMEMBERED, &image->options);
+}
+
 static int by_place(const void *left, const void *right) {
     const placed_file *a = left, *b = right;
     if (a->level != b->level)
@@ -43,7 +58,7 @@ static tamis_status index_partitions(sorted_run *run) {
         }
     }
     if (status == TAMIS_OK)
-        status = fences_build(&run->partition_ends, slice_of(NULL, 0), ends, count);
+        status = sparse_index_build(&run->partition_ends, slice_of(NULL, 0), ends, count);
     mem_free(ends);
     return status;
 }
@@ -124,7 +139,7 @@ void version_release(store_version *version) {
     if (!version || --version->references > 0)
         return;
     for (size_t i = 0; i < version->run_count; i++) {
-        fences_free(&version->runs[i].partition_ends);
+        sparse_index_free(&version->runs[i].partition_ends);
         mem_free(version->runs[i].targets);
     }
     /* Oldest first, so that a crash in between leaves no value without the delete that hid it: a

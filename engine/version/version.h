@@ -26,8 +26,8 @@ typedef struct {
 } probe_target;
 
 typedef struct {
-    fence_list partition_ends; /* over all of its files, so a lookup needs one search */
-    probe_target *targets;     /* one for each fence */
+    sparse_index partition_ends; /* over all of its files, so a lookup needs one search */
+    probe_target *targets;       /* one for each of those */
     file_span span;
     unsigned level;
     uint64_t order;
@@ -42,7 +42,7 @@ typedef struct {
     uint64_t oldest_covering, newest_covering; /* the sequences of those, or 0 */
 } file_outlook;
 
-struct store_version {
+typedef struct {
     sorted_run *runs;
     size_t run_count;
     uint64_t last_sequence; /* no file has a later change, and no memtable an earlier one */
@@ -53,7 +53,7 @@ struct store_version {
     size_t file_count;
     uint64_t bytes, keys;
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
-};
+} store_version;
 
 /* Sorts `placed` and retains its files. TAMIS_CORRUPT if the files of a run overlap. */
 tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
@@ -68,7 +68,7 @@ static inline file_outlook *version_outlook(const store_version *version, file_s
 
 /* The partition of the run that can hold `key`, or NULL if `key` is in no file's range. */
 static inline const probe_target *run_find_target(const sorted_run *run, tamis_slice key) {
-    size_t index = fences_find(&run->partition_ends, key);
+    size_t index = sparse_index_find(&run->partition_ends, key);
     if (index == run->partition_ends.count)
         return NULL;
     const probe_target *target = &run->targets[index];
@@ -78,10 +78,19 @@ static inline const probe_target *run_find_target(const sorted_run *run, tamis_s
     return target;
 }
 
+/* Fills `image`, which is empty, with all of `version`, which may be NULL. */
+tamis_status version_describe(const store_version *version, const store_options *options,
+                              manifest_image *image);
+
+/* The file of its range deletes, or NULL. */
+static inline run_file *version_range_file(const store_version *version) {
+    return version && version->ranges ? version->ranges->file : NULL;
+}
+
 /* TAMIS_CORRUPT if one of its files is no longer in the folder. */
 tamis_status version_check_present(const store_version *version);
 
-/* Asks the filters of the runs from `first_run` on. Call it inside a lane. */
+/* Asks the filters of the runs from `first_run` on. Call it inside an epoch. */
 bool version_may_hold(const store_version *version, size_t first_run, tamis_slice key);
 
 /* The bits of -sum(s log2 s) over the runs' shares of the keys, counted where runs overlap. Each

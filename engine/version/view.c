@@ -4,14 +4,14 @@ static void release_retired(retired_link *view) {
     view_release((store_view *)view);
 }
 
-void views_init(view_set *views, lane_set *lanes) {
-    retired_list_init(&views->retired, release_retired);
-    views->lanes = lanes;
+void views_init(view_set *views, epoch_set *epochs) {
+
+    views->epochs = epochs;
     pthread_mutex_init(&views->lock, NULL);
 }
 
 void views_destroy(view_set *views) {
-    retired_list_destroy(views->lanes, &views->retired);
+    epochs_reclaim(views->epochs);
     view_release(views->current);
     pthread_mutex_destroy(&views->lock);
 }
@@ -38,16 +38,16 @@ void view_release(store_view *view) {
     mem_free(view);
 }
 
-/* The caller holds the lock. */
+/* The caller holds the lock, or is alone. */
 static void publish(view_set *views, store_view *blank, memtable *active, memtable *frozen,
                     store_version *version) {
     blank->active = memtable_retain(active);
     blank->frozen = memtable_retain(frozen);
     blank->version = version_retain(version);
-    blank->retired.first_epoch = views->lanes->epoch;
+    blank->retired.first_epoch = views->epochs->epoch;
     store_view *old = atomic_exchange(&views->current, blank);
     if (old)
-        lanes_retire(views->lanes, &views->retired, &old->retired);
+        epochs_retire(views->epochs, RETIRED_VIEWS, &old->retired, release_retired);
 }
 
 void views_publish_first(view_set *views, store_view *blank, memtable *active,
@@ -70,16 +70,16 @@ void views_publish_version(view_set *views, store_view *blank, store_version *ve
     pthread_mutex_unlock(&views->lock);
 }
 
-read_moment views_acquire_moment(view_set *views, const tamis_snapshot *snapshot) {
-    read_lane *lane;
-    read_moment moment = views_enter(views, snapshot, &lane);
+read_moment views_acquire_moment(view_set *views, uint64_t up_to) {
+    reader_slot *reader;
+    read_moment moment = views_enter(views, up_to, &reader);
     view_retain(moment.view);
-    lane_leave(lane);
+    epoch_leave(reader);
     return moment;
 }
 
 store_view *views_acquire(view_set *views) {
-    return views_acquire_moment(views, NULL).view;
+    return views_acquire_moment(views, SEQUENCE_MAX).view;
 }
 
 store_version *views_acquire_version(view_set *views) {
@@ -98,41 +98,4 @@ const kv_entry *view_covering(const store_view *view, tamis_slice key, uint64_t 
     if (!range)
         range = range_tree_covering(range_deletes_root(view->version->ranges), key, after, up_to);
     return range;
-}
-
-/* The sequence is read under the lock. A flush or compaction that did not see the snapshot in the
- * list therefore works only on entries that are all older than it. */
-void views_add_snapshot(view_set *views, tamis_snapshot *snapshot) {
-    pthread_mutex_lock(&views->lock);
-    snapshot->sequence = view_last_sequence(views->current);
-    snapshot->older = views->newest_snapshot;
-    snapshot->newer = NULL;
-    *(snapshot->older ? &snapshot->older->newer : &views->oldest_snapshot) = snapshot;
-    views->newest_snapshot = snapshot;
-    pthread_mutex_unlock(&views->lock);
-}
-
-void views_remove_snapshot(view_set *views, tamis_snapshot *snapshot) {
-    pthread_mutex_lock(&views->lock);
-    *(snapshot->older ? &snapshot->older->newer : &views->oldest_snapshot) = snapshot->newer;
-    *(snapshot->newer ? &snapshot->newer->older : &views->newest_snapshot) = snapshot->older;
-    pthread_mutex_unlock(&views->lock);
-}
-
-uint64_t views_oldest_snapshot(view_set *views) {
-    pthread_mutex_lock(&views->lock);
-    uint64_t sequence = views->oldest_snapshot ? views->oldest_snapshot->sequence : SEQUENCE_MAX;
-    pthread_mutex_unlock(&views->lock);
-    return sequence;
-}
-
-tamis_status views_list_snapshots(view_set *views, tamis_buf *sequences) {
-    encoder out = encoder_of(sequences);
-    pthread_mutex_lock(&views->lock);
-    for (const tamis_snapshot *snapshot = views->oldest_snapshot; snapshot;
-         snapshot = snapshot->newer)
-        encode_u64(&out, snapshot->sequence);
-    pthread_mutex_unlock(&views->lock);
-    encode_u64(&out, SEQUENCE_MAX);
-    return out.status;
 }

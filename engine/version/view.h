@@ -12,8 +12,8 @@
  * 4. A new view never shows less than the one before. Flushes and compactions only move entries,
  *    and drop none that the present or a listed snapshot can see.
  * 5. An old view shares its memtable with newer ones, and so can show a put without the load before
- *    it. So a reader takes its view and its sequence in one step, views_enter, which starts again
- * if a view was published in between. A snapshot takes its sequence under the lock that publishes.
+ *    it. So a reader takes its view and its sequence in one step, views_enter, which starts
+ *    again if a view was published in between. A snapshot takes its sequence in the same way.
  * 6. Another process reads the manifest and then the logs, which may have moved on. Every sequence
  *    has its record there, so it notices a load that its manifest lacks, and starts again.
  */
@@ -33,22 +33,14 @@ typedef struct {
     atomic_uint_fast64_t checked_stamp; /* the folder's, when all files were last found in it */
 } store_view;
 
-struct tamis_snapshot {
-    tamis_db *db;
-    uint64_t sequence;
-    tamis_snapshot *older, *newer;
-};
-
 typedef struct {
     _Atomic(store_view *) current; /* load it through views_enter, or under the lock */
-    lane_set *lanes;
+    epoch_set *epochs;
 
-    _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock; /* for publishing, and for the rest */
-    retired_list retired;
-    tamis_snapshot *oldest_snapshot, *newest_snapshot;
+    _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock; /* lets one thread at a time publish */
 } view_set;
 
-void views_init(view_set *views, lane_set *lanes);
+void views_init(view_set *views, epoch_set *epochs);
 void views_destroy(view_set *views);
 
 /* A blank view, made ahead so that publishing cannot fail. view_release frees one not published. */
@@ -78,25 +70,24 @@ typedef struct {
     uint64_t sequence;
 } read_moment;
 
-/* The present, or the moment of `snapshot` if that is not NULL. The view is valid until the caller
- * leaves *lane. */
-static inline read_moment views_enter(view_set *views, const tamis_snapshot *snapshot,
-                                      read_lane **lane) {
+/* The present, or the moment `up_to` if that is earlier. The view is valid until the caller
+ * leaves *reader. */
+static inline read_moment views_enter(view_set *views, uint64_t up_to, reader_slot **reader) {
     for (;;) {
-        *lane = lane_enter(views->lanes);
+        *reader = epoch_enter(views->epochs);
         store_view *view = views->current;
-        /* Only while the epoch lasts does the lane protect a view that is loaded in it. */
-        if (lane_is_current(views->lanes, *lane)) {
-            uint64_t sequence = snapshot ? snapshot->sequence : view_last_sequence(view);
+        /* A view is protected only if it was loaded in the epoch that the slot names. */
+        if (epoch_is_current(views->epochs, *reader)) {
+            uint64_t sequence = min_u64(up_to, view_last_sequence(view));
             if (view == views->current)
                 return (read_moment){view, sequence};
         }
-        lane_leave(*lane);
+        epoch_leave(*reader);
     }
 }
 
 /* The same, with a reference to the view for the caller. */
-read_moment views_acquire_moment(view_set *views, const tamis_snapshot *snapshot);
+read_moment views_acquire_moment(view_set *views, uint64_t up_to);
 
 static inline bool view_has_range_deletes(const store_view *view) {
     return view->version->ranges || view->active->ranges || (view->frozen && view->frozen->ranges);
@@ -105,15 +96,5 @@ static inline bool view_has_range_deletes(const store_view *view) {
 /* A range delete that hides an entry of `key` with sequence `after` from a read at `up_to`. */
 const kv_entry *view_covering(const store_view *view, tamis_slice key, uint64_t after,
                               uint64_t up_to);
-
-/* Gives the snapshot the present sequence. */
-void views_add_snapshot(view_set *views, tamis_snapshot *snapshot);
-void views_remove_snapshot(view_set *views, tamis_snapshot *snapshot);
-
-/* SEQUENCE_MAX if there is no snapshot. */
-uint64_t views_oldest_snapshot(view_set *views);
-
-/* Appends the snapshots' sequences, ascending, and then SEQUENCE_MAX for the present. */
-tamis_status views_list_snapshots(view_set *views, tamis_buf *sequences);
 
 #endif

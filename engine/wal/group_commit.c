@@ -1,50 +1,41 @@
 #include "engine/wal/group_commit.h"
 
-#include <semaphore.h>
-
 #include "base/clock.h"
 
-struct sync_sleeper {
-    sync_sleeper *next;
-    uint64_t sequence;
-    bool is_served;
-    sem_t woken;
-};
-
-void sync_group_join(sync_group *group) {
+void group_commit_join(group_commit *group) {
     group->callers++;
     group->arrived++;
 }
 
-bool sync_group_is_gathering(const sync_group *group) {
+bool group_commit_is_gathering(const group_commit *group) {
     return group->arrived < group->expected && clock_nanos() < group->deadline_nanos;
 }
 
-void sync_group_note_start(sync_group *group) {
+void group_commit_note_start(group_commit *group) {
     group->arrived = 0;
 }
 
-void sync_group_note_end(sync_group *group, uint64_t start_nanos) {
+void group_commit_note_end(group_commit *group, uint64_t start_nanos) {
     uint64_t end = clock_nanos();
     group->expected = group->callers;
     group->deadline_nanos = end + (end - start_nanos);
 }
 
-bool sync_group_sleep(sync_group *group, pthread_mutex_t *lock, uint64_t sequence) {
-    HOLD_CANCELLATION;
-    sync_sleeper self = {.next = group->sleepers, .sequence = sequence};
-    sem_init(&self.woken, 0, 0);
-    group->sleepers = &self;
-    pthread_mutex_unlock(lock);
-    while (sem_wait(&self.woken) != 0) /* a signal handler ran */
-        continue;
-    sem_destroy(&self.woken);
-    if (!self.is_served)
-        pthread_mutex_lock(lock);
-    return self.is_served;
+void group_commit_enlist(group_commit *group, sync_sleeper *self, uint64_t sequence) {
+    *self = (sync_sleeper){.next = group->sleepers, .sequence = sequence};
+    sem_init(&self->woken, 0, 0);
+    group->sleepers = self;
 }
 
-sync_sleeper *sync_group_leave(sync_group *group, uint64_t synced_sequence) {
+bool group_commit_sleep(sync_sleeper *self) {
+    HOLD_CANCELLATION;
+    while (sem_wait(&self->woken) != 0) /* a signal handler ran */
+        continue;
+    sem_destroy(&self->woken);
+    return self->is_served;
+}
+
+sync_sleeper *group_commit_leave(group_commit *group, uint64_t synced_sequence) {
     sync_sleeper *taken = NULL, **link = &group->sleepers;
     bool has_heir = false;
     group->callers--;
@@ -64,7 +55,7 @@ sync_sleeper *sync_group_leave(sync_group *group, uint64_t synced_sequence) {
     return taken;
 }
 
-void sync_group_wake(sync_sleeper *sleepers) {
+void group_commit_wake(sync_sleeper *sleepers) {
     while (sleepers) {
         sync_sleeper *next = sleepers->next; /* it is gone as soon as it wakes */
         sem_post(&sleepers->woken);

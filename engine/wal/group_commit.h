@@ -1,4 +1,4 @@
-/* The threads that share a sync of the log. All but sync_group_wake need the journal's lock.
+/* Group commit: the threads that share a sync of the log. The log's lock guards all of it.
  *
  * Threads that sync again and again would fall into two groups that take turns. So the next sync
  * waits, at most as long as the last one took, for as many callers as that had around it. One of
@@ -10,11 +10,16 @@
 #ifndef TAMIS_ENGINE_WAL_GROUP_COMMIT_H
 #define TAMIS_ENGINE_WAL_GROUP_COMMIT_H
 
-#include <pthread.h>
+#include <semaphore.h>
 #include <stdbool.h>
 #include <stdint.h>
 
-typedef struct sync_sleeper sync_sleeper;
+typedef struct sync_sleeper {
+    struct sync_sleeper *next;
+    uint64_t sequence;
+    bool is_served;
+    sem_t woken;
+} sync_sleeper;
 
 typedef struct {
     unsigned callers;  /* who have joined and not left */
@@ -23,22 +28,23 @@ typedef struct {
     uint64_t deadline_nanos;
     bool has_timekeeper;
     sync_sleeper *sleepers;
-} sync_group;
+} group_commit;
 
-void sync_group_join(sync_group *group);
+void group_commit_join(group_commit *group);
 
 /* True while the next sync should wait for more callers. */
-bool sync_group_is_gathering(const sync_group *group);
+bool group_commit_is_gathering(const group_commit *group);
 
-void sync_group_note_start(sync_group *group);
-void sync_group_note_end(sync_group *group, uint64_t start_nanos);
+void group_commit_note_start(group_commit *group);
+void group_commit_note_end(group_commit *group, uint64_t start_nanos);
 
-/* Lets go of `lock` and sleeps. True if `sequence` is durable and the caller has left the group;
- * otherwise it has the lock again. */
-bool sync_group_sleep(sync_group *group, pthread_mutex_t *lock, uint64_t sequence);
+/* Sleeping takes two steps, and the caller lets go of the lock between them. The second returns
+ * true if `sequence` is durable and the caller has left the group. */
+void group_commit_enlist(group_commit *group, sync_sleeper *self, uint64_t sequence);
+bool group_commit_sleep(sync_sleeper *self);
 
 /* Returns the sleepers to wake, once the lock is let go. */
-sync_sleeper *sync_group_leave(sync_group *group, uint64_t synced_sequence);
-void sync_group_wake(sync_sleeper *sleepers);
+sync_sleeper *group_commit_leave(group_commit *group, uint64_t synced_sequence);
+void group_commit_wake(sync_sleeper *sleepers);
 
 #endif

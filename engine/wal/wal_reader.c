@@ -4,18 +4,18 @@
 
 enum { WINDOW_SIZE = 256 << 10 };
 
-void log_reader_init(log_reader *reader, file *input, uint64_t store_id, uint64_t number) {
-    *reader = (log_reader){.input = input, .header = {.store_id = store_id, number}};
+void wal_reader_init(wal_reader *reader, file *input, uint64_t store_id, uint64_t number) {
+    *reader = (wal_reader){.input = input, .header = {.store_id = store_id, number}};
 }
 
-void log_reader_close(log_reader *reader) {
+void wal_reader_close(wal_reader *reader) {
     file_close(reader->input);
     tamis_buf_free(&reader->window);
-    *reader = (log_reader){0};
+    *reader = (wal_reader){0};
 }
 
 /* Gives up to `size` bytes from `offset`: fewer where the log ends. */
-static tamis_status look_at(log_reader *reader, uint64_t offset, uint64_t size,
+static tamis_status look_at(wal_reader *reader, uint64_t offset, uint64_t size,
                             tamis_slice *bytes) {
     uint64_t left = reader->size - min_u64(offset, reader->size);
     *bytes = slice_of(NULL, min_u64(size, left));
@@ -33,7 +33,7 @@ static tamis_status look_at(log_reader *reader, uint64_t offset, uint64_t size,
     return TAMIS_OK;
 }
 
-tamis_status log_read_header(log_reader *reader) {
+tamis_status wal_read_header(wal_reader *reader) {
     tamis_slice bytes;
     TRY(file_size(reader->input, &reader->size));
     TRY(look_at(reader, 0, FILE_HEADER_SIZE, &bytes));
@@ -51,7 +51,7 @@ tamis_status log_read_header(log_reader *reader) {
 }
 
 /* TAMIS_NOT_FOUND if no record's header is at `offset`. */
-static tamis_status read_record_header(log_reader *reader, uint64_t offset, record_header *record) {
+static tamis_status read_record_header(wal_reader *reader, uint64_t offset, record_header *record) {
     tamis_slice bytes;
     TRY(look_at(reader, offset, RECORD_HEADER_SIZE, &bytes));
     if (bytes.size < RECORD_HEADER_SIZE || slice_is_zero(bytes))
@@ -64,7 +64,7 @@ static tamis_status read_record_header(log_reader *reader, uint64_t offset, reco
     return is_sound ? TAMIS_OK : TAMIS_NOT_FOUND;
 }
 
-static tamis_status read_record_at(log_reader *reader, uint64_t offset, record_header *record,
+static tamis_status read_record_at(wal_reader *reader, uint64_t offset, record_header *record,
                                    tamis_slice *changes) {
     TRY(read_record_header(reader, offset, record));
     if (record->size > reader->size - offset - RECORD_HEADER_SIZE)
@@ -76,7 +76,7 @@ static tamis_status read_record_at(log_reader *reader, uint64_t offset, record_h
     return is_whole ? TAMIS_OK : TAMIS_NOT_FOUND;
 }
 
-tamis_status log_read_record(log_reader *reader, tamis_slice *changes) {
+tamis_status wal_read_record(wal_reader *reader, tamis_slice *changes) {
     record_header record;
     if (reader->offset == 0)
         return TAMIS_NOT_FOUND;
@@ -85,7 +85,7 @@ tamis_status log_read_record(log_reader *reader, tamis_slice *changes) {
     return TAMIS_OK;
 }
 
-tamis_status log_skip_damage(log_reader *reader) {
+tamis_status wal_skip_damage(wal_reader *reader) {
     for (uint64_t offset = reader->offset; offset < reader->size; offset++) {
         record_header record;
         tamis_slice changes;
@@ -99,7 +99,7 @@ tamis_status log_skip_damage(log_reader *reader) {
 }
 
 /* A log is only appended to, so a sector that missed a write is zeros from there to its end. */
-static tamis_status find_missing_sector(log_reader *reader, bool *found, uint64_t *record_end) {
+static tamis_status find_missing_sector(wal_reader *reader, bool *found, uint64_t *record_end) {
     record_header record;
     uint64_t begin = reader->offset, end = begin + RECORD_HEADER_SIZE;
     tamis_status status = read_record_header(reader, begin, &record);
@@ -120,7 +120,7 @@ static tamis_status find_missing_sector(log_reader *reader, bool *found, uint64_
 }
 
 /* A sector that reached the disk in the middle of one record's copy lacks the next one too. */
-static tamis_status find_unfinished_sector(log_reader *reader, uint64_t record_end, bool *found) {
+static tamis_status find_unfinished_sector(wal_reader *reader, uint64_t record_end, bool *found) {
     uint64_t sector_end = round_up(record_end + RECORD_HEADER_SIZE, SECTOR_SIZE);
     tamis_slice bytes;
     TRY(look_at(reader, record_end, sector_end - record_end, &bytes));
@@ -128,16 +128,16 @@ static tamis_status find_unfinished_sector(log_reader *reader, uint64_t record_e
     return TAMIS_OK;
 }
 
-static void note_record(const log_reader *reader, uint64_t offset, const record_header *record,
-                        log_rest *rest) {
+static void note_record(const wal_reader *reader, uint64_t offset, const record_header *record,
+                        wal_rest *rest) {
     if (!rest->has_records)
         rest->next_record = offset;
     rest->has_records = true;
     rest->is_vouched |= record->unsynced < UINT32_MAX && offset - record->unsynced > reader->offset;
 }
 
-tamis_status log_inspect_rest(log_reader *reader, log_rest *rest) {
-    *rest = (log_rest){.is_blank = true};
+tamis_status wal_inspect_rest(wal_reader *reader, wal_rest *rest) {
+    *rest = (wal_rest){.is_blank = true};
     uint64_t record_end = 0;
     TRY(find_missing_sector(reader, &rest->looks_torn, &record_end));
     for (uint64_t offset = reader->offset; offset < reader->size && !rest->is_vouched;) {

@@ -15,21 +15,21 @@ typedef struct {
     tamis_buf window;
     const uint8_t *window_bytes;
     uint64_t window_offset, window_size;
-} log_reader;
+} wal_reader;
 
 /* Takes over `input`. The store's id and the log's number are those it should have. */
-void log_reader_init(log_reader *reader, file *input, uint64_t store_id, uint64_t number);
-void log_reader_close(log_reader *reader);
+void wal_reader_init(wal_reader *reader, file *input, uint64_t store_id, uint64_t number);
+void wal_reader_close(wal_reader *reader);
 
 /* A header that a crash left short or blank is no failure, and leaves `offset` at 0. After
  * TAMIS_CORRUPT the rest of the log can still be inspected. */
-tamis_status log_read_header(log_reader *reader);
+tamis_status wal_read_header(wal_reader *reader);
 
 /* The changes are valid until the next call. TAMIS_NOT_FOUND where the whole records end. */
-tamis_status log_read_record(log_reader *reader, tamis_slice *changes);
+tamis_status wal_read_record(wal_reader *reader, tamis_slice *changes);
 
 /* Moves `offset` on to the next whole record, or returns TAMIS_NOT_FOUND and leaves it. */
-tamis_status log_skip_damage(log_reader *reader);
+tamis_status wal_skip_damage(wal_reader *reader);
 
 typedef struct {
     bool is_blank;        /* only zeros follow */
@@ -37,8 +37,8 @@ typedef struct {
     bool has_records;     /* whole ones follow */
     bool is_vouched;      /* one of those was written after the bytes at `offset` had been synced */
     uint64_t next_record; /* where the first of them is */
-} log_rest;
+} wal_rest;
 
-tamis_status log_inspect_rest(log_reader *reader, log_rest *rest);
+tamis_status wal_inspect_rest(wal_reader *reader, wal_rest *rest);
 
 #endif

@@ -5,45 +5,41 @@
 #include "base/file_copy.h"
 #include "engine/wal/wal_format.h"
 
+static tamis_status open_log(const store_folder *folder, uint64_t number, live_logs *logs) {
+    file *input;
+    TRY(array_reserve(logs, 1));
+    TRY(dir_open_file(folder->dir, numbered_name(FILE_TYPE_LOG, number).text, FILE_READ, &input));
+    wal_reader_init(&logs->items[logs->count++], input, folder->store_id, number);
+    return TAMIS_OK;
+}
+
 tamis_status live_logs_open(const store_folder *folder, const folder_listing *listing,
                             uint64_t oldest_log, live_logs *logs) {
     *logs = (live_logs){0};
     if (oldest_log == 0)
         return TAMIS_OK;
-    tamis_buf readers = {0};
     tamis_status status = TAMIS_OK;
-    file_path path;
-    for (size_t i = 0; status == TAMIS_OK && i < listing->count; i++) {
-        numbered_file listed = listing->files[i];
-        if (listed.type != FILE_TYPE_LOG || listed.number < oldest_log)
-            continue;
-        file *input;
-        status = buf_reserve(&readers, sizeof(log_reader));
-        logs->readers = readers.data;
-        if (status == TAMIS_OK)
-            status = dir_open_file(folder->dir,
-                                   name_in(folder_path(folder, listed.type, listed.number, &path)),
-                                   FILE_READ, &input);
-        if (status == TAMIS_OK)
-            log_reader_init(&logs->readers[logs->count++], input, folder->store_id, listed.number);
-        readers.size = logs->count * sizeof(log_reader);
-    }
-    if (status == TAMIS_OK && (logs->count == 0 || logs->readers[0].header.number != oldest_log)) {
-        folder_path(folder, FILE_TYPE_LOG, oldest_log, &path);
+    uint64_t number = oldest_log;
+    for_each (listed, &listing->files)
+        if (status == TAMIS_OK && listed->type == FILE_TYPE_LOG && listed->number >= oldest_log)
+            status = open_log(folder, number = listed->number, logs);
+    if (status == TAMIS_OK && (logs->count == 0 || logs->items[0].header.number != oldest_log)) {
+        number = oldest_log;
         status = TAMIS_NOT_FOUND;
     }
+    file_path path;
     if (status == TAMIS_NOT_FOUND)
-        status = fail(TAMIS_CORRUPT, "%s: the log is missing", path.text);
+        status = fail(TAMIS_CORRUPT, "%s: the log is missing",
+                      folder_path(folder, FILE_TYPE_LOG, number, &path));
     if (status != TAMIS_OK)
         live_logs_close(logs);
     return status;
 }
 
 void live_logs_close(live_logs *logs) {
-    for (size_t i = 0; i < logs->count; i++)
-        log_reader_close(&logs->readers[i]);
-    mem_free(logs->readers);
-    *logs = (live_logs){0};
+    for_each (reader, logs)
+        wal_reader_close(reader);
+    array_free(logs);
 }
 
 typedef struct {
@@ -51,19 +47,19 @@ typedef struct {
     uint64_t sequence;      /* of the last change applied */
     uint64_t runs_sequence; /* of the last change that the runs have */
     uint64_t newest_load;
-    const log_reader *stopped; /* the last log that was applied */
+    const wal_reader *stopped; /* the last log that was applied */
     bool looks_torn;           /* where it stopped */
     bool has_dropped_log;
     bool has_dropped; /* something that was written is not applied */
-} log_replay;
+} replay_progress;
 
-static tamis_status fail_where_stopped(const log_replay *replay, const char *cause) {
+static tamis_status fail_where_stopped(const replay_progress *replay, const char *cause) {
     return fail(TAMIS_CORRUPT, "%s: record at offset %" PRIu64 ": %s", replay->stopped->input->path,
                 replay->stopped->offset, cause);
 }
 
 /* A load flushes all before it, so only loads can be both in the runs and in a live log. */
-static tamis_status apply_record(log_replay *replay, tamis_slice changes) {
+static tamis_status apply_record(replay_progress *replay, tamis_slice changes) {
     if (slice_equal(changes, load_record()))
         replay->newest_load = ++replay->sequence;
     else if (changes.size > 0 && replay->sequence < replay->runs_sequence)
@@ -74,11 +70,11 @@ static tamis_status apply_record(log_replay *replay, tamis_slice changes) {
     return TAMIS_OK;
 }
 
-static tamis_status apply_records(log_replay *replay, log_reader *reader) {
+static tamis_status apply_records(replay_progress *replay, wal_reader *reader) {
     for (;;) {
         uint64_t offset = reader->offset;
         tamis_slice changes;
-        tamis_status status = log_read_record(reader, &changes);
+        tamis_status status = wal_read_record(reader, &changes);
         if (status != TAMIS_OK)
             return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
         status = apply_record(replay, changes);
@@ -89,16 +85,16 @@ static tamis_status apply_records(log_replay *replay, log_reader *reader) {
 }
 
 /* Beside a live writer, a record that was still being written is whole by now. */
-static bool has_become_whole(log_reader *reader) {
+static bool has_become_whole(wal_reader *reader) {
     tamis_slice changes;
     reader->window_size = 0;
-    return log_read_record(reader, &changes) == TAMIS_OK;
+    return wal_read_record(reader, &changes) == TAMIS_OK;
 }
 
-static tamis_status apply_log(log_replay *replay, log_reader *reader) {
+static tamis_status apply_log(replay_progress *replay, wal_reader *reader) {
     TRY(apply_records(replay, reader));
-    log_rest rest;
-    TRY(log_inspect_rest(reader, &rest));
+    wal_rest rest;
+    TRY(wal_inspect_rest(reader, &rest));
     replay->stopped = reader;
     replay->looks_torn = rest.looks_torn;
     if (rest.has_records && has_become_whole(reader))
@@ -112,11 +108,11 @@ static tamis_status apply_log(log_replay *replay, log_reader *reader) {
 }
 
 /* A log that does not follow on from the one before is dropped, if a power cut explains the gap. */
-static tamis_status drop_log(log_replay *replay, log_reader *reader) {
+static tamis_status drop_log(replay_progress *replay, wal_reader *reader) {
     bool starts_later = reader->offset == 0 || reader->header.sequence > replay->sequence;
-    log_rest rest;
+    wal_rest rest;
     reader->offset = 0;
-    TRY(log_inspect_rest(reader, &rest));
+    TRY(wal_inspect_rest(reader, &rest));
     if (!rest.has_records)
         return TAMIS_OK;
     replay->has_dropped = replay->has_dropped_log = true;
@@ -127,14 +123,14 @@ static tamis_status drop_log(log_replay *replay, log_reader *reader) {
     return TAMIS_OK;
 }
 
-static tamis_status replay_later_log(log_replay *replay, log_reader *reader) {
-    tamis_status status = log_read_header(reader);
+static tamis_status replay_later_log(replay_progress *replay, wal_reader *reader) {
+    tamis_status status = wal_read_header(reader);
     if (status == TAMIS_CORRUPT) {
         /* With no record of this store in it, it is somebody else's file. */
         saved_error cause;
         error_save(&cause, status);
-        log_rest rest;
-        TRY(log_inspect_rest(reader, &rest));
+        wal_rest rest;
+        TRY(wal_inspect_rest(reader, &rest));
         return rest.has_records ? error_restore(&cause) : TAMIS_OK;
     }
     TRY(status);
@@ -143,15 +139,16 @@ static tamis_status replay_later_log(log_replay *replay, log_reader *reader) {
     return drop_log(replay, reader);
 }
 
-tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t memtable_size,
-                         event_sink *events, replay_result *result) {
+tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
+                        event_sink *events, replay_result *result) {
     *result = (replay_result){0};
-    log_replay replay = {.sequence = state->last_sequence, .runs_sequence = state->last_sequence};
+    replay_progress replay = {.sequence = bounds.runs_sequence,
+                              .runs_sequence = bounds.runs_sequence};
     if (logs->count == 0)
         return memtable_new(memtable_size, replay.sequence, &result->recovered);
 
-    log_reader *oldest = &logs->readers[0];
-    TRY(log_read_header(oldest));
+    wal_reader *oldest = &logs->items[0];
+    TRY(wal_read_header(oldest));
     /* In format 1 a load has no record, and one that failed leaves a gap before the oldest log. */
     if (oldest->offset > 0)
         replay.sequence = max_u64(oldest->header.sequence, 1) - 1;
@@ -162,9 +159,9 @@ tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t me
     bool lacks_loads = replay.sequence < replay.runs_sequence;
     replay.sequence = max_u64(replay.sequence, replay.runs_sequence);
     for (size_t i = 1; i < logs->count; i++)
-        TRY(replay_later_log(&replay, &logs->readers[i]));
+        TRY(replay_later_log(&replay, &logs->items[i]));
 
-    if (replay.sequence < state->durable_sequence)
+    if (replay.sequence < bounds.durable_sequence)
         return fail_where_stopped(&replay,
                                   "the log is damaged or cut short, and lacks synced writes");
     if (replay.has_dropped && events)
@@ -175,11 +172,11 @@ tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t me
     result->can_go_on = replay.stopped->offset > 0 && !lacks_loads && !replay.has_dropped_log;
     result->is_sealed = logs->count == 1 && result->can_go_on && !replay.has_dropped &&
                         oldest->header.version == FORMAT_VERSION &&
-                        oldest->offset == oldest->size && oldest->size == state->sealed_log_size;
+                        oldest->offset == oldest->size && oldest->size == bounds.sealed_size;
     return TAMIS_OK;
 }
 
-static tamis_status write_again(const store_folder *folder, const log_reader *reader) {
+static tamis_status write_again(const store_folder *folder, const wal_reader *reader) {
     file *output;
     TRY(folder_open_output(folder, FILE_TYPE_LOG, reader->header.number, FILE_UPDATE, &output));
     tamis_status status = file_copy(reader->input, output, reader->offset);
@@ -192,13 +189,13 @@ static tamis_status write_again(const store_folder *folder, const log_reader *re
 }
 
 /* A page whose sync once failed may have left the cache since the replay read it. */
-static tamis_status check_again(log_reader *reader) {
+static tamis_status check_again(wal_reader *reader) {
     uint64_t end = reader->offset;
     reader->offset = reader->window_size = 0;
     tamis_slice changes;
-    tamis_status status = log_read_header(reader);
+    tamis_status status = wal_read_header(reader);
     while (status == TAMIS_OK)
-        status = log_read_record(reader, &changes);
+        status = wal_read_record(reader, &changes);
     if (status != TAMIS_NOT_FOUND)
         return status;
     if (reader->offset != end)
@@ -206,9 +203,9 @@ static tamis_status check_again(log_reader *reader) {
     return TAMIS_OK;
 }
 
-tamis_status logs_make_durable(const store_folder *folder, live_logs *logs,
-                               const log_reader **last) {
-    for (log_reader *reader = logs->readers; reader < logs->readers + logs->count; reader++) {
+tamis_status wal_make_durable(const store_folder *folder, live_logs *logs,
+                              const wal_reader **last) {
+    for_each (reader, logs) {
         if (reader->offset == 0)
             continue;
         TRY(write_again(folder, reader));

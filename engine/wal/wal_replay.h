@@ -8,19 +8,23 @@
 #define TAMIS_ENGINE_WAL_WAL_REPLAY_H
 
 #include "engine/common/events.h"
+#include "engine/common/folder.h"
 #include "engine/memtable/memtable.h"
-#include "engine/version/manifest.h"
 #include "engine/wal/wal_reader.h"
 
 /* The live logs, oldest first. They are opened early, before a live writer can remove them. */
-typedef struct {
-    log_reader *readers;
-    size_t count;
-} live_logs;
+typedef ARRAY_OF(wal_reader) live_logs;
 
 tamis_status live_logs_open(const store_folder *folder, const folder_listing *listing,
                             uint64_t oldest_log, live_logs *logs);
 void live_logs_close(live_logs *logs);
+
+/* What the manifest says of the logs. */
+typedef struct {
+    uint64_t runs_sequence;    /* all changes up to this one are in runs */
+    uint64_t durable_sequence; /* a replay that ends before this one has met damage */
+    uint64_t sealed_size;      /* of the oldest log at a clean close, or 0 */
+} replay_bounds;
 
 typedef struct {
     memtable *recovered;  /* the caller's to release, after a failure too; may then be NULL */
@@ -37,13 +41,12 @@ static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
 }
 
 /* A torn tail is reported to `events` as a warning, unless that is NULL. */
-tamis_status logs_replay(live_logs *logs, const manifest_state *state, size_t memtable_size,
-                         event_sink *events, replay_result *result);
+tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
+                        event_sink *events, replay_result *result);
 
 /* For a disk too full to save the logs' contents as a run. Some of their bytes may be in the page
  * cache only, so it writes all that was applied again in place, cuts off the rest and syncs. Gives
  * the last log that was applied. */
-tamis_status logs_make_durable(const store_folder *folder, live_logs *logs,
-                               const log_reader **last);
+tamis_status wal_make_durable(const store_folder *folder, live_logs *logs, const wal_reader **last);
 
 #endif

@@ -204,7 +204,7 @@ START_TEST(a_block_of_a_newer_codec_is_not_given_up) {
 END_TEST
 
 static void mislead(void *context, manifest_image *image) {
-    manifest_file *files = image->files.data;
+    manifest_file *files = image->files.items;
     int how = *(int *)context;
     if (how == 0) {
         files[1].level = files[0].level;

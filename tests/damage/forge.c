@@ -20,8 +20,8 @@ void forgery_begin(forgery *forged, sim *disk, const char *path) {
 
 static void name_forged_file(void *context, manifest_image *image) {
     const sstable *table = context;
-    manifest_file *files = image->files.data;
-    for (size_t i = 0; i < manifest_file_count(image); i++)
+    manifest_file *files = image->files.items;
+    for (size_t i = 0; i < image->files.count; i++)
         if (files[i].number == table->header.number) {
             files[i].size = table->file_size;
             files[i].fingerprint = table_fingerprint(table);

@@ -4,12 +4,12 @@
 #
 #     tests/mutation/mutate.sh [PATTERN]
 #
-# PATTERN selects places by their FILE:LINE:CALL, such as 'journal', 'checksum_equal' or 'moment'.
+# PATTERN selects places by their FILE:LINE:CALL, such as 'wal', 'checksum_equal' or 'moment'.
 # The exit status is 0 if every removal was caught, 1 if one was not, and 2 if the run is broken.
 set -euo pipefail
 
 syncs='posix_sync|posix_sync_dir|sync_parent|file_sync|dir_sync'
-syncs+='|journal_sync|journal_sync_all|journal_seal'
+syncs+='|wal_sync|wal_sync_all|wal_seal'
 # Without either condition, a reader can see a write but miss the bulk load before it.
 same_view='view == views->current'
 newer_load='work->replay.newest_load > state->last_sequence'

@@ -48,34 +48,36 @@ static size_t first_not_below(const tamis_slice *keys, size_t count, tamis_slice
     return index;
 }
 
-static void require_plain_result(const fence_list *fences, const tamis_slice *keys,
+static void require_plain_result(const sparse_index *sparse, const tamis_slice *keys,
                                  tamis_slice key) {
-    size_t count = fences->count, expected = first_not_below(keys, count, key);
-    require(fences_find(fences, key) == expected);
+    size_t count = sparse->count, expected = first_not_below(keys, count, key);
+    require(sparse_index_find(sparse, key) == expected);
 
     size_t low = test_random_below(expected + 1),
            high = count - test_random_below(count - expected + 1);
-    require(fences_conclude(fences, key, fences_narrow(fences, key, low, high)) == expected);
+    require(sparse_index_conclude(sparse, key, sparse_index_narrow(sparse, key, low, high)) ==
+            expected);
 
     /* A forged file can give bounds that are wrong. */
     low = test_random_below(count + 1), high = test_random_below(count + 1);
-    require(fences_conclude(fences, key, fences_narrow(fences, key, low, high)) <= count);
+    require(sparse_index_conclude(sparse, key, sparse_index_narrow(sparse, key, low, high)) <=
+            count);
 }
 
-START_TEST(fences_agree_with_a_plain_search) {
+START_TEST(sparse_index_agree_with_a_plain_search) {
     for (size_t round = 0; round < 120; round++) {
         tamis_slice keys[KEYS_MAX];
         key_style style = (key_style)(round / 12 % KEY_STYLES);
         size_t shared = round % 12, count = draw_sorted_keys(keys, shared, style);
-        fence_list fences;
-        require_ok(fences_build(&fences, slice_of(NULL, 0), keys, count));
+        sparse_index sparse;
+        require_ok(sparse_index_build(&sparse, slice_of(NULL, 0), keys, count));
         for (size_t i = 0; i < 300; i++) {
             uint8_t bytes[KEY_MAX];
-            require_plain_result(&fences, keys,
+            require_plain_result(&sparse, keys,
                                  i % 2 ? keys[test_random_below(count)]
                                        : draw_key(bytes, i % (shared + 1), style));
         }
-        fences_free(&fences);
+        sparse_index_free(&sparse);
     }
 }
 END_TEST
@@ -180,7 +182,7 @@ START_TEST(reads_that_do_not_repeat_leave_the_hot_blocks_cached) {
 END_TEST
 
 void add_tests(TCase *cases) {
-    tcase_add_test(cases, fences_agree_with_a_plain_search);
+    tcase_add_test(cases, sparse_index_agree_with_a_plain_search);
     tcase_add_test(cases, a_block_finds_each_version_and_no_other_key);
     tcase_add_test(cases, reads_that_do_not_repeat_leave_the_hot_blocks_cached);
 }

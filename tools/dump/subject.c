@@ -6,14 +6,14 @@
 #include <sys/stat.h>
 
 #include "engine/budget/budget_plan.h"
-#include "engine/db/db.h"
+#include "engine/db/store.h"
 #include "tools/open_store.h"
 
 static tamis_status open_store(dump_subject *subject, const char *dir, const char *options) {
     TRY(store_open(dir, options, STORE_READ, &subject->db));
     /* The commit lock keeps the loaded filters as they are. */
-    pthread_mutex_lock(&subject->db->ledger.lock);
-    subject->view = views_acquire(&subject->db->views);
+    pthread_mutex_lock(&subject->db->store->versions.lock);
+    subject->view = views_acquire(&subject->db->tree.views);
     const store_version *version = subject->view->version;
     subject->files = mem_zalloc(version->file_count + 1, sizeof *subject->files);
     if (!subject->files)
@@ -111,6 +111,6 @@ tamis_status dump_subject_close(dump_subject *subject, tamis_status status) {
     mem_free(subject->files);
     view_release(subject->view);
     if (subject->db)
-        pthread_mutex_unlock(&subject->db->ledger.lock);
+        pthread_mutex_unlock(&subject->db->store->versions.lock);
     return store_close(subject->db, status);
 }

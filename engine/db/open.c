@@ -1,0 +1,175 @@
+/* The public calls that open and close a store, and that change its options. */
+#include "engine/db/recovery.h"
+#include "engine/db/resume.h"
+
+static void flush_deletes_at_rest(void *writer) {
+    writer_flush_deletes(writer, false);
+}
+
+static tamis_status init_parts(lsm_store *store, const environment *env, const char *dir,
+                               const store_options *options) {
+    static const file_mode read_modes[] = {
+        [IO_BUFFERED] = FILE_READ, [IO_DIRECT] = FILE_READ_DIRECT, [IO_MMAP] = FILE_READ_MAPPED};
+    lsm_tree *tree = &store->root.tree;
+    store->root.store = store;
+    store->read_only = options->read_only;
+    bool may_create = options->create && !options->read_only;
+    tamis_status status =
+        folder_open(&store->folder, env->fs, dir, may_create ? DIR_CREATE : DIR_EXISTING);
+    store->owner = (handle_owner){.path = store->folder.path, .generation = process_generation};
+
+    events_init(&store->events);
+    tree_init(tree, &store->epochs);
+    tree_set_options(tree, options);
+    store->tables = (table_cache){.folder = &store->folder, .epochs = &store->epochs};
+    file_pool_init(&store->tables.pool, store->folder.dir, read_modes[options->io],
+                   options->max_open_files, options->read_only);
+    file_pool_allow_queues(&store->tables.pool);
+    snapshots_init(&store->snapshots, &store->owner);
+    wal_init(&store->wal, &store->folder);
+    store->budget = (filter_budget){.epochs = &store->epochs, .events = &store->events};
+    version_set_init(&store->versions, tree, &store->tables, &store->wal, &store->budget);
+    store->jobs = (job_runner){.versions = &store->versions, .snapshots = &store->snapshots};
+    store->scheduler = (work_scheduler){tree,
+                                        &store->jobs,
+                                        &store->events,
+                                        env->stepped,
+                                        options->read_only,
+                                        flush_deletes_at_rest,
+                                        .context = &store->writer};
+    scheduler_init(&store->scheduler);
+    writer_init(&store->writer, &store->versions, &store->scheduler);
+    TRY(epochs_init(&store->epochs));
+    TRY(status);
+    return block_cache_new(options->cache_size, &store->tables.cache);
+}
+
+/* Returns `status`, with its message. */
+static tamis_status free_store(lsm_store *store, tamis_status status) {
+    saved_error result;
+    error_save(&result, status);
+    tree_destroy(&store->root.tree);
+    writer_destroy(&store->writer);
+    scheduler_destroy(&store->scheduler);
+    version_set_destroy(&store->versions);
+    wal_destroy(&store->wal);
+    snapshots_destroy(&store->snapshots);
+    block_cache_free(store->tables.cache);
+    file_pool_destroy(&store->tables.pool);
+    epochs_destroy(&store->epochs);
+    events_destroy(&store->events);
+    folder_close(&store->folder);
+    mem_free(store);
+    return error_restore(&result);
+}
+
+tamis_status db_open(const environment *env, const char *dir, const char *options, tamis_db **db) {
+    if (db)
+        *db = NULL;
+    if (!dir || !db)
+        return fail(TAMIS_INVALID,
+                    dir ? "there is no place for the store's handle" : "the store's path is NULL");
+    store_options given;
+    TRY(store_options_parse(&given, options));
+    lsm_store *store = mem_zalloc_aligned(sizeof *store);
+    if (!store)
+        return fail_no_memory();
+    tamis_status status = init_parts(store, env, dir, &given);
+    if (status == TAMIS_OK)
+        status = recovery_open(store, env, options);
+    if (status == TAMIS_OK)
+        status = scheduler_start(&store->scheduler);
+    if (status != TAMIS_OK) {
+        scheduler_shut_down(&store->scheduler);
+        return free_store(store, status);
+    }
+    *db = &store->root;
+    return TAMIS_OK;
+}
+
+tamis_status tamis_open(const char *dir, const char *options, tamis_db **db) {
+    return db_open(&(environment){.fs = posix_file_system()}, dir, options, db);
+}
+
+bool db_step(tamis_db *db) {
+    return scheduler_step(&db->store->scheduler);
+}
+
+NEEDS_NO_LOCK
+static tamis_status seal(lsm_store *store) {
+    if (resume_should_make_space(&store->writer) && store_check_present(store) == TAMIS_OK)
+        resume_make_space(&store->writer); /* whatever it could not do, the next open tries again */
+    wal_mend(&store->wal);
+    tamis_status status = wal_seal(&store->wal);
+    wal_state logs = wal_get_state(&store->wal);
+    if (status != TAMIS_OK)
+        return logs.appended_sequence > logs.synced_sequence ? status : TAMIS_OK;
+    status = version_set_seal(&store->versions, logs);
+    /* The writes are synced, and the seal only spares the next open some work. */
+    return status == TAMIS_NO_SPACE ? TAMIS_OK : status;
+}
+
+tamis_status tamis_close(tamis_db *db) {
+    if (!db)
+        return TAMIS_OK;
+    TRY(db_check(db));
+    lsm_store *store = db->store;
+    if (store->owner.handles > 0)
+        return fail(TAMIS_BUSY,
+                    "cannot close %s: %zu snapshots, iterators, loans or loaders are still open",
+                    store->folder.path, (size_t)store->owner.handles);
+    scheduler_shut_down(&store->scheduler);
+    if (store->read_only)
+        return free_store(store, TAMIS_OK);
+    tamis_status status = seal(store);
+    return free_store(store, status == TAMIS_OK ? store_check_present(store) : status);
+}
+
+REQUIRES(commit_lock)
+static tamis_status change_options(tamis_db *db, const store_version *version, const char *text) {
+    lsm_store *store = db->store;
+    store_options before = tree_options(&db->tree), options = before;
+    TRY(store_options_apply(&options, text));
+    TRY(store_options_check_live(&before, &options));
+    tamis_status status = budget_spend(&store->budget, version, &options, SPEND_EXACTLY);
+    if (status == TAMIS_OK && !store->read_only)
+        status = version_set_remember(&store->versions, &before, &options);
+    if (status != TAMIS_OK) {
+        saved_error cause;
+        error_save(&cause, status);
+        budget_spend(&store->budget, version, &before, SPEND_EXACTLY);
+        return error_restore(&cause);
+    }
+    tree_set_options(&db->tree, &options);
+    writer_set_options(&store->writer, &options);
+    block_cache_resize(store->tables.cache, options.cache_size);
+    return TAMIS_OK;
+}
+
+tamis_status tamis_set_options(tamis_db *db, const char *options) {
+    TRY(db_check(db));
+    lsm_store *store = db->store;
+    LOCK(commit_lock, &store->versions);
+    store_version *version = views_acquire_version(&db->tree.views);
+    tamis_status status = change_options(db, version, options);
+    if (store->versions.failure.status != TAMIS_OK)
+        scheduler_stop_writes(&store->scheduler, status == TAMIS_INVALID ? TAMIS_OK : status);
+    UNLOCK(commit_lock, &store->versions);
+    version_release(version);
+    scheduler_wake(&store->scheduler);
+    return status;
+}
+
+tamis_status tamis_get_options(tamis_db *db, tamis_buf *text) {
+    TRY(db_check(db));
+    if (!text)
+        return fail(TAMIS_INVALID, "there is no buffer for the options");
+    store_options options = tree_options(&db->tree);
+    text->size = 0;
+    return options_format(&store_option_table, &options, 0, text);
+}
+
+void tamis_set_event_handler(tamis_db *db, tamis_event_handler handler, void *context) {
+    if (db && !owner_is_inherited(&db->store->owner))
+        events_set_handler(&db->store->events, handler, context);
+}

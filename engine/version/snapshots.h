@@ -1,0 +1,41 @@
+/* The snapshots that the program holds, whose entries flushes and compactions must keep. */
+#ifndef TAMIS_ENGINE_VERSION_SNAPSHOTS_H
+#define TAMIS_ENGINE_VERSION_SNAPSHOTS_H
+
+#include "engine/common/arguments.h"
+#include "engine/version/view.h"
+
+DECLARE_LOCK(snapshots_lock);
+
+typedef struct {
+    handle_owner *owner;
+    pthread_mutex_t lock;
+    tamis_snapshot *oldest GUARDED_BY(snapshots_lock), *newest GUARDED_BY(snapshots_lock);
+} snapshot_list;
+
+struct tamis_snapshot {
+    snapshot_list *list;
+    uint64_t sequence;
+    tamis_snapshot *older GUARDED_BY(snapshots_lock), *newer GUARDED_BY(snapshots_lock);
+};
+
+void snapshots_init(snapshot_list *list, handle_owner *owner);
+void snapshots_destroy(snapshot_list *list);
+
+/* Makes a snapshot of the present. */
+tamis_status snapshots_add(snapshot_list *list, view_set *views, tamis_snapshot **snapshot);
+
+/* SEQUENCE_MAX if there is no snapshot. */
+uint64_t snapshots_oldest(snapshot_list *list);
+
+typedef ARRAY_OF(uint64_t) sequence_list;
+
+/* Appends the snapshots' sequences, ascending, and then SEQUENCE_MAX for the present. */
+tamis_status snapshots_list(snapshot_list *list, sequence_list *sequences);
+
+/* What to read at, for a snapshot that may be NULL. */
+static inline uint64_t snapshot_sequence(const tamis_snapshot *snapshot) {
+    return snapshot ? snapshot->sequence : SEQUENCE_MAX;
+}
+
+#endif
