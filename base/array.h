@@ -47,6 +47,10 @@ tamis_status array_grow(void *items, size_t *capacity, size_t needed, size_t ite
     (mem_free((array)->items), (array)->items = NULL,                                              \
      (void)((array)->count = (array)->capacity = 0))
 
+/* See buf_free_pages. */
+#define array_free_pages(array)                                                                    \
+    (mem_discard((array)->items, (array)->capacity * sizeof *(array)->items), array_free(array))
+
 /* `item` points to each in turn. Its type is spelled with &* to shed the array's const. */
 #define for_each(item, array)                                                                      \
     for (__typeof__(&*(array)->items) item = (array)->items;                                       \

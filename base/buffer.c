@@ -2,7 +2,6 @@
 
 #include <stdarg.h>
 #include <stdio.h>
-#include <sys/mman.h>
 
 #include "base/memory.h"
 
@@ -14,9 +13,7 @@ void tamis_buf_free(tamis_buf *buf) {
 }
 
 void buf_free_pages(tamis_buf *buf) {
-    size_t page = mem_page_size(), lead = -(uintptr_t)buf->data % page;
-    if (buf->capacity >= OWN_PAGES_FROM + lead)
-        madvise((uint8_t *)buf->data + lead, (buf->capacity - lead) / page * page, MADV_DONTNEED);
+    mem_discard(buf->data, buf->capacity);
     tamis_buf_free(buf);
 }
 

@@ -7,6 +7,8 @@
 #define TAMIS_BASE_MEMORY_H
 
 #include <stddef.h>
+#include <stdint.h>
+#include <sys/mman.h>
 
 enum { CACHE_LINE_SIZE = 64 };
 
@@ -44,6 +46,13 @@ static inline void mem_free_lasting(void *memory, size_t size) {
         mem_unmap(memory, size);
     else
         mem_free(memory);
+}
+
+/* Gives the system the pages of a large allocation that is about to be freed. */
+static inline void mem_discard(void *memory, size_t size) {
+    size_t page = mem_page_size(), lead = -(uintptr_t)memory % page;
+    if (size >= OWN_PAGES_FROM + lead)
+        madvise((uint8_t *)memory + lead, (size - lead) / page * page, MADV_DONTNEED);
 }
 
 #endif

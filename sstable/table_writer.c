@@ -1,5 +1,6 @@
 #include "sstable/table_writer.h"
 
+#include "base/array.h"
 #include "base/memory.h"
 #include "sstable/block_builder.h"
 #include "sstable/filter_section.h"
@@ -19,7 +20,7 @@ struct table_writer {
     block_builder block;
 
     table_partition partition; /* the one being filled */
-    tamis_buf hashes;          /* of its keys and prefixes */
+    ARRAY_OF(uint64_t) hashes; /* of its keys and prefixes */
     filter_section filters;
     tamis_buf partition_index;
 };
@@ -71,7 +72,7 @@ void table_writer_free(table_writer *writer) {
     filter_section_free(&writer->filters);
     tamis_buf_free(&writer->smallest_key);
     tamis_buf_free(&writer->last_key);
-    buf_free_pages(&writer->hashes);
+    array_free_pages(&writer->hashes);
     tamis_buf_free(&writer->partition_index);
     mem_free(writer);
 }
@@ -89,12 +90,12 @@ static tamis_status end_partition(table_writer *writer) {
     partition->last_key = buf_slice(&writer->last_key);
     if (writer->plan.filter.kind != FILTER_NONE)
         TRY(filter_section_add(&writer->filters, &writer->plan.header, writer->plan.filter,
-                               writer->hashes.data, writer->hashes.size / sizeof(uint64_t),
+                               writer->hashes.items, writer->hashes.count,
                                writer->properties.partitions, &partition->filter));
     encoder index = encoder_of(&writer->partition_index);
     partition_encode(&index, partition);
     *partition = (table_partition){0};
-    writer->hashes.size = 0;
+    writer->hashes.count = 0;
     writer->properties.partitions++;
     return index.status;
 }
@@ -113,10 +114,6 @@ static tamis_slice separator_between(tamis_slice last, tamis_slice next, size_t 
     return is_shorter ? slice_of(next.data, shared + 1) : last;
 }
 
-static tamis_status add_hash(table_writer *writer, uint64_t hash) {
-    return buf_append(&writer->hashes, &hash, sizeof hash);
-}
-
 /* A huge value starts a block of its own, so that its neighbours are read without it. */
 static bool block_ends_before(const table_writer *writer, const kv_entry *entry) {
     size_t size = block_builder_size(&writer->block), limit = writer->plan.block_size;
@@ -133,10 +130,10 @@ static tamis_status begin_key(table_writer *writer, const kv_entry *entry, size_
             TRY(end_partition(writer));
     }
     if (writer->plan.filter.kind != FILTER_NONE) {
-        TRY(add_hash(writer, hash_key(key)));
+        TRY(array_push(&writer->hashes, hash_key(key)));
         size_t prefix = prefix_size(writer->plan.prefix, key);
         if (prefix > 0 && (prefix > shared || writer->partition.keys == 0))
-            TRY(add_hash(writer, prefix_hash(key, prefix)));
+            TRY(array_push(&writer->hashes, prefix_hash(key, prefix)));
     }
     writer->partition.keys++;
     writer->properties.keys++;
