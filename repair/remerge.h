@@ -6,7 +6,7 @@
 #ifndef TAMIS_REPAIR_REMERGE_H
 #define TAMIS_REPAIR_REMERGE_H
 
-#include "repair/output.h"
+#include "repair/run_output.h"
 
 tamis_status remerge(store_survey *survey, const version_edit *sources, version_edit *merged);
 

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "tamis_filter.h"
-#include "tools/help.h"
+#include "tools/cli/help.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/progress.h"
 

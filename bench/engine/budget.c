@@ -8,7 +8,7 @@
 
 #include "base/clock.h"
 #include "bench/engine/bench.h"
-#include "tools/ycsb/zipfian.h"
+#include "tools/statistics/zipfian.h"
 
 enum { BITS_PER_KEY = 10, RUNS_MAX = 64, ZIPFIAN_SEEDS = 8, LATENCIES_MAX = 1 << 21 };
 

@@ -2,8 +2,8 @@
 #include <math.h>
 
 #include "tests/support/suite.h"
-#include "tools/sweep/findings.h"
 #include "tools/sweep/lookups.h"
+#include "tools/sweep/trial_set.h"
 
 START_TEST(intervals_have_their_textbook_values) {
     estimate share = estimate_share(81, 263);

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "sstable/table_cursor.h"
-#include "tools/dump/dump.h"
+#include "tools/dump/reports.h"
 #include "tools/text/human.h"
 #include "tools/text/table.h"
 

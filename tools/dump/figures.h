@@ -3,8 +3,8 @@
 #define TAMIS_TOOLS_DUMP_FIGURES_H
 
 #include "repair/run_check.h"
-#include "tools/confidence.h"
-#include "tools/dump/subject.h"
+#include "tools/dump/input.h"
+#include "tools/statistics/confidence.h"
 
 enum { PART_COUNT = 6 };
 

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "tools/dump/dump.h"
+#include "tools/dump/reports.h"
 #include "tools/text/table.h"
 
 static const char *const codec_names[CODEC_COUNT] = {"none", "lz4"};

@@ -1,4 +1,4 @@
-#include "tools/dump/dump.h"
+#include "tools/dump/reports.h"
 
 static json_t *layout_json(const file_figures *figures) {
     json_t *layout = json_object();

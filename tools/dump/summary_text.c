@@ -1,7 +1,7 @@
 #include <inttypes.h>
 #include <math.h>
 
-#include "tools/dump/dump.h"
+#include "tools/dump/reports.h"
 #include "tools/text/human.h"
 #include "tools/text/table.h"
 

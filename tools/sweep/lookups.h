@@ -2,9 +2,9 @@
 #ifndef TAMIS_TOOLS_SWEEP_LOOKUPS_H
 #define TAMIS_TOOLS_SWEEP_LOOKUPS_H
 
+#include "tools/statistics/zipfian.h"
 #include "tools/sweep/key_sample.h"
 #include "tools/sweep/plan.h"
-#include "tools/ycsb/zipfian.h"
 
 typedef struct {
     miss_pattern pattern;

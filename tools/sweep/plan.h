@@ -3,7 +3,7 @@
 #define TAMIS_TOOLS_SWEEP_PLAN_H
 
 #include "engine/options.h"
-#include "tools/command.h"
+#include "tools/cli/command.h"
 
 enum { MAX_BUDGETS = 64, ALLOCATION_COUNT = ALLOCATION_ADAPTIVE + 1, SETTING_TEXT_SIZE = 512 };
 

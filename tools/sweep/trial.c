@@ -4,9 +4,9 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "tools/statistics/latency.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/progress.h"
-#include "tools/ycsb/latency.h"
 
 enum {
     MISSES_PER_CHECK = 1000,

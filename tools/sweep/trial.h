@@ -2,8 +2,8 @@
 #ifndef TAMIS_TOOLS_SWEEP_TRIAL_H
 #define TAMIS_TOOLS_SWEEP_TRIAL_H
 
-#include "tools/sweep/findings.h"
 #include "tools/sweep/lookups.h"
+#include "tools/sweep/trial_set.h"
 
 /* Fills in `result` from filter_memory on, given its setting. It makes `lookups` misses, or with 0
  * enough for precise rates. `activity` is shown as progress. After a failure `result` owns

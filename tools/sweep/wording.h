@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_SWEEP_WORDING_H
 #define TAMIS_TOOLS_SWEEP_WORDING_H
 
-#include "tools/sweep/findings.h"
+#include "tools/sweep/trial_set.h"
 #include "tools/text/human.h"
 
 /* Three significant digits, as a plain number or a percentage; "-" for NaN. */

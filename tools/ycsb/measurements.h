@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_YCSB_MEASUREMENTS_H
 #define TAMIS_TOOLS_YCSB_MEASUREMENTS_H
 
-#include "tools/ycsb/latency.h"
+#include "tools/statistics/latency.h"
 #include "tools/ycsb/workload.h"
 
 /* What is timed: each ycsb_operation, and these. */

@@ -7,8 +7,8 @@
 #ifndef TAMIS_TOOLS_YCSB_RECORD_H
 #define TAMIS_TOOLS_YCSB_RECORD_H
 
+#include "tools/statistics/zipfian.h"
 #include "tools/ycsb/workload.h"
-#include "tools/ycsb/zipfian.h"
 
 typedef struct {
     char bytes[sizeof "user" + MAX_ZERO_PADDING + 1];

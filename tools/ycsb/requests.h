@@ -16,8 +16,8 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
+#include "tools/statistics/zipfian.h"
 #include "tools/ycsb/workload.h"
-#include "tools/ycsb/zipfian.h"
 
 typedef struct {
     ycsb_operation operation;

@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_YCSB_SETUP_H
 #define TAMIS_TOOLS_YCSB_SETUP_H
 
-#include "tools/command.h"
+#include "tools/cli/command.h"
 #include "tools/ycsb/workload.h"
 
 typedef struct {

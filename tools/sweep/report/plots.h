@@ -2,8 +2,8 @@
 #ifndef TAMIS_TOOLS_SWEEP_REPORT_PLOTS_H
 #define TAMIS_TOOLS_SWEEP_REPORT_PLOTS_H
 
-#include "tools/sweep/findings.h"
 #include "tools/sweep/report/chart.h"
+#include "tools/sweep/trial_set.h"
 
 typedef enum { PLOT_READS, PLOT_FPR, PLOT_MISS_MEAN, PLOT_MISS_P99 } plot_kind;
 

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "tools/sweep/findings.h"
+#include "tools/sweep/trial_set.h"
 
 /* An HTML page. The caller checks `out` for errors. */
 void report_write_page(FILE *out, const findings *found);

@@ -1,0 +1,46 @@
+#include "repair/run_output.h"
+
+#include "engine/budget.h"
+#include "engine/run_writer.h"
+
+/* Filters get the size that the budget would give to a store of one run. */
+run_output output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,
+                      uint64_t base_sequence) {
+    const tamis_check_report *report = &survey->sink->report;
+    new_run all = {level, (double)(report->entries + report->log_entries), range_of_all_keys()};
+    filter_spec filter =
+        budget_filter_for(&(store_version){0}, &survey->options, &(version_edit){0}, all);
+    run_writer usual;
+    run_writer_init(&usual, &survey->shelf, &survey->options, filter, base_sequence, 0);
+    return (run_output){survey, files, level, order, usual.plan, NULL};
+}
+
+tamis_status output_add(run_output *output, const kv_entry *entry) {
+    store_folder *folder = &output->survey->folder;
+    if (output->survey->sink->caller.dry_run)
+        return TAMIS_OK;
+    if (!output->writer) {
+        dir_discard(folder->dir, REPAIR_DRAFT_NAME);
+        output->plan.header.number = folder_take_number(folder);
+        TRY(table_writer_new(folder->dir, REPAIR_DRAFT_NAME, &output->plan, &output->writer));
+    }
+    return table_writer_add(output->writer, entry);
+}
+
+tamis_status output_end_file(run_output *output, tamis_status status) {
+    if (!output->writer)
+        return status;
+    if (status == TAMIS_OK)
+        status = table_writer_finish(output->writer);
+    table_writer_free(output->writer);
+    output->writer = NULL;
+    TRY(status);
+
+    directory *dir = output->survey->folder.dir;
+    uint64_t number = output->plan.header.number;
+    TRY(must_exist(
+        dir->ops->rename(dir, REPAIR_DRAFT_NAME, numbered_name(FILE_TYPE_RUN, number).text)));
+    run_file *run;
+    TRY(run_file_open_new(&output->survey->shelf, number, &run));
+    return edit_add(output->files, (placed_file){run, output->level, output->order});
+}

@@ -1,0 +1,56 @@
+/* tamis compact */
+#include <stdio.h>
+
+#include "tools/cli/key_range.h"
+#include "tools/store/write_progress.h"
+#include "tools/text/human.h"
+#include "tools/text/json.h"
+
+static json_t *shape_json(const tamis_stats *stats) {
+    return json_pack("{so so so}", "runs", json_count(stats->runs), "run_files",
+                     json_count(stats->run_files), "run_bytes", json_count(stats->run_bytes));
+}
+
+static tamis_status compact_watched(tamis_db *db, const key_range *range) {
+    store_watch watch;
+    watch_start(&watch, db, "compacting");
+    tamis_status status =
+        range->begin.data || range->end.data
+            ? tamis_compact_range(db, buf_slice(&range->begin), buf_slice(&range->end))
+            : tamis_compact(db);
+    watch_stop(&watch);
+    return status;
+}
+
+static tamis_status compact(tamis_db *db, const key_range *range, const void *context) {
+    const invocation *call = context;
+    tamis_stats before = {.size = sizeof before}, after = before;
+    TRY(tamis_get_stats(db, &before));
+    TRY(compact_watched(db, range));
+    TRY(tamis_get_stats(db, &after));
+    if (call->json)
+        return json_print(
+            json_pack("{so so}", "before", shape_json(&before), "after", shape_json(&after)));
+    printf("Compacted %s run%s of %s into %s run%s of %s\n", human_count(before.runs).text,
+           plural(before.runs), human_size(before.run_bytes).text, human_count(after.runs).text,
+           plural(after.runs), human_size(after.run_bytes).text);
+    return TAMIS_OK;
+}
+
+static tamis_status run_compact(const invocation *call) {
+    return with_range(call, STORE_UPDATE, compact, call);
+}
+
+const command compact_command = {
+    .name = "compact",
+    .operands = "DIR",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Merge the store, or a range of it, and drop dead data",
+    .details = "The new files follow the store's options, so this is also how a store moves to\n"
+               "another filter kind. It is safe to interrupt.",
+    .example = "tamis compact ./db -o filter=xor",
+    .flags = (const flag[]){RANGE_FLAGS, HEX_FLAG, RAW_FLAG, {0}},
+    .reports = true,
+    .run = run_compact,
+};

@@ -1,0 +1,140 @@
+/* tamis dump */
+#include "tools/dump/reports.h"
+
+#include "tools/cli/command.h"
+#include "tools/cli/finding_printer.h"
+#include "tools/text/progress.h"
+
+enum { DEFAULT_PROBES = 1000000 };
+
+#define PROBES_MAX ((uint64_t)1 << 36)
+
+brief_text brief_spelled(tamis_slice bytes, spelling how) {
+    enum { SHOWN_MAX = (BRIEF_SIZE - sizeof "...") / 2 };
+    if (how != SPELL_HEX)
+        return brief(bytes);
+    brief_text hex = {{0}};
+    for (size_t i = 0; i < min_u64(bytes.size, SHOWN_MAX); i++)
+        snprintf(hex.text + 2 * i, sizeof "ff", "%02x", slice_bytes(bytes)[i]);
+    if (bytes.size > SHOWN_MAX)
+        memcpy(hex.text + 2 * SHOWN_MAX, "...", sizeof "...");
+    return hex;
+}
+
+static tamis_status print_members(json_t *object) {
+    tamis_buf line = {0};
+    tamis_status status = json_append_line(&line, object);
+    if (status == TAMIS_OK)
+        fwrite(line.data, 1, line.size - strlen("}\n"), stdout);
+    tamis_buf_free(&line);
+    return status;
+}
+
+/* The lists may be larger than memory, so the object is left open for them. */
+static tamis_status print_json(const dump_subject *subject, json_t *report, dump_manner manner) {
+    if (!manner.blocks && !manner.entries)
+        return json_print(report);
+    TRY(print_members(report));
+    if (manner.blocks) {
+        printf(",\n  \"blocks\": [");
+        TRY(list_blocks(subject, manner));
+        printf("\n  ]");
+    }
+    if (manner.entries) {
+        printf(",\n  \"entries\": [");
+        TRY(list_entries(subject, manner));
+        printf("\n  ]");
+    }
+    printf("\n}\n");
+    return TAMIS_OK;
+}
+
+static tamis_status print_text(const dump_subject *subject, const file_figures *figures,
+                               dump_manner manner) {
+    TRY(summary_print(subject, figures, manner.how));
+    if (manner.blocks)
+        TRY(list_blocks(subject, manner));
+    return manner.entries ? list_entries(subject, manner) : TAMIS_OK;
+}
+
+static tamis_status take_figures(const dump_subject *subject, uint64_t probes, finding_sink *sink,
+                                 file_figures *figures) {
+    for (size_t i = 0; i < subject->count; i++)
+        sink->bytes_due += subject->files[i].table->file_size;
+    for (size_t i = 0; i < subject->count; i++) {
+        TRY(figures_take(&subject->files[i], probes, sink, &figures[i]));
+        findings_advance(sink, subject->files[i].table->file_size);
+    }
+    progress_clear();
+    return TAMIS_OK;
+}
+
+static tamis_status report(const dump_subject *subject, uint64_t probes, dump_manner manner) {
+    file_figures *figures = mem_zalloc(subject->count, sizeof *figures);
+    if (!figures)
+        return fail_no_memory();
+    finding_printer printer;
+    finding_sink sink = {.caller = findings_print_to(&printer, manner.json, manner.how, stderr)};
+    tamis_status status = take_figures(subject, probes, &sink, figures);
+    if (status == TAMIS_OK && manner.json)
+        status = print_json(subject,
+                            json_with(summary_json(subject, figures, manner.how), "findings",
+                                      json_incref(printer.list)),
+                            manner);
+    else if (status == TAMIS_OK)
+        status = print_text(subject, figures, manner);
+    json_decref(printer.list);
+    mem_free(figures);
+    return status == TAMIS_OK ? findings_verdict(&sink) : status;
+}
+
+static tamis_status dump(const invocation *call, tamis_buf *key) {
+    dump_manner manner = {call->json, flag_value(call, "blocks") != NULL,
+                          flag_value(call, "entries") != NULL, SPELL_ESCAPED};
+    uint64_t probes = DEFAULT_PROBES;
+    TRY(flag_spelling(call, &manner.how));
+    TRY(flag_count(call, "probes", 1, PROBES_MAX, &probes));
+    TRY(flags_exclude(call, "key", "blocks"));
+    TRY(flags_exclude(call, "key", "entries"));
+    TRY(flags_exclude(call, "key", "probes"));
+    const char *key_text = flag_value(call, "key");
+    if (key_text)
+        TRY(key_from_text(call, key_text, key));
+
+    dump_subject subject;
+    tamis_status status = dump_subject_open(&subject, call->operands[0], call->options);
+    if (status == TAMIS_OK)
+        status = key_text ? explain_lookup(&subject, buf_slice(key), manner)
+                          : report(&subject, probes, manner);
+    return dump_subject_close(&subject, status);
+}
+
+static tamis_status run_dump(const invocation *call) {
+    tamis_buf key = {0};
+    tamis_status status = dump(call, &key);
+    tamis_buf_free(&key);
+    return status;
+}
+
+const command dump_command = {
+    .name = "dump",
+    .operands = "FILE.sst|DIR",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Show what run files hold, and what their filters cost and save",
+    .details = "It reads every block and filter, and measures each file's false-positive rate\n"
+               "with absent keys. A store's filters are loaded as its budget says, and a lone\n"
+               "file's at 10 bits a key; -o tries another budget. Damage gives exit status 3.\n"
+               "With --key the exit status is 0 whether or not the key is found.",
+    .example = "tamis dump ./db\n"
+               "tamis dump ./db/000012.sst --blocks -o bits_per_key=7\n"
+               "tamis dump ./db --key colour",
+    .flags = (const flag[]){{"key", "KEY", "explain one lookup, run by run"},
+                            {"blocks", NULL, "list the blocks too"},
+                            {"entries", NULL, "list the entries too: all versions, and deletes"},
+                            {"probes", "N", "absent keys to try on each file (default 1000000)"},
+                            HEX_FLAG,
+                            {0}},
+    .reports = true,
+    .run = run_dump,
+};

@@ -1,0 +1,43 @@
+/* tamis scan */
+#include "tools/cli/key_range.h"
+#include "tools/exchange/exporter.h"
+
+static tamis_status print_range(tamis_db *db, const key_range *range, const void *options) {
+    tamis_iter *iter;
+    TRY(range_iterate(db, range, &iter));
+    tamis_status status = export_entries(iter, options, stdout, "standard output");
+    tamis_iter_free(iter);
+    return status;
+}
+
+static tamis_status run_scan(const invocation *call) {
+    export_options options = {.keys_only = flag_value(call, "keys-only") != NULL,
+                              .reverse = flag_value(call, "reverse") != NULL,
+                              .limit = UINT64_MAX};
+    options.format = options.keys_only ? &bare_keys_format : &tsv_format;
+    if (call->json)
+        options.format = &jsonl_format;
+    TRY(flag_spelling(call, &options.how));
+    TRY(flag_count(call, "limit", 0, UINT64_MAX, &options.limit));
+    return with_range(call, STORE_READ, print_range, &options);
+}
+
+const command scan_command = {
+    .name = "scan",
+    .operands = "DIR",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Print entries in key order, as KEY<TAB>VALUE lines",
+    .details = "UTF-8 text prints as it is, and other bytes as \\xHH, so `tamis import` reads the\n"
+               "output back exactly. With --json each line is a JSON object.",
+    .example = "tamis scan ./db --prefix user/ --limit 10",
+    .flags = (const flag[]){RANGE_FLAGS,
+                            {"reverse", NULL, "start at the last key of the range"},
+                            {"limit", "N", "stop after N entries"},
+                            {"keys-only", NULL, "leave the values out"},
+                            HEX_FLAG,
+                            RAW_FLAG,
+                            {0}},
+    .reports = true,
+    .run = run_scan,
+};

@@ -1,0 +1,194 @@
+/* tamis stats */
+#include "tools/cli/command.h"
+#include "tools/store/open_store.h"
+#include "tools/text/human.h"
+#include "tools/text/json.h"
+#include "tools/text/key_list.h"
+#include "tools/text/table.h"
+
+typedef struct {
+    const char *name;
+    size_t offset;
+} counter;
+
+/* JSON has the names of the public structs. */
+// clang-format off
+#define STORE(field) {#field, offsetof(tamis_stats, field)}
+#define RUN(field) {#field, offsetof(tamis_run_stats, field)}
+
+static const counter store_counters[] = {
+    STORE(runs), STORE(run_files), STORE(run_bytes), STORE(run_keys), STORE(memtable_entries),
+    STORE(range_deletes), STORE(damaged_filters), STORE(memtable_memory), STORE(cache_memory),
+    STORE(filter_memory), STORE(index_memory), STORE(gets), STORE(misses), STORE(miss_block_reads),
+    STORE(memtable_hits), STORE(filter_probes), STORE(filter_negatives),
+    STORE(filter_false_positives), STORE(wasted_block_reads), STORE(block_reads), STORE(cache_hits),
+    STORE(cache_misses), STORE(bytes_read), STORE(filter_bytes_read)};
+
+static const counter run_counters[] = {
+    RUN(file_bytes), RUN(keys), RUN(entries), RUN(deletes), RUN(blocks), RUN(filter_partitions),
+    RUN(damaged_filters), RUN(filter_memory), RUN(index_memory), RUN(filter_probes),
+    RUN(filter_negatives), RUN(filter_false_positives), RUN(wasted_block_reads), RUN(block_reads),
+    RUN(bytes_read), RUN(cache_hits)};
+// clang-format on
+
+static double ratio(uint64_t part, uint64_t whole) {
+    return whole ? (double)part / (double)whole : 0;
+}
+
+static json_t *with_counters(json_t *object, const void *stats, const counter *counters,
+                             size_t count) {
+    for (const counter *next = counters; next < counters + count; next++)
+        object = json_with(object, next->name,
+                           json_count(load_u64((const uint8_t *)stats + next->offset)));
+    return object;
+}
+
+static void add_run_json(void *context, const tamis_run_stats *run) {
+    json_t **files = context;
+    json_t *file = json_pack("{so si si ss so so}", "file", json_text(run->file), "level",
+                             (int)run->level, "run", (int)run->run, "filter", run->filter,
+                             "bits_per_key", json_number(ratio(8 * run->filter_memory, run->keys)),
+                             "predicted_fpr", json_number(run->predicted_fpr));
+    file = json_with_spelled(file, "smallest_key", run->smallest_key, SPELL_ESCAPED);
+    file = json_with_spelled(file, "largest_key", run->largest_key, SPELL_ESCAPED);
+    file = with_counters(file, run, run_counters, COUNT_OF(run_counters));
+    *files = json_with_element(*files, file);
+}
+
+static tamis_status print_json(tamis_db *db, const tamis_stats *stats, const char *options) {
+    json_t *files = json_array();
+    tamis_status status = tamis_get_run_stats(db, add_run_json, &files);
+    if (status != TAMIS_OK) {
+        json_decref(files);
+        return status;
+    }
+    json_t *store = json_pack(
+        "{so so so}", "bits_per_key", json_number(ratio(8 * stats->filter_memory, stats->run_keys)),
+        "predicted_reads_per_miss", json_number(stats->predicted_reads_per_miss),
+        "bound_reads_per_miss", json_number(stats->bound_reads_per_miss));
+    store = with_counters(store, stats, store_counters, COUNT_OF(store_counters));
+    return json_print(
+        json_pack("{so so so}", "store", store, "files", files, "options", json_text(options)));
+}
+
+typedef struct {
+    text_table table;
+    bool has_lookups;
+} run_table;
+
+static void add_run_row(void *context, const tamis_run_stats *run) {
+    run_table *runs = context;
+    table_cells(&runs->table, "%u\t%u\t%s\t%s\t%s\t%s\t%.2f\t%s", run->run, run->level, run->file,
+                human_count(run->keys).text, human_size(run->file_bytes).text, run->filter,
+                ratio(8 * run->filter_memory, run->keys), human_percent(run->predicted_fpr).text);
+    if (runs->has_lookups)
+        table_cells(&runs->table, "%s\t%s\t%s", human_count(run->filter_probes).text,
+                    human_count(run->filter_false_positives).text,
+                    human_count(run->wasted_block_reads).text);
+    else
+        table_cells(&runs->table, "%s .. %s", brief(run->smallest_key).text,
+                    brief(run->largest_key).text);
+}
+
+static tamis_status print_runs(tamis_db *db, bool has_lookups) {
+    run_table runs = {{.align = has_lookups ? "rrlrrlrrrrr" : "rrlrrlrrl"}, has_lookups};
+    table_cells(&runs.table, "run\tlevel\tfile\tkeys\tsize\tfilter\tbits/key\tpredicted FPR\t%s",
+                has_lookups ? "probes\tfalse positives\twasted reads" : "key range");
+    tamis_status status = tamis_get_run_stats(db, add_run_row, &runs);
+    if (status != TAMIS_OK)
+        runs.table.status = status;
+    printf("\n");
+    return table_print(&runs.table, stdout);
+}
+
+static void add_store_rows(text_table *table, const tamis_stats *stats) {
+    table_cells(table, "Runs\t%s, in %s file%s of %s", human_count(stats->runs).text,
+                human_count(stats->run_files).text, plural(stats->run_files),
+                human_size(stats->run_bytes).text);
+    table_cells(table, "Keys in runs\t%s", human_count(stats->run_keys).text);
+    table_cells(table, "Unflushed entries\t%s", human_count(stats->memtable_entries).text);
+    if (stats->range_deletes > 0)
+        table_cells(table, "Range deletes\t%s", human_count(stats->range_deletes).text);
+    table_cells(table, "Filter memory\t%s, %.2f bits a key", human_size(stats->filter_memory).text,
+                ratio(8 * stats->filter_memory, stats->run_keys));
+    if (stats->damaged_filters > 0)
+        table_cells(table, "Damaged filters\t%s (see `tamis verify`)",
+                    human_count(stats->damaged_filters).text);
+    table_cells(table, "Other memory\tindex %s, memtables %s, cache %s",
+                human_size(stats->index_memory).text, human_size(stats->memtable_memory).text,
+                human_size(stats->cache_memory).text);
+    table_cells(table, "Reads per miss\t%.3g predicted; the bound for this memory is %.3g",
+                stats->predicted_reads_per_miss, stats->bound_reads_per_miss);
+}
+
+static void add_lookup_rows(text_table *table, const tamis_stats *stats) {
+    uint64_t absent = stats->filter_negatives + stats->filter_false_positives;
+    table_cells(table, "Lookups\t%s, of which %s missed", human_count(stats->gets).text,
+                human_count(stats->misses).text);
+    table_cells(table, "Filter probes\t%s: %s negatives, %s false positives (FPR %s)",
+                human_count(stats->filter_probes).text, human_count(stats->filter_negatives).text,
+                human_count(stats->filter_false_positives).text,
+                human_percent(ratio(stats->filter_false_positives, absent)).text);
+    table_cells(table, "Block reads\t%s, of which %s wasted; %.3g per miss",
+                human_count(stats->block_reads).text, human_count(stats->wasted_block_reads).text,
+                ratio(stats->miss_block_reads, stats->misses));
+    table_cells(table, "Cache hits\t%s", human_count(stats->cache_hits).text);
+}
+
+static tamis_status print_tables(tamis_db *db, const tamis_stats *stats, const char *options) {
+    text_table table = {.align = "ll"};
+    add_store_rows(&table, stats);
+    if (stats->gets > 0)
+        add_lookup_rows(&table, stats);
+    TRY(table_print(&table, stdout));
+    if (stats->run_files > 0)
+        TRY(print_runs(db, stats->gets > 0));
+    printf("\nOptions: %s\n", options);
+    return TAMIS_OK;
+}
+
+static tamis_status look_up(void *db, tamis_slice key) {
+    tamis_status status = tamis_get(db, key, NULL);
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *options) {
+    const char *keys = flag_value(call, "keys");
+    spelling how;
+    TRY(flag_spelling(call, &how));
+    if (keys)
+        TRY(key_list_read(keys, flag_value(call, "encoding"), how, look_up, db));
+    tamis_stats stats = {.size = sizeof stats};
+    TRY(tamis_get_stats(db, &stats));
+    TRY(store_policy(db, options));
+    return (call->json ? print_json : print_tables)(db, &stats, options->data);
+}
+
+static tamis_status run_stats(const invocation *call) {
+    tamis_db *db;
+    tamis_buf options = {0};
+    tamis_status status = store_open(call->operands[0], call->options, STORE_READ, &db);
+    if (status == TAMIS_OK)
+        status = report(call, db, &options);
+    tamis_buf_free(&options);
+    return store_close(db, status);
+}
+
+const command stats_command = {
+    .name = "stats",
+    .operands = "DIR",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Show a store's runs, filters, memory and options",
+    .details = "Counts of probes and reads start when a store is opened, so they come from the\n"
+               "lookups of --keys. A budget given with -o is tried without being remembered.",
+    .example = "tamis stats ./db\n"
+               "tamis stats ./db --keys requests.txt -o bits_per_key=6",
+    .flags = (const flag[]){{"keys", "FILE", "first look up these keys, one on each line"},
+                            ENCODING_FLAG,
+                            HEX_FLAG,
+                            RAW_FLAG,
+                            {0}},
+    .reports = true,
+    .run = run_stats,
+};

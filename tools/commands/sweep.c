@@ -1,0 +1,123 @@
+/* `tamis sweep`: what each filter setting costs and saves. */
+#include "tools/store/store_files.h"
+#include "tools/sweep/print.h"
+#include "tools/sweep/report/report.h"
+#include "tools/sweep/run_trials.h"
+#include "tools/text/interrupt.h"
+#include "tools/text/output_file.h"
+#include "tools/text/progress.h"
+#include "tools/text/reader.h"
+
+static const struct {
+    const char *flag;
+    void (*write)(FILE *out, const findings *found);
+} documents[] = {{"html", report_write_page}, {"svg", report_write_plot}};
+
+enum { DOCUMENT_COUNT = COUNT_OF(documents) };
+
+/* They are opened first, so that a wrong path is known before the long work. */
+static tamis_status open_documents(const invocation *call, output_file *files) {
+    for (size_t i = 0; i < DOCUMENT_COUNT; i++) {
+        const char *path = flag_value(call, documents[i].flag);
+        output_file opened;
+        if (!path)
+            continue;
+        if (!*path)
+            return fail(TAMIS_INVALID, "--%s needs a file's name", documents[i].flag);
+        if (call->operand_count > 0)
+            TRY(check_outside_store(call->operands[0], path));
+        TRY(output_open(&opened, path));
+        files[i] = opened;
+    }
+    return TAMIS_OK;
+}
+
+/* `status` tells whether there are findings to write. */
+static tamis_status close_documents(output_file *files, const findings *found,
+                                    tamis_status status) {
+    for (size_t i = 0; i < DOCUMENT_COUNT; i++) {
+        if (files[i].stream && status == TAMIS_OK)
+            documents[i].write(files[i].stream, found);
+        if (files[i].stream)
+            status = output_close(&files[i], status);
+    }
+    return status;
+}
+
+static tamis_status print_findings(const invocation *call, const findings *found) {
+    if (call->json)
+        return sweep_print_json(found);
+    if (flag_value(call, "csv"))
+        return sweep_print_csv(found);
+    return sweep_print_table(found, flag_value(call, "brief"));
+}
+
+static tamis_status sweep(const invocation *call, const sweep_plan *plan, findings *found) {
+    TRY(flags_exclude(call, "json", "csv"));
+    TRY(flags_exclude(call, "json", "brief"));
+    TRY(flags_exclude(call, "csv", "brief"));
+    interrupt_catch();
+    output_file files[DOCUMENT_COUNT] = {0};
+    tamis_status status = open_documents(call, files);
+    if (status == TAMIS_OK)
+        status = survey_settings(plan, found);
+    progress_clear();
+
+    /* The files come first, so that a closed pipe cannot cost them, nor a full disk the table. */
+    bool has_stdout = files[0].stream != stdout && files[1].stream != stdout;
+    saved_error written;
+    error_save(&written, close_documents(files, found, status));
+    if (status == TAMIS_OK && has_stdout)
+        TRY(print_findings(call, found));
+    return error_restore(&written);
+}
+
+static tamis_status run(const invocation *call) {
+    sweep_plan plan;
+    findings found = {0};
+    tamis_status status = sweep_plan_read(call, &plan);
+    if (status == TAMIS_OK)
+        status = sweep(call, &plan, &found);
+    findings_free(&found);
+    sweep_plan_free(&plan);
+    return status;
+}
+
+static const flag flags[] = {
+    {"filters", "LIST", "kinds to measure, or all (default: six of them)"},
+    {"bits", "LIST", "budgets in bits a key (default 4,7,10,14)"},
+    {"allocations", "LIST", "any of uniform, optimal and adaptive (default all)"},
+    {"target-reads", "RATE", "the disk reads per miss to advise for (default 0.01)"},
+    {"misses", "PATTERN", "uniform (the default), skewed or zipfian"},
+    {"keys", "FILE", "take the absent keys from a list, one on each line"},
+    HEX_FLAG,
+    RAW_FLAG,
+    ENCODING_FLAG,
+    {"lookups", "N", "misses for each setting (default: until the rates are precise)"},
+    {"records", "N", "without DIR, the records to generate (default 500000)"},
+    {"value-size", "BYTES", "without DIR, the size of their values (default 16)"},
+    {"seed", "N", "of the generated records and misses (default 1)"},
+    {"scratch", "DIR", "where the scratch store goes (default $TMPDIR or /tmp)"},
+    {"brief", NULL, "show only memory, false positives and disk reads"},
+    {"csv", NULL, "print CSV"},
+    {"html", "FILE", "also write a self-contained page with plots"},
+    {"svg", "FILE", "also write the plot of disk reads against memory"},
+    {0},
+};
+
+const command sweep_command = {
+    .name = "sweep",
+    .operands = "[DIR]",
+    .max_operands = 1,
+    .summary = "Measure what each filter kind, budget and allocation costs and saves",
+    .details = "Runs real lookups under each setting, on the store in DIR or on generated data,\n"
+               "and names the cheapest setting that meets --target-reads. DIR is never changed,\n"
+               "and may be in use: kinds that must be rebuilt go to a scratch copy. The block\n"
+               "cache is off unless -o cache_size is given, and -o io=direct times the disk\n"
+               "itself. The +/- columns are 95% confidence intervals.",
+    .example = "tamis sweep db --target-reads 0.005 --html report.html\n"
+               "tamis sweep --filters ribbon --bits 6,10 --misses skewed",
+    .flags = flags,
+    .reports = true,
+    .run = run,
+};

@@ -1,0 +1,112 @@
+/* tamis verify and tamis repair */
+#include "tools/cli/command.h"
+#include "tools/cli/finding_printer.h"
+#include "tools/text/human.h"
+#include "tools/text/progress.h"
+
+typedef tamis_status (*store_check)(const char *dir, const tamis_check_options *options,
+                                    tamis_check_report *report);
+
+/* JSON has the names of the public struct. */
+static json_t *report_json(const tamis_check_report *report, const char *result, json_t *findings) {
+    json_t *json = json_pack("{ss}", "result", result);
+    json = json_with(json, "files", json_count(report->files));
+    json = json_with(json, "bytes", json_count(report->bytes));
+    json = json_with(json, "blocks", json_count(report->blocks));
+    json = json_with(json, "entries", json_count(report->entries));
+    json = json_with(json, "filters", json_count(report->filters));
+    json = json_with(json, "log_entries", json_count(report->log_entries));
+    json = json_with(json, "damaged_places", json_count(report->damaged_places));
+    json = json_with(json, "lost_ranges", json_count(report->lost_ranges));
+    json = json_with(json, "files_set_aside", json_count(report->files_set_aside));
+    return json_with(json, "findings", json_incref(findings));
+}
+
+static void print_summary(const tamis_check_report *report, tamis_status status, bool repairs) {
+    printf("Checked %s file%s of %s; sound blocks: %s, entries: %s, filters: %s, log entries: %s\n",
+           human_count(report->files).text, plural(report->files), human_size(report->bytes).text,
+           human_count(report->blocks).text, human_count(report->entries).text,
+           human_count(report->filters).text, human_count(report->log_entries).text);
+    if (report->damaged_places == 0) {
+        printf("No damage found%s\n", repairs ? ", and nothing changed" : "");
+        return;
+    }
+    printf("%s %s damaged place%s; ", status == TAMIS_OK ? "Repaired" : "Found",
+           human_count(report->damaged_places).text, plural(report->damaged_places));
+    if (report->lost_ranges == 0)
+        printf("no keys are known to be lost\n");
+    else
+        printf("keys in %s range%s may be lost or stale\n", human_count(report->lost_ranges).text,
+               plural(report->lost_ranges));
+}
+
+static tamis_status check(const invocation *call, store_check checker) {
+    spelling how;
+    TRY(flag_spelling(call, &how));
+    finding_printer printer;
+    tamis_check_options options = findings_print_to(&printer, call->json, how, stdout);
+    options.options = call->options;
+    options.dry_run = flag_value(call, "dry-run") != NULL;
+    tamis_check_report report = {.size = sizeof report};
+    tamis_status status = checker(call->operands[0], &options, &report);
+    if (status == TAMIS_CORRUPT && (checker == tamis_verify || options.dry_run))
+        error_set("%s (%s)", tamis_last_error(),
+                  options.dry_run ? "a dry run changes nothing" : "see `tamis repair --help`");
+    saved_error result;
+    error_save(&result, status);
+
+    progress_clear();
+    bool has_ended = status == TAMIS_OK || status == TAMIS_CORRUPT;
+    const char *outcome = report.damaged_places > 0 ? "repaired" : "sound";
+    if (status != TAMIS_OK)
+        outcome = has_ended ? "damaged" : "failed";
+    if (call->json && (has_ended || report.damaged_places > 0))
+        printer.status = json_print(report_json(&report, outcome, printer.list));
+    else if (status == TAMIS_OK || (has_ended && report.damaged_places > 0))
+        print_summary(&report, status, checker == tamis_repair);
+    json_decref(printer.list);
+    return status == TAMIS_OK ? printer.status : error_restore(&result);
+}
+
+static tamis_status run_verify(const invocation *call) {
+    return check(call, tamis_verify);
+}
+
+static tamis_status run_repair(const invocation *call) {
+    return check(call, tamis_repair);
+}
+
+const command verify_command = {
+    .name = "verify",
+    .operands = "DIR",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Check every stored byte, and name each damaged place",
+    .details = "It checks checksums, key order, indexes, the logs, the manifest against the\n"
+               "files, and every key against its filter. It changes nothing, and works beside\n"
+               "a writer and on a store that will not open. Damage gives exit status 3.",
+    .example = "tamis verify ./db",
+    .flags = (const flag[]){HEX_FLAG, {0}},
+    .reports = true,
+    .run = run_verify,
+};
+
+const command repair_command = {
+    .name = "repair",
+    .operands = "DIR",
+    .min_operands = 1,
+    .max_operands = 1,
+    .summary = "Make a damaged store sound, saving all that can be read",
+    .details = "It rebuilds a lost manifest and damaged filters, salvages readable blocks and\n"
+               "log records, and says which keys may be lost or stale. Damaged files go to\n"
+               "DIR/damaged. It leaves a sound store alone, and may be interrupted and run\n"
+               "again. If the manifest is lost, give the store's options again with -o.",
+    .example = "tamis repair ./db --dry-run\n"
+               "tamis repair ./db",
+    .flags =
+        (const flag[]){{"dry-run", NULL, "only say what it would do; exit status 3 if anything"},
+                       HEX_FLAG,
+                       {0}},
+    .reports = true,
+    .run = run_repair,
+};

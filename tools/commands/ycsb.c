@@ -1,0 +1,122 @@
+/* `tamis ycsb`: YCSB's core workloads on a store. */
+#include "base/clock.h"
+#include "tools/store/open_store.h"
+#include "tools/store/store_files.h"
+#include "tools/text/interrupt.h"
+#include "tools/text/output_file.h"
+#include "tools/text/progress.h"
+#include "tools/text/reader.h"
+#include "tools/ycsb/results.h"
+#include "tools/ycsb/setup.h"
+
+static store_access access_for(const ycsb_setup *setup) {
+    if (setup->phase == YCSB_LOAD)
+        return STORE_CREATE;
+    return workload_writes(&setup->work) ? STORE_UPDATE : STORE_READ;
+}
+
+/* Closes the store. A load first leaves it with no work due, so that runs on it start alike. */
+static tamis_status clean_up(tamis_db *db, ycsb_phase phase, client_totals *totals,
+                             tamis_stats *stats) {
+    uint64_t start = clock_nanos();
+    tamis_status status = TAMIS_OK;
+    if (phase == YCSB_LOAD && totals->failure.status == TAMIS_OK && !interrupted()) {
+        progress_show("flushing and compacting");
+        status = tamis_flush(db);
+        if (status == TAMIS_OK)
+            status = tamis_settle(db);
+    }
+    if (status == TAMIS_OK)
+        status = tamis_get_stats(db, stats);
+    status = store_close(db, status);
+    measure(&totals->measured, STEP_CLEANUP, RESULT_OK, (step_times){start, start, clock_nanos()});
+    return status;
+}
+
+/* `exported` is NULL when the lines go nowhere. */
+static tamis_status report(const invocation *call, const client_totals *totals,
+                           const tamis_stats *stats, FILE *exported) {
+    json_t *results = results_of(totals, stats);
+    if (!results)
+        return fail_no_memory();
+    progress_clear();
+    if (exported)
+        results_export(results, totals->measured.work->exporter, exported);
+    if (call->json)
+        return json_print(results);
+    json_decref(results);
+    return TAMIS_OK;
+}
+
+/* A failed operation or close leaves figures worth printing, so it goes into totals->failure. */
+static tamis_status run_phase(const invocation *call, const ycsb_setup *setup, FILE *exported,
+                              client_totals *totals) {
+    tamis_db *db;
+    TRY(store_open(call->operands[1], setup->store_options.data, access_for(setup), &db));
+    interrupt_catch();
+    if (workload_operations(&setup->work, setup->phase) == 0 && setup->work.max_seconds == 0)
+        print_notice("operationcount is 0, so this runs until it is interrupted");
+    tamis_status status = client_run(db, &setup->work, setup->phase, totals);
+    if (status != TAMIS_OK)
+        return store_close(db, status);
+
+    tamis_stats stats = {.size = sizeof stats};
+    status = clean_up(db, setup->phase, totals, &stats);
+    if (status != TAMIS_OK && totals->failure.status <= TAMIS_NOT_FOUND)
+        error_save(&totals->failure, status);
+    return report(call, totals, &stats, exported);
+}
+
+static tamis_status run_and_export(const invocation *call, const ycsb_setup *setup) {
+    const char *path = setup->work.export_path;
+    TRY(check_outside_store(call->operands[1], path));
+    output_file out;
+    TRY(output_open(&out, *path ? path : "-"));
+    client_totals totals = {0};
+    FILE *exported = call->json && out.stream == stdout ? NULL : out.stream;
+    tamis_status status = output_close(&out, run_phase(call, setup, exported, &totals));
+    measurements_free(&totals.measured);
+    if (status == TAMIS_OK && totals.failure.status == TAMIS_NOT_FOUND)
+        print_notice("%s", totals.failure.text);
+    return status == TAMIS_OK ? error_restore(&totals.failure) : status;
+}
+
+static tamis_status run(const invocation *call) {
+    ycsb_setup setup;
+    tamis_status status = ycsb_setup_read(call, &setup);
+    if (status == TAMIS_OK)
+        status = run_and_export(call, &setup);
+    ycsb_setup_free(&setup);
+    return status;
+}
+
+static const flag flags[] = {
+    {"workload", "LETTER", "one of YCSB's workloads a to f, with no file"},
+    {"P", "FILE", "read properties from a file; later files win"},
+    {"p", "NAME=VALUE", "set a property, over any file; tamis.NAME sets a store option"},
+    {"threads", "N", "client threads (default 1)"},
+    {"target", "RATE", "operations a second, over all threads (default: no limit)"},
+    {"s", NULL, "print a status line on standard error every 10 seconds"},
+    {"l", "LABEL", "start each status line with this"},
+    ENCODING_FLAG,
+    {0},
+};
+
+const command ycsb_command = {
+    .name = "ycsb",
+    .operands = "load|run DIR",
+    .min_operands = 2,
+    .max_operands = 2,
+    .summary = "Load or run a YCSB workload, and report throughput and latency",
+    .details = "Takes YCSB's workload files, properties and flags, and prints its output lines.\n"
+               "`load` inserts recordcount records, and `run` then makes operationcount\n"
+               "operations on them. Three properties are new: missingproportion (the share of\n"
+               "reads that ask for absent keys), deleteproportion and seed. A [FILTER] section\n"
+               "gives the observed false-positive rate and the disk reads per miss.",
+    .example = "tamis ycsb load db --workload a -p recordcount=100000\n"
+               "tamis ycsb run db --workload a -p recordcount=100000 -p missingproportion=0.5",
+    .flags = flags,
+    .reports = true,
+    .single_dash = true,
+    .run = run,
+};

@@ -1,0 +1,40 @@
+/* What `tamis dump` looks at: one run file, or the files of a store at one moment. */
+#ifndef TAMIS_TOOLS_DUMP_INPUT_H
+#define TAMIS_TOOLS_DUMP_INPUT_H
+
+#include "engine/view.h"
+#include "repair/findings.h"
+
+typedef struct {
+    const sstable *table;
+    const filter_set *filters; /* as the budget loads them; may be NULL */
+    size_t run;
+    unsigned level;
+} shown_file;
+
+typedef struct {
+    shown_file *files; /* newest run first, and the range deletes last */
+    size_t count;
+
+    tamis_db *db; /* NULL for a lone file */
+    store_view *view;
+
+    file_pool pool; /* of the lone file's folder, if `dir` is set */
+    run_file *lone;
+} dump_subject;
+
+/* `options` give the filter budget. Close the subject whatever the result. */
+tamis_status dump_subject_open(dump_subject *subject, const char *path, const char *options);
+
+/* Returns `status`, with its message. */
+tamis_status dump_subject_close(dump_subject *subject, tamis_status status);
+
+static inline const char *shown_name(const shown_file *shown) {
+    return name_in(table_path(shown->table));
+}
+
+static inline bool holds_range_deletes(const shown_file *shown) {
+    return shown->table->properties.range_deletes > 0;
+}
+
+#endif

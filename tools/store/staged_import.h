@@ -1,0 +1,31 @@
+/* Putting a stream of entries into a store, all or nothing.
+ *
+ * Entries wait in memory, and the store is not touched. If the stream ends while they are few, they
+ * become one batch. Otherwise the store is opened, and they and the rest go through a loader.
+ */
+#ifndef TAMIS_TOOLS_STORE_STAGED_IMPORT_H
+#define TAMIS_TOOLS_STORE_STAGED_IMPORT_H
+
+#include "tools/store/store_files.h"
+
+/* Start with `dir` and `options` set and the rest zeroed. */
+typedef struct {
+    const char *dir, *options;
+
+    tamis_buf waiting;
+    tamis_db *db;
+    tamis_loader *loader;
+
+    /* How to leave things as they were. */
+    bool made_store;
+    store_site site;
+    tamis_buf old_policy;
+} intake;
+
+tamis_status intake_add(intake *self, tamis_slice key, tamis_slice value);
+
+/* With TAMIS_OK, commits the entries and waits until they lie in settled runs. Otherwise it leaves
+ * the store as it was, or absent. Returns `status`, or else its own failure, and frees all. */
+tamis_status intake_finish(intake *self, tamis_status status);
+
+#endif

@@ -1,0 +1,167 @@
+#include "tools/sweep/measured_store.h"
+
+#include <errno.h>
+#include <ftw.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "engine/rebuild.h"
+#include "tools/store/open_store.h"
+#include "tools/sweep/generate.h"
+#include "tools/text/interrupt.h"
+#include "tools/text/progress.h"
+
+/* Every Ribbon run stores columns for this many bits a key. */
+enum { RIBBON_STORED_BITS = 16 };
+
+/* ---- Opening ---- */
+
+/* Without a block cache, every block that a lookup needs is a disk read. -o may ask for one. */
+static tamis_status open_store(subject *self, const char *dir, store_access access) {
+    tamis_buf options = {0};
+    TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false",
+                   self->plan->options));
+    tamis_status status = store_open(dir, options.data, access, &self->db);
+    tamis_buf_free(&options);
+    return status;
+}
+
+static tamis_status make_scratch(subject *self) {
+    const char *parent = self->plan->scratch_parent;
+    TRY(buf_printf(&self->scratch, "%s/tamis-sweep-XXXXXX", parent));
+    if (*parent && mkdtemp(self->scratch.data))
+        return TAMIS_OK;
+    error_set_errno(*parent ? errno : ENOENT, "cannot make a scratch store in %s (see --scratch)",
+                    parent);
+    tamis_buf_free(&self->scratch);
+    return TAMIS_INVALID;
+}
+
+static tamis_status open_generated(subject *self) {
+    TRY(make_scratch(self));
+    TRY(open_store(self, self->scratch.data, STORE_CREATE));
+    self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
+    store_options options;
+    TRY(subject_get_options(self, &options));
+    return generate_records(self->db, &options, self->plan);
+}
+
+/* Rebuilding writes new files, so it never touches those that the copy shares with the original. */
+static tamis_status move_to_copy(subject *self) {
+    progress_show("copying the store");
+    TRY(make_scratch(self));
+    TRY(tamis_checkpoint(self->db, self->scratch.data));
+    tamis_db *original = self->db;
+    self->db = NULL;
+    TRY(tamis_close(original));
+    return open_store(self, self->scratch.data, STORE_UPDATE);
+}
+
+static void check_is_ribbon(void *context, const tamis_run_stats *file) {
+    filter_setting *built = context;
+    if (strcmp(file->filter, filter_kind_names[FILTER_RIBBON]) != 0)
+        built->kind = FILTER_NONE;
+}
+
+/* A Ribbon serves any smaller budget. Other kinds get their shares when they are built, which is
+ * before `adaptive` has seen a miss, so it builds as `optimal` does. */
+static bool needs_rebuild(filter_setting built, filter_setting wanted) {
+    if (wanted.kind == FILTER_NONE)
+        return false;
+    if (wanted.kind != built.kind)
+        return true;
+    if (wanted.kind == FILTER_RIBBON)
+        return wanted.bits_per_key > fmax(built.bits_per_key, RIBBON_STORED_BITS);
+    return wanted.bits_per_key != built.bits_per_key ||
+           (wanted.allocation == ALLOCATION_UNIFORM) != (built.allocation == ALLOCATION_UNIFORM);
+}
+
+static bool plan_needs_rebuild(const sweep_plan *plan, filter_setting built) {
+    filter_setting wanted = {.bits_per_key = plan->budgets[plan->budget_count - 1]};
+    for (wanted.kind = FILTER_NONE; wanted.kind < FILTER_KIND_COUNT; wanted.kind++)
+        if (plan->kinds[wanted.kind] && needs_rebuild(built, wanted))
+            return true;
+    return false;
+}
+
+/* If any setting needs a copy, all are measured on it, so that they meet the same disk. */
+static tamis_status open_users_store(subject *self) {
+    const sweep_plan *plan = self->plan;
+    tamis_stats stats = {.size = sizeof stats};
+    TRY(open_store(self, plan->dir, STORE_READ));
+    TRY(tamis_get_stats(self->db, &stats));
+    if (plan->shape_options.size == 0)
+        self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
+    TRY(tamis_get_run_stats(self->db, check_is_ribbon, &self->built));
+    if (stats.runs > 0 && !plan_needs_rebuild(plan, self->built))
+        return TAMIS_OK;
+
+    TRY(move_to_copy(self));
+    if (stats.runs == 0 && stats.memtable_entries > 0) {
+        print_notice("the store has no run yet, so a flushed copy of it is measured");
+        TRY(tamis_flush(self->db));
+    }
+    TRY(tamis_settle(self->db));
+    return tamis_get_run_stats(self->db, check_is_ribbon, &self->built);
+}
+
+tamis_status subject_open(subject *self, const sweep_plan *plan) {
+    *self = (subject){.plan = plan};
+    return plan->dir ? open_users_store(self) : open_generated(self);
+}
+
+tamis_status subject_get_options(subject *self, store_options *options) {
+    tamis_buf text = {0};
+    tamis_status status = tamis_get_options(self->db, &text);
+    if (status == TAMIS_OK)
+        status = store_options_parse(options, text.data);
+    tamis_buf_free(&text);
+    return status;
+}
+
+/* ---- Changing the filters ---- */
+
+static double seconds_since(uint64_t start) {
+    return (double)(clock_nanos() - start) / NANOS_PER_SECOND;
+}
+
+tamis_status subject_apply(subject *self, trial *next) {
+    TRY(interrupt_check());
+    /* Each setting starts from no filters, so none gains from the keys that the last remembered. */
+    TRY(tamis_set_options(self->db, "filter_memory=0, filter_allocation=uniform"));
+    TRY(tamis_settle(self->db));
+    if (next->setting.kind == FILTER_NONE)
+        return TAMIS_OK;
+
+    uint64_t start = clock_nanos();
+    bool rebuilds = needs_rebuild(self->built, next->setting);
+    TRY(tamis_set_options(self->db, next->options.text));
+    if (rebuilds)
+        TRY(db_rebuild_filters(self->db));
+    TRY(tamis_settle(self->db));
+    if (rebuilds) {
+        self->built = next->setting;
+        self->build_seconds = seconds_since(start);
+    }
+    next->rebuilt = self->build_seconds > 0;
+    next->build_seconds = next->rebuilt ? self->build_seconds : seconds_since(start);
+    return TAMIS_OK;
+}
+
+/* ---- Closing ---- */
+
+static int remove_entry(const char *path, const struct stat *info, int type, struct FTW *walk) {
+    (void)info, (void)type, (void)walk;
+    return remove(path);
+}
+
+tamis_status subject_close(subject *self, tamis_status status) {
+    status = store_close(self->db, status);
+    const char *scratch = self->scratch.data;
+    if (scratch && nftw(scratch, remove_entry, 4, FTW_DEPTH | FTW_PHYS) != 0)
+        print_warning("cannot remove the scratch store %s: %s", scratch, strerror(errno));
+    tamis_buf_free(&self->scratch);
+    return status;
+}

@@ -1,0 +1,28 @@
+/* The store that a sweep measures: the user's own, read-only, or a scratch one. */
+#ifndef TAMIS_TOOLS_SWEEP_MEASURED_STORE_H
+#define TAMIS_TOOLS_SWEEP_MEASURED_STORE_H
+
+#include "tools/sweep/trial_set.h"
+
+typedef struct {
+    const sweep_plan *plan;
+    tamis_db *db;
+    tamis_buf scratch; /* the path of the scratch folder, if there is one */
+
+    /* What the runs' filters were built for. FILTER_NONE stands for anything unknown. */
+    filter_setting built;
+    double build_seconds; /* 0 while the runs are as they were found */
+} subject;
+
+/* Opens the plan's store or generates one. Close `self` whatever the result. */
+tamis_status subject_open(subject *self, const sweep_plan *plan);
+
+tamis_status subject_get_options(subject *self, store_options *options);
+
+/* Gives the store the setting of `next`, and notes there what that took. */
+tamis_status subject_apply(subject *self, trial *next);
+
+/* Removes the scratch store. Returns `status` with its message, or else its own failure. */
+tamis_status subject_close(subject *self, tamis_status status);
+
+#endif

@@ -1,0 +1,10 @@
+/* Going through the settings of a plan. */
+#ifndef TAMIS_TOOLS_SWEEP_RUN_TRIALS_H
+#define TAMIS_TOOLS_SWEEP_RUN_TRIALS_H
+
+#include "tools/sweep/trial_set.h"
+
+/* Leaves no file behind, even when it is interrupted. Free `found` whatever the result. */
+tamis_status survey_settings(const sweep_plan *plan, findings *found);
+
+#endif

@@ -1,0 +1,71 @@
+#include "tools/sweep/trial_set.h"
+
+#include "base/memory.h"
+
+static bool comes_before(filter_setting a, filter_setting b) {
+    if (a.kind != b.kind)
+        return a.kind < b.kind;
+    if (a.bits_per_key != b.bits_per_key)
+        return a.bits_per_key < b.bits_per_key;
+    return a.allocation < b.allocation;
+}
+
+tamis_status findings_add(findings *self, trial *measured) {
+    trial *trials = mem_realloc(self->trials, (self->count + 1) * sizeof *trials);
+    if (!trials) {
+        tamis_buf_free(&measured->runs);
+        return fail_no_memory();
+    }
+    size_t at = self->count++;
+    for (; at > 0 && comes_before(measured->setting, trials[at - 1].setting); at--)
+        trials[at] = trials[at - 1];
+    trials[at] = *measured;
+    self->trials = trials;
+    return TAMIS_OK;
+}
+
+bool findings_meet_target(const findings *self, const trial *measured) {
+    return measured->reads.high <= self->plan->target_reads;
+}
+
+static bool is_better(const findings *self, const trial *a, const trial *b) {
+    bool meets = findings_meet_target(self, a);
+    if (meets != findings_meet_target(self, b))
+        return meets;
+    bool by_memory = meets ? a->filter_memory != b->filter_memory : a->reads.high == b->reads.high;
+    return by_memory ? a->filter_memory < b->filter_memory : a->reads.high < b->reads.high;
+}
+
+const trial *findings_best(const findings *self) {
+    const trial *best = self->trials;
+    for (size_t i = 1; i < self->count; i++)
+        if (is_better(self, &self->trials[i], best))
+            best = &self->trials[i];
+    return best;
+}
+
+const char *findings_misses_text(const findings *self) {
+    static const char *const texts[] = {
+        [MISSES_UNIFORM] = "spread as the keys are",
+        [MISSES_SKEWED] = "90% in a tenth of the key space",
+        [MISSES_ZIPFIAN] = "repeating (zipfian)",
+        [MISSES_LISTED] = "from a key list",
+    };
+    return texts[self->plan->misses];
+}
+
+const char *findings_io_text(const findings *self) {
+    static const char *const texts[] = {
+        [IO_BUFFERED] = "through the page cache",
+        [IO_DIRECT] = "past the page cache",
+        [IO_MMAP] = "through a mapping",
+    };
+    return texts[self->options.io];
+}
+
+void findings_free(findings *self) {
+    tamis_buf_free(&self->current.runs);
+    for (size_t i = 0; i < self->count; i++)
+        tamis_buf_free(&self->trials[i].runs);
+    mem_free(self->trials);
+}

@@ -1,0 +1,72 @@
+/* What a sweep measured, and the advice that follows from it. */
+#ifndef TAMIS_TOOLS_SWEEP_TRIAL_SET_H
+#define TAMIS_TOOLS_SWEEP_TRIAL_SET_H
+
+#include "tools/statistics/confidence.h"
+#include "tools/sweep/plan.h"
+
+typedef struct {
+    double mean, median, p99; /* nanoseconds */
+} latencies;
+
+/* One sorted run, summed over its files. */
+typedef struct {
+    uint32_t level;
+    uint64_t files, keys, bytes, filter_memory;
+    double predicted_fpr;
+    brief_text smallest_key, largest_key;
+} run_summary;
+
+/* The measurement of one setting. */
+typedef struct {
+    filter_setting setting;
+    setting_text options;
+    bool rebuilt; /* it took rewriting the runs */
+    double build_seconds;
+
+    uint64_t filter_memory;
+    double bits_per_key; /* that memory, over the keys in the runs */
+    uint64_t misses, probes, false_positives;
+    estimate fpr, reads;
+    double predicted_fpr, predicted_reads, bound_reads, bytes_per_miss;
+    latencies miss, hit;
+    tamis_buf runs; /* of run_summary, newest first */
+} trial;
+
+typedef struct {
+    const sweep_plan *plan;
+    tamis_stats store;
+    store_options options; /* as the store was opened */
+    trial current;         /* the user's store as it stands; unused with generated data */
+    trial *trials;         /* by kind, then budget, then allocation */
+    size_t count;
+} findings;
+
+static inline size_t trial_run_count(const trial *measured) {
+    return measured->runs.size / sizeof(run_summary);
+}
+
+static inline const run_summary *trial_run(const trial *measured, size_t index) {
+    return (const run_summary *)measured->runs.data + index;
+}
+
+static inline double bits_per_key_of(uint64_t bytes, uint64_t keys) {
+    return keys ? 8 * (double)bytes / (double)keys : 0;
+}
+
+/* Takes over `measured`, even if it fails. */
+tamis_status findings_add(findings *self, trial *measured);
+
+/* Whether the whole confidence interval of its disk reads lies within the target. */
+bool findings_meet_target(const findings *self, const trial *measured);
+
+/* The trial with the least memory that meets the target, or else the one that comes nearest. */
+const trial *findings_best(const findings *self);
+
+/* Such as "repeating (zipfian)" and "through the page cache". */
+const char *findings_misses_text(const findings *self);
+const char *findings_io_text(const findings *self);
+
+void findings_free(findings *self);
+
+#endif
