@@ -2,7 +2,6 @@
 #include "filters/filter.h"
 
 #include "base/memory.h"
-#include "filters/ribbon.h"
 
 enum {
     MAPPED_AREA_SIZE = 2 << 20,
@@ -58,7 +57,8 @@ filter_span filter_span_of(const tamis_filter *shape) {
 }
 
 size_t tamis_filter_size(const tamis_filter *filter) {
-    uint64_t columns = filter->kind == FILTER_RIBBON ? ribbon_column_bytes(filter) : 0;
+    const filter_ops *ops = filter_ops_of(filter->kind);
+    uint64_t columns = ops->column_bytes ? ops->column_bytes(filter) : 0;
     return round_up(filter_span_of(filter).memory + columns, FILTER_ALIGNMENT);
 }
 
@@ -108,10 +108,6 @@ void filter_bind(tamis_filter *filter) {
     filter->is_large = tamis_filter_size(filter) >= LARGE_FILTER_SIZE;
 }
 
-double filter_predicted_fpr(const tamis_filter *filter) {
-    return filter->keys == 0 ? 0 : filter_ops_of(filter->kind)->predict(filter);
-}
-
 tamis_status filter_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
                           tamis_filter **filter) {
     *filter = NULL;
@@ -129,8 +125,8 @@ double filter_bits_for_fpr(const filter_spec *spec, double fpr) {
     const filter_ops *ops = filter_ops_of(spec->kind);
     if (!ops)
         return 0;
-    if (spec->kind == FILTER_RIBBON)
-        return ribbon_bits_for_fpr(fpr);
+    if (ops->bits_for_fpr)
+        return ops->bits_for_fpr(fpr);
     filter_spec by_rate = *spec;
     by_rate.fpr = fpr > 1e-12 ? fpr : 1e-12;
     tamis_filter shape = filter_shape(spec, LARGE_SET);

@@ -4,7 +4,7 @@
 
 #include "base/buffer.h"
 #include "base/cpu.h"
-#include "filters/stored.h"
+#include "filters/spec.h"
 #include "tamis_filter.h"
 
 /* Shapes are chosen with + - * / and sqrt, which round alike on every CPU unless they are fused.
@@ -61,6 +61,10 @@ typedef struct {
     tamis_status (*insert)(tamis_filter *filter, uint64_t hash);
     tamis_status (*remove)(tamis_filter *filter, uint64_t hash);
     void (*merge)(tamis_filter *filter, const tamis_filter *other, bool is_union);
+    /* For a kind with columns: the memory that the loaded ones take, and the bits a key for an FPR,
+     * which the other kinds' `plan` tells. */
+    uint64_t (*column_bytes)(const tamis_filter *filter);
+    double (*bits_for_fpr)(double fpr);
 } filter_ops;
 
 extern const filter_ops ribbon_ops, xor_ops, bloom_ops, blocked_bloom_ops, split_block_ops,
@@ -94,12 +98,5 @@ void filter_bind(tamis_filter *filter);
  * access most of its TLB misses. `size` must be the same in both calls. */
 void *area_new(size_t size);
 void area_free(void *area, size_t size);
-
-/* Appends the head and the columns, of which the last may be a part. */
-tamis_status filter_append_image(const tamis_filter *filter, tamis_buf *image,
-                                 filter_layout *layout);
-
-/* The layout that the head at the start of `image` implies. */
-tamis_status filter_read_layout(tamis_slice image, filter_layout *layout);
 
 #endif

@@ -174,7 +174,7 @@ double ribbon_predict(const tamis_filter *filter) {
     return (1 - helped / 2) / power_of_two(filter->width);
 }
 
-double ribbon_bits_for_fpr(double fpr) {
+static double ribbon_bits_for_fpr(double fpr) {
     const double rows_per_key = 1.0005, code_bits = 2.0 / BUCKET_ROWS;
     unsigned width = width_for_fpr(fpr);
     /* A share s of the keys may go without the last column: that makes the FPR (1 + s) / 2^width.
@@ -240,4 +240,6 @@ const filter_ops ribbon_ops = {.measure = measure,
                                .build = ribbon_build,
                                .readers = readers,
                                .predict = ribbon_predict,
-                               .check = check};
+                               .check = check,
+                               .column_bytes = ribbon_column_bytes,
+                               .bits_for_fpr = ribbon_bits_for_fpr};

@@ -109,8 +109,6 @@ void ribbon_set_words(ribbon *self, uint64_t words);
 /* The predicted FPR. It needs the codes but no column. */
 double ribbon_predict(const tamis_filter *filter);
 
-double ribbon_bits_for_fpr(double fpr);
-
 tamis_status ribbon_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
                           tamis_filter **filter);
 

@@ -10,6 +10,7 @@
  */
 #include "base/hash.h"
 #include "filters/filter.h"
+#include "filters/stored.h"
 
 enum {
     SAVED_VERSION = 1,

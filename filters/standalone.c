@@ -3,6 +3,7 @@
 #include "filters/filter.h"
 #include "filters/options.h"
 #include "filters/ribbon.h"
+#include "filters/stored.h"
 
 uint64_t tamis_filter_hash(tamis_slice key) {
     return hash_key(key);

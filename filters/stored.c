@@ -7,6 +7,8 @@
  *     varint  keys, cells, extent
  *     bytes   the kind's data, whose length follows from the fields above
  */
+#include "filters/stored.h"
+
 #include "filters/filter.h"
 #include "filters/ribbon.h"
 
@@ -125,4 +127,8 @@ bool filter_query(const tamis_filter *filter, uint64_t hash) {
 
 size_t filter_count_rejected(const tamis_filter *filter, const uint64_t *hashes, size_t count) {
     return count - filter->reader->query_many(filter, hashes, count, NULL);
+}
+
+double filter_predicted_fpr(const tamis_filter *filter) {
+    return filter->keys == 0 ? 0 : filter_ops_of(filter->kind)->predict(filter);
 }

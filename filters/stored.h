@@ -10,48 +10,9 @@
 #ifndef TAMIS_FILTERS_STORED_H
 #define TAMIS_FILTERS_STORED_H
 
-#include "tamis.h"
+#include "filters/spec.h"
 
 typedef struct tamis_filter tamis_filter;
-
-/* These numbers are stored. */
-typedef enum {
-    FILTER_NONE,
-    FILTER_RIBBON,
-    FILTER_XOR,
-    FILTER_BLOCKED_BLOOM,
-    FILTER_BLOOM,
-    FILTER_SPLIT_BLOCK,
-    FILTER_FUSE3,
-    FILTER_FUSE4,
-    FILTER_CUCKOO,
-    FILTER_COUNTING_BLOOM,
-    FILTER_FINGERPRINT,
-    FILTER_KIND_COUNT
-} filter_kind;
-
-enum { FILTER_ALIGNMENT = 64, FILTER_MAX_COLUMNS = 32 };
-
-/* Indexed by kind, and ending with NULL. */
-extern const char *const filter_kind_names[];
-
-/* What to build. Zero in any field after `bits_per_key` leaves the choice to the kind, and a kind
- * ignores the fields that are not about it. */
-typedef struct {
-    filter_kind kind;
-    double bits_per_key; /* real memory; used when `fpr` is 0 */
-    double fpr;
-    uint64_t hashes, block_bits, groups; /* the Bloom kinds' shape */
-    uint64_t seed;
-    unsigned columns;  /* how many a Ribbon stores, in place of a size */
-    uint64_t capacity; /* for kinds that take inserts: the keys to size for, if more than given */
-} filter_spec;
-
-/* TAMIS_INVALID, with the cause, if `hashes`, `block_bits` and `groups` do not suit the kind. */
-tamis_status filter_spec_check(const filter_spec *spec);
-
-/* By the kind's theory for large sets: the bits a key that reach `fpr`. Budgets plan with it. */
-double filter_bits_for_fpr(const filter_spec *spec, double fpr);
 
 /* What a container keeps in its own directory, to plan without reading the filter. */
 typedef struct {
@@ -65,6 +26,13 @@ typedef struct {
  * repeat. A size too small for the kind's least shape gets that shape. */
 tamis_status filter_encode(const filter_spec *spec, const uint64_t *hashes, size_t count,
                            tamis_buf *image, filter_layout *layout);
+
+/* Appends the head and the columns, of which the last may be a part. */
+tamis_status filter_append_image(const tamis_filter *filter, tamis_buf *image,
+                                 filter_layout *layout);
+
+/* The layout that the head at the start of `image` implies. */
+tamis_status filter_read_layout(tamis_slice image, filter_layout *layout);
 
 /* The memory that a filter takes with `column_bytes` of its columns loaded. That may be any amount
  * from one column to all: part of a column gives part of the keys one more bit. */

@@ -7,6 +7,7 @@
 
 #include "base/memory.h"
 #include "filters/filter.h"
+#include "filters/stored.h"
 #include "tests/fuzz/target.h"
 
 enum { PROBES = 64, INSERTS = 8, SIZE_STEPS = 4 };
