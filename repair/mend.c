@@ -48,7 +48,7 @@ static tamis_status save_entry(void *context, const kv_entry *entry) {
     mending *work = context;
     work->saved_entries++;
     if (entry->kind != ENTRY_RANGE_DELETE)
-        return output_add(&work->output, entry);
+        return run_output_add(&work->output, entry);
     range_node *root = range_tree_add(work->ranges, &work->arena, entry, false);
     if (!root)
         return fail_no_memory();
@@ -60,11 +60,11 @@ static tamis_status save_entry(void *context, const kv_entry *entry) {
 static tamis_status salvage_run(mending *work, const surveyed_run *damaged) {
     store_survey *survey = work->survey;
     work->saved_entries = 0;
-    work->output = output_new(survey, &work->files, (unsigned)damaged->listed.level,
-                              damaged->listed.order, damaged->blocks.header.sequence);
+    work->output = run_output_new(survey, &work->files, (unsigned)damaged->listed.level,
+                                  damaged->listed.order, damaged->blocks.header.sequence);
     if (damaged->run && !survey->needs_merge)
         work->output.plan.swept_sequence = damaged->run->table.properties.swept_sequence;
-    TRY(output_end_file(&work->output, block_source_visit(damaged->blocks, save_entry, work)));
+    TRY(run_output_end_file(&work->output, block_source_visit(damaged->blocks, save_entry, work)));
     found(survey->sink, TAMIS_FINDING_ACTION, pooled_file_path(damaged->blocks.bytes),
           "write its readable entries (%" PRIu64 ") anew, with new filters and a new index",
           work->saved_entries);
@@ -103,9 +103,9 @@ static tamis_status take_logs(mending *work) {
         return TAMIS_OK;
     found(survey->sink, TAMIS_FINDING_ACTION, survey->logs.logs.readers[0].input->path,
           "write the readable changes of the logs (%" PRIu64 ") as a run", memtable_count(changes));
-    work->output = output_new(survey, &work->files, 0, folder_take_number(&survey->folder),
-                              changes->first_sequence);
-    return output_end_file(&work->output, save_memtable(work, changes));
+    work->output = run_output_new(survey, &work->files, 0, folder_take_number(&survey->folder),
+                                  changes->first_sequence);
+    return run_output_end_file(&work->output, save_memtable(work, changes));
 }
 
 /* Files that a crash left over repeat range deletes. */
@@ -115,7 +115,7 @@ static tamis_status write_range(void *context, const kv_entry *range) {
     work->last_range = range;
     if (last && last->sequence == range->sequence && slice_equal(last->key, range->key))
         return TAMIS_OK;
-    return output_add(&work->output, range);
+    return run_output_add(&work->output, range);
 }
 
 static tamis_status write_files(mending *work) {
@@ -129,9 +129,9 @@ static tamis_status write_files(mending *work) {
     if (work->sound_ranges && work->sound_ranges->table.properties.entries == work->range_count)
         return edit_add(&work->range_file,
                         (placed_file){.file = run_file_retain(work->sound_ranges)});
-    work->output = output_new(survey, &work->range_file, 0, 0, 0);
+    work->output = run_output_new(survey, &work->range_file, 0, 0, 0);
     work->output.plan.filter.kind = FILTER_NONE;
-    return output_end_file(&work->output, range_tree_visit(work->ranges, write_range, work));
+    return run_output_end_file(&work->output, range_tree_visit(work->ranges, write_range, work));
 }
 
 static tamis_status describe_files(manifest_image *manifest, const version_edit *files,

@@ -86,11 +86,11 @@ static tamis_status copy_newest(remerging *work, entry_merge *merge, run_output 
         if (!previous || !slice_equal(entry->key, buf_slice(&work->key))) {
             TRY(buf_assign(&work->key, entry->key));
             if (entry->kind == ENTRY_PUT)
-                TRY(output_add(output, entry));
+                TRY(run_output_add(output, entry));
             if (output->writer &&
                 table_writer_size(output->writer) >= work->survey->options.file_size) {
                 findings_advance(work->survey->sink, table_writer_size(output->writer));
-                TRY(output_end_file(output, TAMIS_OK));
+                TRY(run_output_end_file(output, TAMIS_OK));
             }
         } else if (entry->sequence == sequence) {
             note_twins(work, previous, merge->slots[0].cursor);
@@ -108,13 +108,14 @@ static tamis_status merge_group(remerging *work, run_file **group, size_t count)
         oldest = min_u64(oldest, group[i]->table.properties.oldest_sequence);
         sink->bytes_due += group[i]->table.file_size;
     }
-    run_output output = output_new(work->survey, work->merged, MERGED_LEVEL, work->order, oldest);
+    run_output output =
+        run_output_new(work->survey, work->merged, MERGED_LEVEL, work->order, oldest);
     entry_merge merge = {0};
     tamis_status status = form_chains(work, group, count, &merge);
     if (status == TAMIS_OK)
         status = copy_newest(work, &merge, &output);
     merge_free(&merge);
-    TRY(output_end_file(&output, status));
+    TRY(run_output_end_file(&output, status));
     findings_advance(sink, sink->bytes_due - min_u64(sink->bytes_done, sink->bytes_due));
 
     for (size_t i = 0; i < count; i++) {

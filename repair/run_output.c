@@ -4,8 +4,8 @@
 #include "engine/run_writer.h"
 
 /* Filters get the size that the budget would give to a store of one run. */
-run_output output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,
-                      uint64_t base_sequence) {
+run_output run_output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,
+                          uint64_t base_sequence) {
     const tamis_check_report *report = &survey->sink->report;
     new_run all = {level, (double)(report->entries + report->log_entries), range_of_all_keys()};
     filter_spec filter =
@@ -15,7 +15,7 @@ run_output output_new(store_survey *survey, version_edit *files, unsigned level,
     return (run_output){survey, files, level, order, usual.plan, NULL};
 }
 
-tamis_status output_add(run_output *output, const kv_entry *entry) {
+tamis_status run_output_add(run_output *output, const kv_entry *entry) {
     store_folder *folder = &output->survey->folder;
     if (output->survey->sink->caller.dry_run)
         return TAMIS_OK;
@@ -27,7 +27,7 @@ tamis_status output_add(run_output *output, const kv_entry *entry) {
     return table_writer_add(output->writer, entry);
 }
 
-tamis_status output_end_file(run_output *output, tamis_status status) {
+tamis_status run_output_end_file(run_output *output, tamis_status status) {
     if (!output->writer)
         return status;
     if (status == TAMIS_OK)

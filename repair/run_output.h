@@ -19,12 +19,12 @@ typedef struct {
 } run_output;
 
 /* No entry's sequence may be below `base_sequence`. In a dry run nothing is written. */
-run_output output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,
-                      uint64_t base_sequence);
+run_output run_output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,
+                          uint64_t base_sequence);
 
-tamis_status output_add(run_output *output, const kv_entry *entry);
+tamis_status run_output_add(run_output *output, const kv_entry *entry);
 
 /* Finishes the present file if `status` is TAMIS_OK, and otherwise removes it and returns that. */
-tamis_status output_end_file(run_output *output, tamis_status status);
+tamis_status run_output_end_file(run_output *output, tamis_status status);
 
 #endif

@@ -79,10 +79,10 @@ START_TEST(advice_needs_the_whole_interval) {
                       {.filter_memory = 300, .reads = {0.001, 0.000, 0.002}},
                       {.filter_memory = 200, .reads = {0.008, 0.007, 0.009}},
                       {.filter_memory = 200, .reads = {0.005, 0.004, 0.006}}};
-    findings found = {.plan = &plan, .trials = trials, .count = COUNT_OF(trials)};
-    require(findings_best(&found) == &trials[3]);
+    trial_set found = {.plan = &plan, .trials = trials, .count = COUNT_OF(trials)};
+    require(best_trial(&found) == &trials[3]);
     plan.target_reads = 0.001;
-    require(findings_best(&found) == &trials[1] && !findings_meet_target(&found, &trials[1]));
+    require(best_trial(&found) == &trials[1] && !meets_target(&found, &trials[1]));
 }
 END_TEST
 

@@ -65,8 +65,8 @@ static void show_progress(void *context, uint64_t done, uint64_t due) {
     progress_show("read %s of %s", human_size(done).text, human_size(due).text);
 }
 
-tamis_check_options findings_print_to(finding_printer *printer, bool is_json, spelling how,
-                                      FILE *out) {
+tamis_check_options finding_printer_start(finding_printer *printer, bool is_json, spelling how,
+                                          FILE *out) {
     *printer = (finding_printer){is_json, how, out, json_array(), TAMIS_OK};
     return (tamis_check_options){.size = sizeof(tamis_check_options),
                                  .on_finding = show_finding,

@@ -15,7 +15,7 @@ typedef struct {
 } finding_printer;
 
 /* Options whose callbacks go to `printer`, and show progress. */
-tamis_check_options findings_print_to(finding_printer *printer, bool is_json, spelling how,
-                                      FILE *out);
+tamis_check_options finding_printer_start(finding_printer *printer, bool is_json, spelling how,
+                                          FILE *out);
 
 #endif

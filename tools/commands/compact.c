@@ -11,14 +11,14 @@ static json_t *shape_json(const tamis_stats *stats) {
                      json_count(stats->run_files), "run_bytes", json_count(stats->run_bytes));
 }
 
-static tamis_status compact_watched(tamis_db *db, const key_range *range) {
-    store_watch watch;
-    watch_start(&watch, db, "compacting");
+static tamis_status compact_with_progress(tamis_db *db, const key_range *range) {
+    write_progress progress;
+    write_progress_start(&progress, db, "compacting");
     tamis_status status =
         range->begin.data || range->end.data
             ? tamis_compact_range(db, buf_slice(&range->begin), buf_slice(&range->end))
             : tamis_compact(db);
-    watch_stop(&watch);
+    write_progress_stop(&progress);
     return status;
 }
 
@@ -26,7 +26,7 @@ static tamis_status compact(tamis_db *db, const key_range *range, const void *co
     const invocation *call = context;
     tamis_stats before = {.size = sizeof before}, after = before;
     TRY(tamis_get_stats(db, &before));
-    TRY(compact_watched(db, range));
+    TRY(compact_with_progress(db, range));
     TRY(tamis_get_stats(db, &after));
     if (call->json)
         return json_print(

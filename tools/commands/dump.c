@@ -31,68 +31,69 @@ static tamis_status print_members(json_t *object) {
 }
 
 /* The lists may be larger than memory, so the object is left open for them. */
-static tamis_status print_json(const dump_subject *subject, json_t *report, dump_manner manner) {
-    if (!manner.blocks && !manner.entries)
+static tamis_status print_json(const dump_input *input, json_t *report, dump_options options) {
+    if (!options.blocks && !options.entries)
         return json_print(report);
     TRY(print_members(report));
-    if (manner.blocks) {
+    if (options.blocks) {
         printf(",\n  \"blocks\": [");
-        TRY(list_blocks(subject, manner));
+        TRY(list_blocks(input, options));
         printf("\n  ]");
     }
-    if (manner.entries) {
+    if (options.entries) {
         printf(",\n  \"entries\": [");
-        TRY(list_entries(subject, manner));
+        TRY(list_entries(input, options));
         printf("\n  ]");
     }
     printf("\n}\n");
     return TAMIS_OK;
 }
 
-static tamis_status print_text(const dump_subject *subject, const file_figures *figures,
-                               dump_manner manner) {
-    TRY(summary_print(subject, figures, manner.how));
-    if (manner.blocks)
-        TRY(list_blocks(subject, manner));
-    return manner.entries ? list_entries(subject, manner) : TAMIS_OK;
+static tamis_status print_text(const dump_input *input, const file_figures *figures,
+                               dump_options options) {
+    TRY(summary_print(input, figures, options.how));
+    if (options.blocks)
+        TRY(list_blocks(input, options));
+    return options.entries ? list_entries(input, options) : TAMIS_OK;
 }
 
-static tamis_status take_figures(const dump_subject *subject, uint64_t probes, finding_sink *sink,
+static tamis_status take_figures(const dump_input *input, uint64_t probes, finding_sink *sink,
                                  file_figures *figures) {
-    for (size_t i = 0; i < subject->count; i++)
-        sink->bytes_due += subject->files[i].table->file_size;
-    for (size_t i = 0; i < subject->count; i++) {
-        TRY(figures_take(&subject->files[i], probes, sink, &figures[i]));
-        findings_advance(sink, subject->files[i].table->file_size);
+    for (size_t i = 0; i < input->count; i++)
+        sink->bytes_due += input->files[i].table->file_size;
+    for (size_t i = 0; i < input->count; i++) {
+        TRY(figures_take(&input->files[i], probes, sink, &figures[i]));
+        findings_advance(sink, input->files[i].table->file_size);
     }
     progress_clear();
     return TAMIS_OK;
 }
 
-static tamis_status report(const dump_subject *subject, uint64_t probes, dump_manner manner) {
-    file_figures *figures = mem_zalloc(subject->count, sizeof *figures);
+static tamis_status report(const dump_input *input, uint64_t probes, dump_options options) {
+    file_figures *figures = mem_zalloc(input->count, sizeof *figures);
     if (!figures)
         return fail_no_memory();
     finding_printer printer;
-    finding_sink sink = {.caller = findings_print_to(&printer, manner.json, manner.how, stderr)};
-    tamis_status status = take_figures(subject, probes, &sink, figures);
-    if (status == TAMIS_OK && manner.json)
-        status = print_json(subject,
-                            json_with(summary_json(subject, figures, manner.how), "findings",
+    finding_sink sink = {.caller =
+                             finding_printer_start(&printer, options.json, options.how, stderr)};
+    tamis_status status = take_figures(input, probes, &sink, figures);
+    if (status == TAMIS_OK && options.json)
+        status = print_json(input,
+                            json_with(summary_json(input, figures, options.how), "findings",
                                       json_incref(printer.list)),
-                            manner);
+                            options);
     else if (status == TAMIS_OK)
-        status = print_text(subject, figures, manner);
+        status = print_text(input, figures, options);
     json_decref(printer.list);
     mem_free(figures);
     return status == TAMIS_OK ? findings_verdict(&sink) : status;
 }
 
 static tamis_status dump(const invocation *call, tamis_buf *key) {
-    dump_manner manner = {call->json, flag_value(call, "blocks") != NULL,
-                          flag_value(call, "entries") != NULL, SPELL_ESCAPED};
+    dump_options options = {call->json, flag_value(call, "blocks") != NULL,
+                            flag_value(call, "entries") != NULL, SPELL_ESCAPED};
     uint64_t probes = DEFAULT_PROBES;
-    TRY(flag_spelling(call, &manner.how));
+    TRY(flag_spelling(call, &options.how));
     TRY(flag_count(call, "probes", 1, PROBES_MAX, &probes));
     TRY(flags_exclude(call, "key", "blocks"));
     TRY(flags_exclude(call, "key", "entries"));
@@ -101,12 +102,12 @@ static tamis_status dump(const invocation *call, tamis_buf *key) {
     if (key_text)
         TRY(key_from_text(call, key_text, key));
 
-    dump_subject subject;
-    tamis_status status = dump_subject_open(&subject, call->operands[0], call->options);
+    dump_input input;
+    tamis_status status = dump_input_open(&input, call->operands[0], call->options);
     if (status == TAMIS_OK)
-        status = key_text ? explain_lookup(&subject, buf_slice(key), manner)
-                          : report(&subject, probes, manner);
-    return dump_subject_close(&subject, status);
+        status = key_text ? explain_lookup(&input, buf_slice(key), options)
+                          : report(&input, probes, options);
+    return dump_input_close(&input, status);
 }
 
 static tamis_status run_dump(const invocation *call) {

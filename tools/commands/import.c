@@ -11,7 +11,7 @@
 enum { PROGRESS_ENTRIES = 1024 };
 
 typedef struct {
-    intake store;
+    staged_import store;
     text_reader *text;
     uint64_t entries;
 } import_job;
@@ -53,7 +53,7 @@ static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value
         else
             progress_show("read %s entries (%.0f%%)", human_count(job->entries).text, 100 * share);
     }
-    return intake_add(&job->store, key, value);
+    return staged_import_add(&job->store, key, value);
 }
 
 static tamis_status report(const invocation *call, const import_result *result) {
@@ -80,7 +80,7 @@ static tamis_status run_import(const invocation *call) {
     import_result result;
     tamis_status status = import_text(job.text, &options, take_entry, &job, &result);
     text_close(job.text);
-    TRY(intake_finish(&job.store, status));
+    TRY(staged_import_finish(&job.store, status));
     return report(call, &result);
 }
 

@@ -10,7 +10,7 @@
 
 static const struct {
     const char *flag;
-    void (*write)(FILE *out, const findings *found);
+    void (*write)(FILE *out, const trial_set *found);
 } documents[] = {{"html", report_write_page}, {"svg", report_write_plot}};
 
 enum { DOCUMENT_COUNT = COUNT_OF(documents) };
@@ -32,8 +32,8 @@ static tamis_status open_documents(const invocation *call, output_file *files) {
     return TAMIS_OK;
 }
 
-/* `status` tells whether there are findings to write. */
-static tamis_status close_documents(output_file *files, const findings *found,
+/* `status` tells whether there are trials to write. */
+static tamis_status close_documents(output_file *files, const trial_set *found,
                                     tamis_status status) {
     for (size_t i = 0; i < DOCUMENT_COUNT; i++) {
         if (files[i].stream && status == TAMIS_OK)
@@ -44,7 +44,7 @@ static tamis_status close_documents(output_file *files, const findings *found,
     return status;
 }
 
-static tamis_status print_findings(const invocation *call, const findings *found) {
+static tamis_status print_findings(const invocation *call, const trial_set *found) {
     if (call->json)
         return sweep_print_json(found);
     if (flag_value(call, "csv"))
@@ -52,7 +52,7 @@ static tamis_status print_findings(const invocation *call, const findings *found
     return sweep_print_table(found, flag_value(call, "brief"));
 }
 
-static tamis_status sweep(const invocation *call, const sweep_plan *plan, findings *found) {
+static tamis_status sweep(const invocation *call, const sweep_plan *plan, trial_set *found) {
     TRY(flags_exclude(call, "json", "csv"));
     TRY(flags_exclude(call, "json", "brief"));
     TRY(flags_exclude(call, "csv", "brief"));
@@ -60,7 +60,7 @@ static tamis_status sweep(const invocation *call, const sweep_plan *plan, findin
     output_file files[DOCUMENT_COUNT] = {0};
     tamis_status status = open_documents(call, files);
     if (status == TAMIS_OK)
-        status = survey_settings(plan, found);
+        status = run_trials(plan, found);
     progress_clear();
 
     /* The files come first, so that a closed pipe cannot cost them, nor a full disk the table. */
@@ -74,11 +74,11 @@ static tamis_status sweep(const invocation *call, const sweep_plan *plan, findin
 
 static tamis_status run(const invocation *call) {
     sweep_plan plan;
-    findings found = {0};
+    trial_set found = {0};
     tamis_status status = sweep_plan_read(call, &plan);
     if (status == TAMIS_OK)
         status = sweep(call, &plan, &found);
-    findings_free(&found);
+    trial_set_free(&found);
     sweep_plan_free(&plan);
     return status;
 }

@@ -44,7 +44,7 @@ static tamis_status check(const invocation *call, store_check checker) {
     spelling how;
     TRY(flag_spelling(call, &how));
     finding_printer printer;
-    tamis_check_options options = findings_print_to(&printer, call->json, how, stdout);
+    tamis_check_options options = finding_printer_start(&printer, call->json, how, stdout);
     options.options = call->options;
     options.dry_run = flag_value(call, "dry-run") != NULL;
     tamis_check_report report = {.size = sizeof report};

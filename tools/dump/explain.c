@@ -45,9 +45,9 @@ typedef struct {
 } lookup_step;
 
 typedef struct {
-    const dump_subject *subject;
+    const dump_input *input;
     tamis_slice key;
-    dump_manner manner;
+    dump_options options;
     json_t *steps;
     text_table table;
 
@@ -59,7 +59,7 @@ typedef struct {
 
 static json_t *step_json(const explanation *work, const lookup_step *step) {
     json_t *json = json_pack("{ss}", "source", step->source);
-    if (step->run && work->subject->db) {
+    if (step->run && work->input->db) {
         json = json_with(json, "run", json_count(step->run->run));
         json = json_with(json, "level", json_count(step->run->level));
     }
@@ -74,13 +74,13 @@ static json_t *step_json(const explanation *work, const lookup_step *step) {
         json = json_with(json, "sequence", json_count(step->sequence));
     if (step->outcome != STEP_COVERED)
         return json;
-    json = json_with_spelled(json, "begin", step->begin, work->manner.how);
-    return json_with_spelled(json, "end", step->end, work->manner.how);
+    json = json_with_spelled(json, "begin", step->begin, work->options.how);
+    return json_with_spelled(json, "end", step->end, work->options.how);
 }
 
 static void add_step_row(explanation *work, const lookup_step *step) {
     text_table *table = &work->table;
-    if (step->run && work->subject->db)
+    if (step->run && work->input->db)
         table_cells(table, "run %zu, level %u", step->run->run, step->run->level);
     else
         table_cells(table, "%s", step->outcome >= STEP_COVERED ? "range deletes" : step->source);
@@ -88,8 +88,8 @@ static void add_step_row(explanation *work, const lookup_step *step) {
                 outcomes[step->outcome].text);
     if (step->outcome == STEP_COVERED)
         table_cells(table, "from %s up to %s, sequence %" PRIu64,
-                    brief_spelled(step->begin, work->manner.how).text,
-                    brief_spelled(step->end, work->manner.how).text, step->sequence);
+                    brief_spelled(step->begin, work->options.how).text,
+                    brief_spelled(step->end, work->options.how).text, step->sequence);
     else if (step->reads_block && step->sequence > 0)
         table_cells(table, "read block %zu, sequence %" PRIu64, step->block, step->sequence);
     else if (step->reads_block)
@@ -103,7 +103,7 @@ static void add_step_row(explanation *work, const lookup_step *step) {
 }
 
 static void add_step(explanation *work, const lookup_step *step) {
-    if (work->manner.json)
+    if (work->options.json)
         work->steps = json_with_element(work->steps, step_json(work, step));
     else
         add_step_row(work, step);
@@ -188,10 +188,10 @@ static tamis_status ask_range_file(explanation *work, const shown_file *shown) {
 }
 
 static tamis_status take_steps(explanation *work) {
-    const dump_subject *subject = work->subject;
-    const shown_file *first = subject->files, *last = subject->files + subject->count;
-    if (subject->db)
-        ask_memtable(work, subject->view->active);
+    const dump_input *input = work->input;
+    const shown_file *first = input->files, *last = input->files + input->count;
+    if (input->db)
+        ask_memtable(work, input->view->active);
     while (first < last && !holds_range_deletes(first)) {
         const shown_file *end = first;
         while (end < last && end->run == first->run && !holds_range_deletes(end))
@@ -199,7 +199,7 @@ static tamis_status take_steps(explanation *work) {
         TRY(ask_run(work, first, end));
         first = end;
     }
-    const range_node *unflushed = subject->db ? subject->view->active->ranges : NULL;
+    const range_node *unflushed = input->db ? input->view->active->ranges : NULL;
     if (unflushed)
         add_range_step(work, NULL,
                        range_tree_covering(unflushed, work->key, work->sequence, SEQUENCE_MAX));
@@ -208,10 +208,10 @@ static tamis_status take_steps(explanation *work) {
 
 static tamis_status print_json(explanation *work) {
     bool is_found = work->result == STEP_FOUND;
-    json_t *json = json_with_spelled(json_object(), "key", work->key, work->manner.how);
+    json_t *json = json_with_spelled(json_object(), "key", work->key, work->options.how);
     json = json_with(json, "found", json_boolean(is_found));
     if (is_found)
-        json = json_with_spelled(json, "value", work->value, work->manner.how);
+        json = json_with_spelled(json, "value", work->value, work->options.how);
     json = json_with(json, "block_reads", json_count(work->block_reads));
     return json_print(json_with(json, "steps", json_incref(work->steps)));
 }
@@ -219,23 +219,23 @@ static tamis_status print_json(explanation *work) {
 static tamis_status print_text(explanation *work) {
     TRY(table_print(&work->table, stdout));
     printf("\n\"%s\" is %s after %" PRIu64 " block read%s",
-           brief_spelled(work->key, work->manner.how).text,
+           brief_spelled(work->key, work->options.how).text,
            work->result == STEP_FOUND ? "found" : "not found", work->block_reads,
            plural(work->block_reads));
     if (work->result == STEP_FOUND)
-        printf(": \"%s\" (%s)", brief_spelled(work->value, work->manner.how).text,
+        printf(": \"%s\" (%s)", brief_spelled(work->value, work->options.how).text,
                human_size(work->value.size).text);
     printf("\n");
     return TAMIS_OK;
 }
 
-tamis_status explain_lookup(const dump_subject *subject, tamis_slice key, dump_manner manner) {
+tamis_status explain_lookup(const dump_input *input, tamis_slice key, dump_options options) {
     explanation work = {
-        subject, key, manner, json_array(), {.align = "llll"}, .result = STEP_ABSENT};
+        input, key, options, json_array(), {.align = "llll"}, .result = STEP_ABSENT};
     table_cells(&work.table, "step\tfile\toutcome\tdetail");
     tamis_status status = take_steps(&work);
     if (status == TAMIS_OK)
-        status = manner.json ? print_json(&work) : print_text(&work);
+        status = options.json ? print_json(&work) : print_text(&work);
     json_decref(work.steps);
     tamis_buf_free(&work.table.cells);
     block_holder_free(&work.holder);

@@ -9,23 +9,23 @@
 #include "engine/db.h"
 #include "tools/store/open_store.h"
 
-static tamis_status open_store(dump_subject *subject, const char *dir, const char *options) {
-    TRY(store_open(dir, options, STORE_READ, &subject->db));
+static tamis_status open_store(dump_input *input, const char *dir, const char *options) {
+    TRY(store_open(dir, options, STORE_READ, &input->db));
     /* The commit lock keeps the loaded filters as they are. */
-    pthread_mutex_lock(&subject->db->ledger.lock);
-    subject->view = views_acquire(&subject->db->views);
-    const store_version *version = subject->view->version;
-    subject->files = mem_zalloc(version->file_count + 1, sizeof *subject->files);
-    if (!subject->files)
+    pthread_mutex_lock(&input->db->ledger.lock);
+    input->view = views_acquire(&input->db->views);
+    const store_version *version = input->view->version;
+    input->files = mem_zalloc(version->file_count + 1, sizeof *input->files);
+    if (!input->files)
         return fail_no_memory();
     for (size_t i = 0; i < version->run_count; i++) {
         const sorted_run *run = &version->runs[i];
         for (size_t j = 0; j < run->span.count; j++)
-            subject->files[subject->count++] = (shown_file){
-                &run->span.files[j]->table, run->span.files[j]->filters, i, run->level};
+            input->files[input->count++] = (shown_file){&run->span.files[j]->table,
+                                                        run->span.files[j]->filters, i, run->level};
     }
     if (version->ranges)
-        subject->files[subject->count++].table = &version->ranges->file->table;
+        input->files[input->count++].table = &version->ranges->file->table;
     return TAMIS_OK;
 }
 
@@ -62,18 +62,18 @@ static tamis_status open_parent(const char *path, file_pool *pool) {
     return TAMIS_OK;
 }
 
-static tamis_status open_file(dump_subject *subject, const char *path, const char *text) {
+static tamis_status open_file(dump_input *input, const char *path, const char *text) {
     store_options options;
     TRY(store_options_parse(&options, text));
-    subject->files = mem_zalloc(1, sizeof *subject->files);
-    run_file *run = subject->lone = mem_zalloc_aligned(sizeof *run);
-    if (!subject->files || !run)
+    input->files = mem_zalloc(1, sizeof *input->files);
+    run_file *run = input->lone = mem_zalloc_aligned(sizeof *run);
+    if (!input->files || !run)
         return fail_no_memory();
     run->references = 1;
-    TRY(open_parent(path, &subject->pool));
-    TRY(table_open(&subject->pool, NULL, name_in(path), &run->table));
+    TRY(open_parent(path, &input->pool));
+    TRY(table_open(&input->pool, NULL, name_in(path), &run->table));
     TRY(load_filters(run, &options));
-    subject->files[subject->count++] = (shown_file){.table = &run->table, .filters = run->filters};
+    input->files[input->count++] = (shown_file){.table = &run->table, .filters = run->filters};
     return TAMIS_OK;
 }
 
@@ -83,8 +83,8 @@ static bool is_other_store_file(const char *path) {
     return strcmp(name, MANIFEST_NAME) == 0 || (digits > 0 && strcmp(name + digits, ".log") == 0);
 }
 
-tamis_status dump_subject_open(dump_subject *subject, const char *path, const char *options) {
-    *subject = (dump_subject){0};
+tamis_status dump_input_open(dump_input *input, const char *path, const char *options) {
+    *input = (dump_input){0};
 
     struct stat about;
     if (stat(path, &about) != 0) {
@@ -93,24 +93,24 @@ tamis_status dump_subject_open(dump_subject *subject, const char *path, const ch
         return is_absent ? TAMIS_INVALID : status;
     }
     if (S_ISDIR(about.st_mode))
-        return open_store(subject, path, options);
+        return open_store(input, path, options);
     if (is_other_store_file(path))
         return fail(TAMIS_INVALID, "%s is not a run file: dump the folder that it is in", path);
-    return open_file(subject, path, options);
+    return open_file(input, path, options);
 }
 
-tamis_status dump_subject_close(dump_subject *subject, tamis_status status) {
-    if (subject->lone) {
-        filter_set_free(subject->lone->filters);
-        table_close(&subject->lone->table);
-        mem_free(subject->lone);
+tamis_status dump_input_close(dump_input *input, tamis_status status) {
+    if (input->lone) {
+        filter_set_free(input->lone->filters);
+        table_close(&input->lone->table);
+        mem_free(input->lone);
     }
-    if (subject->pool.dir)
-        file_pool_destroy(&subject->pool);
-    dir_close(subject->pool.dir);
-    mem_free(subject->files);
-    view_release(subject->view);
-    if (subject->db)
-        pthread_mutex_unlock(&subject->db->ledger.lock);
-    return store_close(subject->db, status);
+    if (input->pool.dir)
+        file_pool_destroy(&input->pool);
+    dir_close(input->pool.dir);
+    mem_free(input->files);
+    view_release(input->view);
+    if (input->db)
+        pthread_mutex_unlock(&input->db->ledger.lock);
+    return store_close(input->db, status);
 }

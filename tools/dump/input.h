@@ -21,13 +21,13 @@ typedef struct {
 
     file_pool pool; /* of the lone file's folder, if `dir` is set */
     run_file *lone;
-} dump_subject;
+} dump_input;
 
-/* `options` give the filter budget. Close the subject whatever the result. */
-tamis_status dump_subject_open(dump_subject *subject, const char *path, const char *options);
+/* `options` give the filter budget. Close the input whatever the result. */
+tamis_status dump_input_open(dump_input *input, const char *path, const char *options);
 
 /* Returns `status`, with its message. */
-tamis_status dump_subject_close(dump_subject *subject, tamis_status status);
+tamis_status dump_input_close(dump_input *input, tamis_status status);
 
 static inline const char *shown_name(const shown_file *shown) {
     return name_in(table_path(shown->table));

@@ -9,7 +9,7 @@ static const char *const codec_names[CODEC_COUNT] = {"none", "lz4"};
 static const char *const kind_names[ENTRY_KIND_COUNT] = {"delete", "put", "range_delete"};
 
 typedef struct {
-    dump_manner manner;
+    dump_options options;
     const char *file; /* NULL for the memtable */
     uint64_t printed;
     tamis_buf line;
@@ -39,8 +39,8 @@ static tamis_status add_block(listing *list, const block_walk *walk) {
     const stored_block *stored = &walk->stored;
     tamis_slice first = buf_slice(&walk->first_key), last = buf_slice(&walk->last_key);
     size_t partition = table_find_partition(walk->source.table, first);
-    spelling how = list->manner.how;
-    if (!list->manner.json) {
+    spelling how = list->options.how;
+    if (!list->options.json) {
         table_cells(&list->table, "%zu\t%zu\t%" PRIu64 "\t%zu\t%zu\t%s/%s\t%" PRIu64 "\t%s .. %s",
                     walk->index, partition, walk->offset, stored->stored_size,
                     stored->keys.size + stored->values.size, codec_names[stored->keys.codec],
@@ -81,12 +81,12 @@ static tamis_status print_block_table(listing *list, const sstable *table) {
     return table_print(&list->table, stdout);
 }
 
-tamis_status list_blocks(const dump_subject *subject, dump_manner manner) {
-    listing list = {.manner = manner};
+tamis_status list_blocks(const dump_input *input, dump_options options) {
+    listing list = {.options = options};
     tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < subject->count; i++) {
-        list.file = shown_name(&subject->files[i]);
-        status = (manner.json ? add_blocks : print_block_table)(&list, subject->files[i].table);
+    for (size_t i = 0; status == TAMIS_OK && i < input->count; i++) {
+        list.file = shown_name(&input->files[i]);
+        status = (options.json ? add_blocks : print_block_table)(&list, input->files[i].table);
     }
     tamis_buf_free(&list.line);
     return status;
@@ -94,8 +94,8 @@ tamis_status list_blocks(const dump_subject *subject, dump_manner manner) {
 
 static tamis_status add_entry(void *context, const kv_entry *entry) {
     listing *list = context;
-    spelling how = list->manner.how;
-    if (list->manner.json) {
+    spelling how = list->options.how;
+    if (list->options.json) {
         json_t *json =
             json_pack("{so so ss}", "file", list->file ? json_text(list->file) : json_null(),
                       "sequence", json_count(entry->sequence), "kind", kind_names[entry->kind]);
@@ -117,7 +117,7 @@ static tamis_status add_entry(void *context, const kv_entry *entry) {
 
 static void begin_entries(listing *list, const char *name) {
     list->file = name;
-    if (!list->manner.json)
+    if (!list->options.json)
         printf("\nEntries of %s: sequence, kind, key, value\n",
                name ? brief(tamis_text(name)).text : "the memtable");
 }
@@ -133,14 +133,14 @@ static tamis_status add_memtable(listing *list, const memtable *table) {
     return status == TAMIS_NOT_FOUND ? range_tree_visit(table->ranges, add_entry, list) : status;
 }
 
-tamis_status list_entries(const dump_subject *subject, dump_manner manner) {
-    listing list = {.manner = manner};
+tamis_status list_entries(const dump_input *input, dump_options options) {
+    listing list = {.options = options};
     tamis_status status = TAMIS_OK;
-    if (subject->db && memtable_count(subject->view->active) > 0)
-        status = add_memtable(&list, subject->view->active);
-    for (size_t i = 0; status == TAMIS_OK && i < subject->count; i++) {
-        begin_entries(&list, shown_name(&subject->files[i]));
-        status = block_source_visit(block_source_of(subject->files[i].table), add_entry, &list);
+    if (input->db && memtable_count(input->view->active) > 0)
+        status = add_memtable(&list, input->view->active);
+    for (size_t i = 0; status == TAMIS_OK && i < input->count; i++) {
+        begin_entries(&list, shown_name(&input->files[i]));
+        status = block_source_visit(block_source_of(input->files[i].table), add_entry, &list);
     }
     tamis_buf_free(&list.line);
     return status;

@@ -8,17 +8,17 @@
 typedef struct {
     bool json, blocks, entries;
     spelling how;
-} dump_manner;
+} dump_options;
 
 /* `figures` has one element for each file. */
-tamis_status summary_print(const dump_subject *subject, const file_figures *figures, spelling how);
-json_t *summary_json(const dump_subject *subject, const file_figures *figures, spelling how);
+tamis_status summary_print(const dump_input *input, const file_figures *figures, spelling how);
+json_t *summary_json(const dump_input *input, const file_figures *figures, spelling how);
 
 /* These print as they read, passing over damaged blocks; in JSON, an array's elements. */
-tamis_status list_blocks(const dump_subject *subject, dump_manner manner);
-tamis_status list_entries(const dump_subject *subject, dump_manner manner);
+tamis_status list_blocks(const dump_input *input, dump_options options);
+tamis_status list_entries(const dump_input *input, dump_options options);
 
-tamis_status explain_lookup(const dump_subject *subject, tamis_slice key, dump_manner manner);
+tamis_status explain_lookup(const dump_input *input, tamis_slice key, dump_options options);
 
 /* As `brief`, or in hex. */
 brief_text brief_spelled(tamis_slice bytes, spelling how);

@@ -79,13 +79,13 @@ static json_t *store_json(const store_view *view) {
                      json_count(memtable_count(view->active)));
 }
 
-json_t *summary_json(const dump_subject *subject, const file_figures *figures, spelling how) {
+json_t *summary_json(const dump_input *input, const file_figures *figures, spelling how) {
     json_t *files = json_array();
-    for (size_t i = 0; i < subject->count; i++) {
-        const shown_file *shown = &subject->files[i];
-        bool is_in_run = subject->db && !holds_range_deletes(shown);
+    for (size_t i = 0; i < input->count; i++) {
+        const shown_file *shown = &input->files[i];
+        bool is_in_run = input->db && !holds_range_deletes(shown);
         files = json_with_element(files, file_json(shown, &figures[i], is_in_run, how));
     }
-    return json_pack("{so so}", "store", subject->db ? store_json(subject->view) : json_null(),
-                     "files", files);
+    return json_pack("{so so}", "store", input->db ? store_json(input->view) : json_null(), "files",
+                     files);
 }

@@ -89,13 +89,13 @@ static tamis_status print_file(const shown_file *shown, const file_figures *figu
     return print_layout(figures, 1, true);
 }
 
-static tamis_status print_store_files(const dump_subject *subject, const file_figures *figures,
+static tamis_status print_store_files(const dump_input *input, const file_figures *figures,
                                       spelling how) {
     text_table rows = {.align = "lrrrrrrrrl"};
     table_cells(&rows, "file\trun\tlevel\tkeys\tentries\tdeletes\tblocks\tsize\tcompression\t"
                        "key range");
-    for (size_t i = 0; i < subject->count; i++) {
-        const shown_file *shown = &subject->files[i];
+    for (size_t i = 0; i < input->count; i++) {
+        const shown_file *shown = &input->files[i];
         const table_properties *properties = &shown->table->properties;
         if (holds_range_deletes(shown))
             table_cells(&rows, "%s\t-\t-", shown_name(shown));
@@ -114,14 +114,14 @@ static tamis_status print_store_files(const dump_subject *subject, const file_fi
     return table_print(&rows, stdout);
 }
 
-static tamis_status print_store_filters(const dump_subject *subject, const file_figures *figures) {
+static tamis_status print_store_filters(const dump_input *input, const file_figures *figures) {
     text_table rows = {.align = "llrrrrrrrr"};
     table_cells(&rows, "\t\t\tstored\tloaded\tpredicted\tmeasured\t\tlog2\tloaded");
     table_cells(&rows, "file\tfilter\tpartitions\tbits/key\tbits/key\tFPR\tFPR\t95%% interval\t"
                        "(1/FPR)\tover it");
-    for (size_t i = 0; i < subject->view->version->file_count; i++) {
+    for (size_t i = 0; i < input->view->version->file_count; i++) {
         const filter_figures *filter = &figures[i].filter;
-        table_cells(&rows, "%s\t%s\t%s\t%.2f\t%.2f\t%s\t%s", shown_name(&subject->files[i]),
+        table_cells(&rows, "%s\t%s\t%s\t%.2f\t%.2f\t%s\t%s", shown_name(&input->files[i]),
                     filter->kind, human_count(filter->partitions).text, filter->stored_bits,
                     filter->loaded_bits, human_percent(filter->predicted_fpr).text,
                     human_percent(filter->measured_fpr.value).text);
@@ -137,11 +137,11 @@ static tamis_status print_store_filters(const dump_subject *subject, const file_
     return table_print(&rows, stdout);
 }
 
-static tamis_status print_store(const dump_subject *subject, const file_figures *figures,
+static tamis_status print_store(const dump_input *input, const file_figures *figures,
                                 spelling how) {
-    const store_version *version = subject->view->version;
+    const store_version *version = input->view->version;
     uint64_t memory = 0;
-    for (size_t i = 0; i < subject->count; i++)
+    for (size_t i = 0; i < input->count; i++)
         memory += figures[i].filter.memory;
     text_table rows = {.align = "ll"};
     table_cells(&rows, "Runs\t%zu, in %s file%s of %s", version->run_count,
@@ -149,21 +149,20 @@ static tamis_status print_store(const dump_subject *subject, const file_figures 
                 human_size(version->bytes).text);
     table_cells(&rows, "Keys in runs\t%s", human_count(version->keys).text);
     table_cells(&rows, "Unflushed entries\t%s",
-                human_count(memtable_count(subject->view->active)).text);
+                human_count(memtable_count(input->view->active)).text);
     if (version->keys > 0)
         table_cells(&rows,
                     "Filter memory\t%s, %.2f bits a key; each file probed with %s absent keys",
                     human_size(memory).text, 8 * (double)memory / (double)version->keys,
                     human_count(figures->filter.probes).text);
     TRY(table_print(&rows, stdout));
-    if (subject->count == 0)
+    if (input->count == 0)
         return TAMIS_OK;
-    TRY(print_store_files(subject, figures, how));
-    TRY(print_store_filters(subject, figures));
-    return print_layout(figures, subject->count, false);
+    TRY(print_store_files(input, figures, how));
+    TRY(print_store_filters(input, figures));
+    return print_layout(figures, input->count, false);
 }
 
-tamis_status summary_print(const dump_subject *subject, const file_figures *figures, spelling how) {
-    return subject->db ? print_store(subject, figures, how)
-                       : print_file(subject->files, figures, how);
+tamis_status summary_print(const dump_input *input, const file_figures *figures, spelling how) {
+    return input->db ? print_store(input, figures, how) : print_file(input->files, figures, how);
 }

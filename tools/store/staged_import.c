@@ -7,13 +7,13 @@
 enum { MAX_WAITING_BYTES = 2 << 20 };
 
 /* An open remembers the options that it is given, which a failed import must take back. */
-static tamis_status note_policy(intake *self) {
+static tamis_status note_policy(staged_import *self) {
     tamis_db *db;
     TRY(store_open(self->dir, "", STORE_READ, &db));
     return store_close(db, store_policy(db, &self->old_policy));
 }
 
-static tamis_status open_store(intake *self) {
+static tamis_status open_store(staged_import *self) {
     TRY(site_note(&self->site, self->dir));
     if (self->site.had_store && self->options[0])
         TRY(note_policy(self));
@@ -26,7 +26,7 @@ static tamis_status open_store(intake *self) {
 }
 
 /* Hands the waiting entries to `batch`, or to the loader if that is NULL. */
-static tamis_status release_waiting(intake *self, tamis_batch *batch) {
+static tamis_status release_waiting(staged_import *self, tamis_batch *batch) {
     decoder in = decoder_of(buf_slice(&self->waiting));
     while (in.left > 0) {
         tamis_slice key = decode_sized(&in), value = decode_sized(&in);
@@ -37,7 +37,7 @@ static tamis_status release_waiting(intake *self, tamis_batch *batch) {
     return TAMIS_OK;
 }
 
-tamis_status intake_add(intake *self, tamis_slice key, tamis_slice value) {
+tamis_status staged_import_add(staged_import *self, tamis_slice key, tamis_slice value) {
     if (!self->loader && self->waiting.size + key.size + value.size <= MAX_WAITING_BYTES) {
         encoder out = encoder_of(&self->waiting);
         encode_sized(&out, key);
@@ -52,7 +52,7 @@ tamis_status intake_add(intake *self, tamis_slice key, tamis_slice value) {
     return tamis_loader_put(self->loader, key, value);
 }
 
-static tamis_status write_batch(intake *self) {
+static tamis_status write_batch(staged_import *self) {
     tamis_batch *batch;
     TRY(tamis_batch_new(&batch));
     tamis_status status = release_waiting(self, batch);
@@ -71,21 +71,21 @@ static tamis_status settle(tamis_db *db) {
                : fail(status, "the entries were imported, but then: %s", tamis_last_error());
 }
 
-static tamis_status commit(intake *self, bool *has_committed) {
+static tamis_status commit(staged_import *self, bool *has_committed) {
     TRY(interrupt_check());
     if (!self->db)
         TRY(open_store(self));
-    store_watch watch;
-    watch_start(&watch, self->db, "writing runs");
+    write_progress progress;
+    write_progress_start(&progress, self->db, "writing runs");
     tamis_status status = self->loader ? tamis_loader_commit(self->loader) : write_batch(self);
     *has_committed = status == TAMIS_OK;
     if (status == TAMIS_OK)
         status = settle(self->db);
-    watch_stop(&watch);
+    write_progress_stop(&progress);
     return status;
 }
 
-tamis_status intake_finish(intake *self, tamis_status status) {
+tamis_status staged_import_finish(staged_import *self, tamis_status status) {
     bool has_committed = false;
     if (status == TAMIS_OK)
         status = commit(self, &has_committed);

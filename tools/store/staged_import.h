@@ -20,12 +20,12 @@ typedef struct {
     bool made_store;
     store_site site;
     tamis_buf old_policy;
-} intake;
+} staged_import;
 
-tamis_status intake_add(intake *self, tamis_slice key, tamis_slice value);
+tamis_status staged_import_add(staged_import *self, tamis_slice key, tamis_slice value);
 
 /* With TAMIS_OK, commits the entries and waits until they lie in settled runs. Otherwise it leaves
  * the store as it was, or absent. Returns `status`, or else its own failure, and frees all. */
-tamis_status intake_finish(intake *self, tamis_status status);
+tamis_status staged_import_finish(staged_import *self, tamis_status status);
 
 #endif

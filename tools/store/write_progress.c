@@ -8,13 +8,13 @@
 
 enum { POLL_NANOS = 25 * NANOS_PER_MILLI };
 
-static void *keep_watch(void *context) {
-    store_watch *watch = context;
+static void *show_until_stopped(void *context) {
+    write_progress *progress = context;
     uint64_t start = clock_nanos();
-    while (atomic_load(&watch->is_running)) {
+    while (atomic_load(&progress->is_running)) {
         tamis_stats stats = {.size = sizeof stats};
-        if (tamis_get_stats(watch->db, &stats) == TAMIS_OK)
-            progress_show("%s: %s written in %s s", watch->activity,
+        if (tamis_get_stats(progress->db, &stats) == TAMIS_OK)
+            progress_show("%s: %s written in %s s", progress->activity,
                           human_size(stats.bytes_written).text,
                           human_count((clock_nanos() - start) / NANOS_PER_SECOND).text);
         clock_sleep(POLL_NANOS);
@@ -22,16 +22,17 @@ static void *keep_watch(void *context) {
     return NULL;
 }
 
-void watch_start(store_watch *watch, tamis_db *db, const char *activity) {
-    watch->db = db;
-    watch->activity = activity;
-    atomic_init(&watch->is_running, true);
-    if (!isatty(STDERR_FILENO) || pthread_create(&watch->thread, NULL, keep_watch, watch) != 0)
-        atomic_store(&watch->is_running, false);
+void write_progress_start(write_progress *progress, tamis_db *db, const char *activity) {
+    progress->db = db;
+    progress->activity = activity;
+    atomic_init(&progress->is_running, true);
+    if (!isatty(STDERR_FILENO) ||
+        pthread_create(&progress->thread, NULL, show_until_stopped, progress) != 0)
+        atomic_store(&progress->is_running, false);
 }
 
-void watch_stop(store_watch *watch) {
-    if (atomic_exchange(&watch->is_running, false))
-        pthread_join(watch->thread, NULL);
+void write_progress_stop(write_progress *progress) {
+    if (atomic_exchange(&progress->is_running, false))
+        pthread_join(progress->thread, NULL);
     progress_clear();
 }

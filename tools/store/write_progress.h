@@ -12,10 +12,10 @@ typedef struct {
     const char *activity;
     pthread_t thread;
     atomic_bool is_running;
-} store_watch;
+} write_progress;
 
 /* Shows `activity` and the bytes that the store has written. Off a terminal it does nothing. */
-void watch_start(store_watch *watch, tamis_db *db, const char *activity);
-void watch_stop(store_watch *watch);
+void write_progress_start(write_progress *progress, tamis_db *db, const char *activity);
+void write_progress_stop(write_progress *progress);
 
 #endif

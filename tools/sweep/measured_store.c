@@ -19,7 +19,7 @@ enum { RIBBON_STORED_BITS = 16 };
 /* ---- Opening ---- */
 
 /* Without a block cache, every block that a lookup needs is a disk read. -o may ask for one. */
-static tamis_status open_store(subject *self, const char *dir, store_access access) {
+static tamis_status open_store(measured_store *self, const char *dir, store_access access) {
     tamis_buf options = {0};
     TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false",
                    self->plan->options));
@@ -28,7 +28,7 @@ static tamis_status open_store(subject *self, const char *dir, store_access acce
     return status;
 }
 
-static tamis_status make_scratch(subject *self) {
+static tamis_status make_scratch(measured_store *self) {
     const char *parent = self->plan->scratch_parent;
     TRY(buf_printf(&self->scratch, "%s/tamis-sweep-XXXXXX", parent));
     if (*parent && mkdtemp(self->scratch.data))
@@ -39,17 +39,17 @@ static tamis_status make_scratch(subject *self) {
     return TAMIS_INVALID;
 }
 
-static tamis_status open_generated(subject *self) {
+static tamis_status open_generated(measured_store *self) {
     TRY(make_scratch(self));
     TRY(open_store(self, self->scratch.data, STORE_CREATE));
     self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
     store_options options;
-    TRY(subject_get_options(self, &options));
+    TRY(measured_store_options(self, &options));
     return generate_records(self->db, &options, self->plan);
 }
 
 /* Rebuilding writes new files, so it never touches those that the copy shares with the original. */
-static tamis_status move_to_copy(subject *self) {
+static tamis_status move_to_copy(measured_store *self) {
     progress_show("copying the store");
     TRY(make_scratch(self));
     TRY(tamis_checkpoint(self->db, self->scratch.data));
@@ -87,7 +87,7 @@ static bool plan_needs_rebuild(const sweep_plan *plan, filter_setting built) {
 }
 
 /* If any setting needs a copy, all are measured on it, so that they meet the same disk. */
-static tamis_status open_users_store(subject *self) {
+static tamis_status open_users_store(measured_store *self) {
     const sweep_plan *plan = self->plan;
     tamis_stats stats = {.size = sizeof stats};
     TRY(open_store(self, plan->dir, STORE_READ));
@@ -107,12 +107,12 @@ static tamis_status open_users_store(subject *self) {
     return tamis_get_run_stats(self->db, check_is_ribbon, &self->built);
 }
 
-tamis_status subject_open(subject *self, const sweep_plan *plan) {
-    *self = (subject){.plan = plan};
+tamis_status measured_store_open(measured_store *self, const sweep_plan *plan) {
+    *self = (measured_store){.plan = plan};
     return plan->dir ? open_users_store(self) : open_generated(self);
 }
 
-tamis_status subject_get_options(subject *self, store_options *options) {
+tamis_status measured_store_options(measured_store *self, store_options *options) {
     tamis_buf text = {0};
     tamis_status status = tamis_get_options(self->db, &text);
     if (status == TAMIS_OK)
@@ -127,7 +127,7 @@ static double seconds_since(uint64_t start) {
     return (double)(clock_nanos() - start) / NANOS_PER_SECOND;
 }
 
-tamis_status subject_apply(subject *self, trial *next) {
+tamis_status measured_store_apply(measured_store *self, trial *next) {
     TRY(interrupt_check());
     /* Each setting starts from no filters, so none gains from the keys that the last remembered. */
     TRY(tamis_set_options(self->db, "filter_memory=0, filter_allocation=uniform"));
@@ -157,7 +157,7 @@ static int remove_entry(const char *path, const struct stat *info, int type, str
     return remove(path);
 }
 
-tamis_status subject_close(subject *self, tamis_status status) {
+tamis_status measured_store_close(measured_store *self, tamis_status status) {
     status = store_close(self->db, status);
     const char *scratch = self->scratch.data;
     if (scratch && nftw(scratch, remove_entry, 4, FTW_DEPTH | FTW_PHYS) != 0)

@@ -12,17 +12,17 @@ typedef struct {
     /* What the runs' filters were built for. FILTER_NONE stands for anything unknown. */
     filter_setting built;
     double build_seconds; /* 0 while the runs are as they were found */
-} subject;
+} measured_store;
 
 /* Opens the plan's store or generates one. Close `self` whatever the result. */
-tamis_status subject_open(subject *self, const sweep_plan *plan);
+tamis_status measured_store_open(measured_store *self, const sweep_plan *plan);
 
-tamis_status subject_get_options(subject *self, store_options *options);
+tamis_status measured_store_options(measured_store *self, store_options *options);
 
 /* Gives the store the setting of `next`, and notes there what that took. */
-tamis_status subject_apply(subject *self, trial *next);
+tamis_status measured_store_apply(measured_store *self, trial *next);
 
 /* Removes the scratch store. Returns `status` with its message, or else its own failure. */
-tamis_status subject_close(subject *self, tamis_status status);
+tamis_status measured_store_close(measured_store *self, tamis_status status);
 
 #endif

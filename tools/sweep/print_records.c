@@ -1,4 +1,4 @@
-/* The findings for programs. A CSV row has the plain members of a setting's JSON object. */
+/* The trials for programs. A CSV row has the plain members of a setting's JSON object. */
 #include <stdio.h>
 
 #include "tools/sweep/print.h"
@@ -16,7 +16,7 @@ static json_t *run_json(const run_summary *run) {
                      json_number(run->predicted_fpr));
 }
 
-static json_t *trial_json(const findings *found, const trial *row) {
+static json_t *trial_json(const trial_set *found, const trial *row) {
     filter_setting setting = row->setting;
     json_t *runs = json_array();
     for (size_t i = 0; i < trial_run_count(row); i++)
@@ -52,7 +52,7 @@ static json_t *trial_json(const findings *found, const trial *row) {
         {"hit_p99_ns", json_number(row->hit.p99)},
         {"build_seconds", json_number(row->build_seconds)},
         {"rebuilt", json_boolean(row->rebuilt)},
-        {"meets_target", json_boolean(findings_meet_target(found, row))},
+        {"meets_target", json_boolean(meets_target(found, row))},
         {"options", json_text(row->options.text)},
         {"runs", runs},
     };
@@ -62,7 +62,7 @@ static json_t *trial_json(const findings *found, const trial *row) {
     return object;
 }
 
-static json_t *store_json(const findings *found) {
+static json_t *store_json(const trial_set *found) {
     static const char *const io_names[] = {"buffered", "direct", "mmap"};
     const tamis_stats *store = &found->store;
     return json_pack("{so so so so ss so}", "dir",
@@ -72,9 +72,9 @@ static json_t *store_json(const findings *found) {
                      json_count(found->options.cache_size));
 }
 
-tamis_status sweep_print_json(const findings *found) {
+tamis_status sweep_print_json(const trial_set *found) {
     const sweep_plan *plan = found->plan;
-    const trial *best = findings_best(found);
+    const trial *best = best_trial(found);
     json_t *settings = json_array();
     for (size_t i = 0; i < found->count; i++)
         settings = json_with_element(settings, trial_json(found, &found->trials[i]));
@@ -83,7 +83,7 @@ tamis_status sweep_print_json(const findings *found) {
         plan->misses == MISSES_LISTED ? "listed" : miss_pattern_names[plan->misses], "seed",
         json_count(plan->seed), "target_reads", json_number(plan->target_reads), "current",
         plan->dir ? trial_json(found, &found->current) : json_null(), "settings", settings,
-        "advice", findings_meet_target(found, best) ? trial_json(found, best) : json_null()));
+        "advice", meets_target(found, best) ? trial_json(found, best) : json_null()));
 }
 
 static tamis_status append_cell(tamis_buf *line, const json_t *value) {
@@ -110,7 +110,7 @@ static tamis_status append_line(tamis_buf *text, json_t *row, bool is_header) {
     return buf_printf(text, "\n");
 }
 
-tamis_status sweep_print_csv(const findings *found) {
+tamis_status sweep_print_csv(const trial_set *found) {
     tamis_buf text = {0};
     tamis_status status = TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < found->count; i++) {
@@ -125,7 +125,7 @@ tamis_status sweep_print_csv(const findings *found) {
     if (status == TAMIS_OK) {
         fwrite(text.data, 1, text.size, stdout);
         fflush(stdout);
-        print_notice("%s %s", advice_lead(found).text, findings_best(found)->options.text);
+        print_notice("%s %s", advice_lead(found).text, best_trial(found)->options.text);
     }
     tamis_buf_free(&text);
     return status;

@@ -1,4 +1,4 @@
-/* The findings for people at a terminal. */
+/* The trials for people at a terminal. */
 #include "tools/sweep/print.h"
 #include "tools/sweep/wording.h"
 #include "tools/text/table.h"
@@ -30,8 +30,8 @@ static void add_row(text_table *table, const trial *row, bool is_brief) {
                 human_time(row->hit.p99).text, build_text(row).text);
 }
 
-static void print_advice(const findings *found) {
-    const trial *best = findings_best(found);
+static void print_advice(const trial_set *found) {
+    const trial *best = best_trial(found);
     if (found->plan->dir)
         printf("\nThe store now has\n    %s\n    %s\n", found->current.options.text,
                cost_sentence(&found->current).text);
@@ -41,10 +41,10 @@ static void print_advice(const findings *found) {
         puts(advice_caveat(found));
 }
 
-tamis_status sweep_print_table(const findings *found, bool is_brief) {
+tamis_status sweep_print_table(const trial_set *found, bool is_brief) {
     printf("%s %s in %s run%s; misses %s, read %s\n\n", human_count(found->store.run_keys).text,
            found->plan->dir ? "keys" : "generated keys", human_count(found->store.runs).text,
-           plural(found->store.runs), findings_misses_text(found), findings_io_text(found));
+           plural(found->store.runs), misses_text(found), io_text(found));
     text_table table = {.align = is_brief ? "lrlrrr" : "lrlrrrrrrrrrrrr"};
     add_headings(&table, is_brief);
     for (size_t i = 0; i < found->count; i++)

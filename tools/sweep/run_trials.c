@@ -11,30 +11,30 @@
 
 typedef struct {
     const sweep_plan *plan;
-    findings *found;
-    subject store;
+    trial_set *found;
+    measured_store store;
     lookup_keys keys;
     size_t settings_done;
-} survey;
+} trial_runner;
 
-static tamis_status try_setting(survey *self, filter_setting setting, trial *result) {
+static tamis_status try_setting(trial_runner *self, filter_setting setting, trial *result) {
     *result = (trial){.setting = setting, .options = setting_options(self->plan, setting)};
     char activity[SETTING_TEXT_SIZE + 64];
     snprintf(activity, sizeof activity, "%zu of %zu done: %s", self->settings_done,
              sweep_plan_count_settings(self->plan), result->options.text);
     progress_show("%s", activity);
-    TRY(subject_apply(&self->store, result));
+    TRY(measured_store_apply(&self->store, result));
     return trial_measure(self->store.db, &self->keys, self->plan->lookups, activity, result);
 }
 
-static tamis_status add_setting(survey *self, filter_setting setting) {
+static tamis_status add_setting(trial_runner *self, filter_setting setting) {
     trial result;
     TRY(try_setting(self, setting, &result));
     self->settings_done++;
-    return findings_add(self->found, &result);
+    return trial_set_add(self->found, &result);
 }
 
-static tamis_status add_kind(survey *self, filter_kind kind) {
+static tamis_status add_kind(trial_runner *self, filter_kind kind) {
     const sweep_plan *plan = self->plan;
     if (kind == FILTER_NONE)
         return add_setting(self, (filter_setting){FILTER_NONE, ALLOCATION_UNIFORM, 0});
@@ -46,14 +46,14 @@ static tamis_status add_kind(survey *self, filter_kind kind) {
 }
 
 /* A Ribbon's budget changes at no cost, so bisect for the least that meets the target. */
-static tamis_status refine_ribbon(survey *self, allocation_policy allocation) {
-    findings *found = self->found;
+static tamis_status refine_ribbon(trial_runner *self, allocation_policy allocation) {
+    trial_set *found = self->found;
     double too_few = 0, enough = 0;
     for (const trial *next = found->trials; next < found->trials + found->count; next++) {
         if (enough > 0 || next->setting.kind != FILTER_RIBBON ||
             next->setting.allocation != allocation)
             continue;
-        *(findings_meet_target(found, next) ? &enough : &too_few) = next->setting.bits_per_key;
+        *(meets_target(found, next) ? &enough : &too_few) = next->setting.bits_per_key;
     }
 
     trial best = {0}, result;
@@ -65,16 +65,16 @@ static tamis_status refine_ribbon(survey *self, allocation_policy allocation) {
             tamis_buf_free(&best.runs);
             return status;
         }
-        bool meets = findings_meet_target(found, &result);
+        bool meets = meets_target(found, &result);
         *(meets ? &enough : &too_few) = bits;
         tamis_buf_free(meets ? &best.runs : &result.runs);
         if (meets)
             best = result;
     }
-    return best.misses > 0 ? findings_add(found, &best) : TAMIS_OK;
+    return best.misses > 0 ? trial_set_add(found, &best) : TAMIS_OK;
 }
 
-static tamis_status measure_current(survey *self) {
+static tamis_status measure_current(trial_runner *self) {
     const store_options *options = &self->found->options;
     trial *current = &self->found->current;
     current->setting = (filter_setting){options->filter.by_level[LEVEL_COUNT - 1],
@@ -85,10 +85,10 @@ static tamis_status measure_current(survey *self) {
 }
 
 /* Ribbon comes before the other kinds, while the runs may still have the columns for it. */
-static tamis_status measure_all(survey *self) {
+static tamis_status measure_all(trial_runner *self) {
     const sweep_plan *plan = self->plan;
-    findings *found = self->found;
-    TRY(subject_get_options(&self->store, &found->options));
+    trial_set *found = self->found;
+    TRY(measured_store_options(&self->store, &found->options));
     TRY(tamis_get_stats(self->store.db, &found->store));
     TRY(lookup_keys_fit(&self->keys, self->store.db));
     if (plan->dir)
@@ -106,14 +106,14 @@ static tamis_status measure_all(survey *self) {
     return TAMIS_OK;
 }
 
-tamis_status survey_settings(const sweep_plan *plan, findings *found) {
-    *found = (findings){.plan = plan, .store.size = sizeof found->store};
-    survey self = {.plan = plan, .found = found};
+tamis_status run_trials(const sweep_plan *plan, trial_set *found) {
+    *found = (trial_set){.plan = plan, .store.size = sizeof found->store};
+    trial_runner self = {.plan = plan, .found = found};
     tamis_status status = lookup_keys_init(&self.keys, plan);
     if (status == TAMIS_OK)
-        status = subject_open(&self.store, plan);
+        status = measured_store_open(&self.store, plan);
     if (status == TAMIS_OK)
         status = measure_all(&self);
     lookup_keys_free(&self.keys);
-    return subject_close(&self.store, status);
+    return measured_store_close(&self.store, status);
 }

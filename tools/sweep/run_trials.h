@@ -5,6 +5,6 @@
 #include "tools/sweep/trial_set.h"
 
 /* Leaves no file behind, even when it is interrupted. Free `found` whatever the result. */
-tamis_status survey_settings(const sweep_plan *plan, findings *found);
+tamis_status run_trials(const sweep_plan *plan, trial_set *found);
 
 #endif

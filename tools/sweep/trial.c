@@ -123,27 +123,27 @@ typedef struct {
     size_t files_seen;
     uint32_t last_run;
     tamis_status status;
-} run_survey;
+} run_tally;
 
 static void note_probes(void *context, const tamis_run_stats *file) {
-    run_survey *survey = context;
-    if (survey->status == TAMIS_OK)
-        survey->status =
-            buf_append(&survey->earlier_probes, &file->filter_probes, sizeof file->filter_probes);
+    run_tally *tally = context;
+    if (tally->status == TAMIS_OK)
+        tally->status =
+            buf_append(&tally->earlier_probes, &file->filter_probes, sizeof file->filter_probes);
 }
 
 static void summarize_file(void *context, const tamis_run_stats *file) {
-    run_survey *survey = context;
-    size_t index = survey->files_seen++;
-    if (survey->status == TAMIS_OK && (index == 0 || file->run != survey->last_run)) {
+    run_tally *tally = context;
+    size_t index = tally->files_seen++;
+    if (tally->status == TAMIS_OK && (index == 0 || file->run != tally->last_run)) {
         run_summary first = {.level = file->level, .smallest_key = brief(file->smallest_key)};
-        survey->status = buf_append(survey->runs, &first, sizeof first);
-        survey->last_run = file->run;
+        tally->status = buf_append(tally->runs, &first, sizeof first);
+        tally->last_run = file->run;
     }
-    if (survey->status != TAMIS_OK)
+    if (tally->status != TAMIS_OK)
         return;
 
-    run_summary *run = (run_summary *)survey->runs->data + survey->runs->size / sizeof *run - 1;
+    run_summary *run = (run_summary *)tally->runs->data + tally->runs->size / sizeof *run - 1;
     run->files++;
     run->keys += file->keys;
     run->bytes += file->file_bytes;
@@ -152,11 +152,11 @@ static void summarize_file(void *context, const tamis_run_stats *file) {
     double weight = (double)file->keys / (double)max_u64(run->keys, 1);
     run->predicted_fpr += weight * (file->predicted_fpr - run->predicted_fpr);
 
-    const uint64_t *earlier = survey->earlier_probes.data;
-    if (index < survey->earlier_probes.size / sizeof *earlier) {
+    const uint64_t *earlier = tally->earlier_probes.data;
+    if (index < tally->earlier_probes.size / sizeof *earlier) {
         double probes = (double)(file->filter_probes - earlier[index]);
-        survey->probes += probes;
-        survey->passes += probes * file->predicted_fpr;
+        tally->probes += probes;
+        tally->passes += probes * file->predicted_fpr;
     }
 }
 
@@ -179,22 +179,22 @@ static void derive_rates(const tamis_stats *before, const tamis_stats *after, tr
     result->bound_reads = after->bound_reads_per_miss;
 }
 
-static tamis_status take_measurements(meter *self, uint64_t lookups, run_survey *survey,
+static tamis_status take_measurements(meter *self, uint64_t lookups, run_tally *tally,
                                       trial *result) {
     tamis_stats before, after;
     TRY(warm_up(self, result->setting.allocation, lookups));
-    TRY(tamis_get_run_stats(self->db, note_probes, survey));
+    TRY(tamis_get_run_stats(self->db, note_probes, tally));
     TRY(read_stats(self, &before));
     TRY(lookups ? make_misses(self, lookups, UINT64_MAX)
                 : make_misses(self, MOST_MISSES, ENOUGH_READS));
     TRY(read_stats(self, &after));
-    TRY(tamis_get_run_stats(self->db, summarize_file, survey));
+    TRY(tamis_get_run_stats(self->db, summarize_file, tally));
     derive_rates(&before, &after, result);
-    result->predicted_fpr = survey->probes > 0 ? survey->passes / survey->probes : NAN;
+    result->predicted_fpr = tally->probes > 0 ? tally->passes / tally->probes : NAN;
     result->miss = take_latencies(self);
     TRY(make_hits(self));
     result->hit = take_latencies(self);
-    return survey->status;
+    return tally->status;
 }
 
 tamis_status trial_measure(tamis_db *db, lookup_keys *keys, uint64_t lookups, const char *activity,
@@ -204,12 +204,12 @@ tamis_status trial_measure(tamis_db *db, lookup_keys *keys, uint64_t lookups, co
                   .activity = activity,
                   .clock_cost = least_clock_cost(),
                   .times = mem_zalloc(1, sizeof(latency_histogram))};
-    run_survey survey = {.runs = &result->runs};
+    run_tally tally = {.runs = &result->runs};
     tamis_status status =
-        self.times ? take_measurements(&self, lookups, &survey, result) : fail_no_memory();
+        self.times ? take_measurements(&self, lookups, &tally, result) : fail_no_memory();
     if (status != TAMIS_OK)
         tamis_buf_free(&result->runs);
-    tamis_buf_free(&survey.earlier_probes);
+    tamis_buf_free(&tally.earlier_probes);
     tamis_buf_free(&self.value);
     mem_free(self.times);
     return status;

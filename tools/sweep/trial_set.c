@@ -10,7 +10,7 @@ static bool comes_before(filter_setting a, filter_setting b) {
     return a.allocation < b.allocation;
 }
 
-tamis_status findings_add(findings *self, trial *measured) {
+tamis_status trial_set_add(trial_set *self, trial *measured) {
     trial *trials = mem_realloc(self->trials, (self->count + 1) * sizeof *trials);
     if (!trials) {
         tamis_buf_free(&measured->runs);
@@ -24,19 +24,19 @@ tamis_status findings_add(findings *self, trial *measured) {
     return TAMIS_OK;
 }
 
-bool findings_meet_target(const findings *self, const trial *measured) {
+bool meets_target(const trial_set *self, const trial *measured) {
     return measured->reads.high <= self->plan->target_reads;
 }
 
-static bool is_better(const findings *self, const trial *a, const trial *b) {
-    bool meets = findings_meet_target(self, a);
-    if (meets != findings_meet_target(self, b))
+static bool is_better(const trial_set *self, const trial *a, const trial *b) {
+    bool meets = meets_target(self, a);
+    if (meets != meets_target(self, b))
         return meets;
     bool by_memory = meets ? a->filter_memory != b->filter_memory : a->reads.high == b->reads.high;
     return by_memory ? a->filter_memory < b->filter_memory : a->reads.high < b->reads.high;
 }
 
-const trial *findings_best(const findings *self) {
+const trial *best_trial(const trial_set *self) {
     const trial *best = self->trials;
     for (size_t i = 1; i < self->count; i++)
         if (is_better(self, &self->trials[i], best))
@@ -44,7 +44,7 @@ const trial *findings_best(const findings *self) {
     return best;
 }
 
-const char *findings_misses_text(const findings *self) {
+const char *misses_text(const trial_set *self) {
     static const char *const texts[] = {
         [MISSES_UNIFORM] = "spread as the keys are",
         [MISSES_SKEWED] = "90% in a tenth of the key space",
@@ -54,7 +54,7 @@ const char *findings_misses_text(const findings *self) {
     return texts[self->plan->misses];
 }
 
-const char *findings_io_text(const findings *self) {
+const char *io_text(const trial_set *self) {
     static const char *const texts[] = {
         [IO_BUFFERED] = "through the page cache",
         [IO_DIRECT] = "past the page cache",
@@ -63,7 +63,7 @@ const char *findings_io_text(const findings *self) {
     return texts[self->options.io];
 }
 
-void findings_free(findings *self) {
+void trial_set_free(trial_set *self) {
     tamis_buf_free(&self->current.runs);
     for (size_t i = 0; i < self->count; i++)
         tamis_buf_free(&self->trials[i].runs);

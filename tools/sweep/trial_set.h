@@ -40,7 +40,7 @@ typedef struct {
     trial current;         /* the user's store as it stands; unused with generated data */
     trial *trials;         /* by kind, then budget, then allocation */
     size_t count;
-} findings;
+} trial_set;
 
 static inline size_t trial_run_count(const trial *measured) {
     return measured->runs.size / sizeof(run_summary);
@@ -55,18 +55,18 @@ static inline double bits_per_key_of(uint64_t bytes, uint64_t keys) {
 }
 
 /* Takes over `measured`, even if it fails. */
-tamis_status findings_add(findings *self, trial *measured);
+tamis_status trial_set_add(trial_set *self, trial *measured);
 
 /* Whether the whole confidence interval of its disk reads lies within the target. */
-bool findings_meet_target(const findings *self, const trial *measured);
+bool meets_target(const trial_set *self, const trial *measured);
 
 /* The trial with the least memory that meets the target, or else the one that comes nearest. */
-const trial *findings_best(const findings *self);
+const trial *best_trial(const trial_set *self);
 
 /* Such as "repeating (zipfian)" and "through the page cache". */
-const char *findings_misses_text(const findings *self);
-const char *findings_io_text(const findings *self);
+const char *misses_text(const trial_set *self);
+const char *io_text(const trial_set *self);
 
-void findings_free(findings *self);
+void trial_set_free(trial_set *self);
 
 #endif

@@ -52,11 +52,11 @@ human_text build_text(const trial *measured) {
     return human_time(measured->build_seconds * 1e9);
 }
 
-sentence advice_lead(const findings *found) {
+sentence advice_lead(const trial_set *found) {
     double target = found->plan->target_reads;
-    const trial *best = findings_best(found);
+    const trial *best = best_trial(found);
     sentence result;
-    if (findings_meet_target(found, best))
+    if (meets_target(found, best))
         snprintf(result.text, sizeof result.text,
                  "Of those measured, the cheapest with at most %g disk reads per miss is", target);
     else if (best->reads.value <= target)
@@ -79,8 +79,8 @@ sentence cost_sentence(const trial *measured) {
     return result;
 }
 
-const char *advice_caveat(const findings *found) {
-    const trial *best = findings_best(found);
+const char *advice_caveat(const trial_set *found) {
+    const trial *best = best_trial(found);
     if (!found->plan->dir || best->setting.kind == FILTER_NONE)
         return "";
     return best->rebuilt ? "Each run takes it when compaction rewrites that run."

@@ -23,13 +23,13 @@ typedef struct {
     char text[SETTING_TEXT_SIZE + 256];
 } sentence;
 
-/* What introduces the options of findings_best. */
-sentence advice_lead(const findings *found);
+/* What introduces the options of best_trial. */
+sentence advice_lead(const trial_set *found);
 
 /* Its memory and its disk reads. */
 sentence cost_sentence(const trial *measured);
 
 /* How the user's store would take the setting; "" for generated data. */
-const char *advice_caveat(const findings *found);
+const char *advice_caveat(const trial_set *found);
 
 #endif

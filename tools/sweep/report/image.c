@@ -26,7 +26,7 @@ static void write_legend(FILE *out, const sweep_plan *plan) {
     }
 }
 
-void report_write_plot(FILE *out, const findings *found) {
+void report_write_plot(FILE *out, const trial_set *found) {
     fprintf(out,
             "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' viewBox='0 0 %d %d' "
             "role='img' aria-label='Disk reads per miss against filter memory' fill='#1c2430' "
@@ -38,7 +38,7 @@ void report_write_plot(FILE *out, const findings *found) {
             "<text x='28' y='57' font-size='13' fill='#5b6675'>%s keys in %s run%s; misses %s; "
             "%s allocation</text>\n",
             human_count(found->store.run_keys).text, human_count(found->store.runs).text,
-            plural(found->store.runs), findings_misses_text(found),
+            plural(found->store.runs), misses_text(found),
             allocation_names[featured_allocation(found)]);
     write_legend(out, found->plan);
     fprintf(out, "<svg x='%d' y='%d' width='%d' height='%d' overflow='visible'>\n", PLOT_LEFT,

@@ -9,7 +9,7 @@
 
 /* ---- The top of the page ---- */
 
-static void write_head(FILE *out, const findings *found) {
+static void write_head(FILE *out, const trial_set *found) {
     fputs("<!doctype html>\n<html lang='en'>\n<head>\n<meta charset='utf-8'>\n"
           "<meta name='viewport' content='width=device-width, initial-scale=1'>\n"
           "<meta http-equiv='Content-Security-Policy' content=\"default-src 'none'; "
@@ -19,7 +19,7 @@ static void write_head(FILE *out, const findings *found) {
     fprintf(out, "</title>\n<style>\n%s</style>\n</head>\n", page_style);
 }
 
-static void write_header(FILE *out, const findings *found) {
+static void write_header(FILE *out, const trial_set *found) {
     const tamis_stats *store = &found->store;
     fputs("<header>\n<p class='eyebrow'>Tamis sweep</p>\n<h1>What filter memory buys</h1>\n<p>",
           out);
@@ -35,7 +35,7 @@ static void write_header(FILE *out, const findings *found) {
             " misses %s, read %s.</p>\n</header>\n",
             human_count(store->run_keys).text, human_count(store->runs).text, plural(store->runs),
             human_size(store->run_bytes).text, found->count, plural(found->count),
-            findings_misses_text(found), findings_io_text(found));
+            misses_text(found), io_text(found));
 }
 
 static void write_figure(FILE *out, const char *name, human_text value, const human_text *now) {
@@ -58,16 +58,16 @@ static void headline_figures(const trial *row, human_text figures[HEADLINE_COUNT
     figures[3] = human_time(row->miss.median);
 }
 
-static void write_advice(FILE *out, const findings *found) {
+static void write_advice(FILE *out, const trial_set *found) {
     static const char *const names[HEADLINE_COUNT] = {"filter memory", "disk reads per miss",
                                                       "false positives", "median miss"};
-    const trial *best = findings_best(found);
+    const trial *best = best_trial(found);
     human_text advised[HEADLINE_COUNT], now[HEADLINE_COUNT];
     headline_figures(best, advised);
     headline_figures(&found->current, now);
 
     fprintf(out, "<section class='card advice%s'>\n<p>%s</p>\n<code>",
-            findings_meet_target(found, best) ? "" : " unmet", advice_lead(found).text);
+            meets_target(found, best) ? "" : " unmet", advice_lead(found).text);
     markup_text(out, best->options.text);
     fputs("</code>\n<dl>\n", out);
     for (size_t i = 0; i < HEADLINE_COUNT; i++)
@@ -81,7 +81,7 @@ static void write_advice(FILE *out, const findings *found) {
     fputs("</section>\n", out);
 }
 
-static void write_switch(FILE *out, const findings *found) {
+static void write_switch(FILE *out, const trial_set *found) {
     if (sweep_plan_count_allocations(found->plan) < 2)
         return;
     fputs("<form class='switch' autocomplete='off'><span>Allocation</span>\n", out);
@@ -106,7 +106,7 @@ static void begin_plot_area(FILE *out, const char *title) {
     fprintf(out, "<div class='plot'><svg role='img' aria-label='%s'>\n", title);
 }
 
-static void write_plot(FILE *out, const findings *found, plot_kind which) {
+static void write_plot(FILE *out, const trial_set *found, plot_kind which) {
     static const char *const texts[][2] = {
         [PLOT_READS] = {"Disk reads per miss against memory",
                         "Lower and further left is better. No filter can enter the "
@@ -130,7 +130,7 @@ static void write_plot(FILE *out, const findings *found, plot_kind which) {
     fputs("</ul>\n</figure>\n", out);
 }
 
-static void write_allocations(FILE *out, const findings *found) {
+static void write_allocations(FILE *out, const trial_set *found) {
     if (sweep_plan_count_allocations(found->plan) < 2 || featured_kind(found) == FILTER_NONE)
         return;
     fprintf(out,
@@ -149,8 +149,8 @@ static void write_allocations(FILE *out, const findings *found) {
 /* ---- Levels ---- */
 
 /* The featured kind's trial under this allocation whose budget is nearest to the advised one. */
-static const trial *trial_for_levels(const findings *found, allocation_policy allocation) {
-    const trial *best = findings_best(found), *nearest = NULL;
+static const trial *trial_for_levels(const trial_set *found, allocation_policy allocation) {
+    const trial *best = best_trial(found), *nearest = NULL;
     double distance = INFINITY;
     for (const trial *row = found->trials; row < found->trials + found->count; row++) {
         double apart = fabs(row->setting.bits_per_key - best->setting.bits_per_key);
@@ -168,7 +168,7 @@ static void write_bar(FILE *out, const char *class_name, double share, const cha
             100 * fmin(share, 1));
 }
 
-static void write_run(FILE *out, const findings *found, const run_summary *run, double most_bits) {
+static void write_run(FILE *out, const trial_set *found, const run_summary *run, double most_bits) {
     double bits = bits_per_key_of(run->filter_memory, run->keys);
     fprintf(out, "<tr><th>L%u<small>%s file%s, %s</small></th>", (unsigned)run->level,
             human_count(run->files).text, plural(run->files), human_size(run->bytes).text);
@@ -185,7 +185,7 @@ static void write_run(FILE *out, const findings *found, const run_summary *run, 
     fputs("</code></td></tr>\n", out);
 }
 
-static void write_tree(FILE *out, const findings *found, allocation_policy allocation) {
+static void write_tree(FILE *out, const trial_set *found, allocation_policy allocation) {
     const trial *row = trial_for_levels(found, allocation);
     double most_bits = fmax(2 * row->bits_per_key, 1);
     for (size_t i = 0; i < trial_run_count(row); i++)
@@ -203,7 +203,7 @@ static void write_tree(FILE *out, const findings *found, allocation_policy alloc
     fputs("</table>\n</div>\n", out);
 }
 
-static void write_levels(FILE *out, const findings *found) {
+static void write_levels(FILE *out, const trial_set *found) {
     fputs("<section class='card wide'>\n<h2>Where the bits go</h2>\n", out);
     for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++)
         if (found->plan->allocations[policy])
@@ -221,8 +221,8 @@ static void write_estimate(FILE *out, estimate rate, human_text (*text_of)(doubl
     fputs("</td>", out);
 }
 
-static void write_row(FILE *out, const findings *found, const trial *row) {
-    bool is_advised = row == findings_best(found) && findings_meet_target(found, row);
+static void write_row(FILE *out, const trial_set *found, const trial *row) {
+    bool is_advised = row == best_trial(found) && meets_target(found, row);
     fprintf(out, "<tr%s", is_advised ? " class='advised'" : "");
     if (row->setting.kind != FILTER_NONE)
         fprintf(out, " data-only='%s'", allocation_text(row));
@@ -238,7 +238,7 @@ static void write_row(FILE *out, const findings *found, const trial *row) {
     fprintf(out, "<td>%s</td></tr>\n", build_text(row).text);
 }
 
-static void write_table(FILE *out, const findings *found) {
+static void write_table(FILE *out, const trial_set *found) {
     fputs("<section class='card wide'>\n<h2>Every figure</h2>\n<p>Margins are 95% confidence "
           "intervals, and &lt; marks the upper limit where nothing was seen. Build is the time to "
           "rewrite the runs or, for a Ribbon already on disk, to load its columns.</p>\n"
@@ -252,7 +252,7 @@ static void write_table(FILE *out, const findings *found) {
     fputs("</table></div>\n</section>\n", out);
 }
 
-void report_write_page(FILE *out, const findings *found) {
+void report_write_page(FILE *out, const trial_set *found) {
     write_head(out, found);
     fprintf(out, "<body data-show='%s'>\n<main>\n", allocation_names[featured_allocation(found)]);
     write_header(out, found);

@@ -47,16 +47,16 @@ series_style style_of_allocation(allocation_policy allocation) {
     return styles[allocation];
 }
 
-allocation_policy featured_allocation(const findings *found) {
-    filter_setting best = findings_best(found)->setting;
+allocation_policy featured_allocation(const trial_set *found) {
+    filter_setting best = best_trial(found)->setting;
     allocation_policy last = ALLOCATION_ADAPTIVE;
     while (!found->plan->allocations[last])
         last--;
     return best.kind == FILTER_NONE ? last : best.allocation;
 }
 
-filter_kind featured_kind(const findings *found) {
-    filter_kind best = findings_best(found)->setting.kind;
+filter_kind featured_kind(const trial_set *found) {
+    filter_kind best = best_trial(found)->setting.kind;
     return best == FILTER_NONE && found->count > 1 ? found->trials[1].setting.kind : best;
 }
 
@@ -75,7 +75,7 @@ static const struct {
 
 typedef struct {
     chart canvas;
-    const findings *found;
+    const trial_set *found;
     plot_kind which;
 } plot;
 
@@ -136,7 +136,7 @@ static void draw_series(const plot *self, filter_kind kind, allocation_policy al
 
 /* ---- The bound ---- */
 
-static const trial *largest_trial(const findings *found) {
+static const trial *largest_trial(const trial_set *found) {
     const trial *largest = found->trials;
     for (size_t i = 1; i < found->count; i++)
         if (found->trials[i].filter_memory > largest->filter_memory)
@@ -162,7 +162,7 @@ static void draw_bound(const plot *self, allocation_policy allocation) {
 /* ---- Whole plots ---- */
 
 /* The axes hold the trials of `only`, or with FILTER_KIND_COUNT all of them. */
-static plot begin_plot(FILE *out, const findings *found, plot_kind which, filter_kind only) {
+static plot begin_plot(FILE *out, const trial_set *found, plot_kind which, filter_kind only) {
     plot self = {
         {.out = out, .x_kind = axes[which].x_kind, .y_kind = axes[which].y_kind}, found, which};
     for (const trial *row = found->trials; row < found->trials + found->count; row++)
@@ -177,18 +177,18 @@ static plot begin_plot(FILE *out, const findings *found, plot_kind which, filter
 }
 
 static void draw_advice(const plot *self, allocation_policy allocation) {
-    const findings *found = self->found;
-    const trial *best = findings_best(found);
+    const trial_set *found = self->found;
+    const trial *best = best_trial(found);
     chart_draw_level(&self->canvas, found->plan->target_reads, "target");
     if (found->plan->dir) {
         draw_trial(self, &found->current, (series_style){GREY, CIRCLE, DASHED});
         chart_draw_callout(&self->canvas, point_of(self, &found->current), "now");
     }
-    if (findings_meet_target(found, best) && is_in_series(best, best->setting.kind, allocation))
+    if (meets_target(found, best) && is_in_series(best, best->setting.kind, allocation))
         chart_draw_callout(&self->canvas, point_of(self, best), "advised");
 }
 
-void plot_kinds(FILE *out, const findings *found, plot_kind which, bool switchable) {
+void plot_kinds(FILE *out, const trial_set *found, plot_kind which, bool switchable) {
     plot self = begin_plot(out, found, which, FILTER_KIND_COUNT);
     for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++) {
         if (switchable ? !found->plan->allocations[policy] : policy != featured_allocation(found))
@@ -203,7 +203,7 @@ void plot_kinds(FILE *out, const findings *found, plot_kind which, bool switchab
     }
 }
 
-void plot_allocations(FILE *out, const findings *found) {
+void plot_allocations(FILE *out, const trial_set *found) {
     filter_kind kind = featured_kind(found);
     plot self = begin_plot(out, found, PLOT_READS, kind);
     draw_bound(&self, ALLOCATION_OPTIMAL);

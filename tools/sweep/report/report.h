@@ -1,4 +1,4 @@
-/* A sweep's findings as documents that need no other file and no network. */
+/* A sweep's trials as documents that need no other file and no network. */
 #ifndef TAMIS_TOOLS_SWEEP_REPORT_REPORT_H
 #define TAMIS_TOOLS_SWEEP_REPORT_REPORT_H
 
@@ -7,9 +7,9 @@
 #include "tools/sweep/trial_set.h"
 
 /* An HTML page. The caller checks `out` for errors. */
-void report_write_page(FILE *out, const findings *found);
+void report_write_page(FILE *out, const trial_set *found);
 
 /* The page's plot of disk reads against memory, as an SVG image. */
-void report_write_plot(FILE *out, const findings *found);
+void report_write_plot(FILE *out, const trial_set *found);
 
 #endif
