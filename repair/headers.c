@@ -2,12 +2,15 @@
 
 #include <stdlib.h>
 
+#include "base/array.h"
 #include "sstable/entry.h"
 
 enum { STORE_ID_OFFSET = 16, SEQUENCE_OFFSET = 32, CHECKSUM_OFFSET = 40 };
 
 /* Of a checksum's eight bytes. Among all the sequences tried, chance gives so many once in 2^32. */
 enum { CONVINCING_BYTES = 6 };
+
+typedef ARRAY_OF(uint64_t) id_list;
 
 static tamis_status read_start(file *source, uint8_t bytes[FILE_HEADER_SIZE], tamis_slice *start) {
     uint64_t size;
@@ -84,8 +87,8 @@ tamis_status header_examine(file *source, file_type type, file_header *header,
 }
 
 /* A damaged header gives a hint, if the fields on both sides of the store's id are right. */
-static tamis_status cast_vote(const store_folder *folder, numbered_file listed, tamis_buf *votes,
-                              tamis_buf *hints) {
+static tamis_status cast_vote(const store_folder *folder, numbered_file listed, id_list *votes,
+                              id_list *hints) {
     file_path path;
     file *source;
     uint8_t bytes[FILE_HEADER_SIZE];
@@ -102,9 +105,9 @@ static tamis_status cast_vote(const store_folder *folder, numbered_file listed, 
     bool is_hint = file_header_may_start(listed.type, &header, slice_of(bytes, sizeof bytes));
     status = file_header_decode(listed.type, start, path.text, &header);
     if (status == TAMIS_OK)
-        return buf_append(votes, &header.store_id, sizeof header.store_id);
+        return array_push(votes, header.store_id);
     if (status == TAMIS_CORRUPT && is_hint)
-        return buf_append(hints, bytes + STORE_ID_OFFSET, sizeof header.store_id);
+        return array_push(hints, load_u64(bytes + STORE_ID_OFFSET));
     return status == TAMIS_CORRUPT ? TAMIS_OK : status;
 }
 
@@ -137,14 +140,14 @@ static tamis_status count_votes(const store_folder *folder, uint64_t *votes, siz
 
 tamis_status headers_elect_store(const store_folder *folder, const folder_listing *listing,
                                  uint64_t *store_id) {
-    tamis_buf votes = {0}, hints = {0};
+    id_list votes = {0}, hints = {0};
     tamis_status status = TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < listing->count; i++)
         status = cast_vote(folder, listing->files[i], &votes, &hints);
-    const tamis_buf *best = votes.size > 0 ? &votes : &hints;
+    const id_list *best = votes.count > 0 ? &votes : &hints;
     if (status == TAMIS_OK)
-        status = count_votes(folder, best->data, best->size / sizeof(uint64_t), store_id);
-    tamis_buf_free(&votes);
-    tamis_buf_free(&hints);
+        status = count_votes(folder, best->items, best->count, store_id);
+    array_free(&votes);
+    array_free(&hints);
     return status;
 }

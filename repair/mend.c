@@ -30,8 +30,8 @@ static version_edit *live_files(mending *work) {
 static tamis_status guess_options(store_survey *survey) {
     store_options *options = &survey->options;
     TRY(store_options_parse(options, NULL));
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const sstable *table = survey_run(survey, i)->blocks.table;
+    for_each (surveyed, &survey->runs) {
+        const sstable *table = surveyed->blocks.table;
         if (!table || table->properties.range_deletes > 0 ||
             table->partitions[0].filter.kind >= FILTER_KIND_COUNT)
             continue;
@@ -120,8 +120,8 @@ static tamis_status write_range(void *context, const kv_entry *range) {
 
 static tamis_status write_files(mending *work) {
     store_survey *survey = work->survey;
-    for (size_t i = 0; i < survey_run_count(survey); i++)
-        TRY(take_run(work, survey_run(survey, i)));
+    for_each (surveyed, &survey->runs)
+        TRY(take_run(work, surveyed));
     if (work->replaces_logs)
         TRY(take_logs(work));
     if (survey->needs_merge)
@@ -169,8 +169,7 @@ static tamis_status set_damaged_files_aside(store_survey *survey) {
     file_path path;
     if (survey->takes_all_files && survey->manifest_failure.status != TAMIS_NOT_FOUND)
         TRY(set_aside(survey, folder_named_path(folder, MANIFEST_NAME, &path)));
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const surveyed_run *surveyed = survey_run(survey, i);
+    for_each (surveyed, &survey->runs) {
         if (surveyed->standing == RUN_DAMAGED || surveyed->standing == RUN_WRONG)
             TRY(set_aside(survey,
                           folder_path(folder, FILE_TYPE_RUN, surveyed->listed.number, &path)));
@@ -207,8 +206,7 @@ static tamis_status commit(mending *work) {
 
 static void remove_replaced_files(mending *work) {
     store_survey *survey = work->survey;
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const surveyed_run *surveyed = survey_run(survey, i);
+    for_each (surveyed, &survey->runs) {
         if (surveyed->run)
             surveyed->run->is_unwanted = surveyed->standing != RUN_UNUSED;
         else if (surveyed->standing != RUN_UNUSED)

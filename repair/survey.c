@@ -29,13 +29,12 @@ tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir,
 }
 
 static void forget_files(store_survey *survey) {
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        surveyed_run *surveyed = survey_run(survey, i);
+    for_each (surveyed, &survey->runs) {
         if (!surveyed->run)
             pooled_file_free(surveyed->blocks.bytes);
         run_file_release(surveyed->run);
     }
-    tamis_buf_free(&survey->runs);
+    array_free(&survey->runs);
     log_survey_free(&survey->logs);
     folder_listing_free(&survey->listing);
 }
@@ -56,12 +55,11 @@ static tamis_status take_options(store_survey *survey) {
 /* The newest files go first, since a writer removes those soonest. */
 static tamis_status open_named_runs(store_survey *survey, bool *is_whole) {
     const manifest_image *manifest = &survey->manifest;
-    for (size_t i = 0; i < manifest_file_count(manifest); i++) {
-        surveyed_run named = {manifest_files(manifest)[i], .is_named = true};
-        TRY(buf_append(&survey->runs, &named, sizeof named));
-    }
-    for (size_t i = survey_run_count(survey); i-- > 0;) {
-        surveyed_run *named = survey_run(survey, i);
+    for (size_t i = 0; i < manifest_file_count(manifest); i++)
+        TRY(array_push(&survey->runs,
+                       (surveyed_run){manifest_files(manifest)[i], .is_named = true}));
+    for (size_t i = survey->runs.count; i-- > 0;) {
+        surveyed_run *named = &survey->runs.items[i];
         tamis_status status = run_file_open(&survey->shelf, named->listed.number, &named->run);
         if (status == TAMIS_NO_MEMORY)
             return status;
@@ -141,8 +139,7 @@ static bool manifest_may_be_outdated(const store_survey *survey) {
 
 static tamis_status place_files(const store_survey *survey, placed_file *placed, size_t *count) {
     size_t range_files = 0;
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const surveyed_run *named = survey_run(survey, i);
+    for_each (named, &survey->runs) {
         if (!named->run || table_fingerprint(&named->run->table) != named->listed.fingerprint)
             continue;
         const sstable *table = &named->run->table;
@@ -159,7 +156,7 @@ static tamis_status place_files(const store_survey *survey, placed_file *placed,
 }
 
 static tamis_status check_manifest_against_files(const store_survey *survey) {
-    placed_file *placed = mem_alloc(survey_run_count(survey) * sizeof *placed);
+    placed_file *placed = mem_alloc(survey->runs.count * sizeof *placed);
     store_version *version = NULL;
     size_t count = 0;
     tamis_status status = placed ? place_files(survey, placed, &count) : fail_no_memory();
@@ -207,19 +204,18 @@ static tamis_status add_unnamed_runs(store_survey *survey) {
         if (listed.type != FILE_TYPE_RUN || is_named(survey, listed.number))
             continue;
         surveyed_run unnamed = {.listed.number = listed.number};
-        TRY(buf_reserve(&survey->runs, sizeof unnamed));
+        TRY(array_reserve(&survey->runs, 1));
         tamis_status status = run_file_open(&survey->shelf, listed.number, &unnamed.run);
         if (status == TAMIS_NO_MEMORY)
             return status;
-        TRY(buf_append(&survey->runs, &unnamed, sizeof unnamed));
+        array_add(&survey->runs, unnamed);
     }
     return TAMIS_OK;
 }
 
 static tamis_status guess_live_logs(store_survey *survey) {
     uint64_t flushed = 0, newest = survey->manifest.state.last_sequence;
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const surveyed_run *surveyed = survey_run(survey, i);
+    for_each (surveyed, &survey->runs) {
         if (!surveyed->run || surveyed->standing == RUN_UNUSED || surveyed->standing == RUN_WRONG)
             continue;
         flushed = max_u64(flushed, surveyed->run->table.properties.swept_sequence);
@@ -240,8 +236,8 @@ static tamis_status guess_live_logs(store_survey *survey) {
 }
 
 static bool has_load(const store_survey *survey, uint64_t sequence) {
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const sstable *table = survey_run(survey, i)->blocks.table;
+    for_each (surveyed, &survey->runs) {
+        const sstable *table = surveyed->blocks.table;
         if (table && table->header.sequence == sequence && table->properties.swept_sequence == 0)
             return true;
     }
@@ -259,8 +255,7 @@ static void note_half_committed_load(store_survey *survey) {
         log->version == 1 ? log->sequence - 1 : memtable_last_sequence(survey->logs.changes) + 1;
     if (!has_load(survey, sequence))
         return;
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const surveyed_run *surveyed = survey_run(survey, i);
+    for_each (surveyed, &survey->runs) {
         if (!surveyed->run || surveyed->standing != RUN_UNUSED)
             continue;
         const sstable *table = &surveyed->run->table;
@@ -290,13 +285,11 @@ tamis_status survey_take(store_survey *survey) {
     survey->needs_merge = survey->takes_all_files;
     if (survey->takes_all_files)
         TRY(add_unnamed_runs(survey));
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const surveyed_run *surveyed = survey_run(survey, i);
+    for_each (surveyed, &survey->runs)
         survey->sink->bytes_due +=
             surveyed->run ? surveyed->run->table.file_size : surveyed->listed.size;
-    }
-    for (size_t i = 0; i < survey_run_count(survey); i++)
-        TRY(survey_judge_run(survey, survey_run(survey, i)));
+    for_each (surveyed, &survey->runs)
+        TRY(survey_judge_run(survey, surveyed));
     if (survey->takes_all_files) {
         TRY(guess_live_logs(survey));
         note_half_committed_load(survey);

@@ -2,6 +2,7 @@
 #ifndef TAMIS_REPAIR_SURVEY_H
 #define TAMIS_REPAIR_SURVEY_H
 
+#include "base/array.h"
 #include "engine/options.h"
 #include "engine/run_file.h"
 #include "repair/block_walk.h"
@@ -32,7 +33,7 @@ typedef struct {
     manifest_image manifest;
     saved_error manifest_failure; /* TAMIS_NOT_FOUND if there is none */
     folder_listing listing;
-    tamis_buf runs; /* of surveyed_run */
+    ARRAY_OF(surveyed_run) runs;
     log_survey logs;
 
     bool takes_all_files; /* the manifest cannot say which files are live */
@@ -50,13 +51,5 @@ tamis_status survey_take(store_survey *survey);
 
 /* Checks one run file, opening it if that has not been done, and sets its standing. */
 tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed);
-
-static inline size_t survey_run_count(const store_survey *survey) {
-    return survey->runs.size / sizeof(surveyed_run);
-}
-
-static inline surveyed_run *survey_run(const store_survey *survey, size_t index) {
-    return (surveyed_run *)survey->runs.data + index;
-}
 
 #endif

@@ -15,6 +15,8 @@ typedef struct {
     tamis_buf first_key, last_key;
 } remains;
 
+typedef ARRAY_OF(key_range) range_list;
+
 static void lose_all(store_survey *survey, const char *path) {
     found_loss(survey->sink, whole_file(path), slice_of(NULL, 0), slice_of(NULL, 0),
                "nothing tells which keys it held");
@@ -25,31 +27,29 @@ static void leave_out_load(store_survey *survey, const char *path) {
 }
 
 static tamis_status list_neighbours(const store_survey *survey, const surveyed_run *surveyed,
-                                    tamis_buf *ranges) {
+                                    range_list *ranges) {
     const manifest_file *own = &surveyed->listed;
     if (survey->takes_all_files || own->role != ROLE_ENTRIES)
         return TAMIS_OK;
-    for (size_t i = 0; i < survey_run_count(survey); i++) {
-        const surveyed_run *other = survey_run(survey, i);
+    for_each (other, &survey->runs) {
         if (!other->run || other->listed.role != own->role || other->listed.level != own->level ||
             other->listed.order != own->order ||
             table_fingerprint(&other->run->table) != other->listed.fingerprint)
             continue;
-        key_range range = table_range(&other->run->table);
-        TRY(buf_append(ranges, &range, sizeof range));
+        TRY(array_push(ranges, table_range(&other->run->table)));
     }
     return TAMIS_OK;
 }
 
 static tamis_status check_blocks(store_survey *survey, const surveyed_run *surveyed,
                                  uint64_t size) {
-    tamis_buf neighbours = {0};
+    range_list neighbours = {0};
     block_totals totals;
     tamis_status status = surveyed->run ? TAMIS_OK : list_neighbours(survey, surveyed, &neighbours);
     if (status == TAMIS_OK)
-        status = run_check(surveyed->blocks, neighbours.data, neighbours.size / sizeof(key_range),
-                           survey->sink, &totals);
-    tamis_buf_free(&neighbours);
+        status =
+            run_check(surveyed->blocks, neighbours.items, neighbours.count, survey->sink, &totals);
+    array_free(&neighbours);
     survey->sink->report.files++;
     survey->sink->report.bytes += size;
     findings_advance(survey->sink, size);
@@ -224,7 +224,8 @@ tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed) {
         saved_error opening;
         error_save(&opening, status);
         remains left = {0};
-        surveyed->blocks.header = (file_header){.store_id = survey->folder.store_id, .number = number};
+        surveyed->blocks.header =
+            (file_header){.store_id = survey->folder.store_id, .number = number};
         status = judge_remains(survey, surveyed, path.text, &opening, &left);
         tamis_buf_free(&left.first_key);
         tamis_buf_free(&left.last_key);

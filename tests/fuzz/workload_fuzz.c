@@ -31,10 +31,9 @@ static void make_requests(const workload *work, ycsb_phase phase) {
 }
 
 static bool has_small_records(const workload *work) {
-    const length_bucket *buckets = work->length_buckets.data;
     uint64_t longest = work->field_length;
-    for (size_t i = 0; i < work->length_buckets.size / sizeof *buckets; i++)
-        longest = max_u64(longest, buckets[i].length);
+    for_each (bucket, &work->length_buckets)
+        longest = max_u64(longest, bucket->length);
     return work->field_count * (longest + 16) <= MAX_RECORD_SIZE;
 }
 

@@ -39,7 +39,7 @@ static void offer_numbers(key_sample *sample, uint64_t count) {
 START_TEST(a_sample_is_bounded_even_and_in_order) {
     key_sample sample = {.limit = 4000, .random = test_seed()};
     offer_numbers(&sample, 200000);
-    size_t count = key_sample_count(&sample);
+    size_t count = sample.places.count;
     require(count >= 2000 && count <= 4000);
     for (size_t i = 1; i < count; i++) {
         require(slice_compare(key_sample_at(&sample, i - 1), key_sample_at(&sample, i)) < 0);
@@ -79,7 +79,7 @@ START_TEST(advice_needs_the_whole_interval) {
                       {.filter_memory = 300, .reads = {0.001, 0.000, 0.002}},
                       {.filter_memory = 200, .reads = {0.008, 0.007, 0.009}},
                       {.filter_memory = 200, .reads = {0.005, 0.004, 0.006}}};
-    trial_set found = {.plan = &plan, .trials = trials, .count = COUNT_OF(trials)};
+    trial_set found = {.plan = &plan, .trials = {.items = trials, .count = COUNT_OF(trials)}};
     require(best_trial(&found) == &trials[3]);
     plan.target_reads = 0.001;
     require(best_trial(&found) == &trials[1] && !meets_target(&found, &trials[1]));

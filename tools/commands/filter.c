@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/array.h"
 #include "filters/filter.h"
 #include "filters/options.h"
 #include "tools/cli/command.h"
@@ -14,6 +15,8 @@
 #include "tools/text/table.h"
 
 enum { KEYS_PER_PROGRESS = 1 << 16 };
+
+typedef ARRAY_OF(uint64_t) hash_list;
 
 /* ---- info ---- */
 
@@ -92,13 +95,13 @@ static tamis_status visit_keys(const invocation *call, key_visitor visit, void *
 }
 
 static tamis_status collect_hash(void *context, tamis_slice key) {
-    tamis_buf *hashes = context;
-    uint64_t hash = tamis_filter_hash(key), count = hashes->size / sizeof hash;
+    hash_list *hashes = context;
+    size_t count = hashes->count;
     if (count == TAMIS_FILTER_MAX_KEYS)
         return fail(TAMIS_INVALID, "a filter holds at most %s keys", human_count(count).text);
     if (count % KEYS_PER_PROGRESS == 0)
         progress_show("read %s keys", human_count(count).text);
-    return buf_append(hashes, &hash, sizeof hash);
+    return array_push(hashes, tamis_filter_hash(key));
 }
 
 static int compare_hashes(const void *a, const void *b) {
@@ -119,17 +122,17 @@ static size_t drop_repeats(uint64_t *hashes, size_t count) {
 
 static tamis_status build_from_keys(const invocation *call, const filter_spec *spec,
                                     tamis_filter **filter) {
-    tamis_buf hashes = {0};
+    hash_list hashes = {0};
     tamis_status status = visit_keys(call, collect_hash, &hashes);
-    size_t count = hashes.size / sizeof(uint64_t);
     /* The other kinds see to it themselves, and faster. */
     bool counts_repeats = spec->kind == FILTER_BLOOM || spec->kind == FILTER_BLOCKED_BLOOM ||
                           spec->kind == FILTER_SPLIT_BLOCK;
+    if (status == TAMIS_OK && counts_repeats)
+        hashes.count = drop_repeats(hashes.items, hashes.count);
     if (status == TAMIS_OK)
-        status = filter_build(spec, hashes.data,
-                              counts_repeats ? drop_repeats(hashes.data, count) : count, filter);
+        status = filter_build(spec, hashes.items, hashes.count, filter);
     progress_clear();
-    tamis_buf_free(&hashes);
+    array_free(&hashes);
     return status;
 }
 

@@ -91,7 +91,7 @@ static bool is_common_name(tamis_slice cell) {
 
 static void study_row(const request *wanted, const row_reader *rows, row_facts *facts) {
     facts->line = rows->line;
-    facts->count = rows->count;
+    facts->count = rows->ends.count;
     facts->width = row_width(rows);
     facts->key.index = facts->value.index = NO_COLUMN;
     facts->starts_with_name = is_common_name(trim_blanks(row_cell(rows, 0)));

@@ -31,7 +31,7 @@ void rows_start(row_reader *rows, text_reader *text, table_dialect dialect) {
 void rows_free(row_reader *rows) {
     csv_free(&rows->parser);
     tamis_buf_free(&rows->cells);
-    tamis_buf_free(&rows->ends);
+    array_free(&rows->ends);
 }
 
 bool is_empty_row(const table_dialect *dialect, tamis_slice line) {
@@ -48,13 +48,12 @@ bool is_empty_row(const table_dialect *dialect, tamis_slice line) {
 
 static void add_cell(void *data, size_t size, void *context) {
     row_reader *rows = context;
-    if (rows->status == TAMIS_OK && rows->count == MAX_COLUMNS)
+    if (rows->status == TAMIS_OK && rows->ends.count == MAX_COLUMNS)
         rows->status = fail(TAMIS_INVALID, "the row has more than %d cells", MAX_COLUMNS);
     if (rows->status == TAMIS_OK)
         rows->status = buf_append(&rows->cells, data, size);
     if (rows->status == TAMIS_OK)
-        rows->status = buf_append(&rows->ends, &rows->cells.size, sizeof rows->cells.size);
-    rows->count += rows->status == TAMIS_OK;
+        rows->status = array_push(&rows->ends, rows->cells.size);
 }
 
 static tamis_status feed(row_reader *rows, tamis_slice text) {
@@ -98,7 +97,7 @@ static tamis_status feed_row(row_reader *rows, tamis_slice line) {
 
 tamis_status rows_split(row_reader *rows, tamis_slice line) {
     rows->line = text_line_number(rows->text);
-    rows->count = rows->cells.size = rows->ends.size = 0;
+    rows->ends.count = rows->cells.size = 0;
     rows->status = TAMIS_OK;
     tamis_status status = feed_row(rows, line);
     if (status != TAMIS_OK) {
@@ -111,14 +110,14 @@ tamis_status rows_split(row_reader *rows, tamis_slice line) {
 }
 
 tamis_slice row_cell(const row_reader *rows, size_t column) {
-    if (column >= rows->count)
+    if (column >= rows->ends.count)
         return slice_of("", 0);
-    const size_t *ends = rows->ends.data;
+    const size_t *ends = rows->ends.items;
     return slice_from(slice_of(rows->cells.data, ends[column]), column ? ends[column - 1] : 0);
 }
 
 size_t row_width(const row_reader *rows) {
-    size_t width = rows->count;
+    size_t width = rows->ends.count;
     while (width > 0 && text_is_blank(row_cell(rows, width - 1)))
         width--;
     return width;

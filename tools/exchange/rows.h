@@ -4,6 +4,7 @@
 
 #include <csv.h>
 
+#include "base/array.h"
 #include "tools/text/reader.h"
 
 enum { MAX_COLUMNS = 16384 };
@@ -23,8 +24,8 @@ typedef struct {
 
     /* The row last read. */
     uint64_t line;
-    size_t count;
-    tamis_buf cells, ends; /* the cells' bytes, and a size_t for where each ends */
+    tamis_buf cells;       /* the bytes of all its cells */
+    ARRAY_OF(size_t) ends; /* where in them each cell ends */
     tamis_status status;
 } row_reader;
 

@@ -17,7 +17,7 @@ typedef struct {
 
 static tamis_status check_width(const table_reader *table) {
     const table_layout *layout = &table->layout;
-    size_t count = table->rows.count;
+    size_t count = table->rows.ends.count;
     size_t last = layout->value.index == NO_COLUMN
                       ? layout->key.index
                       : max_u64(layout->key.index, layout->value.index);

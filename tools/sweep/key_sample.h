@@ -2,7 +2,12 @@
 #ifndef TAMIS_TOOLS_SWEEP_KEY_SAMPLE_H
 #define TAMIS_TOOLS_SWEEP_KEY_SAMPLE_H
 
+#include "base/array.h"
 #include "base/buffer.h"
+
+typedef struct {
+    uint32_t offset, size;
+} key_place;
 
 /* Set `limit` and `random`, and zero the rest. */
 typedef struct {
@@ -10,12 +15,11 @@ typedef struct {
     uint64_t random;
     uint64_t offered;
     unsigned halvings; /* a key is kept with the chance 2^-halvings */
-    tamis_buf bytes, places;
+    tamis_buf bytes;
+    ARRAY_OF(key_place) places; /* of the kept keys in `bytes` */
 } key_sample;
 
 tamis_status key_sample_offer(key_sample *sample, tamis_slice key);
-
-size_t key_sample_count(const key_sample *sample);
 
 /* Valid until the next offer. */
 tamis_slice key_sample_at(const key_sample *sample, size_t index);

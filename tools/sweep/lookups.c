@@ -52,7 +52,7 @@ static tamis_status sample_stored(key_sample *sample, tamis_iter *iter) {
 }
 
 static tamis_status drop_stored(key_sample *listed, tamis_db *db) {
-    size_t total = key_sample_count(listed);
+    size_t total = listed->places.count;
     for (size_t i = total; i-- > 0;) {
         progress_show("checking the listed keys: %s left", human_count(i).text);
         TRY(interrupt_check());
@@ -62,7 +62,7 @@ static tamis_status drop_stored(key_sample *listed, tamis_db *db) {
         else if (status != TAMIS_NOT_FOUND)
             return status;
     }
-    size_t absent = key_sample_count(listed);
+    size_t absent = listed->places.count;
     if (absent == 0)
         return fail(TAMIS_INVALID, "--keys must list absent keys, but the store holds them all");
     if (absent < total)
@@ -106,14 +106,14 @@ tamis_slice lookup_keys_absent(lookup_keys *keys, uint64_t position) {
     uint64_t identity = keys->pattern == MISSES_ZIPFIAN
                             ? mix64(keys->zipfian_seed + zipfian_next(&keys->ranks, &keys->random))
                             : random_next(&keys->random);
-    size_t count = key_sample_count(&keys->stored);
+    size_t count = keys->stored.places.count;
     size_t index = keys->pattern == MISSES_SKEWED ? skewed_index(count, &identity)
                                                   : random_below(&identity, count);
     return key_beside(keys, index, random_next(&identity));
 }
 
 tamis_slice lookup_keys_stored(lookup_keys *keys) {
-    size_t index = random_below(&keys->random, key_sample_count(&keys->stored));
+    size_t index = random_below(&keys->random, keys->stored.places.count);
     return key_sample_at(&keys->stored, index);
 }
 

@@ -19,8 +19,8 @@ static json_t *run_json(const run_summary *run) {
 static json_t *trial_json(const trial_set *found, const trial *row) {
     filter_setting setting = row->setting;
     json_t *runs = json_array();
-    for (size_t i = 0; i < trial_run_count(row); i++)
-        runs = json_with_element(runs, run_json(trial_run(row, i)));
+    for_each (run, &row->runs)
+        runs = json_with_element(runs, run_json(run));
     const struct {
         const char *name;
         json_t *value;
@@ -76,8 +76,8 @@ tamis_status sweep_print_json(const trial_set *found) {
     const sweep_plan *plan = found->plan;
     const trial *best = best_trial(found);
     json_t *settings = json_array();
-    for (size_t i = 0; i < found->count; i++)
-        settings = json_with_element(settings, trial_json(found, &found->trials[i]));
+    for_each (row, &found->trials)
+        settings = json_with_element(settings, trial_json(found, row));
     return json_print(json_pack(
         "{so ss so so so so so}", "store", store_json(found), "misses",
         plan->misses == MISSES_LISTED ? "listed" : miss_pattern_names[plan->misses], "seed",
@@ -113,8 +113,8 @@ static tamis_status append_line(tamis_buf *text, json_t *row, bool is_header) {
 tamis_status sweep_print_csv(const trial_set *found) {
     tamis_buf text = {0};
     tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < found->count; i++) {
-        json_t *row = trial_json(found, &found->trials[i]);
+    for (size_t i = 0; status == TAMIS_OK && i < found->trials.count; i++) {
+        json_t *row = trial_json(found, &found->trials.items[i]);
         status = row ? TAMIS_OK : fail_no_memory();
         if (status == TAMIS_OK && i == 0)
             status = append_line(&text, row, true);

@@ -47,8 +47,8 @@ tamis_status sweep_print_table(const trial_set *found, bool is_brief) {
            plural(found->store.runs), misses_text(found), io_text(found));
     text_table table = {.align = is_brief ? "lrlrrr" : "lrlrrrrrrrrrrrr"};
     add_headings(&table, is_brief);
-    for (size_t i = 0; i < found->count; i++)
-        add_row(&table, &found->trials[i], is_brief);
+    for_each (row, &found->trials)
+        add_row(&table, row, is_brief);
     TRY(table_print(&table, stdout));
     print_advice(found);
     return TAMIS_OK;

@@ -49,7 +49,7 @@ static tamis_status add_kind(trial_runner *self, filter_kind kind) {
 static tamis_status refine_ribbon(trial_runner *self, allocation_policy allocation) {
     trial_set *found = self->found;
     double too_few = 0, enough = 0;
-    for (const trial *next = found->trials; next < found->trials + found->count; next++) {
+    for_each (next, &found->trials) {
         if (enough > 0 || next->setting.kind != FILTER_RIBBON ||
             next->setting.allocation != allocation)
             continue;
@@ -62,12 +62,13 @@ static tamis_status refine_ribbon(trial_runner *self, allocation_policy allocati
         tamis_status status =
             try_setting(self, (filter_setting){FILTER_RIBBON, allocation, bits}, &result);
         if (status != TAMIS_OK) {
-            tamis_buf_free(&best.runs);
+            array_free(&best.runs);
             return status;
         }
         bool meets = meets_target(found, &result);
         *(meets ? &enough : &too_few) = bits;
-        tamis_buf_free(meets ? &best.runs : &result.runs);
+        trial *dropped = meets ? &best : &result;
+        array_free(&dropped->runs);
         if (meets)
             best = result;
     }
@@ -101,7 +102,7 @@ static tamis_status measure_all(trial_runner *self) {
             if (kind == FILTER_RIBBON && plan->refines)
                 TRY(refine_ribbon(self, policy));
     }
-    if (found->trials[0].probes == 0)
+    if (found->trials.items[0].probes == 0)
         print_warning("every absent key lies outside the runs' key ranges, so no filter was asked");
     return TAMIS_OK;
 }

@@ -97,7 +97,7 @@ static tamis_status make_hits(meter *self) {
  * of a list and is measured on the other. */
 static tamis_status warm_up(meter *self, allocation_policy allocation, uint64_t lookups) {
     bool is_listed = self->keys->pattern == MISSES_LISTED;
-    uint64_t available = is_listed ? key_sample_count(&self->keys->listed) : UINT64_MAX;
+    uint64_t available = is_listed ? self->keys->listed.places.count : UINT64_MAX;
     uint64_t learning = lookups ? max_u64(lookups, LEAST_LEARNING_MISSES) : MOST_MISSES / 2;
     self->end = available / 2;
     if (allocation == ALLOCATION_ADAPTIVE) {
@@ -118,8 +118,8 @@ static tamis_status warm_up(meter *self, allocation_policy allocation, uint64_t 
 
 typedef struct {
     double probes, passes; /* what the filters' theory expects of those probes */
-    tamis_buf *runs;
-    tamis_buf earlier_probes; /* of each file */
+    trial *result;
+    ARRAY_OF(uint64_t) earlier_probes; /* of each file */
     size_t files_seen;
     uint32_t last_run;
     tamis_status status;
@@ -128,8 +128,7 @@ typedef struct {
 static void note_probes(void *context, const tamis_run_stats *file) {
     run_tally *tally = context;
     if (tally->status == TAMIS_OK)
-        tally->status =
-            buf_append(&tally->earlier_probes, &file->filter_probes, sizeof file->filter_probes);
+        tally->status = array_push(&tally->earlier_probes, file->filter_probes);
 }
 
 static void summarize_file(void *context, const tamis_run_stats *file) {
@@ -137,13 +136,13 @@ static void summarize_file(void *context, const tamis_run_stats *file) {
     size_t index = tally->files_seen++;
     if (tally->status == TAMIS_OK && (index == 0 || file->run != tally->last_run)) {
         run_summary first = {.level = file->level, .smallest_key = brief(file->smallest_key)};
-        tally->status = buf_append(tally->runs, &first, sizeof first);
+        tally->status = array_push(&tally->result->runs, first);
         tally->last_run = file->run;
     }
     if (tally->status != TAMIS_OK)
         return;
 
-    run_summary *run = (run_summary *)tally->runs->data + tally->runs->size / sizeof *run - 1;
+    run_summary *run = &tally->result->runs.items[tally->result->runs.count - 1];
     run->files++;
     run->keys += file->keys;
     run->bytes += file->file_bytes;
@@ -152,9 +151,8 @@ static void summarize_file(void *context, const tamis_run_stats *file) {
     double weight = (double)file->keys / (double)max_u64(run->keys, 1);
     run->predicted_fpr += weight * (file->predicted_fpr - run->predicted_fpr);
 
-    const uint64_t *earlier = tally->earlier_probes.data;
-    if (index < tally->earlier_probes.size / sizeof *earlier) {
-        double probes = (double)(file->filter_probes - earlier[index]);
+    if (index < tally->earlier_probes.count) {
+        double probes = (double)(file->filter_probes - tally->earlier_probes.items[index]);
         tally->probes += probes;
         tally->passes += probes * file->predicted_fpr;
     }
@@ -204,12 +202,12 @@ tamis_status trial_measure(tamis_db *db, lookup_keys *keys, uint64_t lookups, co
                   .activity = activity,
                   .clock_cost = least_clock_cost(),
                   .times = mem_zalloc(1, sizeof(latency_histogram))};
-    run_tally tally = {.runs = &result->runs};
+    run_tally tally = {.result = result};
     tamis_status status =
         self.times ? take_measurements(&self, lookups, &tally, result) : fail_no_memory();
     if (status != TAMIS_OK)
-        tamis_buf_free(&result->runs);
-    tamis_buf_free(&tally.earlier_probes);
+        array_free(&result->runs);
+    array_free(&tally.earlier_probes);
     tamis_buf_free(&self.value);
     mem_free(self.times);
     return status;

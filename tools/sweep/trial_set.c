@@ -1,7 +1,5 @@
 #include "tools/sweep/trial_set.h"
 
-#include "base/memory.h"
-
 static bool comes_before(filter_setting a, filter_setting b) {
     if (a.kind != b.kind)
         return a.kind < b.kind;
@@ -11,16 +9,15 @@ static bool comes_before(filter_setting a, filter_setting b) {
 }
 
 tamis_status trial_set_add(trial_set *self, trial *measured) {
-    trial *trials = mem_realloc(self->trials, (self->count + 1) * sizeof *trials);
-    if (!trials) {
-        tamis_buf_free(&measured->runs);
+    if (array_reserve(&self->trials, 1) != TAMIS_OK) {
+        array_free(&measured->runs);
         return fail_no_memory();
     }
-    size_t at = self->count++;
+    trial *trials = self->trials.items;
+    size_t at = self->trials.count++;
     for (; at > 0 && comes_before(measured->setting, trials[at - 1].setting); at--)
         trials[at] = trials[at - 1];
     trials[at] = *measured;
-    self->trials = trials;
     return TAMIS_OK;
 }
 
@@ -37,10 +34,10 @@ static bool is_better(const trial_set *self, const trial *a, const trial *b) {
 }
 
 const trial *best_trial(const trial_set *self) {
-    const trial *best = self->trials;
-    for (size_t i = 1; i < self->count; i++)
-        if (is_better(self, &self->trials[i], best))
-            best = &self->trials[i];
+    const trial *best = self->trials.items;
+    for_each (row, &self->trials)
+        if (is_better(self, row, best))
+            best = row;
     return best;
 }
 
@@ -64,8 +61,8 @@ const char *io_text(const trial_set *self) {
 }
 
 void trial_set_free(trial_set *self) {
-    tamis_buf_free(&self->current.runs);
-    for (size_t i = 0; i < self->count; i++)
-        tamis_buf_free(&self->trials[i].runs);
-    mem_free(self->trials);
+    array_free(&self->current.runs);
+    for_each (row, &self->trials)
+        array_free(&row->runs);
+    array_free(&self->trials);
 }

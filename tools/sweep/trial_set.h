@@ -2,6 +2,7 @@
 #ifndef TAMIS_TOOLS_SWEEP_TRIAL_SET_H
 #define TAMIS_TOOLS_SWEEP_TRIAL_SET_H
 
+#include "base/array.h"
 #include "tools/statistics/confidence.h"
 #include "tools/sweep/plan.h"
 
@@ -30,25 +31,16 @@ typedef struct {
     estimate fpr, reads;
     double predicted_fpr, predicted_reads, bound_reads, bytes_per_miss;
     latencies miss, hit;
-    tamis_buf runs; /* of run_summary, newest first */
+    ARRAY_OF(run_summary) runs; /* newest first */
 } trial;
 
 typedef struct {
     const sweep_plan *plan;
     tamis_stats store;
-    store_options options; /* as the store was opened */
-    trial current;         /* the user's store as it stands; unused with generated data */
-    trial *trials;         /* by kind, then budget, then allocation */
-    size_t count;
+    store_options options;  /* as the store was opened */
+    trial current;          /* the user's store as it stands; unused with generated data */
+    ARRAY_OF(trial) trials; /* by kind, then budget, then allocation */
 } trial_set;
-
-static inline size_t trial_run_count(const trial *measured) {
-    return measured->runs.size / sizeof(run_summary);
-}
-
-static inline const run_summary *trial_run(const trial *measured, size_t index) {
-    return (const run_summary *)measured->runs.data + index;
-}
 
 static inline double bits_per_key_of(uint64_t bytes, uint64_t keys) {
     return keys ? 8 * (double)bytes / (double)keys : 0;

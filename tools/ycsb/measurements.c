@@ -2,9 +2,7 @@
 
 #include <stdio.h>
 
-#include "base/buffer.h"
 #include "base/clock.h"
-#include "base/memory.h"
 
 static const char *const step_names[STEP_COUNT] = {
     [YCSB_READ] = "READ",
@@ -32,7 +30,7 @@ void measurements_free(measurements *self) {
     for (size_t section = 0; section < SECTION_COUNT; section++) {
         section_timing *timing = self->sections[section];
         if (timing)
-            tamis_buf_free(&timing->series);
+            array_free(&timing->series);
         mem_free(timing);
         self->sections[section] = NULL;
     }
@@ -48,15 +46,15 @@ static section_timing *timing_of(measurements *self, size_t section) {
     return timing;
 }
 
-static void add_to_series(measurements *self, tamis_buf *series, size_t index, series_window more) {
-    static const series_window empty;
-    while (series->size / sizeof empty <= index) {
-        if (buf_append(series, &empty, sizeof empty) != TAMIS_OK) {
+static void add_to_series(measurements *self, section_timing *timing, size_t index,
+                          series_window more) {
+    while (timing->series.count <= index) {
+        if (array_push(&timing->series, (series_window){0}) != TAMIS_OK) {
             self->out_of_memory = true;
             return;
         }
     }
-    series_window *window = (series_window *)series->data + index;
+    series_window *window = &timing->series.items[index];
     window->count += more.count;
     window->total_nanos += more.total_nanos;
 }
@@ -68,7 +66,7 @@ static void record(measurements *self, size_t section, uint64_t start, uint64_t 
     latency_record(&timing->latencies, end - start);
     if (self->work->measurement == MEASURE_TIME_SERIES) {
         size_t window = (end - self->began_nanos) / (self->work->series_millis * NANOS_PER_MILLI);
-        add_to_series(self, &timing->series, window, (series_window){1, end - start});
+        add_to_series(self, timing, window, (series_window){1, end - start});
     }
 }
 
@@ -98,8 +96,8 @@ void measurements_add(measurements *sum, const measurements *part) {
     for (size_t section = 0; section < SECTION_COUNT; section++) {
         const section_timing *from = part->sections[section];
         section_timing *to = sum->sections[section];
-        for (size_t i = 0; from && to && i < from->series.size / sizeof(series_window); i++)
-            add_to_series(sum, &to->series, i, ((const series_window *)from->series.data)[i]);
+        for (size_t i = 0; from && to && i < from->series.count; i++)
+            add_to_series(sum, to, i, from->series.items[i]);
     }
     for (int step = 0; step < STEP_COUNT; step++)
         for (int result = 0; result < RESULT_COUNT; result++)

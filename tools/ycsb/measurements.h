@@ -30,7 +30,7 @@ typedef struct {
 
 typedef struct {
     latency_histogram latencies;
-    tamis_buf series; /* of series_window, with measurementtype=timeseries */
+    ARRAY_OF(series_window) series; /* only with measurementtype=timeseries */
 } section_timing;
 
 /* One thread's measurements. Others may read the histograms meanwhile, and the rest after. */

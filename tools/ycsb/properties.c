@@ -4,9 +4,6 @@
 #include <strings.h>
 
 #include "base/buffer.h"
-#include "base/memory.h"
-
-enum { ENTRIES_PER_GROWTH = 64 };
 
 typedef struct {
     const char *at, *end;
@@ -133,19 +130,13 @@ tamis_status properties_add(properties *list, const char *source, tamis_slice na
         return fail(TAMIS_INVALID, "a zero byte, so this is not a text of properties");
     if (list->count == MAX_PROPERTIES)
         return fail(TAMIS_INVALID, "more than %d properties", MAX_PROPERTIES);
-    if (list->count % ENTRIES_PER_GROWTH == 0) {
-        size_t capacity = list->count + ENTRIES_PER_GROWTH;
-        property *entries = mem_realloc(list->entries, capacity * sizeof *entries);
-        if (!entries)
-            return fail_no_memory();
-        list->entries = entries;
-    }
+    TRY(array_reserve(list, 1));
     char *text = mem_zalloc(name.size + value.size + 2, 1);
     if (!text)
         return fail_no_memory();
     slice_copy(text, name);
     slice_copy(text + name.size + 1, value);
-    list->entries[list->count++] = (property){text, text + name.size + 1, source, 0};
+    array_add(list, (property){text, text + name.size + 1, source, 0});
     return TAMIS_OK;
 }
 
@@ -164,7 +155,7 @@ tamis_status properties_parse(properties *list, const char *source, tamis_slice 
         if (status == TAMIS_OK)
             status = properties_add(list, source, buf_slice(&name), buf_slice(&value));
         if (status == TAMIS_OK)
-            list->entries[list->count - 1].line = line;
+            list->items[list->count - 1].line = line;
         else
             error_set("%s, line %zu: %s", source, line, tamis_last_error());
     }
@@ -176,8 +167,8 @@ tamis_status properties_parse(properties *list, const char *source, tamis_slice 
 
 const property *properties_find(const properties *list, const char *name) {
     for (size_t i = list->count; i > 0; i--)
-        if (strcasecmp(list->entries[i - 1].name, name) == 0)
-            return &list->entries[i - 1];
+        if (strcasecmp(list->items[i - 1].name, name) == 0)
+            return &list->items[i - 1];
     return NULL;
 }
 
@@ -190,8 +181,7 @@ tamis_status property_blame(const property *entry) {
 }
 
 void properties_free(properties *list) {
-    for (size_t i = 0; i < list->count; i++)
-        mem_free(list->entries[i].name);
-    mem_free(list->entries);
-    *list = (properties){0};
+    for_each (entry, list)
+        mem_free(entry->name);
+    array_free(list);
 }

@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_YCSB_PROPERTIES_H
 #define TAMIS_TOOLS_YCSB_PROPERTIES_H
 
-#include "base/status.h"
+#include "base/array.h"
 
 enum { MAX_PROPERTIES = 4096 };
 
@@ -13,10 +13,7 @@ typedef struct {
 } property;
 
 /* In the order given, repeated names included. Zero it once, and end with properties_free. */
-typedef struct {
-    property *entries;
-    size_t count;
-} properties;
+typedef ARRAY_OF(property) properties;
 
 /* Adds the entries of `text`. A \uXXXX escape becomes UTF-8, and other bytes stay as they are. */
 tamis_status properties_parse(properties *list, const char *source, tamis_slice text);

@@ -110,9 +110,9 @@ static void fill_checkable(uint8_t *data, size_t size, tamis_slice key, tamis_sl
     }
 }
 
-static uint64_t draw_from_histogram(const tamis_buf *histogram, uint64_t *random) {
-    const length_bucket *buckets = histogram->data;
-    size_t low = 0, high = histogram->size / sizeof *buckets - 1;
+static uint64_t draw_from_histogram(const workload *work, uint64_t *random) {
+    const length_bucket *buckets = work->length_buckets.items;
+    size_t low = 0, high = work->length_buckets.count - 1;
     uint64_t choice = random_below(random, buckets[high].running_count);
     while (low < high) {
         size_t middle = (low + high) / 2;
@@ -132,7 +132,7 @@ static uint64_t draw_length(ycsb_values *values) {
     case LENGTHS_ZIPFIAN:
         return work->min_field_length + zipfian_next(&values->lengths, &values->random);
     case LENGTHS_HISTOGRAM:
-        return draw_from_histogram(&work->length_buckets, &values->random);
+        return draw_from_histogram(work, &values->random);
     default:
         return work->field_length;
     }

@@ -72,9 +72,9 @@ static void add_millisecond_counts(builder *out, const latency_histogram *latenc
     add_line(out, json_count(count), ">%llu", (unsigned long long)limit);
 }
 
-static void add_series(builder *out, const tamis_buf *series, uint64_t window_millis) {
-    const series_window *windows = series->data;
-    for (size_t i = 0; i < series->size / sizeof *windows; i++)
+static void add_series(builder *out, const section_timing *timing, uint64_t window_millis) {
+    const series_window *windows = timing->series.items;
+    for (size_t i = 0; i < timing->series.count; i++)
         if (windows[i].count > 0)
             add_line(out, ratio((double)windows[i].total_nanos / NANOS_PER_MICRO, windows[i].count),
                      "%llu", (unsigned long long)i * window_millis);
@@ -96,7 +96,7 @@ static void add_section(builder *out, const measurements *measured, size_t secti
             add_line(out, json_count(results[result]), "Return=%s", name_of_result(result));
     if (work->measurement == MEASURE_HISTOGRAM)
         add_millisecond_counts(out, &timing->latencies, work->histogram_buckets);
-    add_series(out, &timing->series, work->series_millis);
+    add_series(out, timing, work->series_millis);
 }
 
 static void add_filters(builder *out, const tamis_stats *stats) {

@@ -99,8 +99,8 @@ static void warn_if_misspelt(const property *entry) {
 }
 
 static void warn_of_slips(const ycsb_setup *setup) {
-    for (size_t i = 0; i < setup->given.count; i++)
-        warn_if_misspelt(&setup->given.entries[i]);
+    for_each (entry, &setup->given)
+        warn_if_misspelt(entry);
     const property *order = properties_find(&setup->given, "insertorder");
     if (order && !setup->work.hashed_keys &&
         !word_equal(trim_blanks(tamis_text(order->value)), "ordered"))
@@ -111,8 +111,7 @@ static void warn_of_slips(const ycsb_setup *setup) {
 static tamis_status gather_store_options(const invocation *call, ycsb_setup *setup) {
     tamis_buf *text = &setup->store_options;
     store_options options = {0};
-    for (size_t i = 0; i < setup->given.count; i++) {
-        const property *entry = &setup->given.entries[i];
+    for_each (entry, &setup->given) {
         if (strncasecmp(entry->name, OPTION_PREFIX, OPTION_PREFIX_SIZE) != 0 ||
             entry != properties_find(&setup->given, entry->name))
             continue;

@@ -41,17 +41,17 @@ static tamis_status read_bucket_number(const property *entry, const char *text, 
     return TAMIS_OK;
 }
 
-static tamis_status read_buckets(const properties *lines, tamis_buf *buckets) {
+static tamis_status read_buckets(const properties *lines, workload *work) {
     const property *head = properties_find(lines, "BlockSize");
     uint64_t block_size = 0, index = 0, count = 0, last = 0, running_count = 0;
     if (!head)
         return TAMIS_OK;
     TRY(read_bucket_number(head, head->value, &block_size));
-    for (const property *line = head + 1; line < lines->entries + lines->count; line++) {
+    for (const property *line = head + 1; line < lines->items + lines->count; line++) {
         TRY(read_bucket_number(line, line->name, &index));
         last = max_u64(last, index);
     }
-    for (const property *line = head + 1; line < lines->entries + lines->count; line++) {
+    for (const property *line = head + 1; line < lines->items + lines->count; line++) {
         TRY(read_bucket_number(line, line->name, &index));
         TRY(read_bucket_number(line, line->value, &count));
         /* YCSB gives a bucket its upper edge, but the last one its lower edge. */
@@ -61,28 +61,28 @@ static tamis_status read_buckets(const properties *lines, tamis_buf *buckets) {
             return property_blame(line);
         }
         running_count += count;
-        length_bucket bucket = {(uint64_t)length, running_count};
         if (count > 0)
-            TRY(buf_append(buckets, &bucket, sizeof bucket));
+            TRY(array_push(&work->length_buckets,
+                           (length_bucket){(uint64_t)length, running_count}));
     }
     return TAMIS_OK;
 }
 
 tamis_status workload_read_histogram(workload *work, const char *source, tamis_slice text) {
     properties lines = {0};
-    work->length_buckets.size = 0;
+    work->length_buckets.count = 0;
     tamis_status status = properties_parse(&lines, source, text);
     if (status == TAMIS_OK)
-        status = read_buckets(&lines, &work->length_buckets);
+        status = read_buckets(&lines, work);
     properties_free(&lines);
-    if (status == TAMIS_OK && work->length_buckets.size == 0)
+    if (status == TAMIS_OK && work->length_buckets.count == 0)
         return fail(TAMIS_INVALID, "%s: expected a line \"BlockSize B\", then buckets with counts",
                     source);
     return status;
 }
 
 void workload_free(workload *work) {
-    tamis_buf_free(&work->length_buckets);
+    array_free(&work->length_buckets);
 }
 
 /* ---- What follows from the properties ---- */
@@ -144,10 +144,9 @@ static tamis_status check_mix(const workload *work) {
 static uint64_t longest_field(const workload *work) {
     if (work->field_lengths != LENGTHS_HISTOGRAM)
         return work->field_length;
-    const length_bucket *buckets = work->length_buckets.data;
     uint64_t longest = 0;
-    for (size_t i = 0; i < work->length_buckets.size / sizeof *buckets; i++)
-        longest = max_u64(longest, buckets[i].length);
+    for_each (bucket, &work->length_buckets)
+        longest = max_u64(longest, bucket->length);
     return longest;
 }
 
@@ -159,7 +158,7 @@ static tamis_status check_fields(const workload *work) {
                     work->min_field_length, work->field_length);
     if (work->data_integrity && work->field_lengths != LENGTHS_CONSTANT)
         return fail(TAMIS_INVALID, "dataintegrity=true needs fieldlengthdistribution=constant");
-    if (work->field_lengths == LENGTHS_HISTOGRAM && work->length_buckets.size == 0)
+    if (work->field_lengths == LENGTHS_HISTOGRAM && work->length_buckets.count == 0)
         return fail(TAMIS_INVALID, "fieldlengthdistribution=histogram needs its histogram");
 
     enum { LENGTHS_AND_NUMBER_SIZE = 4 + 4 + 6 };

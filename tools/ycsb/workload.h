@@ -71,7 +71,7 @@ typedef struct {
 
     uint64_t field_count, field_length, min_field_length;
     const char *field_prefix, *histogram_path;
-    tamis_buf length_buckets; /* of length_bucket, from workload_read_histogram */
+    ARRAY_OF(length_bucket) length_buckets; /* from workload_read_histogram */
     uint64_t min_scan_length, max_scan_length;
 
     uint64_t threads, retry_limit;

@@ -34,7 +34,7 @@ static void write_header(FILE *out, const trial_set *found) {
             " holds %s keys in %s run%s (%s). Each of %zu setting%s was measured with real lookups:"
             " misses %s, read %s.</p>\n</header>\n",
             human_count(store->run_keys).text, human_count(store->runs).text, plural(store->runs),
-            human_size(store->run_bytes).text, found->count, plural(found->count),
+            human_size(store->run_bytes).text, found->trials.count, plural(found->trials.count),
             misses_text(found), io_text(found));
 }
 
@@ -152,7 +152,7 @@ static void write_allocations(FILE *out, const trial_set *found) {
 static const trial *trial_for_levels(const trial_set *found, allocation_policy allocation) {
     const trial *best = best_trial(found), *nearest = NULL;
     double distance = INFINITY;
-    for (const trial *row = found->trials; row < found->trials + found->count; row++) {
+    for_each (row, &found->trials) {
         double apart = fabs(row->setting.bits_per_key - best->setting.bits_per_key);
         if (row->setting.kind == featured_kind(found) && row->setting.allocation == allocation &&
             apart < distance) {
@@ -188,9 +188,8 @@ static void write_run(FILE *out, const trial_set *found, const run_summary *run,
 static void write_tree(FILE *out, const trial_set *found, allocation_policy allocation) {
     const trial *row = trial_for_levels(found, allocation);
     double most_bits = fmax(2 * row->bits_per_key, 1);
-    for (size_t i = 0; i < trial_run_count(row); i++)
-        most_bits = fmax(
-            most_bits, bits_per_key_of(trial_run(row, i)->filter_memory, trial_run(row, i)->keys));
+    for_each (run, &row->runs)
+        most_bits = fmax(most_bits, bits_per_key_of(run->filter_memory, run->keys));
     fprintf(out, "<div data-only='%s'>\n<p>The runs, newest first, under <code>",
             allocation_names[allocation]);
     markup_text(out, row->options.text);
@@ -198,8 +197,8 @@ static void write_tree(FILE *out, const trial_set *found, allocation_policy allo
           "fewest.</p>\n<table class='levels'>\n"
           "<tr><th>level</th><th>keys</th><th>bits a key</th><th>FPR</th></tr>\n",
           out);
-    for (size_t i = 0; i < trial_run_count(row); i++)
-        write_run(out, found, trial_run(row, i), most_bits);
+    for_each (run, &row->runs)
+        write_run(out, found, run, most_bits);
     fputs("</table>\n</div>\n", out);
 }
 
@@ -247,8 +246,8 @@ static void write_table(FILE *out, const trial_set *found) {
           "<th>observed FPR</th><th>predicted FPR</th><th>bytes/miss</th><th>miss median</th>"
           "<th>miss p99</th><th>hit median</th><th>hit p99</th><th>build</th></tr>\n",
           out);
-    for (size_t i = 0; i < found->count; i++)
-        write_row(out, found, &found->trials[i]);
+    for_each (row, &found->trials)
+        write_row(out, found, row);
     fputs("</table></div>\n</section>\n", out);
 }
 

@@ -57,7 +57,8 @@ allocation_policy featured_allocation(const trial_set *found) {
 
 filter_kind featured_kind(const trial_set *found) {
     filter_kind best = best_trial(found)->setting.kind;
-    return best == FILTER_NONE && found->count > 1 ? found->trials[1].setting.kind : best;
+    return best == FILTER_NONE && found->trials.count > 1 ? found->trials.items[1].setting.kind
+                                                          : best;
 }
 
 /* ---- From trials to points ---- */
@@ -119,9 +120,8 @@ static bool is_in_series(const trial *row, filter_kind kind, allocation_policy a
 
 static void draw_series(const plot *self, filter_kind kind, allocation_policy allocation,
                         series_style style) {
-    const trial *first = self->found->trials, *end = first + self->found->count;
     chart_point last = {0, 0};
-    for (const trial *row = first; row < end; row++) {
+    for_each (row, &self->found->trials) {
         chart_point next = point_of(self, row);
         if (!is_in_series(row, kind, allocation) || !(next.y > 0))
             continue;
@@ -129,7 +129,7 @@ static void draw_series(const plot *self, filter_kind kind, allocation_policy al
             chart_draw_line(&self->canvas, last, next, style);
         last = next;
     }
-    for (const trial *row = first; row < end; row++)
+    for_each (row, &self->found->trials)
         if (is_in_series(row, kind, allocation))
             draw_trial(self, row, style);
 }
@@ -137,10 +137,10 @@ static void draw_series(const plot *self, filter_kind kind, allocation_policy al
 /* ---- The bound ---- */
 
 static const trial *largest_trial(const trial_set *found) {
-    const trial *largest = found->trials;
-    for (size_t i = 1; i < found->count; i++)
-        if (found->trials[i].filter_memory > largest->filter_memory)
-            largest = &found->trials[i];
+    const trial *largest = found->trials.items;
+    for_each (row, &found->trials)
+        if (row->filter_memory > largest->filter_memory)
+            largest = row;
     return largest;
 }
 
@@ -165,7 +165,7 @@ static void draw_bound(const plot *self, allocation_policy allocation) {
 static plot begin_plot(FILE *out, const trial_set *found, plot_kind which, filter_kind only) {
     plot self = {
         {.out = out, .x_kind = axes[which].x_kind, .y_kind = axes[which].y_kind}, found, which};
-    for (const trial *row = found->trials; row < found->trials + found->count; row++)
+    for_each (row, &found->trials)
         if (only == FILTER_KIND_COUNT || row->setting.kind == only)
             chart_include(&self.canvas, point_of(&self, row));
     if (found->plan->dir && only == FILTER_KIND_COUNT && which == PLOT_READS)
