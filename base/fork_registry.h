@@ -12,8 +12,8 @@ typedef struct descriptor {
 
 #define NO_DESCRIPTOR ((descriptor){.number = -1})
 
-/* Installs the fork handlers, once. False if there was no memory for them. */
-bool registry_start(void);
+/* False if there was no memory for the fork handlers. */
+bool registry_is_ready(void);
 
 /* No fork happens while the registry is locked. Both leave errno alone. */
 void registry_lock(void);

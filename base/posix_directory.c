@@ -227,7 +227,7 @@ static tamis_status open_from(file_system *fs, const directory *parent, const ch
                               dir_mode mode, directory **opened) {
     *opened = NULL;
     size_t skip = parent ? strlen(parent->path) + 1 : 0, path_size = skip + strlen(name) + 1;
-    posix_directory *dir = registry_start() ? mem_zalloc(1, sizeof *dir + path_size) : NULL;
+    posix_directory *dir = registry_is_ready() ? mem_zalloc(1, sizeof *dir + path_size) : NULL;
     if (!dir)
         return fail_no_memory();
     snprintf(dir->path, path_size, "%s%s%s", parent ? parent->path : "", parent ? "/" : "", name);

@@ -60,7 +60,7 @@ static bool open_ring(read_queue *queue) {
 }
 
 static read_queue *new_queue(void) {
-    read_queue *queue = !is_refused && registry_start() ? mem_zalloc(1, sizeof *queue) : NULL;
+    read_queue *queue = !is_refused && registry_is_ready() ? mem_zalloc(1, sizeof *queue) : NULL;
     if (!queue || open_ring(queue))
         return queue;
     mem_free(queue);

@@ -37,13 +37,13 @@ static void enter_child(void) {
     registry_unlock();
 }
 
-static void install_handlers(void) {
+/* The handlers are installed as the library is loaded, ahead of any of the program's. Those then
+ * run while the registry is unlocked, so they may call the library or wait for threads that do. */
+__attribute__((constructor(101))) static void install_handlers(void) {
     has_handlers = pthread_atfork(registry_lock, registry_unlock, enter_child) == 0;
 }
 
-bool registry_start(void) {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, install_handlers);
+bool registry_is_ready(void) {
     return has_handlers;
 }
 

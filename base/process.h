@@ -8,8 +8,8 @@
 #ifndef TAMIS_BASE_PROCESS_H
 #define TAMIS_BASE_PROCESS_H
 
-/* How many forks lie between the first process that opened a folder and this one. It changes only
- * while a new child has a single thread. */
+/* How many forks lie between the first process that loaded the library and this one. It changes
+ * only while a new child has a single thread. */
 extern unsigned process_generation;
 
 #endif

@@ -4,9 +4,9 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
+#include "tools/statistics/latency.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/progress.h"
-#include "tools/ycsb/latency.h"
 
 enum {
     MISSES_PER_CHECK = 1000,
@@ -97,7 +97,7 @@ static tamis_status make_hits(meter *self) {
  * of a list and is measured on the other. */
 static tamis_status warm_up(meter *self, allocation_policy allocation, uint64_t lookups) {
     bool is_listed = self->keys->pattern == MISSES_LISTED;
-    uint64_t available = is_listed ? key_sample_count(&self->keys->listed) : UINT64_MAX;
+    uint64_t available = is_listed ? self->keys->listed.places.count : UINT64_MAX;
     uint64_t learning = lookups ? max_u64(lookups, LEAST_LEARNING_MISSES) : MOST_MISSES / 2;
     self->end = available / 2;
     if (allocation == ALLOCATION_ADAPTIVE) {
@@ -118,32 +118,31 @@ static tamis_status warm_up(meter *self, allocation_policy allocation, uint64_t 
 
 typedef struct {
     double probes, passes; /* what the filters' theory expects of those probes */
-    tamis_buf *runs;
-    tamis_buf earlier_probes; /* of each file */
+    trial *result;
+    ARRAY_OF(uint64_t) earlier_probes; /* of each file */
     size_t files_seen;
     uint32_t last_run;
     tamis_status status;
-} run_survey;
+} run_tally;
 
 static void note_probes(void *context, const tamis_run_stats *file) {
-    run_survey *survey = context;
-    if (survey->status == TAMIS_OK)
-        survey->status =
-            buf_append(&survey->earlier_probes, &file->filter_probes, sizeof file->filter_probes);
+    run_tally *tally = context;
+    if (tally->status == TAMIS_OK)
+        tally->status = array_push(&tally->earlier_probes, file->filter_probes);
 }
 
 static void summarize_file(void *context, const tamis_run_stats *file) {
-    run_survey *survey = context;
-    size_t index = survey->files_seen++;
-    if (survey->status == TAMIS_OK && (index == 0 || file->run != survey->last_run)) {
+    run_tally *tally = context;
+    size_t index = tally->files_seen++;
+    if (tally->status == TAMIS_OK && (index == 0 || file->run != tally->last_run)) {
         run_summary first = {.level = file->level, .smallest_key = brief(file->smallest_key)};
-        survey->status = buf_append(survey->runs, &first, sizeof first);
-        survey->last_run = file->run;
+        tally->status = array_push(&tally->result->runs, first);
+        tally->last_run = file->run;
     }
-    if (survey->status != TAMIS_OK)
+    if (tally->status != TAMIS_OK)
         return;
 
-    run_summary *run = (run_summary *)survey->runs->data + survey->runs->size / sizeof *run - 1;
+    run_summary *run = &tally->result->runs.items[tally->result->runs.count - 1];
     run->files++;
     run->keys += file->keys;
     run->bytes += file->file_bytes;
@@ -152,11 +151,10 @@ static void summarize_file(void *context, const tamis_run_stats *file) {
     double weight = (double)file->keys / (double)max_u64(run->keys, 1);
     run->predicted_fpr += weight * (file->predicted_fpr - run->predicted_fpr);
 
-    const uint64_t *earlier = survey->earlier_probes.data;
-    if (index < survey->earlier_probes.size / sizeof *earlier) {
-        double probes = (double)(file->filter_probes - earlier[index]);
-        survey->probes += probes;
-        survey->passes += probes * file->predicted_fpr;
+    if (index < tally->earlier_probes.count) {
+        double probes = (double)(file->filter_probes - tally->earlier_probes.items[index]);
+        tally->probes += probes;
+        tally->passes += probes * file->predicted_fpr;
     }
 }
 
@@ -179,22 +177,22 @@ static void derive_rates(const tamis_stats *before, const tamis_stats *after, tr
     result->bound_reads = after->bound_reads_per_miss;
 }
 
-static tamis_status take_measurements(meter *self, uint64_t lookups, run_survey *survey,
+static tamis_status take_measurements(meter *self, uint64_t lookups, run_tally *tally,
                                       trial *result) {
     tamis_stats before, after;
     TRY(warm_up(self, result->setting.allocation, lookups));
-    TRY(tamis_get_run_stats(self->db, note_probes, survey));
+    TRY(tamis_get_run_stats(self->db, note_probes, tally));
     TRY(read_stats(self, &before));
     TRY(lookups ? make_misses(self, lookups, UINT64_MAX)
                 : make_misses(self, MOST_MISSES, ENOUGH_READS));
     TRY(read_stats(self, &after));
-    TRY(tamis_get_run_stats(self->db, summarize_file, survey));
+    TRY(tamis_get_run_stats(self->db, summarize_file, tally));
     derive_rates(&before, &after, result);
-    result->predicted_fpr = survey->probes > 0 ? survey->passes / survey->probes : NAN;
+    result->predicted_fpr = tally->probes > 0 ? tally->passes / tally->probes : NAN;
     result->miss = take_latencies(self);
     TRY(make_hits(self));
     result->hit = take_latencies(self);
-    return survey->status;
+    return tally->status;
 }
 
 tamis_status trial_measure(tamis_db *db, lookup_keys *keys, uint64_t lookups, const char *activity,
@@ -204,12 +202,12 @@ tamis_status trial_measure(tamis_db *db, lookup_keys *keys, uint64_t lookups, co
                   .activity = activity,
                   .clock_cost = least_clock_cost(),
                   .times = mem_zalloc(1, sizeof(latency_histogram))};
-    run_survey survey = {.runs = &result->runs};
+    run_tally tally = {.result = result};
     tamis_status status =
-        self.times ? take_measurements(&self, lookups, &survey, result) : fail_no_memory();
+        self.times ? take_measurements(&self, lookups, &tally, result) : fail_no_memory();
     if (status != TAMIS_OK)
-        tamis_buf_free(&result->runs);
-    tamis_buf_free(&survey.earlier_probes);
+        array_free(&result->runs);
+    array_free(&tally.earlier_probes);
     tamis_buf_free(&self.value);
     mem_free(self.times);
     return status;

@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_YCSB_MEASUREMENTS_H
 #define TAMIS_TOOLS_YCSB_MEASUREMENTS_H
 
-#include "tools/ycsb/latency.h"
+#include "tools/statistics/latency.h"
 #include "tools/ycsb/workload.h"
 
 /* What is timed: each ycsb_operation, and these. */
@@ -30,7 +30,7 @@ typedef struct {
 
 typedef struct {
     latency_histogram latencies;
-    tamis_buf series; /* of series_window, with measurementtype=timeseries */
+    ARRAY_OF(series_window) series; /* only with measurementtype=timeseries */
 } section_timing;
 
 /* One thread's measurements. Others may read the histograms meanwhile, and the rest after. */
