@@ -1,20 +1,13 @@
 #include "engine/version/run_file.h"
 
-tamis_status run_file_open(table_cache *tables, uint64_t number, run_file **opened) {
+tamis_status run_file_open_named(table_cache *tables, const char *name, run_file **opened) {
     run_file *run = mem_zalloc_aligned(sizeof *run);
     if (!run)
         return fail_no_memory();
     run->tables = tables;
     run->references = 1;
 
-    tamis_status status = table_open(&tables->pool, tables->cache,
-                                     numbered_name(FILE_TYPE_RUN, number).text, &run->table);
-    const file_header *header = &run->table.header;
-    if (status == TAMIS_OK &&
-        (header->store_id != tables->folder->store_id || header->number != number))
-        status = fail(TAMIS_CORRUPT, "%s: header at offset 0: it is %s", table_path(&run->table),
-                      header->number == number ? "a run file of another store"
-                                               : "a run file with another number");
+    tamis_status status = table_open(&tables->pool, tables->cache, name, &run->table);
     if (status == TAMIS_OK)
         status = counters_borrow_group(&tables->epochs->counters, &run->counter_group);
     if (status != TAMIS_OK) {
@@ -26,6 +19,20 @@ tamis_status run_file_open(table_cache *tables, uint64_t number, run_file **open
         ((uint64_t)ZONE_COUNT << 32) / max_u64(run->table.properties.partitions, ZONE_COUNT);
     *opened = run;
     return TAMIS_OK;
+}
+
+tamis_status run_file_open(table_cache *tables, uint64_t number, run_file **opened) {
+    run_file *run;
+    TRY(run_file_open_named(tables, numbered_name(FILE_TYPE_RUN, number).text, &run));
+    const file_header *header = &run->table.header;
+    if (header->store_id == tables->folder->store_id && header->number == number) {
+        *opened = run;
+        return TAMIS_OK;
+    }
+    error_set("%s: header at offset 0: it is a run file %s", table_path(&run->table),
+              header->number == number ? "of another store" : "with another number");
+    run_file_release(run);
+    return TAMIS_CORRUPT;
 }
 
 tamis_status run_file_open_new(table_cache *tables, uint64_t number, run_file **opened) {

@@ -30,6 +30,8 @@ typedef struct {
 } run_file;
 
 tamis_status run_file_open(table_cache *tables, uint64_t number, run_file **opened);
+/* For a file of any store, under any name. */
+tamis_status run_file_open_named(table_cache *tables, const char *name, run_file **opened);
 /* For a file that was just written: it is unwanted until it is committed, and removed at once if it
  * does not open. */
 tamis_status run_file_open_new(table_cache *tables, uint64_t number, run_file **opened);

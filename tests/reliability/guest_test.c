@@ -338,6 +338,26 @@ START_TEST(inherited_handles_are_refused_and_the_parents_go_on) {
 END_TEST
 
 /* The child's own store gets the descriptors' numbers that the inherited one had. */
+static tamis_db *closed_at_fork;
+
+static void close_before_fork(void) {
+    require_ok(tamis_close(closed_at_fork));
+    closed_at_fork = NULL;
+}
+
+/* The handler is registered before the process opens its first store. */
+START_TEST(a_programs_own_fork_handler_may_call_the_library) {
+    end_if_hung();
+    require(pthread_atfork(close_before_fork, NULL, NULL) == 0);
+    dir = test_path("store");
+    closed_at_fork = open_filled(NULL, STORED);
+    pid_t child = fork_child();
+    if (child == 0)
+        _exit(!can_flock());
+    require(wait_for_exit_status(child) == 0);
+}
+END_TEST
+
 START_TEST(a_child_can_open_stores_of_its_own) {
     dir = test_path("store");
     handles all = open_handles(open_filled(SMALL_FILES, STORED));
@@ -697,6 +717,7 @@ void add_tests(TCase *cases) {
     tcase_add_test(cases, a_child_does_not_keep_the_lock_of_a_killed_parent);
     tcase_add_test(cases, a_child_does_not_keep_the_lock_of_a_closed_store);
     tcase_add_test(cases, inherited_handles_are_refused_and_the_parents_go_on);
+    tcase_add_test(cases, a_programs_own_fork_handler_may_call_the_library);
     if (IS_THREAD_SANITIZED)
         puts("skipped a test: under TSan, the child of a threaded process cannot start threads");
     else

@@ -1,7 +1,7 @@
-/* --key: the steps of engine/read/lookup.c, one at a time. */
+/* --key: drives the real lookup one block at a time, and tells what it did in each run. */
 #include <inttypes.h>
 
-#include "sstable/table_cursor.h"
+#include "engine/read/lookup.h"
 #include "tools/dump/reports.h"
 #include "tools/text/human.h"
 #include "tools/text/table.h"
@@ -36,7 +36,8 @@ static const struct {
 
 typedef struct {
     const char *source; /* "memtable", "run" or "range_deletes" */
-    const shown_file *run, *file;
+    const sorted_run *run;
+    const run_file *file;
     step_outcome outcome;
     bool reads_block;
     size_t partition, block;
@@ -52,19 +53,24 @@ typedef struct {
     text_table table;
 
     step_outcome result;
-    uint64_t sequence, block_reads;
-    tamis_slice value;
+    uint64_t block_reads;
+    key_lookup lookup;
+    const sorted_run *next_run; /* the first that has no step yet */
     block_holder holder;
 } explanation;
+
+static size_t run_index(const explanation *work, const sorted_run *run) {
+    return (size_t)(run - work->input->view->version->runs);
+}
 
 static json_t *step_json(const explanation *work, const lookup_step *step) {
     json_t *json = json_pack("{ss}", "source", step->source);
     if (step->run && work->input->db) {
-        json = json_with(json, "run", json_count(step->run->run));
+        json = json_with(json, "run", json_count(run_index(work, step->run)));
         json = json_with(json, "level", json_count(step->run->level));
     }
     if (step->file)
-        json = json_with(json, "file", json_text(shown_name(step->file)));
+        json = json_with(json, "file", json_text(name_in(table_path(&step->file->table))));
     json = json_with(json, "outcome", json_string(outcomes[step->outcome].name));
     if (step->reads_block || step->outcome == STEP_FILTERED)
         json = json_with(json, "partition", json_count(step->partition));
@@ -81,10 +87,11 @@ static json_t *step_json(const explanation *work, const lookup_step *step) {
 static void add_step_row(explanation *work, const lookup_step *step) {
     text_table *table = &work->table;
     if (step->run && work->input->db)
-        table_cells(table, "run %zu, level %u", step->run->run, step->run->level);
+        table_cells(table, "run %zu, level %u", run_index(work, step->run), step->run->level);
     else
         table_cells(table, "%s", step->outcome >= STEP_COVERED ? "range deletes" : step->source);
-    table_cells(table, "%s\t%s", step->file ? brief(tamis_text(shown_name(step->file))).text : "",
+    table_cells(table, "%s\t%s",
+                step->file ? brief(tamis_text(name_in(table_path(&step->file->table)))).text : "",
                 outcomes[step->outcome].text);
     if (step->outcome == STEP_COVERED)
         table_cells(table, "from %s up to %s, sequence %" PRIu64,
@@ -108,61 +115,64 @@ static void add_step(explanation *work, const lookup_step *step) {
     else
         add_step_row(work, step);
     work->block_reads += step->reads_block;
-    if (step->outcome >= STEP_FOUND && step->outcome <= STEP_COVERED) {
+    if (step->outcome >= STEP_FOUND && step->outcome <= STEP_COVERED)
         work->result = step->outcome;
-        work->sequence = step->sequence;
-    }
 }
 
-static void ask_memtable(explanation *work, const memtable *table) {
-    lookup_step step = {.source = "memtable", .outcome = STEP_ABSENT};
-    kv_entry entry;
-    if (memtable_get(table, work->key, hash_key(work->key), SEQUENCE_MAX, &entry)) {
-        step.outcome = entry.kind == ENTRY_PUT ? STEP_FOUND : STEP_DELETED;
-        step.sequence = entry.sequence;
-        work->value = entry.value;
+/* Adds `step`, with the entry that it found if the lookup has ended there. */
+static void add_search_step(explanation *work, lookup_step step) {
+    if (work->lookup.is_done) {
+        step.outcome = work->lookup.kind == ENTRY_PUT ? STEP_FOUND : STEP_DELETED;
+        step.sequence = work->lookup.sequence;
     }
     add_step(work, &step);
 }
 
-static tamis_status ask_file(explanation *work, lookup_step *step) {
-    const sstable *table = step->file->table;
-    step->partition = table_find_partition(table, work->key);
-    const tamis_filter *filter = filter_set_at(step->file->filters, step->partition);
-    step->outcome = STEP_FILTERED;
-    if (filter && !filter_query(filter, hash_key(work->key)))
-        return TAMIS_OK;
-
-    step->reads_block = true;
-    step->block = table_find_block(table, work->key);
-    block_match match;
-    block_hold_uncached(&work->holder, table, step->block);
-    TRY(block_hold_from_file(&work->holder, &(read_counts){0}));
-    TRY(block_hold_find(&work->holder, work->key, SEQUENCE_MAX, &match, &work->value));
-    step->outcome = filter ? STEP_FALSE_POSITIVE : STEP_UNFILTERED;
-    if (match.is_visible) {
-        step->outcome = match.kind == ENTRY_PUT ? STEP_FOUND : STEP_DELETED;
-        step->sequence = match.sequence;
+/* Adds the runs in which the lookup read nothing, up to that of `reached` or to the last. */
+static void add_unread_runs(explanation *work, const probe_target *reached) {
+    const store_version *version = work->input->view->version;
+    for (; work->next_run != version->runs + version->run_count; work->next_run++) {
+        const probe_target *target = run_find_target(work->next_run, work->key);
+        if (target && target == reached)
+            return;
+        lookup_step step = {.source = "run", .run = work->next_run};
+        if (work->result == STEP_ABSENT && target)
+            step = (lookup_step){"run", work->next_run, target->file, STEP_FILTERED,
+                                 .partition = target->partition};
+        else if (work->result == STEP_ABSENT)
+            step.outcome = STEP_OUT_OF_RANGE;
+        add_step(work, &step);
     }
+}
+
+static tamis_status watch_lookup(explanation *work, const lookup_scope *scope) {
+    key_lookup *lookup = &work->lookup;
+    lookup_begin(scope, lookup, work->key);
+    if (work->input->db)
+        add_search_step(work, (lookup_step){"memtable", .outcome = STEP_ABSENT});
+    while (lookup_find_block(scope, lookup)) {
+        const probe_target *target = lookup->passed->target;
+        add_unread_runs(work, target);
+        read_counts counts = {0};
+        block_hold_uncached(&work->holder, &target->file->table, lookup->block);
+        lookup_examine(scope, lookup, &work->holder, block_hold_from_file(&work->holder, &counts),
+                       &counts);
+        if (lookup->is_done && lookup->result != TAMIS_NOT_FOUND)
+            TRY(lookup->result);
+        step_outcome wasted = lookup->passed->filter ? STEP_FALSE_POSITIVE : STEP_UNFILTERED;
+        add_search_step(work, (lookup_step){"run", work->next_run++, target->file, wasted, true,
+                                            target->partition, .block = lookup->block});
+    }
+    add_unread_runs(work, NULL);
     return TAMIS_OK;
 }
 
-static tamis_status ask_run(explanation *work, const shown_file *first, const shown_file *end) {
-    lookup_step step = {.source = "run", .run = first};
-    if (work->result == STEP_ABSENT) {
-        step.outcome = STEP_OUT_OF_RANGE;
-        for (const shown_file *shown = first; shown < end; shown++)
-            if (ranges_overlap(table_range(shown->table), (key_range){work->key, work->key, false}))
-                step.file = shown;
-    }
-    if (step.file)
-        TRY(ask_file(work, &step));
-    add_step(work, &step);
-    return TAMIS_OK;
-}
-
-static void add_range_step(explanation *work, const shown_file *shown, const kv_entry *range) {
-    lookup_step step = {.source = "range_deletes", .file = shown, .outcome = STEP_NOT_COVERED};
+static void add_range_step(explanation *work, const run_file *source, const range_node *ranges) {
+    if (!ranges || work->result == STEP_COVERED)
+        return;
+    lookup_step step = {.source = "range_deletes", .file = source, .outcome = STEP_NOT_COVERED};
+    const kv_entry *range =
+        range_tree_covering(ranges, work->key, work->lookup.sequence, SEQUENCE_MAX);
     if (range) {
         step.outcome = STEP_COVERED;
         step.sequence = range->sequence;
@@ -172,38 +182,25 @@ static void add_range_step(explanation *work, const shown_file *shown, const kv_
     add_step(work, &step);
 }
 
-static tamis_status ask_range_file(explanation *work, const shown_file *shown) {
-    table_cursor cursor = {.reads_all = true};
-    const kv_entry *range = &cursor.block.entry;
-    table_cursor_attach(&cursor, shown->table);
-    tamis_status status = table_cursor_seek(&cursor, slice_of(NULL, 0));
-    while (status == TAMIS_OK &&
-           (range->sequence <= work->sequence || slice_compare(range->key, work->key) > 0 ||
-            slice_compare(range->value, work->key) <= 0))
-        status = table_cursor_next(&cursor);
-    if (status == TAMIS_OK || status == TAMIS_NOT_FOUND)
-        add_range_step(work, shown, status == TAMIS_OK ? range : NULL);
-    table_cursor_free(&cursor);
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
-}
-
 static tamis_status take_steps(explanation *work) {
     const dump_input *input = work->input;
-    const shown_file *first = input->files, *last = input->files + input->count;
-    if (input->db)
-        ask_memtable(work, input->view->active);
-    while (first < last && !holds_range_deletes(first)) {
-        const shown_file *end = first;
-        while (end < last && end->run == first->run && !holds_range_deletes(end))
-            end++;
-        TRY(ask_run(work, first, end));
-        first = end;
+    const store_version *version = input->view->version;
+    if (input->lone && holds_range_deletes(input->files)) {
+        range_deletes *ranges;
+        TRY(range_deletes_load(input->lone, &ranges));
+        add_range_step(work, input->lone, ranges->root);
+        range_deletes_release(ranges);
+        return TAMIS_OK;
     }
-    const range_node *unflushed = input->db ? input->view->active->ranges : NULL;
-    if (unflushed)
-        add_range_step(work, NULL,
-                       range_tree_covering(unflushed, work->key, work->sequence, SEQUENCE_MAX));
-    return first < last && work->result != STEP_COVERED ? ask_range_file(work, first) : TAMIS_OK;
+    work->next_run = version->runs;
+    reader_slot *reader = epoch_enter(input->epochs_in_use);
+    tamis_status status =
+        watch_lookup(work, &(lookup_scope){reader, input->view, SEQUENCE_MAX, true});
+    epoch_leave(reader);
+    TRY(status);
+    add_range_step(work, NULL, input->view->active->ranges);
+    add_range_step(work, version_range_file(version), range_deletes_root(version->ranges));
+    return TAMIS_OK;
 }
 
 static tamis_status print_json(explanation *work) {
@@ -211,7 +208,7 @@ static tamis_status print_json(explanation *work) {
     json_t *json = json_with_spelled(json_object(), "key", work->key, work->options.how);
     json = json_with(json, "found", json_boolean(is_found));
     if (is_found)
-        json = json_with_spelled(json, "value", work->value, work->options.how);
+        json = json_with_spelled(json, "value", work->lookup.value, work->options.how);
     json = json_with(json, "block_reads", json_count(work->block_reads));
     return json_print(json_with(json, "steps", json_incref(work->steps)));
 }
@@ -223,8 +220,8 @@ static tamis_status print_text(explanation *work) {
            work->result == STEP_FOUND ? "found" : "not found", work->block_reads,
            plural(work->block_reads));
     if (work->result == STEP_FOUND)
-        printf(": \"%s\" (%s)", brief_spelled(work->value, work->options.how).text,
-               human_size(work->value.size).text);
+        printf(": \"%s\" (%s)", brief_spelled(work->lookup.value, work->options.how).text,
+               human_size(work->lookup.value.size).text);
     printf("\n");
     return TAMIS_OK;
 }

@@ -5,15 +5,12 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "engine/budget/budget_plan.h"
 #include "engine/db/store.h"
 #include "tools/store/open_store.h"
 
-static tamis_status open_store(dump_input *input, const char *dir, const char *options) {
-    TRY(store_open(dir, options, STORE_READ, &input->db));
-    /* The commit lock keeps the loaded filters as they are. */
-    pthread_mutex_lock(&input->db->store->versions.lock);
-    input->view = views_acquire(&input->db->tree.views);
+static tamis_status list_files(dump_input *input, view_set *views) {
+    input->epochs_in_use = views->epochs;
+    input->view = views_acquire(views);
     const store_version *version = input->view->version;
     input->files = mem_zalloc(version->file_count + 1, sizeof *input->files);
     if (!input->files)
@@ -29,52 +26,49 @@ static tamis_status open_store(dump_input *input, const char *dir, const char *o
     return TAMIS_OK;
 }
 
-/* Whatever reads the filter afterwards reports it. */
-static void pass_over_damage(void *context, tamis_status status) {
-    (void)context;
-    (void)status;
+static tamis_status open_store(dump_input *input, const char *dir, const char *options) {
+    TRY(store_open(dir, options, STORE_READ, &input->db));
+    /* The commit lock keeps the loaded filters as they are, until the input is closed. */
+    pthread_mutex_lock(&input->db->store->versions.lock);
+    return list_files(input, &input->db->tree.views);
 }
 
-/* As a store would that had no other file. */
-static tamis_status load_filters(run_file *run, const store_options *options) {
-    store_version *version;
-    TRY(version_new(&(placed_file){.file = run}, 1, SEQUENCE_MAX, &version));
-    budget_plan plan;
-    tamis_status status = budget_plan_make(version, options, &(miss_forecast){0}, &plan);
-    filter_request request = {.on_damage = pass_over_damage};
-    filter_set *set = NULL;
-    uint64_t bytes_read = 0;
+/* Damaged filters go unreported here, since whatever reads them afterwards says so. */
+static tamis_status publish_lone_file(dump_input *input, const store_options *options) {
+    event_sink unheard = {0};
+    events_init(&unheard);
+    filter_budget budget = {.epochs = &input->epochs, .events = &unheard};
+    store_version *version = NULL;
+    memtable *empty = NULL;
+    store_view *view = NULL;
+    tamis_status status = version_new(&(placed_file){.file = input->lone}, 1, 0, &version);
     if (status == TAMIS_OK)
-        status = file_plan_load(&plan.files[0], &run->table, request, &bytes_read, &set);
-    run->filters = set;
-    budget_plan_free(&plan);
+        status = budget_spend(&budget, version, options, SPEND_EXACTLY);
+    if (status == TAMIS_OK)
+        status = memtable_new(0, 0, &empty);
+    if (status == TAMIS_OK)
+        status = view_new(&view);
+    if (status == TAMIS_OK)
+        views_publish_first(&input->views, view, empty, version);
+    memtable_release(empty);
     version_release(version);
+    events_destroy(&unheard);
     return status;
-}
-
-static tamis_status open_parent(const char *path, file_pool *pool) {
-    char copy[PATH_SIZE];
-    snprintf(copy, sizeof copy, "%s", path);
-    file_system *fs = posix_file_system();
-    directory *parent;
-    TRY(must_exist(fs->open_dir(fs, dirname(copy), DIR_EXISTING, &parent)));
-    file_pool_init(pool, parent, FILE_READ, 1, true);
-    return TAMIS_OK;
 }
 
 static tamis_status open_file(dump_input *input, const char *path, const char *text) {
     store_options options;
+    char copy[PATH_SIZE];
+    snprintf(copy, sizeof copy, "%s", path);
     TRY(store_options_parse(&options, text));
-    input->files = mem_zalloc(1, sizeof *input->files);
-    run_file *run = input->lone = mem_zalloc_aligned(sizeof *run);
-    if (!input->files || !run)
-        return fail_no_memory();
-    run->references = 1;
-    TRY(open_parent(path, &input->pool));
-    TRY(table_open(&input->pool, NULL, name_in(path), &run->table));
-    TRY(load_filters(run, &options));
-    input->files[input->count++] = (shown_file){.table = &run->table, .filters = run->filters};
-    return TAMIS_OK;
+    TRY(folder_open(&input->folder, posix_file_system(), dirname(copy), DIR_EXISTING));
+    input->tables = (table_cache){.folder = &input->folder, .epochs = &input->epochs};
+    file_pool_init(&input->tables.pool, input->folder.dir, FILE_READ, 1, true);
+    views_init(&input->views, &input->epochs);
+    TRY(epochs_init(&input->epochs));
+    TRY(run_file_open_named(&input->tables, name_in(path), &input->lone));
+    TRY(publish_lone_file(input, &options));
+    return list_files(input, &input->views);
 }
 
 static bool is_other_store_file(const char *path) {
@@ -100,16 +94,15 @@ tamis_status dump_input_open(dump_input *input, const char *path, const char *op
 }
 
 tamis_status dump_input_close(dump_input *input, tamis_status status) {
-    if (input->lone) {
-        filter_set_free(input->lone->filters);
-        table_close(&input->lone->table);
-        mem_free(input->lone);
-    }
-    if (input->pool.dir)
-        file_pool_destroy(&input->pool);
-    dir_close(input->pool.dir);
     mem_free(input->files);
     view_release(input->view);
+    run_file_release(input->lone);
+    if (input->tables.folder) {
+        views_destroy(&input->views);
+        file_pool_destroy(&input->tables.pool);
+        epochs_destroy(&input->epochs);
+        folder_close(&input->folder);
+    }
     if (input->db)
         pthread_mutex_unlock(&input->db->store->versions.lock);
     return store_close(input->db, status);

@@ -17,9 +17,14 @@ typedef struct {
     size_t count;
 
     tamis_db *db; /* NULL for a lone file */
-    store_view *view;
+    epoch_set *epochs_in_use;
+    store_view *view; /* of the store, or of one that had only the lone file */
 
-    file_pool pool; /* of the lone file's folder, if `dir` is set */
+    /* What a store would give its files. A lone file has it if `tables.folder` is set. */
+    store_folder folder;
+    epoch_set epochs;
+    table_cache tables;
+    view_set views;
     run_file *lone;
 } dump_input;
 
