@@ -61,7 +61,7 @@ static void use_every_name(directory *dir) {
 }
 
 /* Its path is given to another folder by a rename, by switching a link, or by chdir. */
-START_TEST(a_handle_keeps_to_its_folder_when_another_takes_its_path) {
+TEST_EACH(a_handle_keeps_to_its_folder_when_another_takes_its_path, 3) {
     require(chdir(test_path(".")) == 0 && mkdir("other", 0777) == 0);
     require(mkdir(_i == 1 ? "moved" : "store", 0777) == 0);
     require(_i != 1 || symlink("moved", "store") == 0);
@@ -85,9 +85,8 @@ START_TEST(a_handle_keeps_to_its_folder_when_another_takes_its_path) {
     dir_close(dir);
     dir_close(other);
 }
-END_TEST
 
-START_TEST(a_removed_folder_takes_no_files_and_does_not_sync) {
+TEST(a_removed_folder_takes_no_files_and_does_not_sync) {
     directory *dir = open_folder("store", DIR_CREATE), *inner;
     require(rmdir(test_path("store")) == 0 && mkdir(test_path("store"), 0777) == 0);
     file *made;
@@ -103,9 +102,8 @@ START_TEST(a_removed_folder_takes_no_files_and_does_not_sync) {
     require(rmdir(test_path("store")) == 0);
     dir_close(dir);
 }
-END_TEST
 
-START_TEST(a_replaced_file_has_another_id) {
+TEST(a_replaced_file_has_another_id) {
     directory *dir = open_folder(".", DIR_EXISTING);
     file *first = open_in(dir, "file", FILE_CREATE);
     require_ok(file_write(first, 0, slice_of("abc", 3)));
@@ -119,7 +117,6 @@ START_TEST(a_replaced_file_has_another_id) {
     file_close(first);
     dir_close(dir);
 }
-END_TEST
 
 /* ---- Stamps ---- */
 
@@ -130,7 +127,7 @@ static uint64_t settled_stamp(directory *dir) {
     return stamp;
 }
 
-START_TEST(a_stamp_outlasts_writes_but_no_change_of_an_entry) {
+TEST(a_stamp_outlasts_writes_but_no_change_of_an_entry) {
     directory *dir = open_folder(".", DIR_EXISTING);
     file *log = open_in(dir, "log", FILE_CREATE);
     uint64_t stamp = settled_stamp(dir);
@@ -149,17 +146,15 @@ START_TEST(a_stamp_outlasts_writes_but_no_change_of_an_entry) {
     file_close(log);
     dir_close(dir);
 }
-END_TEST
 
 /* Newer kernels give every change a time of its own, so the rule is checked by the clock. */
-START_TEST(a_folder_that_has_only_just_changed_has_no_stamp) {
+TEST(a_folder_that_has_only_just_changed_has_no_stamp) {
     uint64_t start = clock_nanos();
     directory *dir = open_folder("store", DIR_CREATE);
     settled_stamp(dir);
     require(clock_nanos() - start >= 10 * NANOS_PER_MILLI);
     dir_close(dir);
 }
-END_TEST
 
 /* ---- Space ---- */
 
@@ -177,7 +172,7 @@ static void require_reserved(directory *dir, uint64_t size) {
     require(dir->ops->free_space(dir) == 4 * MIB - size);
 }
 
-START_TEST(a_reserve_takes_real_room_and_a_failure_takes_none) {
+TEST_EACH(a_reserve_takes_real_room_and_a_failure_takes_none, 2) {
     directory *dir = open_small_disk(_i);
     if (!dir)
         return;
@@ -190,9 +185,8 @@ START_TEST(a_reserve_takes_real_room_and_a_failure_takes_none) {
     }
     dir_close(dir);
 }
-END_TEST
 
-START_TEST(a_sparse_reserve_becomes_real) {
+TEST_EACH(a_sparse_reserve_becomes_real, 2) {
     directory *dir = open_small_disk(_i);
     if (!dir)
         return;
@@ -204,9 +198,8 @@ START_TEST(a_sparse_reserve_becomes_real) {
     }
     dir_close(dir);
 }
-END_TEST
 
-START_TEST(a_written_reserve_does_not_repeat_itself) {
+TEST(a_written_reserve_does_not_repeat_itself) {
     forbid_system_call(SYS_fallocate, EOPNOTSUPP);
     directory *dir = open_folder(".", DIR_EXISTING);
     require_ok(dir->ops->reserve(dir, "spare", MIB + 1));
@@ -214,9 +207,8 @@ START_TEST(a_written_reserve_does_not_repeat_itself) {
     require(bytes.size == MIB + 1 && !memmem((char *)bytes.data + 1, MIB, bytes.data, 16));
     dir_close(dir);
 }
-END_TEST
 
-START_TEST(a_reserve_follows_no_link) {
+TEST(a_reserve_follows_no_link) {
     directory *dir = open_folder(".", DIR_EXISTING);
     save_whole_file(test_path("file"), slice_of("abc", 3));
     require(symlink("file", test_path("spare")) == 0);
@@ -225,26 +217,11 @@ START_TEST(a_reserve_follows_no_link) {
     require(!exists("spare") && info_of(dir, "file").size == 3);
     dir_close(dir);
 }
-END_TEST
 
-START_TEST(a_reserve_keeps_within_the_limit_on_file_sizes) {
+TEST(a_reserve_keeps_within_the_limit_on_file_sizes) {
     directory *dir = open_folder(".", DIR_EXISTING);
     require(setrlimit(RLIMIT_FSIZE, &(struct rlimit){MIB, MIB}) == 0);
     require_ok(dir->ops->reserve(dir, "spare", 2 * MIB));
     require(info_of(dir, "spare").size == MIB);
     dir_close(dir);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, a_handle_keeps_to_its_folder_when_another_takes_its_path, 0, 3);
-    tcase_add_test(cases, a_removed_folder_takes_no_files_and_does_not_sync);
-    tcase_add_test(cases, a_replaced_file_has_another_id);
-    tcase_add_test(cases, a_stamp_outlasts_writes_but_no_change_of_an_entry);
-    tcase_add_test(cases, a_folder_that_has_only_just_changed_has_no_stamp);
-    tcase_add_loop_test(cases, a_reserve_takes_real_room_and_a_failure_takes_none, 0, 2);
-    tcase_add_loop_test(cases, a_sparse_reserve_becomes_real, 0, 2);
-    tcase_add_test(cases, a_written_reserve_does_not_repeat_itself);
-    tcase_add_test(cases, a_reserve_follows_no_link);
-    tcase_add_test(cases, a_reserve_keeps_within_the_limit_on_file_sizes);
 }

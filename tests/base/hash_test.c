@@ -3,12 +3,11 @@
 #include "base/hash_kernels.h"
 #include "tests/support/suite.h"
 
-START_TEST(the_empty_key_has_the_published_hash) {
+TEST(the_empty_key_has_the_published_hash) {
     require(hash_key(tamis_text("")) == 0x2d06800538d394c2u);
 }
-END_TEST
 
-START_TEST(every_variant_gives_the_same_checksum) {
+TEST(every_variant_gives_the_same_checksum) {
     uint8_t bytes[3000];
     for (size_t i = 0; i < sizeof bytes; i++)
         bytes[i] = (uint8_t)test_random();
@@ -22,10 +21,4 @@ START_TEST(every_variant_gives_the_same_checksum) {
         require(!cpu_supports(KERNEL_AVX2) || checksum_avx2(start, size, seed) == expected);
 #endif
     }
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, the_empty_key_has_the_published_hash);
-    tcase_add_test(cases, every_variant_gives_the_same_checksum);
 }

@@ -65,7 +65,7 @@ static void require_model(void) {
         require(!model[next].data);
 }
 
-START_TEST(random_commits_match_a_model_across_reopening) {
+TEST(random_commits_match_a_model_across_reopening) {
     record_store *store = open_store(true);
     require_model();
     for (size_t round = 0; round < test_rounds(150, 5000); round++) {
@@ -80,9 +80,8 @@ START_TEST(random_commits_match_a_model_across_reopening) {
     ck_assert_str_eq(image.data, "manifest.mdb;");
     store->close(store);
 }
-END_TEST
 
-START_TEST(the_map_grows_for_many_records_and_large_ones) {
+TEST(the_map_grows_for_many_records_and_large_ones) {
     record_store *store = open_store(true);
     for (size_t i = 0; i < KEY_COUNT; i++)
         changes[i] = (record_change){
@@ -97,9 +96,8 @@ START_TEST(the_map_grows_for_many_records_and_large_ones) {
     }
     store->close(store);
 }
-END_TEST
 
-START_TEST(descriptors_are_private_and_are_given_back) {
+TEST(descriptors_are_private_and_are_given_back) {
     size_t open_before = open_descriptors(), inheritable = inheritable_descriptors();
     close(STDIN_FILENO);
     record_store *store = open_store(true);
@@ -107,9 +105,8 @@ START_TEST(descriptors_are_private_and_are_given_back) {
     store->close(store);
     require(open_descriptors() == open_before);
 }
-END_TEST
 
-START_TEST(a_missing_empty_or_foreign_file_is_never_a_new_store) {
+TEST(a_missing_empty_or_foreign_file_is_never_a_new_store) {
     record_store *store;
     require_status(home->ops->open_records(home, NAME, false, &store), TAMIS_NOT_FOUND);
     require_status(home->ops->read_records(home, NAME, compare_record, NULL), TAMIS_NOT_FOUND);
@@ -122,9 +119,8 @@ START_TEST(a_missing_empty_or_foreign_file_is_never_a_new_store) {
     require(mkfifo(test_path("pipe"), 0666) == 0);
     require_error(home->ops->open_records(home, "pipe", false, &store), TAMIS_INVALID, "pipe");
 }
-END_TEST
 
-START_TEST(a_file_of_lmdb_1_0_is_named_and_left_alone) {
+TEST(a_file_of_lmdb_1_0_is_named_and_left_alone) {
     uint8_t pages[8192] = {0};
     for (size_t i = 0; i < 2; i++) {
         uint8_t *page = pages + i * 4096;
@@ -142,7 +138,6 @@ START_TEST(a_file_of_lmdb_1_0_is_named_and_left_alone) {
     load_whole_file(test_path(NAME), &image);
     require(slice_equal(buf_slice(&image), slice_of(pages, sizeof pages)));
 }
-END_TEST
 
 /* ---- Damage ---- */
 
@@ -188,7 +183,7 @@ static void require_usable(size_t size) {
     require_model();
 }
 
-START_TEST(no_bit_of_a_meta_page_brings_back_an_older_commit) {
+TEST_EACH(no_bit_of_a_meta_page_brings_back_an_older_commit, 7) {
     lmdb_summary sound = make_image(_i);
     uint8_t *bytes = image.data;
     for (size_t page = 0; page < 2; page++) {
@@ -200,9 +195,8 @@ START_TEST(no_bit_of_a_meta_page_brings_back_an_older_commit) {
         }
     }
 }
-END_TEST
 
-START_TEST(any_flipped_byte_is_refused_or_harmless) {
+TEST(any_flipped_byte_is_refused_or_harmless) {
     lmdb_summary sound = make_image(6);
     uint8_t *bytes = image.data;
     size_t refused = 0, one_in = test_rounds(100, 1);
@@ -221,9 +215,8 @@ START_TEST(any_flipped_byte_is_refused_or_harmless) {
     }
     require(refused > 1000);
 }
-END_TEST
 
-START_TEST(truncated_files_and_zeroed_pages_are_refused_or_harmless) {
+TEST(truncated_files_and_zeroed_pages_are_refused_or_harmless) {
     lmdb_summary sound = make_image(6);
     for (size_t size = 0; size < image.size; size += SECTOR_SIZE)
         if (is_accepted(size, sound))
@@ -237,16 +230,14 @@ START_TEST(truncated_files_and_zeroed_pages_are_refused_or_harmless) {
         memcpy(page, kept, sound.page_size);
     }
 }
-END_TEST
 
-START_TEST(a_file_cut_short_while_open_is_an_error) {
+TEST(a_file_cut_short_while_open_is_an_error) {
     record_store *store = open_store(true);
     commit_random(store, 100, 100, 5000);
     require(truncate(test_path(NAME), 8192) == 0);
     require_error(store->commit(store, NULL, 0), TAMIS_CORRUPT, "cut short");
     store->close(store);
 }
-END_TEST
 
 /* ---- Surroundings ---- */
 
@@ -267,7 +258,7 @@ static void commit_generation(record_store *store, uint64_t generation) {
     require_ok(store->commit(store, changes, 200));
 }
 
-START_TEST(readers_see_whole_commits_beside_a_writer_and_after_its_death) {
+TEST(readers_see_whole_commits_beside_a_writer_and_after_its_death) {
     record_store *store = open_store(true);
     store->close(store);
     pid_t writer = fork_child();
@@ -284,9 +275,8 @@ START_TEST(readers_see_whole_commits_beside_a_writer_and_after_its_death) {
     kill_child(writer);
     require_ok(home->ops->read_records(home, NAME, require_one_generation, &generation));
 }
-END_TEST
 
-START_TEST(a_full_disk_is_named_and_loses_nothing) {
+TEST_EACH(a_full_disk_is_named_and_loses_nothing, 2) {
     if (!mount_private(test_path("disk"), "tmpfs", "size=1m"))
         return;
     dir_close(home);
@@ -310,10 +300,9 @@ START_TEST(a_full_disk_is_named_and_loses_nothing) {
     require_model();
     require_error(home->ops->open_records(home, NAME, false, &store), TAMIS_IO, "Read-only");
 }
-END_TEST
 
 /* The old path then leads to no file, or in the second round to another's. */
-START_TEST(without_proc_a_path_serves_only_while_it_leads_to_the_file) {
+TEST_EACH(without_proc_a_path_serves_only_while_it_leads_to_the_file, 2) {
     if (!mount_private(test_path("disk"), "tmpfs", "size=8m"))
         return;
     require(mount("tmpfs", "/proc", "tmpfs", 0, "") == 0);
@@ -333,9 +322,8 @@ START_TEST(without_proc_a_path_serves_only_while_it_leads_to_the_file) {
     require(_i == 1 ? stat(other, &info) == 0 && info.st_size == 0 : stat(other, &info) != 0);
     require(umount("/proc") == 0); /* the sanitizers read it at exit */
 }
-END_TEST
 
-START_TEST(commits_and_opens_sync_and_report_a_failed_sync) {
+TEST(commits_and_opens_sync_and_report_a_failed_sync) {
     record_store *store = open_store(true);
     commit_random(store, 100, 100, 5000);
     forbid_system_call(SYS_fdatasync, EIO);
@@ -344,7 +332,6 @@ START_TEST(commits_and_opens_sync_and_report_a_failed_sync) {
     require_model();
     require_error(home->ops->open_records(home, NAME, false, &store), TAMIS_IO, "cannot sync");
 }
-END_TEST
 
 static void open_home(void) {
     home = open_folder(".", DIR_EXISTING);
@@ -354,21 +341,8 @@ static void close_home(void) {
     dir_close(home);
 }
 
-void add_tests(TCase *cases) {
-    tcase_add_checked_fixture(cases, open_home, close_home);
+void prepare_suite(void) {
+    tcase_add_checked_fixture(suite_cases(), open_home, close_home);
     for (size_t i = 0; i < sizeof noise; i++)
         noise[i] = (uint8_t)mix64(i);
-    tcase_add_test(cases, random_commits_match_a_model_across_reopening);
-    tcase_add_test(cases, the_map_grows_for_many_records_and_large_ones);
-    tcase_add_test(cases, descriptors_are_private_and_are_given_back);
-    tcase_add_test(cases, a_missing_empty_or_foreign_file_is_never_a_new_store);
-    tcase_add_test(cases, a_file_of_lmdb_1_0_is_named_and_left_alone);
-    tcase_add_loop_test(cases, no_bit_of_a_meta_page_brings_back_an_older_commit, 0, 7);
-    tcase_add_test(cases, any_flipped_byte_is_refused_or_harmless);
-    tcase_add_test(cases, truncated_files_and_zeroed_pages_are_refused_or_harmless);
-    tcase_add_test(cases, a_file_cut_short_while_open_is_an_error);
-    tcase_add_test(cases, readers_see_whole_commits_beside_a_writer_and_after_its_death);
-    tcase_add_loop_test(cases, a_full_disk_is_named_and_loses_nothing, 0, 2);
-    tcase_add_loop_test(cases, without_proc_a_path_serves_only_while_it_leads_to_the_file, 0, 2);
-    tcase_add_test(cases, commits_and_opens_sync_and_report_a_failed_sync);
 }

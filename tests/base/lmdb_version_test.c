@@ -21,7 +21,7 @@ char *mdb_version(int *major, int *minor, int *patch) {
     return "LMDB";
 }
 
-START_TEST(only_lmdb_0_9_may_open_a_folder) {
+TEST_EACH(only_lmdb_0_9_may_open_a_folder, COUNT_OF(versions)) {
     loaded = _i;
     if (versions[_i].is_usable) {
         dir_close(open_folder("store", DIR_CREATE));
@@ -34,9 +34,4 @@ START_TEST(only_lmdb_0_9_may_open_a_folder) {
         require_error(try_folder(".", DIR_EXISTING, &dir), TAMIS_UNSUPPORTED, "needs LMDB 0.9");
     }
     require((access(test_path("store"), F_OK) == 0) == versions[_i].is_usable);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, only_lmdb_0_9_may_open_a_folder, 0, COUNT_OF(versions));
 }

@@ -66,7 +66,8 @@ static void require_appended(const char *name, uint64_t size) {
         require(memcmp((uint8_t *)scratch.data + offset, sample + offset % 1000, RECORD_SIZE) == 0);
 }
 
-START_TEST(every_mode_reads_any_range_and_refuses_one_past_the_end) {
+TEST_FROM(every_mode_reads_any_range_and_refuses_one_past_the_end, FILE_READ,
+          FILE_READ_MAPPED + 1) {
     save_sample("file");
     file *source = open_file("file", (file_mode)_i);
     for (int round = 0; round < 200; round++) {
@@ -88,9 +89,8 @@ START_TEST(every_mode_reads_any_range_and_refuses_one_past_the_end) {
     require_sample(source, 0, 0);
     file_close(source);
 }
-END_TEST
 
-START_TEST(a_buffered_read_is_one_system_call) {
+TEST(a_buffered_read_is_one_system_call) {
     save_sample("file");
     file *source = open_file("file", FILE_READ);
     require_sample(source, 0, 4000);
@@ -100,9 +100,8 @@ START_TEST(a_buffered_read_is_one_system_call) {
     ck_assert_uint_eq(process_counter("/proc/thread-self/io", "syscr:") - before, 100 + 1);
     file_close(source);
 }
-END_TEST
 
-START_TEST(transfers_may_exceed_two_gibibytes) {
+TEST_EACH(transfers_may_exceed_two_gibibytes, test_rounds(0, 1)) {
     size_t size = ((size_t)2 << 30) + 5000;
     uint8_t *zeros = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     require(zeros != MAP_FAILED);
@@ -114,7 +113,6 @@ START_TEST(transfers_may_exceed_two_gibibytes) {
     require(memcmp(bytes, zeros, size) == 0);
     file_close(target);
 }
-END_TEST
 
 static tamis_status require_private(void *inheritable, const char *name) {
     (void)name;
@@ -123,7 +121,7 @@ static tamis_status require_private(void *inheritable, const char *name) {
     return TAMIS_OK;
 }
 
-START_TEST(descriptors_are_private_and_are_given_back) {
+TEST(descriptors_are_private_and_are_given_back) {
     save_sample("file");
     size_t open_before = open_descriptors(), inheritable = inheritable_descriptors();
     file *mapped = open_file("file", FILE_READ_MAPPED);
@@ -138,9 +136,8 @@ START_TEST(descriptors_are_private_and_are_given_back) {
     dir_close(locked);
     require(open_descriptors() == open_before);
 }
-END_TEST
 
-START_TEST(wrong_paths_name_their_cause) {
+TEST(wrong_paths_name_their_cause) {
     file *opened;
     directory *dir;
     save_sample("file");
@@ -163,9 +160,8 @@ START_TEST(wrong_paths_name_their_cause) {
     require_error(home->ops->remove(home, "none"), TAMIS_NOT_FOUND, "cannot remove");
     require_error(home->ops->rename(home, "none", "x"), TAMIS_NOT_FOUND, "none to");
 }
-END_TEST
 
-START_TEST(names_are_made_linked_renamed_and_listed) {
+TEST(names_are_made_linked_renamed_and_listed) {
     dir_close(open_folder("a//b/c/", DIR_CREATE));
     directory *dir = open_folder("a/b/c", DIR_CREATE);
     save_sample("file");
@@ -182,9 +178,8 @@ START_TEST(names_are_made_linked_renamed_and_listed) {
     require_sample(source, 0, SAMPLE_SIZE);
     file_close(source);
 }
-END_TEST
 
-START_TEST(a_refused_lock_leaves_the_first_in_force) {
+TEST(a_refused_lock_leaves_the_first_in_force) {
     directory *first = open_folder("store", DIR_CREATE);
     require(symlink("store", test_path("alias")) == 0);
     directory *second = open_folder("alias", DIR_EXISTING);
@@ -206,9 +201,8 @@ START_TEST(a_refused_lock_leaves_the_first_in_force) {
     dir_close(second);
     kill_child(child);
 }
-END_TEST
 
-START_TEST(read_many_gives_the_same_with_or_without_a_ring) {
+TEST_EACH(read_many_gives_the_same_with_or_without_a_ring, 3) {
     enum { COUNT = 150, BAD = 70 };
     if (_i > 0)
         forbid_system_call(_i == 1 ? SYS_io_uring_setup : SYS_io_uring_enter, EPERM);
@@ -240,7 +234,6 @@ START_TEST(read_many_gives_the_same_with_or_without_a_ring) {
     for (size_t i = 0; i < COUNT_OF(sources); i++)
         file_close(sources[i]);
 }
-END_TEST
 
 static atomic_bool is_done;
 
@@ -250,7 +243,7 @@ static void *keep_syncing(void *target) {
     return NULL;
 }
 
-START_TEST(mapped_and_plain_writes_and_truncation_mix_beside_syncs) {
+TEST_EACH(mapped_and_plain_writes_and_truncation_mix_beside_syncs, 2) {
     static uint8_t expected[8 << 20];
     if (_i == 1)
         forbid_system_call(SYS_fallocate, EOPNOTSUPP);
@@ -279,9 +272,8 @@ START_TEST(mapped_and_plain_writes_and_truncation_mix_beside_syncs) {
     for (size_t i = end; i < scratch.size; i++)
         require(((uint8_t *)scratch.data)[i] == 0);
 }
-END_TEST
 
-START_TEST(mapped_writes_survive_a_kill) {
+TEST(mapped_writes_survive_a_kill) {
     pid_t child = fork_child();
     if (child == 0) {
         open_home();
@@ -293,9 +285,8 @@ START_TEST(mapped_writes_survive_a_kill) {
     require(waitpid(child, NULL, 0) == child);
     require_appended("log", 20000 * RECORD_SIZE);
 }
-END_TEST
 
-START_TEST(a_mapped_log_starts_small_and_keeps_little_resident) {
+TEST(a_mapped_log_starts_small_and_keeps_little_resident) {
     if (!move_home_to("tmpfs", "size=64m"))
         return;
     file *target = open_file("log", FILE_CREATE);
@@ -308,9 +299,8 @@ START_TEST(a_mapped_log_starts_small_and_keeps_little_resident) {
     require(process_counter("/proc/self/status", "RssShmem:") <= 2048);
     file_close(target);
 }
-END_TEST
 
-START_TEST(a_full_disk_is_an_error_and_not_a_signal) {
+TEST(a_full_disk_is_an_error_and_not_a_signal) {
     if (!move_home_to("tmpfs", "size=3m"))
         return;
     file *target = open_file("log", FILE_CREATE);
@@ -322,9 +312,8 @@ START_TEST(a_full_disk_is_an_error_and_not_a_signal) {
     require_appended("disk/log", end);
     file_close(target);
 }
-END_TEST
 
-START_TEST(what_a_file_system_cannot_do_is_unsupported) {
+TEST(what_a_file_system_cannot_do_is_unsupported) {
     if (!move_home_to("ramfs", ""))
         return;
     file *target = open_file("log", FILE_CREATE), *refused;
@@ -340,9 +329,8 @@ START_TEST(what_a_file_system_cannot_do_is_unsupported) {
     dir_close(outside);
     require(home->ops->free_space(home) == UINT64_MAX);
 }
-END_TEST
 
-START_TEST(syncs_reach_the_kernel_and_report_its_failures) {
+TEST(syncs_reach_the_kernel_and_report_its_failures) {
     file *target = open_file("file", FILE_CREATE);
     forbid_system_call(SYS_fdatasync, EIO);
     forbid_system_call(SYS_fsync, EIO);
@@ -353,9 +341,8 @@ START_TEST(syncs_reach_the_kernel_and_report_its_failures) {
     require(access(test_path("new"), F_OK) != 0);
     file_close(target);
 }
-END_TEST
 
-START_TEST(a_folder_that_another_made_is_synced_where_that_is_allowed) {
+TEST_EACH(a_folder_that_another_made_is_synced_where_that_is_allowed, 2) {
     require(mkdir(test_path("made"), 0777) == 0);
     forbid_system_call(SYS_fsync, _i ? EIO : EACCES);
     directory *dir;
@@ -363,28 +350,10 @@ START_TEST(a_folder_that_another_made_is_synced_where_that_is_allowed) {
     dir_close(dir);
     require(access(test_path("made"), F_OK) == 0);
 }
-END_TEST
 
-void add_tests(TCase *cases) {
-    tcase_add_checked_fixture(cases, open_home, close_home);
+void prepare_suite(void) {
+    tcase_add_checked_fixture(suite_cases(), open_home, close_home);
     fs = posix_file_system();
     for (size_t i = 0; i < sizeof sample; i++)
         sample[i] = (uint8_t)mix64(i);
-    tcase_add_loop_test(cases, every_mode_reads_any_range_and_refuses_one_past_the_end, FILE_READ,
-                        FILE_READ_MAPPED + 1);
-    tcase_add_test(cases, a_buffered_read_is_one_system_call);
-    if (test_rounds(0, 1))
-        tcase_add_test(cases, transfers_may_exceed_two_gibibytes);
-    tcase_add_test(cases, descriptors_are_private_and_are_given_back);
-    tcase_add_test(cases, wrong_paths_name_their_cause);
-    tcase_add_test(cases, names_are_made_linked_renamed_and_listed);
-    tcase_add_test(cases, a_refused_lock_leaves_the_first_in_force);
-    tcase_add_loop_test(cases, read_many_gives_the_same_with_or_without_a_ring, 0, 3);
-    tcase_add_loop_test(cases, mapped_and_plain_writes_and_truncation_mix_beside_syncs, 0, 2);
-    tcase_add_test(cases, mapped_writes_survive_a_kill);
-    tcase_add_test(cases, a_mapped_log_starts_small_and_keeps_little_resident);
-    tcase_add_test(cases, a_full_disk_is_an_error_and_not_a_signal);
-    tcase_add_test(cases, what_a_file_system_cannot_do_is_unsupported);
-    tcase_add_test(cases, syncs_reach_the_kernel_and_report_its_failures);
-    tcase_add_loop_test(cases, a_folder_that_another_made_is_synced_where_that_is_allowed, 0, 2);
 }

@@ -70,7 +70,7 @@ static bool has_mapping_of(const char *name) {
     return is_found;
 }
 
-START_TEST(a_child_keeps_no_descriptor_and_can_open_its_own) {
+TEST(a_child_keeps_no_descriptor_and_can_open_its_own) {
     size_t open_before = open_descriptors();
     unsigned generation = process_generation;
     handles parents = open_all("parent");
@@ -90,9 +90,8 @@ START_TEST(a_child_keeps_no_descriptor_and_can_open_its_own) {
     use_all(&parents);
     close_all(&parents);
 }
-END_TEST
 
-START_TEST(a_child_keeps_what_the_program_opened_on_the_same_numbers) {
+TEST(a_child_keeps_what_the_program_opened_on_the_same_numbers) {
     handles all = open_all("store");
     close_all(&all);
     for (int i = 0; i < 10; i++)
@@ -103,9 +102,8 @@ START_TEST(a_child_keeps_what_the_program_opened_on_the_same_numbers) {
         _exit(open_descriptors() != open_before);
     require(wait_for_exit_status(child) == 0);
 }
-END_TEST
 
-START_TEST(the_lock_dies_with_its_process_though_a_child_lives) {
+TEST(the_lock_dies_with_its_process_though_a_child_lives) {
     int started[2], ended[2];
     char byte = 0;
     require(pipe(started) == 0 && pipe(ended) == 0);
@@ -123,7 +121,6 @@ START_TEST(the_lock_dies_with_its_process_though_a_child_lives) {
     require_ok(try_lock("store"));
     close(ended[1]);
 }
-END_TEST
 
 static atomic_bool is_done;
 
@@ -138,7 +135,7 @@ static void *keep_locking(void *path) {
 }
 
 /* A child may have the descriptor of a folder that was being closed, but that holds no lock. */
-START_TEST(forks_beside_a_busy_thread_never_keep_it_from_the_lock) {
+TEST(forks_beside_a_busy_thread_never_keep_it_from_the_lock) {
     pthread_t locker;
     require(pthread_create(&locker, NULL, keep_locking, (void *)test_path(".")) == 0);
     for (size_t round = 0; round < test_rounds(50, 2000); round++) {
@@ -150,7 +147,6 @@ START_TEST(forks_beside_a_busy_thread_never_keep_it_from_the_lock) {
     is_done = true;
     pthread_join(locker, NULL);
 }
-END_TEST
 
 /* ---- Cancellation ---- */
 
@@ -208,7 +204,7 @@ static void *call_everything_when_cancelled(void *has_finished) {
     return NULL;
 }
 
-START_TEST(a_pending_cancellation_waits_for_the_programs_own_point) {
+TEST(a_pending_cancellation_waits_for_the_programs_own_point) {
     close(STDIN_FILENO);
     atomic_bool has_finished = false;
     pthread_t thread;
@@ -217,11 +213,10 @@ START_TEST(a_pending_cancellation_waits_for_the_programs_own_point) {
     require(pthread_join(thread, &result) == 0);
     require(has_finished && result == PTHREAD_CANCELED);
 }
-END_TEST
 
 /* ---- Rings ---- */
 
-START_TEST(a_ring_is_one_private_descriptor) {
+TEST(a_ring_is_one_private_descriptor) {
     size_t open_before = open_descriptors(), inheritable = inheritable_descriptors();
     close(STDIN_FILENO);
     read_queue *queue = fs->open_queue(fs);
@@ -230,24 +225,15 @@ START_TEST(a_ring_is_one_private_descriptor) {
     fs->close_queue(fs, queue);
     require(open_descriptors() == open_before);
 }
-END_TEST
 
-START_TEST(a_forbidden_ring_is_asked_for_once) {
+TEST_EACH(a_forbidden_ring_is_asked_for_once, 2) {
     forbid_system_call(SYS_io_uring_setup, _i ? EPERM : ENOSYS);
     require(!fs->open_queue(fs));
     close(STDIN_FILENO); /* an attempt starts by finding it closed, which sets errno */
     errno = 0;
     require(!fs->open_queue(fs) && errno == 0);
 }
-END_TEST
 
-void add_tests(TCase *cases) {
+void prepare_suite(void) {
     fs = posix_file_system();
-    tcase_add_test(cases, a_child_keeps_no_descriptor_and_can_open_its_own);
-    tcase_add_test(cases, a_child_keeps_what_the_program_opened_on_the_same_numbers);
-    tcase_add_test(cases, the_lock_dies_with_its_process_though_a_child_lives);
-    tcase_add_test(cases, forks_beside_a_busy_thread_never_keep_it_from_the_lock);
-    tcase_add_test(cases, a_pending_cancellation_waits_for_the_programs_own_point);
-    tcase_add_test(cases, a_ring_is_one_private_descriptor);
-    tcase_add_loop_test(cases, a_forbidden_ring_is_asked_for_once, 0, 2);
 }

@@ -66,7 +66,7 @@ static unsigned second_and_third_sector(sim *after) {
     return sector_fill(1) + 3 * sector_fill(2);
 }
 
-START_TEST(each_unsynced_sector_may_hold_any_of_its_states) {
+TEST(each_unsynced_sector_may_hold_any_of_its_states) {
     file *target = begin();
     require_ok(write_sector(target, 0, 9));
     require_ok(file_sync(target));
@@ -82,9 +82,8 @@ START_TEST(each_unsynced_sector_may_hold_any_of_its_states) {
     ck_assert_uint_eq(outcomes_of_cuts(disk, second_and_third_sector), 1 << 5);
     end(target);
 }
-END_TEST
 
-START_TEST(a_sync_after_a_failed_one_proves_nothing) {
+TEST(a_sync_after_a_failed_one_proves_nothing) {
     file *target = begin();
     for (size_t i = 0; i < 20; i++) {
         require_ok(write_sector(target, i, 1));
@@ -100,7 +99,6 @@ START_TEST(a_sync_after_a_failed_one_proves_nothing) {
     sim_free(after);
     end(target);
 }
-END_TEST
 
 static unsigned names_left(sim *after) {
     require(sim_find_files(after, "d", "f", 0, NULL) + sim_find_files(after, "d", "g", 0, NULL) ==
@@ -109,7 +107,7 @@ static unsigned names_left(sim *after) {
                       2 * sim_find_files(after, "d", "h", 0, NULL));
 }
 
-START_TEST(unsynced_names_land_in_any_order_and_a_rename_is_atomic) {
+TEST(unsynced_names_land_in_any_order_and_a_rename_is_atomic) {
     file_close(begin());
     require_ok(dir->ops->rename(dir, "f", "g"));
     file *made = create("h");
@@ -119,7 +117,6 @@ START_TEST(unsynced_names_land_in_any_order_and_a_rename_is_atomic) {
     ck_assert_uint_eq(outcomes_of_cuts(disk, names_left), 1 << 3);
     end(made);
 }
-END_TEST
 
 static tamis_status add_key(void *context, uint64_t key, tamis_slice value) {
     require(value.size == key);
@@ -135,7 +132,7 @@ static unsigned sum_of_keys(sim *after) {
     return sum;
 }
 
-START_TEST(a_failed_commit_lands_whole_or_not_until_the_store_is_opened) {
+TEST_EACH(a_failed_commit_lands_whole_or_not_until_the_store_is_opened, 2) {
     file_close(begin());
     record_store *store;
     require_ok(dir->ops->open_records(dir, "records", true, &store));
@@ -154,9 +151,8 @@ START_TEST(a_failed_commit_lands_whole_or_not_until_the_store_is_opened) {
     store->close(store);
     end(NULL);
 }
-END_TEST
 
-START_TEST(a_full_disk_takes_what_fits_until_a_file_is_removed_and_closed) {
+TEST(a_full_disk_takes_what_fits_until_a_file_is_removed_and_closed) {
     file *first = begin(), *second = create("g");
     sim_set_capacity(disk, 700);
     require_ok(write_sector(first, 0, 1));
@@ -168,9 +164,8 @@ START_TEST(a_full_disk_takes_what_fits_until_a_file_is_removed_and_closed) {
     require_ok(write_sector(second, 0, 1));
     end(second);
 }
-END_TEST
 
-START_TEST(the_nth_call_and_allocation_fail_once_or_for_good) {
+TEST_EACH(the_nth_call_and_allocation_fail_once_or_for_good, 2) {
     file *target = begin();
     sim_fail(disk, (sim_fault){.calls = SIM_WRITE, .skip = 2, .lasts = _i});
     memory_fail(2, _i);
@@ -185,9 +180,8 @@ START_TEST(the_nth_call_and_allocation_fail_once_or_for_good) {
     memory_mend();
     end(target);
 }
-END_TEST
 
-START_TEST(a_handle_follows_its_folder_until_that_is_removed) {
+TEST(a_handle_follows_its_folder_until_that_is_removed) {
     file *first = begin(), *refused;
     file_info info;
     uint64_t stamp = dir->ops->stamp(dir);
@@ -206,13 +200,12 @@ START_TEST(a_handle_follows_its_folder_until_that_is_removed) {
     dir_close(fresh);
     end(first);
 }
-END_TEST
 
 static unsigned files_left(sim *after) {
     return (unsigned)sim_find_files(after, "d", "", 0, NULL);
 }
 
-START_TEST(no_cut_undoes_what_a_test_removed) {
+TEST(no_cut_undoes_what_a_test_removed) {
     file_close(begin());
     file_close(create("g"));
     sim_remove(disk, "d/f");
@@ -220,13 +213,12 @@ START_TEST(no_cut_undoes_what_a_test_removed) {
     ck_assert_uint_eq(outcomes_of_cuts(disk, files_left), 1 << 0);
     end(NULL);
 }
-END_TEST
 
 static unsigned has_used_bytes(sim *after) {
     return sim_used_bytes(after) > 0;
 }
 
-START_TEST(reserved_bytes_are_only_counted_and_may_not_survive_a_cut) {
+TEST(reserved_bytes_are_only_counted_and_may_not_survive_a_cut) {
     const uint64_t size = UINT64_C(1) << 50;
     file *target = begin();
     file_info info;
@@ -241,17 +233,4 @@ START_TEST(reserved_bytes_are_only_counted_and_may_not_survive_a_cut) {
     require_ok(write_sector(target, 0, 1));
     require(files_left(disk) == 1 && sim_call_count(disk, SIM_RESERVE) == 3);
     end(target);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, a_handle_follows_its_folder_until_that_is_removed);
-    tcase_add_test(cases, no_cut_undoes_what_a_test_removed);
-    tcase_add_test(cases, reserved_bytes_are_only_counted_and_may_not_survive_a_cut);
-    tcase_add_test(cases, each_unsynced_sector_may_hold_any_of_its_states);
-    tcase_add_test(cases, a_sync_after_a_failed_one_proves_nothing);
-    tcase_add_test(cases, unsynced_names_land_in_any_order_and_a_rename_is_atomic);
-    tcase_add_loop_test(cases, a_failed_commit_lands_whole_or_not_until_the_store_is_opened, 0, 2);
-    tcase_add_test(cases, a_full_disk_takes_what_fits_until_a_file_is_removed_and_closed);
-    tcase_add_loop_test(cases, the_nth_call_and_allocation_fail_once_or_for_good, 0, 2);
 }

@@ -47,7 +47,7 @@ static uint64_t reads_for_misses(tamis_db *db, tamis_stats *stats) {
     return stats->miss_block_reads;
 }
 
-START_TEST(a_damaged_filter_costs_speed_only) {
+TEST(a_damaged_filter_costs_speed_only) {
     flip_byte(disk, victim.text, offset_of(true, 1) + 20);
     for (int is_repaired = 0; is_repaired <= 1; is_repaired++) {
         tamis_db *db;
@@ -64,9 +64,8 @@ START_TEST(a_damaged_filter_costs_speed_only) {
         require(result.report.damaged_places == !is_repaired && result.report.lost_ranges == 0);
     }
 }
-END_TEST
 
-START_TEST(a_damaged_block_fails_its_own_reads_and_is_never_laundered) {
+TEST(a_damaged_block_fails_its_own_reads_and_is_never_laundered) {
     flip_byte(disk, victim.text, offset_of(false, 2) - CHECKSUM_SIZE - 1);
     tamis_db *db;
     require_ok(sample_open(fs, DIR, NULL, &db));
@@ -83,9 +82,8 @@ START_TEST(a_damaged_block_fails_its_own_reads_and_is_never_laundered) {
     require_ok(tamis_close(db));
     require_error(sample_verify(fs, DIR, &result), TAMIS_CORRUPT, "block 1 at offset");
 }
-END_TEST
 
-START_TEST(every_damaged_place_is_named) {
+TEST(every_damaged_place_is_named) {
     const uint64_t offsets[] = {offset_of(false, 0), offset_of(false, 1), offset_of(false, 4),
                                 offset_of(true, 0), offset_of(true, 1)};
     for (size_t i = 0; i < COUNT_OF(offsets); i++)
@@ -98,7 +96,6 @@ START_TEST(every_damaged_place_is_named) {
         require(damage_at(&result, victim.text, offsets[i])->offset == offsets[i]);
     require(damage_at(&result, log.text, 50) != damage_at(&result, log.text, 200));
 }
-END_TEST
 
 static void require_refused_by_name(const char *name) {
     uint64_t digest = folder_digest(disk);
@@ -110,16 +107,15 @@ static void require_refused_by_name(const char *name) {
     require(folder_digest(disk) == digest);
 }
 
-START_TEST(a_newer_run_file_or_log_is_refused_by_name) {
+TEST_EACH(a_newer_run_file_or_log_is_refused_by_name, 2) {
     sample_path path = file_of(disk, _i ? ".log" : ".sst", 0);
     forge_format_version(disk, path.text, FORMAT_VERSION + 1);
     require_refused_by_name(path.text);
     sim_remove(disk, MANIFEST);
     require_error(sample_repair(fs, DIR, &result), TAMIS_UNSUPPORTED, path.text);
 }
-END_TEST
 
-START_TEST(a_newer_manifest_is_refused_by_name) {
+TEST(a_newer_manifest_is_refused_by_name) {
     record_store *records;
     directory *dir = require_dir(fs, DIR, DIR_EXISTING);
     require_ok(dir->ops->open_records(dir, MANIFEST_NAME, false, &records));
@@ -128,9 +124,8 @@ START_TEST(a_newer_manifest_is_refused_by_name) {
     records->close(records);
     require_refused_by_name(MANIFEST);
 }
-END_TEST
 
-START_TEST(unknown_properties_and_filter_kinds_are_skipped) {
+TEST_EACH(unknown_properties_and_filter_kinds_are_skipped, 2) {
     forgery_begin(&forged, disk, victim.text);
     forged.more_properties = tamis_text("\x70\3new");
     forged.table.partitions[_i].filter.kind = (filter_kind)99;
@@ -138,7 +133,6 @@ START_TEST(unknown_properties_and_filter_kinds_are_skipped) {
     require_ok(sample_verify(fs, DIR, &result));
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
 static void forge_other_filter(void) {
     const table_partition *partition = &forged.table.partitions[0];
@@ -166,7 +160,7 @@ static void forge_first_block(size_t offset, uint8_t byte) {
               checksum_of(block, covered, checksum_seed(&forged.table.header, FILE_HEADER_SIZE)));
 }
 
-START_TEST(what_checksums_cannot_see_is_found_and_mended) {
+TEST_EACH(what_checksums_cannot_see_is_found_and_mended, 6) {
     enum { FIRST_KEY_OFFSET = 9 }; /* after the sizes of the block and of the entry */
     static const char *const causes[] = {
         "it rejects a key",           "it rejects a prefix",     "do not bound those of the blocks",
@@ -191,9 +185,8 @@ START_TEST(what_checksums_cannot_see_is_found_and_mended) {
     require(result.report.lost_ranges == (_i == 5));
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(a_block_of_a_newer_codec_is_not_given_up) {
+TEST(a_block_of_a_newer_codec_is_not_given_up) {
     forgery_begin(&forged, disk, victim.text);
     forge_first_block(0, 0x70);
     forgery_end(&forged);
@@ -201,7 +194,6 @@ START_TEST(a_block_of_a_newer_codec_is_not_given_up) {
     require_error(sample_repair(fs, DIR, &result), TAMIS_UNSUPPORTED, "need a newer Tamis");
     require(folder_digest(disk) == digest);
 }
-END_TEST
 
 static void mislead(void *context, manifest_image *image) {
     manifest_file *files = image->files.items;
@@ -218,7 +210,7 @@ static void mislead(void *context, manifest_image *image) {
     }
 }
 
-START_TEST(the_manifest_is_checked_against_the_files) {
+TEST_EACH(the_manifest_is_checked_against_the_files, 4) {
     int how = _i;
     forge_manifest(disk, mislead, &how);
     tamis_db *db;
@@ -229,9 +221,8 @@ START_TEST(the_manifest_is_checked_against_the_files) {
     require(result.report.lost_ranges == (how == 3));
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(a_torn_last_write_is_noted_but_is_no_damage) {
+TEST(a_torn_last_write_is_noted_but_is_no_damage) {
     tamis_db *db;
     require_ok(sample_open(fs, DIR, "log_io=write", &db));
     require_ok(tamis_put(db, tamis_text("k000"), tamis_text("never whole")));
@@ -247,7 +238,6 @@ START_TEST(a_torn_last_write_is_noted_but_is_no_damage) {
     tamis_buf_free(&bytes);
     sim_free(left);
 }
-END_TEST
 
 static void count_descriptors(void *count, uint64_t bytes_done, uint64_t bytes_due) {
     (void)bytes_due;
@@ -256,7 +246,7 @@ static void count_descriptors(void *count, uint64_t bytes_done, uint64_t bytes_d
 }
 
 /* Beyond the limit it maps them, and a failing disk would then end the process. */
-START_TEST(verifying_keeps_as_many_files_open_as_it_is_allowed) {
+TEST(verifying_keeps_as_many_files_open_as_it_is_allowed) {
     tamis_db *db;
     require_ok(tamis_open(test_path("db"), "file_size=256, block_size=64", &db));
     put_numbers(db, 0, 6000, 1);
@@ -275,19 +265,7 @@ START_TEST(verifying_keeps_as_many_files_open_as_it_is_allowed) {
     require_ok(tamis_verify(test_path("db"), &options, NULL));
     require(during - before >= files);
 }
-END_TEST
 
-void add_tests(TCase *cases) {
-    tcase_add_checked_fixture(cases, make_sample, free_sample);
-    tcase_add_test(cases, a_damaged_filter_costs_speed_only);
-    tcase_add_test(cases, a_damaged_block_fails_its_own_reads_and_is_never_laundered);
-    tcase_add_test(cases, every_damaged_place_is_named);
-    tcase_add_loop_test(cases, a_newer_run_file_or_log_is_refused_by_name, 0, 2);
-    tcase_add_test(cases, a_newer_manifest_is_refused_by_name);
-    tcase_add_loop_test(cases, unknown_properties_and_filter_kinds_are_skipped, 0, 2);
-    tcase_add_loop_test(cases, what_checksums_cannot_see_is_found_and_mended, 0, 6);
-    tcase_add_test(cases, a_block_of_a_newer_codec_is_not_given_up);
-    tcase_add_loop_test(cases, the_manifest_is_checked_against_the_files, 0, 4);
-    tcase_add_test(cases, a_torn_last_write_is_noted_but_is_no_damage);
-    tcase_add_test(cases, verifying_keeps_as_many_files_open_as_it_is_allowed);
+void prepare_suite(void) {
+    tcase_add_checked_fixture(suite_cases(), make_sample, free_sample);
 }

@@ -132,7 +132,7 @@ static void harm_file(sim *disk, const sample_state *state, const char *path, ha
     tamis_buf_free(&bytes);
 }
 
-START_TEST(damage_to_any_byte_is_an_error_or_harmless_and_is_found) {
+TEST_EACH(damage_to_any_byte_is_an_error_or_harmless_and_is_found, HARM_COUNT) {
     sample_state state;
     sim *disk = sample_disk(TINY_FILES "filter=ribbon", &state);
     sim_remove(disk, DIR "/tamis.reserve"); /* nothing reads it */
@@ -142,9 +142,8 @@ START_TEST(damage_to_any_byte_is_an_error_or_harmless_and_is_found) {
         harm_file(disk, &state, file_of(disk, "", i).text, (harm)_i, step);
     sim_free(disk);
 }
-END_TEST
 
-START_TEST(so_it_is_with_every_filter_kind) {
+TEST_EACH(so_it_is_with_every_filter_kind, FILTER_KIND_COUNT) {
     char options[200];
     snprintf(options, sizeof options, TINY_FILES "compression=none, filter=%s",
              filter_kind_names[_i]);
@@ -154,10 +153,9 @@ START_TEST(so_it_is_with_every_filter_kind) {
               test_rounds(7, 1) * SANITIZER_SLOWDOWN);
     sim_free(disk);
 }
-END_TEST
 
 /* Here mappings, direct reads and those of a multi-get through io_uring are the real ones. */
-START_TEST(so_it_is_with_a_real_run_file) {
+TEST_EACH(so_it_is_with_a_real_run_file, HARM_COUNT) {
     const char *dir = test_path("db");
     file_system *fs = posix_file_system();
     sample_state state;
@@ -177,10 +175,9 @@ START_TEST(so_it_is_with_a_real_run_file) {
     tamis_buf_free(&whole);
     tamis_buf_free(&bytes);
 }
-END_TEST
 
 /* Much of an LMDB file is free space, where damage does no harm. */
-START_TEST(so_it_is_with_the_real_manifest) {
+TEST_EACH(so_it_is_with_the_real_manifest, HARM_COUNT) {
     const char *dir = test_path("db"), *path = test_path("db/manifest.mdb");
     file_system *fs = posix_file_system();
     sample_state state;
@@ -214,13 +211,4 @@ START_TEST(so_it_is_with_the_real_manifest) {
     require_repaired(fs, dir, &state, &result);
     tamis_buf_free(&whole);
     tamis_buf_free(&bytes);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, damage_to_any_byte_is_an_error_or_harmless_and_is_found, 0,
-                        HARM_COUNT);
-    tcase_add_loop_test(cases, so_it_is_with_every_filter_kind, 0, FILTER_KIND_COUNT);
-    tcase_add_loop_test(cases, so_it_is_with_a_real_run_file, 0, HARM_COUNT);
-    tcase_add_loop_test(cases, so_it_is_with_the_real_manifest, 0, HARM_COUNT);
 }

@@ -85,7 +85,7 @@ static void cut_power(void *context, sim *disk, sim_call call, const char *path)
     }
 }
 
-START_TEST(a_repair_survives_a_power_cut_at_every_call) {
+TEST_EACH(a_repair_survives_a_power_cut_at_every_call, SCENE_COUNT) {
     scene play;
     set_scene(&play, _i);
     sim *disk = sim_after_kill(play.damaged, 1);
@@ -100,9 +100,8 @@ START_TEST(a_repair_survives_a_power_cut_at_every_call) {
     sim_free(disk);
     end_scene(&play);
 }
-END_TEST
 
-START_TEST(a_repair_survives_the_failure_of_any_call) {
+TEST_EACH(a_repair_survives_the_failure_of_any_call, SCENE_COUNT) {
     scene play;
     set_scene(&play, _i);
     for (uint64_t skip = 0, failures = 1; failures > 0; skip += SANITIZER_SLOWDOWN) {
@@ -119,9 +118,8 @@ START_TEST(a_repair_survives_the_failure_of_any_call) {
     }
     end_scene(&play);
 }
-END_TEST
 
-START_TEST(a_repair_survives_the_failure_of_any_allocation) {
+TEST_EACH(a_repair_survives_the_failure_of_any_allocation, SCENE_COUNT) {
     scene play;
     set_scene(&play, _i);
     size_t step = test_rounds(4, 1) * SANITIZER_SLOWDOWN;
@@ -138,9 +136,8 @@ START_TEST(a_repair_survives_the_failure_of_any_allocation) {
     }
     end_scene(&play);
 }
-END_TEST
 
-START_TEST(an_unreadable_file_is_named_and_not_given_up) {
+TEST(an_unreadable_file_is_named_and_not_given_up) {
     scene play;
     set_scene(&play, 0);
     file_system *fs = sim_file_system(play.damaged);
@@ -154,7 +151,6 @@ START_TEST(an_unreadable_file_is_named_and_not_given_up) {
     require(folder_digest(play.damaged) == digest);
     end_scene(&play);
 }
-END_TEST
 
 typedef struct {
     tamis_db *db;
@@ -174,7 +170,7 @@ static void write_meanwhile(void *context, sim *disk, sim_call call, const char 
     writer->db = NULL;
 }
 
-START_TEST(a_writer_at_any_moment_is_not_taken_for_damage) {
+TEST(a_writer_at_any_moment_is_not_taken_for_damage) {
     live_writer writer = {0};
     sim *whole = sample_disk(TINY_FILES "file_size=256", &writer.state);
     for (size_t calls = 1; writer.calls_left == 0; calls++) {
@@ -192,9 +188,8 @@ START_TEST(a_writer_at_any_moment_is_not_taken_for_damage) {
     }
     sim_free(whole);
 }
-END_TEST
 
-START_TEST(memory_does_not_follow_the_size_of_the_store) {
+TEST(memory_does_not_follow_the_size_of_the_store) {
     enum { KEYS = 12000, VALUE_SIZE = 1000 };
     static char value[VALUE_SIZE];
     sim *disk = sim_new(1);
@@ -215,14 +210,4 @@ START_TEST(memory_does_not_follow_the_size_of_the_store) {
     require_ok(sample_verify(sim_file_system(disk), DIR, &result));
     require(result.report.entries == 2 * KEYS);
     sim_free(disk);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, a_repair_survives_a_power_cut_at_every_call, 0, SCENE_COUNT);
-    tcase_add_loop_test(cases, a_repair_survives_the_failure_of_any_call, 0, SCENE_COUNT);
-    tcase_add_loop_test(cases, a_repair_survives_the_failure_of_any_allocation, 0, SCENE_COUNT);
-    tcase_add_test(cases, an_unreadable_file_is_named_and_not_given_up);
-    tcase_add_test(cases, a_writer_at_any_moment_is_not_taken_for_damage);
-    tcase_add_test(cases, memory_does_not_follow_the_size_of_the_store);
 }

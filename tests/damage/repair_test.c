@@ -59,7 +59,7 @@ static size_t wrong_keys(void) {
     return count;
 }
 
-START_TEST(a_sound_store_is_left_alone) {
+TEST(a_sound_store_is_left_alone) {
     uint64_t changes = sim_call_count(disk, SIM_ANY_CHANGE);
     require_ok(sample_repair(fs, DIR, &result));
     require(sim_call_count(disk, SIM_ANY_CHANGE) == changes && result.count == 0);
@@ -67,9 +67,8 @@ START_TEST(a_sound_store_is_left_alone) {
     require(result.report.entries == 40 + 20 + 17 + 1 - 1 && result.report.filters >= 5);
     require_ok(store_verify(fs, DIR, NULL, NULL));
 }
-END_TEST
 
-START_TEST(wrong_calls_are_refused) {
+TEST(wrong_calls_are_refused) {
     tamis_db *db;
     require_ok(sample_open(fs, DIR, NULL, &db));
     require_status(sample_repair(fs, DIR, &result), TAMIS_BUSY);
@@ -87,9 +86,8 @@ START_TEST(wrong_calls_are_refused) {
     options.options = "read_only=true";
     require_status(store_repair(fs, DIR, &options, NULL), TAMIS_READ_ONLY);
 }
-END_TEST
 
-START_TEST(only_the_damaged_file_is_written_anew) {
+TEST(only_the_damaged_file_is_written_anew) {
     sample_path paths[4];
     for (size_t i = 0; i < 4; i++)
         paths[i] = file_of(disk, ".sst", i);
@@ -101,9 +99,8 @@ START_TEST(only_the_damaged_file_is_written_anew) {
     require(wrong_keys() > 0 && keys_in_doubt(&result) < SAMPLE_KEYS / 3);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(a_dry_run_tells_the_same_and_changes_nothing) {
+TEST(a_dry_run_tells_the_same_and_changes_nothing) {
     flip_byte(disk, file_of(disk, ".sst", 0).text, 200);
     flip_byte(disk, file_of(disk, ".sst", 1).text, 60);
     flip_byte(disk, file_of(disk, ".log", 0).text, 70);
@@ -118,9 +115,8 @@ START_TEST(a_dry_run_tells_the_same_and_changes_nothing) {
     ck_assert_str_eq(dry.text, result.text);
     require(sim_find_files(disk, DIR "/damaged", "", 0, NULL) == 4);
 }
-END_TEST
 
-START_TEST(blocks_are_found_without_an_index) {
+TEST(blocks_are_found_without_an_index) {
     sample_path path = file_of(disk, ".sst", 0);
     overwrite(path.text, size_of(path.text) - 100, 100, 0xab);
     overwrite(path.text, FILE_HEADER_SIZE, 3, 0xff);
@@ -129,17 +125,15 @@ START_TEST(blocks_are_found_without_an_index) {
     require(result.report.lost_ranges == 2 && keys_in_doubt(&result) < SAMPLE_KEYS / 3);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(a_lost_header_is_made_up_for_by_the_manifest) {
+TEST(a_lost_header_is_made_up_for_by_the_manifest) {
     overwrite(file_of(disk, ".sst", 2).text, 0, FILE_HEADER_SIZE, 0xab);
     require_ok(sample_repair(fs, DIR, &result));
     require(result.report.lost_ranges == 0);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(entries_of_unknown_age_are_kept_and_called_stale) {
+TEST(entries_of_unknown_age_are_kept_and_called_stale) {
     overwrite(file_of(disk, ".sst", 2).text, 0, FILE_HEADER_SIZE, 0);
     sim_remove(disk, MANIFEST);
     require_ok(sample_repair(fs, DIR, &result));
@@ -147,9 +141,8 @@ START_TEST(entries_of_unknown_age_are_kept_and_called_stale) {
     require(sample_read(fs, DIR).written_by[5] == state.written_by[5]);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(one_sound_header_outweighs_damaged_ones) {
+TEST(one_sound_header_outweighs_damaged_ones) {
     enum { STORE_ID_OFFSET = 16 };
     for (size_t i = 0; i < 4; i++)
         overwrite(file_of(disk, ".sst", i).text, STORE_ID_OFFSET, 8, 0);
@@ -158,17 +151,15 @@ START_TEST(one_sound_header_outweighs_damaged_ones) {
     require(result.report.lost_ranges == 0);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(records_after_a_gap_in_the_log_are_saved) {
+TEST(records_after_a_gap_in_the_log_are_saved) {
     flip_byte(disk, file_of(disk, ".log", 0).text, FILE_HEADER_SIZE + RECORD_HEADER_SIZE + 2);
     require_ok(sample_repair(fs, DIR, &result));
     require(result.report.log_entries == 5 && wrong_keys() == 1);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(a_missing_file_is_admitted) {
+TEST_EACH(a_missing_file_is_admitted, 6) {
     sample_path path = file_of(disk, "", (size_t)_i);
     sim_remove(disk, path.text);
     require_error(sample_verify(fs, DIR, &result), TAMIS_CORRUPT, path.text);
@@ -177,18 +168,16 @@ START_TEST(a_missing_file_is_admitted) {
     require((result.report.lost_ranges == 0) == (strcmp(path.text, MANIFEST) == 0));
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(a_file_under_the_wrong_name_is_set_aside) {
+TEST(a_file_under_the_wrong_name_is_set_aside) {
     copy_file(disk, file_of(disk, ".sst", 0).text, file_of(disk, ".sst", 1).text);
     require_ok(sample_repair(fs, DIR, &result));
     require_told("another number");
     require(result.report.files_set_aside == 1);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(an_old_copy_of_the_manifest_costs_no_data) {
+TEST_EACH(an_old_copy_of_the_manifest_costs_no_data, 2) {
     sim *earlier = sim_after_kill(disk, 1);
     tamis_db *db;
     require_ok(sample_open(fs, DIR, NULL, &db));
@@ -203,9 +192,8 @@ START_TEST(an_old_copy_of_the_manifest_costs_no_data) {
     require(wrong_keys() == 0);
     require_repaired(fs, DIR, &state, &result);
 }
-END_TEST
 
-START_TEST(foreign_files_are_never_touched) {
+TEST_EACH(foreign_files_are_never_touched, 2) {
     static const char *const names[] = {DIR "/000050.sst", DIR "/000051.log", DIR "/000052.sst",
                                         DIR "/000053.log", DIR "/notes.txt"};
     sample_state other_state;
@@ -236,9 +224,8 @@ START_TEST(foreign_files_are_never_touched) {
     tamis_buf_free(&is);
     sim_free(before);
 }
-END_TEST
 
-START_TEST(a_rebuilt_manifest_keeps_the_filter_policy) {
+TEST(a_rebuilt_manifest_keeps_the_filter_policy) {
     sim_remove(disk, MANIFEST);
     tamis_check_options options = {.size = sizeof options, .options = "bits_per_key=13"};
     require_ok(store_repair(fs, DIR, &options, NULL));
@@ -251,7 +238,6 @@ START_TEST(a_rebuilt_manifest_keeps_the_filter_policy) {
     tamis_buf_free(&text);
     require_ok(tamis_close(db));
 }
-END_TEST
 
 /* ---- A manifest lost at any moment of a store's life ---- */
 
@@ -294,7 +280,7 @@ static void do_something(tamis_db *db) {
         db_step(db);
 }
 
-START_TEST(a_manifest_lost_at_any_moment_is_rebuilt) {
+TEST(a_manifest_lost_at_any_moment_is_rebuilt) {
     crash_watch watch = {.rarity = test_rounds(12, 1)};
     uint64_t random = test_random();
     for (size_t round = 0; round < scaled_rounds(6, 12); round++) {
@@ -319,9 +305,8 @@ START_TEST(a_manifest_lost_at_any_moment_is_rebuilt) {
     }
     require(watch.exact > watch.tries / 5);
 }
-END_TEST
 
-START_TEST(many_kinds_of_damage_at_once_lose_only_what_is_reported) {
+TEST(many_kinds_of_damage_at_once_lose_only_what_is_reported) {
     uint64_t random = test_random();
     for (size_t round = 0; round < scaled_rounds(150, 5000); round++) {
         char options[MODEL_OPTIONS_SIZE];
@@ -355,24 +340,7 @@ START_TEST(many_kinds_of_damage_at_once_lose_only_what_is_reported) {
             require_error(status, TAMIS_CORRUPT, "no run file or log is left");
     }
 }
-END_TEST
 
-void add_tests(TCase *cases) {
-    tcase_add_checked_fixture(cases, make_sample, free_sample);
-    tcase_add_test(cases, a_sound_store_is_left_alone);
-    tcase_add_test(cases, wrong_calls_are_refused);
-    tcase_add_test(cases, only_the_damaged_file_is_written_anew);
-    tcase_add_test(cases, a_dry_run_tells_the_same_and_changes_nothing);
-    tcase_add_test(cases, blocks_are_found_without_an_index);
-    tcase_add_test(cases, a_lost_header_is_made_up_for_by_the_manifest);
-    tcase_add_test(cases, entries_of_unknown_age_are_kept_and_called_stale);
-    tcase_add_test(cases, one_sound_header_outweighs_damaged_ones);
-    tcase_add_test(cases, records_after_a_gap_in_the_log_are_saved);
-    tcase_add_loop_test(cases, a_missing_file_is_admitted, 0, 6);
-    tcase_add_test(cases, a_file_under_the_wrong_name_is_set_aside);
-    tcase_add_loop_test(cases, an_old_copy_of_the_manifest_costs_no_data, 0, 2);
-    tcase_add_loop_test(cases, foreign_files_are_never_touched, 0, 2);
-    tcase_add_test(cases, a_rebuilt_manifest_keeps_the_filter_policy);
-    tcase_add_test(cases, a_manifest_lost_at_any_moment_is_rebuilt);
-    tcase_add_test(cases, many_kinds_of_damage_at_once_lose_only_what_is_reported);
+void prepare_suite(void) {
+    tcase_add_checked_fixture(suite_cases(), make_sample, free_sample);
 }

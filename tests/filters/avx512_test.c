@@ -12,7 +12,7 @@
 #include "filters/blocked_bloom_kernels.h"
 #include "filters/ribbon_kernels.h"
 
-START_TEST(ribbon_parities_equal_the_portable_ones) {
+TEST(ribbon_parities_equal_the_portable_ones) {
     for (size_t round = 0; round < test_rounds(20000, 2000000); round++) {
         uint32_t words[3][BAND_LANES];
         for (size_t i = 0; i < 3 * BAND_LANES; i++)
@@ -21,9 +21,8 @@ START_TEST(ribbon_parities_equal_the_portable_ones) {
         require(parities_avx512(rows) == parities_portable(rows));
     }
 }
-END_TEST
 
-START_TEST(blocked_bloom_answers_equal_the_portable_ones) {
+TEST(blocked_bloom_answers_equal_the_portable_ones) {
     size_t rounds = test_rounds(20000, 2000000), passed = 0;
     for (size_t round = 0; round < rounds; round++) {
         _Alignas(64) uint32_t line[LINE_BITS / 32] = {0};
@@ -42,17 +41,10 @@ START_TEST(blocked_bloom_answers_equal_the_portable_ones) {
     }
     require(passed > rounds / 4 && passed < rounds * 3 / 4);
 }
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, ribbon_parities_equal_the_portable_ones);
-    tcase_add_test(cases, blocked_bloom_answers_equal_the_portable_ones);
-}
 
 #else
 
-void add_tests(TCase *cases) {
-    (void)cases;
+void prepare_suite(void) {
     skip_suite("it needs x86-64 and SIMDe");
 }
 

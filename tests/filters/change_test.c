@@ -12,7 +12,7 @@ static void insert_all(tamis_filter *filter, const uint64_t *hashes, size_t coun
         require_ok(tamis_filter_insert(filter, hashes[i]));
 }
 
-START_TEST(a_kind_does_what_it_says_and_refuses_the_rest) {
+TEST_EACH(a_kind_does_what_it_says_and_refuses_the_rest, SHAPE_COUNT) {
     uint64_t hash = test_random();
     tamis_filter *filter = build_filter(&hash, 1, "%s", shapes[_i]);
     tamis_filter_info info = info_of(filter);
@@ -31,9 +31,8 @@ START_TEST(a_kind_does_what_it_says_and_refuses_the_rest) {
     require_holds(filter, &hash, 1);
     tamis_filter_free(filter);
 }
-END_TEST
 
-START_TEST(inserting_gives_the_filter_that_building_gives) {
+TEST_FROM(inserting_gives_the_filter_that_building_gives, FIRST_BLOOM_SHAPE, SHAPE_COUNT) {
     uint64_t *hashes = random_hashes(KEYS);
     tamis_filter *built = build_filter(hashes, KEYS, "%s, fpr=1%%", shapes[_i]);
     tamis_filter *grown = build_filter(hashes, 10, "%s, fpr=1%%, capacity=%d", shapes[_i], KEYS);
@@ -43,9 +42,9 @@ START_TEST(inserting_gives_the_filter_that_building_gives) {
     tamis_filter_free(grown);
     free(hashes);
 }
-END_TEST
 
-START_TEST(a_union_holds_the_keys_of_either_and_an_intersection_those_of_both) {
+TEST_FROM(a_union_holds_the_keys_of_either_and_an_intersection_those_of_both, FIRST_BLOOM_SHAPE,
+          SHAPE_COUNT) {
     uint64_t *hashes = random_hashes(KEYS);
     tamis_filter *sides[3];
     for (size_t i = 0; i < COUNT_OF(sides); i++)
@@ -65,9 +64,8 @@ START_TEST(a_union_holds_the_keys_of_either_and_an_intersection_those_of_both) {
         tamis_filter_free(sides[i]);
     free(hashes);
 }
-END_TEST
 
-START_TEST(filters_of_different_shapes_do_not_merge) {
+TEST(filters_of_different_shapes_do_not_merge) {
     static const char *const others[][2] = {
         {"filter=bloom", "kind"},        {"seed=1", "seed"},      {"groups=2", "groups"},
         {"block_bits=64", "block_bits"}, {"capacity=2K", "size"}, {"hashes=2", "hashes"}};
@@ -81,12 +79,11 @@ START_TEST(filters_of_different_shapes_do_not_merge) {
     }
     tamis_filter_free(filter);
 }
-END_TEST
 
 static const char *const deleting[] = {"filter=counting_bloom, fpr=1%", "filter=cuckoo, fpr=20%",
                                        "filter=cuckoo, fpr=0.1%", "filter=cuckoo, fpr=1e-7"};
 
-START_TEST(deletes_take_out_their_own_keys_only) {
+TEST_EACH(deletes_take_out_their_own_keys_only, COUNT_OF(deleting)) {
     uint64_t *hashes = random_hashes(KEYS);
     tamis_filter *filter = build_filter(hashes, KEYS, "%s", deleting[_i]);
     for (size_t round = 0; round < test_rounds(5, 500) * KEYS; round++) {
@@ -105,9 +102,8 @@ START_TEST(deletes_take_out_their_own_keys_only) {
     tamis_filter_free(filter);
     free(hashes);
 }
-END_TEST
 
-START_TEST(a_counter_that_overflows_never_falls_to_zero) {
+TEST(a_counter_that_overflows_never_falls_to_zero) {
     tamis_filter *filter = build_filter(NULL, 0, "filter=counting_bloom, capacity=100, fpr=1%%");
     uint64_t hash = test_random();
     for (int i = 0; i < 40; i++)
@@ -118,9 +114,8 @@ START_TEST(a_counter_that_overflows_never_falls_to_zero) {
     require_holds(filter, &hash, 1);
     tamis_filter_free(filter);
 }
-END_TEST
 
-START_TEST(a_union_of_counters_can_be_undone_by_deletes) {
+TEST(a_union_of_counters_can_be_undone_by_deletes) {
     uint64_t *hashes = random_hashes(KEYS);
     const char *options = "filter=counting_bloom, fpr=1%, capacity=6000";
     tamis_filter *filter = build_filter(hashes, 2 * THIRD, "%s", options);
@@ -134,9 +129,8 @@ START_TEST(a_union_of_counters_can_be_undone_by_deletes) {
     tamis_filter_free(other);
     free(hashes);
 }
-END_TEST
 
-START_TEST(a_cuckoo_filter_takes_its_capacity_and_when_full_loses_nothing) {
+TEST(a_cuckoo_filter_takes_its_capacity_and_when_full_loses_nothing) {
     uint64_t *hashes = random_hashes(2 * KEYS);
     for (size_t round = 0; round < test_rounds(60, 20000); round++) {
         size_t capacity = 1 + test_random_below(round % 10 == 0 ? KEYS : 300), held = capacity;
@@ -151,18 +145,4 @@ START_TEST(a_cuckoo_filter_takes_its_capacity_and_when_full_loses_nothing) {
         tamis_filter_free(filter);
     }
     free(hashes);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, a_kind_does_what_it_says_and_refuses_the_rest, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, inserting_gives_the_filter_that_building_gives, FIRST_BLOOM_SHAPE,
-                        SHAPE_COUNT);
-    tcase_add_loop_test(cases, a_union_holds_the_keys_of_either_and_an_intersection_those_of_both,
-                        FIRST_BLOOM_SHAPE, SHAPE_COUNT);
-    tcase_add_test(cases, filters_of_different_shapes_do_not_merge);
-    tcase_add_loop_test(cases, deletes_take_out_their_own_keys_only, 0, COUNT_OF(deleting));
-    tcase_add_test(cases, a_counter_that_overflows_never_falls_to_zero);
-    tcase_add_test(cases, a_union_of_counters_can_be_undone_by_deletes);
-    tcase_add_test(cases, a_cuckoo_filter_takes_its_capacity_and_when_full_loses_nothing);
 }

@@ -19,31 +19,28 @@ static void check_random_keys(const char *shape, size_t count) {
     free(hashes);
 }
 
-START_TEST(a_filter_of_no_keys_rejects_everything) {
+TEST_EACH(a_filter_of_no_keys_rejects_everything, SHAPE_COUNT) {
     tamis_filter *filter = build_filter(NULL, 0, "%s, fpr=10%%", shapes[_i]);
     require(count_false_positives(filter, 1000) == 0);
     require(!tamis_filter_may_contain(filter, 0));
     require(info_of(filter).predicted_fpr == 0);
     tamis_filter_free(filter);
 }
-END_TEST
 
-START_TEST(every_small_size_builds) {
+TEST_EACH(every_small_size_builds, SHAPE_COUNT) {
     for (size_t round = 0; round < test_rounds(1, 100); round++)
         for (size_t count = 1; count <= 300; count++)
             check_random_keys(shapes[_i], count);
 }
-END_TEST
 
-START_TEST(the_sizes_at_which_fuse_filters_seldom_peel_build) {
+TEST_EACH(the_sizes_at_which_fuse_filters_seldom_peel_build, SHAPE_COUNT) {
     static const size_t sizes[] = {3551, 11480, 11500, 11521, 37454};
     for (size_t round = 0; round < test_rounds(1, 50); round++)
         for (size_t i = 0; i < COUNT_OF(sizes); i++)
             check_random_keys(shapes[_i], sizes[i]);
 }
-END_TEST
 
-START_TEST(every_width_builds) {
+TEST(every_width_builds) {
     static const char *const kinds[] = {"ribbon", "xor", "fuse3", "fuse4", "cuckoo", "fingerprint"};
     uint64_t *hashes = random_hashes(1500);
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
@@ -59,9 +56,8 @@ START_TEST(every_width_builds) {
     }
     free(hashes);
 }
-END_TEST
 
-START_TEST(repeated_keys_are_held) {
+TEST_EACH(repeated_keys_are_held, SHAPE_COUNT) {
     static const size_t distinct[] = {1, 2, 300, 9999};
     enum { COUNT = 10000 };
     uint64_t *hashes = random_hashes(COUNT);
@@ -72,9 +68,8 @@ START_TEST(repeated_keys_are_held) {
     }
     free(hashes);
 }
-END_TEST
 
-START_TEST(repeats_and_order_do_not_change_a_filter) {
+TEST(repeats_and_order_do_not_change_a_filter) {
     static const char *const kinds[] = {"ribbon", "xor",         "fuse3",         "fuse4",
                                         "cuckoo", "fingerprint", "counting_bloom"};
     enum { DISTINCT = 5000, COUNT = 3 * DISTINCT };
@@ -91,9 +86,8 @@ START_TEST(repeats_and_order_do_not_change_a_filter) {
     free(once);
     free(thrice);
 }
-END_TEST
 
-START_TEST(keys_with_a_long_common_prefix_are_held) {
+TEST_EACH(keys_with_a_long_common_prefix_are_held, SHAPE_COUNT) {
     uint64_t hashes[3000];
     char key[1024];
     for (size_t i = 0; i < COUNT_OF(hashes); i++) {
@@ -102,10 +96,9 @@ START_TEST(keys_with_a_long_common_prefix_are_held) {
     }
     check_keys(shapes[_i], hashes, COUNT_OF(hashes));
 }
-END_TEST
 
 /* They share a bin of the sort, a bucket of a Ribbon and the first slot of most other kinds. */
-START_TEST(hashes_chosen_to_crowd_together_are_held) {
+TEST(hashes_chosen_to_crowd_together_are_held) {
     uint64_t hashes[1500];
     for (size_t count = 0; count < COUNT_OF(hashes);) {
         hashes[count] = test_random();
@@ -114,9 +107,8 @@ START_TEST(hashes_chosen_to_crowd_together_are_held) {
     for (size_t i = 0; i < SHAPE_COUNT; i++)
         check_keys(shapes[i], hashes, COUNT_OF(hashes));
 }
-END_TEST
 
-START_TEST(a_batch_answers_as_single_queries_do) {
+TEST_EACH(a_batch_answers_as_single_queries_do, SHAPE_COUNT) {
     /* The larger filter is one that batches prefetch for. */
     static const size_t sizes[] = {100, 75000}, lengths[] = {0, 1, 15, 16, 17, 1000};
     uint64_t *hashes = random_hashes(76000);
@@ -135,17 +127,4 @@ START_TEST(a_batch_answers_as_single_queries_do) {
         tamis_filter_free(filter);
     }
     free(hashes);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, a_filter_of_no_keys_rejects_everything, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, every_small_size_builds, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, the_sizes_at_which_fuse_filters_seldom_peel_build, 0, SHAPE_COUNT);
-    tcase_add_test(cases, every_width_builds);
-    tcase_add_loop_test(cases, repeated_keys_are_held, 0, SHAPE_COUNT);
-    tcase_add_test(cases, repeats_and_order_do_not_change_a_filter);
-    tcase_add_loop_test(cases, keys_with_a_long_common_prefix_are_held, 0, SHAPE_COUNT);
-    tcase_add_test(cases, hashes_chosen_to_crowd_together_are_held);
-    tcase_add_loop_test(cases, a_batch_answers_as_single_queries_do, 0, SHAPE_COUNT);
 }

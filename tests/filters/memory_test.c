@@ -22,7 +22,7 @@ static tamis_status build_save_load(const char *shape, const uint64_t *hashes, s
     return status;
 }
 
-START_TEST(each_allocation_fails_in_turn_and_nothing_leaks) {
+TEST_EACH(each_allocation_fails_in_turn_and_nothing_leaks, SHAPE_COUNT) {
     enum { KEYS = 8000 };
     uint64_t *hashes = random_hashes(KEYS);
     hashes[1] = hashes[0]; /* so that peeling has to try again */
@@ -40,9 +40,8 @@ START_TEST(each_allocation_fails_in_turn_and_nothing_leaks) {
     memory_mend();
     free(hashes);
 }
-END_TEST
 
-START_TEST(a_wrong_option_without_memory_to_explain_it_has_the_status_of_its_message) {
+TEST(a_wrong_option_without_memory_to_explain_it_has_the_status_of_its_message) {
     static const char *const wrong[] = {"fpr=7", "filter=ribon"};
     tamis_filter *filter;
     memory_fail(0, true);
@@ -50,9 +49,8 @@ START_TEST(a_wrong_option_without_memory_to_explain_it_has_the_status_of_its_mes
         require_error(tamis_filter_build(wrong[i], NULL, 0, &filter), TAMIS_NO_MEMORY, "memory");
     memory_mend();
 }
-END_TEST
 
-START_TEST(a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size) {
+TEST_EACH(a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size, SHAPE_COUNT) {
     enum { KEYS = 100000 };
     uint64_t *hashes = random_hashes(KEYS);
     size_t before = memory_live_bytes();
@@ -63,13 +61,4 @@ START_TEST(a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size) {
     ck_assert_uint_le(memory_live_bytes() - before - tamis_filter_size(filter), 128);
     tamis_filter_free(filter);
     free(hashes);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, each_allocation_fails_in_turn_and_nothing_leaks, 0, SHAPE_COUNT);
-    tcase_add_test(cases,
-                   a_wrong_option_without_memory_to_explain_it_has_the_status_of_its_message);
-    tcase_add_loop_test(cases, a_build_takes_at_most_32_bytes_a_key_and_leaves_the_reported_size, 0,
-                        SHAPE_COUNT);
 }

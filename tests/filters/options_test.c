@@ -30,15 +30,14 @@ static const char *const refused[][2] = {
     {"filter=blocked_bloom, groups=4, hashes=6", "no multiple"},
 };
 
-START_TEST(a_wrong_option_is_named) {
+TEST_EACH(a_wrong_option_is_named, COUNT_OF(refused)) {
     tamis_filter *filter;
     require_error(tamis_filter_build(refused[_i][0], NULL, 0, &filter), TAMIS_INVALID,
                   refused[_i][1]);
     require(filter == NULL);
 }
-END_TEST
 
-START_TEST(wrong_arguments_are_refused_before_any_hash_is_read) {
+TEST(wrong_arguments_are_refused_before_any_hash_is_read) {
     uint64_t hash = 1;
     tamis_filter *filter;
     require_error(tamis_filter_build(NULL, NULL, 1, &filter), TAMIS_INVALID, "NULL");
@@ -47,10 +46,9 @@ START_TEST(wrong_arguments_are_refused_before_any_hash_is_read) {
                   TAMIS_INVALID, "too many");
     tamis_filter_free(NULL);
 }
-END_TEST
 
 /* A failed build or load leaves NULL, which is then easily passed on. */
-START_TEST(a_call_that_can_fail_refuses_null) {
+TEST(a_call_that_can_fail_refuses_null) {
     tamis_filter *filter = build_filter(NULL, 0, "filter=counting_bloom"), *loaded;
     tamis_filter_info info = {.size = sizeof info};
     require_error(tamis_filter_insert(NULL, 1), TAMIS_INVALID, "NULL");
@@ -63,9 +61,8 @@ START_TEST(a_call_that_can_fail_refuses_null) {
     require_error(tamis_filter_load(slice_of(NULL, 99), &loaded), TAMIS_INVALID, "NULL");
     tamis_filter_free(filter);
 }
-END_TEST
 
-START_TEST(the_default_is_a_ribbon_and_options_set_the_shape) {
+TEST(the_default_is_a_ribbon_and_options_set_the_shape) {
     tamis_filter *filter;
     require_ok(tamis_filter_build(NULL, NULL, 0, &filter));
     ck_assert_str_eq(info_of(filter).kind, "ribbon");
@@ -79,9 +76,8 @@ START_TEST(the_default_is_a_ribbon_and_options_set_the_shape) {
     require(info.seed == UINT64_MAX && info.memory == 64 + 65536 * 10 / 8);
     tamis_filter_free(filter);
 }
-END_TEST
 
-START_TEST(an_older_caller_gets_only_the_fields_that_it_knows) {
+TEST(an_older_caller_gets_only_the_fields_that_it_knows) {
     tamis_filter *filter = build_filter(NULL, 0, "filter=xor");
     tamis_filter_info info = {.size = offsetof(tamis_filter_info, memory), .memory = 77};
     require_ok(tamis_filter_get_info(filter, &info));
@@ -90,9 +86,8 @@ START_TEST(an_older_caller_gets_only_the_fields_that_it_knows) {
     require_error(tamis_filter_get_info(filter, &info), TAMIS_INVALID, "size");
     tamis_filter_free(filter);
 }
-END_TEST
 
-START_TEST(the_header_lists_every_option) {
+TEST(the_header_lists_every_option) {
     static char header[1 << 15];
     FILE *in = fopen(TAMIS_SOURCE_DIR "/include/tamis_filter.h", "r");
     require(in && fread(header, 1, sizeof header - 1, in) > 0);
@@ -102,14 +97,4 @@ START_TEST(the_header_lists_every_option) {
         snprintf(line, sizeof line, " *     %s  ", filter_option_table.rows[i].name);
         ck_assert_msg(strstr(header, line), "%s is missing", line);
     }
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, a_wrong_option_is_named, 0, COUNT_OF(refused));
-    tcase_add_test(cases, wrong_arguments_are_refused_before_any_hash_is_read);
-    tcase_add_test(cases, a_call_that_can_fail_refuses_null);
-    tcase_add_test(cases, the_default_is_a_ribbon_and_options_set_the_shape);
-    tcase_add_test(cases, an_older_caller_gets_only_the_fields_that_it_knows);
-    tcase_add_test(cases, the_header_lists_every_option);
 }

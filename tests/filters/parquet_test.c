@@ -11,7 +11,7 @@
 
 enum { THRIFT_HEADER_SIZE = 16, BITSET_SIZE = 1024, CHECKSUM_SIZE = 8 };
 
-START_TEST(the_same_hashes_give_the_same_bitset) {
+TEST(the_same_hashes_give_the_same_bitset) {
     uint8_t reference[THRIFT_HEADER_SIZE + BITSET_SIZE + 1];
     FILE *in = fopen(REFERENCE, "rb");
     require(in && fread(reference, 1, sizeof reference, in) == sizeof reference - 1);
@@ -31,10 +31,8 @@ START_TEST(the_same_hashes_give_the_same_bitset) {
     tamis_buf_free(&saved);
     tamis_filter_free(filter);
 }
-END_TEST
 
-void add_tests(TCase *cases) {
+void prepare_suite(void) {
     if (access(REFERENCE, R_OK) != 0)
         skip_suite("Parquet's reference file is not here");
-    tcase_add_test(cases, the_same_hashes_give_the_same_bitset);
 }

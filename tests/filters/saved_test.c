@@ -28,7 +28,7 @@ static void require_refused(tamis_slice bytes) {
     require(filter == NULL);
 }
 
-START_TEST(a_loaded_filter_equals_the_saved_one) {
+TEST_EACH(a_loaded_filter_equals_the_saved_one, SHAPE_COUNT) {
     static const size_t sizes[] = {0, 1, 200, 20000};
     uint64_t *hashes = random_hashes(30000);
     tamis_buf bytes = {0};
@@ -49,9 +49,8 @@ START_TEST(a_loaded_filter_equals_the_saved_one) {
     tamis_buf_free(&bytes);
     free(hashes);
 }
-END_TEST
 
-START_TEST(every_cut_and_every_flipped_bit_is_refused) {
+TEST_EACH(every_cut_and_every_flipped_bit_is_refused, SHAPE_COUNT) {
     tamis_buf bytes = saved_sample(shapes[_i], 300);
     uint8_t *data = bytes.data;
     for (size_t size = 0; size < bytes.size; size++)
@@ -65,9 +64,8 @@ START_TEST(every_cut_and_every_flipped_bit_is_refused) {
     require_refused(buf_slice(&bytes));
     tamis_buf_free(&bytes);
 }
-END_TEST
 
-START_TEST(a_newer_version_or_kind_is_named) {
+TEST(a_newer_version_or_kind_is_named) {
     tamis_buf bytes = saved_sample("filter=xor", 10);
     tamis_filter *filter;
     ((uint8_t *)bytes.data)[IMAGE_OFFSET] = 99;
@@ -78,7 +76,6 @@ START_TEST(a_newer_version_or_kind_is_named) {
     require_error(tamis_filter_load(buf_slice(&bytes), &filter), TAMIS_UNSUPPORTED, "format 2");
     tamis_buf_free(&bytes);
 }
-END_TEST
 
 static void use_in_every_way(tamis_filter *filter) {
     count_false_positives(filter, 100);
@@ -92,7 +89,7 @@ static void use_in_every_way(tamis_filter *filter) {
 }
 
 /* The sanitizers watch this one. */
-START_TEST(nonsense_behind_a_good_checksum_is_refused_or_harmless) {
+TEST_EACH(nonsense_behind_a_good_checksum_is_refused_or_harmless, SHAPE_COUNT) {
     size_t accepted = 0, refused = 0;
     tamis_buf good[] = {saved_sample(shapes[_i], 20), saved_sample(shapes[_i], 700)}, bytes = {0};
     for (size_t round = 0; round < test_rounds(600, 200000); round++) {
@@ -112,13 +109,4 @@ START_TEST(nonsense_behind_a_good_checksum_is_refused_or_harmless) {
     tamis_buf_free(&good[0]);
     tamis_buf_free(&good[1]);
     tamis_buf_free(&bytes);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, a_loaded_filter_equals_the_saved_one, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, every_cut_and_every_flipped_bit_is_refused, 0, SHAPE_COUNT);
-    tcase_add_test(cases, a_newer_version_or_kind_is_named);
-    tcase_add_loop_test(cases, nonsense_behind_a_good_checksum_is_refused_or_harmless, 0,
-                        SHAPE_COUNT);
 }

@@ -47,7 +47,7 @@ static tamis_filter *load(const stored *source, uint64_t column_bytes) {
     return moved;
 }
 
-START_TEST(any_amount_of_columns_makes_a_filter_that_errs_as_predicted) {
+TEST_EACH(any_amount_of_columns_makes_a_filter_that_errs_as_predicted, 4) {
     static const size_t sizes[] = {35, 600, 3000, 65536};
     enum { QUERIES = 200000 };
     stored source = encode((filter_spec){.kind = FILTER_RIBBON, .columns = 32}, sizes[_i]);
@@ -64,9 +64,8 @@ START_TEST(any_amount_of_columns_makes_a_filter_that_errs_as_predicted) {
     }
     release(&source);
 }
-END_TEST
 
-START_TEST(every_byte_count_loads_and_more_is_never_worse) {
+TEST(every_byte_count_loads_and_more_is_never_worse) {
     stored source = encode((filter_spec){.kind = FILTER_RIBBON, .columns = 18}, 700);
     double last = 1;
     for (uint64_t bytes = 0; bytes <= 18 * source.layout.column_size; bytes++) {
@@ -78,9 +77,8 @@ START_TEST(every_byte_count_loads_and_more_is_never_worse) {
     require(last == 0x1p-18);
     release(&source);
 }
-END_TEST
 
-START_TEST(a_partition_is_within_a_third_of_a_percent_of_the_bound) {
+TEST(a_partition_is_within_a_third_of_a_percent_of_the_bound) {
     enum { KEYS = 65536, COLUMNS = 10, PARTITIONS = 12 };
     double bits = 0;
     for (int i = 0; i < PARTITIONS; i++) {
@@ -90,9 +88,8 @@ START_TEST(a_partition_is_within_a_third_of_a_percent_of_the_bound) {
     }
     ck_assert_double_le(bits / PARTITIONS / KEYS / COLUMNS, 1.0035);
 }
-END_TEST
 
-START_TEST(the_planned_bits_reach_the_rate) {
+TEST_FROM(the_planned_bits_reach_the_rate, FILTER_XOR, FILTER_KIND_COUNT) {
     enum { KEYS = 100000 };
     filter_spec spec = {.kind = (filter_kind)_i};
     spec.bits_per_key = filter_bits_for_fpr(&spec, 0.003);
@@ -106,9 +103,8 @@ START_TEST(the_planned_bits_reach_the_rate) {
     mem_free(filter);
     release(&source);
 }
-END_TEST
 
-START_TEST(a_size_that_is_too_small_gets_the_least_shape) {
+TEST_FROM(a_size_that_is_too_small_gets_the_least_shape, 1, FILTER_KIND_COUNT) {
     for (size_t count = 0; count <= 2000; count += 1000) {
         stored source = encode((filter_spec){.kind = (filter_kind)_i, .columns = 1}, count);
         require(source.layout.base_memory < 1600);
@@ -116,9 +112,8 @@ START_TEST(a_size_that_is_too_small_gets_the_least_shape) {
         release(&source);
     }
 }
-END_TEST
 
-START_TEST(an_image_that_disagrees_with_its_layout_is_refused) {
+TEST_FROM(an_image_that_disagrees_with_its_layout_is_refused, 1, FILTER_KIND_COUNT) {
     stored source =
         encode((filter_spec){.kind = (filter_kind)_i, .bits_per_key = 10, .columns = 4}, 500);
     filter_layout wrong[] = {source.layout, source.layout, source.layout, source.layout,
@@ -138,15 +133,4 @@ START_TEST(an_image_that_disagrees_with_its_layout_is_refused) {
     for (image.size--; image.size > 0; image.size--)
         require_status(filter_load(&source.layout, image, columns, memory, &filter), TAMIS_CORRUPT);
     release(&source);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, any_amount_of_columns_makes_a_filter_that_errs_as_predicted, 0, 4);
-    tcase_add_test(cases, every_byte_count_loads_and_more_is_never_worse);
-    tcase_add_test(cases, a_partition_is_within_a_third_of_a_percent_of_the_bound);
-    tcase_add_loop_test(cases, the_planned_bits_reach_the_rate, FILTER_XOR, FILTER_KIND_COUNT);
-    tcase_add_loop_test(cases, a_size_that_is_too_small_gets_the_least_shape, 1, FILTER_KIND_COUNT);
-    tcase_add_loop_test(cases, an_image_that_disagrees_with_its_layout_is_refused, 1,
-                        FILTER_KIND_COUNT);
 }

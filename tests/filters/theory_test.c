@@ -28,15 +28,14 @@ static void check_prediction(const char *shape, const char *size, size_t keys, s
     require_fit(shape, observed, expected);
 }
 
-START_TEST(the_measured_rate_fits_the_prediction) {
+TEST_EACH(the_measured_rate_fits_the_prediction, SHAPE_COUNT) {
     check_prediction(shapes[_i], "bits_per_key=6.5", 40000, 1);
     check_prediction(shapes[_i], "fpr=0.3%", 40000, 1);
     check_prediction(shapes[_i], "bits_per_key=6.5", 300, 200);
     check_prediction(shapes[_i], "bits_per_key=6.5", 35, 1000);
 }
-END_TEST
 
-START_TEST(counters_serve_as_hashes) {
+TEST_EACH(counters_serve_as_hashes, SHAPE_COUNT) {
     enum { KEYS = 20000, QUERIES = 80000 };
     static const uint64_t steps[] = {1, 1000, (uint64_t)1 << 32, (uint64_t)1 << 46};
     uint64_t *hashes = random_hashes(KEYS + QUERIES);
@@ -51,9 +50,8 @@ START_TEST(counters_serve_as_hashes) {
     }
     free(hashes);
 }
-END_TEST
 
-START_TEST(different_seeds_err_on_different_keys) {
+TEST_EACH(different_seeds_err_on_different_keys, SHAPE_COUNT) {
     enum { KEYS = 20000, QUERIES = 100000 };
     uint64_t *hashes = random_hashes(KEYS);
     tamis_filter *one = build_filter(hashes, KEYS, "%s, fpr=10%%, seed=1", shapes[_i]);
@@ -69,9 +67,8 @@ START_TEST(different_seeds_err_on_different_keys) {
     tamis_filter_free(two);
     free(hashes);
 }
-END_TEST
 
-START_TEST(a_filter_stays_within_its_size_or_its_rate) {
+TEST_EACH(a_filter_stays_within_its_size_or_its_rate, SHAPE_COUNT) {
     static const size_t most_keys[] = {20000, 1000, 1000, 100, 10};
     static const double rates[] = {0.5, 0.1, 0.01, 0.0039, 0.001};
     uint64_t *hashes = random_hashes(20000);
@@ -89,7 +86,6 @@ START_TEST(a_filter_stays_within_its_size_or_its_rate) {
     }
     free(hashes);
 }
-END_TEST
 
 /* From the papers and from Parquet's specification. */
 static const struct {
@@ -110,7 +106,7 @@ static const struct {
     {"filter=ribbon, bits_per_key=7.52", 7.52, 0.75 * 0x1p-7},
 };
 
-START_TEST(the_theory_gives_the_published_figures) {
+TEST_EACH(the_theory_gives_the_published_figures, COUNT_OF(published)) {
     enum { KEYS = 100000 };
     uint64_t *hashes = random_hashes(KEYS);
     tamis_filter *filter = build_filter(hashes, KEYS, "%s", published[_i].options);
@@ -120,7 +116,6 @@ START_TEST(the_theory_gives_the_published_figures) {
     tamis_filter_free(filter);
     free(hashes);
 }
-END_TEST
 
 static const struct {
     const char *kind;
@@ -131,7 +126,7 @@ static const struct {
     {"fuse3", 1000000, 0.131},  {"fuse4", 1000000, 0.078}, {"fuse3", 10000, 0.30},
 };
 
-START_TEST(the_distance_from_the_bound_is_small) {
+TEST_EACH(the_distance_from_the_bound_is_small, COUNT_OF(limits)) {
     size_t keys = limits[_i].keys;
     uint64_t *hashes = random_hashes(keys);
     tamis_filter *filter = build_filter(hashes, keys, "filter=%s, fpr=0.00390625", limits[_i].kind);
@@ -141,14 +136,4 @@ START_TEST(the_distance_from_the_bound_is_small) {
     ck_assert_double_le(bits / -log2(info.predicted_fpr) - 1, limits[_i].overhead);
     tamis_filter_free(filter);
     free(hashes);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, the_measured_rate_fits_the_prediction, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, counters_serve_as_hashes, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, different_seeds_err_on_different_keys, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, a_filter_stays_within_its_size_or_its_rate, 0, SHAPE_COUNT);
-    tcase_add_loop_test(cases, the_theory_gives_the_published_figures, 0, COUNT_OF(published));
-    tcase_add_loop_test(cases, the_distance_from_the_bound_is_small, 0, COUNT_OF(limits));
 }

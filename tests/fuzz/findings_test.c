@@ -5,14 +5,13 @@
 #include "tests/fuzz/store.h"
 #include "tests/support/folders.h"
 
-START_TEST(range_of_a_seed_is_told_in_full) {
+TEST(range_of_a_seed_is_told_in_full) {
     tamis_filter *filter;
     require_error(tamis_filter_build("seed=x", NULL, 0, &filter), TAMIS_INVALID,
                   "0 to 18446744073709551615");
 }
-END_TEST
 
-START_TEST(run_writer_refuses_versions_out_of_order) {
+TEST(run_writer_refuses_versions_out_of_order) {
     sim *disk = sim_new(1);
     table_writer *writer;
     directory *dir = require_dir(sim_file_system(disk), "/", DIR_EXISTING);
@@ -25,10 +24,9 @@ START_TEST(run_writer_refuses_versions_out_of_order) {
     dir_close(dir);
     sim_free(disk);
 }
-END_TEST
 
 /* A loop over the groups would take so long in all that it met the suite's time limit. */
-START_TEST(ribbon_without_columns_costs_nothing_for_its_groups) {
+TEST(ribbon_without_columns_costs_nothing_for_its_groups) {
     tamis_buf image = {0}, saved = {0};
     encoder out = encoder_of(&image);
     encode_bytes(&out, (uint8_t[3]){FILTER_RIBBON}, 3);
@@ -51,9 +49,8 @@ START_TEST(ribbon_without_columns_costs_nothing_for_its_groups) {
     tamis_buf_free(&image);
     tamis_buf_free(&saved);
 }
-END_TEST
 
-START_TEST(synced_writes_that_no_log_could_hold_are_damage) {
+TEST(synced_writes_that_no_log_could_hold_are_damage) {
     sim *disk = sim_new(1);
     file_system *fs = sim_file_system(disk);
     store_folder folder;
@@ -64,12 +61,4 @@ START_TEST(synced_writes_that_no_log_could_hold_are_damage) {
     tamis_db *db;
     require_error(store_open(disk, NULL, &db), TAMIS_CORRUPT, "malformed");
     sim_free(disk);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, synced_writes_that_no_log_could_hold_are_damage);
-    tcase_add_test(cases, ribbon_without_columns_costs_nothing_for_its_groups);
-    tcase_add_test(cases, range_of_a_seed_is_told_in_full);
-    tcase_add_test(cases, run_writer_refuses_versions_out_of_order);
 }

@@ -27,14 +27,9 @@ static void try_seed(tamis_slice seed) {
         run_changed(seed);
 }
 
-START_TEST(target_accepts_its_seeds) {
+TEST_EACH(target_accepts_its_seeds, FUZZ_TARGET_COUNT) {
     target = fuzz_targets[_i];
     seed_count = 0;
     target->make_seeds(try_seed);
     ck_assert_uint_gt(seed_count, 1);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, target_accepts_its_seeds, 0, FUZZ_TARGET_COUNT);
 }

@@ -121,7 +121,7 @@ static bool run_trial(const scene *which, uint64_t seed, const trouble *what, ui
     return has_struck;
 }
 
-START_TEST(the_nth_failure_is_reported_and_loses_nothing) {
+TEST_EACH(the_nth_failure_is_reported_and_loses_nothing, COUNT_OF(troubles)) {
     const trouble *what = &troubles[_i];
     size_t trials = 0;
     /* Whole workloads, each with every N, until there have been enough trials. */
@@ -134,7 +134,6 @@ START_TEST(the_nth_failure_is_reported_and_loses_nothing) {
     printf("%s: %zu trials\n", what->name, trials);
     fflush(stdout);
 }
-END_TEST
 
 static const trouble *draw_trouble(trouble_kind kind) {
     const trouble *drawn;
@@ -144,7 +143,7 @@ static const trouble *draw_trouble(trouble_kind kind) {
     return drawn;
 }
 
-START_TEST(so_is_the_nth_failure_in_each_feature) {
+TEST_EACH(so_is_the_nth_failure_in_each_feature, SCENE_COUNT) {
     size_t trials = 0;
     for (size_t round = 0; round < test_rounds(1, 20); round++) {
         uint64_t seed = test_random() + (uint64_t)_i;
@@ -156,11 +155,4 @@ START_TEST(so_is_the_nth_failure_in_each_feature) {
     require(trials > 0);
     printf("%s: %zu trials\n", scenes[_i].name, trials);
     fflush(stdout);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, so_is_the_nth_failure_in_each_feature, 0, SCENE_COUNT);
-    tcase_add_loop_test(cases, the_nth_failure_is_reported_and_loses_nothing, 0,
-                        COUNT_OF(troubles));
 }

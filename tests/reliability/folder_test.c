@@ -290,7 +290,7 @@ static uint64_t (*const uses[])(void) = {
     use_verify,  use_verify_early,         use_repair,    use_while_opening,
 };
 
-START_TEST(moving_the_folder_harms_neither_store) {
+TEST_EACH(moving_the_folder_harms_neither_store, COUNT_OF(uses) * MOVE_KINDS) {
     make_stores();
     prepare_move(_i % MOVE_KINDS);
     uint64_t their_digest = folder_digest(theirs);
@@ -300,7 +300,6 @@ START_TEST(moving_the_folder_harms_neither_store) {
     require(move.kind != RENAME || access(move.path, F_OK) != 0);
     require_sound(ours, count);
 }
-END_TEST
 
 /* ---- A live file goes ---- */
 
@@ -352,7 +351,7 @@ static tamis_status (*const promises[])(tamis_db *) = {tamis_sync, put_one, tami
 /* Each of them is the first to meet the loss, and in the last turn tamis_close is. */
 enum { TURNS = COUNT_OF(promises) + 1 };
 
-START_TEST(no_call_says_that_writes_are_safe_after_a_loss) {
+TEST_EACH(no_call_says_that_writes_are_safe_after_a_loss, COUNT_OF(losses) * 2 * TURNS) {
     size_t first = _i % TURNS, loss = _i / TURNS / 2;
     bool has_unsynced_writes = _i / TURNS % 2;
     char lost[PATH_MAX];
@@ -372,9 +371,8 @@ START_TEST(no_call_says_that_writes_are_safe_after_a_loss) {
         require_error(promises[(first + i) % COUNT_OF(promises)](db), TAMIS_CORRUPT, lost);
     require_error(tamis_close(db), TAMIS_CORRUPT, lost);
 }
-END_TEST
 
-START_TEST(a_checkpoint_rescues_the_data_and_only_a_log_can_be_done_without) {
+TEST_EACH(a_checkpoint_rescues_the_data_and_only_a_log_can_be_done_without, COUNT_OF(losses)) {
     char lost[PATH_MAX];
     make_stores();
     tamis_db *db = open_store(ours, SMALL_FILES);
@@ -394,7 +392,6 @@ START_TEST(a_checkpoint_rescues_the_data_and_only_a_log_can_be_done_without) {
         require_error(tamis_close(db), TAMIS_CORRUPT, lost);
     }
 }
-END_TEST
 
 /* ---- Strangers come ---- */
 
@@ -409,7 +406,7 @@ static void copy_in(const char *name) {
 }
 
 /* Theirs come under the names that ours has, or under those that it is about to take. */
-START_TEST(another_stores_files_are_neither_removed_nor_overwritten) {
+TEST_EACH(another_stores_files_are_neither_removed_nor_overwritten, 2 * TURNS) {
     bool takes_live_names = _i / TURNS;
     char path[PATH_MAX], copied[64][NAME_MAX + 1];
     size_t count = 0;
@@ -442,9 +439,8 @@ START_TEST(another_stores_files_are_neither_removed_nor_overwritten) {
     for (size_t i = 0; i < count; i++)
         require(file_digest(ours, copied[i]) == file_digest(theirs, copied[i]));
 }
-END_TEST
 
-START_TEST(an_empty_loads_commit_syncs_earlier_writes) {
+TEST(an_empty_loads_commit_syncs_earlier_writes) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, NULL);
     put_entries(db, 0, STORED);
@@ -454,17 +450,4 @@ START_TEST(an_empty_loads_commit_syncs_earlier_writes) {
         require(entries_left_on(sim_after_power_cut(disk, test_random())) == STORED);
     tamis_loader_free(loader);
     close_stepped(disk, db);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, moving_the_folder_harms_neither_store, 0,
-                        COUNT_OF(uses) * MOVE_KINDS);
-    tcase_add_loop_test(cases, no_call_says_that_writes_are_safe_after_a_loss, 0,
-                        COUNT_OF(losses) * 2 * TURNS);
-    tcase_add_loop_test(cases, a_checkpoint_rescues_the_data_and_only_a_log_can_be_done_without, 0,
-                        COUNT_OF(losses));
-    tcase_add_loop_test(cases, another_stores_files_are_neither_removed_nor_overwritten, 0,
-                        2 * TURNS);
-    tcase_add_test(cases, an_empty_loads_commit_syncs_earlier_writes);
 }

@@ -166,7 +166,7 @@ static unsigned take_choice(unsigned *choices, unsigned count) {
     return choice;
 }
 
-START_TEST(deleting_lets_writes_go_on) {
+TEST_EACH(deleting_lets_writes_go_on, SCENES / SCENE_STEP) {
     unsigned choices = _i * SCENE_STEP;
     way_out way = take_choice(&choices, WAYS_OUT);
     scene.deletes = take_choice(&choices, DELETIONS);
@@ -191,9 +191,8 @@ START_TEST(deleting_lets_writes_go_on) {
     put_more(db, scene.count_when_full / 20);
     close_and_check(db);
 }
-END_TEST
 
-START_TEST(a_full_disk_takes_deletes_and_nothing_else) {
+TEST_EACH(a_full_disk_takes_deletes_and_nothing_else, 2) {
     if (!make_disk("size=8m", _i ? "sync=true" : NULL))
         return;
     tamis_db *db = open_store(), *reader;
@@ -219,9 +218,8 @@ START_TEST(a_full_disk_takes_deletes_and_nothing_else) {
     require_ok(tamis_close(reader));
     require_ok(tamis_close(db));
 }
-END_TEST
 
-START_TEST(a_merge_that_cannot_fit_is_refused_and_writes_go_on) {
+TEST(a_merge_that_cannot_fit_is_refused_and_writes_go_on) {
     scene.is_random = true;
     if (!make_disk("size=16m", SMALL_FILES))
         return;
@@ -240,7 +238,6 @@ START_TEST(a_merge_that_cannot_fit_is_refused_and_writes_go_on) {
     require(stats_of(db).runs == 1);
     close_and_check(db);
 }
-END_TEST
 
 /* A tmpfs takes memory only for what it holds. The store's own writes make the second one tight. */
 static const struct {
@@ -258,7 +255,7 @@ static void require_reserve(bool is_tight, uint64_t protected_bytes) {
     ck_assert_uint_le(info.st_blocks * 512, most);
 }
 
-START_TEST(the_reserve_is_small_until_the_disk_is_tight) {
+TEST_EACH(the_reserve_is_small_until_the_disk_is_tight, COUNT_OF(disks)) {
     if (!make_disk(disks[_i].size, NULL))
         return;
     tamis_db *db = open_store();
@@ -278,12 +275,4 @@ START_TEST(the_reserve_is_small_until_the_disk_is_tight) {
     db = open_store();
     require_reserve(disks[_i].is_tight, stats.run_bytes);
     close_and_check(db);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, deleting_lets_writes_go_on, 0, SCENES / SCENE_STEP);
-    tcase_add_loop_test(cases, a_full_disk_takes_deletes_and_nothing_else, 0, 2);
-    tcase_add_test(cases, a_merge_that_cannot_fit_is_refused_and_writes_go_on);
-    tcase_add_loop_test(cases, the_reserve_is_small_until_the_disk_is_tight, 0, COUNT_OF(disks));
 }

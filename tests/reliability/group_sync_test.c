@@ -48,7 +48,7 @@ static void require_acknowledged_after_cut(sim *disk, const writer *writers) {
     close_stepped(after, db);
 }
 
-START_TEST(writers_share_syncs_and_all_are_served) {
+TEST_EACH(writers_share_syncs_and_all_are_served, 2) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_with_threads(disk, _i ? "sync=true, memtable_size=4K" : "sync=true");
     writer writers[WRITERS];
@@ -62,9 +62,8 @@ START_TEST(writers_share_syncs_and_all_are_served) {
     require_acknowledged_after_cut(disk, writers);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_failure_reaches_every_writer) {
+TEST_EACH(a_failure_reaches_every_writer, 8) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_with_threads(disk, "sync=true");
     sim_fail(disk, (sim_fault){.calls = _i % 2 ? SIM_SYNC : SIM_WRITE,
@@ -77,7 +76,6 @@ START_TEST(a_failure_reaches_every_writer) {
     require_acknowledged_after_cut(disk, writers);
     discard_stepped(disk, db);
 }
-END_TEST
 
 static size_t log_length(sim *disk) {
     char path[PATH_SIZE];
@@ -89,7 +87,7 @@ static size_t log_length(sim *disk) {
     return length;
 }
 
-START_TEST(synced_puts_seldom_make_the_log_longer) {
+TEST(synced_puts_seldom_make_the_log_longer) {
     enum { PUTS = 500 };
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "sync=true");
@@ -102,11 +100,4 @@ START_TEST(synced_puts_seldom_make_the_log_longer) {
     ck_assert_uint_lt(growths, 20);
     require(entries_left_on(sim_after_power_cut(disk, test_random())) == PUTS);
     close_stepped(disk, db);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, writers_share_syncs_and_all_are_served, 0, 2);
-    tcase_add_loop_test(cases, a_failure_reaches_every_writer, 0, 8);
-    tcase_add_test(cases, synced_puts_seldom_make_the_log_longer);
 }

@@ -213,7 +213,7 @@ static bool can_flock(void) {
     return is_locked;
 }
 
-START_TEST(a_writer_and_a_plain_flock_exclude_each_other) {
+TEST(a_writer_and_a_plain_flock_exclude_each_other) {
     dir = test_path("store");
     tamis_db *db = open_filled(NULL, 1), *second;
     require(!can_flock());
@@ -229,7 +229,6 @@ START_TEST(a_writer_and_a_plain_flock_exclude_each_other) {
     close(folder);
     require_sound(1);
 }
-END_TEST
 
 /* The helper writes a byte to `started`, and lives until all others have closed `lifeline`. */
 static void fork_helper(const int *started, const int *lifeline) {
@@ -241,7 +240,7 @@ static void fork_helper(const int *started, const int *lifeline) {
     _exit(write(started[1], "", 1) == 1 && read(lifeline[0], (char[1]){0}, 1) == 0 ? 0 : 1);
 }
 
-START_TEST(a_child_does_not_keep_the_lock_of_a_killed_parent) {
+TEST(a_child_does_not_keep_the_lock_of_a_killed_parent) {
     int started[2], lifeline[2];
     dir = test_path("store");
     end_if_hung();
@@ -258,10 +257,9 @@ START_TEST(a_child_does_not_keep_the_lock_of_a_killed_parent) {
     kill_child(parent);
     require_sound(1);
 }
-END_TEST
 
 /* Nothing waits for the child, which may not have run at all by the next open. */
-START_TEST(a_child_does_not_keep_the_lock_of_a_closed_store) {
+TEST(a_child_does_not_keep_the_lock_of_a_closed_store) {
     int started[2], lifeline[2];
     dir = test_path("store");
     require(pipe(started) == 0 && pipe(lifeline) == 0);
@@ -273,7 +271,6 @@ START_TEST(a_child_does_not_keep_the_lock_of_a_closed_store) {
     }
     require_sound(0);
 }
-END_TEST
 
 /* A sanitizer's allocator may stay locked in the child of a busy process, which then cannot free.
  */
@@ -315,7 +312,7 @@ static void *keep_changing_options(void *db) {
     return NULL;
 }
 
-START_TEST(inherited_handles_are_refused_and_the_parents_go_on) {
+TEST(inherited_handles_are_refused_and_the_parents_go_on) {
     void *(*const chores[])(void *) = {keep_writing, keep_reading, keep_changing_options};
     pthread_t threads[COUNT_OF(chores)];
     dir = test_path("store");
@@ -335,7 +332,6 @@ START_TEST(inherited_handles_are_refused_and_the_parents_go_on) {
     require_ok(tamis_close(all.db));
     require_sound(LOADED);
 }
-END_TEST
 
 /* The child's own store gets the descriptors' numbers that the inherited one had. */
 static tamis_db *closed_at_fork;
@@ -346,7 +342,7 @@ static void close_before_fork(void) {
 }
 
 /* The handler is registered before the process opens its first store. */
-START_TEST(a_programs_own_fork_handler_may_call_the_library) {
+TEST(a_programs_own_fork_handler_may_call_the_library) {
     end_if_hung();
     require(pthread_atfork(close_before_fork, NULL, NULL) == 0);
     dir = test_path("store");
@@ -356,9 +352,9 @@ START_TEST(a_programs_own_fork_handler_may_call_the_library) {
         _exit(!can_flock());
     require(wait_for_exit_status(child) == 0);
 }
-END_TEST
 
-START_TEST(a_child_can_open_stores_of_its_own) {
+/* Under TSan, the child of a threaded process cannot start threads. */
+TEST_EACH(a_child_can_open_stores_of_its_own, !IS_THREAD_SANITIZED) {
     dir = test_path("store");
     handles all = open_handles(open_filled(SMALL_FILES, STORED));
     pid_t child = fork_child();
@@ -385,7 +381,6 @@ START_TEST(a_child_can_open_stores_of_its_own) {
     require_ok(tamis_close(all.db));
     require_sound(STORED);
 }
-END_TEST
 
 /* ---- Cancellation ---- */
 
@@ -452,7 +447,7 @@ static char *const ways_to_the_disk[] = {
     SMALL_FILES ", log_io=write, max_open_files=1",
 };
 
-START_TEST(no_call_is_a_cancellation_point) {
+TEST_EACH(no_call_is_a_cancellation_point, COUNT_OF(ways_to_the_disk)) {
     dir = test_path("store");
     end_if_hung();
     errand task = {live_a_stores_life, ways_to_the_disk[_i], false};
@@ -460,7 +455,6 @@ START_TEST(no_call_is_a_cancellation_point) {
     require(runs_visited > 0 && events_heard >= 2 && findings_heard > 0 && progress_heard > 0);
     require_sound(LOADED);
 }
-END_TEST
 
 static void write_in_company(void *db) {
     for (uint64_t number = 0; number < 200; number++) {
@@ -471,7 +465,7 @@ static void write_in_company(void *db) {
 }
 
 /* Threads wait for each other's syncs, flushes and compactions. */
-START_TEST(no_wait_for_another_thread_is_a_cancellation_point) {
+TEST(no_wait_for_another_thread_is_a_cancellation_point) {
     errand tasks[4];
     pthread_t threads[COUNT_OF(tasks)];
     tamis_db *db;
@@ -487,7 +481,6 @@ START_TEST(no_wait_for_another_thread_is_a_cancellation_point) {
     require_ok(tamis_close(db));
     require_sound(200);
 }
-END_TEST
 
 /* ---- Signals ---- */
 
@@ -519,7 +512,7 @@ static void *do_nothing(void *argument) {
     return argument;
 }
 
-START_TEST(the_librarys_threads_block_all_signals_but_faults) {
+TEST(the_librarys_threads_block_all_signals_but_faults) {
     uint64_t faults =
         signal_bit(SIGBUS) | signal_bit(SIGSEGV) | signal_bit(SIGFPE) | signal_bit(SIGILL);
     uint64_t others = signal_bit(SIGINT) | signal_bit(SIGTERM) | signal_bit(SIGHUP) |
@@ -538,7 +531,6 @@ START_TEST(the_librarys_threads_block_all_signals_but_faults) {
     require(count_threads(0, others | faults) == 1); /* the caller's mask is as it was */
     require_ok(tamis_close(db));
 }
-END_TEST
 
 /* ---- Descriptors ---- */
 
@@ -561,7 +553,7 @@ static bool has_rings(void) {
 #endif
 }
 
-START_TEST(no_descriptor_is_a_standard_one_or_inheritable) {
+TEST_EACH(no_descriptor_is_a_standard_one_or_inheritable, 3) {
     dir = test_path("store");
     size_t inheritable = inheritable_descriptors(), before = open_descriptors();
     for (int standard = _i; standard <= STDERR_FILENO; standard++)
@@ -580,7 +572,6 @@ START_TEST(no_descriptor_is_a_standard_one_or_inheritable) {
     require_ok(tamis_close(all.db));
     require(open_descriptors() == before);
 }
-END_TEST
 
 enum { CROWD = 40, IN_MANY_FILES = 6000 };
 
@@ -595,7 +586,7 @@ static void *get_in_a_crowd(void *db) {
 
 static const size_t file_limits[] = {7, 8, 32, 500};
 
-START_TEST(rings_are_counted_and_bounded) {
+TEST_EACH(rings_are_counted_and_bounded, COUNT_OF(file_limits)) {
     size_t limit = file_limits[_i], most_rings = min_u64(limit / 8, 16);
     char options[128];
     pthread_t threads[CROWD];
@@ -618,7 +609,6 @@ START_TEST(rings_are_counted_and_bounded) {
     require_ok(tamis_close(db));
     require(count_descriptors_of("[io_uring]") == 0);
 }
-END_TEST
 
 /* ---- A reader that is stuck ---- */
 
@@ -676,7 +666,7 @@ static void *stick_in_scan(void *db) {
 static void *(*const stuck_readers[])(void *) = {stick_in_get, stick_in_multi_get, stick_in_borrow,
                                                  stick_in_scan};
 
-START_TEST(a_stuck_reader_holds_nothing_up) {
+TEST_EACH(a_stuck_reader_holds_nothing_up, COUNT_OF(stuck_readers) * 2) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_with_threads(disk, _i % 2 ? SMALL_FILES ", max_open_files=1" : SMALL_FILES);
     end_if_hung();
@@ -709,24 +699,4 @@ START_TEST(a_stuck_reader_holds_nothing_up) {
     require_ok(tamis_close(db));
     require(sim_find_files(disk, "/db", ".sst", 0, NULL) == live_files);
     sim_free(disk);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, a_writer_and_a_plain_flock_exclude_each_other);
-    tcase_add_test(cases, a_child_does_not_keep_the_lock_of_a_killed_parent);
-    tcase_add_test(cases, a_child_does_not_keep_the_lock_of_a_closed_store);
-    tcase_add_test(cases, inherited_handles_are_refused_and_the_parents_go_on);
-    tcase_add_test(cases, a_programs_own_fork_handler_may_call_the_library);
-    if (IS_THREAD_SANITIZED)
-        puts("skipped a test: under TSan, the child of a threaded process cannot start threads");
-    else
-        tcase_add_test(cases, a_child_can_open_stores_of_its_own);
-    fflush(stdout);
-    tcase_add_loop_test(cases, no_call_is_a_cancellation_point, 0, COUNT_OF(ways_to_the_disk));
-    tcase_add_test(cases, no_wait_for_another_thread_is_a_cancellation_point);
-    tcase_add_test(cases, the_librarys_threads_block_all_signals_but_faults);
-    tcase_add_loop_test(cases, no_descriptor_is_a_standard_one_or_inheritable, 0, 3);
-    tcase_add_loop_test(cases, rings_are_counted_and_bounded, 0, COUNT_OF(file_limits));
-    tcase_add_loop_test(cases, a_stuck_reader_holds_nothing_up, 0, COUNT_OF(stuck_readers) * 2);
 }

@@ -53,7 +53,7 @@ static void cut_before_each_change(void *context, sim *running, sim_call call, c
     pthread_mutex_unlock(&one_at_a_time);
 }
 
-START_TEST(through_a_power_cut_at_every_change) {
+TEST_EACH(through_a_power_cut_at_every_change, 2) {
     size_t cuts = 0;
     begin();
     sim_observe(disk, cut_before_each_change, &cuts);
@@ -63,9 +63,8 @@ START_TEST(through_a_power_cut_at_every_change) {
     require(cuts > 10 && stats_of(db).run_files > 1);
     end(true);
 }
-END_TEST
 
-START_TEST(through_the_failure_of_any_call) {
+TEST_EACH(through_the_failure_of_any_call, 2) {
     for (uint64_t skip = 0, failures = 1; failures > 0; skip += SANITIZER_SLOWDOWN) {
         begin();
         sim_fail(disk, (sim_fault){SIM_ANY_CALL, .skip = skip, .lasts = test_random_below(2),
@@ -79,9 +78,8 @@ START_TEST(through_the_failure_of_any_call) {
         end(status == TAMIS_OK);
     }
 }
-END_TEST
 
-START_TEST(through_the_failure_of_any_allocation) {
+TEST_EACH(through_the_failure_of_any_allocation, 2) {
     size_t step = test_rounds(3, 1) * SANITIZER_SLOWDOWN;
     for (uint64_t skip = test_random_below(step), failures = 1; failures > 0; skip += step) {
         begin();
@@ -94,11 +92,4 @@ START_TEST(through_the_failure_of_any_allocation) {
         memory_mend();
         end(status == TAMIS_OK);
     }
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, through_a_power_cut_at_every_change, 0, 2);
-    tcase_add_loop_test(cases, through_the_failure_of_any_call, 0, 2);
-    tcase_add_loop_test(cases, through_the_failure_of_any_allocation, 0, 2);
 }

@@ -46,7 +46,7 @@ static void require_log_refused(sim *disk) {
     sim_free(disk);
 }
 
-START_TEST(nothing_vouches_for_a_failed_log_write_or_sync) {
+TEST_EACH(nothing_vouches_for_a_failed_log_write_or_sync, 2) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     put_entries(db, 0, 20);
@@ -64,10 +64,9 @@ START_TEST(nothing_vouches_for_a_failed_log_write_or_sync) {
     require(entries_left_on(cut(disk)) == 25);
     discard_stepped(disk, db);
 }
-END_TEST
 
 /* The pages of a failed sync can still be read, so the next process must write them again. */
-START_TEST(a_reopened_store_does_not_trust_a_log_whose_sync_failed) {
+TEST(a_reopened_store_does_not_trust_a_log_whose_sync_failed) {
     for (int round = 0; round < 20; round++) {
         sim *disk = sim_new(test_random());
         tamis_db *db = open_stepped(disk, SMALL);
@@ -81,9 +80,8 @@ START_TEST(a_reopened_store_does_not_trust_a_log_whose_sync_failed) {
         discard_stepped(disk, db);
     }
 }
-END_TEST
 
-START_TEST(a_store_opened_on_a_full_disk_makes_what_it_recovered_durable) {
+TEST(a_store_opened_on_a_full_disk_makes_what_it_recovered_durable) {
     sim *first = sim_new(test_random());
     tamis_db *db = open_stepped(first, SMALL);
     put_entries(db, 0, 20);
@@ -103,7 +101,6 @@ START_TEST(a_store_opened_on_a_full_disk_makes_what_it_recovered_durable) {
     require(entries_left_on(cut(disk)) == 20);
     discard_stepped(disk, db);
 }
-END_TEST
 
 static void keep_a_random_moment(void *context, sim *disk, sim_call call, const char *name) {
     (void)name;
@@ -117,7 +114,7 @@ static void keep_a_random_moment(void *context, sim *disk, sim_call call, const 
     *kept = killed(disk);
 }
 
-START_TEST(kills_during_recovery_lose_nothing) {
+TEST(kills_during_recovery_lose_nothing) {
     sim *first = sim_new(test_random());
     tamis_db *db = open_stepped(first, SMALL);
     uint64_t count = put_until_two_logs(first, db);
@@ -136,9 +133,8 @@ START_TEST(kills_during_recovery_lose_nothing) {
     }
     discard_stepped(first, db);
 }
-END_TEST
 
-START_TEST(a_record_cut_at_any_byte_does_not_poison_the_log) {
+TEST(a_record_cut_at_any_byte_does_not_poison_the_log) {
     enum { RECORDS = 5 };
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
@@ -160,10 +156,9 @@ START_TEST(a_record_cut_at_any_byte_does_not_poison_the_log) {
     }
     discard_stepped(disk, db);
 }
-END_TEST
 
 /* Even the last record, since it was synced. */
-START_TEST(damage_to_a_synced_record_is_not_taken_for_a_torn_tail) {
+TEST_EACH(damage_to_a_synced_record_is_not_taken_for_a_torn_tail, 2) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, "log_io=write");
     size_t begin = 0, end = 0;
@@ -184,9 +179,8 @@ START_TEST(damage_to_a_synced_record_is_not_taken_for_a_torn_tail) {
     }
     discard_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(replay_does_not_go_on_after_a_gap) {
+TEST_EACH(replay_does_not_go_on_after_a_gap, 5) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     put_until_two_logs(disk, db);
@@ -205,9 +199,8 @@ START_TEST(replay_does_not_go_on_after_a_gap) {
     require_log_refused(damaged);
     discard_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_cut_just_after_rotation_leaves_a_prefix) {
+TEST(a_cut_just_after_rotation_leaves_a_prefix) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     uint64_t count = put_until_two_logs(disk, db), least = count;
@@ -219,7 +212,6 @@ START_TEST(a_cut_just_after_rotation_leaves_a_prefix) {
         require(entries_left_on(cut(disk)) == count);
     discard_stepped(disk, db);
 }
-END_TEST
 
 /* One cut in five keeps a folder's removals and drops its other changes. */
 static void require_names_durable(sim *disk, uint64_t count) {
@@ -227,7 +219,7 @@ static void require_names_durable(sim *disk, uint64_t count) {
         require(entries_left_on(cut(disk)) == count);
 }
 
-START_TEST(no_file_is_lost_for_want_of_a_folder_sync) {
+TEST(no_file_is_lost_for_want_of_a_folder_sync) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     require_names_durable(disk, 0);
@@ -242,7 +234,6 @@ START_TEST(no_file_is_lost_for_want_of_a_folder_sync) {
     require_names_durable(disk, 70);
     sim_free(disk);
 }
-END_TEST
 
 static void cut_before_each_change(void *context, sim *disk, sim_call call, const char *name) {
     (void)name;
@@ -252,7 +243,7 @@ static void cut_before_each_change(void *context, sim *disk, sim_call call, cons
 
 /* A commit fails but lands, and the manifest that replaces it is renamed but not synced. The next
  * open takes that commit's files for orphans, though the manifest on the disk still names them. */
-START_TEST(orphans_are_removed_only_on_the_word_of_a_durable_manifest) {
+TEST(orphans_are_removed_only_on_the_word_of_a_durable_manifest) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     uint64_t count = 50;
@@ -267,18 +258,4 @@ START_TEST(orphans_are_removed_only_on_the_word_of_a_durable_manifest) {
     discard_stepped(disk, db);
     sim_observe(next, cut_before_each_change, &count);
     close_stepped(next, open_stepped(next, SMALL));
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, nothing_vouches_for_a_failed_log_write_or_sync, 0, 2);
-    tcase_add_test(cases, a_reopened_store_does_not_trust_a_log_whose_sync_failed);
-    tcase_add_test(cases, a_store_opened_on_a_full_disk_makes_what_it_recovered_durable);
-    tcase_add_test(cases, kills_during_recovery_lose_nothing);
-    tcase_add_test(cases, a_record_cut_at_any_byte_does_not_poison_the_log);
-    tcase_add_loop_test(cases, damage_to_a_synced_record_is_not_taken_for_a_torn_tail, 0, 2);
-    tcase_add_loop_test(cases, replay_does_not_go_on_after_a_gap, 0, 5);
-    tcase_add_test(cases, a_cut_just_after_rotation_leaves_a_prefix);
-    tcase_add_test(cases, no_file_is_lost_for_want_of_a_folder_sync);
-    tcase_add_test(cases, orphans_are_removed_only_on_the_word_of_a_durable_manifest);
 }

@@ -32,7 +32,7 @@ static void run_episode(uint64_t seed) {
     workload_end(&work);
 }
 
-START_TEST(every_power_cut_leaves_a_prefix_with_all_synced_writes) {
+TEST(every_power_cut_leaves_a_prefix_with_all_synced_writes) {
     /* Never fewer than 2,000, even under a sanitizer. */
     while (cuts_checked < scaled_rounds(12000, 150000))
         run_episode(test_random());
@@ -40,9 +40,8 @@ START_TEST(every_power_cut_leaves_a_prefix_with_all_synced_writes) {
     printf("%zu power cuts, %zu of them during a recovery\n", cuts_checked, recovery_cuts_checked);
     fflush(stdout);
 }
-END_TEST
 
-START_TEST(so_does_every_cut_in_each_feature) {
+TEST_EACH(so_does_every_cut_in_each_feature, SCENE_COUNT) {
     for (size_t round = 0; round < scaled_rounds(4, 100); round++) {
         workload work;
         scene_begin(&work, &scenes[_i], test_random());
@@ -51,10 +50,4 @@ START_TEST(so_does_every_cut_in_each_feature) {
         require_recovery(&work);
         workload_end(&work);
     }
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, so_does_every_cut_in_each_feature, 0, SCENE_COUNT);
-    tcase_add_test(cases, every_power_cut_leaves_a_prefix_with_all_synced_writes);
 }

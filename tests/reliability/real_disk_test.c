@@ -102,7 +102,7 @@ static tamis_db *open_and_catch_up(writer *self, const char *options) {
     return db;
 }
 
-START_TEST(every_acknowledged_write_survives_kills_at_random_moments) {
+TEST(every_acknowledged_write_survives_kills_at_random_moments) {
     writer child = new_writer();
     for (size_t round = 0; round < scaled_rounds(60, 2000); round++) {
         start_writer(&child, SIZE_MAX);
@@ -115,9 +115,8 @@ START_TEST(every_acknowledged_write_survives_kills_at_random_moments) {
         require_ok(tamis_close(db));
     }
 }
-END_TEST
 
-START_TEST(a_read_only_open_beside_a_live_writer_sees_one_moment) {
+TEST(a_read_only_open_beside_a_live_writer_sees_one_moment) {
     writer child = new_writer();
     start_writer(&child, 0);
     tamis_db *held = open_and_catch_up(&child, "read_only=true");
@@ -139,9 +138,8 @@ START_TEST(a_read_only_open_beside_a_live_writer_sees_one_moment) {
     kill_child(child.process);
     require_ok(tamis_close(held));
 }
-END_TEST
 
-START_TEST(a_second_open_does_not_release_the_first_ones_lock) {
+TEST(a_second_open_does_not_release_the_first_ones_lock) {
     tamis_db *db, *other;
     int go[2];
     require(pipe(go) == 0);
@@ -161,7 +159,6 @@ START_TEST(a_second_open_does_not_release_the_first_ones_lock) {
     require_ok(tamis_open(test_path("alias"), NULL, &other));
     require_ok(tamis_close(other));
 }
-END_TEST
 
 static uint64_t put_until_full(tamis_db *db, uint64_t count) {
     tamis_status status;
@@ -172,7 +169,7 @@ static uint64_t put_until_full(tamis_db *db, uint64_t count) {
     return count;
 }
 
-START_TEST(a_really_full_disk_stops_writes_until_space_is_freed) {
+TEST_EACH(a_really_full_disk_stops_writes_until_space_is_freed, 2) {
     if (!mount_private(test_path("disk"), "tmpfs", "size=24m"))
         return;
     const char *options = _i ? "memtable_size=64K, file_size=32K, log_io=write"
@@ -204,12 +201,4 @@ START_TEST(a_really_full_disk_stops_writes_until_space_is_freed) {
     require(require_entries_from(db, 0) == count);
     require_ok(tamis_close(db));
     require(open_descriptors() == descriptors);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, every_acknowledged_write_survives_kills_at_random_moments);
-    tcase_add_test(cases, a_read_only_open_beside_a_live_writer_sees_one_moment);
-    tcase_add_test(cases, a_second_open_does_not_release_the_first_ones_lock);
-    tcase_add_loop_test(cases, a_really_full_disk_stops_writes_until_space_is_freed, 0, 2);
 }

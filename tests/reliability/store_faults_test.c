@@ -12,7 +12,7 @@
 
 static const char *const policies[] = {SMALL ", compaction=leveled", SMALL ", compaction=tiered"};
 
-START_TEST(compacting_in_parts_brings_no_deleted_key_back) {
+TEST_EACH(compacting_in_parts_brings_no_deleted_key_back, 4) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, policies[_i % 2]);
     put_entries(db, 0, 2000);
@@ -32,9 +32,8 @@ START_TEST(compacting_in_parts_brings_no_deleted_key_back) {
     require(require_entries_from(db, 1000) == 2000);
     discard_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(the_versions_of_a_hot_key_keep_their_order_across_tiny_files) {
+TEST_EACH(the_versions_of_a_hot_key_keep_their_order_across_tiny_files, 2) {
     enum { VERSIONS = 200, HOT = 50 };
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, policies[_i]);
@@ -60,9 +59,8 @@ START_TEST(the_versions_of_a_hot_key_keep_their_order_across_tiny_files) {
     tamis_buf_free(&found);
     discard_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_full_disk_at_any_commit_leaves_a_store_that_opens) {
+TEST_EACH(a_full_disk_at_any_commit_leaves_a_store_that_opens, 2) {
     for (uint64_t skip = 0;; skip++) {
         sim *disk = sim_new(test_random());
         tamis_db *db = open_stepped(disk, SMALL ", sync=true");
@@ -83,9 +81,8 @@ START_TEST(a_full_disk_at_any_commit_leaves_a_store_that_opens) {
         }
     }
 }
-END_TEST
 
-START_TEST(writes_go_on_once_space_is_freed) {
+TEST_EACH(writes_go_on_once_space_is_freed, 2) {
     sim *disk = sim_new(test_random());
     tamis_db *db = _i ? open_with_threads(disk, SMALL) : open_stepped(disk, SMALL);
     uint64_t count = 0;
@@ -104,9 +101,8 @@ START_TEST(writes_go_on_once_space_is_freed) {
     require_ok(tamis_close(db));
     require(entries_left_on(disk) == count);
 }
-END_TEST
 
-START_TEST(a_queue_does_not_slow_down_over_its_deletes) {
+TEST(a_queue_does_not_slow_down_over_its_deletes) {
     enum { LENGTH = 100, SEEK_EVERY = 50 };
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, "memtable_size=256K");
@@ -129,9 +125,8 @@ START_TEST(a_queue_does_not_slow_down_over_its_deletes) {
     ck_assert_uint_le(stats_of(db).run_bytes, 512 << 10);
     discard_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(sizes_past_the_limits_are_refused_before_a_byte_is_read) {
+TEST(sizes_past_the_limits_are_refused_before_a_byte_is_read) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     put_entries(db, 0, 10);
@@ -156,10 +151,9 @@ START_TEST(sizes_past_the_limits_are_refused_before_a_byte_is_read) {
     require(require_entries_from(db, 0) == 10);
     discard_stepped(disk, db);
 }
-END_TEST
 
 /* The value at its limit takes gibibytes of memory, so only the long form has it. */
-START_TEST(the_largest_key_and_a_huge_value_come_back) {
+TEST(the_largest_key_and_a_huge_value_come_back) {
     size_t size = test_rounds(3 << 20, TAMIS_MAX_VALUE_SIZE);
     uint8_t *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     require(bytes != MAP_FAILED);
@@ -181,9 +175,8 @@ START_TEST(the_largest_key_and_a_huge_value_come_back) {
     tamis_buf_free(&found);
     require_ok(tamis_close(db));
 }
-END_TEST
 
-START_TEST(a_scan_takes_little_memory_however_much_it_reads) {
+TEST(a_scan_takes_little_memory_however_much_it_reads) {
     enum { CACHE_SIZE = 256 << 10, BUDGET = 2 * CACHE_SIZE, COUNT = 20 * BUDGET / 100 };
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, "memtable_size=512K, file_size=512K, cache_size=256K");
@@ -196,10 +189,9 @@ START_TEST(a_scan_takes_little_memory_however_much_it_reads) {
     ck_assert_uint_le(memory_take_peak_bytes() - before, BUDGET);
     discard_stepped(disk, db);
 }
-END_TEST
 
 /* A writer that waits for ever ends this test by its time-out. */
-START_TEST(writers_proceed_under_extreme_thresholds) {
+TEST_EACH(writers_proceed_under_extreme_thresholds, 3) {
     static const char *const extremes[] = {
         "memtable_size=1K, file_size=256, block_size=64, max_open_files=1, cache_size=0",
         "memtable_size=1K, file_size=64G, block_size=16M, compaction=tiered",
@@ -214,13 +206,12 @@ START_TEST(writers_proceed_under_extreme_thresholds) {
     require(require_entries_from(db, 0) == count);
     discard_stepped(disk, db);
 }
-END_TEST
 
 static void count_errors(void *context, const tamis_event *event) {
     *(unsigned *)context += event->stops_writes;
 }
 
-START_TEST(a_compaction_that_lacks_an_input_fails_once) {
+TEST(a_compaction_that_lacks_an_input_fails_once) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_with_threads(disk, SMALL ", max_open_files=1");
     put_entries(db, 0, 500);
@@ -249,9 +240,8 @@ START_TEST(a_compaction_that_lacks_an_input_fails_once) {
     discard_stepped(disk, db);
     ck_assert_uint_eq(errors, 1);
 }
-END_TEST
 
-START_TEST(files_that_the_store_did_not_make_are_left_alone) {
+TEST(files_that_the_store_did_not_make_are_left_alone) {
     static const char *const names[] = {"/db/notes.txt", "/db/backup.sst", "/db/000900.log",
                                         "/db/000901.sst"};
     sim *disk = sim_new(test_random());
@@ -271,9 +261,8 @@ START_TEST(files_that_the_store_did_not_make_are_left_alone) {
     tamis_buf_free(&found);
     discard_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_lost_or_older_manifest_is_damage_and_costs_no_file) {
+TEST_EACH(a_lost_or_older_manifest_is_damage_and_costs_no_file, 3) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     tamis_buf older = {0};
@@ -289,20 +278,4 @@ START_TEST(a_lost_or_older_manifest_is_damage_and_costs_no_file) {
     require(sim_find_files(disk, "/db", ".log", 0, NULL) > 0);
     tamis_buf_free(&older);
     sim_free(disk);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, compacting_in_parts_brings_no_deleted_key_back, 0, 4);
-    tcase_add_loop_test(cases, the_versions_of_a_hot_key_keep_their_order_across_tiny_files, 0, 2);
-    tcase_add_loop_test(cases, a_full_disk_at_any_commit_leaves_a_store_that_opens, 0, 2);
-    tcase_add_loop_test(cases, writes_go_on_once_space_is_freed, 0, 2);
-    tcase_add_test(cases, a_queue_does_not_slow_down_over_its_deletes);
-    tcase_add_test(cases, sizes_past_the_limits_are_refused_before_a_byte_is_read);
-    tcase_add_test(cases, the_largest_key_and_a_huge_value_come_back);
-    tcase_add_test(cases, a_scan_takes_little_memory_however_much_it_reads);
-    tcase_add_loop_test(cases, writers_proceed_under_extreme_thresholds, 0, 3);
-    tcase_add_test(cases, a_compaction_that_lacks_an_input_fails_once);
-    tcase_add_test(cases, files_that_the_store_did_not_make_are_left_alone);
-    tcase_add_loop_test(cases, a_lost_or_older_manifest_is_damage_and_costs_no_file, 0, 3);
 }

@@ -247,7 +247,7 @@ static void open_store(const char *dir) {
     require_ok(db_open(&env, dir, options, &db));
 }
 
-START_TEST(threads_see_whole_writes_in_order) {
+TEST_EACH(threads_see_whole_writes_in_order, SETTING_COUNT) {
     where = (setting)_i;
     disk = where == ON_REAL_DISK ? NULL : sim_new(test_random());
     root = disk ? "disk" : test_path("disk");
@@ -289,9 +289,4 @@ START_TEST(threads_see_whole_writes_in_order) {
     require_ok(tamis_close(db));
     if (disk)
         sim_free(disk);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, threads_see_whole_writes_in_order, 0, SETTING_COUNT);
 }

@@ -45,7 +45,7 @@ static schedule_result run(uint64_t seed, size_t number, bool prints_switches) {
     return result;
 }
 
-START_TEST(every_read_sees_one_moment) {
+TEST_EACH(every_read_sees_one_moment, !getenv("TAMIS_SCHEDULE")) {
     size_t count = test_rounds(SCHEDULES, SOAK_SCHEDULES);
     require(count > 0);
     uint64_t steps = 0, switches = 0;
@@ -57,10 +57,9 @@ START_TEST(every_read_sees_one_moment) {
     printf("%zu schedules, of %" PRIu64 " steps and %" PRIu64 " switches on average\n", count,
            steps / count, switches / count);
 }
-END_TEST
 
 /* The second round goes backwards, so that each schedule follows another one than before. */
-START_TEST(a_seed_gives_the_same_trace_again) {
+TEST_EACH(a_seed_gives_the_same_trace_again, !getenv("TAMIS_SCHEDULE")) {
     uint64_t seeds[REPEATED_SCHEDULES], traces[REPEATED_SCHEDULES];
     for (size_t i = 0; i < REPEATED_SCHEDULES; i++) {
         seeds[i] = test_random();
@@ -70,28 +69,20 @@ START_TEST(a_seed_gives_the_same_trace_again) {
     for (size_t i = REPEATED_SCHEDULES; i-- > 0;)
         require(run(seeds[i], i + 1, false).trace == traces[i]);
 }
-END_TEST
 
-START_TEST(the_given_schedule_passes) {
+TEST_EACH(the_given_schedule_passes, getenv("TAMIS_SCHEDULE") != NULL) {
     const char *seed = getenv("TAMIS_SCHEDULE");
     require(seed);
     setvbuf(stdout, NULL, _IOLBF, 0);
     run(strtoull(seed, NULL, 0), 1, true);
 }
-END_TEST
 
-void add_tests(TCase *cases) {
-    if (getenv("TAMIS_SCHEDULE")) {
-        tcase_add_test(cases, the_given_schedule_passes);
-    } else {
-        tcase_add_test(cases, every_read_sees_one_moment);
-        tcase_add_test(cases, a_seed_gives_the_same_trace_again);
-    }
+void prepare_suite(void) {
     if (getenv("TAMIS_SOAK"))
-        tcase_set_timeout(cases, SOAK_TIMEOUT_SECONDS);
+        tcase_set_timeout(suite_cases(), SOAK_TIMEOUT_SECONDS);
     current =
         mmap(NULL, sizeof *current, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (current == MAP_FAILED)
         abort();
-    tcase_add_unchecked_fixture(cases, NULL, print_replay_command);
+    tcase_add_unchecked_fixture(suite_cases(), NULL, print_replay_command);
 }

@@ -64,7 +64,7 @@ static void require_plain_result(const sparse_index *sparse, const tamis_slice *
             count);
 }
 
-START_TEST(sparse_index_agree_with_a_plain_search) {
+TEST(sparse_index_agree_with_a_plain_search) {
     for (size_t round = 0; round < 120; round++) {
         tamis_slice keys[KEYS_MAX];
         key_style style = (key_style)(round / 12 % KEY_STYLES);
@@ -80,7 +80,6 @@ START_TEST(sparse_index_agree_with_a_plain_search) {
         sparse_index_free(&sparse);
     }
 }
-END_TEST
 
 /* Key i has the sequences 10 down to 10 - i % 3, and values of as many bytes. */
 static block_view build_block(const tamis_slice *keys, size_t count, tamis_buf *stored,
@@ -116,7 +115,7 @@ static block_view build_block(const tamis_slice *keys, size_t count, tamis_buf *
     return view;
 }
 
-START_TEST(a_block_finds_each_version_and_no_other_key) {
+TEST(a_block_finds_each_version_and_no_other_key) {
     tamis_buf stored = {0}, decoded = {0};
     for (size_t round = 0; round < 40; round++) {
         tamis_slice keys[KEYS_MAX];
@@ -139,7 +138,6 @@ START_TEST(a_block_finds_each_version_and_no_other_key) {
     tamis_buf_free(&stored);
     tamis_buf_free(&decoded);
 }
-END_TEST
 
 enum { CACHED_SIZE = 1000, CACHED_BLOCKS = 200, MARKS = 20000 };
 
@@ -156,7 +154,7 @@ static bool ask(block_cache *cache, block_mark *mark) {
     return is_hit;
 }
 
-START_TEST(reads_that_do_not_repeat_leave_the_hot_blocks_cached) {
+TEST(reads_that_do_not_repeat_leave_the_hot_blocks_cached) {
     static block_mark marks[MARKS];
     size_t capacity = CACHED_BLOCKS * (CACHED_SIZE + 200), hot = CACHED_BLOCKS / 4, hits = 0;
     block_cache *cache;
@@ -178,11 +176,4 @@ START_TEST(reads_that_do_not_repeat_leave_the_hot_blocks_cached) {
     block_cache_erase(cache, marks, MARKS);
     require(block_cache_memory(cache) == 0);
     block_cache_free(cache);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, sparse_index_agree_with_a_plain_search);
-    tcase_add_test(cases, a_block_finds_each_version_and_no_other_key);
-    tcase_add_test(cases, reads_that_do_not_repeat_leave_the_hot_blocks_cached);
 }

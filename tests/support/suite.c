@@ -82,16 +82,24 @@ static void end_test(void) {
         free(paths[--path_count]);
 }
 
+TCase *suite_cases(void) {
+    static TCase *cases;
+    if (!cases)
+        cases = tcase_create("all");
+    return cases;
+}
+
 int main(int argc, char **argv) {
     (void)argc;
-    TCase *cases = tcase_create("all");
+    TCase *cases = suite_cases();
     tcase_set_timeout(cases, (double)test_rounds(TIMEOUT_SECONDS, SOAK_TIMEOUT_SECONDS));
     tcase_add_checked_fixture(cases, begin_test, end_test);
     Suite *suite = suite_create(basename(argv[0]));
     suite_add_tcase(suite, cases);
     static SRunner *runner; /* still reachable if the suite is skipped */
     runner = srunner_create(suite);
-    add_tests(cases);
+    if (prepare_suite)
+        prepare_suite();
 
     const char *scratch = getenv("TMPDIR");
     snprintf(suite_dir, sizeof suite_dir, "%s/tamis-test-XXXXXX", scratch ? scratch : "/tmp");

@@ -15,8 +15,21 @@
 
 #include "tamis.h"
 
-/* Each suite defines this, and adds its tests to `cases`. */
-void add_tests(TCase *cases);
+/* These define a test, and add it to the suite. It runs once for each `_i` in [first, end). */
+#define TEST(name) TEST_FROM(name, 0, 1)
+#define TEST_EACH(name, end) TEST_FROM(name, 0, end)
+#define TEST_FROM(name, first, end)                                                                \
+    static void name(int _i);                                                                      \
+    __attribute__((constructor)) static void add_##name(void) {                                    \
+        static const TTest test = {#name, name, __FILE__, __LINE__};                               \
+        tcase_add_loop_test(suite_cases(), &test, (int)(first), (int)(end));                       \
+    }                                                                                              \
+    static void name(int _i __attribute__((unused)))
+
+TCase *suite_cases(void);
+
+/* A suite may define this, which runs before its tests. */
+void prepare_suite(void) __attribute__((weak));
 
 uint64_t test_seed(void);
 
@@ -30,7 +43,7 @@ size_t test_rounds(size_t quick, size_t soak);
 /* A path inside this test's own empty folder, which is removed afterwards. */
 const char *test_path(const char *name);
 
-/* Ends the whole suite as skipped. Call it from add_tests. */
+/* Ends the whole suite as skipped. Call it from prepare_suite. */
 _Noreturn void skip_suite(const char *why);
 
 /* Unlike ck_assert, these cost nothing when they pass, so they suit hot loops. */

@@ -8,16 +8,15 @@ static void make_letters(void) {
     require_success("printf 'a\\t1\\nb\\t2\\nba\\t3\\nb\\\\xff\\t4\\nc\\t5\\n' | tamis import db");
 }
 
-START_TEST(put_get_and_delete_agree) {
+TEST(put_get_and_delete_agree) {
     require_output("", "tamis put db colour blue && tamis put db n -5 && tamis put db -- -k --v");
     require_output("blue\n-5\n--v\n", "tamis get db colour; tamis get db n; tamis get db -- -k");
     require_output("", "tamis delete db colour && tamis delete db never");
     require_exit(1, "\"colour\" not found", "tamis get db colour");
     require_output("v\n", "tamis put db '' v && tamis get db ''");
 }
-END_TEST
 
-START_TEST(bytes_are_spelled_three_ways) {
+TEST(bytes_are_spelled_three_ways) {
     require_success("tamis put db --hex 6b00 1b5b6dc3a9");
     require_output("\\x1b[m\xc3\xa9\n", "tamis get db 'k\\x00'");
     require_output("\x1b[m\xc3\xa9", "tamis put db 'k\\x5cx00' '\\x1b[m\xc3\xa9' && "
@@ -27,7 +26,6 @@ START_TEST(bytes_are_spelled_three_ways) {
     require_success("tamis put db self --file $(command -v tamis) && "
                     "tamis get db self --raw | cmp - $(command -v tamis)");
 }
-END_TEST
 
 static const struct {
     const char *flags, *inside, *outside;
@@ -45,7 +43,7 @@ static const struct {
     {"--prefix ff --hex", "", "a b ba b\\xff c "},
 };
 
-START_TEST(scan_and_delete_take_the_same_ranges) {
+TEST_EACH(scan_and_delete_take_the_same_ranges, COUNT_OF(ranges)) {
     make_letters();
     require_output(ranges[_i].inside, "tamis scan db --keys-only %s | tr '\\n' ' '",
                    ranges[_i].flags);
@@ -53,16 +51,14 @@ START_TEST(scan_and_delete_take_the_same_ranges) {
                    "tamis delete db %s && tamis scan db --keys-only | tr '\\n' ' '",
                    ranges[_i].flags);
 }
-END_TEST
 
-START_TEST(scan_reverses_and_stops) {
+TEST(scan_reverses_and_stops) {
     make_letters();
     require_output("b\\xff\t4\nba\t3\n", "tamis scan db --prefix b --reverse --limit 2");
     require_output("", "tamis scan db --limit 0");
 }
-END_TEST
 
-START_TEST(only_all_empties_a_store) {
+TEST(only_all_empties_a_store) {
     make_letters();
     require_exit(2, "--all", "tamis delete db --prefix ''");
     require_exit(2, "either a KEY", "tamis delete db");
@@ -70,7 +66,6 @@ START_TEST(only_all_empties_a_store) {
     require_output("5\n", "tamis scan db | wc -l");
     require_output("", "tamis delete db --all && tamis scan db");
 }
-END_TEST
 
 static const struct {
     const char *arguments, *message;
@@ -104,34 +99,31 @@ static const struct {
     {"checkpoint db copy", "db"},
 };
 
-START_TEST(a_mistake_is_named_and_makes_nothing) {
+TEST_EACH(a_mistake_is_named_and_makes_nothing, COUNT_OF(mistakes)) {
     require_exit(2, mistakes[_i].message, "tamis %s", mistakes[_i].arguments);
     require_output("", "ls -A");
 }
-END_TEST
 
-START_TEST(reading_changes_nothing) {
+TEST(reading_changes_nothing) {
     make_letters();
     require_success("tamis put db unflushed 1 && before=$(stat -c '%%n %%y' db db/*; cksum db/*) &&"
                     "tamis get db a && tamis scan db -o read_only=false && tamis estimate db && "
                     "tamis stats db -o bits_per_key=3 && tamis export db && "
                     "[[ $before == $(stat -c '%%n %%y' db db/*; cksum db/*) ]]");
 }
-END_TEST
 
 static const char *const outputs[] = {"export db ", "sweep db --html ", "sweep db --svg ",
                                       "ycsb run db --workload c -p exportfile="};
 
-START_TEST(no_output_replaces_a_file_of_the_store) {
+TEST_EACH(no_output_replaces_a_file_of_the_store, COUNT_OF(outputs)) {
     make_letters();
     require_success("ln -s db/*.sst link && cp -r db before");
     require_exit(2, "the store itself", "tamis %sdb/manifest.mdb", outputs[_i]);
     require_exit(2, "the store itself", "tamis %slink", outputs[_i]);
     require_success("diff -r db before");
 }
-END_TEST
 
-START_TEST(readers_work_beside_a_writer) {
+TEST(readers_work_beside_a_writer) {
     tamis_db *db;
     require_ok(tamis_open(test_path("db"), NULL, &db));
     require_ok(tamis_put(db, tamis_text("live"), tamis_text("yes")));
@@ -141,7 +133,6 @@ START_TEST(readers_work_beside_a_writer) {
     require_exit(2, "copy", "tamis checkpoint db copy");
     require_ok(tamis_close(db));
 }
-END_TEST
 
 static json_int_t count_in(const json_t *report, const char *section, const char *name) {
     json_t *number = json_object_get(section ? json_object_get(report, section) : report, name);
@@ -149,7 +140,7 @@ static json_int_t count_in(const json_t *report, const char *section, const char
     return json_integer_value(number);
 }
 
-START_TEST(stats_describe_the_runs_and_count_lookups) {
+TEST(stats_describe_the_runs_and_count_lookups) {
     require_success("seq 10000 19999 | tamis import db -o filter=xor && seq -f %%gx 15000 15999 > "
                     "keys && echo 12345 >> keys");
     json_t *report = require_json("tamis stats db --keys keys --json");
@@ -165,9 +156,8 @@ START_TEST(stats_describe_the_runs_and_count_lookups) {
     require_success("tamis stats db | grep -E '10,000 .* xor .* 10000 \\.\\. 19999$'");
     require_success("tamis stats db --keys keys | grep '1,001, of which 1,000 missed'");
 }
-END_TEST
 
-START_TEST(estimates_follow_the_range_and_compaction) {
+TEST(estimates_follow_the_range_and_compaction) {
     require_success("seq 10000 49999 | tamis import db");
     json_t *report = require_json("tamis estimate db --prefix 2 --json");
     require(llabs(count_in(report, NULL, "keys") - 10000) < 2000);
@@ -178,9 +168,8 @@ START_TEST(estimates_follow_the_range_and_compaction) {
     json_decref(report);
     require_success("tamis estimate db | grep 'About 10,000 keys'");
 }
-END_TEST
 
-START_TEST(damage_and_a_full_disk_have_their_own_statuses) {
+TEST(damage_and_a_full_disk_have_their_own_statuses) {
     make_letters();
     require_exit(4, "No space left", "tamis scan db > /dev/full");
     require_exit(4, "No space left", "tamis get db a > /dev/full");
@@ -188,20 +177,4 @@ START_TEST(damage_and_a_full_disk_have_their_own_statuses) {
     require_exit(3, ".sst", "tamis scan db");
     require_exit(3, ".sst", "echo kept > out; tamis export db out");
     require_output("db\nout\nkept\n", "ls; cat out");
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, put_get_and_delete_agree);
-    tcase_add_test(cases, bytes_are_spelled_three_ways);
-    tcase_add_loop_test(cases, scan_and_delete_take_the_same_ranges, 0, COUNT_OF(ranges));
-    tcase_add_test(cases, scan_reverses_and_stops);
-    tcase_add_test(cases, only_all_empties_a_store);
-    tcase_add_loop_test(cases, a_mistake_is_named_and_makes_nothing, 0, COUNT_OF(mistakes));
-    tcase_add_test(cases, reading_changes_nothing);
-    tcase_add_loop_test(cases, no_output_replaces_a_file_of_the_store, 0, COUNT_OF(outputs));
-    tcase_add_test(cases, readers_work_beside_a_writer);
-    tcase_add_test(cases, stats_describe_the_runs_and_count_lookups);
-    tcase_add_test(cases, estimates_follow_the_range_and_compaction);
-    tcase_add_test(cases, damage_and_a_full_disk_have_their_own_statuses);
 }

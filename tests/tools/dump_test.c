@@ -47,7 +47,7 @@ static void make_layered_store(void) {
     require_ok(tamis_close(db));
 }
 
-START_TEST(measured_rate_agrees_with_the_prediction) {
+TEST_EACH(measured_rate_agrees_with_the_prediction, 3) {
     static const char *const kinds[] = {"-o filter=ribbon", "-o filter=xor",
                                         "-o filter=blocked_bloom"};
     import_numbers(kinds[_i]);
@@ -68,9 +68,8 @@ START_TEST(measured_rate_agrees_with_the_prediction) {
             number(file, "file_bytes", NULL));
     json_decref(report);
 }
-END_TEST
 
-START_TEST(filters_are_shown_as_the_budget_loads_them) {
+TEST(filters_are_shown_as_the_budget_loads_them) {
     import_numbers("-o bits_per_key=5");
     static const struct {
         const char *operands;
@@ -89,9 +88,8 @@ START_TEST(filters_are_shown_as_the_budget_loads_them) {
     }
     require_ok(tamis_close(writer));
 }
-END_TEST
 
-START_TEST(a_lookup_is_explained_run_by_run) {
+TEST(a_lookup_is_explained_run_by_run) {
     static const char *const cases[][2] = {
         {"k200", "absent found not_reached not_covered not_covered true "},
         {"k250", "absent filtered found not_covered not_covered true "},
@@ -112,9 +110,8 @@ START_TEST(a_lookup_is_explained_run_by_run) {
     require_success("for i in {700..760}; do tamis dump db -o fpr=0.5 --key k${i}x; done > out; "
                     "grep -q 'false positive  *read block' out && grep -q 'stopped by the' out");
 }
-END_TEST
 
-START_TEST(entries_and_blocks_are_listed) {
+TEST(entries_and_blocks_are_listed) {
     make_layered_store();
     json_t *report = require_json("tamis dump db --json --entries --blocks --probes 10");
     require(json_array_size(member(report, "entries", NULL)) == 806);
@@ -128,9 +125,8 @@ START_TEST(entries_and_blocks_are_listed) {
     require_output("804\tput\tk\\x1b\t\\xff\n802\tdelete\tk300\n803\trange_delete\tk500\tk502\n",
                    "tamis dump db --entries --probes 10 | grep -P '^80[234]\\t'");
 }
-END_TEST
 
-START_TEST(damage_gives_place_cause_and_status_3) {
+TEST(damage_gives_place_cause_and_status_3) {
     import_numbers("");
     require_exit(4, "No space left", "tamis dump db --entries --probes 1 > /dev/full");
     require_success("cp db/*.sst whole; cp whole hit; head -c 9000 whole > cut; echo hi > text");
@@ -145,13 +141,4 @@ START_TEST(damage_gives_place_cause_and_status_3) {
     require_exit(2, "not a run file", "tamis dump db/manifest.mdb");
     require_exit(2, "there is no store", "mkdir empty && tamis dump empty");
     require_exit(2, "exclude each other", "tamis dump db --key a --entries");
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, measured_rate_agrees_with_the_prediction, 0, 3);
-    tcase_add_test(cases, filters_are_shown_as_the_budget_loads_them);
-    tcase_add_test(cases, a_lookup_is_explained_run_by_run);
-    tcase_add_test(cases, entries_and_blocks_are_listed);
-    tcase_add_test(cases, damage_gives_place_cause_and_status_3);
 }

@@ -8,7 +8,7 @@ static const char *const kinds[] = {"ribbon", "xor",           "fuse3",       "f
                                     "bloom",  "blocked_bloom", "split_block", "counting_bloom",
                                     "cuckoo", "fingerprint"};
 
-START_TEST(every_kind_passes_its_keys_and_stops_most_others) {
+TEST_EACH(every_kind_passes_its_keys_and_stops_most_others, sizeof kinds / sizeof kinds[0]) {
     require_success("seq 5000 > keys; cat keys keys | tamis filter build f -o filter=%s -o fpr=1%%",
                     kinds[_i]);
     require_success("tamis filter query f keys | cmp - keys");
@@ -19,9 +19,8 @@ START_TEST(every_kind_passes_its_keys_and_stops_most_others) {
     ck_assert_double_le(json_real_value(json_object_get(info, "predicted_fpr")), 0.01);
     json_decref(info);
 }
-END_TEST
 
-START_TEST(a_query_prints_either_side_counts_or_json) {
+TEST(a_query_prints_either_side_counts_or_json) {
     require_success(BUILD_FRUIT
                     " | grep -E '^keys +3$'; printf 'apple\\naple\\n\\\\x1b\\n' > asked");
     require_output("apple\n", "tamis filter query f asked");
@@ -39,15 +38,13 @@ START_TEST(a_query_prints_either_side_counts_or_json) {
     require_exit(1, "", "tamis filter query f --key apple --key aple");
     require_output("apple\n", "tamis filter build - keys | tamis filter query - --key apple");
 }
-END_TEST
 
-START_TEST(a_list_as_people_save_it_gives_the_same_filter) {
+TEST(a_list_as_people_save_it_gives_the_same_filter) {
     require_success(BUILD_FRUIT);
     require_success("printf 'cherry\\r\\n\\r\\napple\\r\\nbanana' | iconv -t UTF-16 > saved && "
                     "tamis filter build g saved -o fpr=1e-8 && cmp f g");
     require_success("tamis filter build empty /dev/null && tamis filter info empty --json");
 }
-END_TEST
 
 static const struct {
     int status;
@@ -69,18 +66,8 @@ static const struct {
     {4, "tamis filter query f keys > /dev/full", "space"},
 };
 
-START_TEST(a_mistake_is_named_and_changes_nothing) {
+TEST_EACH(a_mistake_is_named_and_changes_nothing, sizeof mistakes / sizeof mistakes[0]) {
     require_success(BUILD_FRUIT " && cksum f keys > sums");
     require_exit(mistakes[_i].status, mistakes[_i].message, "%s", mistakes[_i].script);
     require_success("cksum f keys | cmp - sums");
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, every_kind_passes_its_keys_and_stops_most_others, 0,
-                        sizeof kinds / sizeof kinds[0]);
-    tcase_add_test(cases, a_query_prints_either_side_counts_or_json);
-    tcase_add_test(cases, a_list_as_people_save_it_gives_the_same_filter);
-    tcase_add_loop_test(cases, a_mistake_is_named_and_changes_nothing, 0,
-                        sizeof mistakes / sizeof mistakes[0]);
 }

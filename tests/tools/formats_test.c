@@ -143,28 +143,19 @@ static void require_entries(const example *input, uint64_t skipped) {
     tamis_buf_free(&entries);
 }
 
-START_TEST(text_gives_its_entries) {
+TEST_EACH(text_gives_its_entries, COUNT_OF(readable)) {
     require_entries(&readable[_i], 0);
 }
-END_TEST
 
-START_TEST(bad_text_is_refused_with_its_cause) {
+TEST_EACH(bad_text_is_refused_with_its_cause, COUNT_OF(refused)) {
     tamis_buf entries = {0};
     import_result result;
     require_error(parse(&refused[_i], &entries, &result), TAMIS_INVALID, refused[_i].expected);
     tamis_buf_free(&entries);
 }
-END_TEST
 
-START_TEST(bad_lines_can_be_skipped_and_counted) {
+TEST_EACH(bad_lines_can_be_skipped_and_counted, COUNT_OF(skippable)) {
     example input = skippable[_i];
     input.options.skip_bad = true;
     require_entries(&input, 1);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, text_gives_its_entries, 0, COUNT_OF(readable));
-    tcase_add_loop_test(cases, bad_text_is_refused_with_its_cause, 0, COUNT_OF(refused));
-    tcase_add_loop_test(cases, bad_lines_can_be_skipped_and_counted, 0, COUNT_OF(skippable));
 }

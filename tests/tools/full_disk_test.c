@@ -24,7 +24,7 @@ static void write_value(void) {
     write_bytes("value", slice_of(bytes, VALUE_SIZE));
 }
 
-START_TEST(put_works_again_after_a_delete) {
+TEST_EACH(put_works_again_after_a_delete, COUNT_OF(deletions) * 4) {
     bool has_filler = _i % 2, has_runs = _i / 2 % 2;
     size_t row = _i / 4;
     if (!mount_private(test_path("disk"), "tmpfs", "size=10m"))
@@ -44,9 +44,4 @@ START_TEST(put_works_again_after_a_delete) {
     require_success("tamis scan disk/db --keys-only | cmp - kept && tamis verify disk/db");
     require_success("for key in $(< kept); do tamis get disk/db $key --raw | cmp - value || exit; "
                     "done");
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, put_works_again_after_a_delete, 0, COUNT_OF(deletions) * 4);
 }

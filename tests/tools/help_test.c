@@ -6,7 +6,7 @@
 #define COMMANDS "$(tamis --help | sed -n '/^Commands:/,/^$/s/^  \\([a-z]*\\) .*/\\1/p')"
 #define FLAGS_OF_COMMAND "$(tamis $command --help | sed -n 's/^  \\(--\\?[A-Za-z-]*\\) .*/\\1/p')"
 
-START_TEST(every_command_has_an_example_a_man_section_and_a_place_in_the_docs) {
+TEST(every_command_has_an_example_a_man_section_and_a_place_in_the_docs) {
     require_output("", "tamis help man > man; count=0; for command in " COMMANDS "; do "
                        "  tamis help $command | sed -n '/^Example/,$p' | grep -q \"tamis $command\""
                        "    || echo no example: $command;"
@@ -15,16 +15,14 @@ START_TEST(every_command_has_an_example_a_man_section_and_a_place_in_the_docs) {
                        "    || echo not in docs/tools.md: $command;"
                        "  ((++count)); done; ((count >= 10))");
 }
-END_TEST
 
-START_TEST(the_docs_name_every_flag_of_import_and_export) {
+TEST(the_docs_name_every_flag_of_import_and_export) {
     require_output("", "count=0; for command in import export; do for flag in " FLAGS_OF_COMMAND
                        "; do grep -q -e $flag '" TAMIS_SOURCE_DIR "'/docs/{tools,import-export}.md"
                        "  || echo $flag; ((++count)); done; done; ((count >= 20))");
 }
-END_TEST
 
-START_TEST(every_option_is_in_the_help_and_the_man_page) {
+TEST(every_option_is_in_the_help_and_the_man_page) {
     require_success("tamis help options > help && tamis help man > man");
     for (size_t i = 0; i < store_option_table.count; i++) {
         const option_row *row = &store_option_table.rows[i];
@@ -32,7 +30,6 @@ START_TEST(every_option_is_in_the_help_and_the_man_page) {
                         row->initial, row->name);
     }
 }
-END_TEST
 
 static const struct {
     const char *words, *replies;
@@ -47,31 +44,19 @@ static const struct {
     {"get d", ""},
 };
 
-START_TEST(bash_completes_commands_flags_and_options) {
+TEST_EACH(bash_completes_commands_flags_and_options, COUNT_OF(completions)) {
     require_output(
         completions[_i].replies,
         "source <(tamis help completion) && COMP_WORDS=(tamis %s) && "
         "COMP_CWORD=$((${#COMP_WORDS[@]} - 1)) && _tamis && printf %%s \"${COMPREPLY[*]}\"",
         completions[_i].words);
 }
-END_TEST
 
-START_TEST(help_about_help_is_the_overview) {
+TEST(help_about_help_is_the_overview) {
     require_success("cmp <(tamis --help) <(tamis help --help)");
 }
-END_TEST
 
-START_TEST(the_version_names_the_kernels) {
+TEST(the_version_names_the_kernels) {
     require_success("tamis --version | grep -Fx 'tamis " TAMIS_VERSION " (%s kernels)'",
                     tamis_kernel_name());
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, every_command_has_an_example_a_man_section_and_a_place_in_the_docs);
-    tcase_add_test(cases, the_docs_name_every_flag_of_import_and_export);
-    tcase_add_test(cases, every_option_is_in_the_help_and_the_man_page);
-    tcase_add_loop_test(cases, bash_completes_commands_flags_and_options, 0, COUNT_OF(completions));
-    tcase_add_test(cases, help_about_help_is_the_overview);
-    tcase_add_test(cases, the_version_names_the_kernels);
 }

@@ -50,22 +50,20 @@ static const struct {
      true},
 };
 
-START_TEST(export_then_import_gives_back_every_byte) {
+TEST_EACH(export_then_import_gives_back_every_byte, COUNT_OF(round_trips)) {
     make_store(round_trips[_i].every_byte, round_trips[_i].empty_key);
     require_success("%s && " SAME_STORES, round_trips[_i].script);
 }
-END_TEST
 
 /* Recognition goes by the first lines, so each of these gets to be the first. */
 static const char *const lookalikes[] = {"key,value", "a ==> b", "{\"key\":1}", "Keys in range: 0",
                                          "\\xff\\xfea"};
 
-START_TEST(a_key_that_looks_like_a_format_stays_a_key) {
+TEST_EACH(a_key_that_looks_like_a_format_stays_a_key, COUNT_OF(lookalikes)) {
     require_success("tamis put db '%s' '' && tamis export db --format keys | tamis import copy && "
                     "tamis scan db | tamis import copy && " SAME_STORES,
                     lookalikes[_i]);
 }
-END_TEST
 
 static const struct {
     const char *entry, *format, *message;
@@ -76,38 +74,34 @@ static const struct {
     {"'' v", "mdb", "1 to 511 bytes"}, {"$(printf %0512d 0) v", "mdb", "1 to 511 bytes"},
 };
 
-START_TEST(a_format_that_cannot_hold_an_entry_is_refused) {
+TEST_EACH(a_format_that_cannot_hold_an_entry_is_refused, COUNT_OF(unfit)) {
     require_success("tamis put db a '' && tamis put db %s", unfit[_i].entry);
     require_exit(2, unfit[_i].message, "tamis export db --format %s > out", unfit[_i].format);
     require_output("", "cat out");
 }
-END_TEST
 
-START_TEST(no_cell_runs_as_a_formula) {
+TEST(no_cell_runs_as_a_formula) {
     require_success("printf '=1+1\\t@a\\n+b\\t-c\\n' | tamis import db");
     require_output("\xef\xbb\xbfkey,value\n\"'+b\",\"'-c\"\n\"'=1+1\",\"'@a\"\n",
                    "tamis export db --spreadsheet");
     require_exit(0, "--spreadsheet takes it off", "tamis export db --spreadsheet | tamis import b");
 }
-END_TEST
 
-START_TEST(export_replaces_only_its_own_file) {
+TEST(export_replaces_only_its_own_file) {
     require_success("tamis put db k v && echo old > real && chmod 600 real && ln -s real link");
     require_output("k\tv\n600\n", "tamis export db link && cat real && stat -c %%a real");
     require_exit(2, "No such file", "tamis export db nowhere/out");
 }
-END_TEST
 
-START_TEST(a_large_import_sorts_and_keeps_the_last_value) {
+TEST(a_large_import_sorts_and_keeps_the_last_value) {
     require_output("Imported 6,001 entries (tsv)\n",
                    "tamis put db old 1 && { " LARGE_INPUT "; printf '6000\\tlast\\n'; } | "
                    "tamis import db -o memtable_size=256K");
     require_success("cmp <(tamis scan db --keys-only) <({ seq 6000; echo old; } | sort)");
     require_output("last\n", "tamis get db 6000");
 }
-END_TEST
 
-START_TEST(a_failed_import_changes_nothing) {
+TEST_EACH(a_failed_import_changes_nothing, 2) {
     require_success("{ %s; printf '%%070000d\\n' 0; } > bad",
                     _i ? "seq -f \"%g\t$(printf %0500d 0)\" 6000" : "seq 6000");
     require_exit(2, "bad, line 6001: the key is longer", "tamis import new/db bad");
@@ -124,15 +118,13 @@ START_TEST(a_failed_import_changes_nothing) {
     ck_assert_int_eq(json_integer_value(json_object_get(report, "skipped")), 1);
     json_decref(report);
 }
-END_TEST
 
-START_TEST(an_interrupted_import_leaves_no_store) {
+TEST(an_interrupted_import_leaves_no_store) {
     require_exit(128 + 15, "interrupted",
                  "mkfifo in; tamis import db in & exec 3> in; " LARGE_INPUT " >&3; "
                  "[[ -d db ]] || exit 99; kill $!; exec 3>&-; wait $!");
     require_output("in\n", "ls");
 }
-END_TEST
 
 static const struct {
     const char *text, *warning;
@@ -166,57 +158,36 @@ static const struct {
     {"a ==> b ==> c\n", "ldb dump --hex"},
 };
 
-START_TEST(what_could_be_meant_otherwise_gets_a_warning) {
+TEST_EACH(what_could_be_meant_otherwise_gets_a_warning, COUNT_OF(doubts)) {
     write_text("input", doubts[_i].text);
     require_exit(0, doubts[_i].warning, "tamis import db input");
 }
-END_TEST
 
-START_TEST(a_guessed_header_says_where_the_keys_are) {
+TEST(a_guessed_header_says_where_the_keys_are) {
     write_text("a.csv", "price,fruit\n1,fig\n2,plum\n");
     require_exit(0, "if the keys do not come first, --key", "tamis import db a.csv");
 }
-END_TEST
 
 static const char *const clean_files[] = {"pear\napple\nfig\n", "pear\t1\napple\t\nfig\ta b\n",
                                           "\tnone\nid\t\"7\"\nname\tAnn\n",
                                           "key,value\n\"\",x\n\" a \",1\nname,Ann\n"};
 
-START_TEST(a_clean_file_gets_no_warning) {
+TEST_EACH(a_clean_file_gets_no_warning, COUNT_OF(clean_files)) {
     write_text("input", clean_files[_i]);
     require_output("", "tamis import db input 2>&1 > /dev/null");
 }
-END_TEST
 
 /* The second store is sampled up to the middle of a key. */
-START_TEST(an_entry_that_looks_like_a_header_stays_an_entry) {
+TEST_EACH(an_entry_that_looks_like_a_header_stays_an_entry, 2) {
     require_success("seq -f 'line-of-many-%%05g' %d | tamis import db && tamis put db key value && "
                     "tamis put db a ''",
                     _i ? 9000 : 1);
     require_success("tamis export db | tamis import copy && " SAME_STORES);
     require_success("rm -r copy && tamis scan db --reverse | tamis import copy && " SAME_STORES);
 }
-END_TEST
 
-START_TEST(a_spreadsheet_saved_on_windows_imports_like_a_clean_one) {
+TEST(a_spreadsheet_saved_on_windows_imports_like_a_clean_one) {
     write_text("saved.csv", "Staff 2026;;\r\n;;\r\nID;E-Mail;NAME\r\n1;z@x;Zo\xeb\r\n;;\r\n");
     require_output("z@x\tZo\xc3\xab\n", "tamis import db saved.csv --key e-mail --value name "
                                         "--encoding cp1252 >&2 && tamis scan db");
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, export_then_import_gives_back_every_byte, 0, COUNT_OF(round_trips));
-    tcase_add_loop_test(cases, a_key_that_looks_like_a_format_stays_a_key, 0, COUNT_OF(lookalikes));
-    tcase_add_loop_test(cases, a_format_that_cannot_hold_an_entry_is_refused, 0, COUNT_OF(unfit));
-    tcase_add_test(cases, no_cell_runs_as_a_formula);
-    tcase_add_test(cases, export_replaces_only_its_own_file);
-    tcase_add_test(cases, a_large_import_sorts_and_keeps_the_last_value);
-    tcase_add_loop_test(cases, a_failed_import_changes_nothing, 0, 2);
-    tcase_add_test(cases, an_interrupted_import_leaves_no_store);
-    tcase_add_loop_test(cases, what_could_be_meant_otherwise_gets_a_warning, 0, COUNT_OF(doubts));
-    tcase_add_test(cases, a_guessed_header_says_where_the_keys_are);
-    tcase_add_loop_test(cases, a_clean_file_gets_no_warning, 0, COUNT_OF(clean_files));
-    tcase_add_loop_test(cases, an_entry_that_looks_like_a_header_stays_an_entry, 0, 2);
-    tcase_add_test(cases, a_spreadsheet_saved_on_windows_imports_like_a_clean_one);
 }

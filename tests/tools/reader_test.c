@@ -44,7 +44,7 @@ static const char *const encodings[] = {"UTF-8", "UTF-16LE", "UTF-16BE", "UTF-32
 static const char *const line_ends[] = {"\n", "\r\n", "\r"};
 
 /* Enough lines of odd lengths that chunks end inside characters and line ends. */
-START_TEST(every_unicode_form_gives_the_same_lines) {
+TEST_EACH(every_unicode_form_gives_the_same_lines, 30) {
     static const char *const lines[] = {"caf\xc3\xa9", "", "\xf0\x9f\x99\x82", "plain  text"};
     enum { LINES = 30000 };
     tamis_buf text = {0};
@@ -57,9 +57,8 @@ START_TEST(every_unicode_form_gives_the_same_lines) {
     ck_assert_uint_eq(text_line_number(reader), LINES);
     require_end(reader);
 }
-END_TEST
 
-START_TEST(unmarked_text_in_other_scripts_is_recognised) {
+TEST_EACH(unmarked_text_in_other_scripts_is_recognised, COUNT_OF(encodings)) {
     static const char word[] = "\xe4\xb8\x80\xe6\x97\xa5\xe6\x9c\xac\xe8\xaa\x9e";
     tamis_buf text = {0};
     require_ok(buf_printf(&text, "%s\n%s\n", word, word));
@@ -68,9 +67,8 @@ START_TEST(unmarked_text_in_other_scripts_is_recognised) {
     require_line(reader, word);
     require_end(reader);
 }
-END_TEST
 
-START_TEST(a_line_end_may_straddle_two_chunks) {
+TEST_EACH(a_line_end_may_straddle_two_chunks, 2) {
     static char bytes[CHUNK_SIZE + 8];
     size_t first = _i ? 2 : 0; /* the first line is special, so try it both ways */
     memset(bytes, 'a', sizeof bytes);
@@ -84,9 +82,8 @@ START_TEST(a_line_end_may_straddle_two_chunks) {
     require_line(reader, "b\rc");
     require_end(reader);
 }
-END_TEST
 
-START_TEST(a_code_page_is_converted_only_when_named) {
+TEST(a_code_page_is_converted_only_when_named) {
     text_reader *reader = open_bytes(tamis_text("caf\xe9\n"), NULL);
     require_line(reader, "caf\xe9");
     require_end(reader);
@@ -100,9 +97,8 @@ START_TEST(a_code_page_is_converted_only_when_named) {
     require_line(reader, "\xff\xfez");
     require_end(reader);
 }
-END_TEST
 
-START_TEST(text_that_cannot_be_converted_is_named_by_its_line) {
+TEST(text_that_cannot_be_converted_is_named_by_its_line) {
     text_reader *reader = open_bytes(slice_of("\xff\xfez\0\n\0y", 7), NULL);
     require_line(reader, "z");
     tamis_slice line;
@@ -111,9 +107,8 @@ START_TEST(text_that_cannot_be_converted_is_named_by_its_line) {
     require(text_is_broken(reader));
     text_close(reader);
 }
-END_TEST
 
-START_TEST(reading_goes_on_after_a_line_that_is_too_long) {
+TEST(reading_goes_on_after_a_line_that_is_too_long) {
     static char bytes[3 * CHUNK_SIZE];
     memset(bytes, 'a', sizeof bytes);
     snprintf(bytes + sizeof bytes - 16, 16, "\r\n1234\r\n12345");
@@ -125,9 +120,8 @@ START_TEST(reading_goes_on_after_a_line_that_is_too_long) {
     require_error(text_read_line(reader, &line), TAMIS_INVALID, "line 3: the line is longer");
     require_end(reader);
 }
-END_TEST
 
-START_TEST(what_cannot_be_read_says_why) {
+TEST(what_cannot_be_read_says_why) {
     text_reader *reader;
     require_error(text_open(test_path("none"), NULL, &reader), TAMIS_INVALID, "No such file");
     require_error(text_open(test_path("."), NULL, &reader), TAMIS_INVALID, "is a folder");
@@ -137,13 +131,12 @@ START_TEST(what_cannot_be_read_says_why) {
     write_text("book.xlsx", "PK\x03\x04");
     require_error(text_open(test_path("book.xlsx"), NULL, &reader), TAMIS_INVALID, "spreadsheet");
 }
-END_TEST
 
 static tamis_status collect(void *keys, tamis_slice key) {
     return buf_printf(keys, "[%.*s]", (int)key.size, (const char *)key.data);
 }
 
-START_TEST(a_key_list_takes_words_and_the_output_of_scan) {
+TEST(a_key_list_takes_words_and_the_output_of_scan) {
     write_text("keys", "it's\n\n  \na\\b, \"c\"\n\\x41\tvalue\n\\x\t\n");
     tamis_buf keys = {0};
     require_ok(key_list_read(test_path("keys"), NULL, SPELL_ESCAPED, collect, &keys));
@@ -151,17 +144,4 @@ START_TEST(a_key_list_takes_words_and_the_output_of_scan) {
     require_error(key_list_read("/dev/zero", "bytes", SPELL_ESCAPED, collect, &keys), TAMIS_INVALID,
                   "line 1: the key is longer than 64");
     tamis_buf_free(&keys);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, every_unicode_form_gives_the_same_lines, 0, 30);
-    tcase_add_loop_test(cases, unmarked_text_in_other_scripts_is_recognised, 0,
-                        COUNT_OF(encodings));
-    tcase_add_loop_test(cases, a_line_end_may_straddle_two_chunks, 0, 2);
-    tcase_add_test(cases, a_code_page_is_converted_only_when_named);
-    tcase_add_test(cases, text_that_cannot_be_converted_is_named_by_its_line);
-    tcase_add_test(cases, reading_goes_on_after_a_line_that_is_too_long);
-    tcase_add_test(cases, what_cannot_be_read_says_why);
-    tcase_add_test(cases, a_key_list_takes_words_and_the_output_of_scan);
 }

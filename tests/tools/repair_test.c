@@ -9,7 +9,7 @@ static const char *result_of(json_t *report) {
     return json_string_value(json_object_get(report, "result"));
 }
 
-START_TEST(a_sound_store_passes_and_is_left_alone) {
+TEST(a_sound_store_passes_and_is_left_alone) {
     make_store();
     require_success("cp -r db copy && tamis verify db | grep 'No damage found' && "
                     "tamis repair db | grep 'nothing changed' && diff -r db copy");
@@ -26,9 +26,8 @@ START_TEST(a_sound_store_passes_and_is_left_alone) {
     require_exit(4, "db", "tamis repair db");
     require_ok(tamis_close(writer));
 }
-END_TEST
 
-START_TEST(a_lost_manifest_points_to_the_repair_that_rebuilds_it) {
+TEST(a_lost_manifest_points_to_the_repair_that_rebuilds_it) {
     make_store();
     require_exit(3, "`tamis repair`", "rm db/manifest.mdb; tamis get db late");
     require_exit(3, "the manifest is missing", "tamis verify db");
@@ -36,9 +35,8 @@ START_TEST(a_lost_manifest_points_to_the_repair_that_rebuilds_it) {
     require_success("diff -r db copy && tamis repair db && tamis verify db && "
                     "tamis scan db | cmp - before");
 }
-END_TEST
 
-START_TEST(only_the_reported_keys_are_lost) {
+TEST(only_the_reported_keys_are_lost) {
     make_store();
     require_success(
         "printf XXXX | dd of=$(ls db/*.sst) bs=1 seek=5000 conv=notrunc; cp -r db copy");
@@ -53,11 +51,4 @@ START_TEST(only_the_reported_keys_are_lost) {
                     json_string_value(json_object_get(loss, "last_key")));
     require_success("cmp db/damaged/*.sst copy/*.sst && tamis verify db");
     json_decref(report);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, a_sound_store_passes_and_is_left_alone);
-    tcase_add_test(cases, a_lost_manifest_points_to_the_repair_that_rebuilds_it);
-    tcase_add_test(cases, only_the_reported_keys_are_lost);
 }

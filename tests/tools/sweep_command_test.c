@@ -38,7 +38,7 @@ static void make_store(const char *options) {
                     options);
 }
 
-START_TEST(every_kind_does_as_its_theory_says) {
+TEST(every_kind_does_as_its_theory_says) {
     sweep("--records 30000 --filters all --bits 8 --allocations uniform --lookups 10000");
     require(count_settings() == 11 && number(json_object_get(found, "store"), "runs") >= 3);
     require(number(setting(0), "filter_memory") == 0 && number(setting(0), "observed_fpr") == 1);
@@ -57,9 +57,8 @@ START_TEST(every_kind_does_as_its_theory_says) {
             json_object_get(json_array_get(json_object_get(setting(0), "runs"), 0), "keys")));
     }
 }
-END_TEST
 
-START_TEST(advice_is_the_cheapest_that_meets_the_target) {
+TEST(advice_is_the_cheapest_that_meets_the_target) {
     sweep("--records 30000 --filters ribbon,bloom --allocations optimal --target-reads 0.05 "
           "--lookups 5000");
     json_t *advice = json_object_get(found, "advice");
@@ -74,9 +73,8 @@ START_TEST(advice_is_the_cheapest_that_meets_the_target) {
     sweep("--records 3000 " ONE_SETTING "--target-reads 1e-6 --lookups 5000");
     require(json_is_null(json_object_get(found, "advice")));
 }
-END_TEST
 
-START_TEST(a_store_is_left_untouched_beside_its_writer) {
+TEST_EACH(a_store_is_left_untouched_beside_its_writer, 2) {
     make_store(_i ? "-o filter=blocked_bloom" : "");
     tamis_db *writer;
     require_ok(tamis_open(test_path("db"), NULL, &writer));
@@ -92,9 +90,8 @@ START_TEST(a_store_is_left_untouched_beside_its_writer) {
     require_success("md5sum db/* | cmp - before");
     require_ok(tamis_close(writer));
 }
-END_TEST
 
-START_TEST(takes_the_users_absent_keys) {
+TEST(takes_the_users_absent_keys) {
     make_store("");
     require_success("{ seq -f 'user%%g-' 1000 3999; tamis scan db --limit 5; } | "
                     "sed 's/$/\\r/' | iconv -t utf16 >keys");
@@ -103,18 +100,16 @@ START_TEST(takes_the_users_absent_keys) {
     require(number(setting(2), "misses") == 1500);
     require_exit(2, "holds them all", "tamis scan db --limit 5 >keys; " SWEEP "db --keys keys");
 }
-END_TEST
 
-START_TEST(measures_a_store_that_has_no_run_yet) {
+TEST(measures_a_store_that_has_no_run_yet) {
     require_success("tamis put db '' v && tamis put db k v");
     require_exit(0, "no run yet", SWEEP "db --filters ribbon,xor --lookups 100 --html page");
     require_exit(1, "", "grep -iE '\\b(nan|inf)\\b' page");
     require_exit(2, "holds no key", "tamis delete db '' && tamis delete db k; " SWEEP "db");
     require_output("", "ls -A scratch");
 }
-END_TEST
 
-START_TEST(prints_tables_and_csv) {
+TEST(prints_tables_and_csv) {
     const char *small = "--records 3000 --filters none,ribbon --bits 6,9.5 --allocations optimal "
                         "--lookups 1000 --target-reads 0.5";
     require_output("filter,bits_per_key,filter_allocation\nnone,0,\nribbon,6,optimal\n"
@@ -124,9 +119,8 @@ START_TEST(prints_tables_and_csv) {
                    SWEEP "%s | grep filter=", small);
     require_output("6\n", SWEEP "%s --brief | grep '^none' | sed 's/ B / /' | wc -w", small);
 }
-END_TEST
 
-START_TEST(keys_and_paths_stay_text_in_the_page) {
+TEST(keys_and_paths_stay_text_in_the_page) {
     require_success("tamis put '<b>db' '<script>alert(1)</script>' v && "
                     "tamis put '<b>db' \"z'\\\"\\\\xff\" v");
     require_success(SWEEP "'<b>db' " ONE_SETTING "--lookups 100 --html page --svg plot");
@@ -135,7 +129,6 @@ START_TEST(keys_and_paths_stay_text_in_the_page) {
     require_exit(1, "", "grep -E '<script>alert|<b>db|src=|href=|url\\(|@import' page plot");
     require_output("<svg\n</svg>\n", "head -c4 plot; echo; tail -1 plot");
 }
-END_TEST
 
 static const struct {
     const char *arguments, *message;
@@ -156,28 +149,14 @@ static const struct {
     {"db --records 5", "generated data"},
 };
 
-START_TEST(bad_input_leaves_nothing_behind) {
+TEST_EACH(bad_input_leaves_nothing_behind, COUNT_OF(refusals)) {
     require_exit(2, refusals[_i].message, SWEEP "--svg plot %s", refusals[_i].arguments);
     require_output("", "ls -A scratch; test ! -e nowhere && ! compgen -G 'plot*'");
 }
-END_TEST
 
-START_TEST(cleans_up_when_interrupted) {
+TEST(cleans_up_when_interrupted) {
     require_success(SWEEP "--records 100M --html page & "
                           "until compgen -G 'scratch/*/*'; do sleep 0.01; done; "
                           "kill $!; wait $!; test $? = 143");
     require_output("", "ls -A scratch; ! compgen -G 'page*'");
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, every_kind_does_as_its_theory_says);
-    tcase_add_test(cases, advice_is_the_cheapest_that_meets_the_target);
-    tcase_add_loop_test(cases, a_store_is_left_untouched_beside_its_writer, 0, 2);
-    tcase_add_test(cases, takes_the_users_absent_keys);
-    tcase_add_test(cases, measures_a_store_that_has_no_run_yet);
-    tcase_add_test(cases, prints_tables_and_csv);
-    tcase_add_test(cases, keys_and_paths_stay_text_in_the_page);
-    tcase_add_loop_test(cases, bad_input_leaves_nothing_behind, 0, COUNT_OF(refusals));
-    tcase_add_test(cases, cleans_up_when_interrupted);
 }

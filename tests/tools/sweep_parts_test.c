@@ -5,7 +5,7 @@
 #include "tools/sweep/lookups.h"
 #include "tools/sweep/trial_set.h"
 
-START_TEST(intervals_have_their_textbook_values) {
+TEST(intervals_have_their_textbook_values) {
     estimate share = estimate_share(81, 263);
     require(fabs(share.low - 0.2553) < 1e-4 && fabs(share.high - 0.3662) < 1e-4);
     estimate never = estimate_rate(0, 1000), always = estimate_share(20, 20);
@@ -13,9 +13,8 @@ START_TEST(intervals_have_their_textbook_values) {
     require(always.high == 1 && fabs(always.low - 0.8389) < 1e-4);
     require(isnan(estimate_share(0, 0).value));
 }
-END_TEST
 
-START_TEST(intervals_hold_the_truth_19_times_in_20) {
+TEST(intervals_hold_the_truth_19_times_in_20) {
     int shares = 0, rates = 0;
     for (int round = 0; round < 2000; round++) {
         uint64_t events = 0;
@@ -27,7 +26,6 @@ START_TEST(intervals_hold_the_truth_19_times_in_20) {
     }
     require(shares > 1840 && shares < 1960 && rates > 1840 && rates < 1960);
 }
-END_TEST
 
 static void offer_numbers(key_sample *sample, uint64_t count) {
     for (uint64_t i = 0; i < count; i++) {
@@ -36,7 +34,7 @@ static void offer_numbers(key_sample *sample, uint64_t count) {
     }
 }
 
-START_TEST(a_sample_is_bounded_even_and_in_order) {
+TEST(a_sample_is_bounded_even_and_in_order) {
     key_sample sample = {.limit = 4000, .random = test_seed()};
     offer_numbers(&sample, 200000);
     size_t count = sample.places.count;
@@ -48,9 +46,8 @@ START_TEST(a_sample_is_bounded_even_and_in_order) {
     }
     key_sample_free(&sample);
 }
-END_TEST
 
-START_TEST(misses_follow_their_pattern) {
+TEST_FROM(misses_follow_their_pattern, MISSES_UNIFORM, MISSES_LISTED) {
     enum { KEYS = 1000, DRAWS = 50000 };
     static const double middle_tenth[] = {[MISSES_UNIFORM] = 0.1, [MISSES_SKEWED] = 0.9};
     sweep_plan plan = {.misses = (miss_pattern)_i, .seed = test_seed()};
@@ -71,9 +68,8 @@ START_TEST(misses_follow_their_pattern) {
         require(fabs(in_middle / DRAWS - middle_tenth[_i]) < 0.01 && most_seen < 10);
     lookup_keys_free(&keys);
 }
-END_TEST
 
-START_TEST(advice_needs_the_whole_interval) {
+TEST(advice_needs_the_whole_interval) {
     sweep_plan plan = {.target_reads = 0.01};
     trial trials[] = {{.filter_memory = 100, .reads = {0.009, 0.007, 0.011}},
                       {.filter_memory = 300, .reads = {0.001, 0.000, 0.002}},
@@ -83,13 +79,4 @@ START_TEST(advice_needs_the_whole_interval) {
     require(best_trial(&found) == &trials[3]);
     plan.target_reads = 0.001;
     require(best_trial(&found) == &trials[1] && !meets_target(&found, &trials[1]));
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, intervals_have_their_textbook_values);
-    tcase_add_test(cases, intervals_hold_the_truth_19_times_in_20);
-    tcase_add_test(cases, a_sample_is_bounded_even_and_in_order);
-    tcase_add_loop_test(cases, misses_follow_their_pattern, MISSES_UNIFORM, MISSES_LISTED);
-    tcase_add_test(cases, advice_needs_the_whole_interval);
 }

@@ -26,15 +26,14 @@ static const struct {
     {"\xe6\x97", "\\xe6\\x97"},                   /* cut short */
 };
 
-START_TEST(only_what_is_not_text_is_escaped) {
+TEST_EACH(only_what_is_not_text_is_escaped, COUNT_OF(escapes)) {
     tamis_buf text = {0};
     require_ok(spell(&text, tamis_text(escapes[_i].bytes), SPELL_ESCAPED));
     ck_assert_str_eq(text.data, escapes[_i].text);
     tamis_buf_free(&text);
 }
-END_TEST
 
-START_TEST(every_spelling_reads_back) {
+TEST(every_spelling_reads_back) {
     static const char tricky[] = "\\\\xx45cC\xc2\x9b\xe2\x80";
     tamis_buf text = {0}, back = {0};
     for (size_t round = 0; round < test_rounds(30000, 3000000); round++) {
@@ -53,9 +52,8 @@ START_TEST(every_spelling_reads_back) {
     tamis_buf_free(&text);
     tamis_buf_free(&back);
 }
-END_TEST
 
-START_TEST(no_byte_slips_through_in_a_run_of_ascii) {
+TEST(no_byte_slips_through_in_a_run_of_ascii) {
     for (unsigned byte = 0; byte < 256; byte++) {
         bool is_plain = byte >= ' ' && byte <= '~' && byte != '\\';
         for (size_t at = 0; at < 19; at++) {
@@ -65,9 +63,8 @@ START_TEST(no_byte_slips_through_in_a_run_of_ascii) {
         }
     }
 }
-END_TEST
 
-START_TEST(hex_is_read_in_either_case_and_checked) {
+TEST(hex_is_read_in_either_case_and_checked) {
     tamis_buf bytes = {0};
     require_ok(unspell(&bytes, tamis_text("0x4A6b"), SPELL_HEX));
     require(slice_equal(buf_slice(&bytes), tamis_text("Jk")));
@@ -75,9 +72,8 @@ START_TEST(hex_is_read_in_either_case_and_checked) {
     require_error(unspell(&bytes, tamis_text("4g"), SPELL_HEX), TAMIS_INVALID, "hex digits");
     tamis_buf_free(&bytes);
 }
-END_TEST
 
-START_TEST(a_brief_is_cut_between_characters) {
+TEST(a_brief_is_cut_between_characters) {
     char bytes[300];
     for (size_t i = 0; i < sizeof bytes; i++)
         bytes[i] = "\xe6\x97\xa5"[i % 3];
@@ -85,13 +81,12 @@ START_TEST(a_brief_is_cut_between_characters) {
     require(utf8_valid(tamis_text(cut.text)));
     ck_assert_str_eq(cut.text + strlen(cut.text) - 3, "...");
 }
-END_TEST
 
 static void require_text(human_text got, const char *expected) {
     ck_assert_str_eq(got.text, expected);
 }
 
-START_TEST(numbers_are_short) {
+TEST(numbers_are_short) {
     require_text(human_size(1023), "1023 B");
     require_text(human_size(1536), "1.50 KiB");
     require_text(human_size((1 << 20) - 1), "1.00 MiB");
@@ -101,9 +96,8 @@ START_TEST(numbers_are_short) {
     require_text(human_percent(0), "0%");
     require_text(human_time(1200000), "1.20 ms");
 }
-END_TEST
 
-START_TEST(tables_align_by_what_a_terminal_shows) {
+TEST(tables_align_by_what_a_terminal_shows) {
     char *text;
     size_t size;
     FILE *out = open_memstream(&text, &size);
@@ -119,9 +113,8 @@ START_TEST(tables_align_by_what_a_terminal_shows) {
                            "\xc3\xa9           x\n");
     free(text);
 }
-END_TEST
 
-START_TEST(json_holds_any_bytes_and_no_controls) {
+TEST(json_holds_any_bytes_and_no_controls) {
     json_t *object =
         json_with_spelled(json_object(), "a", slice_of("\0\x7f\xc2\x9b\xc3\xa9", 6), SPELL_RAW);
     tamis_buf text = {0};
@@ -133,7 +126,6 @@ START_TEST(json_holds_any_bytes_and_no_controls) {
     require_status(json_append_line(&text, NULL), TAMIS_NO_MEMORY);
     tamis_buf_free(&text);
 }
-END_TEST
 
 static const struct {
     const char *cell, *plain, *guarded;
@@ -143,7 +135,7 @@ static const struct {
     {"'-2", "'-2", "\"''-2\""},    {"'tis", "'tis", "'tis"},
 };
 
-START_TEST(cells_are_quoted_and_guarded) {
+TEST_EACH(cells_are_quoted_and_guarded, COUNT_OF(cells)) {
     tamis_buf row = {0};
     require_ok(csv_append_cell(&row, tamis_text(cells[_i].cell), false));
     require(slice_equal(buf_slice(&row), tamis_text(cells[_i].plain)));
@@ -151,17 +143,4 @@ START_TEST(cells_are_quoted_and_guarded) {
     require_ok(csv_append_cell(&row, tamis_text(cells[_i].cell), true));
     require(slice_equal(buf_slice(&row), tamis_text(cells[_i].guarded)));
     tamis_buf_free(&row);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, only_what_is_not_text_is_escaped, 0, COUNT_OF(escapes));
-    tcase_add_test(cases, every_spelling_reads_back);
-    tcase_add_test(cases, no_byte_slips_through_in_a_run_of_ascii);
-    tcase_add_test(cases, hex_is_read_in_either_case_and_checked);
-    tcase_add_test(cases, a_brief_is_cut_between_characters);
-    tcase_add_test(cases, numbers_are_short);
-    tcase_add_test(cases, tables_align_by_what_a_terminal_shows);
-    tcase_add_test(cases, json_holds_any_bytes_and_no_controls);
-    tcase_add_loop_test(cases, cells_are_quoted_and_guarded, 0, COUNT_OF(cells));
 }

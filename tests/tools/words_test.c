@@ -6,20 +6,15 @@
 
 #define WORDS "/usr/share/dict/american-english-huge"
 
-START_TEST(the_words_scan_back_sorted_and_are_found) {
+TEST_EACH(the_words_scan_back_sorted_and_are_found, FILTER_KIND_COUNT) {
     require_success("tamis import db " WORDS " -o filter=%s && "
                     "cmp <(tamis scan db | cut -f1) <(sort -u " WORDS ")",
                     filter_kind_names[_i]);
     require_success("sed -n '0~50p' " WORDS " | tamis stats db --keys - | "
                     "grep 'Lookups .*, of which 0 missed'");
 }
-END_TEST
 
-void add_tests(TCase *cases) {
+void prepare_suite(void) {
     if (access(WORDS, R_OK) != 0)
         skip_suite("it needs " WORDS " (wamerican-huge)");
-    int kinds = 0;
-    while (filter_kind_names[kinds])
-        kinds++;
-    tcase_add_loop_test(cases, the_words_scan_back_sorted_and_are_found, 0, kinds);
 }

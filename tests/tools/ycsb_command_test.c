@@ -21,7 +21,7 @@ static double line(const char *section, const char *name) {
     return json_number_value(json_object_get(json_object_get(results, section), name));
 }
 
-START_TEST(each_workload_runs_with_the_integrity_check) {
+TEST_EACH(each_workload_runs_with_the_integrity_check, 6) {
     run("load db --workload a -threads 3 -p dataintegrity=true -o memtable_size=256K");
     require(line("INSERT", "Return=OK") == 1000 && line("FILTER", "Runs") >= 1);
     char arguments[100];
@@ -36,9 +36,8 @@ START_TEST(each_workload_runs_with_the_integrity_check) {
     snprintf(count, sizeof count, "%.0f\n", 1000 + inserts);
     require_output(count, "tamis scan db | wc -l");
 }
-END_TEST
 
-START_TEST(prints_the_lines_of_ycsb) {
+TEST(prints_the_lines_of_ycsb) {
     require_success(LOAD);
     require_output("[OVERALL], RunTime(ms), N\n[OVERALL], Throughput(ops/sec), N.N\n"
                    "[OVERALL], Seed, N\n[READ], Operations, N\n[READ], AverageLatency(us), N.N\n"
@@ -48,18 +47,16 @@ START_TEST(prints_the_lines_of_ycsb) {
                    RUN "c -p hdrhistogram.percentiles=1,12,99.9 | sed -n -E "
                        "'s/, [0-9]+$/, N/; s/, [0-9]+\\.[0-9E-]+$/, N.N/; 1,11p'");
 }
-END_TEST
 
-START_TEST(later_files_beat_earlier_ones_and_flags_beat_all) {
+TEST(later_files_beat_earlier_ones_and_flags_beat_all) {
     write_text("one", "recordcount=5\nfieldcount=1\ninsertorder=ordered\nzeropadding=9\n");
     write_text("two", "recordcount=3\nzeropadding=5\n");
     require_output("user00\nuser01\nuser02\n",
                    "tamis ycsb load db -p zeropadding=2 -P one -P two -threads 8 >out && "
                    "tamis scan db | cut -f1");
 }
-END_TEST
 
-START_TEST(takes_files_as_people_save_them) {
+TEST_EACH(takes_files_as_people_save_them, 5) {
     static const char *const savers[] = {"printf '\\xef\\xbb\\xbf'; cat plain",
                                          "iconv -f utf8 -t utf16 plain", "sed 's/$/ \\r/' plain",
                                          "tr '\\n' '\\r' <plain",
@@ -70,7 +67,6 @@ START_TEST(takes_files_as_people_save_them) {
     require(line("INSERT", "Return=OK") == 7);
     require_success("tamis stats db | grep xor");
 }
-END_TEST
 
 static const struct {
     const char *arguments, *message;
@@ -90,25 +86,22 @@ static const struct {
     {"run db --workload c", "db"},
 };
 
-START_TEST(bad_input_makes_no_store) {
+TEST_EACH(bad_input_makes_no_store, COUNT_OF(refusals)) {
     require_exit(2, refusals[_i].message, "tamis ycsb %s", refusals[_i].arguments);
     require_success("test ! -e db");
 }
-END_TEST
 
-START_TEST(warns_of_likely_slips) {
+TEST(warns_of_likely_slips) {
     require_exit(0, "did you mean recordcount", LOAD "-p recordcont=5");
     require_exit(0, "did you mean tamis.filter", LOAD "-p filter=xor");
     require_output("", LOAD "-p rocksdb.dir=x -p table=t -p db=x 2>&1 >out");
 }
-END_TEST
 
-START_TEST(a_run_that_only_reads_changes_nothing) {
+TEST(a_run_that_only_reads_changes_nothing) {
     require_success(LOAD "&& md5sum db/* >before && " RUN "c && md5sum db/* | cmp - before");
 }
-END_TEST
 
-START_TEST(absent_keys_meet_the_filters) {
+TEST(absent_keys_meet_the_filters) {
     run("load db --workload c -p recordcount=20000 -p fieldcount=1");
     const char *misses = "run db --workload c -p recordcount=20000 -p operationcount=20000 "
                          "-p requestdistribution=uniform -p missingproportion=0.5 -o cache_size=0";
@@ -125,9 +118,8 @@ START_TEST(absent_keys_meet_the_filters) {
     require(line("READ", "Return=NOT_FOUND") == absent);
     require(line("FILTER", "DiskReadsPerMiss") > 0.9 && line("FILTER", "ObservedFPR") == 1);
 }
-END_TEST
 
-START_TEST(deletes_remove_records) {
+TEST(deletes_remove_records) {
     run("load db --workload c -p dataintegrity=true");
     run("run db --workload c -p readproportion=0 -p deleteproportion=1 -p operationcount=400 "
         "-p requestdistribution=sequential -threads 2");
@@ -137,9 +129,8 @@ START_TEST(deletes_remove_records) {
     require_exit(1, "is not in the store", RUN "c -p dataintegrity=true");
     require_success(RUN "a -p dataintegrity=true -p deleteproportion=0.1");
 }
-END_TEST
 
-START_TEST(a_wrong_record_fails_the_integrity_check) {
+TEST(a_wrong_record_fails_the_integrity_check) {
     require_success(LOAD "-p dataintegrity=true -p insertorder=ordered && tamis put db user7 "
                          "\"$(tamis get db user8)\"");
     const char *check = "-p dataintegrity=true -p insertorder=ordered "
@@ -148,43 +139,38 @@ START_TEST(a_wrong_record_fails_the_integrity_check) {
     require_success("grep -F '[VERIFY], Return=UNEXPECTED_STATE, 1' out");
     require_exit(3, "record user7", RUN "e %s", check);
 }
-END_TEST
 
-START_TEST(a_seed_repeats_a_run) {
+TEST(a_seed_repeats_a_run) {
     require_success("for db in a b c; do seed=1; [ $db = c ] && seed=2; for phase in load run; do "
                     "tamis ycsb $phase $db --workload a -p seed=$seed >out || exit; done; "
                     "tamis scan $db >$db.txt; done; cmp a.txt b.txt && ! cmp a.txt c.txt");
 }
-END_TEST
 
 /* A pace is a least time, so a busy machine cannot fail this. */
-START_TEST(keeps_to_a_target_and_a_time_limit) {
+TEST(keeps_to_a_target_and_a_time_limit) {
     run("load db --workload c -p recordcount=100 -target 500 -threads 2 "
         "-p measurement.interval=both");
     require(line("OVERALL", "RunTime(ms)") >= 200 && line("Intended-INSERT", "Operations") == 100);
     run("run db --workload c -p operationcount=0 -p maxexecutiontime=0.1");
     require(line("OVERALL", "RunTime(ms)") >= 100);
 }
-END_TEST
 
-START_TEST(status_lines_cover_their_interval) {
+TEST(status_lines_cover_their_interval) {
     require_success(LOAD "-target 5000 -s -l 'my run ' -p status.interval=0.05 2>err");
     require_success("head -1 err | grep -E '^my run [0-9-]{10} [0-9:]{12} 0 sec: 0 operations; $'");
     require_success("tail -1 err | grep -E ' 1000 operations; [0-9.]+ current ops/sec; .INSERT: "
                     "Count=[0-9]+, Max=[0-9]+, Min=[0-9]+, Avg=[0-9.]+, 50=.*, 99.99=[0-9]+'");
     require_output("1000\n", "echo $(($(grep -oP 'Count=\\K\\d+' err | paste -sd+)))");
 }
-END_TEST
 
-START_TEST(an_interrupt_still_gives_the_figures) {
+TEST(an_interrupt_still_gives_the_figures) {
     require_success(LOAD);
     require_success(RUN "a -p operationcount=0 -target 1000 -s >out 2>err & "
                         "until grep -qs operations\\; err; do sleep 0.01; done; "
                         "kill $!; wait $!; test $? = 143 && grep OVERALL out");
 }
-END_TEST
 
-START_TEST(a_failed_write_is_counted_and_named) {
+TEST(a_failed_write_is_counted_and_named) {
     require_exit(4, "too large",
                  "ulimit -f 2048; " LOAD "-p recordcount=5000 -o log_io=write >out");
     require_success("grep -Fx '[INSERT], Return=ERROR, 1' out");
@@ -196,9 +182,8 @@ START_TEST(a_failed_write_is_counted_and_named) {
     require_success("grep -Fx '[INSERT], Return=ERROR, 1' out");
     require_output("2500\n", "tamis scan db | wc -l");
 }
-END_TEST
 
-START_TEST(has_the_other_measurements_and_exporters) {
+TEST(has_the_other_measurements_and_exporters) {
     run("load db --workload c -p measurementtype=histogram -p histogram.buckets=100000");
     require(line("INSERT", "0") > 0 && line("INSERT", "LatencyVariance(us)") > 0);
     run("run db --workload c -p measurementtype=timeseries -p timeseries.granularity=1000000");
@@ -210,31 +195,9 @@ START_TEST(has_the_other_measurements_and_exporters) {
                      "RunTime(ms)");
     json_decref(lines);
 }
-END_TEST
 
-START_TEST(the_manual_names_every_property) {
+TEST(the_manual_names_every_property) {
     const char *name;
     for (size_t i = 0; (name = workload_property_name(i)); i++)
         require_success("grep -qF '`%s`' " TAMIS_SOURCE_DIR "/docs/ycsb.md", name);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, each_workload_runs_with_the_integrity_check, 0, 6);
-    tcase_add_test(cases, prints_the_lines_of_ycsb);
-    tcase_add_test(cases, later_files_beat_earlier_ones_and_flags_beat_all);
-    tcase_add_loop_test(cases, takes_files_as_people_save_them, 0, 5);
-    tcase_add_loop_test(cases, bad_input_makes_no_store, 0, COUNT_OF(refusals));
-    tcase_add_test(cases, warns_of_likely_slips);
-    tcase_add_test(cases, a_run_that_only_reads_changes_nothing);
-    tcase_add_test(cases, absent_keys_meet_the_filters);
-    tcase_add_test(cases, deletes_remove_records);
-    tcase_add_test(cases, a_wrong_record_fails_the_integrity_check);
-    tcase_add_test(cases, a_seed_repeats_a_run);
-    tcase_add_test(cases, keeps_to_a_target_and_a_time_limit);
-    tcase_add_test(cases, status_lines_cover_their_interval);
-    tcase_add_test(cases, an_interrupt_still_gives_the_figures);
-    tcase_add_test(cases, a_failed_write_is_counted_and_named);
-    tcase_add_test(cases, has_the_other_measurements_and_exporters);
-    tcase_add_test(cases, the_manual_names_every_property);
 }

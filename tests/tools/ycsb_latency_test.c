@@ -7,7 +7,7 @@
 
 static latency_histogram histogram, part;
 
-START_TEST(small_latencies_are_exact) {
+TEST(small_latencies_are_exact) {
     for (uint64_t micros = 1; micros <= 1000; micros++)
         latency_record(&histogram, micros * 1000 + 250);
     latency_summary summary = latency_summarize(&histogram);
@@ -18,9 +18,8 @@ START_TEST(small_latencies_are_exact) {
     require(latency_percentile(&histogram, 99.9) == 999);
     require(latency_percentile(&histogram, 100) == 1000);
 }
-END_TEST
 
-START_TEST(large_latencies_keep_three_digits) {
+TEST(large_latencies_keep_three_digits) {
     for (int i = 0; i < 300; i++) {
         uint64_t micros = test_random() >> (28 + test_random_below(30));
         memset(&histogram, 0, sizeof histogram);
@@ -32,9 +31,8 @@ START_TEST(large_latencies_keep_three_digits) {
     latency_record(&part, UINT64_MAX);
     require(part.buckets[LATENCY_BUCKETS - 1] == 1);
 }
-END_TEST
 
-START_TEST(subtracting_leaves_an_interval) {
+TEST(subtracting_leaves_an_interval) {
     latency_record(&part, 900000);
     latency_add(&histogram, &part);
     latency_record(&histogram, 7000);
@@ -42,9 +40,8 @@ START_TEST(subtracting_leaves_an_interval) {
     latency_summary summary = latency_summarize(&histogram);
     require(summary.count == 1 && summary.max == 7 && summary.mean == 7);
 }
-END_TEST
 
-START_TEST(doubles_look_as_in_java) {
+TEST(doubles_look_as_in_java) {
     static const char *const texts[] = {"0.0",   "1234.0", "54.9",   "98.91196834817013",
                                         "0.001", "9.5E-4", "1.0E7",  "9999999.0",
                                         "0.25",  "100.0",  "1.25E10"};
@@ -52,12 +49,4 @@ START_TEST(doubles_look_as_in_java) {
         java_number number = java_double(strtod(texts[i], NULL));
         ck_assert_str_eq(number.text, texts[i]);
     }
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, small_latencies_are_exact);
-    tcase_add_test(cases, large_latencies_keep_three_digits);
-    tcase_add_test(cases, subtracting_leaves_an_interval);
-    tcase_add_test(cases, doubles_look_as_in_java);
 }

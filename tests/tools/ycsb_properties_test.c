@@ -34,14 +34,13 @@ static const struct {
     {"a=\xe9", "a", "\xe9"},
 };
 
-START_TEST(reads_java_syntax) {
+TEST_EACH(reads_java_syntax, COUNT_OF(syntax)) {
     properties list = {0};
     require_ok(properties_parse(&list, "file", tamis_text(syntax[_i].text)));
     const property *entry = properties_find(&list, syntax[_i].name);
     ck_assert_pstr_eq(entry ? entry->value : NULL, syntax[_i].value);
     properties_free(&list);
 }
-END_TEST
 
 static tamis_status read_workload(const char *text, ycsb_phase phase, workload *work) {
     properties list = {0};
@@ -85,14 +84,13 @@ static const struct {
     {"fieldlength=1000000000", "over the limit"},
 };
 
-START_TEST(names_each_fault) {
+TEST_EACH(names_each_fault, COUNT_OF(faults)) {
     workload work;
     require_error(read_workload(faults[_i].text, YCSB_RUN, &work), TAMIS_INVALID,
                   faults[_i].message);
 }
-END_TEST
 
-START_TEST(forgives_blanks_case_and_unknown_names) {
+TEST(forgives_blanks_case_and_unknown_names) {
     workload work;
     require_ok(read_workload("RecordCount = 12 \ndataintegrity=TRUE \ninsertorder=Hashed \n"
                              "requestdistribution=Latest\t\nmaxscanrate=x\ninsertproportion=.5 \n"
@@ -103,9 +101,8 @@ START_TEST(forgives_blanks_case_and_unknown_names) {
     require(work.proportions[YCSB_READ] == 0.95 && work.proportions[YCSB_UPDATE] == 0.05);
     require(work.percentiles.count == 2 && work.percentiles.values[1] == 99.9);
 }
-END_TEST
 
-START_TEST(a_load_has_a_count) {
+TEST(a_load_has_a_count) {
     workload work;
     require_error(read_workload("", YCSB_LOAD, &work), TAMIS_INVALID, "never end");
     require_ok(read_workload("recordcount=10\ninsertstart=4", YCSB_LOAD, &work));
@@ -113,18 +110,16 @@ START_TEST(a_load_has_a_count) {
     require_ok(read_workload("recordcount=10\ninsertstart=4\ninsertcount=3", YCSB_LOAD, &work));
     require(workload_operations(&work, YCSB_LOAD) == 3);
 }
-END_TEST
 
-START_TEST(bounds_the_number_of_properties) {
+TEST(bounds_the_number_of_properties) {
     properties list = {0};
     for (int i = 0; i < MAX_PROPERTIES; i++)
         require_ok(properties_parse(&list, "file", tamis_text("a=b")));
     require_error(properties_parse(&list, "file", tamis_text("a=b")), TAMIS_INVALID, "more than");
     properties_free(&list);
 }
-END_TEST
 
-START_TEST(refuses_a_bad_histogram) {
+TEST(refuses_a_bad_histogram) {
     static const char *const texts[] = {"0\t5\n", "BlockSize\t10\n0\t0\n", "BlockSize\t10\nx\t1\n",
                                         "BlockSize\t1000000\n2000\t1\n"};
     workload work;
@@ -133,14 +128,4 @@ START_TEST(refuses_a_bad_histogram) {
         require_error(workload_read_histogram(&work, "sizes.txt", tamis_text(texts[i])),
                       TAMIS_INVALID, "sizes.txt");
     workload_free(&work);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, reads_java_syntax, 0, COUNT_OF(syntax));
-    tcase_add_loop_test(cases, names_each_fault, 0, COUNT_OF(faults));
-    tcase_add_test(cases, forgives_blanks_case_and_unknown_names);
-    tcase_add_test(cases, a_load_has_a_count);
-    tcase_add_test(cases, bounds_the_number_of_properties);
-    tcase_add_test(cases, refuses_a_bad_histogram);
 }

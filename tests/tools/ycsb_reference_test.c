@@ -63,16 +63,15 @@ static const uint32_t *count_choices(const char *letter) {
     return counts;
 }
 
-START_TEST(key_names_match) {
+TEST(key_names_match) {
     workload work = standard("a");
     ycsb_key space;
     for (size_t i = read_rows("key", "hashed"); i-- > 0;)
         require(slice_equal(ycsb_key_of(&work, rows[i].index, false, &space),
                             tamis_text(rows[i].value)));
 }
-END_TEST
 
-START_TEST(zipfian_matches) {
+TEST_EACH(zipfian_matches, 2) {
     const char *variant = _i ? "modulus=110001" : "modulus=100001";
     for (size_t i = read_rows("zipfian_map", variant); i-- > 0;)
         require(ycsb_hash(rows[i].index) % (_i ? 110001 : 100001) ==
@@ -82,9 +81,8 @@ START_TEST(zipfian_matches) {
         ck_assert_double_eq_tol((double)counts[strtoull(rows[i].value, NULL, 10)] / DRAWS,
                                 rows[i].share, 0.001);
 }
-END_TEST
 
-START_TEST(latest_matches) {
+TEST(latest_matches) {
     const uint32_t *counts = count_choices("d");
     for (size_t i = read_rows("latest", "records=100000"); i-- > 0;) {
         double newest = 0;
@@ -93,7 +91,6 @@ START_TEST(latest_matches) {
         ck_assert_double_eq_tol(newest / DRAWS, rows[i].share, 0.001);
     }
 }
-END_TEST
 
 static workload read_file(const char *name) {
     static char text[16384];
@@ -114,7 +111,7 @@ static workload read_file(const char *name) {
     return work;
 }
 
-START_TEST(the_built_in_mixes_are_those_of_the_files) {
+TEST_EACH(the_built_in_mixes_are_those_of_the_files, 6) {
     const char letter[] = {(char)('a' + _i), 0};
     workload read = read_file(letter), built_in = standard(letter);
     for (int operation = 0; operation < YCSB_OPERATION_COUNT; operation++)
@@ -125,20 +122,13 @@ START_TEST(the_built_in_mixes_are_those_of_the_files) {
     require(read.max_scan_length == built_in.max_scan_length);
     require(read.scan_lengths == built_in.scan_lengths);
 }
-END_TEST
 
-START_TEST(the_template_is_a_workload) {
+TEST(the_template_is_a_workload) {
     workload work = read_file("_template");
     require(work.operation_count == 3000000 && work.measurement == MEASURE_HISTOGRAM);
 }
-END_TEST
 
-void add_tests(TCase *cases) {
+void prepare_suite(void) {
     if (access(FOLDER "reference.tsv", R_OK) != 0)
         skip_suite("YCSB's files are not beside the source");
-    tcase_add_test(cases, key_names_match);
-    tcase_add_loop_test(cases, zipfian_matches, 0, 2);
-    tcase_add_test(cases, latest_matches);
-    tcase_add_loop_test(cases, the_built_in_mixes_are_those_of_the_files, 0, 6);
-    tcase_add_test(cases, the_template_is_a_workload);
 }

@@ -57,7 +57,7 @@ static const struct {
     {"requestdistribution=latest\nrecordcount=3", 2, 2, 0.6651},
 };
 
-START_TEST(distributions_give_ranges_their_share) {
+TEST_EACH(distributions_give_ranges_their_share, COUNT_OF(ranges)) {
     start(ranges[_i].text);
     size_t inside = 0;
     for (size_t i = 0; i < DRAWS; i++) {
@@ -66,16 +66,14 @@ START_TEST(distributions_give_ranges_their_share) {
     }
     require_share(inside, ranges[_i].share);
 }
-END_TEST
 
-START_TEST(sequential_wraps_around) {
+TEST(sequential_wraps_around) {
     start("requestdistribution=sequential\ninsertstart=10\ninsertcount=3");
     for (uint64_t i = 0; i < 10; i++)
         require(draw().record == 10 + i % 3);
 }
-END_TEST
 
-START_TEST(proportions_are_weights) {
+TEST(proportions_are_weights) {
     start("readproportion=4\nupdateproportion=0\ninsertproportion=1\nscanproportion=2\n"
           "readmodifywriteproportion=1\ndeleteproportion=2\nmissingproportion=0.25\n"
           "minscanlength=3\nmaxscanlength=6");
@@ -92,9 +90,8 @@ START_TEST(proportions_are_weights) {
     require_share(absent, 0.1);
     require_share(longest_scans, 0.05);
 }
-END_TEST
 
-START_TEST(an_insert_is_chosen_only_when_all_before_it_are_done) {
+TEST(an_insert_is_chosen_only_when_all_before_it_are_done) {
     start("readproportion=0\nupdateproportion=0\ninsertproportion=1");
     request_stream streams[3];
     ycsb_request inserts[3];
@@ -110,9 +107,8 @@ START_TEST(an_insert_is_chosen_only_when_all_before_it_are_done) {
     request_done(&streams[2], &inserts[2]);
     require(source.finished == RECORDS + 3);
 }
-END_TEST
 
-START_TEST(latest_follows_inserts) {
+TEST(latest_follows_inserts) {
     start("requestdistribution=latest\ninsertproportion=0.05\nrecordcount=2");
     uint64_t last = 1;
     double expected = 0;
@@ -129,9 +125,8 @@ START_TEST(latest_follows_inserts) {
     }
     require_share(newest, expected / DRAWS);
 }
-END_TEST
 
-START_TEST(zeta_is_its_sum) {
+TEST(zeta_is_its_sum) {
     double sum = 0;
     for (uint64_t count = 1; count < 3000; count++) {
         sum += pow((double)count, -0.99);
@@ -139,14 +134,13 @@ START_TEST(zeta_is_its_sum) {
     }
     ck_assert_double_eq_tol(zipfian_zeta(10000000000), 26.46902820178302, 1e-8);
 }
-END_TEST
 
 static void require_key(uint64_t record, bool absent, const char *expected) {
     ycsb_key space;
     require(slice_equal(ycsb_key_of(&work, record, absent, &space), tamis_text(expected)));
 }
 
-START_TEST(keys_are_hashed_or_padded) {
+TEST(keys_are_hashed_or_padded) {
     start("");
     require_key(0, false, "user6284781860667377211");
     work.hashed_keys = false;
@@ -159,7 +153,6 @@ START_TEST(keys_are_hashed_or_padded) {
     work.zero_padding = MAX_ZERO_PADDING;
     require(ycsb_key_of(&work, 1, true, &space).size == 4 + MAX_ZERO_PADDING + 1);
 }
-END_TEST
 
 static ycsb_values values;
 static tamis_buf value, updated;
@@ -171,7 +164,7 @@ static void start_values(const char *text) {
     require_ok(ycsb_value_new(&values, key, &value));
 }
 
-START_TEST(the_default_record_has_ten_fields_of_printable_bytes) {
+TEST(the_default_record_has_ten_fields_of_printable_bytes) {
     start_values("");
     require(value.size == 1140);
     const uint8_t *last = (const uint8_t *)value.data + 9 * 114;
@@ -181,9 +174,8 @@ START_TEST(the_default_record_has_ten_fields_of_printable_bytes) {
         require(((last[14 + i] - 32) & ~masks[i % 3]) == 0);
     }
 }
-END_TEST
 
-START_TEST(an_update_changes_one_field_or_all) {
+TEST_EACH(an_update_changes_one_field_or_all, 2) {
     start_values(_i ? "writeallfields=true" : "");
     require_ok(ycsb_value_update(&values, key, buf_slice(&value), &updated));
     require(updated.size == value.size);
@@ -198,9 +190,8 @@ START_TEST(an_update_changes_one_field_or_all) {
     require_error(ycsb_value_update(&values, key, slice_of(value.data, 1139), &updated),
                   TAMIS_CORRUPT, "not a YCSB record");
 }
-END_TEST
 
-START_TEST(checkable_content_follows_its_definition) {
+TEST(checkable_content_follows_its_definition) {
     start_values("dataintegrity=true\nfieldcount=1\nfieldlength=300");
     char text[400] = "user1:field0";
     while (strlen(text) < 300) {
@@ -213,9 +204,8 @@ START_TEST(checkable_content_follows_its_definition) {
     }
     require(value.size == 314 && memcmp((char *)value.data + 14, text, 300) == 0);
 }
-END_TEST
 
-START_TEST(verifying_catches_any_changed_byte) {
+TEST(verifying_catches_any_changed_byte) {
     start_values("dataintegrity=true\nfieldcount=12\nfieldlength=30");
     require_ok(ycsb_value_verify(&values, key, buf_slice(&value)));
     require_status(ycsb_value_verify(&values, tamis_text("user2"), buf_slice(&value)),
@@ -227,7 +217,6 @@ START_TEST(verifying_catches_any_changed_byte) {
         require_status(ycsb_value_verify(&values, key, slice_of(value.data, i)), TAMIS_CORRUPT);
     }
 }
-END_TEST
 
 static const struct {
     const char *name;
@@ -236,7 +225,7 @@ static const struct {
 } lengths[] = {
     {"uniform", 5, 0.5}, {"zipfian", 5, 0.6651}, {"histogram", 10, 0.25}, {"histogram", 30, 0.75}};
 
-START_TEST(field_lengths_follow_their_distribution) {
+TEST_EACH(field_lengths_follow_their_distribution, COUNT_OF(lengths)) {
     char text[200];
     snprintf(text, sizeof text, "fieldcount=1\nminfieldlength=5\nfieldlength=6\n%s=%s",
              "fieldlengthdistribution", lengths[_i].name);
@@ -249,20 +238,4 @@ START_TEST(field_lengths_follow_their_distribution) {
         count += value.size == 14 + lengths[_i].length;
     }
     require_share(count, lengths[_i].share);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, distributions_give_ranges_their_share, 0, COUNT_OF(ranges));
-    tcase_add_test(cases, sequential_wraps_around);
-    tcase_add_test(cases, proportions_are_weights);
-    tcase_add_test(cases, an_insert_is_chosen_only_when_all_before_it_are_done);
-    tcase_add_test(cases, latest_follows_inserts);
-    tcase_add_test(cases, zeta_is_its_sum);
-    tcase_add_test(cases, keys_are_hashed_or_padded);
-    tcase_add_test(cases, the_default_record_has_ten_fields_of_printable_bytes);
-    tcase_add_loop_test(cases, an_update_changes_one_field_or_all, 0, 2);
-    tcase_add_test(cases, checkable_content_follows_its_definition);
-    tcase_add_test(cases, verifying_catches_any_changed_byte);
-    tcase_add_loop_test(cases, field_lengths_follow_their_distribution, 0, COUNT_OF(lengths));
 }

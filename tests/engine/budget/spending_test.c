@@ -56,7 +56,7 @@ static void require_every_key(tamis_db *db, uint64_t step) {
         require(has_number(db, 2 * i));
 }
 
-START_TEST(optimal_shares_come_within_a_tenth_of_the_bound) {
+TEST(optimal_shares_come_within_a_tenth_of_the_bound) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, "filter_allocation=uniform, bits_per_key=5");
     double uniform = wasted_per_miss(db, anywhere, MISSES);
@@ -72,9 +72,8 @@ START_TEST(optimal_shares_come_within_a_tenth_of_the_bound) {
     ck_assert_double_eq_tol(uniform / (3 * exp2(-5)), 1.05, 0.08);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_live_change_reads_only_columns_and_writes_no_run) {
+TEST(a_live_change_reads_only_columns_and_writes_no_run) {
     static const double budgets[] = {4, 0, 12.5, 0.3, 16, 10};
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, NULL);
@@ -93,9 +92,8 @@ START_TEST(a_live_change_reads_only_columns_and_writes_no_run) {
     }
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(the_cap_holds_for_every_kind) {
+TEST_FROM(the_cap_holds_for_every_kind, FILTER_RIBBON, FILTER_KIND_COUNT) {
     char text[100];
     snprintf(text, sizeof text, "filter=%s, filter_partition=5000, cache_size=0",
              filter_kind_names[_i]);
@@ -119,13 +117,12 @@ START_TEST(the_cap_holds_for_every_kind) {
     require(last_reads > 0.99);
     close_stepped(disk, db);
 }
-END_TEST
 
 static void note_memory(void *memory, const tamis_run_stats *run) {
     ((double *)memory)[run->run] += 8.0 * (double)run->filter_memory / (double)run->keys;
 }
 
-START_TEST(fixed_kinds_share_the_budget_and_lose_the_largest_run_first) {
+TEST(fixed_kinds_share_the_budget_and_lose_the_largest_run_first) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, NULL);
     require_ok(tamis_set_options(db, "filter=blocked_bloom"));
@@ -140,15 +137,13 @@ START_TEST(fixed_kinds_share_the_budget_and_lose_the_largest_run_first) {
     require(capped[0] > 12 && capped[1] > 10 && capped[2] == 0);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(fpr_sizes_every_filter_alike) {
+TEST(fpr_sizes_every_filter_alike) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, "fpr=2%");
     ck_assert_double_eq_tol(wasted_per_miss(db, anywhere, MISSES), 3 * 0.02, 0.005);
     close_stepped(disk, db);
 }
-END_TEST
 
 static double adaptive_over_optimal(miss_source draw, const char *options) {
     sim *disk = sim_new(test_seed());
@@ -165,16 +160,14 @@ static double adaptive_over_optimal(miss_source draw, const char *options) {
     return adaptive / optimal;
 }
 
-START_TEST(adaptive_halves_the_waste_of_skewed_misses) {
+TEST(adaptive_halves_the_waste_of_skewed_misses) {
     ck_assert_double_le(
         adaptive_over_optimal(mostly_in_a_tenth, "bits_per_key=6, filter_partition=4200"), 0.5);
 }
-END_TEST
 
-START_TEST(adaptive_halves_the_waste_of_repeated_misses) {
+TEST(adaptive_halves_the_waste_of_repeated_misses) {
     ck_assert_double_le(adaptive_over_optimal(one_of_a_few, "bits_per_key=7"), 0.5);
 }
-END_TEST
 
 static uint64_t in_key_order(void) {
     static uint64_t next;
@@ -182,7 +175,7 @@ static uint64_t in_key_order(void) {
 }
 
 /* Background rounds alone, with no tamis_settle to vouch for the history. */
-START_TEST(adaptive_follows_a_lasting_skew_but_not_a_sweep) {
+TEST_EACH(adaptive_follows_a_lasting_skew_but_not_a_sweep, 2) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, "bits_per_key=6, filter_partition=4200");
     double even = stats_of(db).predicted_reads_per_miss, wasted = 0;
@@ -193,9 +186,8 @@ START_TEST(adaptive_follows_a_lasting_skew_but_not_a_sweep) {
     ck_assert_double_le(wasted, (_i ? 0.6 : 1.1) * even);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(even_misses_move_no_filter) {
+TEST(even_misses_move_no_filter) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, "filter_allocation=optimal, filter_partition=8000");
     require_ok(tamis_settle(db));
@@ -210,9 +202,8 @@ START_TEST(even_misses_move_no_filter) {
     ck_assert_double_le(stats_of(db).predicted_reads_per_miss, 1.03 * optimal);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_remembered_absent_key_is_found_once_it_is_written) {
+TEST(a_remembered_absent_key_is_found_once_it_is_written) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_three_runs(disk, "bits_per_key=8");
     uint64_t number = 1;
@@ -229,9 +220,8 @@ START_TEST(a_remembered_absent_key_is_found_once_it_is_written) {
     require(has_number(db, number));
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_refused_budget_leaves_the_old_one_and_a_good_one_is_remembered) {
+TEST(a_refused_budget_leaves_the_old_one_and_a_good_one_is_remembered) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "bits_per_key=6, filter=ribbon:xor");
     put_numbers(db, 0, 20000, 1);
@@ -253,9 +243,8 @@ START_TEST(a_refused_budget_leaves_the_old_one_and_a_good_one_is_remembered) {
     tamis_buf_free(&text);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(the_cap_holds_through_flushes_and_compactions) {
+TEST(the_cap_holds_through_flushes_and_compactions) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "filter_memory=30K, memtable_size=128K, file_size=64K");
     for (uint64_t round = 0; round < 30; round++) {
@@ -265,20 +254,4 @@ START_TEST(the_cap_holds_through_flushes_and_compactions) {
     }
     require(stats_of(db).filter_memory > 29 << 10 && stats_of(db).compactions > 0);
     close_stepped(disk, db);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, optimal_shares_come_within_a_tenth_of_the_bound);
-    tcase_add_test(cases, a_live_change_reads_only_columns_and_writes_no_run);
-    tcase_add_loop_test(cases, the_cap_holds_for_every_kind, FILTER_RIBBON, FILTER_KIND_COUNT);
-    tcase_add_test(cases, fixed_kinds_share_the_budget_and_lose_the_largest_run_first);
-    tcase_add_test(cases, fpr_sizes_every_filter_alike);
-    tcase_add_test(cases, adaptive_halves_the_waste_of_skewed_misses);
-    tcase_add_test(cases, adaptive_halves_the_waste_of_repeated_misses);
-    tcase_add_loop_test(cases, adaptive_follows_a_lasting_skew_but_not_a_sweep, 0, 2);
-    tcase_add_test(cases, even_misses_move_no_filter);
-    tcase_add_test(cases, a_remembered_absent_key_is_found_once_it_is_written);
-    tcase_add_test(cases, a_refused_budget_leaves_the_old_one_and_a_good_one_is_remembered);
-    tcase_add_test(cases, the_cap_holds_through_flushes_and_compactions);
 }

@@ -8,16 +8,15 @@ static store_options parsed(const char *text) {
     return options;
 }
 
-START_TEST(defaults_are_the_documented_ones) {
+TEST(defaults_are_the_documented_ones) {
     store_options options = parsed(NULL);
     require(options.filter.by_level[0] == FILTER_RIBBON && options.bits_per_key == 10);
     require(options.filter_memory == FILTER_MEMORY_UNSET && options.block_size == 4096);
     require(options.memtable_size == 64 << 20 && options.cache_size == 64 << 20);
     require(options.create && !options.sync && !options.read_only && options.io == IO_BUFFERED);
 }
-END_TEST
 
-START_TEST(case_blanks_and_units_do_not_matter) {
+TEST(case_blanks_and_units_do_not_matter) {
     static const char *const spellings[] = {"cache_size=1.5G", " CACHE_SIZE = 1536 MiB ,",
                                             "cache_size=1;Cache_Size=1536mb\r\n",
                                             "cache_size=1610612736"};
@@ -26,16 +25,14 @@ START_TEST(case_blanks_and_units_do_not_matter) {
     require(parsed("Filter=XOR").filter.by_level[3] == FILTER_XOR);
     require(parsed("fpr=0.5%").fpr == 0.005 && parsed("sync=Yes").sync);
 }
-END_TEST
 
-START_TEST(the_last_kind_of_a_list_goes_on) {
+TEST(the_last_kind_of_a_list_goes_on) {
     filter_choice choice = parsed("filter=none:xor:bloom").filter;
     require(choice.by_level[0] == FILTER_NONE && choice.by_level[1] == FILTER_XOR);
     require(choice.by_level[2] == FILTER_BLOOM && choice.by_level[LEVEL_COUNT - 1] == FILTER_BLOOM);
 }
-END_TEST
 
-START_TEST(a_refusal_names_its_cause_and_changes_nothing) {
+TEST(a_refusal_names_its_cause_and_changes_nothing) {
     static const char *const cases[][2] = {
         {"bits_per_kye=3", "did you mean bits_per_key?"},
         {"filter=ribon", "did you mean ribbon?"},
@@ -60,9 +57,8 @@ START_TEST(a_refusal_names_its_cause_and_changes_nothing) {
         require(options.bits_per_key == 7 && options.fpr < 0 && options.prefix_length == 0);
     }
 }
-END_TEST
 
-START_TEST(the_budget_that_was_named_last_holds) {
+TEST(the_budget_that_was_named_last_holds) {
     store_options options = parsed("filter_memory=1M, bits_per_key=5");
     require(options.filter_memory == 1 << 20);
     require_ok(store_options_apply(&options, "fpr=0.01"));
@@ -70,9 +66,8 @@ START_TEST(the_budget_that_was_named_last_holds) {
     require_ok(store_options_apply(&options, "bits_per_key=6"));
     require(options.fpr < 0 && options.bits_per_key == 6);
 }
-END_TEST
 
-START_TEST(formatted_options_parse_back) {
+TEST(formatted_options_parse_back) {
     store_options options = parsed("filter=xor:none:fuse4, bits_per_key=9.25, filter_memory=12345, "
                                    "prefix_delimiter=0x2c, filter_partition=run, io=mmap");
     tamis_buf text = {0}, again = {0};
@@ -84,9 +79,8 @@ START_TEST(formatted_options_parse_back) {
     tamis_buf_free(&text);
     tamis_buf_free(&again);
 }
-END_TEST
 
-START_TEST(the_docs_have_a_row_for_each_option) {
+TEST(the_docs_have_a_row_for_each_option) {
     tamis_buf page = {0}, row = {0};
     load_whole_file(TAMIS_SOURCE_DIR "/docs/options.md", &page);
     require_ok(buf_append(&page, "", 1));
@@ -100,15 +94,4 @@ START_TEST(the_docs_have_a_row_for_each_option) {
     }
     tamis_buf_free(&page);
     tamis_buf_free(&row);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, defaults_are_the_documented_ones);
-    tcase_add_test(cases, case_blanks_and_units_do_not_matter);
-    tcase_add_test(cases, the_last_kind_of_a_list_goes_on);
-    tcase_add_test(cases, a_refusal_names_its_cause_and_changes_nothing);
-    tcase_add_test(cases, the_budget_that_was_named_last_holds);
-    tcase_add_test(cases, formatted_options_parse_back);
-    tcase_add_test(cases, the_docs_have_a_row_for_each_option);
 }

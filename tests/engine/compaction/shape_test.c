@@ -37,7 +37,7 @@ static tamis_db *open_filled(sim *disk, const char *options) {
     return db;
 }
 
-START_TEST(tiered_writes_less_and_keeps_more_runs) {
+TEST(tiered_writes_less_and_keeps_more_runs) {
     sim *disks[] = {sim_new(test_seed()), sim_new(test_seed())};
     tamis_db *leveled = open_filled(disks[0], SMALL_FILES);
     tamis_db *tiered = open_filled(disks[1], SMALL_FILES ", compaction=tiered");
@@ -54,10 +54,9 @@ START_TEST(tiered_writes_less_and_keeps_more_runs) {
     close_stepped(disks[0], leveled);
     close_stepped(disks[1], tiered);
 }
-END_TEST
 
 /* The sizes cover every phase between two merges of level 0. */
-START_TEST(at_rest_a_miss_wastes_little_more_than_with_one_run) {
+TEST_EACH(at_rest_a_miss_wastes_little_more_than_with_one_run, 16) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, SMALL_FILES);
     put_scrambled_evens(db, 4000 + 700 * (uint64_t)_i);
@@ -70,7 +69,6 @@ START_TEST(at_rest_a_miss_wastes_little_more_than_with_one_run) {
     ck_assert_uint_lt(stats.compaction_bytes_written - before, stats.run_bytes * 5 / 4);
     close_stepped(disk, db);
 }
-END_TEST
 
 static void note_peak(void *peak, sim *disk, sim_call call, const char *path) {
     (void)path;
@@ -78,7 +76,7 @@ static void note_peak(void *peak, sim *disk, sim_call call, const char *path) {
         *(uint64_t *)peak = max_u64(*(uint64_t *)peak, sim_used_bytes(disk));
 }
 
-START_TEST(a_large_store_is_never_copied_whole_to_tidy_it) {
+TEST(a_large_store_is_never_copied_whole_to_tidy_it) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, SMALL_FILES ", memtable_size=2K");
     uint64_t peak = 0;
@@ -96,9 +94,8 @@ START_TEST(a_large_store_is_never_copied_whole_to_tidy_it) {
     ck_assert_uint_lt(peak, stats_of(db).run_bytes * 7 / 4);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(overwrites_do_not_grow_the_store) {
+TEST_EACH(overwrites_do_not_grow_the_store, 2) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, _i ? SMALL_FILES ", compaction=tiered" : SMALL_FILES);
     for (size_t round = 0; round < 20; round++) {
@@ -108,9 +105,8 @@ START_TEST(overwrites_do_not_grow_the_store) {
     require(shape_of(db).last <= 3);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(ascending_keys_are_moved_down_and_never_rewritten) {
+TEST(ascending_keys_are_moved_down_and_never_rewritten) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, SMALL_FILES);
     put_numbers(db, 0, KEYS, 1);
@@ -119,9 +115,8 @@ START_TEST(ascending_keys_are_moved_down_and_never_rewritten) {
     require(stats.compactions > 0 && stats.compaction_bytes_written == 0 && shape_of(db).last >= 2);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(kinds_follow_the_levels_and_live_side_by_side) {
+TEST(kinds_follow_the_levels_and_live_side_by_side) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "filter=xor:ribbon");
     put_numbers(db, 0, 1000, 2);
@@ -134,9 +129,8 @@ START_TEST(kinds_follow_the_levels_and_live_side_by_side) {
     require(stats_of(db).run_files == 1 && shape_of(db).ribbon_files == 1);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(deleted_space_comes_back_by_itself) {
+TEST_EACH(deleted_space_comes_back_by_itself, 2) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_filled(disk, "memtable_size=256K, file_size=64K");
     uint64_t full = stats_of(db).run_bytes;
@@ -151,9 +145,8 @@ START_TEST(deleted_space_comes_back_by_itself) {
     require(count_keys(db, NULL) == KEYS / 10);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_snapshot_keeps_a_deleted_range_until_it_ends) {
+TEST(a_snapshot_keeps_a_deleted_range_until_it_ends) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_filled(disk, "memtable_size=256K, file_size=64K");
     tamis_snapshot *snapshot;
@@ -173,9 +166,8 @@ START_TEST(a_snapshot_keeps_a_deleted_range_until_it_ends) {
     require(after.bytes_read - before.bytes_read < before.run_bytes / 2);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(range_deletes_do_not_pile_up_behind_rolling_snapshots) {
+TEST(range_deletes_do_not_pile_up_behind_rolling_snapshots) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_filled(disk, "memtable_size=256K");
     tamis_snapshot *older = NULL, *newer = NULL;
@@ -193,9 +185,8 @@ START_TEST(range_deletes_do_not_pile_up_behind_rolling_snapshots) {
     tamis_snapshot_free(newer);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(empty_range_deletes_do_not_grow_the_log_for_ever) {
+TEST(empty_range_deletes_do_not_grow_the_log_for_ever) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "memtable_size=64K");
     put_numbers(db, 0, 10, 1);
@@ -205,9 +196,8 @@ START_TEST(empty_range_deletes_do_not_grow_the_log_for_ever) {
     require(sim_used_bytes(disk) < before + 100000 && count_keys(db, NULL) == 10);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_range_is_estimated_and_compacted_on_its_own) {
+TEST(a_range_is_estimated_and_compacted_on_its_own) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_filled(disk, "memtable_size=256K, file_size=64K");
     require_ok(tamis_compact(db));
@@ -226,19 +216,4 @@ START_TEST(a_range_is_estimated_and_compacted_on_its_own) {
     require_error(tamis_compact_range(db, numbered_key(2), numbered_key(1)), TAMIS_INVALID,
                   "ends before");
     close_stepped(disk, db);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, tiered_writes_less_and_keeps_more_runs);
-    tcase_add_loop_test(cases, at_rest_a_miss_wastes_little_more_than_with_one_run, 0, 16);
-    tcase_add_test(cases, a_large_store_is_never_copied_whole_to_tidy_it);
-    tcase_add_loop_test(cases, overwrites_do_not_grow_the_store, 0, 2);
-    tcase_add_test(cases, ascending_keys_are_moved_down_and_never_rewritten);
-    tcase_add_test(cases, kinds_follow_the_levels_and_live_side_by_side);
-    tcase_add_loop_test(cases, deleted_space_comes_back_by_itself, 0, 2);
-    tcase_add_test(cases, a_snapshot_keeps_a_deleted_range_until_it_ends);
-    tcase_add_test(cases, range_deletes_do_not_pile_up_behind_rolling_snapshots);
-    tcase_add_test(cases, empty_range_deletes_do_not_grow_the_log_for_ever);
-    tcase_add_test(cases, a_range_is_estimated_and_compacted_on_its_own);
 }

@@ -31,7 +31,7 @@ static tamis_stats stats_of(tamis_db *db) {
     return stats;
 }
 
-START_TEST(scan_jumps_a_deleted_range_of_overwritten_keys) {
+TEST(scan_jumps_a_deleted_range_of_overwritten_keys) {
     sim *disk = sim_new(1);
     tamis_db *db = open_on(disk, "/db", NULL);
     for (int round = 0; round < 2; round++) {
@@ -48,9 +48,8 @@ START_TEST(scan_jumps_a_deleted_range_of_overwritten_keys) {
     require_ok(tamis_close(db));
     sim_free(disk);
 }
-END_TEST
 
-START_TEST(small_value_is_read_without_its_huge_neighbour) {
+TEST(small_value_is_read_without_its_huge_neighbour) {
     enum { HUGE_SIZE = 1 << 20 };
     sim *disk = sim_new(1);
     tamis_db *db = open_on(disk, "/db", "compression=none, cache_size=0");
@@ -65,7 +64,6 @@ START_TEST(small_value_is_read_without_its_huge_neighbour) {
     require_ok(tamis_close(db));
     sim_free(disk);
 }
-END_TEST
 
 static void fail_reads_after_the_open(void *reads, sim *disk, sim_call call, const char *path) {
     enum { READS_TO_OPEN_A_RUN = 4 };
@@ -73,7 +71,7 @@ static void fail_reads_after_the_open(void *reads, sim *disk, sim_call call, con
         sim_fail(disk, (sim_fault){.calls = SIM_READ, .suffix = ".sst"});
 }
 
-START_TEST(filter_that_could_not_be_read_is_tried_again) {
+TEST(filter_that_could_not_be_read_is_tried_again) {
     sim *disk = sim_new(1);
     tamis_db *db = open_on(disk, "/db", NULL);
     put_keys(db, 100);
@@ -86,7 +84,6 @@ START_TEST(filter_that_could_not_be_read_is_tried_again) {
     require_ok(tamis_close(db));
     sim_free(disk);
 }
-END_TEST
 
 /* Another process creates a store in /new just before one of this one's calls. */
 typedef struct {
@@ -105,7 +102,7 @@ static void create_store_first(void *context, sim *disk, sim_call call, const ch
     require_ok(tamis_close(db));
 }
 
-START_TEST(checkpoint_spares_a_store_that_appears_in_its_folder) {
+TEST(checkpoint_spares_a_store_that_appears_in_its_folder) {
     sim *disk = sim_new(1);
     tamis_db *db = open_on(disk, "/db", NULL);
     put_keys(db, 10);
@@ -120,9 +117,8 @@ START_TEST(checkpoint_spares_a_store_that_appears_in_its_folder) {
     require_ok(tamis_close(db));
     sim_free(disk);
 }
-END_TEST
 
-START_TEST(store_being_created_is_not_taken_for_damaged) {
+TEST(store_being_created_is_not_taken_for_damaged) {
     sim *disk = sim_new(1);
     dir_close(require_dir(sim_file_system(disk), "/new", DIR_CREATE));
     rival other = {.call = SIM_READ};
@@ -132,10 +128,9 @@ START_TEST(store_being_created_is_not_taken_for_damaged) {
     require_ok(tamis_close(db));
     sim_free(disk);
 }
-END_TEST
 
 /* Write-back can catch a sector in the middle of a copy, and later sectors once they are full. */
-START_TEST(sector_with_half_a_record_is_a_torn_tail) {
+TEST(sector_with_half_a_record_is_a_torn_tail) {
     sim *first = sim_new(1);
     tamis_db *db = open_on(first, "/db", "log_io=write");
     put_keys(db, 40);
@@ -159,14 +154,4 @@ START_TEST(sector_with_half_a_record_is_a_torn_tail) {
     require_status(tamis_get(db, key_of(39), NULL), TAMIS_NOT_FOUND);
     require_ok(tamis_close(db));
     sim_free(disk);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, scan_jumps_a_deleted_range_of_overwritten_keys);
-    tcase_add_test(cases, small_value_is_read_without_its_huge_neighbour);
-    tcase_add_test(cases, filter_that_could_not_be_read_is_tried_again);
-    tcase_add_test(cases, checkpoint_spares_a_store_that_appears_in_its_folder);
-    tcase_add_test(cases, store_being_created_is_not_taken_for_damaged);
-    tcase_add_test(cases, sector_with_half_a_record_is_a_torn_tail);
 }

@@ -10,7 +10,7 @@
 
 static const tamis_slice NO_BYTES = {NULL, 0};
 
-START_TEST(a_refused_open_makes_nothing) {
+TEST(a_refused_open_makes_nothing) {
     const char *dir = test_path("db");
     tamis_db *db = (tamis_db *)&db;
     require_error(tamis_open(dir, "filtre=xor", &db), TAMIS_INVALID, "did you mean filter?");
@@ -24,9 +24,8 @@ START_TEST(a_refused_open_makes_nothing) {
     save_whole_file(dir, tamis_text("a file"));
     require_error(tamis_open(dir, NULL, &db), TAMIS_INVALID, dir);
 }
-END_TEST
 
-START_TEST(a_store_outlives_a_change_of_folder_and_spares_other_files) {
+TEST(a_store_outlives_a_change_of_folder_and_spares_other_files) {
     require(chdir(test_path("")) == 0 && mkdir("db", 0777) == 0);
     tamis_db *db;
     require_ok(tamis_open("db/", "max_open_files=1, file_size=1K", &db));
@@ -48,17 +47,15 @@ START_TEST(a_store_outlives_a_change_of_folder_and_spares_other_files) {
     for (size_t i = 0; i < COUNT_OF(others); i++)
         require(access(test_path(others[i]), F_OK) == 0);
 }
-END_TEST
 
-START_TEST(a_file_system_without_direct_reads_is_named_at_the_open) {
+TEST(a_file_system_without_direct_reads_is_named_at_the_open) {
     tamis_db *db;
     if (mount_private(test_path("ram"), "ramfs", ""))
         require_error(tamis_open(test_path("ram/db"), "io=direct", &db), TAMIS_UNSUPPORTED,
                       "refuses O_DIRECT");
 }
-END_TEST
 
-START_TEST(wrong_arguments_are_named) {
+TEST(wrong_arguments_are_named) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, NULL);
     tamis_slice key = tamis_text("k"), hollow = {NULL, 3}, huge = {"", TAMIS_MAX_KEY_SIZE + 1};
@@ -78,9 +75,8 @@ START_TEST(wrong_arguments_are_named) {
     ck_assert_str_eq(tamis_status_name((tamis_status)99), "unknown status");
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(statistics_fill_only_as_much_as_the_caller_has) {
+TEST(statistics_fill_only_as_much_as_the_caller_has) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, NULL);
     require(!has_number(db, 1));
@@ -89,9 +85,8 @@ START_TEST(statistics_fill_only_as_much_as_the_caller_has) {
     require(stats.gets == 1 && stats.misses == 42);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_store_with_open_handles_stays_open) {
+TEST(a_store_with_open_handles_stays_open) {
     sim *disks[] = {sim_new(test_seed()), sim_new(test_seed())};
     tamis_db *db = open_stepped(disks[0], NULL), *other = open_stepped(disks[1], NULL);
     tamis_snapshot *snapshot;
@@ -104,9 +99,8 @@ START_TEST(a_store_with_open_handles_stays_open) {
     close_stepped(disks[0], db);
     close_stepped(disks[1], other);
 }
-END_TEST
 
-START_TEST(lent_and_shown_bytes_can_be_given_back_as_keys) {
+TEST(lent_and_shown_bytes_can_be_given_back_as_keys) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "cache_size=0, block_size=64");
     for (uint64_t number = 0; number < 100; number++)
@@ -131,9 +125,8 @@ START_TEST(lent_and_shown_bytes_can_be_given_back_as_keys) {
     tamis_loan_free(loan);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_load_sorts_through_many_spills_and_the_last_value_wins) {
+TEST(a_load_sorts_through_many_spills_and_the_last_value_wins) {
     enum { KEYS = 5000, PUTS = 60000 };
     static uint64_t last[KEYS];
     sim *disk = sim_new(test_seed());
@@ -161,7 +154,6 @@ START_TEST(a_load_sorts_through_many_spills_and_the_last_value_wins) {
     require(sim_find_files(disk, "/db", ".sst", 0, NULL) == stats_of(db).run_files);
     close_stepped(disk, db);
 }
-END_TEST
 
 static tamis_slice noise_of(uint64_t number, uint64_t words[8]) {
     for (size_t i = 0; i < 8; i++)
@@ -171,7 +163,7 @@ static tamis_slice noise_of(uint64_t number, uint64_t words[8]) {
 
 /* Files this large go out in several pieces, and are compressed and finished on other threads.
  * That is also where each write or sync in turn then fails. */
-START_TEST(a_large_load_is_whole_or_names_its_failure) {
+TEST_EACH(a_large_load_is_whole_or_names_its_failure, 8) {
     enum { KEYS = 70000 };
     sim *disk = sim_new(test_seed());
     tamis_db *db;
@@ -201,9 +193,8 @@ START_TEST(a_large_load_is_whole_or_names_its_failure) {
     tamis_buf_free(&value);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(an_abandoned_load_leaves_no_file) {
+TEST(an_abandoned_load_leaves_no_file) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "memtable_size=2K, file_size=1K");
     tamis_loader *loader;
@@ -214,14 +205,13 @@ START_TEST(an_abandoned_load_leaves_no_file) {
     require(count_keys(db, NULL) == 0 && sim_find_files(disk, "/db", ".sst", 0, NULL) == 0);
     close_stepped(disk, db);
 }
-END_TEST
 
 static void require_linked(void *dir, const tamis_run_stats *run) {
     struct stat info;
     require(chdir(dir) == 0 && stat(run->file, &info) == 0 && info.st_nlink == 2);
 }
 
-START_TEST(a_checkpoint_links_the_runs_and_stands_on_its_own) {
+TEST(a_checkpoint_links_the_runs_and_stands_on_its_own) {
     tamis_db *db, *reader, *copy;
     require_ok(tamis_open(test_path("db"), "filter=xor", &db));
     put_numbers(db, 0, 1000, 1);
@@ -245,19 +235,4 @@ START_TEST(a_checkpoint_links_the_runs_and_stands_on_its_own) {
         require(count_keys(copy, NULL) == 910);
         require_ok(tamis_close(copy));
     }
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, a_refused_open_makes_nothing);
-    tcase_add_test(cases, a_store_outlives_a_change_of_folder_and_spares_other_files);
-    tcase_add_test(cases, a_file_system_without_direct_reads_is_named_at_the_open);
-    tcase_add_test(cases, wrong_arguments_are_named);
-    tcase_add_test(cases, statistics_fill_only_as_much_as_the_caller_has);
-    tcase_add_test(cases, a_store_with_open_handles_stays_open);
-    tcase_add_test(cases, lent_and_shown_bytes_can_be_given_back_as_keys);
-    tcase_add_test(cases, a_load_sorts_through_many_spills_and_the_last_value_wins);
-    tcase_add_loop_test(cases, a_large_load_is_whole_or_names_its_failure, 0, 8);
-    tcase_add_test(cases, an_abandoned_load_leaves_no_file);
-    tcase_add_test(cases, a_checkpoint_links_the_runs_and_stands_on_its_own);
 }

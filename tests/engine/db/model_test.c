@@ -349,7 +349,7 @@ static void run_episode(size_t steps) {
     close_reader();
 }
 
-START_TEST(a_stepped_store_matches_the_model) {
+TEST_EACH(a_stepped_store_matches_the_model, scaled_rounds(40, 3000)) {
     dice = mix64(test_random() + (uint64_t)_i);
     sim *disk = sim_new(dice);
     if (below(3) == 0)
@@ -359,18 +359,10 @@ START_TEST(a_stepped_store_matches_the_model) {
     run_episode(STEPS);
     sim_free(disk);
 }
-END_TEST
 
-START_TEST(a_store_with_threads_on_the_real_disk_matches_the_model) {
+TEST_EACH(a_store_with_threads_on_the_real_disk_matches_the_model, scaled_rounds(3, 50)) {
     dice = mix64(test_random() - (uint64_t)_i - 1);
     env = (environment){posix_file_system(), false, 0};
     root = test_path("disk");
     run_episode(STEPS / 3);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, a_stepped_store_matches_the_model, 0, (int)scaled_rounds(40, 3000));
-    tcase_add_loop_test(cases, a_store_with_threads_on_the_real_disk_matches_the_model, 0,
-                        (int)scaled_rounds(3, 50));
 }

@@ -35,16 +35,15 @@ static uint64_t reads_of_misses(const char *kind) {
     return counted;
 }
 
-START_TEST(reads_agree_with_the_kernel_and_filters_save_fifty_times) {
+TEST(reads_agree_with_the_kernel_and_filters_save_fifty_times) {
     uint64_t unfiltered = reads_of_misses("none");
     require(unfiltered > 2 * KEYS - 10);
     require(50 * reads_of_misses("ribbon") < unfiltered);
     require(50 * reads_of_misses("xor") < unfiltered);
     require(50 * reads_of_misses("blocked_bloom") < unfiltered);
 }
-END_TEST
 
-START_TEST(open_files_stay_within_the_bound) {
+TEST(open_files_stay_within_the_bound) {
     tamis_db *db;
     size_t before = open_descriptors();
     require_ok(tamis_open(test_path("db"), "max_open_files=5, file_size=8K, cache_size=0", &db));
@@ -59,9 +58,8 @@ START_TEST(open_files_stay_within_the_bound) {
     require_ok(tamis_close(db));
     require(open_descriptors() == before);
 }
-END_TEST
 
-START_TEST(scans_read_ahead_and_leave_the_cache_alone) {
+TEST(scans_read_ahead_and_leave_the_cache_alone) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "cache_size=64K");
     put_numbers(db, 0, 4 * KEYS, 1);
@@ -75,9 +73,8 @@ START_TEST(scans_read_ahead_and_leave_the_cache_alone) {
             stats_of(db).block_reads == before.block_reads);
     close_stepped(disk, db);
 }
-END_TEST
 
-START_TEST(a_multi_get_reads_each_block_once) {
+TEST(a_multi_get_reads_each_block_once) {
     enum { COUNT = 60 };
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "cache_size=0");
@@ -100,7 +97,6 @@ START_TEST(a_multi_get_reads_each_block_once) {
     }
     close_stepped(disk, db);
 }
-END_TEST
 
 enum { RUNS = 6, USERS = 3000 };
 
@@ -135,18 +131,9 @@ static uint64_t prefix_reads_under(const char *rule) {
     return reads;
 }
 
-START_TEST(prefix_filters_keep_scans_out_of_runs_whatever_the_option_becomes) {
+TEST(prefix_filters_keep_scans_out_of_runs_whatever_the_option_becomes) {
     uint64_t plain = prefix_reads_under(NULL);
     require(plain > (RUNS - 0.1) * USERS);
     require(prefix_reads_under("prefix_delimiter=:") < plain / 5);
     require(prefix_reads_under("prefix_length=5") < plain / 5);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_test(cases, reads_agree_with_the_kernel_and_filters_save_fifty_times);
-    tcase_add_test(cases, open_files_stay_within_the_bound);
-    tcase_add_test(cases, scans_read_ahead_and_leave_the_cache_alone);
-    tcase_add_test(cases, a_multi_get_reads_each_block_once);
-    tcase_add_test(cases, prefix_filters_keep_scans_out_of_runs_whatever_the_option_becomes);
 }

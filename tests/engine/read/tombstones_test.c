@@ -4,7 +4,7 @@
 
 enum { STEPS = 20000, LENGTH = 100, SPAN = 1 << 24 };
 
-START_TEST(queues_skip_few_entries_however_many_they_delete) {
+TEST_EACH(queues_skip_few_entries_however_many_they_delete, 2) {
     enum { QUEUES = 3 };
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, _i ? "memtable_size=256K" : NULL);
@@ -26,7 +26,6 @@ START_TEST(queues_skip_few_entries_however_many_they_delete) {
     require(count_keys(db, NULL) == QUEUES * LENGTH + 1);
     close_stepped(disk, db);
 }
-END_TEST
 
 static void take_last(tamis_db *db, uint64_t expected) {
     tamis_iter *iter;
@@ -39,7 +38,7 @@ static void take_last(tamis_db *db, uint64_t expected) {
 
 typedef enum { DESCENDING_QUEUE, STACK_BY_DEPTH, STACK_BY_TIME, PATTERNS } pattern;
 
-START_TEST(taking_from_the_end_skips_few_entries_too) {
+TEST_EACH(taking_from_the_end_skips_few_entries_too, 2 * PATTERNS) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, _i % 2 ? "memtable_size=256K" : NULL);
     uint64_t top = SPAN, pushed = SPAN;
@@ -57,7 +56,6 @@ START_TEST(taking_from_the_end_skips_few_entries_too) {
     require(count_keys(db, NULL) == (_i / 2 == DESCENDING_QUEUE ? LENGTH : 0));
     close_stepped(disk, db);
 }
-END_TEST
 
 /* With `has_long_keys`, two in three are longer than a gap can hold, and differ only past that. */
 static bool has_long_keys;
@@ -94,7 +92,7 @@ static void require_walk(tamis_db *db, const tamis_snapshot *snapshot, const boo
     tamis_iter_free(iter);
 }
 
-START_TEST(a_key_put_among_tombstones_is_always_seen) {
+TEST_EACH(a_key_put_among_tombstones_is_always_seen, 2) {
     sim *disk = sim_new(test_seed());
     tamis_db *db = open_stepped(disk, "memtable_size=256K");
     has_long_keys = _i;
@@ -123,11 +121,4 @@ START_TEST(a_key_put_among_tombstones_is_always_seen) {
     }
     tamis_snapshot_free(snapshot);
     close_stepped(disk, db);
-}
-END_TEST
-
-void add_tests(TCase *cases) {
-    tcase_add_loop_test(cases, queues_skip_few_entries_however_many_they_delete, 0, 2);
-    tcase_add_loop_test(cases, taking_from_the_end_skips_few_entries_too, 0, 2 * PATTERNS);
-    tcase_add_loop_test(cases, a_key_put_among_tombstones_is_always_seen, 0, 2);
 }
