@@ -115,7 +115,11 @@ tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes
     kv_entry change;
     for (decoder in = decoder_of(changes); in.left > 0 && change_decode(&in, &change) == TAMIS_OK;)
         kinds |= 1u << change.kind;
-    if (kinds & 1u << ENTRY_PUT)
+    if (!(kinds & 1u << ENTRY_PUT))
+        return delete_on_full_disk(writer, changes, kinds & 1u << ENTRY_RANGE_DELETE);
+    if (!scheduler_was_crowded_out(writer->scheduler))
         return TAMIS_NO_SPACE;
-    return delete_on_full_disk(writer, changes, kinds & 1u << ENTRY_RANGE_DELETE);
+    TRY(resume_writes(writer));
+    TRY(writer_make_room(writer, changes.size));
+    return writer_apply(writer, changes, APPEND_WRITTEN);
 }

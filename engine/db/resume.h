@@ -21,7 +21,8 @@ bool resume_should_make_space(store_writer *writer);
 REQUIRES(writer_lock)
 tamis_status resume_writes(store_writer *writer);
 
-/* Takes a write after a full disk has stopped writes, if it only deletes. */
+/* Takes a write after a full disk has stopped writes, if it only deletes, or if it was only a
+ * compaction that had the space. */
 REQUIRES(writer_lock)
 tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes);
 

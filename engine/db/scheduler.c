@@ -48,6 +48,8 @@ tamis_status scheduler_stop_writes(work_scheduler *scheduler, tamis_status statu
         error_save(&scheduler->failure, status);
         events_report(scheduler->events, status, true);
         scheduler->stopped = true;
+        scheduler->was_crowded_out =
+            status == TAMIS_NO_SPACE && scheduler->held && !scheduler->stepped;
     }
     unlock_and_wake(scheduler);
     return status;
@@ -60,6 +62,14 @@ tamis_status scheduler_failure(work_scheduler *scheduler) {
     tamis_status status = error_restore(&scheduler->failure);
     UNLOCK(scheduler_lock, scheduler);
     return status;
+}
+
+bool scheduler_was_crowded_out(work_scheduler *scheduler) {
+    LOCK(scheduler_lock, scheduler);
+    bool was = scheduler->was_crowded_out;
+    scheduler->was_crowded_out = false;
+    UNLOCK(scheduler_lock, scheduler);
+    return was;
 }
 
 void scheduler_await_standstill(work_scheduler *scheduler) {

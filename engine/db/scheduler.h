@@ -23,6 +23,7 @@ typedef struct {
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock;
     pthread_cond_t changed;
     saved_error failure GUARDED_BY(scheduler_lock);
+    bool was_crowded_out GUARDED_BY(scheduler_lock);
     bool flushing GUARDED_BY(scheduler_lock);
     uint64_t flushes_done GUARDED_BY(scheduler_lock), last_flush_nanos GUARDED_BY(scheduler_lock);
     unsigned held GUARDED_BY(scheduler_lock); /* these two as in pick_state */
@@ -55,6 +56,10 @@ tamis_status scheduler_stop_writes(work_scheduler *scheduler, tamis_status statu
 
 /* The failure that has stopped writes, or TAMIS_OK. */
 tamis_status scheduler_failure(work_scheduler *scheduler);
+
+/* Whether the disk ran full beside a compaction, whose space comes back as it ends. It says so once
+ * for each failure. */
+bool scheduler_was_crowded_out(work_scheduler *scheduler);
 
 /* Returns once the jobs that were running when writes stopped have ended. */
 void scheduler_await_standstill(work_scheduler *scheduler);
