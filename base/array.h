@@ -53,7 +53,7 @@ tamis_status array_grow(void *items, size_t *capacity, size_t needed, size_t ite
 
 /* `item` points to each in turn. Its type is spelled with &* to shed the array's const. */
 #define for_each(item, array)                                                                      \
-    for (__typeof__(&*(array)->items) item = (array)->items;                                       \
+    for (__typeof__ (&*(array)->items)(item) = (array)->items;                                     \
          (item) && (item) < (array)->items + (array)->count; (item)++)
 
 #endif

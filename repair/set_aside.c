@@ -52,7 +52,7 @@ static tamis_status keep(store_survey *survey, const char *path, directory **dam
     found(survey->sink, TAMIS_FINDING_ACTION, path, "set it aside as " DAMAGED_FOLDER_NAME "/%s",
           (const char *)name->data);
     survey->sink->report.files_set_aside++;
-    if (is_dry)
+    if (is_dry || !*damaged)
         return TAMIS_OK;
     TRY(link_or_copy(dir, name_in(path), *damaged, name->data));
     return dir_sync(*damaged);

@@ -190,8 +190,8 @@ static void call_folder_functions(directory *dir) {
     tamis_buf_free(&names);
 }
 
-static void *call_everything_when_cancelled(void *has_finished) {
-    pthread_cancel(pthread_self());
+/* It returns before the thread is cancelled, since ASan cannot clear a frame that is unwound. */
+__attribute__((noinline)) static void call_everything(void) {
     handles all = open_all("store");
     use_all(&all);
     call_file_functions(all.dir, all.log);
@@ -199,6 +199,11 @@ static void *call_everything_when_cancelled(void *has_finished) {
     all.records->close(all.records);
     require_ok(all.dir->ops->open_records(all.dir, "records", false, &all.records));
     close_all(&all);
+}
+
+static void *call_everything_when_cancelled(void *has_finished) {
+    pthread_cancel(pthread_self());
+    call_everything();
     *(atomic_bool *)has_finished = true;
     pthread_testcancel();
     return NULL;

@@ -146,7 +146,7 @@ static bool survives_rewriting(file_system *fs, manifest_state *state) {
     folder_close(&folder);
     require(memcmp(&first.state, &second.state, sizeof first.state) == 0);
     require(slice_equal(buf_slice(&first.options), buf_slice(&second.options)));
-    require(slice_equal(buf_slice(&first.files), buf_slice(&second.files)));
+    require(slice_equal(array_bytes(&first.files), array_bytes(&second.files)));
     *state = first.state;
     manifest_image_free(&first);
     manifest_image_free(&second);

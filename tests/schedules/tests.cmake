@@ -23,6 +23,8 @@ foreach(source ${library_sources})
 endforeach()
 add_library(schedules_library OBJECT ${instrumented_sources})
 target_compile_options(schedules_library PRIVATE ${instrument})
+# The lint would otherwise check each of these files twice.
+set_target_properties(schedules_library PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
 target_link_libraries(schedules_library PRIVATE tamis_internal)
 target_link_libraries(schedules_explore PRIVATE schedules_library)
 # An optimised tamis_internal has the whole library in one object, so it cannot supply these parts.

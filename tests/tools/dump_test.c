@@ -32,7 +32,7 @@ static void make_layered_store(void) {
     environment idle = {posix_file_system(), .stepped = true};
     require_ok(db_open(&idle, test_path("db"), NULL, &db));
     for (int i = 100; i < 900; i++) {
-        char key[8];
+        char key[16];
         snprintf(key, sizeof key, "k%d", i);
         require_ok(tamis_put(db, tamis_text(key), tamis_text("old")));
     }
