@@ -191,6 +191,8 @@ static tamis_status commit(mending *work) {
     manifest_state *state = &work->manifest.state;
     *state = survey->manifest.state;
     state->store_id = survey->folder.store_id;
+    for_each (placed, &live_files(work)->added)
+        TRY(run_file_check_present(placed->file));
     TRY(describe_files(&work->manifest, live_files(work), ROLE_ENTRIES));
     TRY(describe_files(&work->manifest, &work->range_file, ROLE_RANGE_DELETES));
     if (work->replaces_logs)

@@ -9,12 +9,22 @@ static tamis_status verify(store_survey *survey) {
     return findings_verdict(survey->sink);
 }
 
+/* The lock does not stop somebody from copying a backup into the folder meanwhile. */
+static tamis_status hold_manifest(store_survey *survey) {
+    store_folder *folder = &survey->folder;
+    tamis_status status =
+        dir_open_file(folder->dir, MANIFEST_NAME, FILE_READ, &survey->held_manifest);
+    folder->manifest_id = status == TAMIS_OK ? survey->held_manifest->id : NO_MANIFEST;
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
 static tamis_status repair(store_survey *survey) {
     const store_folder *folder = &survey->folder;
     const finding_sink *sink = survey->sink;
     if (survey->options.read_only && !sink->caller.dry_run)
         return fail(TAMIS_READ_ONLY, "cannot repair %s with read_only=true", folder->path);
     TRY(folder->dir->ops->lock(folder->dir));
+    TRY(hold_manifest(survey));
     TRY(survey_take(survey));
     /* What cannot be read today may be sound, so it is not given up. */
     if (sink->obstacle.status != TAMIS_OK)

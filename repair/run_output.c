@@ -20,6 +20,7 @@ tamis_status run_output_add(run_output *output, const kv_entry *entry) {
     if (output->survey->sink->caller.dry_run)
         return TAMIS_OK;
     if (!output->writer) {
+        TRY(folder_check_manifest(folder));
         dir_discard(folder->dir, REPAIR_DRAFT_NAME);
         output->plan.header.number = folder_take_number(folder);
         TRY(table_writer_new(folder->dir, REPAIR_DRAFT_NAME, &output->plan, &output->writer));
@@ -36,6 +37,7 @@ tamis_status run_output_end_file(run_output *output, tamis_status status) {
     output->writer = NULL;
     TRY(status);
 
+    TRY(folder_check_manifest(&output->survey->folder));
     directory *dir = output->survey->folder.dir;
     uint64_t number = output->plan.header.number;
     TRY(must_exist(

@@ -45,6 +45,7 @@ static tamis_status keep(store_survey *survey, const char *path, directory **dam
                          tamis_buf *name) {
     directory *dir = survey->folder.dir;
     bool is_dry = survey->sink->caller.dry_run;
+    TRY(folder_check_manifest(&survey->folder));
     tamis_status status =
         dir->ops->open_dir(dir, DAMAGED_FOLDER_NAME, is_dry ? DIR_EXISTING : DIR_CREATE, damaged);
     TRY(is_dry && status == TAMIS_NOT_FOUND ? TAMIS_OK : status);

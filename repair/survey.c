@@ -41,6 +41,7 @@ static void forget_files(store_survey *survey) {
 
 void survey_close(store_survey *survey) {
     forget_files(survey);
+    file_close(survey->held_manifest);
     manifest_image_free(&survey->manifest);
     file_pool_destroy(&survey->tables.pool);
     epochs_destroy(&survey->epochs);

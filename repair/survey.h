@@ -30,6 +30,7 @@ typedef struct {
     table_cache tables;
     store_options options;
 
+    file *held_manifest; /* by a repair, so that no other file can get its id */
     manifest_image manifest;
     saved_error manifest_failure; /* TAMIS_NOT_FOUND if there is none */
     folder_listing listing;

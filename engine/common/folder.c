@@ -50,6 +50,12 @@ const char *folder_path(const store_folder *folder, file_type type, uint64_t num
 /* The writer may itself replace the manifest meanwhile, and then changes the id first. */
 tamis_status folder_check_manifest(const store_folder *folder) {
     uint64_t id = folder->manifest_id;
+    if (id == NO_MANIFEST) {
+        tamis_status found =
+            folder->dir->ops->describe(folder->dir, MANIFEST_NAME, &(file_info){0});
+        if (found != TAMIS_OK)
+            return found == TAMIS_NOT_FOUND ? TAMIS_OK : found;
+    }
     tamis_status status = id ? dir_check_holds(folder->dir, MANIFEST_NAME, id) : TAMIS_OK;
     return id == folder->manifest_id ? status : TAMIS_OK;
 }

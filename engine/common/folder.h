@@ -18,6 +18,9 @@
 #define MANIFEST_DRAFT_NAME "manifest.tmp"
 #define RESERVE_NAME "tamis.reserve"
 
+/* In place of an id, for a repair that found no manifest. */
+#define NO_MANIFEST UINT64_MAX
+
 typedef struct {
     directory *dir;
     uint64_t store_id;

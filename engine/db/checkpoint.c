@@ -124,11 +124,13 @@ static tamis_status write_checkpoint(checkpoint *work, const store_options *opti
                                          .durable_sequence = work->logged_sequence,
                                          .sealed_log_size = log.active_size,
                                          .unknown = work->unknown};
+    TRY(reserve_begin(&work->folder, version->file_count));
     return manifest_write(&work->folder, &work->image);
 }
 
 static void remove_unfinished(checkpoint *work) {
     dir_discard(work->folder.dir, MANIFEST_NAME);
+    dir_discard(work->folder.dir, RESERVE_NAME);
     for_each (listed, &work->image.files)
         folder_discard(&work->folder, FILE_TYPE_RUN, listed->number);
     uint64_t log = wal_get_state(&work->wal).active_number;

@@ -68,6 +68,10 @@ tamis_status reserve_reset(disk_reserve *reserve, reserve_need need) {
     return error_restore(&result);
 }
 
+tamis_status reserve_begin(const store_folder *folder, uint64_t files) {
+    return resize(&(disk_reserve){.folder = folder}, base_size((reserve_need){.files = files}));
+}
+
 tamis_status reserve_release(disk_reserve *reserve) {
     return resize(reserve, 0);
 }

@@ -40,6 +40,9 @@ tamis_status reserve_grow(disk_reserve *reserve, reserve_need need);
 /* Gives it exactly the size that is due. If that is TAMIS_NO_SPACE, it takes what it can. */
 tamis_status reserve_reset(disk_reserve *reserve, reserve_need need);
 
+/* Gives a store that is not open the small part, for the day that it is opened on a full disk. */
+tamis_status reserve_begin(const store_folder *folder, uint64_t files);
+
 /* Frees all of it. */
 tamis_status reserve_release(disk_reserve *reserve);
 

@@ -270,7 +270,7 @@ static uint64_t use_verify_early(void) {
 }
 
 /* A damaged footer loses no entry, but has its file written again and set aside. */
-static uint64_t use_repair(void) {
+static void damage_a_footer(void) {
     char path[PATH_MAX];
     tamis_buf bytes = {0};
     find_paths(ours, "*.sst", path);
@@ -278,6 +278,10 @@ static uint64_t use_repair(void) {
     buf_end(&bytes)[-1] ^= 1;
     save_whole_file(path, buf_slice(&bytes));
     tamis_buf_free(&bytes);
+}
+
+static uint64_t use_repair(void) {
+    damage_a_footer();
     tamis_check_options options = {.size = sizeof options, .on_finding = move_on_finding};
     require_ok(tamis_repair(move.path, &options, NULL));
     require(find_paths(ours, "damaged/*.sst", NULL) == 1);
@@ -403,6 +407,32 @@ static void copy_in(const char *name) {
     unlink(path_in(ours, name, path));
     save_whole_file(path, buf_slice(&bytes));
     tamis_buf_free(&bytes);
+}
+
+static void restore_theirs(void *is_restored, const tamis_finding *finding) {
+    (void)finding;
+    char path[PATH_MAX];
+    if (*(bool *)is_restored)
+        return;
+    *(bool *)is_restored = true;
+    for (size_t left = find_paths(ours, "*", NULL); left > 0; left--)
+        require(find_paths(ours, "*", path) > 0 && unlink(path) == 0);
+    DIR *listing = opendir(theirs);
+    for (const char *name; (name = next_name(listing));)
+        copy_in(name);
+}
+
+TEST_EACH(a_repair_leaves_alone_a_store_that_is_restored_under_it, 2) {
+    char path[PATH_MAX];
+    make_stores();
+    damage_a_footer();
+    if (_i)
+        require(unlink(path_in(ours, "manifest.mdb", path)) == 0);
+    bool is_restored = false;
+    tamis_check_options options = {sizeof options, .on_finding = restore_theirs,
+                                   .context = &is_restored};
+    require_error(tamis_repair(ours, &options, NULL), TAMIS_CORRUPT, "removed or replaced");
+    require(folder_digest(ours) == folder_digest(theirs));
 }
 
 /* Theirs come under the names that ours has, or under those that it is about to take. */

@@ -219,6 +219,25 @@ TEST_EACH(a_full_disk_takes_deletes_and_nothing_else, 2) {
     require_ok(tamis_close(db));
 }
 
+TEST(a_checkpoint_can_leave_a_full_disk_too) {
+    if (!make_disk("size=8m", NULL))
+        return;
+    tamis_db *db;
+    require_ok(tamis_open(test_path("original"), NULL, &db));
+    put_more(db, BESIDE_FILLER);
+    require_ok(tamis_flush(db));
+    require_ok(tamis_checkpoint(db, scene.dir));
+    require_ok(tamis_close(db));
+    fill_disk(test_path("disk/filler"), 0);
+
+    scene.count_when_full = *scene.count;
+    db = open_store();
+    delete_some(db);
+    require_ok(tamis_resume(db));
+    put_more(db, BESIDE_FILLER / 20);
+    close_and_check(db);
+}
+
 TEST(a_merge_that_cannot_fit_is_refused_and_writes_go_on) {
     scene.is_random = true;
     if (!make_disk("size=16m", SMALL_FILES))

@@ -142,3 +142,10 @@ TEST(damage_gives_place_cause_and_status_3) {
     require_exit(2, "there is no store", "mkdir empty && tamis dump empty");
     require_exit(2, "exclude each other", "tamis dump db --key a --entries");
 }
+
+TEST(a_file_shows_its_own_format_version) {
+    require_output("1\n",
+                   "tamis dump %s/tests/fixtures/v1 --json | grep -o 'format_version\": *[0-9]*' | "
+                   "tr -dc '0-9\\n' | sort -u",
+                   TAMIS_SOURCE_DIR);
+}

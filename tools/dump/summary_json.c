@@ -52,7 +52,7 @@ static json_t *file_json(const shown_file *shown, const file_figures *figures, b
     json_t *json = json_pack("{so}", "file", json_text(shown_name(shown)));
     json = json_with(json, "run", is_in_run ? json_count(shown->run) : json_null());
     json = json_with(json, "level", is_in_run ? json_count(shown->level) : json_null());
-    json = json_with(json, "format_version", json_count(FORMAT_VERSION));
+    json = json_with(json, "format_version", json_count(shown->table->header.version));
     json = json_with(json, "store_id", store_id_json(shown->table));
     json = json_with(json, "file_bytes", json_count(shown->table->file_size));
     json = json_with_spelled(json, "smallest_key", properties->smallest_key, how);

@@ -78,8 +78,9 @@ static void add_filter_rows(text_table *rows, const filter_figures *filter, pref
 static tamis_status print_file(const shown_file *shown, const file_figures *figures, spelling how) {
     const sstable *table = shown->table;
     text_table rows = {.align = "ll"};
-    table_cells(&rows, "File\t%s, %s, format version %d", brief(tamis_text(shown_name(shown))).text,
-                human_size(table->file_size).text, FORMAT_VERSION);
+    table_cells(&rows, "File\t%s, %s, format version %" PRIu64,
+                brief(tamis_text(shown_name(shown))).text, human_size(table->file_size).text,
+                table->header.version);
     table_cells(&rows, "Origin\tfile %" PRIu64 " of store %016" PRIx64, table->header.number,
                 table->header.store_id);
     add_content_rows(&rows, table, &figures->blocks, how);

@@ -3,9 +3,11 @@
 #include "engine/common/options.h"
 #include "tools/text/progress.h"
 
+/* A command may get over a full disk, and reports it again if it does not. */
 static void print_event(void *context, const tamis_event *event) {
     (void)context;
-    print_notice("%s: %s", event->stops_writes ? "error" : "warning", event->message);
+    bool is_error = event->stops_writes && event->status != TAMIS_NO_SPACE;
+    print_notice("%s: %s", is_error ? "error" : "warning", event->message);
 }
 
 tamis_status store_open(const char *dir, const char *options, store_access access, tamis_db **db) {
