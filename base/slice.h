@@ -41,6 +41,12 @@ static inline const uint8_t *slice_bytes(tamis_slice slice) {
     return slice.data;
 }
 
+/* All but the first `skip` bytes, which is nothing if it has no more. */
+static inline tamis_slice slice_after(tamis_slice slice, size_t skip) {
+    return skip < slice.size ? slice_of(slice_bytes(slice) + skip, slice.size - skip)
+                             : slice_of(NULL, 0);
+}
+
 /* Unlike memcpy, it takes NULL when there is nothing to copy. */
 static inline void slice_copy(void *to, tamis_slice from) {
     if (from.size > 0)

@@ -81,7 +81,9 @@ static tamis_status search(block_walk *walk) {
 static tamis_status find_block(block_walk *walk) {
     const sstable *table = walk->source.table;
     if (table) {
-        walk->next_offset = table->block_offsets[walk->index + 1];
+        walk->next_offset = walk->source.end;
+        TRY(block_index_at(table->index, walk->offset, &walk->page, &walk->place));
+        walk->next_offset = walk->offset + walk->place.size;
         return parse_at(walk, walk->offset, walk->next_offset - walk->offset);
     }
     TRY(search(walk));
@@ -106,7 +108,9 @@ static tamis_status decode_block(block_walk *walk) {
 static tamis_status check_order(block_walk *walk) {
     const kv_entry *entry = &walk->cursor.entry;
     TRY(block_cursor_first(&walk->cursor));
-    if (walk->last_key.data && slice_compare(entry->key, buf_slice(&walk->last_key)) <= 0)
+    int step = walk->last_key.data ? slice_compare(entry->key, buf_slice(&walk->last_key)) : 1;
+    walk->repeats_key = step == 0;
+    if (step < 0 || (step == 0 && entry->sequence >= walk->last_sequence))
         return fail(TAMIS_CORRUPT, "its keys do not follow those of the block before");
     TRY(buf_assign(&walk->first_key, entry->key));
     for (walk->entries = 1;; walk->entries++) {
@@ -115,8 +119,10 @@ static tamis_status check_order(block_walk *walk) {
             return fail(TAMIS_CORRUPT, "it holds an impossible sequence number");
         TRY(buf_assign(&walk->previous_key, entry->key));
         tamis_status status = block_cursor_next(&walk->cursor);
-        if (status == TAMIS_NOT_FOUND)
+        if (status == TAMIS_NOT_FOUND) {
+            walk->last_sequence = sequence;
             return buf_assign(&walk->last_key, buf_slice(&walk->previous_key));
+        }
         TRY(status);
         int order = slice_compare(entry->key, buf_slice(&walk->previous_key));
         if (order < 0 || (order == 0 && entry->sequence >= sequence))
@@ -144,6 +150,7 @@ tamis_status block_walk_next(block_walk *walk) {
 
 void block_walk_free(block_walk *walk) {
     block_cursor_free(&walk->cursor);
+    index_page_free(&walk->page);
     tamis_buf *buffers[] = {&walk->first_key, &walk->last_key, &walk->previous_key,
                             &walk->window,    &walk->keys,     &walk->values};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)

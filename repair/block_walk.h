@@ -27,11 +27,14 @@ typedef struct {
     size_t index; /* of the block, if there is a table */
     uint64_t offset, next_offset;
     size_t steps;
+    block_place place; /* by the index */
+    index_page page;
 
     /* Of the last sound block. */
     stored_block stored;
     block_cursor cursor; /* has its view */
-    uint64_t entries;
+    uint64_t entries, last_sequence;
+    bool repeats_key; /* it starts with the key that the sound block before ended with */
     tamis_buf first_key, last_key;
 
     tamis_buf window, keys, values, previous_key;

@@ -46,7 +46,7 @@ static tamis_status form_chains(remerging *work, run_file **group, size_t count,
             group[i] = NULL;
         }
         file_span span = {work->chained + first, taken - first};
-        TRY(merging_add_run(merge, span, true));
+        TRY(merging_add_run(merge, span, READ_IN_BULK));
         work->chains[work->chain_count++] =
             (file_chain){span, merge->slots.items[merge->slots.count - 1].cursor};
     }

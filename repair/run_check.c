@@ -24,6 +24,8 @@ typedef struct {
     const tamis_filter *filter;
     void *filter_memory;
     tamis_buf scratch;
+    index_page page;
+    uint64_t promised_sequence; /* by the index entry of the sound block before */
 } run_checking;
 
 static tamis_status blame_index(run_checking *work, const char *cause) {
@@ -104,8 +106,9 @@ static tamis_status check_against_filter(run_checking *work, tamis_slice key) {
 /* A lookup takes another way through a block than a scan does: by the restarts. */
 static tamis_status check_key(run_checking *work, const kv_entry *entry) {
     const block_cursor *cursor = &work->walk.cursor;
-    work->counted.keys++;
-    work->partition_keys++;
+    bool is_new = cursor->offset > 0 || !work->walk.repeats_key;
+    work->counted.keys += is_new;
+    work->partition_keys += is_new;
     block_match match;
     if (block_find(&cursor->view, entry->key, SEQUENCE_MAX, &match) != TAMIS_OK ||
         !match.is_visible || match.sequence != entry->sequence ||
@@ -138,11 +141,21 @@ static tamis_status check_entries(run_checking *work) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status check_fences(run_checking *work) {
-    const block_walk *walk = &work->walk;
+static bool leads_here(run_checking *work, tamis_slice key, uint64_t sequence) {
+    block_place place;
+    return block_index_find(work->table->index, key, sequence, &work->page, &place) == TAMIS_OK &&
+           place.number == work->walk.index;
+}
+
+static tamis_status check_separators(run_checking *work) {
+    block_walk *walk = &work->walk;
     tamis_slice first = buf_slice(&walk->first_key);
-    if (table_find_block(work->table, first) != walk->index ||
-        table_find_block(work->table, buf_slice(&walk->last_key)) != walk->index ||
+    bool follows = work->has_lost_blocks || walk->repeats_key == (work->promised_sequence > 0);
+    work->promised_sequence = walk->place.sequence;
+    TRY(block_cursor_first(&walk->cursor));
+    if (!follows || (walk->place.sequence > 0 && walk->place.sequence != walk->last_sequence) ||
+        !leads_here(work, first, walk->cursor.entry.sequence) ||
+        !leads_here(work, buf_slice(&walk->last_key), walk->last_sequence) ||
         (walk->index == 0 && !slice_equal(first, work->table->properties.smallest_key)))
         return blame_index(work, "its keys do not bound those of the blocks");
     return TAMIS_OK;
@@ -206,7 +219,7 @@ static tamis_status take_sound_block(run_checking *work) {
     TRY(check_entries(work));
     if (work->gap_offset > 0)
         close_gap(work, buf_slice(&work->walk.first_key));
-    return work->table ? check_fences(work) : TAMIS_OK;
+    return work->table ? check_separators(work) : TAMIS_OK;
 }
 
 static tamis_status take_damaged_block(run_checking *work, tamis_status status) {
@@ -259,5 +272,6 @@ tamis_status run_check(block_source source, const key_range *neighbours, size_t 
     tamis_buf_free(&work.key);
     tamis_buf_free(&work.key_before_gap);
     tamis_buf_free(&work.scratch);
+    index_page_free(&work.page);
     return status;
 }

@@ -59,7 +59,7 @@ static void insert(const absent_memo *memo, uint64_t note) {
 void absent_memo_add(const absent_memo *memo, const block_holder *holder, uint64_t hash,
                      uint64_t chance) {
     enum { RESTARTS_PER_TRY = 256 / RESTART_INTERVAL };
-    if (!can_note(memo, holder->index) ||
+    if (!can_note(memo, holder->place.number) ||
         scale_to(chance, holder->view.restart_count / RESTARTS_PER_TRY + 1) > 0)
         return;
     block_cursor cursor = {.view = holder->view};
@@ -69,7 +69,7 @@ void absent_memo_add(const absent_memo *memo, const block_holder *holder, uint64
         status = block_cursor_next(&cursor);
     block_cursor_free(&cursor);
     if (status == TAMIS_NOT_FOUND)
-        insert(memo, note_of(holder->index, hash));
+        insert(memo, note_of(holder->place.number, hash));
 }
 
 void absent_memo_copy(const absent_memo *to, const absent_memo *from) {

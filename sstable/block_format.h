@@ -19,7 +19,7 @@
  *     u32     the number of those restarts
  *
  * The sections are apart so that a false positive decodes no value, and a hit only the values up
- * to its own. All versions of a key are in one block, and no restart falls among them.
+ * to its own. No restart falls among the versions of a key, but they may go on in the next block.
  */
 #ifndef TAMIS_SSTABLE_BLOCK_FORMAT_H
 #define TAMIS_SSTABLE_BLOCK_FORMAT_H

@@ -83,31 +83,29 @@ void sparse_index_free(sparse_index *sparse) {
     *sparse = (sparse_index){0};
 }
 
-index_search sparse_index_narrow_crowd(const sparse_index *sparse, index_search search) {
-    if (search.high - search.low < SUMMARY_FROM)
-        return search;
-    size_t first = search.low / GROUP, end = search.high / GROUP;
+size_t sparse_index_search_crowd(const sparse_index *sparse, size_t low, size_t high,
+                                 uint64_t head) {
+    if (high - low < SUMMARY_FROM)
+        return lower_bound_u64(sparse->heads, low, high, head);
+    size_t first = low / GROUP, end = high / GROUP;
     if (end - first <= PREFETCHED_GROUPS_MAX)
         mem_prefetch(&sparse->summary[first], (end - first) * sizeof *sparse->summary);
-    size_t start = GROUP * lower_bound_u64(sparse->summary, first, end, search.head);
+    size_t start = GROUP * lower_bound_u64(sparse->summary, first, end, head);
     mem_prefetch(&sparse->heads[start], GROUP * sizeof *sparse->heads);
-    return (index_search){max_u64(search.low, start), min_u64(search.high, start + GROUP),
-                          search.head};
+    return lower_bound_u64(sparse->heads, max_u64(low, start), min_u64(high, start + GROUP), head);
 }
 
 size_t sparse_index_break_tie(const sparse_index *sparse, tamis_slice key, size_t first) {
-    if (first == sparse->count || !slice_starts_with(key, sparse->prefix))
+    if (first == sparse->count)
         return first;
     uint64_t head = sparse->heads[first];
-    size_t end = sparse_index_slot(sparse, head)[1], skip = sparse->prefix.size;
+    size_t end = sparse_index_slot(sparse, head)[1];
     if (head < UINT64_MAX)
         end = lower_bound_u64(sparse->heads, first, end, head + 1);
-    tamis_slice rest = slice_of(key.size > skip ? slice_bytes(key) + skip : NULL, key.size - skip);
+    tamis_slice rest = slice_after(key, sparse->prefix.size);
     while (first < end) {
         size_t middle = first + (end - first) / 2;
-        size_t start = middle ? sparse->ends[middle - 1] : 0;
-        tamis_slice suffix = {sparse->suffixes + start, sparse->ends[middle] - start};
-        if (slice_compare(suffix, rest) < 0)
+        if (slice_compare(sparse_index_suffix(sparse, middle), rest) < 0)
             first = middle + 1;
         else
             end = middle;

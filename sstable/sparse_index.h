@@ -45,51 +45,46 @@ static inline double sparse_index_share_before(const sparse_index *sparse, size_
     return (double)distance / ((double)span + 1);
 }
 
-/* A search whose result is in [low, high], but for a tie. */
-typedef struct {
-    size_t low, high;
-    uint64_t head;
-} index_search;
+/* The key at `index`, less the prefix. */
+static inline tamis_slice sparse_index_suffix(const sparse_index *sparse, size_t index) {
+    size_t start = index ? sparse->ends[index - 1] : 0;
+    return slice_of(sparse->suffixes + start, sparse->ends[index] - start);
+}
 
-/* For the functions below: the steps that evenly spread keys do not need. */
-index_search sparse_index_narrow_crowd(const sparse_index *sparse, index_search search);
+/* How many bytes the key at `index` has in common with `key`, which starts with the prefix. The
+ * heads tell, unless they agree up to a zero, which may be padding. */
+static inline size_t sparse_index_shared(const sparse_index *sparse, size_t index,
+                                         tamis_slice key) {
+    size_t skip = sparse->prefix.size;
+    uint64_t head = sparse->heads[index], difference = head ^ slice_head(key, skip);
+    size_t same = difference ? (size_t)__builtin_clzll(difference) / 8 : 0;
+    if (difference == 0 || (same > 0 && (uint8_t)(head >> (64 - 8 * same)) == 0))
+        same = slice_common_prefix(sparse_index_suffix(sparse, index), slice_after(key, skip));
+    return skip + same;
+}
+
+/* For sparse_index_find: the steps that evenly spread keys do not need. */
+size_t sparse_index_search_crowd(const sparse_index *sparse, size_t low, size_t high,
+                                 uint64_t head);
 size_t sparse_index_break_tie(const sparse_index *sparse, tamis_slice key, size_t first);
 
-/* The two halves of sparse_index_find, for a caller with memory of its own to fetch between them.
- * Such a caller may know that the result is in [low, high]. */
-static inline index_search sparse_index_narrow(const sparse_index *sparse, tamis_slice key,
-                                               size_t low, size_t high) {
+/* The first index whose key is not below `key`, or the count. */
+static inline size_t sparse_index_find(const sparse_index *sparse, tamis_slice key) {
     if (sparse->prefix.size > 0) {
         tamis_slice start = {key.data, min_u64(key.size, sparse->prefix.size)};
         int order = slice_compare(start, sparse->prefix);
         if (order != 0)
-            return order < 0 ? (index_search){0, 0, 0}
-                             : (index_search){sparse->count, sparse->count, UINT64_MAX};
+            return order < 0 ? 0 : sparse->count;
     }
     uint64_t head = slice_head(key, sparse->prefix.size);
     const uint32_t *slot = sparse_index_slot(sparse, head);
+    size_t index = slot[0];
     if (slot[1] - slot[0] <= INDEX_WINDOW)
-        return (index_search){slot[0], slot[1], head};
-    low = min_u64(max_u64(low, slot[0]), slot[1]);
-    high = max_u64(min_u64(high, slot[1]), low);
-    return sparse_index_narrow_crowd(sparse, (index_search){low, high, head});
-}
-
-static inline size_t sparse_index_conclude(const sparse_index *sparse, tamis_slice key,
-                                           index_search search) {
-    const uint64_t *window = &sparse->heads[search.low];
-    size_t index = search.low;
-    if (search.high - search.low <= INDEX_WINDOW)
         for (size_t i = 0; i < INDEX_WINDOW; i++)
-            index += window[i] < search.head;
+            index += sparse->heads[slot[0] + i] < head;
     else
-        index = lower_bound_u64(sparse->heads, search.low, search.high, search.head);
-    return sparse->heads[index] == search.head ? sparse_index_break_tie(sparse, key, index) : index;
-}
-
-/* The first index whose key is not below `key`, or the count. */
-static inline size_t sparse_index_find(const sparse_index *sparse, tamis_slice key) {
-    return sparse_index_conclude(sparse, key, sparse_index_narrow(sparse, key, 0, sparse->count));
+        index = sparse_index_search_crowd(sparse, slot[0], slot[1], head);
+    return sparse->heads[index] == head ? sparse_index_break_tie(sparse, key, index) : index;
 }
 
 #endif

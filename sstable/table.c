@@ -13,39 +13,6 @@ static tamis_status fail_at(const sstable *table, tamis_status status, const cha
                 tamis_last_error());
 }
 
-/* The offsets, and after them the marks. */
-static size_t block_arrays_size(const sstable *table) {
-    return (table->properties.blocks + 1) * (sizeof *table->block_offsets + sizeof *table->marks);
-}
-
-static tamis_status decode_blocks(sstable *table, decoder *in) {
-    const table_properties *properties = &table->properties;
-    size_t count = properties->blocks;
-    table->block_offsets = mem_alloc_lasting(block_arrays_size(table));
-    if (!table->block_offsets)
-        return fail_no_memory();
-    table->marks = (block_mark *)(table->block_offsets + count + 1);
-    tamis_slice *suffixes = mem_alloc(count * sizeof *suffixes);
-    tamis_status status = suffixes ? TAMIS_OK : fail_no_memory();
-
-    uint64_t offset = FILE_HEADER_SIZE, end = table->footer.filters_offset;
-    for (size_t i = 0; status == TAMIS_OK && i < count; i++) {
-        uint64_t size = decode_varint(in);
-        suffixes[i] = decode_sized(in);
-        if (in->failed || size == 0 || size > end - offset ||
-            (i == count - 1 && size < end - offset))
-            status = fail(TAMIS_CORRUPT, "the size of block %zu is wrong", i);
-        table->block_offsets[i] = offset;
-        table->block_offsets[i + 1] = offset += size;
-    }
-    tamis_slice prefix = {properties->smallest_key.data,
-                          slice_common_prefix(properties->smallest_key, properties->largest_key)};
-    if (status == TAMIS_OK)
-        status = sparse_index_build(&table->block_index, prefix, suffixes, count);
-    mem_free(suffixes);
-    return status;
-}
-
 static tamis_status decode_partitions(sstable *table, decoder *in) {
     const table_properties *properties = &table->properties;
     table->partitions = mem_zalloc(properties->partitions, sizeof *table->partitions);
@@ -95,44 +62,54 @@ static tamis_status keep_keys(sstable *table) {
     for (size_t i = 0; i < properties->partitions; i++)
         keep_key(&table->partitions[i].last_key, &to);
     properties->largest_key = table->partitions[properties->partitions - 1].last_key;
-    table->memory = sizeof *table + size + table->block_index.memory + block_arrays_size(table) +
-                    properties->partitions * sizeof *table->partitions;
+    table->memory = sizeof *table + size + properties->partitions * sizeof *table->partitions;
     return TAMIS_OK;
 }
 
-static tamis_status decode_index(sstable *table, tamis_slice index) {
+static index_source source_of(const sstable *table) {
+    return (index_source){table->source, table->cache, &table->footer, &table->properties};
+}
+
+static tamis_status decode_index(sstable *table, tamis_slice index, bool is_paged) {
     if (table->properties.blocks > index.size / INDEXED_BLOCK_MIN ||
         table->properties.partitions > index.size / INDEXED_PARTITION_MIN)
         return fail(TAMIS_CORRUPT, "it is too short for its blocks and partitions");
     decoder in = decoder_of(index);
-    TRY(decode_blocks(table, &in));
+    block_index *blocks;
+    TRY(block_index_new(source_of(table), &in, is_paged, &blocks));
+    table->index = blocks;
     TRY(decode_partitions(table, &in));
     return keep_keys(table);
 }
 
-static tamis_status read_meta(sstable *table, file *source, tamis_buf *scratch) {
+/* The index and the properties. */
+static tamis_status read_meta(const sstable *table, tamis_buf *scratch, tamis_slice *meta) {
     const table_footer *footer = &table->footer;
     size_t size = table->file_size - TABLE_FOOTER_SIZE - footer->index_offset;
-    size_t index_size = footer->properties_offset - footer->index_offset;
     const uint8_t *bytes;
-    TRY(file_read(source, footer->index_offset, size, scratch, &bytes));
+    TRY(pooled_file_read(table->source, footer->index_offset, size, scratch, &bytes));
     uint64_t seed = checksum_seed(&table->header, footer->index_offset);
+    *meta = slice_of(bytes, size);
     if (!checksum_equal(checksum_of(bytes, size, seed), footer->meta_checksum))
         return fail_at(table, fail(TAMIS_CORRUPT, "checksum mismatch"), "index and properties",
                        footer->index_offset);
+    return TAMIS_OK;
+}
 
+static tamis_status decode_meta(sstable *table, tamis_slice meta, bool pages_index) {
+    const table_footer *footer = &table->footer;
+    size_t index_size = footer->properties_offset - footer->index_offset;
     table_properties *properties = &table->properties;
-    tamis_status status =
-        properties_decode(slice_of(bytes + index_size, size - index_size), properties);
+    tamis_status status = properties_decode(slice_after(meta, index_size), properties);
     if (status != TAMIS_OK)
         return fail_at(table, status, "properties", footer->properties_offset);
     properties->oldest_sequence += table->header.sequence;
     properties->newest_sequence += table->header.sequence;
-    status = decode_index(table, slice_of(bytes, index_size));
+    status = decode_index(table, slice_of(meta.data, index_size), pages_index);
     return status == TAMIS_OK ? status : fail_at(table, status, "index", footer->index_offset);
 }
 
-static tamis_status read_table(sstable *table, file *source, tamis_buf *scratch) {
+static tamis_status read_table(sstable *table, file *source, bool pages_index, tamis_buf *scratch) {
     TRY(file_size(source, &table->file_size));
     const uint8_t *bytes = NULL;
     size_t header_size = min_u64(table->file_size, FILE_HEADER_SIZE);
@@ -146,36 +123,64 @@ static tamis_status read_table(sstable *table, file *source, tamis_buf *scratch)
     tamis_status status = footer_decode(bytes, &table->header, offset, &table->footer);
     if (status != TAMIS_OK)
         return fail_at(table, status, "footer", offset);
-    return read_meta(table, source, scratch);
+    tamis_slice meta;
+    TRY(read_meta(table, scratch, &meta));
+    return decode_meta(table, meta, pages_index);
 }
 
-tamis_status table_open(file_pool *pool, block_cache *cache, const char *name, sstable *table) {
+tamis_status table_open(file_pool *pool, block_cache *cache, const char *name, bool pages_index,
+                        sstable *table) {
     *table = (sstable){0};
     TRY(pooled_file_new(pool, name, &table->source));
+    table->cache = cache;
+    pthread_mutex_init(&table->index_lock, NULL);
     file *source;
     tamis_status status = pooled_file_pin(table->source, &source);
     if (status == TAMIS_OK) {
         tamis_buf scratch = {0};
-        status = read_table(table, source, &scratch);
-        tamis_buf_free(&scratch);
+        status = read_table(table, source, pages_index, &scratch);
+        buf_free_pages(&scratch);
         pooled_file_unpin(table->source);
     }
-    if (status == TAMIS_OK)
-        table->cache = cache;
-    else
+    if (status != TAMIS_OK)
         table_close(table);
     return status;
 }
 
 void table_close(sstable *table) {
-    if (table->cache)
-        block_cache_erase(table->cache, table->marks, table->properties.blocks);
+    if (!table->source)
+        return;
+    block_index_release(table->index);
+    pthread_mutex_destroy(&table->index_lock);
     pooled_file_free(table->source);
-    sparse_index_free(&table->block_index);
-    mem_free_lasting(table->block_offsets, block_arrays_size(table));
     mem_free(table->partitions);
     mem_free(table->keys);
     *table = (sstable){0};
+}
+
+block_index *table_acquire_index(const sstable *table) {
+    pthread_mutex_t *lock = (pthread_mutex_t *)&table->index_lock;
+    pthread_mutex_lock(lock);
+    block_index *index = table->index;
+    index->references++;
+    pthread_mutex_unlock(lock);
+    return index;
+}
+
+tamis_status table_replace_index(sstable *table, bool is_paged, block_index **old) {
+    tamis_buf scratch = {0};
+    tamis_slice meta = {0};
+    block_index *index = NULL;
+    tamis_status status = read_meta(table, &scratch, &meta);
+    decoder in = decoder_of(meta);
+    if (status == TAMIS_OK)
+        status = block_index_new(source_of(table), &in, is_paged, &index);
+    buf_free_pages(&scratch);
+    TRY(status);
+    pthread_mutex_lock(&table->index_lock);
+    *old = atomic_exchange(&table->index, index);
+    pthread_mutex_unlock(&table->index_lock);
+    return TAMIS_OK;
 }
 
 size_t table_find_partition(const sstable *table, tamis_slice key) {
@@ -190,18 +195,16 @@ size_t table_find_partition(const sstable *table, tamis_slice key) {
     return low;
 }
 
-/* An end of the range that falls inside the file is taken to halve its block. */
-static double blocks_before(const sstable *table, tamis_slice key) {
-    return (double)min_u64(table_find_block(table, key), table->properties.blocks - 1) + 0.5;
-}
-
 double table_share_in(const sstable *table, key_range range) {
     key_range own = table_range(table);
     if (!ranges_overlap(own, range))
         return 0;
     double blocks = (double)table->properties.blocks;
+    block_index *index = table_acquire_index(table);
     double begin =
-        slice_compare(range.first, own.first) > 0 ? blocks_before(table, range.first) : 0;
-    double end = range_ends_before(range, own.last) ? blocks_before(table, range.last) : blocks;
+        slice_compare(range.first, own.first) > 0 ? block_index_estimate(index, range.first) : 0;
+    double end =
+        range_ends_before(range, own.last) ? block_index_estimate(index, range.last) : blocks;
+    block_index_release(index);
     return (end - begin) / blocks;
 }

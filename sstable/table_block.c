@@ -6,25 +6,25 @@ enum { KEPT_BUFFER_MAX = 1 << 20, PREFETCH_MAX = 4 << 10, KEYS_PREFETCH_MAX = 1 
 
 tamis_status block_hold_fail(const block_holder *holder, tamis_status status) {
     return fail(status, "%s: block %zu at offset %" PRIu64 ": %s", table_path(holder->table),
-                holder->index, holder->table->block_offsets[holder->index], tamis_last_error());
+                holder->place.number, holder->place.offset, tamis_last_error());
 }
 
-void block_hold_uncached(block_holder *holder, const sstable *table, size_t index) {
+void block_hold_uncached(block_holder *holder, const sstable *table, block_place place) {
     cached_block_release(holder->cached);
     holder->cached = NULL;
     holder->table = table;
-    holder->index = index;
+    holder->place = place;
     holder->admit = false;
 }
 
-bool block_hold_cached(block_holder *holder, const sstable *table, size_t index, bool may_admit,
-                       read_counts *counts) {
-    block_hold_uncached(holder, table, index);
-    if (!block_cache_is_on(table->cache))
+bool block_hold_cached(block_holder *holder, const sstable *table, block_place place,
+                       bool may_admit, read_counts *counts) {
+    block_hold_uncached(holder, table, place);
+    if (!block_cache_is_on(table->cache) || !place.index->marks)
         return false;
 
-    holder->cached =
-        block_cache_find(table->cache, &table->marks[index], may_admit ? &holder->admit : NULL);
+    holder->cached = block_cache_find(table->cache, &place.index->marks[place.number],
+                                      may_admit ? &holder->admit : NULL);
     if (!holder->cached) {
         counts->cache_misses++;
         return false;
@@ -48,16 +48,16 @@ static tamis_status decode_into_cache(block_holder *holder, const stored_block *
                         stored->values.size, table->header.sequence));
     block->view.values.data = values;
     holder->view = block->view;
-    block_cache_insert(table->cache, &table->marks[holder->index], block);
+    block_cache_insert(table->cache, &holder->place.index->marks[holder->place.number], block);
     return TAMIS_OK;
 }
 
 static tamis_status decode_stored(block_holder *holder, const uint8_t *bytes) {
     const sstable *table = holder->table;
-    size_t size = table_block_size(table, holder->index);
+    size_t size = holder->place.size;
     stored_block stored;
-    TRY(block_parse(slice_of(bytes, size),
-                    checksum_seed(&table->header, table->block_offsets[holder->index]), &stored));
+    TRY(block_parse(slice_of(bytes, size), checksum_seed(&table->header, holder->place.offset),
+                    &stored));
     if (stored.stored_size != size)
         return fail(TAMIS_CORRUPT, "it is shorter than the index says");
     if (holder->admit)
@@ -76,10 +76,9 @@ tamis_status block_hold_stored(block_holder *holder, const uint8_t *bytes) {
 
 tamis_status block_hold_from_file(block_holder *holder, read_counts *counts) {
     const sstable *table = holder->table;
-    size_t size = table_block_size(table, holder->index);
+    size_t size = holder->place.size;
     const uint8_t *bytes;
-    TRY(pooled_file_read(table->source, table->block_offsets[holder->index], size, &holder->stored,
-                         &bytes));
+    TRY(pooled_file_read(table->source, holder->place.offset, size, &holder->stored, &bytes));
     counts->block_reads++;
     counts->bytes_read += size;
     mem_prefetch(bytes, min_u64(size, PREFETCH_MAX)); /* mapped bytes are in no CPU cache yet */
@@ -109,13 +108,13 @@ tamis_status block_hold_find(block_holder *holder, tamis_slice key, uint64_t seq
 }
 
 void block_hold_release(block_holder *holder) {
-    block_hold_uncached(holder, NULL, 0);
+    block_hold_uncached(holder, NULL, (block_place){0});
     if (holder->stored.capacity + holder->decoded_values.capacity > KEPT_BUFFER_MAX)
         block_holder_free(holder);
 }
 
 void block_holder_free(block_holder *holder) {
-    block_hold_uncached(holder, NULL, 0);
+    block_hold_uncached(holder, NULL, (block_place){0});
     tamis_buf_free(&holder->stored);
     tamis_buf_free(&holder->decoded_keys);
     tamis_buf_free(&holder->decoded_values);

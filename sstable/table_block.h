@@ -11,7 +11,7 @@ typedef struct {
 /* Holds one block at a time, and keeps its buffers from one to the next. Zero it once. */
 typedef struct {
     const sstable *table;
-    size_t index;
+    block_place place;
     block_view view;
     cached_block *cached; /* if the view is into the cache */
     block_section values; /* if it is not */
@@ -21,11 +21,11 @@ typedef struct {
 
 /* Names the block to hold, and returns true if the cache had it. Otherwise block_hold_stored or
  * block_hold_from_file follows. With `may_admit` false the block will not enter the cache. */
-bool block_hold_cached(block_holder *holder, const sstable *table, size_t index, bool may_admit,
-                       read_counts *counts);
+bool block_hold_cached(block_holder *holder, const sstable *table, block_place place,
+                       bool may_admit, read_counts *counts);
 
 /* Names the block to hold, without asking the cache. */
-void block_hold_uncached(block_holder *holder, const sstable *table, size_t index);
+void block_hold_uncached(block_holder *holder, const sstable *table, block_place place);
 
 /* Checks the block's stored bytes, which must stay in place, and decodes its keys. */
 tamis_status block_hold_stored(block_holder *holder, const uint8_t *bytes);

@@ -1,96 +1,125 @@
 #include "sstable/table_cursor.h"
 
-enum { AHEAD_FIRST = 8 << 10, AHEAD_MAX = 128 << 10 };
+enum { AHEAD_FIRST = 8 << 10 };
 
 typedef enum { LAND, FORWARD, BACKWARD } travel;
 
 void table_cursor_attach(table_cursor *cursor, const sstable *table) {
-    block_hold_uncached(&cursor->holder, NULL, 0);
+    block_hold_uncached(&cursor->holder, NULL, (block_place){0});
+    block_index_release(cursor->index);
     cursor->table = table;
+    cursor->index = table_acquire_index(table);
+    cursor->page.group = NULL;
     cursor->ahead_begin = cursor->ahead_end = 0;
 }
 
 void table_cursor_free(table_cursor *cursor) {
     block_holder_free(&cursor->holder);
     block_cursor_free(&cursor->block);
+    index_page_free(&cursor->page);
+    block_index_release(cursor->index);
 }
 
-/* Reads block `index`, with as many of the next in the direction of travel as are due. */
-static tamis_status read_ahead(table_cursor *cursor, size_t index, travel way) {
+/* Reads a block, with as much after it in the direction of travel as is due. */
+static tamis_status read_ahead(table_cursor *cursor, block_place place, travel way) {
     const sstable *table = cursor->table;
-    const uint64_t *offsets = table->block_offsets;
-    if (cursor->reads_all)
-        cursor->ahead_size = AHEAD_MAX;
+    if (cursor->bulk_size > 0)
+        cursor->ahead_size = cursor->bulk_size;
     else if (way != LAND)
-        cursor->ahead_size = min_u64(max_u64(2 * cursor->ahead_size, AHEAD_FIRST), AHEAD_MAX);
-
-    size_t begin = index, end = index + 1;
-    if (way == BACKWARD) {
-        while (begin > 0 && offsets[end] - offsets[begin - 1] <= cursor->ahead_size)
-            begin--;
-    } else {
-        while (end < table->properties.blocks &&
-               offsets[end + 1] - offsets[begin] <= cursor->ahead_size)
-            end++;
-    }
+        cursor->ahead_size = min_u64(max_u64(2 * cursor->ahead_size, AHEAD_FIRST), READ_AHEAD_MAX);
+    /* Neighbours are mostly of a size, so this seldom ends far into one. */
+    uint64_t more = cursor->ahead_size / place.size > 1
+                        ? (cursor->ahead_size / place.size - 1) * (place.size + place.size / 32)
+                        : 0;
+    uint64_t begin = place.offset, end = begin + place.size;
+    if (way == BACKWARD)
+        begin -= min_u64(more, begin - FILE_HEADER_SIZE);
+    else
+        end += min_u64(more, table->footer.filters_offset - end);
     cursor->ahead_begin = cursor->ahead_end = 0;
-    size_t size = offsets[end] - offsets[begin];
-    TRY(pooled_file_read(table->source, offsets[begin], size, &cursor->holder.stored,
+    TRY(pooled_file_read(table->source, begin, end - begin, &cursor->holder.stored,
                          &cursor->ahead));
     cursor->ahead_begin = begin;
     cursor->ahead_end = end;
-    cursor->counts.block_reads += !cursor->reads_all;
-    cursor->counts.bytes_read += size;
+    cursor->counts.block_reads += cursor->bulk_size == 0;
+    cursor->counts.bytes_read += end - begin;
     return TAMIS_OK;
 }
 
-static tamis_status enter_block(table_cursor *cursor, size_t index, travel way) {
-    const sstable *table = cursor->table;
+static tamis_status enter_block(table_cursor *cursor, block_place place, travel way) {
     block_holder *holder = &cursor->holder;
-    bool is_ahead = index >= cursor->ahead_begin && index < cursor->ahead_end, is_cached = false;
+    bool is_ahead =
+        place.offset >= cursor->ahead_begin && place.offset + place.size <= cursor->ahead_end;
+    bool is_cached = false;
+    cursor->counts.bytes_read += cursor->page.bytes_read;
+    cursor->page.bytes_read = 0;
     if (way == LAND)
         cursor->ahead_size = 0;
-    if (cursor->reads_all || (is_ahead && way != LAND))
-        block_hold_uncached(holder, table, index);
+    if (cursor->bulk_size > 0 || (is_ahead && way != LAND))
+        block_hold_uncached(holder, cursor->table, place);
     else
-        is_cached = block_hold_cached(holder, table, index, way == LAND, &cursor->counts);
-
+        is_cached = block_hold_cached(holder, cursor->table, place, way == LAND, &cursor->counts);
     if (!is_cached) {
         if (!is_ahead)
-            TRY(read_ahead(cursor, index, way));
-        size_t skip = table->block_offsets[index] - table->block_offsets[cursor->ahead_begin];
-        TRY(block_hold_stored(holder, cursor->ahead + skip));
+            TRY(read_ahead(cursor, place, way));
+        TRY(block_hold_stored(holder, cursor->ahead + (place.offset - cursor->ahead_begin)));
         TRY(block_hold_values(holder, holder->view.values.size));
     }
     cursor->block.view = holder->view;
     return TAMIS_OK;
 }
 
+/* The present key goes on in the block at *place, and `edge` is its sequence where the two meet.
+ * Moves *place on to the block with the version that the reader sees, or else to the key's far end.
+ */
+static tamis_status pass_versions(table_cursor *cursor, uint64_t edge, travel way,
+                                  block_place *place) {
+    bool is_passed = (edge <= cursor->sequence) == (way == FORWARD);
+    uint64_t wanted = !is_passed ? cursor->sequence : way == FORWARD ? 0 : SEQUENCE_MAX;
+    block_place found = *place;
+    tamis_status status =
+        block_index_find(cursor->index, cursor->block.entry.key, wanted, &cursor->page, &found);
+    if (way == FORWARD ? found.number > place->number : found.number < place->number)
+        *place = found;
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
 /* Finishes a move in the block: where that left the block, the move goes on in its neighbour. */
 static tamis_status go_on(table_cursor *cursor, tamis_status status, travel way) {
     if (status == TAMIS_NOT_FOUND) {
-        size_t index = cursor->holder.index;
-        if (index == (way == FORWARD ? cursor->table->properties.blocks - 1 : 0))
-            return TAMIS_NOT_FOUND;
-        TRY(enter_block(cursor, way == FORWARD ? index + 1 : index - 1, way));
+        block_place left = cursor->holder.place, place = left;
+        TRY(block_index_at(cursor->index,
+                           way == FORWARD ? left.offset + left.size : left.offset - 1,
+                           &cursor->page, &place));
+        uint64_t edge = way == FORWARD ? left.sequence : place.sequence;
+        bool may_pass = edge > 0 && cursor->sequence > 0;
+        if (may_pass)
+            TRY(pass_versions(cursor, edge, way, &place));
+        TRY(enter_block(cursor, place, may_pass ? LAND : way));
         status = way == FORWARD ? block_cursor_first(&cursor->block)
                                 : block_cursor_seek_before(&cursor->block, NULL);
+        cursor->block.entry.repeats_key = edge > 0;
     }
     return status == TAMIS_OK ? status : block_hold_fail(&cursor->holder, status);
 }
 
 tamis_status table_cursor_seek(table_cursor *cursor, tamis_slice key) {
-    size_t index = table_find_block(cursor->table, key);
-    if (index == cursor->table->properties.blocks)
-        return TAMIS_NOT_FOUND;
-    TRY(enter_block(cursor, index, LAND));
+    block_place place;
+    TRY(block_index_find(cursor->index, key, SEQUENCE_MAX, &cursor->page, &place));
+    TRY(enter_block(cursor, place, LAND));
     return go_on(cursor, block_cursor_seek(&cursor->block, key), FORWARD);
 }
 
 tamis_status table_cursor_seek_before(table_cursor *cursor, const tamis_slice *key) {
-    size_t last = cursor->table->properties.blocks - 1;
-    TRY(enter_block(cursor, key ? min_u64(table_find_block(cursor->table, *key), last) : last,
-                    LAND));
+    block_place place = {0};
+    tamis_status status =
+        key ? block_index_find(cursor->index, *key, SEQUENCE_MAX, &cursor->page, &place)
+            : TAMIS_NOT_FOUND;
+    if (status == TAMIS_NOT_FOUND)
+        status = block_index_at(cursor->index, cursor->table->footer.filters_offset - 1,
+                                &cursor->page, &place);
+    TRY(status);
+    TRY(enter_block(cursor, place, LAND));
     return go_on(cursor, block_cursor_seek_before(&cursor->block, key), BACKWARD);
 }
 

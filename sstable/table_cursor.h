@@ -8,16 +8,25 @@
 
 #include "sstable/table_block.h"
 
+enum { READ_AHEAD_MAX = 128 << 10 };
+
 /* Zero it once. After a move that returned TAMIS_OK, it stands on `block.entry`. */
 typedef struct {
     const sstable *table;
-    bool reads_all; /* read ahead from the start, and leave the cache alone */
+    block_index *index;
+    /* If this is not 0, the cursor reads ahead from the start, in pieces of this size, and leaves
+     * the cache alone. */
+    size_t bulk_size;
+    /* If this is not 0, the cursor may leave out versions that a read at this sequence does not
+     * see. */
+    uint64_t sequence;
+    index_page page;
     block_holder holder;
     block_cursor block;
     read_counts counts; /* for the owner to collect */
 
-    const uint8_t *ahead; /* the stored bytes of the blocks [ahead_begin, ahead_end) */
-    size_t ahead_begin, ahead_end, ahead_size;
+    const uint8_t *ahead; /* the file's bytes in [ahead_begin, ahead_end) */
+    uint64_t ahead_begin, ahead_end, ahead_size;
 } table_cursor;
 
 /* Turns to a table, keeping the buffers. A seek comes next. */

@@ -1,4 +1,5 @@
 #include "sstable/table_format.h"
+#include "sstable/index_format.h"
 
 enum { TAG_SMALLEST_KEY, TAG_LARGEST_KEY, FIRST_NUMBER_TAG, FILTER_HEADER_MEMORY_MAX = 4096 };
 
@@ -12,7 +13,7 @@ static const size_t number_offsets[] = {
     offsetof(table_properties, blocks),           offsetof(table_properties, partitions),
     offsetof(table_properties, oldest_sequence),  offsetof(table_properties, newest_sequence),
     offsetof(table_properties, swept_sequence),   offsetof(table_properties, prefix.length),
-    offsetof(table_properties, prefix.delimiter),
+    offsetof(table_properties, prefix.delimiter), offsetof(table_properties, index_coding),
 };
 
 void properties_encode(encoder *out, const table_properties *properties) {
@@ -29,12 +30,13 @@ void properties_encode(encoder *out, const table_properties *properties) {
 }
 
 static bool properties_agree(const table_properties *p) {
-    return p->partitions >= 1 && p->partitions <= p->blocks && p->blocks <= p->keys &&
-           p->keys <= p->entries && p->entries <= SEQUENCE_MAX && p->deletes <= p->entries &&
-           p->range_deletes <= p->entries && p->oldest_sequence <= p->newest_sequence &&
-           p->newest_sequence <= SEQUENCE_MAX && p->prefix.delimiter <= 256 &&
-           p->smallest_key.data && p->smallest_key.size <= TAMIS_MAX_KEY_SIZE &&
-           p->largest_key.data && p->largest_key.size <= TAMIS_MAX_KEY_SIZE &&
+    return p->partitions >= 1 && p->partitions <= p->blocks && p->blocks <= p->entries &&
+           p->partitions <= p->keys && p->keys <= p->entries && p->entries <= SEQUENCE_MAX &&
+           p->deletes <= p->entries && p->range_deletes <= p->entries &&
+           p->oldest_sequence <= p->newest_sequence && p->newest_sequence <= SEQUENCE_MAX &&
+           p->prefix.delimiter <= 256 && p->smallest_key.data &&
+           p->smallest_key.size <= TAMIS_MAX_KEY_SIZE && p->largest_key.data &&
+           p->largest_key.size <= TAMIS_MAX_KEY_SIZE &&
            slice_compare(p->smallest_key, p->largest_key) <= 0;
 }
 
@@ -57,6 +59,8 @@ tamis_status properties_decode(tamis_slice bytes, table_properties *properties) 
     }
     if (in.failed)
         return fail(TAMIS_CORRUPT, "a property runs past the end");
+    if (properties->index_coding >= INDEX_CODING_COUNT)
+        return fail(TAMIS_UNSUPPORTED, "the coding of its index needs a newer Tamis");
     return properties_agree(properties) ? TAMIS_OK
                                         : fail(TAMIS_CORRUPT, "they contradict each other");
 }
@@ -81,7 +85,7 @@ tamis_status partition_decode(decoder *in, table_partition *partition) {
     filter->head_size = decode_varint(in);
     filter->column_size = decode_varint(in);
     filter->base_memory = decode_varint(in);
-    if (in->failed || partition->blocks == 0 || partition->keys < partition->blocks ||
+    if (in->failed || partition->blocks == 0 || partition->keys == 0 ||
         columns > FILTER_MAX_COLUMNS || (columns > 0 && filter->column_size == 0) ||
         filter->head_size > FILTER_PIECE_MAX || filter->column_size > FILTER_PIECE_MAX ||
         filter->base_memory > 2 * filter->head_size + FILTER_HEADER_MEMORY_MAX)

@@ -5,10 +5,7 @@
  *     filters     for each partition that has one:
  *                     u64    checksum of the head, and of each column
  *                     bytes  the head, then the columns (filters/stored.h)
- *     index       for each block:
- *                     varint stored size
- *                     sized  a key from its last up to the next block's first, not included,
- *                            less what the file's smallest and largest keys share
+ *     index       for each block, an entry (index_format.h)
  *                 for each partition:
  *                     varint blocks, keys
  *                     sized  its last key
@@ -39,6 +36,7 @@ typedef struct {
     /* The file holds nothing that a range delete up to this sequence covers. */
     uint64_t swept_sequence;
     prefix_rule prefix;
+    uint64_t index_coding; /* index_format.h */
     tamis_slice smallest_key, largest_key;
 } table_properties;
 

@@ -48,7 +48,7 @@ static tamis_status store_block(table_output *output, tamis_slice keys, tamis_sl
                     &output->pending));
     encoder index = encoder_of(&output->index);
     encode_varint(&index, stored_size(output) - offset);
-    encode_sized(&index, separator);
+    encode_bytes(&index, separator.data, separator.size);
     TRY(index.status);
     return write_whole_pieces(output);
 }

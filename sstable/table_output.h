@@ -18,7 +18,7 @@ typedef struct {
     size_t batch_size;
 
     section_packer key_packer, value_packer;
-    tamis_buf index;   /* for each block, a varint size and its sized separator */
+    tamis_buf index;   /* an entry for each block */
     tamis_buf pending; /* bytes that follow the first `written` */
     uint64_t written;
     tamis_buf handed_over;
@@ -28,6 +28,7 @@ typedef struct {
     side_task storing;
 } table_output;
 
+/* `separator` is the index entry without its size. */
 tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slice values,
                               tamis_slice separator);
 

@@ -4,9 +4,13 @@
 #include "base/memory.h"
 #include "sstable/block_builder.h"
 #include "sstable/filter_section.h"
+#include "sstable/index_format.h"
 #include "sstable/table_output.h"
 
 enum { LONE_VALUE_BLOCKS = 4 };
+
+/* A reader steps through the versions of a key within a block, and jumps between blocks. */
+enum { VERSIONS_PER_BLOCK = 16 };
 
 struct table_writer {
     directory *dir;
@@ -18,6 +22,8 @@ struct table_writer {
     uint64_t last_sequence;
 
     block_builder block;
+    size_t first_key_size, versions;      /* in the block; the versions are those of its last key */
+    tamis_buf separator, coded_separator; /* of the block before */
 
     table_partition partition; /* the one being filled */
     ARRAY_OF(uint64_t) hashes; /* of its keys and prefixes */
@@ -37,7 +43,8 @@ tamis_status table_writer_new(directory *dir, const char *name, const table_plan
         .header = plan->header, .codec = plan->codec, .batch_size = plan->batch_size};
     made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
                                           .swept_sequence = plan->swept_sequence,
-                                          .prefix = plan->prefix};
+                                          .prefix = plan->prefix,
+                                          .index_coding = INDEX_FRONT_CODED};
 
     uint8_t header[FILE_HEADER_SIZE];
     file_header_encode(FILE_TYPE_RUN, &plan->header, header);
@@ -72,6 +79,8 @@ void table_writer_free(table_writer *writer) {
     filter_section_free(&writer->filters);
     tamis_buf_free(&writer->smallest_key);
     tamis_buf_free(&writer->last_key);
+    tamis_buf_free(&writer->separator);
+    tamis_buf_free(&writer->coded_separator);
     array_free_pages(&writer->hashes);
     tamis_buf_free(&writer->partition_index);
     mem_free(writer);
@@ -100,12 +109,19 @@ static tamis_status end_partition(table_writer *writer) {
     return index.status;
 }
 
-static tamis_status end_block(table_writer *writer, tamis_slice separator) {
+static tamis_status end_block(table_writer *writer, tamis_slice separator, uint64_t sequence) {
+    writer->coded_separator.size = writer->versions = 0;
+    encoder coded = encoder_of(&writer->coded_separator);
+    index_separator_encode(
+        &coded, buf_slice(writer->properties.blocks ? &writer->separator : &writer->smallest_key),
+        separator, sequence);
+    TRY(coded.status);
+    TRY(buf_assign(&writer->separator, separator));
     tamis_slice keys, values;
     TRY(block_builder_finish(&writer->block, &keys, &values));
     writer->properties.blocks++;
     writer->partition.blocks++;
-    return output_add_block(&writer->output, keys, values, separator);
+    return output_add_block(&writer->output, keys, values, buf_slice(&writer->coded_separator));
 }
 
 /* A short key from `last` up to `next`, which it stays below. They differ at `shared`. */
@@ -114,10 +130,13 @@ static tamis_slice separator_between(tamis_slice last, tamis_slice next, size_t 
     return is_shorter ? slice_of(next.data, shared + 1) : last;
 }
 
-/* A huge value starts a block of its own, so that its neighbours are read without it. */
+/* A huge value starts a block of its own, so that its neighbours are read without it. A long first
+ * key does not end a block, since the next may share most of it. */
 static bool block_ends_before(const table_writer *writer, const kv_entry *entry) {
     size_t size = block_builder_size(&writer->block), limit = writer->plan.block_size;
-    return size >= limit || (size > 0 && entry->value.size >= LONE_VALUE_BLOCKS * limit);
+    size_t free_size = writer->first_key_size > limit / 4 ? writer->first_key_size : 0;
+    return size >= limit + free_size ||
+           (size > 0 && entry->value.size >= LONE_VALUE_BLOCKS * limit);
 }
 
 static tamis_status begin_key(table_writer *writer, const kv_entry *entry, size_t shared) {
@@ -125,7 +144,7 @@ static tamis_status begin_key(table_writer *writer, const kv_entry *entry, size_
     if (writer->properties.keys == 0)
         TRY(buf_assign(&writer->smallest_key, key));
     if (block_ends_before(writer, entry)) {
-        TRY(end_block(writer, separator_between(buf_slice(&writer->last_key), key, shared)));
+        TRY(end_block(writer, separator_between(buf_slice(&writer->last_key), key, shared), 0));
         if (writer->partition.keys >= writer->plan.partition_keys)
             TRY(end_partition(writer));
     }
@@ -135,6 +154,7 @@ static tamis_status begin_key(table_writer *writer, const kv_entry *entry, size_
         if (prefix > 0 && (prefix > shared || writer->partition.keys == 0))
             TRY(array_push(&writer->hashes, prefix_hash(key, prefix)));
     }
+    writer->versions = 0;
     writer->partition.keys++;
     writer->properties.keys++;
     return buf_assign(&writer->last_key, key);
@@ -151,9 +171,14 @@ tamis_status table_writer_add(table_writer *writer, const kv_entry *entry) {
         entry->sequence < writer->plan.header.sequence)
         return fail(TAMIS_CORRUPT, "%s: the entries to write are out of order",
                     writer->output.target->path);
-    writer->last_sequence = entry->sequence;
     if (!repeats)
         TRY(begin_key(writer, entry, shared));
+    else if (writer->versions == VERSIONS_PER_BLOCK || block_ends_before(writer, entry))
+        TRY(end_block(writer, last, writer->last_sequence));
+    writer->last_sequence = entry->sequence;
+    writer->versions++;
+    if (block_builder_size(&writer->block) == 0)
+        writer->first_key_size = key.size;
 
     uint64_t sequence = entry->sequence - writer->plan.header.sequence;
     properties->oldest_sequence = min_u64(properties->oldest_sequence, sequence);
@@ -166,19 +191,11 @@ tamis_status table_writer_add(table_writer *writer, const kv_entry *entry) {
     return block_builder_add(&writer->block, entry, shared, repeats, writer->plan.header.sequence);
 }
 
-static void encode_block_index(encoder *out, tamis_slice whole_keys, size_t shared) {
-    for (decoder in = decoder_of(whole_keys); in.left > 0;) {
-        encode_varint(out, decode_varint(&in));
-        tamis_slice separator = decode_sized(&in);
-        encode_sized(out, slice_of(slice_bytes(separator) + shared, separator.size - shared));
-    }
-}
-
 tamis_status table_writer_finish(table_writer *writer) {
     table_properties *properties = &writer->properties;
     properties->smallest_key = buf_slice(&writer->smallest_key);
     properties->largest_key = buf_slice(&writer->last_key);
-    TRY(end_block(writer, properties->largest_key));
+    TRY(end_block(writer, properties->largest_key, 0));
     TRY(end_partition(writer));
 
     table_output *output = &writer->output;
@@ -189,8 +206,7 @@ tamis_status table_writer_finish(table_writer *writer) {
     encoder out = encoder_of(&output->pending);
     uint64_t meta_seed = seed_at_end(writer);
     footer.index_offset = table_writer_size(writer);
-    encode_block_index(&out, buf_slice(&output->index),
-                       slice_common_prefix(properties->smallest_key, properties->largest_key));
+    encode_bytes(&out, output->index.data, output->index.size);
     encode_bytes(&out, writer->partition_index.data, writer->partition_index.size);
     footer.properties_offset = table_writer_size(writer);
     properties_encode(&out, properties);

@@ -8,6 +8,7 @@ static _Thread_local unsigned last_slot;
 
 static void free_slot(reader_slot *slot) {
     block_holder_free(&slot->holder);
+    index_page_free(&slot->page);
     for (size_t i = 0; i < READS_AT_ONCE; i++)
         tamis_buf_free(&slot->read_buffers[i]);
     counter_shard_free(&slot->counters);

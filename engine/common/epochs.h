@@ -22,6 +22,7 @@ typedef struct {
     bool had_hit;               /* in the last lookup */
     uint64_t random;
     block_holder holder;
+    index_page page;
     tamis_buf read_buffers[READS_AT_ONCE];
     counter_shard counters;
 } reader_slot;

@@ -151,7 +151,7 @@ static tamis_status open_inputs(compaction *work) {
             plan->oldest_sequence = min_u64(plan->oldest_sequence, properties->oldest_sequence);
         }
         TRY(merging_add_run(&work->entries.input, (file_span){work->merged + first, count - first},
-                            true));
+                            READ_IN_BULK));
     }
     return TAMIS_OK;
 }
@@ -163,7 +163,8 @@ static tamis_status open_newer_sources(compaction *work) {
         TRY(merging_add_memtable(&entries->input, entries->memtables[i], SEQUENCE_MAX, true));
     for (size_t run = 0; run < work->job->first_run; run++)
         TRY(merging_add_run(&entries->input,
-                            span_within(work->version->runs[run].span, entries->range), true));
+                            span_within(work->version->runs[run].span, entries->range),
+                            READ_IN_BULK));
     return TAMIS_OK;
 }
 

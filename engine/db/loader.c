@@ -94,8 +94,8 @@ static tamis_status merge_to_output(tamis_loader *loader, size_t first, uint64_t
     tamis_status status = merging_add_memtable(&merge, loader->unsorted, SEQUENCE_MAX, false);
     for (size_t i = first; status == TAMIS_OK && i < loader->spills.count; i++) {
         const spill *source = &loader->spills.items[i];
-        status =
-            merging_add_run(&merge, (file_span){source->files.items, source->files.count}, true);
+        status = merging_add_run(&merge, (file_span){source->files.items, source->files.count},
+                                 READ_IN_BULK);
     }
     if (status == TAMIS_OK)
         status = copy_newest(loader, &merge, sequence);

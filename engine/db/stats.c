@@ -23,8 +23,8 @@ static void describe_filters(tamis_db *db, const run_file *run, tamis_run_stats 
     stats->damaged_filters = set ? set->damaged : 0;
     stats->filter_memory = set ? set->memory : 0;
     stats->predicted_fpr = filter_set_fpr(set, &run->table);
+    stats->index_memory = run_file_fixed_memory(run) + run->table.index->memory;
     epoch_leave(reader);
-    stats->index_memory = run->table.memory - sizeof run->table + sizeof *run;
 }
 
 static void add_counts(tamis_db *db, tamis_stats *stats) {

@@ -297,7 +297,7 @@ static tamis_status add_sources(tamis_iter *iter, tamis_slice prefix) {
         file_span span = span_within(view->version->runs[i].span, range);
         if (prefix.size > 0)
             span = skip_files_without(iter, span, prefix);
-        TRY(merging_add_run(&iter->merge, span, false));
+        TRY(merging_add_run(&iter->merge, span, (run_reading){.sequence = iter->sequence}));
     }
     return TAMIS_OK;
 }

@@ -19,7 +19,8 @@ static void prefetch_index(const sorted_run *run, const probe_target *target, ta
     double share =
         sparse_index_share_before(&run->partition_ends, (size_t)(target - run->targets), key);
     double blocks = (double)(target->last_block - target->first_block);
-    table_prefetch_index(&target->file->table, key, target->first_block + (size_t)(share * blocks));
+    block_index_prefetch(target->file->table.index, key,
+                         target->first_block + (size_t)(share * blocks));
 }
 
 /* Finds the key's partition in the next runs, and starts fetching their filters. The oldest goes
@@ -67,14 +68,27 @@ static void count_absent(const lookup_scope *scope, const run_probe *probe) {
                  FIRST_ZONE + run_file_zone(probe->target->file, probe->target->partition), 1);
 }
 
-static bool may_hold(const run_probe *probe, key_lookup *lookup) {
+/* A paged index can fail, which concludes the lookup. */
+static bool may_hold(const lookup_scope *scope, const run_probe *probe, key_lookup *lookup) {
     if (probe->filter && !filter_query(probe->filter, lookup->hash))
         return false;
     if (probe->filters)
         absent_memo_prefetch(&probe->filters->memo, lookup->hash);
-    lookup->block = table_find_block_in(&probe->target->file->table, probe->target->first_block,
-                                        probe->target->last_block, lookup->key);
-    return !probe->filters || !absent_memo_has(&probe->filters->memo, lookup->block, lookup->hash);
+    const run_file *run = probe->target->file;
+    index_page *page = &scope->reader->page;
+    tamis_status status =
+        block_index_find(run->table.index, lookup->key, scope->sequence, page, &lookup->block);
+    if (page->bytes_read > 0) {
+        counters_add(&scope->reader->counters, run->counter_group, BYTES_READ, page->bytes_read);
+        page->bytes_read = 0;
+        page->group = NULL; /* the index may be gone by the next lookup */
+    }
+    if (status != TAMIS_OK) {
+        conclude(lookup, status);
+        return false;
+    }
+    return !probe->filters ||
+           !absent_memo_has(&probe->filters->memo, lookup->block.number, lookup->hash);
 }
 
 bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
@@ -82,8 +96,10 @@ bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
     while (!lookup->is_done) {
         while (lookup->probes_left > 0) {
             lookup->passed = &lookup->probes[--lookup->probes_left];
-            if (may_hold(lookup->passed, lookup))
+            if (may_hold(scope, lookup->passed, lookup))
                 return true;
+            if (lookup->is_done)
+                return false;
             count_absent(scope, lookup->passed);
         }
         if (lookup->next_run == version->run_count)

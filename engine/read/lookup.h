@@ -33,7 +33,7 @@ typedef struct {
     size_t probes_left;
 
     const run_probe *passed; /* the probe whose filter said "maybe" last */
-    size_t block;            /* of its file, to be examined */
+    block_place block;       /* of its file, to be examined */
     uint64_t block_reads;
 
     bool is_done;

@@ -9,11 +9,11 @@ static tamis_status add_source(merging_cursor *merge, kv_cursor *cursor) {
     return status;
 }
 
-tamis_status merging_add_run(merging_cursor *merge, file_span span, bool reads_all) {
+tamis_status merging_add_run(merging_cursor *merge, file_span span, run_reading how) {
     kv_cursor *cursor;
     if (span.count == 0)
         return TAMIS_OK;
-    TRY(run_cursor_new(span, reads_all, &cursor));
+    TRY(run_cursor_new(span, how, &cursor));
     return add_source(merge, cursor);
 }
 

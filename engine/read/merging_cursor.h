@@ -19,7 +19,7 @@ typedef struct {
 } merging_cursor;
 
 /* An empty span or a NULL memtable adds nothing. See cursor constructors for the arguments. */
-tamis_status merging_add_run(merging_cursor *merge, file_span span, bool reads_all);
+tamis_status merging_add_run(merging_cursor *merge, file_span span, run_reading how);
 tamis_status merging_add_memtable(merging_cursor *merge, const memtable *table, uint64_t sequence,
                                   bool all_versions);
 void merging_free(merging_cursor *merge);

@@ -6,7 +6,7 @@ enum { KEPT_BUFFER_MAX = 64 << 10 };
 
 typedef struct {
     const run_file *file;
-    size_t block;
+    block_place block;
     bool admit;
 } wanted_block;
 
@@ -34,8 +34,8 @@ static void deliver(lookup_group *group, size_t index) {
 
 static size_t want_block(lookup_group *group, wanted_block wanted) {
     size_t index = 0;
-    while (index < group->block_count &&
-           (group->blocks[index].file != wanted.file || group->blocks[index].block != wanted.block))
+    while (index < group->block_count && (group->blocks[index].file != wanted.file ||
+                                          group->blocks[index].block.number != wanted.block.number))
         index++;
     group->block_count += index == group->block_count;
     group->blocks[index] = wanted;
@@ -67,10 +67,9 @@ static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **by
     size_t places[READS_AT_ONCE], count = 0;
     for (size_t i = 0; i < group->block_count; i++) {
         const sstable *table = &group->blocks[i].file->table;
-        size_t block = group->blocks[i].block;
-        group->requests[count] = (read_request){.offset = table->block_offsets[block],
-                                                .size = table_block_size(table, block),
-                                                .scratch = &reader->read_buffers[i]};
+        block_place block = group->blocks[i].block;
+        group->requests[count] = (read_request){
+            .offset = block.offset, .size = block.size, .scratch = &reader->read_buffers[i]};
         bytes[i] = NULL;
         if (pooled_file_pin_if_open(table->source, &group->requests[count].source))
             places[count++] = i;
@@ -90,8 +89,7 @@ static void examine_block(lookup_group *group, size_t place, const uint8_t *byte
     reader->holder.admit = wanted->admit;
     read_counts counts = {0};
     if (bytes)
-        counts = (read_counts){.block_reads = 1,
-                               .bytes_read = table_block_size(&wanted->file->table, wanted->block)};
+        counts = (read_counts){.block_reads = 1, .bytes_read = wanted->block.size};
     tamis_status held = bytes ? block_hold_stored(&reader->holder, bytes)
                               : block_hold_from_file(&reader->holder, &counts);
     for (size_t i = 0; i < group->count; i++) {

@@ -31,7 +31,7 @@ static tamis_status add_to_set(range_deletes *set, const kv_entry *range) {
 
 static tamis_status read_set(range_deletes *set) {
     kv_cursor *cursor;
-    TRY(run_cursor_new((file_span){&set->file, 1}, true, &cursor));
+    TRY(run_cursor_new((file_span){&set->file, 1}, READ_IN_BULK, &cursor));
     tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
     while (status == TAMIS_OK) {
         if (cursor->entry->kind != ENTRY_RANGE_DELETE)

@@ -1,7 +1,5 @@
 #include "engine/version/run_cursor.h"
 
-#include "sstable/table_cursor.h"
-
 typedef struct {
     kv_cursor base;
     file_span span;
@@ -70,12 +68,14 @@ static void free_cursor(kv_cursor *self) {
     mem_free(self);
 }
 
-tamis_status run_cursor_new(file_span span, bool reads_all, kv_cursor **cursor) {
+tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor) {
     static const cursor_ops ops = {seek, seek_before, next, prev, free_cursor};
     run_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
-    *made = (run_cursor){{&ops, &made->table.block.entry, 0}, span, .table.reads_all = reads_all};
+    *made = (run_cursor){{&ops, &made->table.block.entry, 0},
+                         span,
+                         .table = {.bulk_size = how.bulk_size, .sequence = how.sequence}};
     for (size_t i = 0; i < span.count; i++)
         made->base.newest_sequence =
             max_u64(made->base.newest_sequence, span.files[i]->table.properties.newest_sequence);

@@ -4,8 +4,17 @@
 
 #include "engine/common/cursor.h"
 #include "engine/version/run_file.h"
+#include "sstable/table_cursor.h"
 
-/* The span must not be empty, and must outlive the cursor. See table_cursor for `reads_all`. */
-tamis_status run_cursor_new(file_span span, bool reads_all, kv_cursor **cursor);
+/* How a run is read: for a reader at `sequence`, or in bulk. See table_cursor. */
+typedef struct {
+    uint64_t sequence;
+    size_t bulk_size;
+} run_reading;
+
+#define READ_IN_BULK ((run_reading){.bulk_size = READ_AHEAD_MAX})
+
+/* The span must not be empty, and must outlive the cursor. */
+tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor);
 
 #endif

@@ -7,7 +7,8 @@ tamis_status run_file_open_named(table_cache *tables, const char *name, run_file
     run->tables = tables;
     run->references = 1;
 
-    tamis_status status = table_open(&tables->pool, tables->cache, name, &run->table);
+    tamis_status status =
+        table_open(&tables->pool, tables->cache, name, tables->pages_indexes, &run->table);
     if (status == TAMIS_OK)
         status = counters_borrow_group(&tables->epochs->counters, &run->counter_group);
     if (status != TAMIS_OK) {

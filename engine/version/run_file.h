@@ -42,6 +42,11 @@ static inline uint64_t run_file_number(const run_file *run) {
     return run->table.header.number;
 }
 
+/* All that it takes but its filters and its index of blocks. */
+static inline size_t run_file_fixed_memory(const run_file *run) {
+    return sizeof *run - sizeof run->table + run->table.memory;
+}
+
 /* A zone is one partition, or several neighbours in a file that has more than ZONE_COUNT. */
 static inline unsigned run_file_zone(const run_file *run, size_t partition) {
     return (unsigned)(partition * run->zone_scale >> 32);

@@ -10,6 +10,8 @@ typedef struct {
     epoch_set *epochs;
     file_pool pool;
     block_cache *cache; /* may be NULL */
+    atomic_bool
+        pages_indexes; /* of the files that it opens, until the budget finds room for them */
 } table_cache;
 
 #endif

@@ -28,10 +28,17 @@ static void count_warning(void *context, const tamis_event *event) {
     ++*(size_t *)context;
 }
 
+static block_place place_of(size_t number) {
+    block_place place = {.offset = FILE_HEADER_SIZE};
+    for (size_t i = 0; i <= number; i++)
+        require_ok(block_index_at(forged.table.index, place.offset + place.size, NULL, &place));
+    return place;
+}
+
 static uint64_t offset_of(bool is_filter, size_t index) {
     forgery_begin(&forged, disk, victim.text);
-    uint64_t offset = is_filter ? forged.table.partitions[index].filter_offset
-                                : forged.table.block_offsets[index];
+    uint64_t offset =
+        is_filter ? forged.table.partitions[index].filter_offset : place_of(index).offset;
     forgery_end(&forged);
     return offset;
 }
@@ -154,7 +161,7 @@ static void forge_other_filter(void) {
 
 static void forge_first_block(size_t offset, uint8_t byte) {
     uint8_t *block = (uint8_t *)forged.bytes.data + FILE_HEADER_SIZE;
-    size_t covered = table_block_size(&forged.table, 0) - CHECKSUM_SIZE;
+    size_t covered = place_of(0).size - CHECKSUM_SIZE;
     block[offset] = byte;
     store_u64(block + covered,
               checksum_of(block, covered, checksum_seed(&forged.table.header, FILE_HEADER_SIZE)));

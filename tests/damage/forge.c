@@ -11,7 +11,7 @@ void forgery_begin(forgery *forged, sim *disk, const char *path) {
     *forged = (forgery){.disk = disk};
     file_pool_init(&forged->pool, require_dir(sim_file_system(disk), DIR, DIR_EXISTING), FILE_READ,
                    1, false);
-    require_ok(table_open(&forged->pool, NULL, name_in(path), &forged->table));
+    require_ok(table_open(&forged->pool, NULL, name_in(path), false, &forged->table));
     encoder out = encoder_of(&forged->bytes);
     encode_partitions(&out, &forged->table);
     forged->partitions_offset = forged->table.footer.properties_offset - forged->bytes.size;

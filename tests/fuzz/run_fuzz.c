@@ -33,7 +33,8 @@ static bool reader_open(run_reader *reader, sim *disk, bool has_cache, bool is_s
                    1, false);
     if (has_cache)
         require_ok(block_cache_new(CACHE_SIZE, &reader->cache));
-    return is_accepted(table_open(&reader->pool, reader->cache, name_in(PATH), &reader->table));
+    return is_accepted(
+        table_open(&reader->pool, reader->cache, name_in(PATH), !has_cache, &reader->table));
 }
 
 static void reader_close(run_reader *reader) {
@@ -51,7 +52,7 @@ static bool entries_equal(const kv_entry *a, const kv_entry *b) {
 
 /* Lists as many entries as can be read and fit. True if that is all of them. */
 static bool list_entries(const sstable *table, entry_list *list) {
-    table_cursor cursor = {.reads_all = true};
+    table_cursor cursor = {.bulk_size = READ_AHEAD_MAX};
     table_cursor_attach(&cursor, table);
     tamis_status status = table_cursor_seek(&cursor, slice_of(NULL, 0));
     while (status == TAMIS_OK && list->count < MAX_ENTRIES && list->bytes.size < MAX_LISTED_BYTES) {
@@ -85,12 +86,13 @@ static void walk_backwards(const run_reader *reader, const entry_list *list) {
 }
 
 static bool lookup_finds(const sstable *table, const kv_entry *entry, block_holder *holder) {
-    size_t partition = table_find_partition(table, entry->key);
-    if (partition == table->properties.partitions)
+    block_place block;
+    index_page page = {0};
+    tamis_status status =
+        block_index_find(table->index, entry->key, entry->sequence, &page, &block);
+    index_page_free(&page);
+    if (status != TAMIS_OK)
         return false;
-    const table_partition *within = &table->partitions[partition];
-    size_t block = table_find_block_in(table, within->first_block,
-                                       within->first_block + within->blocks - 1, entry->key);
     read_counts counts = {0};
     block_match match;
     tamis_slice value = entry->value;

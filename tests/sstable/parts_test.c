@@ -3,8 +3,9 @@
 
 #include "base/hash.h"
 #include "sstable/block_builder.h"
-#include "sstable/block_cache.h"
-#include "sstable/sparse_index.h"
+#include "sstable/block_index.h"
+#include "tests/support/folders.h"
+#include "tests/support/sim.h"
 #include "tests/support/suite.h"
 
 enum { KEY_MAX = 24, KEYS_MAX = 900 };
@@ -53,18 +54,12 @@ static void require_plain_result(const sparse_index *sparse, const tamis_slice *
     size_t count = sparse->count, expected = first_not_below(keys, count, key);
     require(sparse_index_find(sparse, key) == expected);
 
-    size_t low = test_random_below(expected + 1),
-           high = count - test_random_below(count - expected + 1);
-    require(sparse_index_conclude(sparse, key, sparse_index_narrow(sparse, key, low, high)) ==
-            expected);
-
-    /* A forged file can give bounds that are wrong. */
-    low = test_random_below(count + 1), high = test_random_below(count + 1);
-    require(sparse_index_conclude(sparse, key, sparse_index_narrow(sparse, key, low, high)) <=
-            count);
+    if (expected > 0 && slice_starts_with(key, sparse->prefix))
+        require(sparse_index_shared(sparse, expected - 1, key) ==
+                slice_common_prefix(keys[expected - 1], key));
 }
 
-TEST(sparse_index_agree_with_a_plain_search) {
+TEST(a_sparse_index_agrees_with_a_plain_search) {
     for (size_t round = 0; round < 120; round++) {
         tamis_slice keys[KEYS_MAX];
         key_style style = (key_style)(round / 12 % KEY_STYLES);
@@ -79,6 +74,107 @@ TEST(sparse_index_agree_with_a_plain_search) {
         }
         sparse_index_free(&sparse);
     }
+}
+
+typedef struct {
+    tamis_slice separator;
+    uint64_t sequence, offset;
+} indexed_block;
+
+/* Front-coded, some keys go on over many blocks. Returns the number of blocks. */
+static size_t encode_index(const tamis_slice *keys, size_t count, index_coding coding,
+                           indexed_block *blocks, tamis_buf *bytes) {
+    encoder out = encoder_of(bytes);
+    size_t made = 0, prefix = slice_common_prefix(keys[0], keys[count - 1]);
+    blocks[0].offset = FILE_HEADER_SIZE;
+    for (size_t i = 0; i < count; i++) {
+        bool is_hot = coding == INDEX_FRONT_CODED && made < KEYS_MAX && test_random_below(200) == 0;
+        for (uint64_t left = is_hot ? test_random_below(KEYS_MAX) + 1 : 1; left-- > 0; made++) {
+            uint64_t size = 1 + test_random_below(5000);
+            blocks[made] = (indexed_block){keys[i], 2 * left, blocks[made].offset};
+            blocks[made + 1].offset = blocks[made].offset + size;
+            encode_varint(&out, size);
+            if (coding == INDEX_PLAIN)
+                encode_sized(&out, slice_after(keys[i], prefix));
+            else
+                index_separator_encode(&out, made ? blocks[made - 1].separator : keys[0], keys[i],
+                                       2 * left);
+        }
+    }
+    require_ok(out.status);
+    return made;
+}
+
+static void require_plain_place(const block_index *index, const indexed_block *blocks, size_t count,
+                                tamis_slice key, index_page *page) {
+    uint64_t sequence = test_random_below(2 * KEYS_MAX);
+    size_t expected = 0;
+    while (expected < count &&
+           (slice_compare(blocks[expected].separator, key) < 0 ||
+            (slice_equal(blocks[expected].separator, key) && blocks[expected].sequence > sequence)))
+        expected++;
+    block_place place = {0};
+    require_status(block_index_find(index, key, sequence, page, &place),
+                   expected < count ? TAMIS_OK : TAMIS_NOT_FOUND);
+    for (size_t step = 0; step < 3 && expected < count; step++) {
+        const indexed_block *block = &blocks[expected];
+        require(place.number == expected && place.offset == block->offset &&
+                place.sequence == block->sequence && place.size == block[1].offset - block->offset);
+        expected = min_u64(step ? test_random_below(count) : expected + 1, count - 1);
+        require_ok(block_index_at(index, blocks[expected + 1].offset - 1, page, &place));
+    }
+}
+
+TEST_EACH(a_block_index_agrees_with_a_plain_search, 2 * INDEX_CODING_COUNT) {
+    static indexed_block blocks[3 * KEYS_MAX + 1];
+    size_t paged = 0;
+    for (size_t round = 0; round < 72; round++) {
+        tamis_slice keys[KEYS_MAX];
+        key_style style = (key_style)(round / 12 % KEY_STYLES);
+        size_t shared = round % 12, key_count = draw_sorted_keys(keys, shared, style);
+        tamis_buf bytes = {0};
+        size_t count = encode_index(keys, key_count, _i / 2, blocks, &bytes);
+        sim *disk = sim_new(1);
+        sim_save(disk, "/index", buf_slice(&bytes));
+        file_pool pool;
+        file_pool_init(&pool, require_dir(sim_file_system(disk), "/", DIR_EXISTING), FILE_READ, 1,
+                       false);
+        table_footer footer = {.filters_offset = blocks[count].offset};
+        table_properties properties = {.blocks = count,
+                                       .index_coding = _i / 2,
+                                       .smallest_key = keys[0],
+                                       .largest_key = keys[key_count - 1]};
+        index_source source = {.footer = &footer, .properties = &properties};
+        require_ok(pooled_file_new(&pool, "index", &source.file));
+        decoder in = decoder_of(buf_slice(&bytes));
+        block_index *index;
+        require_ok(block_index_new(source, &in, _i % 2, &index));
+        paged += !index->entries;
+
+        index_page page = {0};
+        for (size_t i = 0; i < 200; i++) {
+            uint8_t drawn[KEY_MAX];
+            require_plain_place(index, blocks, count,
+                                i % 2 ? blocks[test_random_below(count)].separator
+                                      : draw_key(drawn, i % (shared + 1), style),
+                                &page);
+        }
+        if (!index->entries) {
+            *(uint8_t *)bytes.data ^= 1;
+            sim_save(disk, "/index", buf_slice(&bytes));
+            page.group = NULL;
+            require_error(block_index_find(index, keys[0], SEQUENCE_MAX, &page, &(block_place){0}),
+                          TAMIS_CORRUPT, "index at offset 0: checksum");
+        }
+        index_page_free(&page);
+        block_index_release(index);
+        pooled_file_free(source.file);
+        file_pool_destroy(&pool);
+        dir_close(pool.dir);
+        sim_free(disk);
+        tamis_buf_free(&bytes);
+    }
+    require((paged > 0) == _i % 2);
 }
 
 /* Key i has the sequences 10 down to 10 - i % 3, and values of as many bytes. */

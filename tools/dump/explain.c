@@ -161,10 +161,10 @@ static tamis_status watch_lookup(explanation *work, const lookup_scope *scope) {
             TRY(lookup->result);
         step_outcome wasted = lookup->passed->filter ? STEP_FALSE_POSITIVE : STEP_UNFILTERED;
         add_search_step(work, (lookup_step){"run", work->next_run++, target->file, wasted, true,
-                                            target->partition, .block = lookup->block});
+                                            target->partition, .block = lookup->block.number});
     }
     add_unread_runs(work, NULL);
-    return TAMIS_OK;
+    return lookup->result == TAMIS_NOT_FOUND ? TAMIS_OK : lookup->result;
 }
 
 static void add_range_step(explanation *work, const run_file *source, const range_node *ranges) {
