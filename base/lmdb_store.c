@@ -14,6 +14,7 @@
 #include "base/memory.h"
 #include "base/posix_file.h"
 #include "base/thread.h"
+#include <stdatomic.h>
 
 #if MDB_VERSION_MAJOR >= 1
 #error "Tamis needs LMDB 0.9: LMDB 1.0 and later have another file format"
@@ -25,6 +26,11 @@ enum {
     SPACE_PROBE_SIZE = 1 << 20,
 };
 
+/* An open LMDB takes over 2 MiB. So only this many stay open between commits, in the whole process.
+ */
+enum { KEPT_ENVIRONMENTS_MAX = 2 };
+static atomic_uint kept_environments;
+
 typedef struct {
     record_store base;
     MDB_env *env;
@@ -34,6 +40,7 @@ typedef struct {
     uint64_t file_size; /* after the last commit */
     size_t map_size;
     bool has_failed;
+    bool keeps_environment;
 } lmdb_store;
 
 /* LMDB 1.0 called itself 0.9.90 while it was in development. */
@@ -135,6 +142,9 @@ tamis_status lmdb_read_records(directory *dir, const char *name, record_visitor 
 
 /* ---- Committing ---- */
 
+static tamis_status open_environment(lmdb_store *store);
+static void close_environment(lmdb_store *store);
+
 /* LMDB reports a short write as EIO. Writing further gets the cause from the system. */
 static int cause_of_short_write(const lmdb_store *store) {
     static const uint8_t zeros[4096];
@@ -227,6 +237,8 @@ static tamis_status commit_or_restore(lmdb_store *store, const record_change *ch
     if (size < store->file_size)
         return fail(TAMIS_CORRUPT, "%s was cut short while it was open", store->plain->path);
     TRY(file_read(store->plain, offset, LMDB_META_SIZE, scratch, &old_meta));
+    if (!store->env)
+        TRY(open_environment(store));
 
     int code = run_in_growing_map(store, changes, count);
     if (!code)
@@ -244,6 +256,8 @@ static tamis_status commit(record_store *self, const record_change *changes, siz
     tamis_status status = commit_or_restore(store, changes, count, &scratch);
     tamis_buf_free(&scratch);
     store->has_failed = status != TAMIS_OK;
+    if (!store->keeps_environment)
+        close_environment(store);
     return status;
 }
 
@@ -251,13 +265,19 @@ static tamis_status commit(record_store *self, const record_change *changes, siz
 
 /* In a child of fork() LMDB is left alone, since the numbers that it would close are not its own.
  */
-static void close_store(record_store *self) {
-    HOLD_CANCELLATION;
-    lmdb_store *store = (lmdb_store *)self;
+static void close_environment(lmdb_store *store) {
     registry_remove(&store->data);
     registry_remove(&store->meta);
     if (store->env && plain_number(store) >= 0)
         mdb_env_close(store->env);
+    store->env = NULL;
+}
+
+static void close_store(record_store *self) {
+    HOLD_CANCELLATION;
+    lmdb_store *store = (lmdb_store *)self;
+    close_environment(store);
+    kept_environments -= store->keeps_environment;
     file_close(store->plain);
     mem_free(store);
 }
@@ -322,6 +342,9 @@ static tamis_status open_environment(lmdb_store *store) {
     char by_number[sizeof "/proc/thread-self/fd/-2147483648"];
     snprintf(by_number, sizeof by_number, "/proc/thread-self/fd/%d", plain_number(store));
     const char *path = is_named_by(store, by_number) ? by_number : store->plain->path;
+    /* Without /proc, the path may lead elsewhere by the next commit. */
+    store->keeps_environment = path != by_number || kept_environments < KEPT_ENVIRONMENTS_MAX;
+    kept_environments += store->keeps_environment;
     TRY(file_size(store->plain, &store->file_size));
     store->map_size = round_up(2 * store->file_size + 1, FIRST_MAP_SIZE);
     int code = mdb_env_create(&store->env);
@@ -384,6 +407,8 @@ tamis_status lmdb_open_records(directory *dir, const char *name, bool create,
         store->base = (record_store){commit, close_store, store->plain->id};
         status = create ? open_new(store, dir, name) : open_existing(store);
     }
+    if (!store->keeps_environment)
+        close_environment(store);
     if (status == TAMIS_OK)
         *opened = &store->base;
     else

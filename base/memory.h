@@ -6,6 +6,7 @@
 #ifndef TAMIS_BASE_MEMORY_H
 #define TAMIS_BASE_MEMORY_H
 
+#include <malloc.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <sys/mman.h>
@@ -53,6 +54,13 @@ static inline void mem_discard(void *memory, size_t size) {
     size_t page = mem_page_size(), lead = -(uintptr_t)memory % page;
     if (size >= OWN_PAGES_FROM + lead)
         madvise((uint8_t *)memory + lead, (size - lead) / page * page, MADV_DONTNEED);
+}
+
+/* Gives the system the pages that malloc holds free, where the C library does not by itself. */
+static inline void mem_trim(void) {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
 }
 
 #endif

@@ -6,6 +6,7 @@
 
 #include "base/fork_registry.h"
 #include "base/thread.h"
+#include "base/thread_pool.h"
 
 unsigned process_generation;
 
@@ -34,6 +35,7 @@ static void enter_child(void) {
     }
     registry.next = registry.previous = &registry;
     process_generation++;
+    thread_pool_forget();
     registry_unlock();
 }
 

@@ -100,7 +100,8 @@ typedef struct tamis_db tamis_db;
  * On failure *db is NULL. */
 TAMIS_API tamis_status tamis_open(const char *dir, const char *options, tamis_db **db);
 
-/* Makes all writes durable and frees `db`. No other call on it may be under way.
+/* Makes all writes durable and frees `db`. No other call on it may be under way. After writes it
+ * may first flush, and do a bounded share of the compaction that is due.
  *
  * While snapshots, iterators, loans or loaders remain, it returns TAMIS_BUSY and the store stays
  * open. After any other result `db` is gone; an error means that writes which had not been synced
@@ -329,6 +330,14 @@ typedef struct {
      * least that any filters of this much memory could make it. */
     double predicted_reads_per_miss;
     double bound_reads_per_miss;
+
+    /* How memory_limit is shared out now, in bytes. All are 0 if it is unset. */
+    uint64_t memory_limit;
+    uint64_t memtable_share;
+    uint64_t cache_share;
+    uint64_t filter_share;
+    uint64_t index_share;
+    uint64_t work_share; /* buffers of flushes and compactions, and what iterators remember */
 } tamis_stats;
 
 TAMIS_API tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats);

@@ -16,7 +16,7 @@ typedef struct {
     run_output output;
     uint64_t saved_entries;
     memory_arena arena;
-    range_node *ranges;
+    range_root ranges;
     uint64_t range_count;
     run_file *sound_ranges;
     const kv_entry *last_range; /* that was written */
@@ -49,12 +49,8 @@ static tamis_status save_entry(void *context, const kv_entry *entry) {
     work->saved_entries++;
     if (entry->kind != ENTRY_RANGE_DELETE)
         return run_output_add(&work->output, entry);
-    range_node *root = range_tree_add(work->ranges, &work->arena, entry, false);
-    if (!root)
-        return fail_no_memory();
-    work->ranges = root;
     work->range_count++;
-    return TAMIS_OK;
+    return range_tree_add(&work->ranges, &work->arena, entry);
 }
 
 static tamis_status salvage_run(mending *work, const surveyed_run *damaged) {
@@ -88,7 +84,7 @@ static tamis_status take_run(mending *work, const surveyed_run *surveyed) {
 static tamis_status save_memtable(mending *work, const memtable *changes) {
     TRY(range_tree_visit(changes->ranges, save_entry, work));
     kv_cursor *cursor;
-    TRY(memtable_cursor_new(changes, SEQUENCE_MAX, false, &cursor));
+    TRY(memtable_cursor_new(changes, SEQUENCE_MAX, SHOW_NEWEST, &cursor));
     tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
     while (status == TAMIS_OK && (status = save_entry(work, cursor->entry)) == TAMIS_OK)
         status = cursor->ops->next(cursor);

@@ -137,15 +137,15 @@ static bool manifest_may_be_outdated(const store_survey *survey) {
 }
 
 static tamis_status place_files(const store_survey *survey, placed_file *placed, size_t *count) {
-    size_t range_files = 0;
+
     for_each (named, &survey->runs) {
         if (!named->run || table_fingerprint(&named->run->table) != named->listed.fingerprint)
             continue;
         const sstable *table = &named->run->table;
         bool is_for_ranges = named->listed.role == ROLE_RANGE_DELETES;
-        range_files += is_for_ranges;
+
         if (table->properties.newest_sequence > survey->manifest.state.last_sequence ||
-            is_for_ranges != (table->properties.range_deletes > 0) || range_files > 1)
+            is_for_ranges != (table->properties.range_deletes > 0))
             return fail(TAMIS_CORRUPT, "%s does not fit its place", table_path(table));
         if (!is_for_ranges)
             placed[(*count)++] =

@@ -13,30 +13,45 @@ static bool section_is_possible(const block_section *section) {
            section->size / LZ4_BEST_RATIO <= section->stored.size;
 }
 
+/* Takes all but the values and the checksum. */
+static inline void decode_start(decoder *in, stored_block *block) {
+    uint8_t codecs = decode_u8(in);
+    block->keys.codec = (block_codec)(codecs & 0xf);
+    block->values.codec = (block_codec)(codecs >> 4);
+    uint64_t keys_stored = decode_varint(in);
+    block->keys.size = decode_varint(in);
+    block->values.stored = slice_of(NULL, decode_varint(in));
+    block->values.size = decode_varint(in);
+    block->keys.stored = decode_bytes(in, keys_stored);
+}
+
+static inline tamis_status check_sections(const stored_block *block) {
+    if (block->keys.codec >= CODEC_COUNT || block->values.codec >= CODEC_COUNT)
+        return fail(TAMIS_UNSUPPORTED, "its codecs (0x%x%x) need a newer Tamis",
+                    block->values.codec, block->keys.codec);
+    if (!section_is_possible(&block->keys) || !section_is_possible(&block->values))
+        return fail(TAMIS_CORRUPT, "its decoded size is impossible");
+    return TAMIS_OK;
+}
+
 tamis_status block_parse(tamis_slice bytes, uint64_t seed, stored_block *block) {
     decoder in = decoder_of(bytes);
-    uint8_t codecs = decode_u8(&in);
-    uint64_t keys_stored = decode_varint(&in);
-    block->keys.size = decode_varint(&in);
-    uint64_t values_stored = decode_varint(&in);
-    block->values.size = decode_varint(&in);
-    block->keys.stored = decode_bytes(&in, keys_stored);
-    block->values.stored = decode_bytes(&in, values_stored);
+    decode_start(&in, block);
+    block->values.stored = decode_bytes(&in, block->values.stored.size);
     size_t covered = bytes.size - in.left;
     uint64_t checksum = decode_u64(&in);
     if (in.failed)
         return fail(TAMIS_CORRUPT, "its lengths run past its end");
     if (!checksum_equal(checksum_of(bytes.data, covered, seed), checksum))
         return fail(TAMIS_CORRUPT, "checksum mismatch");
-
     block->stored_size = covered + CHECKSUM_SIZE;
-    block->keys.codec = (block_codec)(codecs & 0xf);
-    block->values.codec = (block_codec)(codecs >> 4);
-    if (block->keys.codec >= CODEC_COUNT || block->values.codec >= CODEC_COUNT)
-        return fail(TAMIS_UNSUPPORTED, "its codecs (0x%02x) need a newer Tamis", codecs);
-    if (!section_is_possible(&block->keys) || !section_is_possible(&block->values))
-        return fail(TAMIS_CORRUPT, "its decoded size is impossible");
-    return TAMIS_OK;
+    return check_sections(block);
+}
+
+tamis_status block_parse_start(tamis_slice bytes, stored_block *block) {
+    decoder in = decoder_of(bytes);
+    decode_start(&in, block);
+    return in.failed ? fail(TAMIS_CORRUPT, "its keys run past its start") : check_sections(block);
 }
 
 tamis_status section_decode(const block_section *section, size_t size, void *to) {

@@ -46,6 +46,9 @@ typedef struct {
  * and in block_reader.h give the cause only: the caller knows the file and the place. */
 tamis_status block_parse(tamis_slice bytes, uint64_t seed, stored_block *block);
 
+/* The same for the start of a block, which cannot be checked. It must have all of the keys. */
+tamis_status block_parse_start(tamis_slice bytes, stored_block *block);
+
 /* Decodes the first `size` bytes of a section into `to`. */
 tamis_status section_decode(const block_section *section, size_t size, void *to);
 

@@ -28,6 +28,7 @@ typedef struct {
     index_walk walk;
     tamis_buf recoded;
     bool is_paged, has_sequences;
+    uint64_t largest_block;
     ARRAY_OF(index_group) groups;
     ARRAY_OF(uint64_t) sequences;
     ARRAY_OF(tamis_slice) ends; /* less the prefix, in `end_bytes` */
@@ -50,6 +51,7 @@ static tamis_status check_entries(index_draft *draft) {
         if (size == 0 || size > left || (i == properties->blocks - 1 && size < left))
             return fail(TAMIS_CORRUPT, "the size of block %zu is wrong", i);
         left -= size;
+        draft->largest_block = max_u64(draft->largest_block, size);
         draft->has_sequences |= walk->entry.sequence > 0;
     }
     if (walk->entry.sequence > 0 ||
@@ -103,7 +105,10 @@ static tamis_status assemble(const index_draft *draft, tamis_slice entries, bloc
     block_index *index = *made = mem_alloc_lasting(size);
     if (!index)
         return fail_no_memory();
-    *index = (block_index){.source = draft->source, .own_size = size, .references = 1};
+    *index = (block_index){.source = draft->source,
+                           .largest_block = draft->largest_block,
+                           .own_size = size,
+                           .references = 1};
     uint8_t *next = (uint8_t *)(index + 1);
     index->groups = place_part(&next, groups);
     index->sequences = place_part(&next, sequences);
@@ -119,7 +124,7 @@ static tamis_status assemble(const index_draft *draft, tamis_slice entries, bloc
     }
     tamis_slice prefix = {draft->source.properties->smallest_key.data, draft->walk.prefix_size};
     TRY(sparse_index_build(&index->ends, prefix, draft->ends.items, count));
-    index->memory = index->unpaged_memory = size + index->ends.memory;
+    index->memory = index->paged_memory = index->unpaged_memory = size + index->ends.memory;
     return TAMIS_OK;
 }
 
@@ -144,6 +149,10 @@ static tamis_status make(index_draft *draft, decoder *in, block_index **made) {
     TRY(assemble(draft, entries, made));
     if (draft->is_paged && !is_long)
         (*made)->unpaged_memory += coded.size + coded.size / 3 + properties->blocks;
+    if (!draft->is_paged && coded.size > PAGE_BYTES)
+        (*made)->paged_memory =
+            min_u64((*made)->memory - 1,
+                    sizeof(block_index) + (*made)->ends.prefix.size + (*made)->memory / 32);
     return TAMIS_OK;
 }
 

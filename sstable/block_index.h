@@ -40,8 +40,9 @@ typedef struct {
     block_mark *marks;   /* one for each block */
     uint64_t *checksums; /* of each group, if it is paged */
     index_source source;
+    uint64_t largest_block;
     size_t own_size, memory;
-    size_t unpaged_memory; /* about what it takes when it is not asked to be paged */
+    size_t paged_memory, unpaged_memory; /* about what it takes when it is asked to be either */
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
 } block_index;
 

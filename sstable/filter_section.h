@@ -4,6 +4,9 @@
 
 #include "sstable/table_format.h"
 
+/* About what building a filter takes, with the hashes. */
+enum { FILTER_BUILD_BYTES_PER_KEY = 32 };
+
 /* Zeroed, it is empty. */
 typedef struct {
     tamis_buf bytes;

@@ -78,6 +78,7 @@ static tamis_status decode_index(sstable *table, tamis_slice index, bool is_page
     block_index *blocks;
     TRY(block_index_new(source_of(table), &in, is_paged, &blocks));
     table->index = blocks;
+    table->largest_block = blocks->largest_block;
     TRY(decode_partitions(table, &in));
     return keep_keys(table);
 }

@@ -17,7 +17,7 @@ typedef struct {
     _Atomic(block_index *) index;
     file_header header;
     table_footer footer;
-    uint64_t file_size;
+    uint64_t file_size, largest_block;
     table_properties properties; /* with whole sequence numbers */
 
     table_partition *partitions;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 enum { KEPT_BUFFER_MAX = 1 << 20, PREFETCH_MAX = 4 << 10, KEYS_PREFETCH_MAX = 1 << 10 };
+enum { FIRST_PEEK_SIZE = 4 << 10, PEEK_GROWTH = 4 };
 
 tamis_status block_hold_fail(const block_holder *holder, tamis_status status) {
     return fail(status, "%s: block %zu at offset %" PRIu64 ": %s", table_path(holder->table),
@@ -52,6 +53,14 @@ static tamis_status decode_into_cache(block_holder *holder, const stored_block *
     return TAMIS_OK;
 }
 
+static inline tamis_status decode_keys(block_holder *holder, const stored_block *stored) {
+    const uint8_t *keys;
+    TRY(section_view(&stored->keys, stored->keys.size, &holder->decoded_keys, &keys));
+    holder->values = stored->values;
+    return block_view_init(&holder->view, slice_of(keys, stored->keys.size), stored->values.size,
+                           holder->table->header.sequence);
+}
+
 static tamis_status decode_stored(block_holder *holder, const uint8_t *bytes) {
     const sstable *table = holder->table;
     size_t size = holder->place.size;
@@ -60,13 +69,7 @@ static tamis_status decode_stored(block_holder *holder, const uint8_t *bytes) {
                     &stored));
     if (stored.stored_size != size)
         return fail(TAMIS_CORRUPT, "it is shorter than the index says");
-    if (holder->admit)
-        return decode_into_cache(holder, &stored);
-    const uint8_t *keys;
-    TRY(section_view(&stored.keys, stored.keys.size, &holder->decoded_keys, &keys));
-    holder->values = stored.values;
-    return block_view_init(&holder->view, slice_of(keys, stored.keys.size), stored.values.size,
-                           table->header.sequence);
+    return holder->admit ? decode_into_cache(holder, &stored) : decode_keys(holder, &stored);
 }
 
 tamis_status block_hold_stored(block_holder *holder, const uint8_t *bytes) {
@@ -83,6 +86,20 @@ tamis_status block_hold_from_file(block_holder *holder, read_counts *counts) {
     counts->bytes_read += size;
     mem_prefetch(bytes, min_u64(size, PREFETCH_MAX)); /* mapped bytes are in no CPU cache yet */
     return block_hold_stored(holder, bytes);
+}
+
+tamis_status block_hold_keys_from_file(block_holder *holder, read_counts *counts) {
+    for (size_t size = FIRST_PEEK_SIZE; size * PEEK_GROWTH < holder->place.size;
+         size *= PEEK_GROWTH) {
+        const uint8_t *bytes;
+        stored_block stored;
+        TRY(pooled_file_read(holder->table->source, holder->place.offset, size, &holder->stored,
+                             &bytes));
+        counts->bytes_read += size;
+        if (block_parse_start(slice_of(bytes, size), &stored) == TAMIS_OK)
+            return decode_keys(holder, &stored);
+    }
+    return block_hold_from_file(holder, counts);
 }
 
 tamis_status block_hold_values(block_holder *holder, size_t size) {

@@ -31,6 +31,9 @@ void block_hold_uncached(block_holder *holder, const sstable *table, block_place
 tamis_status block_hold_stored(block_holder *holder, const uint8_t *bytes);
 tamis_status block_hold_from_file(block_holder *holder, read_counts *counts);
 
+/* The same, but of a large block it reads only the keys, unchecked. That is for estimates alone. */
+tamis_status block_hold_keys_from_file(block_holder *holder, read_counts *counts);
+
 /* Makes the first `size` bytes of view.values valid. */
 tamis_status block_hold_values(block_holder *holder, size_t size);
 

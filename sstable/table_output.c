@@ -1,9 +1,5 @@
 #include "sstable/table_output.h"
 
-/* A write of this size and alignment lets the page cache hold it as one huge page. Every later read
- * then finds its page, or its place in a mapping, with fewer trips to memory. */
-enum { WRITE_SIZE = 2 << 20 };
-
 static uint64_t stored_size(const table_output *output) {
     return output->written + output->pending.size;
 }
@@ -22,7 +18,7 @@ static tamis_status write_now(table_output *output, tamis_slice bytes) {
 
 static tamis_status write_whole_pieces(table_output *output) {
     tamis_buf *pending = &output->pending;
-    size_t size = pending->size / WRITE_SIZE * WRITE_SIZE;
+    size_t size = pending->size / output->write_size * output->write_size;
     if (size == 0)
         return TAMIS_OK;
     TRY(write_now(output, slice_of(pending->data, size)));

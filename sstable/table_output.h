@@ -8,11 +8,12 @@
 #include "sstable/block_format.h"
 #include "sstable/file_header.h"
 
-/* Set the first four fields, and zero the rest. */
+/* Set the first five fields, and zero the rest. */
 typedef struct {
     file *target;
     file_header header;
     block_codec codec;
+    size_t write_size;
     /* If not 0, blocks gather into batches of this size, and a second thread sees to each batch
      * while the next one fills. That thread then has all fields up to `filling`. */
     size_t batch_size;

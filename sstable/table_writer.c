@@ -24,6 +24,7 @@ struct table_writer {
     block_builder block;
     size_t first_key_size, versions;      /* in the block; the versions are those of its last key */
     tamis_buf separator, coded_separator; /* of the block before */
+    uint64_t separator_bytes; /* of all blocks; another thread may have the index itself */
 
     table_partition partition; /* the one being filled */
     ARRAY_OF(uint64_t) hashes; /* of its keys and prefixes */
@@ -39,8 +40,10 @@ tamis_status table_writer_new(directory *dir, const char *name, const table_plan
         return fail_no_memory();
     made->dir = dir;
     made->plan = *plan;
-    made->output = (table_output){
-        .header = plan->header, .codec = plan->codec, .batch_size = plan->batch_size};
+    made->output = (table_output){.header = plan->header,
+                                  .codec = plan->codec,
+                                  .write_size = plan->write_size ? plan->write_size : WRITE_SIZE,
+                                  .batch_size = plan->batch_size};
     made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
                                           .swept_sequence = plan->swept_sequence,
                                           .prefix = plan->prefix,
@@ -90,6 +93,14 @@ uint64_t table_writer_size(const table_writer *writer) {
     return output_size(&writer->output);
 }
 
+/* The index is copied once more as the file ends. */
+uint64_t table_writer_memory(const table_writer *writer) {
+    uint64_t index =
+        writer->separator_bytes + 2 * writer->properties.blocks + writer->partition_index.size;
+    return writer->filters.bytes.size + 2 * index +
+           writer->hashes.count * FILTER_BUILD_BYTES_PER_KEY;
+}
+
 static uint64_t seed_at_end(const table_writer *writer) {
     return checksum_seed(&writer->plan.header, table_writer_size(writer));
 }
@@ -116,6 +127,7 @@ static tamis_status end_block(table_writer *writer, tamis_slice separator, uint6
         &coded, buf_slice(writer->properties.blocks ? &writer->separator : &writer->smallest_key),
         separator, sequence);
     TRY(coded.status);
+    writer->separator_bytes += writer->coded_separator.size;
     TRY(buf_assign(&writer->separator, separator));
     tamis_slice keys, values;
     TRY(block_builder_finish(&writer->block, &keys, &values));

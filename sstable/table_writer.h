@@ -5,11 +5,16 @@
 #include "base/file_system.h"
 #include "sstable/table_format.h"
 
+/* A write of this size and alignment lets the page cache hold it as one huge page. Every later read
+ * then finds its page, or its place in a mapping, with fewer trips to memory. */
+enum { WRITE_SIZE = 2 << 20 };
+
 typedef struct {
     file_header header; /* no entry's sequence is below header.sequence */
     uint64_t swept_sequence;
     size_t block_size;
     block_codec codec;
+    size_t write_size;       /* 0 stands for WRITE_SIZE */
     size_t batch_size;       /* see table_output */
     uint64_t partition_keys; /* a partition ends with the block that reaches this many */
     prefix_rule prefix;
@@ -26,6 +31,9 @@ tamis_status table_writer_add(table_writer *writer, const kv_entry *entry);
 
 /* The bytes so far, by which to end the file; exact once it is finished. */
 uint64_t table_writer_size(const table_writer *writer);
+
+/* What grows with the file: its filters, its index, and building the next filter. */
+uint64_t table_writer_memory(const table_writer *writer);
 
 /* Writes the rest and syncs the file, but not its folder. There must be at least one entry. Every
  * filter has then been asked for each of its keys. */

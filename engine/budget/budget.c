@@ -92,17 +92,117 @@ static tamis_status carry_out(filter_budget *budget, const store_version *versio
     return TAMIS_OK;
 }
 
+static bool is_short(const filter_budget *budget) {
+    return budget->shares[SHARE_FILTERS] < budget->filters_wanted;
+}
+
+tamis_status budget_check_named(const filter_budget *budget, const store_options *options) {
+    if (!is_short(budget) || !names_filter_budget(options))
+        return TAMIS_OK;
+    return fail(TAMIS_INVALID,
+                "option memory_limit leaves %.1f MiB for filters, and the budget that was given "
+                "needs %.1f MiB: "
+                "raise the limit, or lower the budget or leave it out",
+                (double)budget->shares[SHARE_FILTERS] / 0x1p20,
+                (double)budget->filters_wanted / 0x1p20);
+}
+
+void budget_cap_filters(const filter_budget *budget, store_options *options) {
+    if (!is_short(budget))
+        return;
+    options->filter_memory = budget->shares[SHARE_FILTERS];
+    options->fpr = -1;
+}
+
+static bool is_dropped(const version_edit *edit, const run_file *run) {
+    bool is_gone = edit_removes(edit, run);
+    for (size_t i = 0; is_gone && i < edit->added.count; i++)
+        is_gone = edit->added.items[i].file != run;
+    return is_gone;
+}
+
+/* The job has freed its buffers by now, so there is room for that much twice over. */
+void budget_make_way(filter_budget *budget, const store_version *before, const version_edit *edit,
+                     const store_options *options) {
+    uint64_t memory = 0;
+    for (size_t i = 0; is_memory_limited(options) && i < before->file_count; i++) {
+        run_file *run = before->files[i];
+        if (!is_dropped(edit, run) ||
+            (memory += loaded_memory(run) + run_file_index_memory(run)) <= job_memory(options) / 2)
+            continue;
+        run_file_replace_filters(run, NULL);
+        run_file_hold_index(run, true);
+    }
+    epochs_reclaim_kind(budget->epochs, RETIRED_FILTERS);
+}
+
+/* Blocks that were evicted at random would leave no whole page for the system to have back. */
+static void shrink_cache(filter_budget *budget, const store_options *options, uint64_t share) {
+    if (!budget->cache || share >= budget->shares[SHARE_CACHE])
+        return;
+    if (is_memory_limited(options) && block_cache_memory(budget->cache) > share)
+        block_cache_resize(budget->cache, 0);
+    block_cache_resize(budget->cache, share);
+    budget->shares[SHARE_CACHE] = share;
+    if (is_memory_limited(options))
+        mem_trim();
+}
+
+/* A little more is not worth having to shrink again. */
+static void grow_cache(filter_budget *budget, uint64_t share, spending manner) {
+    if (!budget->cache ||
+        (manner == SPEND_WITHOUT_CHURN && share / 4 * 3 <= budget->shares[SHARE_CACHE]))
+        return;
+    block_cache_resize(budget->cache, share);
+    budget->shares[SHARE_CACHE] = share;
+}
+
+/* Makes the plan that the filters' share allows. */
+static tamis_status share_and_plan(filter_budget *budget, const store_version *version,
+                                   const store_options *options, memory_shares *shares,
+                                   budget_plan *plan) {
+    TRY(budget_plan_make(version, options, &budget->forecast, plan));
+    uint64_t wanted = 0;
+    for (size_t i = 0; i < version->file_count; i++)
+        wanted += plan->files[i].memory;
+    *shares = memory_share_out(version, options, wanted);
+    budget->filters_wanted = wanted;
+    for (size_t owner = 0; owner < SHARE_COUNT; owner++)
+        if (owner != SHARE_CACHE)
+            budget->shares[owner] = shares->of[owner];
+    if (!is_short(budget))
+        return TAMIS_OK;
+    store_options capped = *options;
+    budget_cap_filters(budget, &capped);
+    budget_plan_free(plan);
+    return budget_plan_make(version, &capped, &budget->forecast, plan);
+}
+
+static tamis_status spend(filter_budget *budget, const store_version *version,
+                          const store_options *options, spending manner, budget_plan *plan,
+                          bool *chosen) {
+    memory_shares shares;
+    TRY(share_and_plan(budget, version, options, &shares, plan));
+    shrink_cache(budget, options, shares.of[SHARE_CACHE]);
+    indexes_shrink_to(version, shares.of[SHARE_INDEX]);
+    bool few_will_do = manner == SPEND_WITHOUT_CHURN && choose_few(version, plan, chosen);
+    TRY(carry_out(budget, version, plan, few_will_do ? chosen : NULL));
+    indexes_grow_to(version, shares.of[SHARE_INDEX]);
+    grow_cache(budget, shares.of[SHARE_CACHE], manner);
+    if (manner == SPEND_WITHOUT_CHURN && !budget->has_warned &&
+        budget_check_named(budget, options) != TAMIS_OK) {
+        budget->has_warned = true;
+        events_report(budget->events, TAMIS_NO_MEMORY, false);
+    }
+    return TAMIS_OK;
+}
+
 tamis_status budget_spend(filter_budget *budget, const store_version *version,
                           const store_options *options, spending manner) {
-    budget_plan plan;
-    tamis_status status = budget_plan_make(version, options, &budget->forecast, &plan);
+    budget_plan plan = {0};
     bool *chosen = mem_zalloc(version->file_count, sizeof *chosen);
-    if (status == TAMIS_OK && !chosen)
-        status = fail_no_memory();
-    if (status == TAMIS_OK) {
-        bool few_will_do = manner == SPEND_WITHOUT_CHURN && choose_few(version, &plan, chosen);
-        status = carry_out(budget, version, &plan, few_will_do ? chosen : NULL);
-    }
+    tamis_status status =
+        chosen ? spend(budget, version, options, manner, &plan, chosen) : fail_no_memory();
     mem_free(chosen);
     budget_plan_free(&plan);
     return status;

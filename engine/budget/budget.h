@@ -1,17 +1,25 @@
-/* Keeps the loaded filters in step with the budget. Readers never wait for it: a file's filters are
- * loaded anew beside the old ones, and swapped in. */
+/* Keeps the loaded filters in step with the budget, and all memory with its limit. Readers never
+ * wait for it: a file's filters are loaded anew beside the old ones, and swapped in. */
 #ifndef TAMIS_ENGINE_BUDGET_BUDGET_H
 #define TAMIS_ENGINE_BUDGET_BUDGET_H
 
+#include "engine/budget/memory_shares.h"
 #include "engine/budget/miss_rates.h"
 #include "engine/common/events.h"
 #include "engine/common/options.h"
+#include "engine/version/version_edit.h"
 
 /* One thread at a time uses it: in a store, the one that holds the commit lock. */
 typedef struct {
     epoch_set *epochs;
     event_sink *events;
-    atomic_uint_fast64_t bytes_read; /* any thread may read this */
+    block_cache *cache; /* may be NULL */
+
+    /* Any thread may read these. */
+    atomic_uint_fast64_t bytes_read;
+    atomic_uint_fast64_t shares[SHARE_COUNT], filters_wanted;
+
+    bool has_warned;
     uint64_t gets_observed;
     miss_forecast forecast;
 } filter_budget;
@@ -25,6 +33,17 @@ typedef enum {
 /* `version` is the current one, or is about to be. */
 tamis_status budget_spend(filter_budget *budget, const store_version *version,
                           const store_options *options, spending manner);
+
+/* TAMIS_INVALID if the last spending could not give the filters a budget that `options` name. */
+tamis_status budget_check_named(const filter_budget *budget, const store_options *options);
+
+/* Lowers the budget in `options` to the filters' share, if that is less. */
+void budget_cap_filters(const filter_budget *budget, store_options *options);
+
+/* Under a memory limit, frees what the files that `edit` drops hold, if it is much, so that their
+ * successors can have it. */
+void budget_make_way(filter_budget *budget, const store_version *before, const version_edit *edit,
+                     const store_options *options);
 
 /* Learns from the misses since the last call, and spends the budget again if they call for it.
  * Returns whether there were any lookups. */

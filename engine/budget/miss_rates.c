@@ -44,7 +44,7 @@ static miss_survey survey_misses(const store_version *version) {
     for (size_t i = 0; i < version->file_count; i++) {
         const run_file *run = version->files[i];
         const table_properties *properties = &run->table.properties;
-        double even_fpr = (double)properties->keys / version->outlooks[i].keys_across;
+        double even_fpr = (double)properties->keys / version->keys_across[i];
         counter_values counts = run_file_counts(run);
         for (unsigned zone = 0; zone < ZONE_COUNT; zone++) {
             double misses = new_misses(run, &counts, zone);
@@ -56,7 +56,7 @@ static miss_survey survey_misses(const store_version *version) {
             mean_log_factor += log2(miss_rate_factor(run, partition)) *
                                (double)run->table.partitions[partition].keys /
                                (double)version->keys;
-        survey.shares += version->outlooks[i].keys_across / (double)version->keys;
+        survey.shares += version->keys_across[i] / (double)version->keys;
         survey.zones += (double)min_u64(properties->partitions, ZONE_COUNT);
     }
     survey.learned_waste *= exp2(mean_log_factor);

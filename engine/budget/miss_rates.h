@@ -8,7 +8,7 @@
 static inline double even_miss_share(const store_version *version, size_t file_index,
                                      size_t partition) {
     const sstable *table = &version->files[file_index]->table;
-    return version->outlooks[file_index].keys_across / (double)version->keys *
+    return version->keys_across[file_index] / (double)version->keys *
            (double)table->partitions[partition].keys / (double)table->properties.keys;
 }
 

@@ -33,7 +33,7 @@ static run_standing survey(const store_version *version, const version_edit *edi
         double keys = (double)table->properties.keys;
         standing.keys += keys;
         across += keys * table_share_in(table, run.range);
-        rarities += keys * log2(version->outlooks[i].keys_across / keys);
+        rarities += keys * log2(version->keys_across[i] / keys);
         for (size_t j = 0; j < table->properties.partitions; j++) {
             const table_partition *partition = &table->partitions[j];
             if (partition->filter.kind == FILTER_NONE || partition->filter.columns > 0)

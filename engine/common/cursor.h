@@ -18,13 +18,26 @@ typedef struct {
     tamis_status (*seek_before)(kv_cursor *self, const tamis_slice *key);
     tamis_status (*next)(kv_cursor *self);
     tamis_status (*prev)(kv_cursor *self);
+    /* From within `range`, goes on past entries with a sequence up to `up_to`, as far as that is
+     * quick, but not past the range. It may stay where it is. */
+    tamis_status (*skip)(kv_cursor *self, const kv_entry *range, uint64_t up_to, bool backwards);
     void (*free)(kv_cursor *self);
 } cursor_ops;
 
 struct kv_cursor {
     const cursor_ops *ops;
     const kv_entry *entry;
-    uint64_t newest_sequence; /* no entry has a higher one */
 };
+
+/* Whether travel that has reached `key` has left the range behind. */
+static inline bool is_beyond(tamis_slice key, const kv_entry *range, bool backwards) {
+    return backwards ? slice_compare(key, range->key) < 0 : slice_compare(key, range->value) >= 0;
+}
+
+static inline tamis_status cursor_seek_beyond(kv_cursor *cursor, const kv_entry *range,
+                                              bool backwards) {
+    return backwards ? cursor->ops->seek_before(cursor, &range->key)
+                     : cursor->ops->seek(cursor, range->value);
+}
 
 #endif

@@ -1,6 +1,9 @@
 #include "engine/common/options.h"
 
+#include "base/coding.h"
+#include "sstable/filter_section.h"
 #include <ctype.h>
+#include <inttypes.h>
 #include <stdlib.h>
 
 #define KIB 0x1p10
@@ -103,6 +106,9 @@ static const option_row rows[] = {
      .initial = "64MiB", .help = "memory that writes fill before they are flushed to a run"},
     {FIELD(cache_size), .type = OPTION_SIZE, .flags = OPTION_LIVE, .max = 64 * TIB,
      .initial = "64MiB", .help = "memory for cached blocks; 0 turns the cache off"},
+    {FIELD(memory_limit), .type = OPTION_SIZE, .flags = OPTION_LIVE, .min = 8 * MIB,
+     .max = 64 * TIB, .words = WORDS("unset"), .initial = "unset",
+     .help = "one cap on memtables, cache, index, filters and work buffers"},
     {FIELD(max_open_files), .type = OPTION_COUNT, .min = 1, .max = MIB, .initial = "500",
      .help = "run files kept open for reading"},
     {FIELD(io), .type = OPTION_WORD, .words = WORDS("buffered", "direct", "mmap"),
@@ -151,11 +157,68 @@ static tamis_status replace_rivals(store_options *options, uint64_t given) {
     return TAMIS_OK;
 }
 
+bool store_options_name(const store_options *options, const char *name) {
+    return named(options->named, name);
+}
+
+static store_options default_options(void) {
+    store_options defaults = {0};
+    options_set_defaults(&store_option_table, &defaults);
+    return defaults;
+}
+
+/* A memtable takes its memory in chunks, so it may have one more than it uses. */
+uint64_t memtables_share(const store_options *options) {
+    return 2 * (options->memtable_size + min_u64(options->memtable_size / 2, 2 << 20));
+}
+
+uint64_t work_share(const store_options *options) {
+    return dead_range_memory(options) +
+           (options->read_only ? 0 : (1 + compactions_at_once(options)) * job_memory(options));
+}
+
+static void follow_memory_limit(store_options *options) {
+    store_options defaults = default_options();
+    if (!store_options_name(options, "memtable_size"))
+        options->memtable_size = min_u64(defaults.memtable_size, options->memory_limit / 8);
+    if (!store_options_name(options, "filter_partition"))
+        options->filter_partition =
+            min_u64(defaults.filter_partition,
+                    job_memory(options) / JOB_QUARTERS / FILTER_BUILD_BYTES_PER_KEY);
+}
+
+static tamis_status check_memory_limit(const store_options *options) {
+    enum { INDEX_DIVISOR = 16, BLOCKS_PER_JOB = 32 };
+    if (!is_memory_limited(options))
+        return TAMIS_OK;
+    if (options->block_size > job_memory(options) / BLOCKS_PER_JOB)
+        return fail(TAMIS_INVALID,
+                    "option memory_limit allows a block_size of at most %" PRIu64 " bytes",
+                    job_memory(options) / BLOCKS_PER_JOB);
+    uint64_t cache = store_options_name(options, "cache_size") ? options->cache_size : 0;
+    bool names_filters = store_options_name(options, "filter_memory") &&
+                         options->filter_memory != FILTER_MEMORY_UNSET;
+    uint64_t filters = names_filters ? options->filter_memory : 0;
+    uint64_t rest = work_share(options) + options->memory_limit / INDEX_DIVISOR;
+    if (memtables_share(options) + cache + filters + rest <= options->memory_limit)
+        return TAMIS_OK;
+    return fail(TAMIS_INVALID,
+                "option memory_limit (%.1f MiB) cannot hold two memtables of memtable_size (%.1f "
+                "MiB in all), "
+                "cache_size (%.1f MiB), filter_memory (%.1f MiB) and %.1f MiB for work and the "
+                "index: raise it, or lower one of those",
+                (double)options->memory_limit / MIB, (double)memtables_share(options) / MIB,
+                (double)cache / MIB, (double)filters / MIB, (double)rest / MIB);
+}
+
 tamis_status store_options_apply(store_options *options, const char *text) {
     store_options changed = *options;
     uint64_t given;
     TRY(options_parse(&store_option_table, text, &changed, &given));
     TRY(replace_rivals(&changed, given));
+    changed.named |= given;
+    follow_memory_limit(&changed);
+    TRY(check_memory_limit(&changed));
     for (unsigned level = 0; level < LEVEL_COUNT; level++) {
         filter_spec spec = store_options_filter(&changed, level);
         TRY(filter_spec_check(&spec));
@@ -165,9 +228,36 @@ tamis_status store_options_apply(store_options *options, const char *text) {
 }
 
 tamis_status store_options_parse(store_options *options, const char *text) {
-    *options = (store_options){0};
-    options_set_defaults(&store_option_table, options);
+    *options = default_options();
     return store_options_apply(options, text);
+}
+
+tamis_status store_options_parse_remembered(store_options *options, const char *text) {
+    TRY(store_options_parse(options, text));
+    store_options defaults = default_options();
+    options->named = 0;
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
+        size_t offset = rows[i].offset;
+        if (offset == offsetof(store_options, memtable_size) ||
+            offset == offsetof(store_options, filter_partition))
+            options->named |= (uint64_t)(load_u64((char *)options + offset) !=
+                                         load_u64((char *)&defaults + offset))
+                              << i;
+    }
+    return TAMIS_OK;
+}
+
+tamis_status store_options_format_remembered(const store_options *options, tamis_buf *text) {
+    store_options unlimited = *options;
+    unlimited.memory_limit = MEMORY_LIMIT_UNSET;
+    follow_memory_limit(&unlimited);
+    return options_format(&store_option_table, &unlimited, OPTION_REMEMBERED, text);
+}
+
+bool store_options_want_same_filters(const store_options *a, const store_options *b) {
+    return a->bits_per_key == b->bits_per_key && a->filter_memory == b->filter_memory &&
+           a->fpr == b->fpr && a->memory_limit == b->memory_limit &&
+           a->cache_size == b->cache_size && a->memtable_size == b->memtable_size;
 }
 
 tamis_status store_options_check_live(const store_options *before, const store_options *after) {

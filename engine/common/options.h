@@ -20,6 +20,7 @@ typedef enum { IO_BUFFERED, IO_DIRECT, IO_MMAP } io_choice;
 typedef enum { LOG_IO_MAPPED, LOG_IO_WRITE } log_io_choice;
 
 #define FILTER_MEMORY_UNSET OPTION_NAMED(0)
+#define MEMORY_LIMIT_UNSET OPTION_NAMED(0)
 #define PARTITION_BY_BLOCK OPTION_NAMED(0)
 #define PARTITION_BY_RUN OPTION_NAMED(1)
 
@@ -39,10 +40,12 @@ typedef struct {
     int prefix_delimiter; /* a byte, or -1 */
     compaction_policy compaction;
     compression_choice compression;
-    uint64_t block_size, file_size, memtable_size, cache_size, max_open_files;
+    uint64_t block_size, file_size, memtable_size, cache_size, memory_limit, max_open_files;
     io_choice io;
     log_io_choice log_io;
     bool sync, create, read_only;
+
+    uint64_t named; /* as `given` of options_parse. Some of the others follow from memory_limit. */
 } store_options;
 
 extern const option_table store_option_table;
@@ -59,5 +62,44 @@ tamis_status store_options_check_live(const store_options *before, const store_o
 
 /* The kind and shape for a run file of this level; its size is the budget's business. */
 filter_spec store_options_filter(const store_options *options, unsigned level);
+
+/* For a list that a manifest remembers, in which a default does not count as named. */
+tamis_status store_options_parse_remembered(store_options *options, const char *text);
+
+/* Appends the list for a manifest, which has nothing that follows from memory_limit. */
+tamis_status store_options_format_remembered(const store_options *options, tamis_buf *text);
+
+bool store_options_name(const store_options *options, const char *name);
+
+/* Whether the two have one budget for filters, and leave the same memory for it. */
+bool store_options_want_same_filters(const store_options *a, const store_options *b);
+
+/* ---- The parts of memory_limit that do not depend on what is stored ---- */
+
+static inline bool is_memory_limited(const store_options *options) {
+    return options->memory_limit != MEMORY_LIMIT_UNSET;
+}
+
+/* A flush or compaction has a quarter of its memory for reading, one for writing, one for building
+ * a filter, and one for the filters and index of the file that it is writing. */
+enum { JOB_QUARTERS = 4, JOB_MEMORY_MAX = 8 << 20, COMPACTIONS_MAX = 2 };
+
+static inline uint64_t job_memory(const store_options *options) {
+    return is_memory_limited(options) ? min_u64(options->memory_limit / 8, JOB_MEMORY_MAX)
+                                      : UINT64_MAX;
+}
+
+static inline unsigned compactions_at_once(const store_options *options) {
+    return options->memory_limit / 32 < JOB_MEMORY_MAX ? 1 : COMPACTIONS_MAX;
+}
+
+/* What iterators may remember of the stretches of deleted keys that they crossed. */
+static inline uint64_t dead_range_memory(const store_options *options) {
+    return max_u64(options->memtable_size / 8, 256 << 10);
+}
+
+/* Under a limit: for both memtables, and for jobs and iterators. */
+uint64_t memtables_share(const store_options *options);
+uint64_t work_share(const store_options *options);
 
 #endif

@@ -2,10 +2,6 @@
 
 #include <stdlib.h>
 
-/* A file below this share of the usual size is merged rather than moved, or small files would
- * never join. */
-enum { MOVED_SIZE_DIVISOR = 8 };
-
 typedef struct {
     run_file *file;
     size_t run;
@@ -96,26 +92,31 @@ static bool can_move(const compaction *work, const input_file *input) {
         return work->job->mode == COMPACT_MOVE;
     if (!input->is_alone)
         return false;
-    uint64_t usual_size =
-        min_u64(work->context->options.file_size, work->context->options.memtable_size);
+
     bool is_in_place = run->level == work->job->level && run->order == work->job->order;
-    return is_in_place || (table->file_size >= usual_size / MOVED_SIZE_DIVISOR &&
+    return is_in_place || (table->file_size >= small_file_size(&work->context->options) &&
                            table->partitions[0].filter.kind ==
                                work->context->options.filter.by_level[work->job->level]);
 }
 
-static bool covers_file(const compaction *work, const range_node *ranges, const sstable *table) {
-    const kv_entry *range =
-        range_tree_covering(ranges, table->properties.smallest_key,
-                            table->properties.newest_sequence, work->oldest_snapshot);
-    return range && slice_compare(table->properties.largest_key, range->value) < 0;
+static bool covers_file(const range_node *ranges, const sstable *table, uint64_t up_to) {
+    const table_properties *properties = &table->properties;
+    const kv_entry *range = range_tree_newest_covering(ranges, properties->smallest_key,
+                                                       properties->newest_sequence, up_to);
+    return range && slice_compare(properties->largest_key, range->value) < 0;
 }
 
-static bool is_wholly_deleted(const compaction *work, const sstable *table) {
+bool is_wholly_deleted(const store_version *version, const sstable *table,
+                       uint64_t oldest_snapshot) {
+    return covers_file(range_deletes_root(version->ranges), table,
+                       min_u64(oldest_snapshot, version->last_sequence));
+}
+
+static bool can_drop(const compaction *work, const sstable *table) {
     for (size_t i = 0; i < COUNT_OF(work->job->memtables) && work->job->memtables[i]; i++)
-        if (covers_file(work, work->job->memtables[i]->ranges, table))
+        if (covers_file(work->job->memtables[i]->ranges, table, work->oldest_snapshot))
             return true;
-    return covers_file(work, range_deletes_root(work->version->ranges), table);
+    return is_wholly_deleted(work->version, table, work->oldest_snapshot);
 }
 
 /* Moves or drops the files that need no reading, and clears their `file`. */
@@ -123,7 +124,7 @@ static tamis_status settle_easy_files(compaction *work) {
     for (input_file *input = work->inputs; input < work->inputs + work->input_count; input++) {
         const sstable *table = &input->file->table;
         TRY(edit_remove(work->edit, input->file));
-        if (is_wholly_deleted(work, table)) {
+        if (can_drop(work, table)) {
             input->file = NULL;
         } else if (can_move(work, input)) {
             TRY(array_push(&work->plan.cuts, table->properties.smallest_key));
@@ -132,6 +133,18 @@ static tamis_status settle_easy_files(compaction *work) {
             input->file = NULL;
         }
     }
+    return TAMIS_OK;
+}
+
+static run_reading reading_for(const compaction *work) {
+    return run_reading_in_bulk(&work->context->options, work->job->last_run + 1);
+}
+
+static tamis_status cut_as_next_run(compaction *work) {
+    file_span next =
+        span_within(work->version->runs[work->job->last_run + 1].span, work->entries.range);
+    for (size_t i = 0; i < next.count; i++)
+        TRY(array_push(&work->plan.cuts, next.files[i]->table.properties.largest_key));
     return TAMIS_OK;
 }
 
@@ -151,7 +164,7 @@ static tamis_status open_inputs(compaction *work) {
             plan->oldest_sequence = min_u64(plan->oldest_sequence, properties->oldest_sequence);
         }
         TRY(merging_add_run(&work->entries.input, (file_span){work->merged + first, count - first},
-                            READ_IN_BULK));
+                            reading_for(work)));
     }
     return TAMIS_OK;
 }
@@ -160,11 +173,11 @@ static tamis_status open_newer_sources(compaction *work) {
     compaction_iterator *entries = &work->entries;
     entries->only_source = merging_source(&entries->input);
     for (size_t i = 0; i < COUNT_OF(entries->memtables); i++)
-        TRY(merging_add_memtable(&entries->input, entries->memtables[i], SEQUENCE_MAX, true));
+        TRY(merging_add_memtable(&entries->input, entries->memtables[i], SEQUENCE_MAX, SHOW_ALL));
     for (size_t run = 0; run < work->job->first_run; run++)
         TRY(merging_add_run(&entries->input,
                             span_within(work->version->runs[run].span, entries->range),
-                            READ_IN_BULK));
+                            reading_for(work)));
     return TAMIS_OK;
 }
 
@@ -178,6 +191,8 @@ static tamis_status compact(compaction *work) {
     find_lone_files(work);
     TRY(settle_easy_files(work));
     TRY(open_inputs(work));
+    if (work->job->splits)
+        TRY(cut_as_next_run(work));
     if (work->job->purges && work->entries.input.slots.count > 0)
         TRY(open_newer_sources(work));
     return build_run(work->context, &work->entries, &work->plan, work->edit);

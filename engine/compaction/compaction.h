@@ -20,13 +20,25 @@ typedef struct {
     unsigned level;
     uint64_t order; /* of the run that the output joins, or 0 for a new run at the level's front */
     uint64_t output_bytes_max; /* beyond which the job gives up with TAMIS_BUSY; 0 for no limit */
-    /* The job rewrites one file in place, without what these memtables and the newer runs hide. */
+    bool splits;               /* no output file may overlap more than one of the next older run */
+
+    /* The job rewrites files of one run in place, without what these memtables and the newer runs
+     * hide. */
     bool purges;
     const memtable *memtables[2]; /* NULL ends them */
 } compaction_job;
 
+/* A smaller file is merged rather than moved, or small files would never join. */
+static inline uint64_t small_file_size(const store_options *options) {
+    return min_u64(options->file_size, options->memtable_size) / 8;
+}
+
 /* No less than the job will write. */
 uint64_t compaction_input_bytes(const store_version *version, const compaction_job *job);
+
+/* Whether one range delete of `version` hides the whole file from every reader. */
+bool is_wholly_deleted(const store_version *version, const sstable *table,
+                       uint64_t oldest_snapshot);
 
 /* `edit` is empty. It stays so if there is nothing to do. */
 tamis_status compaction_run(job_context *context, const compaction_job *job, version_edit *edit);

@@ -4,26 +4,22 @@ static bool is_covered(const compaction_iterator *iter, const kv_entry *entry, u
     for (size_t i = 0; i < COUNT_OF(iter->memtables) && iter->memtables[i]; i++)
         if (range_tree_covering(iter->memtables[i]->ranges, entry->key, entry->sequence, up_to))
             return true;
-    return range_tree_covering(range_deletes_root(iter->version->ranges), entry->key,
-                               entry->sequence, up_to);
+    return iter->version->ranges &&
+           version_range_over(iter->version, (key_range){entry->key, entry->key, false},
+                              entry->sequence, up_to);
 }
 
-static bool hides_nothing(const compaction_iterator *iter, const kv_entry *deletion) {
-    reader_slot *reader = epoch_enter(iter->epochs);
-    bool may_hide = version_may_hold(iter->version, iter->first_older_run, deletion->key);
-    epoch_leave(reader);
-    return !may_hide;
-}
-
-static bool is_needed(compaction_iterator *iter, const kv_entry *entry) {
+static inline tamis_status judge(compaction_iterator *iter, const kv_entry *entry,
+                                 bool *is_needed) {
     const uint64_t *ends = iter->stripe_ends.items;
     size_t stripe = lower_bound_u64(ends, 0, iter->stripe_ends.count - 1, entry->sequence);
-    if (stripe == iter->last_stripe)
-        return false;
+    *is_needed = stripe != iter->last_stripe &&
+                 (!iter->only_source || merging_source(&iter->input) == iter->only_source) &&
+                 !is_covered(iter, entry, ends[stripe]);
     iter->last_stripe = stripe;
-    if (is_covered(iter, entry, ends[stripe]))
-        return false;
-    return entry->kind != ENTRY_DELETE || stripe > 0 || !hides_nothing(iter, entry);
+    if (!*is_needed || entry->kind != ENTRY_DELETE || stripe > 0)
+        return TAMIS_OK;
+    return key_probe_any(&iter->older_runs, iter->first_older_run, entry->key, is_needed);
 }
 
 /* `status` is that of the input's last move. */
@@ -39,8 +35,9 @@ static inline tamis_status find_needed(compaction_iterator *iter, tamis_status s
             iter->last_stripe = SIZE_MAX;
             iter->begins_key = true;
         }
-        if (is_needed(iter, entry) &&
-            (!iter->only_source || merging_source(input) == iter->only_source))
+        bool is_needed;
+        TRY(judge(iter, entry, &is_needed));
+        if (is_needed)
             break;
     }
     return status;
@@ -48,7 +45,8 @@ static inline tamis_status find_needed(compaction_iterator *iter, tamis_status s
 
 tamis_status compaction_iterator_first(compaction_iterator *iter, epoch_set *epochs,
                                        snapshot_list *snapshots) {
-    iter->epochs = epochs;
+    iter->older_runs = (key_probe){iter->version, epochs,
+                                   .depth = iter->only_source ? PROBE_EXACT : PROBE_FILTERS};
     TRY(snapshots_list(snapshots, &iter->stripe_ends));
     return find_needed(iter, merging_seek(&iter->input, iter->range.first));
 }
@@ -59,5 +57,6 @@ tamis_status compaction_iterator_next(compaction_iterator *iter) {
 
 void compaction_iterator_free(compaction_iterator *iter) {
     merging_free(&iter->input);
+    key_probe_free(&iter->older_runs);
     array_free(&iter->stripe_ends);
 }

@@ -11,6 +11,7 @@
 #define TAMIS_ENGINE_COMPACTION_COMPACTION_ITERATOR_H
 
 #include "engine/read/merging_cursor.h"
+#include "engine/version/key_probe.h"
 #include "engine/version/snapshots.h"
 
 typedef struct {
@@ -19,11 +20,12 @@ typedef struct {
     const store_version *version; /* taken before the snapshots are listed */
     size_t first_older_run;       /* from here on, runs may hold older entries of these keys */
     const memtable *memtables[2]; /* whose range deletes apply too; NULL ends them */
-    /* Unless this is NULL, the other sources are newer, and are there only to hide its entries. */
+    /* Unless this is NULL, the other sources are newer, and are there only to hide its entries.
+     * Older runs are then read where their filters leave a doubt. */
     const kv_cursor *only_source;
     const atomic_bool *cancelled; /* once it is set, moves return TAMIS_BUSY; may be NULL */
 
-    epoch_set *epochs;
+    key_probe older_runs;
     sequence_list stripe_ends;
     size_t last_stripe; /* of this key's entry before, or SIZE_MAX */
     bool begins_key;    /* the entry that it stands on is the first of its key that is kept */

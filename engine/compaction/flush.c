@@ -4,7 +4,7 @@ static tamis_status write_memtable(job_context *context, compaction_iterator *en
                                    version_edit *edit) {
     const memtable *table = edit->flushed;
     merging_cursor *input = &entries->input;
-    TRY(merging_add_memtable(input, table, SEQUENCE_MAX, true));
+    TRY(merging_add_memtable(input, table, SEQUENCE_MAX, SHOW_ALL));
     if (merging_seek_before(input, NULL) != TAMIS_OK)
         return TAMIS_OK;
     entries->range.last = merging_entry(input)->key;
@@ -12,7 +12,7 @@ static tamis_status write_memtable(job_context *context, compaction_iterator *en
     entries->range.first = merging_entry(input)->key;
     if (entries->memtables[1]) {
         entries->only_source = merging_source(input);
-        TRY(merging_add_memtable(input, entries->memtables[1], SEQUENCE_MAX, true));
+        TRY(merging_add_memtable(input, entries->memtables[1], SEQUENCE_MAX, SHOW_ALL));
     }
     run_plan plan = {.order = folder_take_number(context->tables->folder),
                      .keys = (double)memtable_count(table),

@@ -1,5 +1,6 @@
 #include "engine/compaction/picker.h"
 
+#include "sstable/filter_section.h"
 #include <math.h>
 
 /* Leveled: each level is a tenth of the next, but is allowed at least a few memtables. */
@@ -14,9 +15,15 @@ enum { TIER_RUNS = 4 };
 /* A job leaves the newest runs of a crowded level 0, so that merging those can still make room. */
 enum { FRONT_MERGE_RUNS = 10, LEVEL0_TAKEN_MAX = LEVEL0_STOP - FRONT_MERGE_RUNS - 2 };
 
-/* A file is cleaned when that frees one part in so many of what it rewrites, or when the range
- * deletes have become too many to keep. */
-enum { CLEANING_GAIN_DIVISOR = 8, RANGE_DELETES_MAX = 1024 };
+/* A level 0 that would rewrite so many times its size below is merged within itself instead. */
+enum { UNFAIR_RATIO = 8 };
+
+/* At rest, so many small files side by side become one. */
+enum { JOINED_FILES = 4 };
+
+/* Range deletes are swept out of all files once their memory passes the first share of the runs'
+ * size, or both the second and a memtable. */
+enum { RANGES_DIVISOR = 4, MANY_RANGES_DIVISOR = 64, FEW_RANGES_MEMORY = 256 << 10 };
 
 /* At rest, a miss wastes at most 1.6 times what it would with one run. Two runs reach this when the
  * newer has a fifth of the keys; levels that shrink tenfold stay below it. */
@@ -110,28 +117,14 @@ static bool propose_tier(const picker *pick, unsigned level) {
     return propose(pick, job, 1u << level);
 }
 
-/* While level 2 is small, what would rewrite or overflow level 1 goes straight on to it. */
-static bool propose_level0(const picker *pick) {
-    if (is_tiered(pick))
-        return propose_tier(pick, 0);
-    uint64_t bytes = pick->levels[0].bytes + pick->levels[1].bytes;
-    bool passes = pick->last >= 2 && pick->levels[2].bytes <= PASS_THROUGH_RATIO * bytes &&
-                  (2 * pick->levels[1].bytes > pick->levels[2].bytes ||
-                   (double)bytes > target_bytes(pick, 1));
-    return propose_into(pick, whole_levels(pick, 0, passes), passes ? 2 : 1);
-}
-
-/* Pushes down the file that rewrites least of the next level for its size. */
-static bool propose_level(const picker *pick, unsigned level) {
-    if (is_tiered(pick))
-        return propose_tier(pick, level);
-    if (pick->levels[level].runs > 1)
-        return propose_into(pick, whole_levels(pick, level, level), level);
-    compaction_job job = {.first_run = pick->levels[level].first_run};
-    file_span span = pick->version->runs[job.first_run].span;
+/* Pushes down the file of the level's oldest run that rewrites least of the next level for its
+ * size. If that is too much for a step, it cuts the file into parts that are not. */
+static bool propose_push(const picker *pick, unsigned level) {
+    compaction_job job = {.first_run = runs_through(pick, level) - 1};
+    const sorted_run *source = &pick->version->runs[job.first_run];
     double least = INFINITY;
-    for (size_t i = 0; i < span.count; i++) {
-        const sstable *table = &span.files[i]->table;
+    for (size_t i = 0; i < source->span.count; i++) {
+        const sstable *table = &source->span.files[i]->table;
         double overlap = 0;
         for (size_t run = job.first_run + 1; run < runs_through(pick, level + 1); run++) {
             file_span below = span_within(pick->version->runs[run].span, table_range(table));
@@ -143,7 +136,53 @@ static bool propose_level(const picker *pick, unsigned level) {
             job.range = table_range(table);
         }
     }
-    return propose_into(pick, job, level + 1);
+    if (propose_into(pick, job, level + 1))
+        return true;
+    if (!pick->state->takes_steps || pick->levels[level + 1].runs == 0 ||
+        span_within(source[1].span, job.range).count < 2)
+        return false;
+    job = (compaction_job){job.first_run, job.first_run, 0, job.range, COMPACT_REWRITE, level,
+                           source->order, .splits = true};
+    return propose(pick, job, 1u << level);
+}
+
+static bool propose_level(const picker *pick, unsigned level) {
+    if (is_tiered(pick))
+        return propose_tier(pick, level);
+    if (pick->levels[level].runs > 1)
+        return propose_into(pick, whole_levels(pick, level, level), level);
+    return propose_push(pick, level);
+}
+
+/* Merges the newest runs: enough to leave a few, and any more that are not much larger than those.
+ */
+static bool propose_within_level0(const picker *pick) {
+    const sorted_run *runs = pick->version->runs;
+    size_t count = 0, all = pick->levels[0].runs;
+    for (uint64_t bytes = 0; count < all && (count < 2 || all - count + 1 >= LEVEL0_MERGE_AT_REST ||
+                                             runs[count].bytes <= 2 * bytes);
+         count++)
+        bytes += runs[count].bytes;
+    compaction_job job = {.last_run = count - 1, .whole_runs = count, .order = runs[0].order};
+    return count >= 2 && propose(pick, job, 1);
+}
+
+/* While level 2 is small, what would rewrite or overflow level 1 goes straight on to it. */
+static bool propose_level0(const picker *pick) {
+    if (is_tiered(pick))
+        return propose_tier(pick, 0);
+    uint64_t own = pick->levels[0].bytes, bytes = own + pick->levels[1].bytes;
+    compaction_job down = whole_levels(pick, 0, 0);
+    down.last_run = runs_through(pick, 1) - 1;
+    if (own < pick->state->options->memtable_size &&
+        compaction_input_bytes(pick->version, &down) > UNFAIR_RATIO * own &&
+        propose_within_level0(pick))
+        return true;
+    bool passes = pick->last >= 2 && pick->levels[2].bytes <= PASS_THROUGH_RATIO * bytes &&
+                  (2 * pick->levels[1].bytes > pick->levels[2].bytes ||
+                   (double)bytes > target_bytes(pick, 1));
+    return propose_into(pick, whole_levels(pick, 0, passes), passes ? 2 : 1) ||
+           (pick->state->takes_steps && (propose_push(pick, 0) || propose_within_level0(pick)));
 }
 
 /* Every run costs a miss a probe, so at rest even two are merged, if that rewrites little else. */
@@ -211,51 +250,79 @@ static bool pick_front_of_level0(const picker *pick) {
     return propose(pick, job, HOLDS_LEVEL0_FRONT);
 }
 
-static bool propose_rewrite(const picker *pick, size_t run, const sstable *table, size_t into) {
-    const sorted_run *target = &pick->version->runs[into];
-    compaction_job job = {.first_run = run,
-                          .last_run = into,
-                          .range = table_range(table),
-                          .mode = COMPACT_REWRITE,
-                          .level = target->level,
-                          .order = target->order};
-    return propose(pick, job, levels_between(pick->version->runs[run].level, target->level));
+/* Rewrites files of a run in place. Cleaning leaves out what newer runs hide. */
+static bool propose_rewrite(const picker *pick, size_t run, size_t first, size_t last,
+                            bool cleans) {
+    const sorted_run *own = &pick->version->runs[run];
+    key_range range = range_union(table_range(&own->span.files[first]->table),
+                                  table_range(&own->span.files[last]->table));
+    compaction_job job = {
+        run, run, 0, range, COMPACT_REWRITE, own->level, own->order, .purges = cleans};
+    return propose(pick, job, 1u << own->level);
 }
 
-/* A snapshot keeps what the range deletes after it cover. */
-static bool is_worth_sweeping(const picker *pick, const file_outlook *outlook) {
-    uint64_t snapshot = pick->state->oldest_snapshot;
-    if (outlook->newest_covering == 0)
-        return false;
-    if (pick->version->ranges->count > RANGE_DELETES_MAX)
-        return outlook->oldest_covering <= snapshot;
-    return outlook->newest_covering <= snapshot &&
-           outlook->covered_share * CLEANING_GAIN_DIVISOR >= 1;
+static tamis_status count_range(void *count, const kv_entry *range) {
+    (void)range;
+    ++*(size_t *)count;
+    return TAMIS_OK;
 }
 
-static bool pick_cleaning_of(const picker *pick, size_t run, size_t index) {
+/* Sweeping frees nothing unless at least half of them are older than every snapshot. */
+static bool has_too_many_ranges(const picker *pick) {
     const store_version *version = pick->version;
-    const sstable *table = &version->runs[run].span.files[index]->table;
-    const file_outlook *outlook = version_outlook(version, version->runs[run].span, index);
-    if (is_worth_sweeping(pick, outlook))
-        return propose_rewrite(pick, run, table, run);
-
-    const table_properties *properties = &table->properties;
-    if (properties->newest_sequence > pick->state->oldest_snapshot ||
-        (double)(properties->deletes * CLEANING_GAIN_DIVISOR) <
-            outlook->keys_below + (double)properties->entries)
+    const store_options *options = pick->state->options;
+    uint64_t most = min_u64(version->bytes / RANGES_DIVISOR,
+                            max_u64(version->bytes / MANY_RANGES_DIVISOR, options->memtable_size));
+    if (is_memory_limited(options))
+        most = min_u64(most, options->memory_limit / 16);
+    if (range_deletes_memory(version->ranges) <= max_u64(most, FEW_RANGES_MEMORY))
         return false;
-    if (version->runs[run].level == 0)
-        return propose_level0(pick);
-    return propose_rewrite(pick, run, table, min_u64(run + 1, version->run_count - 1));
+    size_t count = 0;
+    range_tree_visit_between(range_deletes_root(version->ranges), 0, pick->state->oldest_snapshot,
+                             count_range, &count);
+    return 2 * count >= version->ranges->count;
 }
 
-/* Brings back the space of deleted data, though no level is too large. */
+/* Brings back the space of dead data, though no level is too large. */
 static bool pick_cleaning(const picker *pick) {
-    for (size_t run = 0; run < pick->version->run_count; run++)
-        for (size_t i = 0; i < pick->version->runs[run].span.count; i++)
-            if (pick_cleaning_of(pick, run, i))
+    const store_version *version = pick->version;
+    uint64_t snapshot = pick->state->oldest_snapshot;
+    bool sweeps = has_too_many_ranges(pick);
+    for (size_t run = 0; run < version->run_count; run++) {
+        for (size_t i = 0; i < version->runs[run].span.count; i++) {
+            const sstable *table = &version->runs[run].span.files[i]->table;
+            bool is_due = is_wholly_deleted(version, table, snapshot) ||
+                          table->header.number == pick->state->dirty_file ||
+                          (sweeps && version_range_over(version, table_range(table),
+                                                        table_clear_until(table), snapshot));
+            if (is_due && propose_rewrite(pick, run, i, i, true))
                 return true;
+        }
+    }
+    return false;
+}
+
+/* They must fit one file, whatever a job's memory, and none may be most of it. */
+static bool are_worth_joining(const store_options *options, run_file *const *files) {
+    uint64_t bytes = 0, largest = 0, keys = 0;
+    for (size_t i = 0; i < JOINED_FILES; i++) {
+        bytes += files[i]->table.file_size;
+        keys += files[i]->table.properties.keys;
+        largest = max_u64(largest, files[i]->table.file_size);
+    }
+    return largest < small_file_size(options) && 2 * largest <= bytes &&
+           2 * (bytes + keys * FILTER_BUILD_BYTES_PER_KEY) < job_memory(options) / 2;
+}
+
+/* Cleaning and small flushes of ascending keys leave files that no merge would ever join. */
+static bool pick_joining(const picker *pick) {
+    for (size_t run = 0; pick->state->at_rest && run < pick->version->run_count; run++) {
+        file_span span = pick->version->runs[run].span;
+        for (size_t i = 0; i + JOINED_FILES <= span.count; i++)
+            if (are_worth_joining(pick->state->options, span.files + i) &&
+                propose_rewrite(pick, run, i, i + JOINED_FILES - 1, false))
+                return true;
+    }
     return false;
 }
 
@@ -296,5 +363,5 @@ bool pick_compaction(const pick_state *state, picked_job *picked) {
     picker pick = {state, state->version, .picked = picked};
     summarise(&pick);
     return pick_new_level(&pick) || pick_tidying(&pick) || pick_by_size(&pick) ||
-           pick_front_of_level0(&pick) || pick_cleaning(&pick);
+           pick_front_of_level0(&pick) || pick_cleaning(&pick) || pick_joining(&pick);
 }

@@ -22,6 +22,8 @@ typedef struct {
     bool at_rest;        /* writes have paused, so tidying for readers costs no writer anything */
     uint64_t oldest_snapshot;
     uint64_t input_bytes_max; /* or 0 for any size */
+    bool takes_steps;         /* a job that is too large gives way to a part of it */
+    uint64_t dirty_file;      /* the number of one that is worth cleaning, or 0 */
 } pick_state;
 
 typedef struct {

@@ -93,7 +93,7 @@ static tamis_status log_memtables(checkpoint *work) {
     for (size_t i = 0; status == TAMIS_OK && i < COUNT_OF(tables) && tables[i]; i++) {
         status = range_tree_visit(tables[i]->ranges, log_change, work);
         if (status == TAMIS_OK)
-            status = merging_add_memtable(&merge, tables[i], work->sequence, false);
+            status = merging_add_memtable(&merge, tables[i], work->sequence, SHOW_NEWEST);
     }
     if (status == TAMIS_OK)
         status = log_entries(work, &merge);
@@ -111,8 +111,9 @@ static tamis_status write_checkpoint(checkpoint *work, const store_options *opti
             max_u64(work->folder.next_number, max_u64(listed->number, listed->order) + 1);
     for (size_t i = 0; i < version->file_count; i++)
         TRY(add_run_file(work, version->files[i]));
-    if (version->ranges)
-        TRY(add_run_file(work, version->ranges->file));
+    file_span ranges = version_range_files(version);
+    for (size_t i = 0; i < ranges.count; i++)
+        TRY(add_run_file(work, ranges.files[i]));
     work->logged_sequence = version->last_sequence;
     TRY(log_memtables(work)); /* its first sync covers the folder, and so the run files' names */
 

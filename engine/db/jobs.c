@@ -3,8 +3,9 @@
 #include "engine/compaction/flush.h"
 
 static job_context context_for(job_runner *jobs, const store_version *version) {
-    return (job_context){jobs->versions->tables, jobs->snapshots, version,
-                         .options = tree_options(jobs->versions->tree)};
+    store_options options = tree_options(jobs->versions->tree);
+    budget_cap_filters(jobs->versions->budget, &options);
+    return (job_context){jobs->versions->tables, jobs->snapshots, version, .options = options};
 }
 
 tamis_status jobs_write_memtable(job_runner *jobs, const memtable *table, const memtable *newer,
@@ -42,7 +43,7 @@ tamis_status jobs_flush_frozen(job_runner *jobs, const memtable *newer) {
 tamis_status jobs_compact(job_runner *jobs, const store_version *version,
                           const compaction_job *job) {
     job_context context = context_for(jobs, version);
-    context.cancelled = job->purges ? NULL : &jobs->closing; /* a close may itself need to purge */
+    context.cancelled = &jobs->gives_up;
     version_edit edit = {0};
     tamis_status status = compaction_run(&context, job, &edit);
     jobs->compaction_bytes += context.bytes_written;

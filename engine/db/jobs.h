@@ -10,7 +10,7 @@
 typedef struct {
     version_set *versions;
     snapshot_list *snapshots;
-    atomic_bool closing; /* compactions give up once it is set */
+    atomic_bool gives_up; /* compactions do, while it is set */
     atomic_uint_fast64_t flushes, flush_bytes, compactions, compaction_bytes;
 } job_runner;
 

@@ -50,7 +50,9 @@ static void begin_final_output(tamis_loader *loader) {
     version_release(version);
     run_writer_init(&loader->output, &db->store->tables, &loader->options, filter, 0, 0);
     /* Unlike a flush, a load has no writer beside it, so it can keep other threads busy. */
-    uint64_t batch_size = min_u64(loader->options.file_size / BATCHES_PER_FILE, BATCH_MAX);
+    uint64_t batch_size =
+        min_u64(loader->options.file_size / BATCHES_PER_FILE,
+                min_u64(BATCH_MAX, job_memory(&loader->options) / (2 * JOB_QUARTERS)));
     if (!db->store->scheduler.stepped && batch_size >= BATCH_MIN)
         loader->output.plan.batch_size = batch_size;
 }
@@ -91,11 +93,11 @@ static tamis_status copy_newest(tamis_loader *loader, merging_cursor *merge, uin
 /* Merges the memtable and the spills from `first` on into the output. */
 static tamis_status merge_to_output(tamis_loader *loader, size_t first, uint64_t sequence) {
     merging_cursor merge = {0};
-    tamis_status status = merging_add_memtable(&merge, loader->unsorted, SEQUENCE_MAX, false);
+    tamis_status status = merging_add_memtable(&merge, loader->unsorted, SEQUENCE_MAX, SHOW_NEWEST);
     for (size_t i = first; status == TAMIS_OK && i < loader->spills.count; i++) {
         const spill *source = &loader->spills.items[i];
         status = merging_add_run(&merge, (file_span){source->files.items, source->files.count},
-                                 READ_IN_BULK);
+                                 run_reading_in_bulk(&loader->options, loader->spills.count));
     }
     if (status == TAMIS_OK)
         status = copy_newest(loader, &merge, sequence);
@@ -162,6 +164,7 @@ tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader) {
         return fail_no_memory();
     made->db = db;
     made->options = tree_options(&db->tree);
+    budget_cap_filters(&db->store->budget, &made->options);
     begin_final_output(made);
     db->store->owner.handles++;
     *loader = made;

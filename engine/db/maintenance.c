@@ -14,13 +14,14 @@ tamis_status tamis_flush(tamis_db *db) {
 tamis_status tamis_settle(tamis_db *db) {
     TRY(db_check(db));
     if (!db->store->read_only) {
-        /* The worth of the memtable's deletes shows only once earlier ones have done their work. */
         TRY(scheduler_await_rest(&db->store->scheduler));
-        TRY(writer_flush_deletes(&db->store->writer, true));
+        if (scheduler_wants_flush(&db->store->scheduler))
+            TRY(writer_flush(&db->store->writer));
         TRY(scheduler_await_rest(&db->store->scheduler));
     }
     version_set_review_budget(&db->store->versions, SPEND_EXACTLY);
     epochs_reclaim_patiently(&db->store->epochs);
+    scheduler_note_use(&db->store->scheduler);
     return TAMIS_OK;
 }
 

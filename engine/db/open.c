@@ -2,8 +2,8 @@
 #include "engine/db/recovery.h"
 #include "engine/db/resume.h"
 
-static void flush_deletes_at_rest(void *writer) {
-    writer_flush_deletes(writer, false);
+static void try_flush(void *writer) {
+    writer_try_flush(writer);
 }
 
 static tamis_status init_parts(lsm_store *store, const environment *env, const char *dir,
@@ -21,7 +21,9 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
     events_init(&store->events);
     tree_init(tree, &store->epochs);
     tree_set_options(tree, options);
-    store->tables = (table_cache){.folder = &store->folder, .epochs = &store->epochs};
+    store->tables = (table_cache){.folder = &store->folder,
+                                  .epochs = &store->epochs,
+                                  .pages_indexes = is_memory_limited(options)};
     file_pool_init(&store->tables.pool, store->folder.dir, read_modes[options->io],
                    options->max_open_files, options->read_only);
     file_pool_allow_queues(&store->tables.pool);
@@ -35,13 +37,15 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
                                         &store->events,
                                         env->stepped,
                                         options->read_only,
-                                        flush_deletes_at_rest,
+                                        try_flush,
                                         .context = &store->writer};
     scheduler_init(&store->scheduler);
     writer_init(&store->writer, &store->versions, &store->scheduler);
     TRY(epochs_init(&store->epochs));
     TRY(status);
-    return block_cache_new(options->cache_size, &store->tables.cache);
+    TRY(block_cache_new(0, &store->tables.cache));
+    store->budget.cache = store->tables.cache;
+    return TAMIS_OK;
 }
 
 /* Returns `status`, with its message. */
@@ -79,10 +83,8 @@ tamis_status db_open(const environment *env, const char *dir, const char *option
         status = recovery_open(store, env, options);
     if (status == TAMIS_OK)
         status = scheduler_start(&store->scheduler);
-    if (status != TAMIS_OK) {
-        scheduler_shut_down(&store->scheduler);
+    if (status != TAMIS_OK)
         return free_store(store, status);
-    }
     *db = &store->root;
     return TAMIS_OK;
 }
@@ -132,6 +134,8 @@ static tamis_status change_options(tamis_db *db, const store_version *version, c
     TRY(store_options_apply(&options, text));
     TRY(store_options_check_live(&before, &options));
     tamis_status status = budget_spend(&store->budget, version, &options, SPEND_EXACTLY);
+    if (status == TAMIS_OK && !store_options_want_same_filters(&before, &options))
+        status = budget_check_named(&store->budget, &options);
     if (status == TAMIS_OK && !store->read_only)
         status = version_set_remember(&store->versions, &before, &options);
     if (status != TAMIS_OK) {
@@ -142,7 +146,7 @@ static tamis_status change_options(tamis_db *db, const store_version *version, c
     }
     tree_set_options(&db->tree, &options);
     writer_set_options(&store->writer, &options);
-    block_cache_resize(store->tables.cache, options.cache_size);
+    store->tables.pages_indexes = is_memory_limited(&options);
     return TAMIS_OK;
 }
 
@@ -165,6 +169,7 @@ tamis_status tamis_get_options(tamis_db *db, tamis_buf *text) {
     if (!text)
         return fail(TAMIS_INVALID, "there is no buffer for the options");
     store_options options = tree_options(&db->tree);
+    options.cache_size = db->store->budget.shares[SHARE_CACHE];
     text->size = 0;
     return options_format(&store_option_table, &options, 0, text);
 }

@@ -1,62 +1,41 @@
 #include "engine/db/purge.h"
+#include "engine/compaction/garbage.h"
 
-/* Each round takes the files with at least this share of dead entries. Those with few survivors go
- * first, and make room for the others. */
-static const double least_dead_shares[] = {0.9, 0.5, 1.0 / 32, 0x1p-60};
+/* Each round takes the files with at least this share of dead bytes. Those with few survivors go
+ * first, and make room for the others. The last takes any that a delete may have hit. */
+static const double least_dead_shares[] = {0.9, 0.5, 1.0 / 32, 0};
 
-typedef struct {
-    const sstable *table;
-    double entries;
-} dead_estimate;
-
-static tamis_status count_range(void *context, const kv_entry *range) {
-    dead_estimate *dead = context;
-    key_range keys = {range->key, range->value, false};
-    if (ranges_overlap(keys, table_range(dead->table)))
-        dead->entries +=
-            1 + table_share_in(dead->table, keys) * (double)dead->table->properties.entries;
-    return TAMIS_OK;
-}
-
-static tamis_status count_memtable(const memtable *table, dead_estimate *dead) {
-    if (!table)
-        return TAMIS_OK;
-    range_tree_visit(table->ranges, count_range, dead);
-    if (table->deletes == 0)
-        return TAMIS_OK;
-    key_range keys = table_range(dead->table);
+static bool memtable_deletes_in(const memtable *table, key_range keys, uint64_t up_to) {
+    if (range_tree_overlapping(table->ranges, keys, 0, up_to))
+        return true;
     kv_cursor *cursor;
-    TRY(memtable_cursor_new(table, SEQUENCE_MAX, false, &cursor));
-    tamis_status status = cursor->ops->seek(cursor, keys.first);
-    for (; status == TAMIS_OK && !range_ends_before(keys, cursor->entry->key);
+    if (table->deletes == 0 || memtable_cursor_new(table, up_to, SHOW_NEWEST, &cursor) != TAMIS_OK)
+        return false;
+    bool found = false;
+    for (tamis_status status = cursor->ops->seek(cursor, keys.first);
+         !found && status == TAMIS_OK && !range_ends_before(keys, cursor->entry->key);
          status = cursor->ops->next(cursor))
-        dead->entries += cursor->entry->kind == ENTRY_DELETE;
+        found = cursor->entry->kind == ENTRY_DELETE;
     cursor->ops->free(cursor);
-    return TAMIS_OK;
+    return found;
 }
 
-/* Every delete in the file's range is taken to hit it, so this errs on the high side. */
-static tamis_status estimate_dead_share(const store_version *version, const compaction_job *job,
-                                        size_t index, double *share) {
-    size_t run = job->first_run;
-    dead_estimate dead = {&version->runs[run].span.files[index]->table, 0};
-    double entries = (double)dead.table->properties.entries;
-    const file_outlook *outlook = version_outlook(version, version->runs[run].span, index);
-    if (outlook->newest_covering > 0)
-        dead.entries = 1 + outlook->covered_share * entries;
-    for (size_t newer = 0; newer <= run; newer++) {
-        file_span span = span_within(version->runs[newer].span, table_range(dead.table));
-        for (size_t i = 0; i < span.count; i++) {
-            const sstable *table = &span.files[i]->table;
-            double inside = table_share_in(table, table_range(dead.table));
-            dead.entries += (double)table->properties.deletes *
-                            (inside > 0 ? inside : 1 / (double)table->properties.blocks);
-        }
+/* A snapshot between the file and a delete keeps what that would free. */
+static bool may_be_hit(job_runner *jobs, const store_version *version, const compaction_job *job,
+                       const sstable *table) {
+    uint64_t up_to = snapshots_oldest(jobs->snapshots);
+    if (up_to < table->properties.newest_sequence)
+        up_to = SEQUENCE_MAX;
+    bool is_hit = version_range_over(version, job->range, table_clear_until(table), up_to);
+    for (size_t run = 0; run <= job->first_run; run++) {
+        file_span span = span_within(version->runs[run].span, job->range);
+        for (size_t i = 0; i < span.count; i++)
+            is_hit |= span.files[i]->table.properties.deletes > 0 &&
+                      span.files[i]->table.properties.oldest_sequence <= up_to;
     }
-    for (size_t i = 0; i < COUNT_OF(job->memtables); i++)
-        TRY(count_memtable(job->memtables[i], &dead));
-    *share = dead.entries / entries;
-    return TAMIS_OK;
+    for (size_t i = 0; !is_hit && i < COUNT_OF(job->memtables) && job->memtables[i]; i++)
+        is_hit = memtable_deletes_in(job->memtables[i], job->range, up_to);
+    return is_hit;
 }
 
 typedef struct {
@@ -89,8 +68,10 @@ static tamis_status purge_next(purge_round *round, const store_view *view) {
         job.memtables[0] = view->active;
         job.memtables[1] = view->frozen;
     }
-    double dead_share;
-    TRY(estimate_dead_share(version, &job, index, &dead_share));
+    if (!may_be_hit(round->jobs, version, &job, &member->table))
+        return TAMIS_OK;
+    double dead_share =
+        garbage_share_of(view, round->jobs->snapshots, run, member, round->log_is_durable);
     double survivors = (1 - dead_share) * (double)member->table.file_size;
     if (dead_share < round->least_dead_share ||
         survivors / 2 > (double)folder_free_space(round->folder))

@@ -19,6 +19,15 @@ tamis_status tamis_snapshot_new(tamis_db *db, tamis_snapshot **snapshot) {
     return snapshots_add(&db->store->snapshots, &db->tree.views, snapshot);
 }
 
+void tamis_snapshot_free(tamis_snapshot *snapshot) {
+    if (!snapshot || owner_is_inherited(snapshot->list->owner))
+        return;
+    lsm_store *store = (lsm_store *)((char *)snapshot->list - offsetof(lsm_store, snapshots));
+    snapshots_remove(snapshot);
+    scheduler_note_use(&store->scheduler);
+    store->owner.handles--;
+}
+
 tamis_status tamis_get_at(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
                           tamis_buf *value) {
     if (value)
@@ -34,6 +43,7 @@ tamis_status tamis_get_at(tamis_db *db, const tamis_snapshot *snapshot, tamis_sl
     if (reader->holder.table)
         block_hold_release(&reader->holder);
     epoch_leave(reader);
+    scheduler_note_use(&db->store->scheduler);
     return status;
 }
 
@@ -62,6 +72,7 @@ tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const
     read_moment moment = views_acquire_moment(&db->tree.views, snapshot_sequence(snapshot));
     status = multi_get(&db->store->tables, moment, keys, count, values, results);
     view_release(moment.view);
+    scheduler_note_use(&db->store->scheduler);
     return status;
 }
 
@@ -117,7 +128,7 @@ tamis_status tamis_borrow(tamis_loan *loan, const tamis_snapshot *snapshot, tami
     lookup_run(&scope, &lookup, key, &loan->holders[loan->turn]);
     tamis_status status = lookup_end(&scope, &lookup);
     epoch_leave(reader);
-
+    scheduler_note_use(&loan->db->store->scheduler);
     if (status == TAMIS_OK)
         *value = lookup.value;
     block_hold_release(&loan->holders[!loan->turn]);

@@ -118,17 +118,15 @@ static tamis_status open_runs(recovery *work) {
         status = open_listed(work, listed, earlier, &run);
         if (status == TAMIS_OK && listed->role == ROLE_ENTRIES)
             placed[count++] = (placed_file){run, (unsigned)listed->level, listed->order};
-        else if (status == TAMIS_OK && !ranges)
-            status = range_deletes_load(run, &ranges);
         else if (status == TAMIS_OK)
-            status =
-                fail(TAMIS_CORRUPT, "%s: a second file of range deletes", table_path(&run->table));
+            status = range_deletes_load(run, &ranges);
     }
     if (status == TAMIS_OK)
         status = version_new(placed, count, work->manifest.state.last_sequence, &work->version);
-    if (status == TAMIS_OK && ranges)
-        version_attach_ranges(work->version, ranges);
-    range_deletes_release(ranges);
+    if (status == TAMIS_OK)
+        work->version->ranges = ranges;
+    else
+        range_deletes_release(ranges);
     mem_free(placed);
     return status;
 }
@@ -209,6 +207,7 @@ static tamis_status publish(recovery *work) {
     lsm_tree *tree = &store->root.tree;
     store_view *view;
     TRY(budget_spend(&store->budget, work->version, &work->options, SPEND_EXACTLY));
+    TRY(budget_check_named(&store->budget, &work->options));
     TRY(view_new(&view));
     views_publish_first(&tree->views, view, work->replay.recovered, work->version);
     tree_note_version(tree, work->version);

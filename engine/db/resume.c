@@ -55,7 +55,8 @@ static bool has_deletes(const memtable *table) {
 bool resume_should_make_space(store_writer *writer) {
     view_set *views = &writer->tree->views;
     store_view *view = views_acquire(views);
-    bool could_help = has_deletes(view->active) || has_deletes(view->frozen);
+    bool could_help = has_deletes(view->active) || has_deletes(view->frozen) ||
+                      view->version->deletes > 0 || view->version->ranges;
     view_release(view);
     return could_help &&
            folder_free_space(writer->wal->folder) < reserve_full_size(reserve_need_of(views, 0));

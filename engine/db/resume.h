@@ -14,7 +14,7 @@ tamis_status resume_start_afresh(store_writer *writer, bool log_is_durable);
 REQUIRES(writer_lock)
 tamis_status resume_make_space(store_writer *writer);
 
-/* Whether the disk is nearly full, and the memtables hold deletes that could help it. */
+/* Whether the disk is nearly full, and there are deletes that could help it. */
 bool resume_should_make_space(store_writer *writer);
 
 /* Lets writes go on, if they have stopped and one of the above succeeds. */

@@ -10,16 +10,28 @@
 /* Upkeep comes often while there are lookups to learn from, but takes a small share of a core. */
 enum {
     UPKEEP_NANOS = 100 * NANOS_PER_MILLI,
-    IDLE_UPKEEP_NANOS = NANOS_PER_SECOND,
+
     UPKEEP_DUTY = 20
 };
 
 /* What readers were still in when it was replaced is looked at again after this long. */
 enum { RECLAIM_NANOS = 10 * NANOS_PER_MILLI };
 
+enum { SURVEY_PAUSE_NANOS = NANOS_PER_SECOND };
+
+/* A close rewrites up to so many files' worth, and then only what is small beside one. If runs are
+ * piling up, it rewrites up to so many times what was flushed. */
+enum {
+    CLOSING_FILES = 2,
+    SMALL_JOB_DIVISOR = 8,
+    CLOSING_JOBS_MAX = 32,
+    CLOSING_AMPLIFICATION = 10
+};
+
 NEEDS_NO_LOCK
 void scheduler_init(work_scheduler *scheduler) {
     scheduler->last_flush_nanos = clock_nanos();
+    scheduler->cleaning.jobs = scheduler->jobs;
     pthread_mutex_init(&scheduler->lock, NULL);
     cond_init_monotonic(&scheduler->changed);
 }
@@ -29,10 +41,37 @@ void scheduler_destroy(work_scheduler *scheduler) {
     pthread_mutex_destroy(&scheduler->lock);
 }
 
+REQUIRES(scheduler_lock)
+static void schedule(work_scheduler *scheduler, pool_task *task, uint64_t due_nanos) {
+    if (scheduler->has_tasks)
+        thread_pool_schedule(task, due_nanos);
+}
+
+/* Tells waiters and tasks that something has changed. */
+REQUIRES(scheduler_lock)
+static void announce(work_scheduler *scheduler) {
+    pthread_cond_broadcast(&scheduler->changed);
+    if (!scheduler->has_tasks)
+        return;
+    uint64_t now = clock_nanos();
+    if (scheduler->flush_due && !scheduler->flushing && !scheduler->stopped)
+        schedule(scheduler, &scheduler->flush_task, now);
+    for (size_t i = 0; !scheduler->read_only && i < COMPACTIONS_MAX; i++)
+        schedule(scheduler, &scheduler->compaction_tasks[i], now);
+    if (epochs_have_retired(scheduler->tree->views.epochs))
+        schedule(scheduler, &scheduler->upkeep_task, now + RECLAIM_NANOS);
+}
+
 RELEASES(scheduler_lock)
 static void unlock_and_wake(work_scheduler *scheduler) {
-    pthread_cond_broadcast(&scheduler->changed);
+    announce(scheduler);
     UNLOCK(scheduler_lock, scheduler);
+}
+
+/* A stepped store stays STORE_USED. */
+void scheduler_note_first_use(work_scheduler *scheduler) {
+    if (atomic_exchange(&scheduler->activity, STORE_USED) == STORE_DORMANT)
+        thread_pool_schedule(&scheduler->upkeep_task, clock_nanos() + UPKEEP_NANOS);
 }
 
 void scheduler_wake(work_scheduler *scheduler) {
@@ -98,7 +137,7 @@ REQUIRES(scheduler_lock)
 static bool is_at_rest(const work_scheduler *scheduler) {
     if (scheduler->flush_due)
         return false;
-    return scheduler->settling > 0 ||
+    return scheduler->settling > 0 || scheduler->closing ||
            (!scheduler->stepped && clock_nanos() - scheduler->last_flush_nanos > REST_AFTER_NANOS);
 }
 
@@ -116,7 +155,7 @@ static bool try_flush(work_scheduler *scheduler) {
     scheduler->flush_due = status != TAMIS_OK;
     scheduler->flushes_done += status == TAMIS_OK;
     scheduler->last_flush_nanos = clock_nanos();
-    pthread_cond_broadcast(&scheduler->changed);
+    announce(scheduler);
     return true;
 }
 
@@ -136,25 +175,43 @@ static uint64_t input_limit(work_scheduler *scheduler) {
     return space <= outgrown + outgrown / 4 ? space : 0;
 }
 
+REQUIRES(scheduler_lock)
+static bool may_compact(const work_scheduler *scheduler) {
+    return !scheduler->read_only && !scheduler->stopped && !scheduler->jobs->gives_up &&
+           (scheduler->wanting_all == 0 || scheduler->held == HOLDS_ALL_LEVELS);
+}
+
 /* Returns the version that the job is about, or NULL if none is due. */
 REQUIRES(scheduler_lock)
-static store_version *pick(work_scheduler *scheduler, picked_job *picked) {
-    if (scheduler->read_only || scheduler->stopped || scheduler->jobs->closing ||
-        (scheduler->wanting_all > 0 && scheduler->held != HOLDS_ALL_LEVELS))
-        return NULL;
+static store_version *pick(work_scheduler *scheduler, bool at_rest, picked_job *picked) {
     store_options options = tree_options(scheduler->tree);
+    if (!may_compact(scheduler) || scheduler->compacting >= compactions_at_once(&options))
+        return NULL;
     store_version *version = views_acquire_version(&scheduler->tree->views);
     pick_state state = {version,
                         &options,
                         scheduler->held,
                         scheduler->busy_order,
-                        is_at_rest(scheduler),
+                        at_rest,
                         snapshots_oldest(scheduler->jobs->snapshots),
-                        input_limit(scheduler)};
+                        input_limit(scheduler),
+                        scheduler->closing,
+                        cleaning_dirty_file(&scheduler->cleaning, at_rest)};
+    if (scheduler->closing_bytes > 0 &&
+        (state.input_bytes_max == 0 || scheduler->closing_bytes < state.input_bytes_max))
+        state.input_bytes_max = scheduler->closing_bytes;
     if (pick_compaction(&state, picked))
         return version;
     version_release(version);
     return NULL;
+}
+
+REQUIRES(scheduler_lock)
+static bool has_job(work_scheduler *scheduler, bool at_rest) {
+    picked_job picked;
+    store_version *version = pick(scheduler, at_rest, &picked);
+    version_release(version);
+    return version != NULL;
 }
 
 REQUIRES(scheduler_lock)
@@ -170,9 +227,12 @@ static void hold(work_scheduler *scheduler, unsigned levels, const store_version
 REQUIRES(scheduler_lock)
 static bool try_compaction(work_scheduler *scheduler) {
     picked_job picked;
-    store_version *version = pick(scheduler, &picked);
+    store_version *version = pick(scheduler, is_at_rest(scheduler), &picked);
     if (!version)
         return false;
+    uint64_t bytes = compaction_input_bytes(version, &picked.job);
+    scheduler->largest_job =
+        max_u64(scheduler->compacting++ > 0 ? scheduler->largest_job : 0, bytes);
     hold(scheduler, picked.holds, version, picked.job.first_run);
     picked.job.output_bytes_max = space_for_compaction(scheduler);
     UNLOCK(scheduler_lock, scheduler);
@@ -180,16 +240,60 @@ static bool try_compaction(work_scheduler *scheduler) {
         scheduler_stop_writes(scheduler, jobs_compact(scheduler->jobs, version, &picked.job));
     version_release(version);
     LOCK(scheduler_lock, scheduler);
-    if (status == TAMIS_BUSY)
+    if (status == TAMIS_BUSY && !scheduler->jobs->gives_up)
         scheduler->outgrown_bytes = picked.job.output_bytes_max;
     scheduler->held &= ~picked.holds;
-    pthread_cond_broadcast(&scheduler->changed);
+    scheduler->compacting--;
+    announce(scheduler);
     return true;
 }
 
+/* What an earlier opening left is looked at once, but not by a close. */
 REQUIRES(scheduler_lock)
-static void await_change(work_scheduler *scheduler) {
-    if (!scheduler->stepped || !(try_flush(scheduler) || try_compaction(scheduler)))
+static bool needs_survey(const work_scheduler *scheduler) {
+    return may_compact(scheduler) && !scheduler->held && !scheduler->surveying &&
+           (!(scheduler->cleaning.has_report || scheduler->closing) ||
+            cleaning_needs_survey(&scheduler->cleaning));
+}
+
+REQUIRES(scheduler_lock)
+static bool may_survey_now(const work_scheduler *scheduler) {
+    if (scheduler->settling > 0 || scheduler->closing || cleaning_is_pressing(&scheduler->cleaning))
+        return true;
+    return (is_at_rest(scheduler) || scheduler->activity == STORE_DORMANT) &&
+           clock_nanos() >= scheduler->next_survey_nanos;
+}
+
+REQUIRES(scheduler_lock)
+static bool try_survey(work_scheduler *scheduler) {
+    if (!needs_survey(scheduler) || !may_survey_now(scheduler))
+        return false;
+    scheduler->surveying = true;
+    cleaning_state state = scheduler->cleaning;
+    UNLOCK(scheduler_lock, scheduler);
+    state = cleaning_survey(state);
+    LOCK(scheduler_lock, scheduler);
+    scheduler->cleaning = state;
+    scheduler->surveying = false;
+    scheduler->next_survey_nanos =
+        clock_nanos() +
+        (cleaning_dirty_file(&state, is_at_rest(scheduler)) ? 0 : SURVEY_PAUSE_NANOS);
+    announce(scheduler);
+    return true;
+}
+
+bool scheduler_wants_flush(work_scheduler *scheduler) {
+    LOCK(scheduler_lock, scheduler);
+    bool wants = cleaning_wants_flush(&scheduler->cleaning);
+    UNLOCK(scheduler_lock, scheduler);
+    return wants;
+}
+
+/* The pool may be busy with other stores for long, so a waiter starts what it is waiting for. */
+REQUIRES(scheduler_lock)
+static void await_change(work_scheduler *scheduler, bool needs_compaction) {
+    if (!try_flush(scheduler) && !(needs_compaction && !scheduler->held &&
+                                   (try_compaction(scheduler) || try_survey(scheduler))))
         cond_wait(&scheduler->changed, &scheduler->lock);
 }
 
@@ -204,7 +308,7 @@ tamis_status scheduler_await_flush(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
     uint64_t done = scheduler->flushes_done;
     while (scheduler->flush_due && scheduler->flushes_done == done && !scheduler->stopped)
-        await_change(scheduler);
+        await_change(scheduler, false);
     return unlock_with_failure(scheduler);
 }
 
@@ -212,26 +316,22 @@ tamis_status scheduler_await_room(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
     while ((scheduler->flush_due || scheduler->tree->level0_runs >= LEVEL0_STOP) &&
            !scheduler->stopped)
-        await_change(scheduler);
+        await_change(scheduler, scheduler->tree->level0_runs >= LEVEL0_STOP);
     return unlock_with_failure(scheduler);
 }
 
 REQUIRES(scheduler_lock)
 static bool has_work(work_scheduler *scheduler) {
-    if (scheduler->flush_due || scheduler->held || scheduler->wanting_all > 0)
-        return true;
-    picked_job picked;
-    store_version *version = pick(scheduler, &picked);
-    version_release(version);
-    return version != NULL;
+    return scheduler->flush_due || scheduler->held || scheduler->wanting_all > 0 ||
+           scheduler->surveying || has_job(scheduler, true) || needs_survey(scheduler);
 }
 
 tamis_status scheduler_await_rest(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
     scheduler->settling++;
-    pthread_cond_broadcast(&scheduler->changed);
+    announce(scheduler);
     while (!scheduler->stopped && has_work(scheduler))
-        await_change(scheduler);
+        await_change(scheduler, true);
     scheduler->settling--;
     return unlock_with_failure(scheduler);
 }
@@ -261,89 +361,150 @@ tamis_status scheduler_give_back_all(work_scheduler *scheduler, store_version *v
 
 bool scheduler_step(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
-    bool has_worked = try_flush(scheduler) || try_compaction(scheduler);
+    bool has_worked = try_flush(scheduler) || try_compaction(scheduler) || try_survey(scheduler);
     UNLOCK(scheduler_lock, scheduler);
     epochs_reclaim(scheduler->tree->views.epochs);
     return has_worked || version_set_review_budget(scheduler->jobs->versions, SPEND_WITHOUT_CHURN);
 }
 
-static void *compact_until_closed(void *context) {
+/* ---- The tasks ---- */
+
+static void flush(void *context) {
     work_scheduler *scheduler = context;
     LOCK(scheduler_lock, scheduler);
-    while (!scheduler->jobs->closing)
-        if (!try_compaction(scheduler))
-            cond_wait(&scheduler->changed, &scheduler->lock);
+    try_flush(scheduler);
     UNLOCK(scheduler_lock, scheduler);
-    return NULL;
 }
 
-/* Returns when the next round is due. It wakes the others, since time passing or a snapshot ending
- * can make a compaction due. */
-REQUIRES(scheduler_lock)
-static uint64_t do_upkeep(work_scheduler *scheduler) {
-    bool at_rest = is_at_rest(scheduler);
-    UNLOCK(scheduler_lock, scheduler);
-    uint64_t start = clock_nanos();
-    bool had_lookups = version_set_review_budget(scheduler->jobs->versions, SPEND_WITHOUT_CHURN);
-    uint64_t end = clock_nanos();
-    if (at_rest && !scheduler->read_only)
-        scheduler->on_rest(scheduler->context);
-    LOCK(scheduler_lock, scheduler);
-    pthread_cond_broadcast(&scheduler->changed);
-    uint64_t pause = max_u64(UPKEEP_NANOS, min_u64((end - start) * UPKEEP_DUTY, REST_AFTER_NANOS));
-    return end + (had_lookups ? pause : IDLE_UPKEEP_NANOS);
-}
-
-REQUIRES(scheduler_lock)
-static void rest_until(work_scheduler *scheduler, uint64_t deadline_nanos) {
-    if (epochs_have_retired(scheduler->tree->views.epochs))
-        deadline_nanos = min_u64(deadline_nanos, clock_nanos() + RECLAIM_NANOS);
-    cond_wait_until(&scheduler->changed, &scheduler->lock, deadline_nanos);
-    if (!epochs_have_retired(scheduler->tree->views.epochs))
-        return;
-    UNLOCK(scheduler_lock, scheduler);
-    epochs_reclaim(scheduler->tree->views.epochs);
-    LOCK(scheduler_lock, scheduler);
-}
-
-static void *flush_until_closed(void *context) {
+/* With nothing to do now, it sets a timer only if time alone will make something due. */
+static void compact(void *context) {
     work_scheduler *scheduler = context;
-    uint64_t upkeep_due = clock_nanos() + UPKEEP_NANOS;
+    bool flushes = false;
     LOCK(scheduler_lock, scheduler);
-    while (!scheduler->jobs->closing) {
-        if (try_flush(scheduler))
-            continue;
-
-        if (clock_nanos() >= upkeep_due)
-            upkeep_due = do_upkeep(scheduler);
-        else
-            rest_until(scheduler, upkeep_due);
+    if (scheduler->has_tasks && !try_compaction(scheduler) && !try_survey(scheduler) &&
+        may_compact(scheduler) && !scheduler->held && !scheduler->flush_due) {
+        bool at_rest = is_at_rest(scheduler),
+             wants_flush = cleaning_wants_flush(&scheduler->cleaning);
+        flushes = at_rest && wants_flush;
+        if (!at_rest && (wants_flush || has_job(scheduler, true)))
+            schedule(scheduler, scheduler->compaction_tasks,
+                     scheduler->last_flush_nanos + REST_AFTER_NANOS + 1);
+        if (needs_survey(scheduler) && scheduler->activity == STORE_DORMANT)
+            schedule(scheduler, scheduler->compaction_tasks, scheduler->next_survey_nanos);
     }
     UNLOCK(scheduler_lock, scheduler);
-    return NULL;
+    if (flushes)
+        scheduler->try_flush(scheduler->context);
+}
+
+static void review_budget(work_scheduler *scheduler) {
+    store_activity unused = STORE_WATCHED;
+    if (!atomic_compare_exchange_strong(&scheduler->activity, &unused, STORE_DORMANT))
+        scheduler->activity = STORE_WATCHED;
+    uint64_t start = clock_nanos();
+    version_set_review_budget(scheduler->jobs->versions, SPEND_WITHOUT_CHURN);
+    uint64_t end = clock_nanos();
+    scheduler->next_review_nanos =
+        end + max_u64(UPKEEP_NANOS, min_u64((end - start) * UPKEEP_DUTY, REST_AFTER_NANOS));
+}
+
+static void keep_up(void *context) {
+    work_scheduler *scheduler = context;
+    if (scheduler->activity != STORE_DORMANT && clock_nanos() >= scheduler->next_review_nanos)
+        review_budget(scheduler);
+    epochs_reclaim(scheduler->tree->views.epochs);
+    LOCK(scheduler_lock, scheduler);
+    if (scheduler->activity != STORE_DORMANT)
+        schedule(scheduler, &scheduler->upkeep_task, scheduler->next_review_nanos);
+    unlock_and_wake(scheduler);
 }
 
 tamis_status scheduler_start(work_scheduler *scheduler) {
-    size_t wanted = scheduler->read_only ? 1 : COUNT_OF(scheduler->threads);
+    scheduler->flush_task = (pool_task){flush, scheduler, .is_long = false};
+    scheduler->upkeep_task = (pool_task){keep_up, scheduler, .is_long = false};
+    for (size_t i = 0; i < COMPACTIONS_MAX; i++)
+        scheduler->compaction_tasks[i] = (pool_task){compact, scheduler, .is_long = true};
+    if (!scheduler->stepped)
+        TRY(thread_pool_join());
+    LOCK(scheduler_lock, scheduler);
+    cleaning_begin(&scheduler->cleaning);
+    scheduler->has_tasks = !scheduler->stepped;
+    schedule(scheduler, &scheduler->upkeep_task, clock_nanos() + UPKEEP_NANOS);
+    UNLOCK(scheduler_lock, scheduler);
+    return TAMIS_OK;
+}
 
-    int code = 0;
-    while (code == 0 && !scheduler->stepped && scheduler->thread_count < wanted) {
-        code = thread_start(&scheduler->threads[scheduler->thread_count],
-                            scheduler->thread_count ? compact_until_closed : flush_until_closed,
-                            scheduler);
-        scheduler->thread_count += code == 0;
+/* ---- Closing ---- */
+
+static uint64_t closing_allowance(work_scheduler *scheduler) {
+    uint64_t usual = CLOSING_FILES * tree_options(scheduler->tree).file_size;
+    bool piles_up = scheduler->tree->level0_runs >= LEVEL0_MERGE;
+    return max_u64(usual, piles_up ? CLOSING_AMPLIFICATION * scheduler->jobs->flush_bytes : 0);
+}
+
+static void end_tasks(work_scheduler *scheduler) {
+    LOCK(scheduler_lock, scheduler);
+    bool had_tasks = scheduler->has_tasks;
+    scheduler->has_tasks = false;
+    scheduler->jobs->gives_up =
+        scheduler->jobs->flush_bytes == 0 || scheduler->largest_job > closing_allowance(scheduler);
+    UNLOCK(scheduler_lock, scheduler);
+    if (had_tasks) {
+        thread_pool_cancel(&scheduler->upkeep_task);
+        thread_pool_cancel(&scheduler->flush_task);
+        for (size_t i = 0; i < COMPACTIONS_MAX; i++)
+            thread_pool_cancel(&scheduler->compaction_tasks[i]);
+        thread_pool_leave();
     }
+    scheduler->jobs->gives_up = false;
+}
 
-    return code == 0 ? TAMIS_OK : fail_errno(code, "cannot start a background thread");
+/* The next open has to replay whatever stays in the log. */
+REQUIRES(scheduler_lock)
+static bool try_last_flush(work_scheduler *scheduler) {
+    wal_writer *wal = scheduler->jobs->versions->wal;
+    uint64_t size = wal_get_state(wal).active_size;
+    if (scheduler->stopped ||
+        (size <= SMALL_LOG_SIZE && !cleaning_wants_flush(&scheduler->cleaning)) ||
+        size > space_for_merge(wal->folder))
+        return false;
+    UNLOCK(scheduler_lock, scheduler);
+    scheduler->try_flush(scheduler->context);
+    LOCK(scheduler_lock, scheduler);
+    return try_flush(scheduler);
+}
+
+static bool has_too_many_runs(work_scheduler *scheduler) {
+    store_version *version = views_acquire_version(&scheduler->tree->views);
+    bool has = version->run_count >= LEVEL0_SLOW;
+    version_release(version);
+    return has;
+}
+
+/* A store that is never open for long gets no other chance to do this. */
+REQUIRES(scheduler_lock)
+static void work_before_closing(work_scheduler *scheduler) {
+    try_flush(scheduler);
+    if (!try_last_flush(scheduler) && try_survey(scheduler))
+        try_last_flush(scheduler);
+    if (scheduler->jobs->flush_bytes == 0 && scheduler->jobs->flushes == 0)
+        return;
+    uint64_t left = closing_allowance(scheduler),
+             least = tree_options(scheduler->tree).file_size / SMALL_JOB_DIVISOR;
+    for (size_t jobs = 0; jobs < CLOSING_JOBS_MAX; jobs++) {
+        scheduler->closing_bytes = has_too_many_runs(scheduler) ? 0 : max_u64(left, least);
+        if (try_compaction(scheduler))
+            left -= min_u64(left, scheduler->largest_job);
+        else if (!try_survey(scheduler))
+            break;
+    }
 }
 
 void scheduler_shut_down(work_scheduler *scheduler) {
+    end_tasks(scheduler);
     LOCK(scheduler_lock, scheduler);
-    scheduler->jobs->closing = true;
-    unlock_and_wake(scheduler);
-    while (scheduler->thread_count > 0)
-        thread_join(scheduler->threads[--scheduler->thread_count]);
-    LOCK(scheduler_lock, scheduler);
-    try_flush(scheduler);
+    scheduler->closing = true;
+    if (!scheduler->read_only)
+        work_before_closing(scheduler);
     UNLOCK(scheduler_lock, scheduler);
 }

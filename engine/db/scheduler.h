@@ -1,23 +1,33 @@
 /* Runs background work, lets callers wait for it, and holds the failure that stops writes.
  *
- * One thread flushes and sees to the filter budget, and two compact. A stepped store has none: a
- * caller that would wait does the work itself.
+ * The work is done by tasks on the process's thread pool: one flushes, two compact and survey, and
+ * one sees to the filter budget while the store is in use. An idle store has none due. A caller
+ * that would wait for work that has not started does it itself. A stepped store has no tasks at
+ * all.
  */
 #ifndef TAMIS_ENGINE_DB_SCHEDULER_H
 #define TAMIS_ENGINE_DB_SCHEDULER_H
 
-#include "engine/db/jobs.h"
+#include "base/thread_pool.h"
+#include "engine/db/cleaning.h"
 
-enum { COMPACTION_THREADS = 2 };
+/* What upkeep knows of the calls since it last looked. */
+typedef enum {
+    STORE_USED,
+    STORE_WATCHED, /* none so far, and it will look again */
+    STORE_DORMANT, /* none, and it will not */
+} store_activity;
 
 typedef struct {
     lsm_tree *tree;
     job_runner *jobs;
     event_sink *events;
     bool stepped, read_only;
-    /* Called now and then while writes have paused, without the lock. It must not wait. */
-    void (*on_rest)(void *context);
+    /* Called without the lock when the memtable should be flushed. It must not wait. */
+    void (*try_flush)(void *context);
     void *context;
+
+    _Atomic store_activity activity;
     atomic_bool stopped, flush_due; /* changed under the lock */
 
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock;
@@ -32,23 +42,44 @@ typedef struct {
     uint64_t outgrown_bytes GUARDED_BY(scheduler_lock);
     /* How many callers wait in scheduler_await_rest, and in scheduler_take_all. */
     unsigned settling GUARDED_BY(scheduler_lock), wanting_all GUARDED_BY(scheduler_lock);
-    pthread_t threads[1 + COMPACTION_THREADS];
-    size_t thread_count;
+    unsigned compacting GUARDED_BY(scheduler_lock);
+    uint64_t largest_job GUARDED_BY(scheduler_lock); /* its input, since none was running */
+
+    cleaning_state cleaning GUARDED_BY(scheduler_lock);
+    bool surveying GUARDED_BY(scheduler_lock);
+    uint64_t next_survey_nanos GUARDED_BY(scheduler_lock);
+
+    bool has_tasks GUARDED_BY(scheduler_lock), closing GUARDED_BY(scheduler_lock);
+    uint64_t closing_bytes GUARDED_BY(scheduler_lock); /* that its next job may take; 0 for any */
+    uint64_t next_review_nanos;
+    pool_task flush_task, upkeep_task, compaction_tasks[COMPACTIONS_MAX];
 } work_scheduler;
 
 /* The caller has filled the first group of fields. */
 void scheduler_init(work_scheduler *scheduler);
 tamis_status scheduler_start(work_scheduler *scheduler);
 
-/* Finishes a flush that is due, abandons compactions, and ends the threads. */
+/* Ends the tasks, and finishes a flush that is due. Then it does a bounded share of the work that
+ * this opening of the store has made due, and abandons any job that is larger. */
 void scheduler_shut_down(work_scheduler *scheduler);
 void scheduler_destroy(work_scheduler *scheduler);
 
 /* Does one flush, compaction or round of upkeep on this thread. False if none was due. */
 bool scheduler_step(work_scheduler *scheduler);
 
-/* Tells the threads to look again. */
+/* Has the tasks look again. */
 void scheduler_wake(work_scheduler *scheduler);
+
+void scheduler_note_first_use(work_scheduler *scheduler);
+
+/* Comes after each lookup and write, so that upkeep follows. */
+static inline void scheduler_note_use(work_scheduler *scheduler) {
+    if (atomic_load_explicit(&scheduler->activity, memory_order_relaxed) != STORE_USED)
+        scheduler_note_first_use(scheduler);
+}
+
+/* Whether the log, or what the memtable hides, takes too much space for a store at rest. */
+bool scheduler_wants_flush(work_scheduler *scheduler);
 
 /* Stops writes with this thread's last failure, unless they are stopped. TAMIS_BUSY, from a job
  * that gave way, is no failure. Returns `status`. */

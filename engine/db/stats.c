@@ -23,7 +23,7 @@ static void describe_filters(tamis_db *db, const run_file *run, tamis_run_stats 
     stats->damaged_filters = set ? set->damaged : 0;
     stats->filter_memory = set ? set->memory : 0;
     stats->predicted_fpr = filter_set_fpr(set, &run->table);
-    stats->index_memory = run_file_fixed_memory(run) + run->table.index->memory;
+    stats->index_memory = run_file_index_memory(run);
     epoch_leave(reader);
 }
 
@@ -73,26 +73,35 @@ static void add_version(tamis_db *db, const store_version *version, tamis_stats 
     stats->run_files = version->file_count;
     stats->run_bytes = version->bytes;
     stats->run_keys = version->keys;
-    if (version->ranges) {
-        stats->range_deletes += version->ranges->count;
-        stats->index_memory += arena_used(&version->ranges->arena);
-    }
-    for (size_t i = 0; i < version->run_count; i++) {
-        const sparse_index *ends = &version->runs[i].partition_ends;
-        stats->index_memory += ends->memory + ends->count * sizeof(probe_target);
-    }
+    stats->range_deletes += version->ranges ? version->ranges->count : 0;
+    reader_slot *reader = epoch_enter(&db->store->epochs);
+    stats->index_memory = version_index_memory(version);
+    epoch_leave(reader);
     for (size_t i = 0; i < version->file_count; i++) {
         tamis_run_stats run;
         describe_filters(db, version->files[i], &run);
         stats->damaged_filters += run.damaged_filters;
         stats->filter_memory += run.filter_memory;
-        stats->index_memory += run.index_memory;
+
         stats->predicted_reads_per_miss +=
-            version->outlooks[i].keys_across / (double)version->keys * run.predicted_fpr;
+            version->keys_across[i] / (double)version->keys * run.predicted_fpr;
     }
     if (version->keys > 0)
         stats->bound_reads_per_miss = exp2(
             version_entropy(version) - 8 * (double)stats->filter_memory / (double)version->keys);
+}
+
+static void add_shares(tamis_db *db, tamis_stats *stats) {
+    store_options options = tree_options(&db->tree);
+    const filter_budget *budget = &db->store->budget;
+    if (!is_memory_limited(&options))
+        return;
+    stats->memory_limit = options.memory_limit;
+    stats->memtable_share = budget->shares[SHARE_MEMTABLES];
+    stats->cache_share = budget->shares[SHARE_CACHE];
+    stats->filter_share = budget->shares[SHARE_FILTERS];
+    stats->index_share = budget->shares[SHARE_INDEX];
+    stats->work_share = budget->shares[SHARE_WORK];
 }
 
 tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
@@ -102,6 +111,7 @@ tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
     TRY(struct_size_check(stats->size, sizeof stats->size, "tamis_stats"));
     tamis_stats all = {.size = stats->size};
     add_counts(db, &all);
+    add_shares(db, &all);
     store_view *view = views_acquire(&db->tree.views);
     add_memtable(view->active, &all);
     add_memtable(view->frozen, &all);
@@ -172,7 +182,7 @@ static tamis_status estimate_memtable(const memtable *table, key_range range, ra
     if (!table)
         return TAMIS_OK;
     kv_cursor *cursor;
-    TRY(memtable_cursor_new(table, SEQUENCE_MAX, false, &cursor));
+    TRY(memtable_cursor_new(table, SEQUENCE_MAX, SHOW_NEWEST, &cursor));
     tamis_status status = cursor->ops->seek(cursor, range.first);
     for (; status == TAMIS_OK; status = cursor->ops->next(cursor)) {
         if (!range.endless && slice_compare(cursor->entry->key, range.last) >= 0)

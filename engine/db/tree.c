@@ -22,6 +22,7 @@ store_options tree_options(lsm_tree *tree) {
 void tree_set_options(lsm_tree *tree, const store_options *options) {
     LOCK(options_lock, tree);
     tree->options = *options;
+    tree->dead_ranges.capacity = dead_range_memory(options);
     UNLOCK(options_lock, tree);
 }
 
@@ -30,4 +31,5 @@ void tree_note_version(lsm_tree *tree, const store_version *version) {
     while (runs < version->run_count && version->runs[runs].level == 0)
         runs++;
     tree->level0_runs = runs;
+    tree->versions++;
 }

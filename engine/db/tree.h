@@ -16,6 +16,9 @@ typedef struct {
     dead_range_cache dead_ranges;
     memtable *active GUARDED_BY(writer_lock); /* the current view holds the reference */
     atomic_size_t level0_runs;
+    atomic_uint_fast64_t versions; /* that have been published */
+    atomic_uint_fast64_t
+        sweeping_writes; /* those that may kill any amount: range deletes and loads */
 
     pthread_mutex_t lock;
     store_options options GUARDED_BY(options_lock);

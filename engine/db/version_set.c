@@ -50,9 +50,20 @@ typedef struct {
     store_options options;
     store_version *before, *after;
     store_view *view;
+    file_span new_ranges, old_ranges; /* the files of range deletes that come and go */
     manifest_image change;
     ARRAY_OF(uint64_t) removed;
 } pending_commit;
+
+static void compare_range_files(pending_commit *commit) {
+    file_span old = version_range_files(commit->before), new = version_range_files(commit->after);
+    while (old.count > 0 && new.count > 0 && *old.files == *new.files) {
+        old = (file_span){old.files + 1, old.count - 1};
+        new = (file_span){new.files + 1, new.count - 1};
+    }
+    commit->old_ranges = old;
+    commit->new_ranges = new;
+}
 
 REQUIRES(commit_lock)
 static tamis_status describe_commit(version_set *set, pending_commit *commit) {
@@ -72,11 +83,13 @@ static tamis_status describe_commit(version_set *set, pending_commit *commit) {
         TRY(array_push(&commit->change.files, placed_file_record(*added, ROLE_ENTRIES)));
     for_each (number, &commit->edit->removed)
         TRY(array_push(&commit->removed, *number));
-    placed_file ranges = {.file = version_range_file(commit->after)};
-    if (ranges.file)
-        TRY(array_push(&commit->change.files, placed_file_record(ranges, ROLE_RANGE_DELETES)));
-    if (commit->before->ranges)
-        TRY(array_push(&commit->removed, run_file_number(commit->before->ranges->file)));
+    compare_range_files(commit);
+    for (size_t i = 0; i < commit->new_ranges.count; i++)
+        TRY(array_push(&commit->change.files,
+                       placed_file_record((placed_file){.file = commit->new_ranges.files[i]},
+                                          ROLE_RANGE_DELETES)));
+    for (size_t i = 0; i < commit->old_ranges.count; i++)
+        TRY(array_push(&commit->removed, run_file_number(commit->old_ranges.files[i])));
     return array_reserve(&set->doubtful, commit->change.files.count);
 }
 
@@ -86,6 +99,7 @@ static tamis_status prepare_commit(version_set *set, pending_commit *commit) {
     TRY(view_new(&commit->view));
     TRY(edit_apply(commit->edit, set->tables, commit->before, &commit->after));
     TRY(describe_commit(set, commit));
+    budget_make_way(set->budget, commit->before, commit->edit, &commit->options);
     TRY(budget_spend(set->budget, commit->after, &commit->options, SPEND_WITHOUT_CHURN));
     TRY(dir_sync(set->tables->folder->dir));
     return version_check_present(commit->after);
@@ -93,7 +107,7 @@ static tamis_status prepare_commit(version_set *set, pending_commit *commit) {
 
 REQUIRES(commit_lock)
 static void keep_file(version_set *set, run_file *run) {
-    if (run && atomic_exchange(&run->is_unwanted, false) && !set->records)
+    if (atomic_exchange(&run->is_unwanted, false) && !set->records)
         array_add(&set->doubtful, run_file_number(run));
 }
 
@@ -101,7 +115,8 @@ REQUIRES(commit_lock)
 static void keep_added_files(version_set *set, const pending_commit *commit) {
     for_each (added, &commit->edit->added)
         keep_file(set, added->file);
-    keep_file(set, version_range_file(commit->after));
+    for (size_t i = 0; i < commit->new_ranges.count; i++)
+        keep_file(set, commit->new_ranges.files[i]);
 }
 
 REQUIRES(commit_lock)
@@ -109,8 +124,8 @@ static void publish_commit(version_set *set, pending_commit *commit) {
     const store_version *before = commit->before;
     for (size_t i = 0; i < before->file_count; i++)
         before->files[i]->is_unwanted = edit_removes(commit->edit, before->files[i]);
-    if (before->ranges)
-        before->ranges->file->is_unwanted = true;
+    for (size_t i = 0; i < commit->old_ranges.count; i++)
+        commit->old_ranges.files[i]->is_unwanted = true;
     keep_added_files(set, commit);
 
     views_publish_version(&set->tree->views, commit->view, commit->after,

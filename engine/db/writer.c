@@ -6,17 +6,14 @@
 #include "engine/compaction/picker.h"
 #include "engine/wal/wal_format.h"
 
-/* While the last memtable is still being flushed, writers slow from the first of these shares of
- * memtable_size, and stop at the second. */
-#define SLOWING_FILL 0.75
+/* While the last memtable is still being flushed, writers stop at this share of memtable_size, or
+ * under a memory limit at all of it. They slow from half way there. */
 #define STOPPING_FILL 1.5
 
 /* The delay for a byte doubles so many times between no pressure and a stop: from 500 MB/s to 2.
  * It is slept off in pieces, so that few writes feel it and none for long. */
 enum { LEAST_NANOS_PER_BYTE = 2, DELAY_DOUBLINGS = 8 };
 enum { SLEEP_MIN_NANOS = 2 * NANOS_PER_MILLI, SLEEP_MAX_NANOS = 20 * NANOS_PER_MILLI };
-
-enum { DELETES_WORTH_FLUSHING_DIVISOR = 8 };
 
 void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler) {
     *writer = (store_writer){.tree = versions->tree,
@@ -33,6 +30,7 @@ void writer_destroy(store_writer *writer) {
 
 void writer_set_options(store_writer *writer, const store_options *options) {
     writer->memtable_size = options->memtable_size;
+    writer->is_memory_limited = is_memory_limited(options);
     writer->syncs = options->sync;
     writer->maps_log = options->log_io == LOG_IO_MAPPED;
 }
@@ -70,11 +68,10 @@ static bool has_room(const work_scheduler *scheduler) {
 }
 
 /* From 0, where slowing begins, to 1, where writers would have to stop. */
-static double pressure(const work_scheduler *scheduler, double fill) {
+static double pressure(const work_scheduler *scheduler, double fill, double stopping_fill) {
     double level0 =
         ((double)scheduler->tree->level0_runs - LEVEL0_SLOW) / (LEVEL0_STOP - LEVEL0_SLOW);
-    double flush =
-        scheduler->flush_due ? (fill - SLOWING_FILL) / (STOPPING_FILL - SLOWING_FILL) : -1;
+    double flush = scheduler->flush_due ? 2 * fill / stopping_fill - 1 : -1;
     return level0 > flush ? level0 : flush;
 }
 
@@ -109,13 +106,14 @@ tamis_status writer_make_room(store_writer *writer, size_t size) {
     double fill = (double)memtable_memory(writer->tree->active) / (double)writer->memtable_size;
     if (fill >= 1 && has_room(scheduler))
         return begin_flush(writer);
-    if (fill >= STOPPING_FILL) {
+    double stopping_fill = writer->is_memory_limited ? 1 : STOPPING_FILL;
+    if (fill >= stopping_fill) {
         uint64_t start = clock_nanos();
         tamis_status status = begin_flush(writer);
         writer_count(&writer->stall_nanos, clock_nanos() - start);
         return status;
     }
-    double pressed = pressure(scheduler, fill);
+    double pressed = pressure(scheduler, fill, stopping_fill);
     if (pressed >= 0 && !scheduler->stepped)
         slow_down(writer, fmin(pressed, 1), size);
     return TAMIS_OK;
@@ -123,8 +121,7 @@ tamis_status writer_make_room(store_writer *writer, size_t size) {
 
 /* The memtable comes first because it can be taken back, and a log record cannot. */
 tamis_status writer_apply(store_writer *writer, tamis_slice changes, append_mode mode) {
-    uint64_t sequence = writer->last_sequence;
-
+    uint64_t sequence = writer->last_sequence, ranges = writer->tree->active->range_deletes;
     tamis_status status = memtable_add_changes(writer->tree->active, changes, &sequence);
     if (status == TAMIS_OK)
         status = scheduler_stop_writes(writer->scheduler,
@@ -133,9 +130,11 @@ tamis_status writer_apply(store_writer *writer, tamis_slice changes, append_mode
         memtable_withdraw(writer->tree->active, changes);
         return status;
     }
-    dead_ranges_note_write(&writer->tree->dead_ranges, changes, sequence);
+
     memtable_publish(writer->tree->active, sequence);
     writer->last_sequence = sequence;
+    if (writer->tree->active->range_deletes != ranges)
+        writer->tree->sweeping_writes++;
     return TAMIS_OK;
 }
 
@@ -146,25 +145,12 @@ tamis_status writer_flush(store_writer *writer) {
     return status == TAMIS_OK ? scheduler_await_flush(writer->scheduler) : status;
 }
 
-REQUIRES(writer_lock)
-static bool deletes_are_worth_flushing(store_writer *writer) {
-    const memtable *active = writer->tree->active;
-    store_version *version = views_acquire_version(&writer->tree->views);
-    uint64_t keys = version->keys;
-    version_release(version);
-    return keys > 0 && memtable_count(active) > 0 &&
-           (active->ranges || active->deletes * DELETES_WORTH_FLUSHING_DIVISOR >= keys);
-}
-
-tamis_status writer_flush_deletes(store_writer *writer, bool may_wait) {
-    if (may_wait)
-        LOCK(writer_lock, writer);
-    else if (!TRY_LOCK(writer_lock, writer))
-        return TAMIS_OK;
-    bool is_due = (may_wait || has_room(writer->scheduler)) && deletes_are_worth_flushing(writer);
-    tamis_status status = is_due ? begin_flush(writer) : TAMIS_OK;
+void writer_try_flush(store_writer *writer) {
+    if (!TRY_LOCK(writer_lock, writer))
+        return;
+    if (has_room(writer->scheduler) && memtable_count(writer->tree->active) > 0)
+        begin_flush(writer);
     UNLOCK(writer_lock, writer);
-    return status;
 }
 
 REQUIRES(writer_lock)
@@ -178,9 +164,10 @@ static tamis_status commit_load(store_writer *writer, run_writer *files, version
     for_each (added, &edit->added)
         need.rewrite_bytes = max_u64(need.rewrite_bytes, added->file->table.file_size);
     TRY(reserve_grow(&writer->reserve, need));
-    dead_ranges_forget_all(&writer->tree->dead_ranges, edit->last_sequence);
+
     TRY(version_set_commit(writer->versions, edit));
     writer->last_sequence = edit->last_sequence;
+    writer->tree->sweeping_writes++;
     return wal_append(writer->wal, load_record(), edit->last_sequence, APPEND_WRITTEN);
 }
 

@@ -27,7 +27,7 @@ typedef struct {
 
     atomic_uint_fast64_t user_bytes, stall_nanos;
     atomic_size_t memtable_size;
-    atomic_bool syncs, maps_log;
+    atomic_bool syncs, maps_log, is_memory_limited;
 } store_writer;
 
 void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler);
@@ -55,9 +55,8 @@ tamis_status writer_rotate(store_writer *writer);
 /* Returns once all writes so far are in runs. */
 tamis_status writer_flush(store_writer *writer);
 
-/* Freezes the memtable if flushing its deletes would free much. Unless it `may_wait`, it gives up
- * when a writer is busy. */
-tamis_status writer_flush_deletes(store_writer *writer, bool may_wait);
+/* Freezes the memtable, unless that would mean waiting. */
+void writer_try_flush(store_writer *writer);
 
 /* Adds finished files, whose entries all have their base sequence, as the newest write. */
 tamis_status writer_ingest(store_writer *writer, run_writer *files, uint64_t user_bytes);

@@ -19,6 +19,7 @@ static tamis_status write_changes(lsm_store *store, tamis_slice changes, size_t 
         writer_count(&writer->user_bytes, user_bytes);
     uint64_t sequence = writer->last_sequence;
     UNLOCK(writer_lock, writer);
+    scheduler_note_use(&store->scheduler);
     if (status != TAMIS_OK || !syncs)
         return status;
     TRY(scheduler_stop_writes(&store->scheduler, wal_sync(&store->wal, sequence)));

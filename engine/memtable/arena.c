@@ -27,10 +27,10 @@ void *arena_alloc(memory_arena *arena, size_t size, size_t alignment) {
     size_t padding = -(uintptr_t)arena->next & (alignment - 1);
     if (padding + size > arena->left) {
         size_t chunk_size = FIRST_CHUNK;
-        while (chunk_size < LAST_CHUNK && chunk_size < 2 * arena_used(arena))
-            chunk_size *= 4;
+        while (chunk_size < LAST_CHUNK && 2 * chunk_size <= arena_used(arena))
+            chunk_size *= 2;
         /* A large piece gets a chunk of its own, so that the rest of this one is not wasted. */
-        bool is_large = size > chunk_size / 8;
+        bool is_large = size > chunk_size / 4;
         uint8_t *start = add_chunk(arena, is_large ? sizeof(arena_chunk) + size : chunk_size);
         if (!start)
             return NULL;

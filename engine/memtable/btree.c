@@ -22,6 +22,7 @@ struct btree_node {
     atomic_uint version, count;
     atomic_uint skip; /* bytes that all keys from `low` to `high` share, and the heads leave out */
     bool is_leaf;
+    atomic_uint_fast64_t newest; /* no version below it has a later sequence */
     _Atomic(btree_entry *) low, high;
     atomic_uint_fast64_t heads[BTREE_FANOUT];
     _Atomic(btree_entry *) entries[BTREE_FANOUT];
@@ -66,16 +67,31 @@ static unsigned stable_version(const btree_node *node) {
     }
 }
 
-/* Returns the leaf with its version, or NULL if a change got in the way. */
-static const btree_node *descend(const btree *tree, const tamis_slice *key, bool before,
-                                 unsigned *version) {
+/* From the child at `at` on, the first that has a version later than `after`, or else the last. */
+static unsigned first_changed_child(const btree_node *node, unsigned at, bool before,
+                                    uint64_t after) {
+    unsigned count = LOAD(node->count);
+    while ((before ? at > 0 : at < count) && LOAD(LOAD(node->children[at])->newest) <= after)
+        at = before ? at - 1 : at + 1;
+    return at;
+}
+
+/* Returns the leaf with its version, or NULL if a change got in the way. If it passes leaves by,
+ * *key becomes one that stands for the near edge of the leaf. */
+static inline const btree_node *descend(const btree *tree, const tamis_slice **key, bool before,
+                                        uint64_t after, unsigned *version) {
+    static const tamis_slice least_key = {0};
     const btree_node *node = LOAD(tree->root);
     *version = stable_version(node);
     if (node != LOAD(tree->root))
         return NULL;
     while (!node->is_leaf) {
-        node_place place = key ? find_place(node, *key) : (node_place){LOAD(node->count), false};
-        const btree_node *child = LOAD(node->children[place.below + (place.found && !before)]);
+        node_place place = *key ? find_place(node, **key) : (node_place){LOAD(node->count), false};
+        unsigned own = place.below + (place.found && !before);
+        unsigned at = after ? first_changed_child(node, own, before, after) : own;
+        if (at != own)
+            *key = before ? NULL : &least_key;
+        const btree_node *child = LOAD(node->children[at]);
         mem_prefetch(child, sizeof *child);
         unsigned child_version = stable_version(child);
         if (LOAD(node->version) != *version)
@@ -89,7 +105,7 @@ static const btree_node *descend(const btree *tree, const tamis_slice *key, bool
 btree_entry *btree_find(const btree *tree, tamis_slice key) {
     while (LOAD(tree->root)) {
         unsigned version;
-        const btree_node *leaf = descend(tree, &key, false, &version);
+        const btree_node *leaf = descend(tree, &(const tamis_slice *){&key}, false, 0, &version);
         if (!leaf)
             continue;
         node_place place = find_place(leaf, key);
@@ -100,18 +116,21 @@ btree_entry *btree_find(const btree *tree, tamis_slice key) {
     return NULL;
 }
 
-size_t btree_copy_leaf(const btree *tree, const tamis_slice *key, bool before, leaf_copy *leaf) {
+size_t btree_copy_leaf(const btree *tree, const tamis_slice *key, bool before, uint64_t after,
+                       leaf_copy *leaf) {
     while (LOAD(tree->root)) {
         unsigned version;
-        const btree_node *node = descend(tree, key, before, &version);
+        const tamis_slice *edge = key;
+        const btree_node *node = descend(tree, &edge, before, after, &version);
         if (!node)
             continue;
         leaf->count = LOAD(node->count);
         leaf->low = LOAD(node->low);
         leaf->high = LOAD(node->high);
+        leaf->newest = LOAD(node->newest);
         for (size_t i = 0; i < leaf->count; i++)
             leaf->entries[i] = LOAD(node->entries[i]);
-        size_t below = key ? find_place(node, *key).below : leaf->count;
+        size_t below = edge ? find_place(node, *edge).below : leaf->count;
         if (LOAD(node->version) == version)
             return below;
     }
@@ -185,6 +204,9 @@ static bool split(btree *tree, memory_arena *arena, btree_node *parent, unsigned
     btree_node *above = parent ? parent : new_node(arena, false);
     if (!right || !above)
         return false;
+    STORE(right->newest, LOAD(left->newest));
+    if (!parent)
+        STORE(above->newest, LOAD(left->newest));
     bump_version(above);
     bump_version(left);
     STORE(above->children[at], left);
@@ -193,6 +215,19 @@ static bool split(btree *tree, memory_arena *arena, btree_node *parent, unsigned
         STORE(tree->root, above);
     bump_version(left);
     bump_version(above);
+    return true;
+}
+
+static bool link_older(memory_arena *arena, btree_entry *entry, btree_entry *older) {
+    version_link *link = arena_alloc(arena, sizeof *link, _Alignof(version_link));
+    if (!link)
+        return false;
+    const version_link *next = older->older;
+    if (next && next->jump && next->jump_length == next->jump->jump_length)
+        *link = (version_link){older, next->jump->jump, 2 * next->jump_length + 1};
+    else
+        *link = (version_link){older, next, next != NULL};
+    entry->older = link;
     return true;
 }
 
@@ -206,8 +241,9 @@ bool btree_insert(btree *tree, memory_arena *arena, btree_entry *entry) {
 
     tamis_slice key = btree_entry_key(entry);
     node = LOAD(tree->root);
+    uint64_t sequence = LOAD(entry->sequence);
     node_place place = find_place(node, key);
-    while (!node->is_leaf) {
+    for (STORE(node->newest, sequence); !node->is_leaf; STORE(node->newest, sequence)) {
         btree_node *child = LOAD(node->children[place.below + place.found]);
         mem_prefetch(child, sizeof *child);
         if (LOAD(child->count) < BTREE_FANOUT)
@@ -218,7 +254,8 @@ bool btree_insert(btree *tree, memory_arena *arena, btree_entry *entry) {
     }
 
     if (place.found) {
-        entry->older = LOAD(node->entries[place.below]);
+        if (!link_older(arena, entry, LOAD(node->entries[place.below])))
+            return false;
         STORE(node->entries[place.below], entry);
     } else {
         bump_version(node);

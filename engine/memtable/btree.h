@@ -11,13 +11,25 @@
 enum { BTREE_FANOUT = 32 };
 
 /* One version of a key. The tree points at the newest. */
-typedef struct btree_entry {
-    struct btree_entry *older;
+typedef struct {
+    const struct version_link *older; /* NULL for the first */
     atomic_uint_fast64_t sequence;
     uint32_t value_size;
     uint32_t key_size : 24, kind : 8;
     uint8_t bytes[]; /* the key, then the value */
 } btree_entry;
+
+/* The way to a key's earlier versions. Its jumps let a search take logarithmic time (Myers, "An
+ * Applicative Random-Access Stack", 1983). */
+typedef struct version_link {
+    btree_entry *entry;
+    const struct version_link *jump; /* NULL from the first version */
+    size_t jump_length;
+} version_link;
+
+static inline btree_entry *btree_entry_older(const btree_entry *entry) {
+    return entry->older ? entry->older->entry : NULL;
+}
 
 static inline tamis_slice btree_entry_key(const btree_entry *entry) {
     return slice_of(entry->bytes, entry->key_size);
@@ -40,10 +52,15 @@ typedef struct {
     const btree_entry *entries[BTREE_FANOUT];
     size_t count;
     const btree_entry *low, *high;
+    uint64_t newest; /* no entry has a later sequence */
 } leaf_copy;
 
 /* Copies the leaf where *key belongs, or with `before` the leaf where the keys just below it do.
- * A NULL key is above all others. Returns how many of the leaf's keys are below it. */
-size_t btree_copy_leaf(const btree *tree, const tamis_slice *key, bool before, leaf_copy *leaf);
+ * A NULL key is above all others. Returns how many of the leaf's keys are below it.
+ *
+ * It may instead copy a leaf farther that way, if those between have no version later than `after`.
+ */
+size_t btree_copy_leaf(const btree *tree, const tamis_slice *key, bool before, uint64_t after,
+                       leaf_copy *leaf);
 
 #endif

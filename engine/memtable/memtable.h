@@ -14,18 +14,27 @@
 /* Above every sequence that can be read. */
 #define SEQUENCE_WITHDRAWN UINT64_MAX
 
+/* One word holds all bits of a key. */
+typedef struct {
+    atomic_uint_fast64_t *words;
+    size_t count;
+} word_bloom;
+
+enum { BLOOM_STAGES = 3 };
+
 typedef struct {
     btree keys;
-    atomic_uint_fast64_t *bloom; /* one word holds all bits of a key */
-    size_t bloom_words;
-    _Atomic(range_node *) ranges;
+    range_root ranges;
+    /* The filter is made anew as the table grows, so that a small table stays small. */
+    atomic_size_t bloom_count;
+    word_bloom blooms[BLOOM_STAGES];
+    size_t full_bloom_words;
     uint64_t first_sequence; /* no entry has a lower one */
 
     _Alignas(CACHE_LINE_SIZE) atomic_uint_fast64_t last_sequence;
     atomic_uint_fast64_t count, deletes, range_deletes;
     uint64_t unpublished_count;
     memory_arena arena;
-    range_node *unpublished_ranges;
 
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
 } memtable;
@@ -55,30 +64,44 @@ static inline uint64_t memtable_count(const memtable *table) {
 }
 
 static inline size_t memtable_memory(const memtable *table) {
-    return arena_used(&table->arena) + table->bloom_words * sizeof *table->bloom;
+    return arena_used(&table->arena);
 }
 
 /* Finds the newest put or delete of `key` up to `sequence`. Range deletes are not applied. */
 bool memtable_get(const memtable *table, tamis_slice key, uint64_t hash, uint64_t sequence,
                   kv_entry *entry);
 
-/* Sees the puts and deletes up to `sequence`: of each key the newest, or with `all_versions`, which
- * works forwards only, every one. The memtable must outlive the cursor. */
-tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, bool all_versions,
+/* What a cursor shows of each key. */
+typedef enum {
+    SHOW_NEWEST,        /* up to its sequence */
+    SHOW_NEWEST_OR_ANY, /* and where there is none, a later version for the caller to step over */
+    SHOW_ALL,           /* every version up to its sequence; this works forwards only */
+} versions_shown;
+
+/* Sees puts and deletes. The memtable must outlive the cursor. */
+tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, versions_shown shown,
                                  kv_cursor **cursor);
+
+static inline uint64_t sequence_of(const btree_entry *entry) {
+    return atomic_load_explicit(&entry->sequence, memory_order_relaxed);
+}
 
 /* The newest version from `entry` on that is not above `sequence`, or NULL. */
 static inline const btree_entry *visible_version(const btree_entry *entry, uint64_t sequence) {
-    while (entry && atomic_load_explicit(&entry->sequence, memory_order_relaxed) > sequence)
-        entry = entry->older;
-    return entry;
+    if (!entry || sequence_of(entry) <= sequence)
+        return entry;
+    const version_link *link = entry->older;
+    while (link && sequence_of(link->entry) > sequence) {
+        uint64_t there = link->jump ? sequence_of(link->jump->entry) : 0;
+        link = there > sequence && there != SEQUENCE_WITHDRAWN ? link->jump : link->entry->older;
+    }
+    return link ? link->entry : NULL;
 }
 
 static inline kv_entry entry_of(const btree_entry *entry) {
     return (kv_entry){btree_entry_key(entry),
                       slice_of(entry->bytes + entry->key_size, entry->value_size),
-                      atomic_load_explicit(&entry->sequence, memory_order_relaxed),
-                      (entry_kind)entry->kind, false};
+                      sequence_of(entry), (entry_kind)entry->kind, false};
 }
 
 #endif

@@ -10,7 +10,8 @@ enum { PREFETCH_DISTANCE = 6, PREFETCH_BYTES = 2 * CACHE_LINE_SIZE };
 typedef struct {
     kv_cursor base;
     const btree *keys;
-    bool all_versions;
+    uint64_t sequence;
+    versions_shown shown;
     leaf_copy leaf;
     size_t index;
     const btree_entry *version;
@@ -23,14 +24,16 @@ static void prefetch_entry(const memtable_cursor *cursor, size_t index) {
 }
 
 static bool stand_on(memtable_cursor *cursor, const btree_entry *newest) {
-    cursor->version = visible_version(newest, cursor->base.newest_sequence);
+    cursor->version = visible_version(newest, cursor->sequence);
+    if (!cursor->version && cursor->shown == SHOW_NEWEST_OR_ANY)
+        cursor->version = newest;
     if (cursor->version)
         cursor->entry = entry_of(cursor->version);
     return cursor->version != NULL;
 }
 
 static void enter_leaf_at(memtable_cursor *cursor, tamis_slice key) {
-    cursor->index = btree_copy_leaf(cursor->keys, &key, false, &cursor->leaf);
+    cursor->index = btree_copy_leaf(cursor->keys, &key, false, 0, &cursor->leaf);
     for (size_t ahead = 0; ahead < PREFETCH_DISTANCE; ahead++)
         prefetch_entry(cursor, cursor->index + ahead);
 }
@@ -57,7 +60,7 @@ static tamis_status seek(kv_cursor *self, tamis_slice key) {
 
 static tamis_status next(kv_cursor *self) {
     memtable_cursor *cursor = (memtable_cursor *)self;
-    if (cursor->all_versions && stand_on(cursor, cursor->version->older)) {
+    if (cursor->shown == SHOW_ALL && stand_on(cursor, btree_entry_older(cursor->version))) {
         cursor->entry.repeats_key = true;
         return TAMIS_OK;
     }
@@ -76,29 +79,57 @@ static tamis_status prev(kv_cursor *self) {
         if (!cursor->leaf.low)
             return TAMIS_NOT_FOUND;
         tamis_slice low = btree_entry_key(cursor->leaf.low);
-        cursor->index = btree_copy_leaf(cursor->keys, &low, true, &cursor->leaf);
+        cursor->index = btree_copy_leaf(cursor->keys, &low, true, 0, &cursor->leaf);
     }
 }
 
 static tamis_status seek_before(kv_cursor *self, const tamis_slice *key) {
     memtable_cursor *cursor = (memtable_cursor *)self;
-    cursor->index = btree_copy_leaf(cursor->keys, key, true, &cursor->leaf);
+    cursor->index = btree_copy_leaf(cursor->keys, key, true, 0, &cursor->leaf);
     return prev(self);
+}
+
+static tamis_status skip(kv_cursor *self, const kv_entry *range, uint64_t up_to, bool backwards) {
+    memtable_cursor *cursor = (memtable_cursor *)self;
+    leaf_copy *leaf = &cursor->leaf;
+    if (cursor->entry.sequence > up_to)
+        return TAMIS_OK;
+    /* Those in [first, end) of the leaf lie ahead. */
+    size_t first = backwards ? 0 : cursor->index + 1, end = backwards ? cursor->index : leaf->count;
+    for (;;) {
+        while (leaf->newest > up_to && first < end) {
+            size_t index = backwards ? --end : first++;
+            if (is_beyond(btree_entry_key(leaf->entries[index]), range, backwards))
+                return cursor_seek_beyond(self, range, backwards);
+            if (sequence_of(leaf->entries[index]) > up_to) {
+                cursor->index = index + backwards;
+                return backwards ? prev(self) : find_forwards(cursor);
+            }
+        }
+        const btree_entry *edge = backwards ? leaf->low : leaf->high;
+        tamis_slice key = edge ? btree_entry_key(edge) : slice_of(NULL, 0);
+        if (!edge || is_beyond(key, range, backwards))
+            return cursor_seek_beyond(self, range, backwards);
+        size_t below = btree_copy_leaf(cursor->keys, &key, backwards, up_to, leaf);
+        first = backwards ? 0 : below;
+        end = backwards ? below : leaf->count;
+    }
 }
 
 static void free_cursor(kv_cursor *self) {
     mem_free(self);
 }
 
-tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, bool all_versions,
+tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, versions_shown shown,
                                  kv_cursor **cursor) {
-    static const cursor_ops ops = {seek, seek_before, next, prev, free_cursor};
+    static const cursor_ops ops = {seek, seek_before, next, prev, skip, free_cursor};
     memtable_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
-    made->base = (kv_cursor){&ops, &made->entry, min_u64(sequence, memtable_last_sequence(table))};
+    made->base = (kv_cursor){&ops, &made->entry};
+    made->sequence = min_u64(sequence, memtable_last_sequence(table));
     made->keys = &table->keys;
-    made->all_versions = all_versions;
+    made->shown = shown;
     *cursor = &made->base;
     return TAMIS_OK;
 }

@@ -1,4 +1,5 @@
-/* A set of range deletes that can tell quickly whether one covers a key.
+/* A set of ranges that can tell quickly whether one covers a key. One thread at a time adds to it,
+ * and any number read it without a lock, each up to a sequence that was there when it began.
  *
  * It is a treap ordered as entries are, in which each node knows the farthest end and the span of
  * sequences below it. NULL is the empty tree.
@@ -10,19 +11,36 @@
 #include "sstable/entry.h"
 
 typedef struct range_node range_node;
+typedef _Atomic(range_node *) range_root;
 
-/* Returns the root with a copy of `range` added, or NULL if memory ran out. If the tree `is_shared`
- * it is not changed, and stays valid for its readers. */
-range_node *range_tree_add(range_node *root, memory_arena *arena, const kv_entry *range,
-                           bool is_shared);
+/* Adds a copy of `range`. After a failure the tree has the ranges that it had. */
+tamis_status range_tree_add(range_root *root, memory_arena *arena, const kv_entry *range);
 
-/* A range delete that covers `key` and whose sequence is in (after, up_to], or NULL. */
-const kv_entry *range_tree_covering(const range_node *root, tamis_slice key, uint64_t after,
-                                    uint64_t up_to);
+/* Takes back the ranges after `sequence`. */
+void range_tree_withdraw(const range_node *root, uint64_t sequence);
+
+/* A range that has one of `keys`, and whose sequence is in (after, up_to], or NULL. */
+const kv_entry *range_tree_overlapping(const range_node *root, key_range keys, uint64_t after,
+                                       uint64_t up_to);
+
+static inline const kv_entry *range_tree_covering(const range_node *root, tamis_slice key,
+                                                  uint64_t after, uint64_t up_to) {
+    return root ? range_tree_overlapping(root, (key_range){key, key, false}, after, up_to) : NULL;
+}
+
+/* The newest of those that range_tree_covering could give. */
+const kv_entry *range_tree_newest_covering(const range_node *root, tamis_slice key, uint64_t after,
+                                           uint64_t up_to);
 
 typedef tamis_status (*range_visitor)(void *context, const kv_entry *range);
 
-/* In order, and up to the visitor's first failure. */
-tamis_status range_tree_visit(const range_node *root, range_visitor visit, void *context);
+/* The ranges with a sequence in (after, up_to]: in order, and up to the visitor's first failure. */
+tamis_status range_tree_visit_between(const range_node *root, uint64_t after, uint64_t up_to,
+                                      range_visitor visit, void *context);
+
+static inline tamis_status range_tree_visit(const range_node *root, range_visitor visit,
+                                            void *context) {
+    return range_tree_visit_between(root, 0, SEQUENCE_MAX, visit, context);
+}
 
 #endif

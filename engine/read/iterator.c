@@ -5,14 +5,18 @@
 
 #include "engine/read/merging_cursor.h"
 
-/* Dead entries in a row at which it pays to look for a way round them. */
-enum { SKIPS_BEFORE_SHORTCUT = 16 };
+/* After so many dead entries in a row, it pays to look for a way round them, and to tell others. */
+enum { SKIPS_BEFORE_SHORTCUT = 4, SKIPS_BEFORE_REPORT = 24 };
+
+/* A key of so many more 0xff bytes than another starts with stands for the end of all keys. */
+enum { END_OF_KEYS_BYTES = 8 };
 
 struct tamis_iter {
     iterator_context context;
     store_view *view;
     uint64_t sequence;
-    bool has_range_deletes;
+    bool has_range_deletes, has_ranges; /* the second counts `recalled` too */
+    range_set recalled; /* dead ranges that some sources may have skipped since the last seek */
     merging_cursor merge;
     tamis_buf lower, upper; /* `upper.data` is NULL if there is no such bound */
 
@@ -25,65 +29,63 @@ struct tamis_iter {
 /* One search for a live key. */
 typedef struct {
     bool is_decided; /* the merge's key has been shown, or found dead */
-    bool has_dead;   /* going forwards, iter->key_copy is the last key that was found dead */
+    bool is_shown;   /* so no dead range may start with it */
     bool is_live;    /* going backwards, iter->key_copy is live, by its versions so far */
     bool has_start;  /* iter->target is where the dead stretch began */
-    uint64_t skipped, covered;
+    uint64_t skipped, covered, recalled_at;
 } search;
 
 static bool is_past_upper(const tamis_iter *iter, tamis_slice key) {
     return iter->upper.data && slice_compare(key, buf_slice(&iter->upper)) >= 0;
 }
 
+/* A range that hides `entry` lies after this sequence. An entry that is too new to be seen is
+ * hidden only by one at the reader's own. */
+static uint64_t hidden_after(const tamis_iter *iter, const kv_entry *entry) {
+    return min_u64(entry->sequence, iter->sequence) - 1;
+}
+
 static const kv_entry *covering(const tamis_iter *iter, const kv_entry *entry) {
-    if (!iter->has_range_deletes)
+    if (!iter->has_ranges)
         return NULL;
-    return view_covering(iter->view, entry->key, entry->sequence, iter->sequence);
+    uint64_t after = hidden_after(iter, entry);
+    const kv_entry *range =
+        range_tree_newest_covering(iter->recalled.root, entry->key, after, iter->sequence);
+    return range || !iter->has_range_deletes
+               ? range
+               : view_covering(iter->view, entry->key, after, iter->sequence);
 }
 
-/* Steps over one dead entry, or over all that `range` hides once that looks like many. */
-static tamis_status step_over(tamis_iter *iter, search *walk, const kv_entry *range) {
-    walk->skipped++;
-    walk->covered += range != NULL;
-    if (range && walk->covered % SKIPS_BEFORE_SHORTCUT == 0)
-        return merging_skip_range(&iter->merge, range);
-    return merging_advance(&iter->merge);
-}
-
-/* Leaves a known dead range in one seek. Its end is the first key that may be live. */
-static tamis_status jump_to(tamis_iter *iter, const short_key *end) {
-    if (!iter->merge.backwards)
-        return merging_seek(&iter->merge, short_key_slice(end));
-    uint8_t next[SHORT_KEY_MAX + 1];
-    slice_copy(next, short_key_slice(end));
-    next[end->size] = 0;
-    return merging_seek_before(&iter->merge, &(tamis_slice){next, end->size + 1});
-}
-
-/* A hot key's older versions are not worth a seek, but a known dead range is. */
-static tamis_status skip(tamis_iter *iter, search *walk, const kv_entry *range) {
-    short_key end;
-    if (walk->has_start && walk->skipped % SKIPS_BEFORE_SHORTCUT == SKIPS_BEFORE_SHORTCUT - 1 &&
-        dead_ranges_find(iter->context.dead_ranges, iter->merge.backwards,
-                         merging_entry(&iter->merge)->key, iter->sequence, &end)) {
-        walk->skipped++;
-        walk->is_live = false;
-        return jump_to(iter, &end);
+/* Asks what other iterators have found here. It does so ever less often, so that a long first walk
+ * pays little for it. */
+static tamis_status recall(tamis_iter *iter, search *walk, const kv_entry **range) {
+    const kv_entry *entry = merging_entry(&iter->merge);
+    if (!walk->has_start) {
+        TRY(buf_assign(&iter->target, entry->key));
+        TRY(buf_append(&iter->target, "", iter->merge.backwards));
+        walk->has_start = true;
     }
-    return step_over(iter, walk, range);
-}
-
-static tamis_status note_start(tamis_iter *iter, search *walk, tamis_slice key) {
-    if (!walk->has_start)
-        TRY(buf_assign(&iter->target, key));
-    walk->has_start = walk->has_dead = true;
+    walk->recalled_at = walk->skipped;
+    uint64_t after = *range ? (*range)->sequence : hidden_after(iter, entry);
+    TRY(dead_ranges_recall(iter->context.dead_ranges, entry->key, after, iter->sequence,
+                           &iter->recalled));
+    iter->has_ranges |= iter->recalled.root != NULL;
+    *range = covering(iter, entry);
     return TAMIS_OK;
 }
 
-static tamis_status note_dead(tamis_iter *iter, search *walk, tamis_slice key) {
-    TRY(note_start(iter, walk, key));
-    walk->is_decided = true;
-    return buf_assign(&iter->key_copy, key);
+/* Steps over one dead entry, or over all that `range` hides once that looks like many. */
+static tamis_status skip(tamis_iter *iter, search *walk, const kv_entry *range) {
+    walk->skipped++;
+    bool recalls =
+        !walk->is_shown && walk->skipped >= max_u64(SKIPS_BEFORE_SHORTCUT, 2 * walk->recalled_at);
+    if (recalls)
+        TRY(recall(iter, walk, &range));
+    if (!range || (++walk->covered % SKIPS_BEFORE_SHORTCUT != 0 && !recalls))
+        return merging_advance(&iter->merge);
+    walk->is_live = false;
+    return merging_skip(&iter->merge, range,
+                        range->sequence == iter->sequence ? UINT64_MAX : range->sequence);
 }
 
 static tamis_status show(tamis_iter *iter, const kv_entry *entry) {
@@ -97,14 +99,15 @@ static tamis_status find_forwards(tamis_iter *iter, search *walk, tamis_status s
         const kv_entry *entry = merging_entry(&iter->merge), *range = NULL;
         if (is_past_upper(iter, entry->key))
             return TAMIS_NOT_FOUND;
-        if (entry->sequence <= iter->sequence && !walk->is_decided) {
+        if (!walk->is_decided) {
             range = covering(iter, entry);
-            if (entry->kind == ENTRY_PUT && !range)
+            walk->is_decided = entry->sequence <= iter->sequence;
+            if (walk->is_decided && entry->kind == ENTRY_PUT && !range)
                 return show(iter, entry);
-            TRY(note_dead(iter, walk, entry->key));
         }
         status = skip(iter, walk, range);
         walk->is_decided &= iter->merge.repeats_key;
+        walk->is_shown &= iter->merge.repeats_key;
     }
     return status;
 }
@@ -115,14 +118,12 @@ static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status 
         if (slice_compare(entry->key, buf_slice(&iter->lower)) < 0 ||
             (walk->is_live && !slice_equal(entry->key, buf_slice(&iter->key_copy))))
             break;
+        range = covering(iter, entry);
         if (entry->sequence <= iter->sequence) {
-            range = covering(iter, entry);
             walk->is_live = entry->kind == ENTRY_PUT && !range;
             if (walk->is_live) {
                 TRY(buf_assign(&iter->key_copy, entry->key));
                 TRY(buf_assign(&iter->value_copy, entry->value));
-            } else {
-                TRY(note_start(iter, walk, entry->key));
             }
         }
         status = skip(iter, walk, range);
@@ -135,16 +136,42 @@ static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status 
     return walk->is_live ? TAMIS_OK : TAMIS_NOT_FOUND;
 }
 
+/* Where a search that found `status` stopped finding dead keys. */
+static tamis_status find_far_side(const tamis_iter *iter, tamis_status status, tamis_buf *side) {
+    bool backwards = iter->merge.backwards;
+    if (status == TAMIS_OK) {
+        TRY(buf_assign(side, iter->key));
+        return buf_append(side, "", backwards);
+    }
+    if (backwards || iter->upper.data)
+        return buf_assign(side, buf_slice(backwards ? &iter->lower : &iter->upper));
+    tamis_slice start = buf_slice(&iter->target);
+    size_t size = 0;
+    while (size < start.size && slice_bytes(start)[size] == UINT8_MAX)
+        size++;
+    TRY(buf_reserve(side, size + END_OF_KEYS_BYTES));
+    side->size = size + END_OF_KEYS_BYTES;
+    memset(side->data, UINT8_MAX, side->size);
+    return TAMIS_OK;
+}
+
+static void report(const tamis_iter *iter, tamis_status status) {
+    tamis_buf side = {0};
+    if (find_far_side(iter, status, &side) == TAMIS_OK) {
+        tamis_slice ends[] = {buf_slice(&iter->target), buf_slice(&side)};
+        bool backwards = iter->merge.backwards;
+        dead_ranges_report(iter->context.dead_ranges, ends[backwards], ends[!backwards],
+                           iter->sequence);
+    }
+    tamis_buf_free(&side);
+}
+
 static tamis_status end_move(tamis_iter *iter, const search *walk, tamis_status status) {
     iter->status = status;
-    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND) {
+    if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
         error_save(&iter->failure, status);
-    } else if (walk->skipped >= SKIPS_BEFORE_SHORTCUT && walk->has_dead) {
-        bool backwards = iter->merge.backwards;
-        tamis_slice reached = buf_slice(backwards ? &iter->lower : &iter->key_copy);
-        dead_ranges_report(iter->context.dead_ranges, backwards, buf_slice(&iter->target),
-                           status == TAMIS_OK ? iter->key : reached, iter->sequence);
-    }
+    else if (walk->skipped >= SKIPS_BEFORE_REPORT && walk->has_start)
+        report(iter, status);
     if (walk->skipped > 0) {
         reader_slot *reader = epoch_enter(iter->context.epochs);
         counters_add(&reader->counters, STORE_COUNTERS, ENTRIES_SKIPPED, walk->skipped);
@@ -168,10 +195,17 @@ static tamis_status take_target(tamis_iter *iter, tamis_slice key) {
     return buf_assign(&iter->target, key);
 }
 
+/* A seek puts every source back in step. */
+static merging_cursor *restart(tamis_iter *iter) {
+    range_set_clear(&iter->recalled);
+    iter->has_ranges = iter->has_range_deletes;
+    return &iter->merge;
+}
+
 static tamis_status go_before_target(tamis_iter *iter, tamis_status taken) {
     tamis_slice target = buf_slice(&iter->target);
     return go_backwards(iter,
-                        taken == TAMIS_OK ? merging_seek_before(&iter->merge, &target) : taken);
+                        taken == TAMIS_OK ? merging_seek_before(restart(iter), &target) : taken);
 }
 
 static tamis_status check_iter(const tamis_iter *iter) {
@@ -183,14 +217,9 @@ tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
     tamis_status status = take_target(iter, key);
     if (status == TAMIS_OK && slice_compare(buf_slice(&iter->target), buf_slice(&iter->lower)) < 0)
         status = take_target(iter, buf_slice(&iter->lower));
-    if (status == TAMIS_OK) {
-        short_key end;
-        tamis_slice start = buf_slice(&iter->target);
-        if (dead_ranges_find(iter->context.dead_ranges, false, start, iter->sequence, &end))
-            start = short_key_slice(&end);
-        status = merging_seek(&iter->merge, start);
-    }
-    return go_forwards(iter, (search){.has_start = true}, status);
+    if (status == TAMIS_OK)
+        status = merging_seek(restart(iter), buf_slice(&iter->target));
+    return go_forwards(iter, (search){0}, status);
 }
 
 tamis_status tamis_iter_first(tamis_iter *iter) {
@@ -200,7 +229,7 @@ tamis_status tamis_iter_first(tamis_iter *iter) {
 tamis_status tamis_iter_last(tamis_iter *iter) {
     TRY(check_iter(iter));
     tamis_slice upper = buf_slice(&iter->upper);
-    return go_backwards(iter, merging_seek_before(&iter->merge, upper.data ? &upper : NULL));
+    return go_backwards(iter, merging_seek_before(restart(iter), upper.data ? &upper : NULL));
 }
 
 tamis_status tamis_iter_seek_back(tamis_iter *iter, tamis_slice key) {
@@ -223,15 +252,19 @@ tamis_status tamis_iter_next(tamis_iter *iter) {
         return repeat_result(iter);
     merging_cursor *merge = &iter->merge;
     if (merge->backwards)
-        return go_forwards(iter, (search){.is_decided = true}, merging_seek(merge, iter->key));
+        return go_forwards(iter, (search){.is_decided = true, .is_shown = true},
+                           merging_seek(restart(iter), iter->key));
 
     tamis_status status = merging_advance(merge);
     const kv_entry *entry = merging_entry(merge);
     bool is_plain = status == TAMIS_OK && !merge->repeats_key && entry->kind == ENTRY_PUT &&
-                    entry->sequence <= iter->sequence && !iter->has_range_deletes &&
+                    entry->sequence <= iter->sequence && !iter->has_ranges &&
                     !is_past_upper(iter, entry->key);
     return is_plain ? show(iter, entry)
-                    : go_forwards(iter, (search){.is_decided = merge->repeats_key}, status);
+                    : go_forwards(iter,
+                                  (search){.is_decided = merge->repeats_key,
+                                           .is_shown = merge->repeats_key},
+                                  status);
 }
 
 tamis_status tamis_iter_prev(tamis_iter *iter) {
@@ -291,8 +324,8 @@ static file_span skip_files_without(tamis_iter *iter, file_span span, tamis_slic
 static tamis_status add_sources(tamis_iter *iter, tamis_slice prefix) {
     const store_view *view = iter->view;
     key_range range = {buf_slice(&iter->lower), buf_slice(&iter->upper), !iter->upper.data};
-    TRY(merging_add_memtable(&iter->merge, view->active, iter->sequence, false));
-    TRY(merging_add_memtable(&iter->merge, view->frozen, iter->sequence, false));
+    TRY(merging_add_memtable(&iter->merge, view->active, iter->sequence, SHOW_NEWEST_OR_ANY));
+    TRY(merging_add_memtable(&iter->merge, view->frozen, iter->sequence, SHOW_NEWEST_OR_ANY));
     for (size_t i = 0; i < view->version->run_count; i++) {
         file_span span = span_within(view->version->runs[i].span, range);
         if (prefix.size > 0)
@@ -313,12 +346,12 @@ tamis_status iterator_new(iterator_context context, read_moment moment,
     made->context = context;
     made->view = moment.view;
     made->sequence = moment.sequence;
-    made->has_range_deletes = view_has_range_deletes(made->view);
+    made->has_ranges = made->has_range_deletes = view_has_range_deletes(made->view);
     made->status = TAMIS_NOT_FOUND;
     context.owner->handles++;
 
     tamis_status status = set_bounds(made, options);
-    if (status == TAMIS_OK)
+    if (status == TAMIS_OK && made->sequence > 0)
         status = add_sources(made, options->prefix);
     if (status == TAMIS_OK)
         *iter = made;
@@ -331,6 +364,7 @@ void tamis_iter_free(tamis_iter *iter) {
     if (!iter || owner_is_inherited(iter->context.owner))
         return;
     merging_free(&iter->merge);
+    range_set_clear(&iter->recalled);
     view_release(iter->view);
     tamis_buf_free(&iter->lower);
     tamis_buf_free(&iter->upper);

@@ -18,11 +18,11 @@ tamis_status merging_add_run(merging_cursor *merge, file_span span, run_reading 
 }
 
 tamis_status merging_add_memtable(merging_cursor *merge, const memtable *table, uint64_t sequence,
-                                  bool all_versions) {
+                                  versions_shown shown) {
     kv_cursor *cursor;
     if (!table || memtable_count(table) == 0)
         return TAMIS_OK;
-    TRY(memtable_cursor_new(table, sequence, all_versions, &cursor));
+    TRY(memtable_cursor_new(table, sequence, shown, &cursor));
     return add_source(merge, cursor);
 }
 
@@ -94,14 +94,14 @@ tamis_status merging_advance(merging_cursor *merge) {
     return merging_standing(merge);
 }
 
-tamis_status merging_skip_range(merging_cursor *merge, const kv_entry *range) {
-    const tamis_slice *far_side = merge->backwards ? &range->key : &range->value;
+tamis_status merging_skip(merging_cursor *merge, const kv_entry *range, uint64_t up_to) {
+    TRY(merging_advance(merge));
     merge->repeats_key = false;
     for (size_t i = merge->live; i-- > 0;) {
-        const kv_cursor *cursor = merge->slots.items[i].cursor;
-        bool is_inside = (slice_compare(cursor->entry->key, *far_side) < 0) != merge->backwards;
-        bool is_hidden = is_inside && cursor->newest_sequence < range->sequence;
-        TRY(is_hidden ? seek_source(merge, i, far_side) : reorder(merge, i, TAMIS_OK));
+        kv_cursor *cursor = merge->slots.items[i].cursor;
+        bool stays = is_beyond(cursor->entry->key, range, merge->backwards);
+        TRY(reorder(merge, i,
+                    stays ? TAMIS_OK : cursor->ops->skip(cursor, range, up_to, merge->backwards)));
     }
     return merging_standing(merge);
 }

@@ -21,7 +21,7 @@ typedef struct {
 /* An empty span or a NULL memtable adds nothing. See cursor constructors for the arguments. */
 tamis_status merging_add_run(merging_cursor *merge, file_span span, run_reading how);
 tamis_status merging_add_memtable(merging_cursor *merge, const memtable *table, uint64_t sequence,
-                                  bool all_versions);
+                                  versions_shown shown);
 void merging_free(merging_cursor *merge);
 
 tamis_status merging_seek(merging_cursor *merge, tamis_slice key);
@@ -30,9 +30,9 @@ tamis_status merging_seek_before(merging_cursor *merge, const tamis_slice *key);
 /* One entry on, in the direction of the last seek. */
 tamis_status merging_advance(merging_cursor *merge);
 
-/* Moves past `range`, a range delete that covers the present key, each source that it wholly
- * hides there. Those that it does not stay where they are. */
-tamis_status merging_skip_range(merging_cursor *merge, const kv_entry *range);
+/* Moves one entry on, and then has each source skip as a kv_cursor does. `range` has the present
+ * key. Entries that it was not quick to skip are still to come. */
+tamis_status merging_skip(merging_cursor *merge, const kv_entry *range, uint64_t up_to);
 
 /* The result of the last move, if that did not fail. */
 static inline tamis_status merging_standing(const merging_cursor *merge) {

@@ -122,7 +122,7 @@ tamis_status manifest_read(const store_folder *folder, manifest_image *image) {
 
 tamis_status manifest_options(const store_folder *folder, const manifest_image *image,
                               store_options *options) {
-    tamis_status status = store_options_parse(options, image->options.data);
+    tamis_status status = store_options_parse_remembered(options, image->options.data);
     if (status != TAMIS_OK)
         return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
                     "%s/" MANIFEST_NAME ": cannot take its options: %s", folder->path,

@@ -5,40 +5,69 @@
 
 enum { RANGE_BLOCK_SIZE = 16 << 10 };
 
-static range_deletes *new_set(void) {
-    range_deletes *set = mem_zalloc(1, sizeof *set);
-    if (set)
-        set->references = 1;
-    return set;
+/* A commit writes at most so many range deletes again, unless it drops as many. */
+enum { REWRITTEN_MAX = 1024 };
+
+/* With NULL it gets an index of its own. */
+static tamis_status new_set(range_index *index, range_deletes **made) {
+    range_deletes *set = *made = mem_zalloc(1, sizeof *set);
+    if (!set)
+        return fail_no_memory();
+    set->references = 1;
+    set->index = index ? index : mem_zalloc(1, sizeof *index);
+    if (!set->index)
+        return fail_no_memory();
+    set->index->references++;
+    return TAMIS_OK;
 }
 
 void range_deletes_release(range_deletes *set) {
     if (!set || --set->references > 0)
         return;
-    run_file_release(set->file);
-    arena_free(&set->arena);
+    for_each (member, &set->files)
+        run_file_release(*member);
+    array_free(&set->files);
+    if (set->index && --set->index->references == 0) {
+        arena_free(&set->index->arena);
+        mem_free(set->index);
+    }
     mem_free(set);
 }
 
-static tamis_status add_to_set(range_deletes *set, const kv_entry *range) {
-    range_node *root = range_tree_add(set->root, &set->arena, range, false);
-    if (!root)
-        return fail_no_memory();
-    set->root = root;
-    set->count++;
+static uint64_t newest_in(const run_file *run) {
+    return run->table.properties.newest_sequence;
+}
+
+static tamis_status add_file(range_deletes *set, run_file *run) {
+    TRY(array_reserve(&set->files, 1));
+    size_t at = set->files.count++;
+    for (; at > 0 && newest_in(set->files.items[at - 1]) > newest_in(run); at--)
+        set->files.items[at] = set->files.items[at - 1];
+    set->files.items[at] = run_file_retain(run);
+    set->count += run->table.properties.entries;
     return TAMIS_OK;
 }
 
-static tamis_status read_set(range_deletes *set) {
+/* A flush that is tried again brings the same ranges. */
+static tamis_status add_range(range_index *index, const kv_entry *range) {
+    if (range_tree_covering(index->root, range->key, range->sequence - 1, range->sequence))
+        return TAMIS_OK;
+    return range_tree_add(&index->root, &index->arena, range);
+}
+
+tamis_status range_deletes_load(run_file *source, range_deletes **set) {
+    if (!*set)
+        TRY(new_set(NULL, set));
+    TRY(add_file(*set, source));
     kv_cursor *cursor;
-    TRY(run_cursor_new((file_span){&set->file, 1}, READ_IN_BULK, &cursor));
+    TRY(run_cursor_new((file_span){&source, 1}, READ_IN_BULK, &cursor));
     tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
     while (status == TAMIS_OK) {
         if (cursor->entry->kind != ENTRY_RANGE_DELETE)
             status = fail(TAMIS_CORRUPT, "%s: it should hold only range deletes",
-                          table_path(&set->file->table));
+                          table_path(&source->table));
         else
-            status = add_to_set(set, cursor->entry);
+            status = add_range((*set)->index, cursor->entry);
         if (status == TAMIS_OK)
             status = cursor->ops->next(cursor);
     }
@@ -46,25 +75,13 @@ static tamis_status read_set(range_deletes *set) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-tamis_status range_deletes_load(run_file *source, range_deletes **loaded) {
-    range_deletes *set = new_set();
-    if (!set)
-        return fail_no_memory();
-    set->file = run_file_retain(source);
-    tamis_status status = read_set(set);
-    if (status == TAMIS_OK)
-        *loaded = set;
-    else
-        range_deletes_release(set);
-    return status;
-}
-
 static tamis_status write_range(void *writer, const kv_entry *range) {
     return table_writer_add(writer, range);
 }
 
-static tamis_status write_set(range_deletes *set, table_cache *tables) {
-    store_folder *folder = tables->folder;
+/* Writes the ranges that are later than the set's files. */
+static tamis_status write_rest(range_deletes *set, const range_change *change) {
+    store_folder *folder = change->tables->folder;
     table_plan plan = {.header = {.store_id = folder->store_id, folder_take_number(folder)},
                        .block_size = RANGE_BLOCK_SIZE,
                        .partition_keys = UINT64_MAX};
@@ -72,19 +89,73 @@ static tamis_status write_set(range_deletes *set, table_cache *tables) {
     TRY(folder_check_manifest(folder));
     TRY(table_writer_new(folder->dir, numbered_name(FILE_TYPE_RUN, plan.header.number).text, &plan,
                          &writer));
-    tamis_status status = range_tree_visit(set->root, write_range, writer);
+    uint64_t written = set->files.count ? newest_in(set->files.items[set->files.count - 1]) : 0;
+    tamis_status status = range_tree_visit_between(set->index->root, written, change->last_sequence,
+                                                   write_range, writer);
     if (status == TAMIS_OK)
         status = table_writer_finish(writer);
     table_writer_free(writer);
-    return status == TAMIS_OK ? run_file_open_new(tables, plan.header.number, &set->file) : status;
+    TRY(status);
+    run_file *run;
+    TRY(run_file_open_new(change->tables, plan.header.number, &run));
+    status = add_file(set, run);
+    run_file_release(run);
+    return status;
 }
 
-tamis_status range_deletes_write(table_cache *tables, const range_list *ranges,
-                                 range_deletes **made) {
-    *made = new_set();
-    if (!*made)
-        return fail_no_memory();
-    for_each (range, ranges)
-        TRY(add_to_set(*made, *range));
-    return write_set(*made, tables);
+/* Counts the ranges that are not spent, and adds them to `index` unless that is NULL. */
+typedef struct {
+    const range_change *change;
+    range_index *index;
+    size_t count;
+} range_sieve;
+
+static tamis_status sift_range(void *context, const kv_entry *range) {
+    range_sieve *sieve = context;
+    if (sieve->change->is_spent(sieve->change->context, range))
+        return TAMIS_OK;
+    sieve->count++;
+    return sieve->index ? add_range(sieve->index, range) : TAMIS_OK;
+}
+
+static tamis_status sift(range_sieve *sieve, const range_node *root) {
+    return range_tree_visit_between(root, 0, sieve->change->last_sequence, sift_range, sieve);
+}
+
+/* Files are taken in while they are not much larger than what takes them, as a counter carries. */
+static size_t files_to_keep(const range_deletes *before, size_t added) {
+    size_t kept = before->files.count;
+    for (size_t taken = 0; kept > 0; kept--) {
+        size_t next = before->files.items[kept - 1]->table.properties.entries;
+        if (next > 2 * (added + taken) || taken + next > REWRITTEN_MAX)
+            break;
+        taken += next;
+    }
+    return kept;
+}
+
+tamis_status range_deletes_change(range_deletes *before, const range_change *change,
+                                  range_deletes **after) {
+    range_sieve old = {.change = change}, added = {.change = change};
+    if (before && change->may_have_spent)
+        sift(&old, before->index->root);
+    bool starts_anew = !before || (change->may_have_spent && old.count < before->count &&
+                                   old.count <= max_u64(before->count / 2, REWRITTEN_MAX));
+    sift(&added, change->added);
+    *after = NULL;
+    if (starts_anew && old.count + added.count == 0)
+        return TAMIS_OK;
+    if (!starts_anew && added.count == 0) {
+        before->references++;
+        *after = before;
+        return TAMIS_OK;
+    }
+    TRY(new_set(starts_anew ? NULL : before->index, after));
+    for (size_t i = 0, kept = starts_anew ? 0 : files_to_keep(before, added.count); i < kept; i++)
+        TRY(add_file(*after, before->files.items[i]));
+    range_sieve filling = {change, (*after)->index, 0};
+    if (starts_anew)
+        TRY(sift(&filling, range_deletes_root(before)));
+    TRY(sift(&filling, change->added));
+    return write_rest(*after, change);
 }

@@ -1,8 +1,12 @@
-/* The range deletes that have been flushed. They belong to no level: a version has one set, kept in
- * memory and in one run file of its own.
+/* The range deletes that have been flushed. They belong to no level. A lookup consults them only
+ * once it has found a value, so a miss pays nothing for them.
  *
- * A lookup consults the set only once it has found a value, so a miss pays nothing for it. A range
- * delete leaves the set when every file that it overlaps was written with it in force, or later.
+ * On disk they are a series of run files, each with later sequences than the one before. A flush
+ * adds one, into which it takes the last few if they are small. In memory they are one tree, which
+ * versions share as it grows.
+ *
+ * A range delete is spent when every file that it overlaps was written with it in force, or later.
+ * Once half are, the rest are written anew.
  */
 #ifndef TAMIS_ENGINE_VERSION_RANGE_DELETES_H
 #define TAMIS_ENGINE_VERSION_RANGE_DELETES_H
@@ -11,26 +15,43 @@
 #include "engine/version/run_file.h"
 
 typedef struct {
-    range_node *root;
-    size_t count;
-    run_file *file;
+    range_root root; /* it may have later ranges than a version that uses it */
     memory_arena arena;
+    atomic_uint references;
+} range_index;
+
+typedef struct {
+    range_index *index;
+    ARRAY_OF(run_file *) files; /* oldest first, and never none */
+    size_t count;
     atomic_uint references;
 } range_deletes;
 
-/* Reads the set that `source` holds, and retains that file. */
-tamis_status range_deletes_load(run_file *source, range_deletes **loaded);
+/* Adds the ranges of `source` to *set, which is NULL at first, and retains that file. Release the
+ * set whatever the result. */
+tamis_status range_deletes_load(run_file *source, range_deletes **set);
 void range_deletes_release(range_deletes *set);
 
 static inline const range_node *range_deletes_root(const range_deletes *set) {
-    return set ? set->root : NULL;
+    return set ? set->index->root : NULL;
 }
 
-typedef ARRAY_OF(const kv_entry *) range_list;
+static inline size_t range_deletes_memory(const range_deletes *set) {
+    return set ? arena_used(&set->index->arena) : 0;
+}
 
-/* Makes a set of `ranges`, with a synced file that is unwanted until it is committed. Release it
- * whatever the result. */
-tamis_status range_deletes_write(table_cache *tables, const range_list *ranges,
-                                 range_deletes **made);
+typedef struct {
+    table_cache *tables;
+    const range_node *added; /* all are later than those before; may be NULL */
+    uint64_t last_sequence;  /* of the new version */
+    bool may_have_spent;     /* some of those before */
+    bool (*is_spent)(const void *context, const kv_entry *range);
+    const void *context;
+} range_change;
+
+/* Gives the next version's set, or NULL. Its last file may be new: synced, and unwanted until it is
+ * committed. Release *after whatever the result. */
+tamis_status range_deletes_change(range_deletes *before, const range_change *change,
+                                  range_deletes **after);
 
 #endif

@@ -63,22 +63,38 @@ static tamis_status prev(kv_cursor *self) {
     return go_backwards(cursor, table_cursor_prev(&cursor->table));
 }
 
+/* Passes whole files unread. */
+static tamis_status skip(kv_cursor *self, const kv_entry *range, uint64_t up_to, bool backwards) {
+    run_cursor *cursor = (run_cursor *)self;
+    for (size_t index = cursor->index; index < cursor->span.count;
+         index = backwards ? index - 1 : index + 1) {
+        const table_properties *properties = &cursor->span.files[index]->table.properties;
+        if (properties->newest_sequence > up_to && index == cursor->index)
+            return TAMIS_OK;
+        if (properties->newest_sequence > up_to)
+            return backwards ? go_backwards(cursor,
+                                            table_cursor_seek_before(turn_to(cursor, index), NULL))
+                             : seek(self, properties->smallest_key);
+        if (is_beyond(backwards ? properties->smallest_key : properties->largest_key, range,
+                      backwards))
+            break;
+    }
+    return cursor_seek_beyond(self, range, backwards);
+}
+
 static void free_cursor(kv_cursor *self) {
     table_cursor_free(&((run_cursor *)self)->table);
     mem_free(self);
 }
 
 tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor) {
-    static const cursor_ops ops = {seek, seek_before, next, prev, free_cursor};
+    static const cursor_ops ops = {seek, seek_before, next, prev, skip, free_cursor};
     run_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
-    *made = (run_cursor){{&ops, &made->table.block.entry, 0},
+    *made = (run_cursor){{&ops, &made->table.block.entry},
                          span,
                          .table = {.bulk_size = how.bulk_size, .sequence = how.sequence}};
-    for (size_t i = 0; i < span.count; i++)
-        made->base.newest_sequence =
-            max_u64(made->base.newest_sequence, span.files[i]->table.properties.newest_sequence);
     *cursor = &made->base;
     return TAMIS_OK;
 }

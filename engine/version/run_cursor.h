@@ -3,6 +3,7 @@
 #define TAMIS_ENGINE_VERSION_RUN_CURSOR_H
 
 #include "engine/common/cursor.h"
+#include "engine/common/options.h"
 #include "engine/version/run_file.h"
 #include "sstable/table_cursor.h"
 
@@ -13,6 +14,12 @@ typedef struct {
 } run_reading;
 
 #define READ_IN_BULK ((run_reading){.bulk_size = READ_AHEAD_MAX})
+
+/* For one of so many runs that a job reads side by side. */
+static inline run_reading run_reading_in_bulk(const store_options *options, size_t runs) {
+    return (run_reading){
+        .bulk_size = min_u64(job_memory(options) / JOB_QUARTERS / runs + 1, READ_AHEAD_MAX)};
+}
 
 /* The span must not be empty, and must outlive the cursor. */
 tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor);

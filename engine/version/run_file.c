@@ -72,6 +72,19 @@ void run_file_replace_filters(run_file *run, filter_set *set) {
         epochs_retire(run->tables->epochs, RETIRED_FILTERS, &old->retired, release_retired_filters);
 }
 
+static void release_retired_index(retired_link *index) {
+    block_index_release((block_index *)index);
+}
+
+void run_file_hold_index(run_file *run, bool is_paged) {
+    block_index *old = run->table.index;
+    if (old->memory == (is_paged ? old->paged_memory : old->unpaged_memory) ||
+        table_replace_index(&run->table, is_paged, &old) != TAMIS_OK)
+        return;
+    epochs_retire(run->tables->epochs, RETIRED_FILTERS, &old->retired, release_retired_index);
+    epochs_reclaim_kind(run->tables->epochs, RETIRED_FILTERS);
+}
+
 tamis_status run_file_check_present(const run_file *run) {
     return pooled_file_check_present(run->table.source, run->table.file_size);
 }

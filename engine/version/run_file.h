@@ -42,10 +42,14 @@ static inline uint64_t run_file_number(const run_file *run) {
     return run->table.header.number;
 }
 
-/* All that it takes but its filters and its index of blocks. */
-static inline size_t run_file_fixed_memory(const run_file *run) {
-    return sizeof *run - sizeof run->table + run->table.memory;
+/* All that it takes but its filters. Call it inside an epoch or under the commit lock. */
+static inline size_t run_file_index_memory(const run_file *run) {
+    return sizeof *run - sizeof run->table + run->table.memory + run->table.index->memory;
 }
+
+/* Pages or loads the index, if that changes it and the file can be read. The caller holds the
+ * commit lock. */
+void run_file_hold_index(run_file *run, bool is_paged);
 
 /* A zone is one partition, or several neighbours in a file that has more than ZONE_COUNT. */
 static inline unsigned run_file_zone(const run_file *run, size_t partition) {

@@ -12,7 +12,10 @@ void run_writer_init(run_writer *writer, table_cache *tables, const store_option
         .prefix = {options->prefix_length, (uint64_t)options->prefix_delimiter + 1},
         .filter = filter,
     };
-    *writer = (run_writer){tables, plan, .file_size = options->file_size};
+    uint64_t quarter = job_memory(options) / JOB_QUARTERS;
+    for (plan.write_size = WRITE_SIZE; plan.write_size > quarter;)
+        plan.write_size /= 2;
+    *writer = (run_writer){tables, plan, options->file_size, .memory_max = 2 * quarter};
 }
 
 void run_writer_free(run_writer *writer) {
@@ -71,7 +74,8 @@ tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begi
     uint64_t size = begins_key && writer->current ? table_writer_size(writer->current) : 0;
     if (writer->bytes_max > 0 && writer->bytes_written + size > writer->bytes_max)
         return fail(TAMIS_BUSY, "the run would take too much of the disk's free space");
-    if (size >= writer->file_size)
+    if (size >= writer->file_size || (begins_key && writer->current &&
+                                      table_writer_memory(writer->current) >= writer->memory_max))
         TRY(begin_ending(writer));
     if (!writer->current)
         TRY(begin_file(writer));

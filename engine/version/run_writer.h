@@ -10,7 +10,7 @@
 typedef struct {
     table_cache *tables;
     table_plan plan;
-    uint64_t file_size;
+    uint64_t file_size, memory_max; /* a file ends at either */
     table_writer *current;
     /* With batches, a full file is finished and synced while the next one fills. */
     table_writer *ending;

@@ -27,15 +27,13 @@ tamis_status snapshots_add(snapshot_list *list, view_set *views, tamis_snapshot 
     return TAMIS_OK;
 }
 
-void tamis_snapshot_free(tamis_snapshot *snapshot) {
-    if (!snapshot || owner_is_inherited(snapshot->list->owner))
-        return;
+void snapshots_remove(tamis_snapshot *snapshot) {
     snapshot_list *list = snapshot->list;
     LOCK(snapshots_lock, list);
     *(snapshot->older ? &snapshot->older->newer : &list->oldest) = snapshot->newer;
     *(snapshot->newer ? &snapshot->newer->older : &list->newest) = snapshot->older;
     UNLOCK(snapshots_lock, list);
-    list->owner->handles--;
+    list->ended++;
     mem_free(snapshot);
 }
 

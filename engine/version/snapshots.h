@@ -9,6 +9,7 @@ DECLARE_LOCK(snapshots_lock);
 
 typedef struct {
     handle_owner *owner;
+    atomic_uint_fast64_t ended;
     pthread_mutex_t lock;
     tamis_snapshot *oldest GUARDED_BY(snapshots_lock), *newest GUARDED_BY(snapshots_lock);
 } snapshot_list;
@@ -24,6 +25,9 @@ void snapshots_destroy(snapshot_list *list);
 
 /* Makes a snapshot of the present. */
 tamis_status snapshots_add(snapshot_list *list, view_set *views, tamis_snapshot **snapshot);
+
+/* Frees it, but leaves it among its owner's handles. */
+void snapshots_remove(tamis_snapshot *snapshot);
 
 /* SEQUENCE_MAX if there is no snapshot. */
 uint64_t snapshots_oldest(snapshot_list *list);

@@ -20,10 +20,11 @@ tamis_status version_describe(const store_version *version, const store_options 
             TRY(array_push(&image->files, placed_file_record(placed, ROLE_ENTRIES)));
         }
     }
-    placed_file ranges = {.file = version_range_file(version)};
-    if (ranges.file)
-        TRY(array_push(&image->files, placed_file_record(ranges, ROLE_RANGE_DELETES)));
-    return options_format(&store_option_table, options, OPTION_REMEMBERED, &image->options);
+    file_span ranges = version_range_files(version);
+    for (size_t i = 0; i < ranges.count; i++)
+        TRY(array_push(&image->files, placed_file_record((placed_file){.file = ranges.files[i]},
+                                                         ROLE_RANGE_DELETES)));
+    return store_options_format_remembered(options, &image->options);
 }
 
 static int by_place(const void *left, const void *right) {
@@ -67,15 +68,11 @@ static void survey_run(store_version *version, size_t index) {
     file_span span = version->runs[index].span;
     for (size_t i = 0; i < span.count; i++) {
         const sstable *table = &span.files[i]->table;
-        file_outlook *outlook = version_outlook(version, span, i);
-        outlook->keys_across = (double)table->properties.keys;
-        for (size_t other = 0; other < version->run_count; other++) {
-            if (other == index)
-                continue;
-            double keys = span_keys_in(version->runs[other].span, table_range(table));
-            outlook->keys_across += keys;
-            outlook->keys_below += other > index ? keys : 0;
-        }
+        double *keys = &version->keys_across[&span.files[i] - version->files];
+        *keys = (double)table->properties.keys;
+        for (size_t other = 0; other < version->run_count; other++)
+            *keys +=
+                other == index ? 0 : span_keys_in(version->runs[other].span, table_range(table));
     }
 }
 
@@ -85,8 +82,8 @@ static tamis_status fill_version(store_version *version, const placed_file *plac
         run_count += begins_run(placed, i);
     version->runs = mem_zalloc(run_count, sizeof *version->runs);
     version->files = mem_alloc(count * sizeof(run_file *));
-    version->outlooks = mem_zalloc(count, sizeof *version->outlooks);
-    if (!version->runs || !version->files || !version->outlooks)
+    version->keys_across = mem_zalloc(count, sizeof *version->keys_across);
+    if (!version->runs || !version->files || !version->keys_across)
         return fail_no_memory();
 
     for (size_t i = 0; i < count; i++) {
@@ -104,6 +101,8 @@ static tamis_status fill_version(store_version *version, const placed_file *plac
         run->bytes += table->file_size;
         run->keys += table->properties.keys;
         version->bytes += table->file_size;
+        version->deletes += table->properties.deletes;
+        version->largest_block = max_u64(version->largest_block, table->largest_block);
         version->keys += table->properties.keys;
     }
     for (size_t i = 0; i < version->run_count; i++) {
@@ -149,34 +148,24 @@ void version_release(store_version *version) {
     range_deletes_release(version->ranges);
     mem_free(version->runs);
     mem_free(version->files);
-    mem_free(version->outlooks);
+    mem_free(version->keys_across);
     mem_free(version);
 }
 
 tamis_status version_check_present(const store_version *version) {
     for (size_t i = 0; i < version->file_count; i++)
         TRY(run_file_check_present(version->files[i]));
-    return version->ranges ? run_file_check_present(version->ranges->file) : TAMIS_OK;
-}
-
-bool version_may_hold(const store_version *version, size_t first_run, tamis_slice key) {
-    uint64_t hash = hash_key(key);
-    for (size_t i = first_run; i < version->run_count; i++) {
-        const probe_target *target = run_find_target(&version->runs[i], key);
-        if (!target)
-            continue;
-        const tamis_filter *filter = filter_set_at(target->file->filters, target->partition);
-        if (!filter || filter_query(filter, hash))
-            return true;
-    }
-    return false;
+    file_span ranges = version_range_files(version);
+    for (size_t i = 0; i < ranges.count; i++)
+        TRY(run_file_check_present(ranges.files[i]));
+    return TAMIS_OK;
 }
 
 double version_entropy(const store_version *version) {
     double entropy = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         double keys = (double)version->files[i]->table.properties.keys;
-        entropy += keys / (double)version->keys * log2(version->outlooks[i].keys_across / keys);
+        entropy += keys / (double)version->keys * log2(version->keys_across[i] / keys);
     }
     return entropy;
 }

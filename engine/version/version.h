@@ -34,24 +34,16 @@ typedef struct {
     uint64_t bytes, keys;
 } sorted_run;
 
-/* How a file stands among the others, by estimate. */
-typedef struct {
-    double keys_across;   /* in its key range, over all runs */
-    double keys_below;    /* the same, over the older runs */
-    double covered_share; /* of the file, under range deletes that it has not met */
-    uint64_t oldest_covering, newest_covering; /* the sequences of those, or 0 */
-} file_outlook;
-
 typedef struct {
     sorted_run *runs;
     size_t run_count;
     uint64_t last_sequence; /* no file has a later change, and no memtable an earlier one */
     range_deletes *ranges;  /* may be NULL */
 
-    run_file **files; /* run after run */
-    file_outlook *outlooks;
+    run_file **files;    /* run after run */
+    double *keys_across; /* for each file, an estimate of the keys in its range over all runs */
     size_t file_count;
-    uint64_t bytes, keys;
+    uint64_t bytes, keys, deletes, largest_block;
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
 } store_version;
 
@@ -60,11 +52,6 @@ tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequen
                          store_version **made);
 store_version *version_retain(store_version *version);
 void version_release(store_version *version);
-
-static inline file_outlook *version_outlook(const store_version *version, file_span span,
-                                            size_t index) {
-    return &version->outlooks[&span.files[index] - version->files];
-}
 
 /* The partition of the run that can hold `key`, or NULL if `key` is in no file's range. */
 static inline const probe_target *run_find_target(const sorted_run *run, tamis_slice key) {
@@ -82,16 +69,26 @@ static inline const probe_target *run_find_target(const sorted_run *run, tamis_s
 tamis_status version_describe(const store_version *version, const store_options *options,
                               manifest_image *image);
 
-/* The file of its range deletes, or NULL. */
-static inline run_file *version_range_file(const store_version *version) {
-    return version && version->ranges ? version->ranges->file : NULL;
+/* The files of its range deletes. They are no run: they may overlap. */
+static inline file_span version_range_files(const store_version *version) {
+    const range_deletes *set = version ? version->ranges : NULL;
+    return set ? (file_span){set->files.items, set->files.count} : (file_span){0};
+}
+
+/* As range_tree_overlapping, over its own range deletes. */
+static inline const kv_entry *version_range_over(const store_version *version, key_range keys,
+                                                 uint64_t after, uint64_t up_to) {
+    return range_tree_overlapping(range_deletes_root(version->ranges), keys, after,
+                                  min_u64(up_to, version->last_sequence));
+}
+
+/* A range delete has nothing to cover in the file unless it is after this sequence. */
+static inline uint64_t table_clear_until(const sstable *table) {
+    return max_u64(table->properties.swept_sequence, table->properties.oldest_sequence);
 }
 
 /* TAMIS_CORRUPT if one of its files is no longer in the folder. */
 tamis_status version_check_present(const store_version *version);
-
-/* Asks the filters of the runs from `first_run` on. Call it inside an epoch. */
-bool version_may_hold(const store_version *version, size_t first_run, tamis_slice key);
 
 /* The bits of -sum(s log2 s) over the runs' shares of the keys, counted where runs overlap. Each
  * bit doubles the reads that a miss wastes, for the same filter memory. */

@@ -25,69 +25,19 @@ bool edit_removes(const version_edit *edit, const run_file *run) {
     return place < edit->removed.count && edit->removed.items[place] == run_file_number(run);
 }
 
-/* Notes `range` in the outlook of each file that may still hold something under it. */
-static bool mark_covered(store_version *version, const kv_entry *range) {
-    key_range keys = {range->key, range->value, false};
-    bool covers_any = false;
-    if (slice_equal(range->key, range->value))
-        return false;
-    for (size_t i = 0; i < version->run_count; i++) {
-        file_span span = span_within(version->runs[i].span, keys);
+static bool is_spent(const void *context, const kv_entry *range) {
+    const store_version *version = context;
+    for (size_t i = version->run_count; i-- > 0 && !slice_equal(range->key, range->value);) {
+        file_span span =
+            span_within(version->runs[i].span, (key_range){range->key, range->value, false});
         for (size_t j = 0; j < span.count; j++) {
             const sstable *table = &span.files[j]->table;
-            if (table->properties.swept_sequence >= range->sequence ||
-                table->properties.oldest_sequence > range->sequence ||
-                slice_equal(table->properties.smallest_key, range->value))
-                continue;
-            file_outlook *outlook = version_outlook(version, span, j);
-            outlook->covered_share += table_share_in(table, keys);
-            outlook->newest_covering = max_u64(outlook->newest_covering, range->sequence);
-            if (outlook->oldest_covering == 0 || range->sequence < outlook->oldest_covering)
-                outlook->oldest_covering = range->sequence;
-            covers_any = true;
+            if (table_clear_until(table) < range->sequence &&
+                !slice_equal(table->properties.smallest_key, range->value))
+                return false;
         }
     }
-    return covers_any;
-}
-
-static tamis_status mark_range(void *version, const kv_entry *range) {
-    mark_covered(version, range);
-    return TAMIS_OK;
-}
-
-void version_attach_ranges(store_version *version, range_deletes *set) {
-    range_tree_visit(set->root, mark_range, version);
-    set->references++;
-    version->ranges = set;
-}
-
-typedef struct {
-    store_version *version;
-    range_list covering;
-} range_survey;
-
-static tamis_status keep_if_covering(void *context, const kv_entry *range) {
-    range_survey *survey = context;
-    return mark_covered(survey->version, range) ? array_push(&survey->covering, range) : TAMIS_OK;
-}
-
-static tamis_status carry_ranges_over(store_version *version, table_cache *tables,
-                                      range_deletes *before, const range_node *added) {
-    range_survey survey = {.version = version};
-    tamis_status status = range_tree_visit(range_deletes_root(before), keep_if_covering, &survey);
-    size_t old_count = survey.covering.count;
-    if (status == TAMIS_OK)
-        status = range_tree_visit(added, keep_if_covering, &survey);
-
-    if (status == TAMIS_OK && before && old_count == before->count &&
-        survey.covering.count == old_count) {
-        before->references++;
-        version->ranges = before;
-    } else if (status == TAMIS_OK && survey.covering.count > 0) {
-        status = range_deletes_write(tables, &survey.covering, &version->ranges);
-    }
-    array_free(&survey.covering);
-    return status;
+    return true;
 }
 
 tamis_status edit_apply(const version_edit *edit, table_cache *tables, const store_version *before,
@@ -105,8 +55,13 @@ tamis_status edit_apply(const version_edit *edit, table_cache *tables, const sto
         version_new(placed, count, max_u64(before->last_sequence, edit->last_sequence), after);
     mem_free(placed);
     TRY(status);
-    return carry_ranges_over(*after, tables, before->ranges,
-                             edit->flushed ? edit->flushed->ranges : NULL);
+    range_change change = {tables,
+                           edit->flushed ? edit->flushed->ranges : NULL,
+                           (*after)->last_sequence,
+                           edit->removed.count > 0,
+                           is_spent,
+                           *after};
+    return range_deletes_change(before->ranges, &change, &(*after)->ranges);
 }
 
 void edit_free(version_edit *edit) {

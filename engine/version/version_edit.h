@@ -18,14 +18,10 @@ tamis_status edit_add(version_edit *edit, placed_file placed);
 tamis_status edit_remove(version_edit *edit, const run_file *run);
 bool edit_removes(const version_edit *edit, const run_file *run);
 
-/* Makes the next version, with the range deletes of `before` and of the flushed memtable that still
- * cover something. If those have changed, it writes a new file of them, which is unwanted until it
- * is committed. Release *after whatever the result. */
+/* Makes the next version, with the range deletes of `before` and of the flushed memtable; see
+ * range_deletes_change. Release *after whatever the result. */
 tamis_status edit_apply(const version_edit *edit, table_cache *tables, const store_version *before,
                         store_version **after);
-
-/* Gives a version that has been read from the manifest its range deletes. */
-void version_attach_ranges(store_version *version, range_deletes *set);
 
 /* New files that were not committed are removed with it. */
 void edit_free(version_edit *edit);

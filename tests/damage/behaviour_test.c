@@ -179,7 +179,7 @@ TEST_EACH(what_checksums_cannot_see_is_found_and_mended, 6) {
     else if (_i == 1)
         forged.table.properties.prefix.length = 2;
     else if (_i == 2)
-        memset(index + 2, '0', index[1]);
+        index[2 + index[2]]--; /* the last byte of the first separator */
     else if (_i == 3)
         forged.table.partitions[0].keys++, forged.table.partitions[1].keys--;
     else if (_i == 4)

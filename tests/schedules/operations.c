@@ -7,8 +7,8 @@
 #include "repair/repair.h"
 #include "tests/schedules/schedule.h"
 
-/* An iterator reports a gap to the others once it has stepped over so many tombstones. */
-enum { GAP_TOMBSTONES = 16 };
+/* An iterator reports a dead range to the others once it has stepped over so many tombstones. */
+enum { GAP_TOMBSTONES = 24 };
 
 static uint64_t draw(store_client *client, uint64_t limit) {
     return draw_below(&client->random, limit);

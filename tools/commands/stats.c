@@ -22,7 +22,9 @@ static const counter store_counters[] = {
     STORE(filter_memory), STORE(index_memory), STORE(gets), STORE(misses), STORE(miss_block_reads),
     STORE(memtable_hits), STORE(filter_probes), STORE(filter_negatives),
     STORE(filter_false_positives), STORE(wasted_block_reads), STORE(block_reads), STORE(cache_hits),
-    STORE(cache_misses), STORE(bytes_read), STORE(filter_bytes_read)};
+    STORE(cache_misses), STORE(bytes_read), STORE(filter_bytes_read), STORE(memory_limit),
+    STORE(memtable_share), STORE(cache_share), STORE(filter_share), STORE(index_share),
+    STORE(work_share)};
 
 static const counter run_counters[] = {
     RUN(file_bytes), RUN(keys), RUN(entries), RUN(deletes), RUN(blocks), RUN(filter_partitions),
@@ -117,6 +119,12 @@ static void add_store_rows(text_table *table, const tamis_stats *stats) {
     table_cells(table, "Other memory\tindex %s, memtables %s, cache %s",
                 human_size(stats->index_memory).text, human_size(stats->memtable_memory).text,
                 human_size(stats->cache_memory).text);
+    if (stats->memory_limit > 0)
+        table_cells(table,
+                    "Memory limit\t%s: filters %s, index %s, memtables %s, cache %s, work %s",
+                    human_size(stats->memory_limit).text, human_size(stats->filter_share).text,
+                    human_size(stats->index_share).text, human_size(stats->memtable_share).text,
+                    human_size(stats->cache_share).text, human_size(stats->work_share).text);
     table_cells(table, "Reads per miss\t%.3g predicted; the bound for this memory is %.3g",
                 stats->predicted_reads_per_miss, stats->bound_reads_per_miss);
 }

@@ -167,10 +167,10 @@ static tamis_status watch_lookup(explanation *work, const lookup_scope *scope) {
     return lookup->result == TAMIS_NOT_FOUND ? TAMIS_OK : lookup->result;
 }
 
-static void add_range_step(explanation *work, const run_file *source, const range_node *ranges) {
+static void add_range_step(explanation *work, file_span sources, const range_node *ranges) {
     if (!ranges || work->result == STEP_COVERED)
         return;
-    lookup_step step = {.source = "range_deletes", .file = source, .outcome = STEP_NOT_COVERED};
+    lookup_step step = {.source = "range_deletes", .outcome = STEP_NOT_COVERED};
     const kv_entry *range =
         range_tree_covering(ranges, work->key, work->lookup.sequence, SEQUENCE_MAX);
     if (range) {
@@ -179,6 +179,10 @@ static void add_range_step(explanation *work, const run_file *source, const rang
         step.begin = range->key;
         step.end = range->value;
     }
+    for (size_t i = sources.count; i-- > 0;)
+        if (!step.file ||
+            (range && range->sequence <= sources.files[i]->table.properties.newest_sequence))
+            step.file = sources.files[i];
     add_step(work, &step);
 }
 
@@ -186,11 +190,12 @@ static tamis_status take_steps(explanation *work) {
     const dump_input *input = work->input;
     const store_version *version = input->view->version;
     if (input->lone && holds_range_deletes(input->files)) {
-        range_deletes *ranges;
-        TRY(range_deletes_load(input->lone, &ranges));
-        add_range_step(work, input->lone, ranges->root);
+        range_deletes *ranges = NULL;
+        tamis_status status = range_deletes_load(input->lone, &ranges);
+        if (status == TAMIS_OK)
+            add_range_step(work, (file_span){&input->lone, 1}, range_deletes_root(ranges));
         range_deletes_release(ranges);
-        return TAMIS_OK;
+        return status;
     }
     work->next_run = version->runs;
     reader_slot *reader = epoch_enter(input->epochs_in_use);
@@ -198,8 +203,8 @@ static tamis_status take_steps(explanation *work) {
         watch_lookup(work, &(lookup_scope){reader, input->view, SEQUENCE_MAX, true});
     epoch_leave(reader);
     TRY(status);
-    add_range_step(work, NULL, input->view->active->ranges);
-    add_range_step(work, version_range_file(version), range_deletes_root(version->ranges));
+    add_range_step(work, (file_span){0}, input->view->active->ranges);
+    add_range_step(work, version_range_files(version), range_deletes_root(version->ranges));
     return TAMIS_OK;
 }
 

@@ -12,7 +12,8 @@ static tamis_status list_files(dump_input *input, view_set *views) {
     input->epochs_in_use = views->epochs;
     input->view = views_acquire(views);
     const store_version *version = input->view->version;
-    input->files = mem_zalloc(version->file_count + 1, sizeof *input->files);
+    file_span ranges = version_range_files(version);
+    input->files = mem_zalloc(version->file_count + ranges.count, sizeof *input->files);
     if (!input->files)
         return fail_no_memory();
     for (size_t i = 0; i < version->run_count; i++) {
@@ -21,8 +22,8 @@ static tamis_status list_files(dump_input *input, view_set *views) {
             input->files[input->count++] = (shown_file){&run->span.files[j]->table,
                                                         run->span.files[j]->filters, i, run->level};
     }
-    if (version->ranges)
-        input->files[input->count++].table = &version->ranges->file->table;
+    for (size_t i = 0; i < ranges.count; i++)
+        input->files[input->count++].table = &ranges.files[i]->table;
     return TAMIS_OK;
 }
 

@@ -125,7 +125,7 @@ static void begin_entries(listing *list, const char *name) {
 static tamis_status add_memtable(listing *list, const memtable *table) {
     begin_entries(list, NULL);
     kv_cursor *cursor;
-    TRY(memtable_cursor_new(table, SEQUENCE_MAX, true, &cursor));
+    TRY(memtable_cursor_new(table, SEQUENCE_MAX, SHOW_ALL, &cursor));
     tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
     while (status == TAMIS_OK && (status = add_entry(list, cursor->entry)) == TAMIS_OK)
         status = cursor->ops->next(cursor);

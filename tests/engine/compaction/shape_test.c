@@ -163,7 +163,8 @@ TEST(a_snapshot_keeps_a_deleted_range_until_it_ends) {
     require_ok(tamis_settle(db));
     tamis_stats after = stats_of(db);
     require(after.run_keys == 2 && after.range_deletes == 0);
-    require(after.bytes_read - before.bytes_read < before.run_bytes / 2);
+    require(after.compaction_bytes_written - before.compaction_bytes_written <
+            before.run_bytes / 100);
     close_stepped(disk, db);
 }
 

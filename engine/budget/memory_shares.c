@@ -1,0 +1,80 @@
+#include "engine/budget/memory_shares.h"
+
+enum { LEAST_SHARE_DIVISOR = 16 };
+
+/* The cache's blocks come from malloc, which wastes some memory. Its size moves in steps of the
+ * limit. */
+enum { CACHE_WASTE_DIVISOR = 8, CACHE_STEPS = 64 };
+
+static uint64_t less(uint64_t from, uint64_t taken) {
+    return from - min_u64(from, taken);
+}
+
+uint64_t version_index_memory(const store_version *version) {
+    uint64_t memory = range_deletes_memory(version->ranges);
+    for (const sorted_run *run = version->runs; run < version->runs + version->run_count; run++)
+        memory += run->partition_ends.memory + run->partition_ends.count * sizeof(probe_target);
+    for (size_t i = 0; i < version->file_count; i++)
+        memory += run_file_index_memory(version->files[i]);
+    return memory;
+}
+
+static uint64_t paged_out(const run_file *run) {
+    const block_index *index = run->table.index;
+    return index->unpaged_memory - index->memory;
+}
+
+bool names_filter_budget(const store_options *options) {
+    const char *name = options->filter_memory != FILTER_MEMORY_UNSET ? "filter_memory"
+                       : options->fpr > 0                            ? "fpr"
+                                                                     : "bits_per_key";
+    return store_options_name(options, name);
+}
+
+memory_shares memory_share_out(const store_version *version, const store_options *options,
+                               uint64_t filters_wanted) {
+    if (!is_memory_limited(options))
+        return (memory_shares){{[SHARE_CACHE] = options->cache_size, UINT64_MAX, UINT64_MAX}};
+    memory_shares shares = {{memtables_share(options), work_share(options)}};
+    uint64_t spare =
+        less(options->memory_limit, shares.of[SHARE_MEMTABLES] + shares.of[SHARE_WORK]);
+    bool names_cache = store_options_name(options, "cache_size");
+    uint64_t room = less(spare, names_cache ? options->cache_size : spare / LEAST_SHARE_DIVISOR);
+
+    uint64_t index_wanted = version_index_memory(version), unpageable = index_wanted;
+    for (size_t i = 0; i < version->file_count; i++) {
+        const block_index *index = version->files[i]->table.index;
+        index_wanted += paged_out(version->files[i]);
+        unpageable -= index->memory - index->paged_memory;
+    }
+    uint64_t index_due = max_u64(names_filter_budget(options) ? 0 : room / 2, unpageable);
+    shares.of[SHARE_INDEX] = min_u64(index_wanted, max_u64(index_due, less(room, filters_wanted)));
+    shares.of[SHARE_FILTERS] = min_u64(filters_wanted, less(room, shares.of[SHARE_INDEX]));
+
+    uint64_t left = less(spare, shares.of[SHARE_INDEX] + shares.of[SHARE_FILTERS]),
+             step = options->memory_limit / CACHE_STEPS;
+    shares.of[SHARE_CACHE] =
+        names_cache ? options->cache_size : (left - left / CACHE_WASTE_DIVISOR) / step * step;
+    return shares;
+}
+
+void indexes_shrink_to(const store_version *version, uint64_t share) {
+    uint64_t memory = version_index_memory(version);
+    for (size_t i = version->file_count; memory > share && i-- > 0;) {
+        run_file *run = version->files[i];
+        memory -= run_file_index_memory(run);
+        run_file_hold_index(run, true);
+        memory += run_file_index_memory(run);
+    }
+}
+
+void indexes_grow_to(const store_version *version, uint64_t share) {
+    uint64_t memory = version_index_memory(version);
+    for (size_t i = 0; i < version->file_count; i++) {
+        run_file *run = version->files[i];
+        if (memory + paged_out(run) > share)
+            continue;
+        memory += paged_out(run);
+        run_file_hold_index(run, false);
+    }
+}

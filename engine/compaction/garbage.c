@@ -1,0 +1,265 @@
+#include "engine/compaction/garbage.h"
+
+#include "base/hash.h"
+#include "engine/version/key_probe.h"
+
+/* A share of a third then passes for less than a fifth about once in a million surveys. */
+enum { STORE_SAMPLES = 256, FILE_SAMPLES = 96, SUSPECTS_MAX = 4, HARMLESS_DIVISOR = 32 };
+
+/* Less garbage than a block of the file system is left alone. */
+enum { LEAST_BYTES = 4096 };
+
+/* With more of the store dead than this, files are cleaned that free as little as the second. */
+#define TOLERATED_SHARE 0.2
+#define LEAST_SHARE 0.1
+
+/* These are cheap enough to clean in any store: at rest, and beside writes. */
+#define CHEAP_SHARE 0.5
+#define CHEAPEST_SHARE 0.75
+
+typedef enum {
+    FATE_LIVE,
+    FATE_PINNED,
+    FATE_MASKED,
+    FATE_DEAD,
+    FATE_WAITING, /* a delete that goes once what it hides has gone */
+    FATE_COUNT
+} entry_fate;
+
+typedef struct {
+    size_t run;
+    const run_file *source;
+} suspect;
+
+typedef struct {
+    const store_view *view;
+    sequence_list stripe_ends;
+    key_probe samples, others;
+    block_cursor cursor;
+    bool may_repeat_keys; /* in the file that it is in */
+    uint64_t random;
+    double weights[FATE_COUNT], total_weight;
+    suspect suspects[SUSPECTS_MAX]; /* files of dead samples, drawn evenly */
+    size_t dead_samples;
+} survey;
+
+static double draw_fraction(survey *work) {
+    return (double)(random_next(&work->random) >> 11) * 0x1p-53;
+}
+
+static bool memtable_hides(const memtable *table, const kv_entry *entry, uint64_t up_to) {
+    return table && (memtable_get(table, entry->key, hash_key(entry->key), up_to, &(kv_entry){0}) ||
+                     range_tree_covering(table->ranges, entry->key, entry->sequence, up_to));
+}
+
+/* Whether a reader at `up_to` gets something newer than the entry. */
+static tamis_status find_hider(survey *work, size_t own_run, const kv_entry *entry, uint64_t up_to,
+                               entry_fate *fate) {
+    const store_view *view = work->view;
+    bool is_dead = version_range_over(view->version, (key_range){entry->key, entry->key, false},
+                                      entry->sequence, up_to);
+    for (size_t run = 0; !is_dead && run < own_run + work->may_repeat_keys; run++) {
+        block_match match;
+        TRY(key_probe_find(&work->others, run, entry->key, up_to, &match));
+        is_dead = match.is_visible && match.sequence > entry->sequence;
+    }
+    bool is_masked =
+        memtable_hides(view->active, entry, up_to) || memtable_hides(view->frozen, entry, up_to);
+    *fate = is_dead ? FATE_DEAD : is_masked ? FATE_MASKED : FATE_LIVE;
+    return TAMIS_OK;
+}
+
+/* By the rules in compaction_iterator.h. */
+static tamis_status find_fate(survey *work, size_t run, const kv_entry *entry, entry_fate *fate) {
+    const uint64_t *ends = work->stripe_ends.items;
+    size_t stripe = lower_bound_u64(ends, 0, work->stripe_ends.count - 1, entry->sequence);
+    TRY(find_hider(work, run, entry, ends[stripe], fate));
+    if (*fate != FATE_DEAD && entry->kind == ENTRY_DELETE && stripe == 0) {
+        bool hides;
+        TRY(key_probe_any(&work->others, run + 1, entry->key, &hides));
+        *fate = hides ? FATE_WAITING : FATE_DEAD;
+    }
+    if (*fate != FATE_LIVE)
+        return TAMIS_OK;
+    entry_fate at_present = FATE_LIVE;
+    if (ends[stripe] != SEQUENCE_MAX)
+        TRY(find_hider(work, run, entry, SEQUENCE_MAX, &at_present));
+    if (at_present != FATE_LIVE || entry->kind == ENTRY_DELETE)
+        *fate = FATE_PINNED;
+    return TAMIS_OK;
+}
+
+/* Stands on the entry at a random byte of the block, taking each section to be evenly compressed.
+ */
+static tamis_status draw_entry(survey *work, const block_holder *block) {
+    block_cursor *cursor = &work->cursor;
+    cursor->view = block->view;
+    cursor->view.values.data = NULL;
+    bool is_in_values =
+        draw_fraction(work) * (double)block->place.size < (double)block->values.stored.size;
+    size_t size = is_in_values ? cursor->view.values.size : cursor->view.entries.size;
+    size_t wanted = (size_t)(draw_fraction(work) * (double)size);
+    tamis_status status = block_cursor_first(cursor);
+    while (status == TAMIS_OK &&
+           (is_in_values ? cursor->next_value_offset : cursor->next_offset) <= wanted)
+        status = block_cursor_next(cursor);
+    return status;
+}
+
+/* A block of many small entries stands for more of the filters than one of a few large ones. */
+static double weight_of(const sstable *table, const block_holder *block) {
+    const table_footer *footer = &table->footer;
+    double filter_bytes =
+        (double)(footer->index_offset - footer->filters_offset) / (double)table->properties.entries;
+    double entries = ((double)block->view.restart_count + 0.5) * RESTART_INTERVAL;
+    return (1 + filter_bytes * entries / (double)block->place.size) *
+           (double)footer->filters_offset / (double)table->file_size;
+}
+
+/* `place` is how far through the file's blocks, from 0 to 1. */
+static void take_sample(survey *work, size_t run, const run_file *source, double place) {
+    const sstable *table = &source->table;
+    uint64_t offset = FILE_HEADER_SIZE +
+                      (uint64_t)(place * (double)(table->footer.filters_offset - FILE_HEADER_SIZE));
+    const block_holder *block;
+    entry_fate fate = FATE_LIVE;
+    double weight = 1;
+    work->may_repeat_keys = table->properties.entries > table->properties.keys;
+    if (key_probe_block_at(&work->samples, run, source, offset, &block) == TAMIS_OK &&
+        draw_entry(work, block) == TAMIS_OK) {
+        weight = weight_of(table, block);
+        if (find_fate(work, run, &work->cursor.entry, &fate) != TAMIS_OK)
+            fate = FATE_LIVE;
+    }
+    work->weights[fate] += weight;
+    work->total_weight += weight;
+    if (fate != FATE_DEAD)
+        return;
+    size_t slot = work->dead_samples < SUSPECTS_MAX
+                      ? work->dead_samples
+                      : scale_to(random_next(&work->random), work->dead_samples + 1);
+    if (slot < SUSPECTS_MAX)
+        work->suspects[slot] = (suspect){run, source};
+    work->dead_samples++;
+}
+
+static double share_of_fate(const survey *work, entry_fate fate) {
+    return work->weights[fate] / work->total_weight;
+}
+
+/* Samples are taken one from each equal stretch, and in order, so that no block is read twice. */
+static void sample_file(survey *work, suspect chosen, size_t count) {
+    memset(work->weights, 0, sizeof work->weights);
+    work->total_weight = 0;
+    for (size_t i = 0; i < count; i++)
+        take_sample(work, chosen.run, chosen.source,
+                    ((double)i + draw_fraction(work)) / (double)count);
+}
+
+static void sample_store(survey *work) {
+    const store_version *version = work->view->version;
+    size_t run = 0, index = 0;
+    double passed = 0;
+    for (size_t i = 0; i < STORE_SAMPLES; i++) {
+        double byte = ((double)i + draw_fraction(work)) / STORE_SAMPLES * (double)version->bytes;
+        while (index + 1 < version->file_count &&
+               byte >= passed + (double)version->files[index]->table.file_size) {
+            passed += (double)version->files[index++]->table.file_size;
+            run += &version->files[index] ==
+                   version->runs[run].span.files + version->runs[run].span.count;
+        }
+        take_sample(work, run, version->files[index],
+                    (byte - passed) / (double)version->files[index]->table.file_size);
+    }
+}
+
+/* The same state gives the same samples. The view has files. */
+static bool begin_survey(survey *work, const store_view *view, snapshot_list *snapshots) {
+    const store_version *version = view->version;
+    key_probe probe = {version, version->files[0]->tables->epochs, .depth = PROBE_ESTIMATE};
+    *work = (survey){view, .samples = probe, .others = probe,
+                     .random = mix64(view_last_sequence(view)) + version->bytes};
+    return snapshots_list(snapshots, &work->stripe_ends) == TAMIS_OK;
+}
+
+static void end_survey(survey *work) {
+    key_probe_free(&work->samples);
+    key_probe_free(&work->others);
+    block_cursor_free(&work->cursor);
+    array_free(&work->stripe_ends);
+}
+
+static garbage_report make_report(survey *work) {
+    sample_store(work);
+    garbage_report report = {share_of_fate(work, FATE_DEAD) + share_of_fate(work, FATE_WAITING),
+                             share_of_fate(work, FATE_MASKED),
+                             .has_pinned = work->weights[FATE_PINNED] > 0};
+    suspect suspects[SUSPECTS_MAX];
+    memcpy(suspects, work->suspects, sizeof suspects);
+    for (size_t i = 0; i < SUSPECTS_MAX && suspects[i].source; i++) {
+        bool is_new = true;
+        for (size_t earlier = 0; earlier < i; earlier++)
+            is_new &= suspects[earlier].source != suspects[i].source;
+        if (!is_new)
+            continue;
+        sample_file(work, suspects[i], FILE_SAMPLES);
+        if (share_of_fate(work, FATE_DEAD) > report.dirtiest_share) {
+            report.dirtiest_share = share_of_fate(work, FATE_DEAD);
+            report.dirtiest_file = run_file_number(suspects[i].source);
+        }
+    }
+    return report;
+}
+
+garbage_report garbage_survey(const store_view *view, snapshot_list *snapshots) {
+    garbage_report report = {0};
+    if (view->version->file_count == 0)
+        return report;
+    survey work;
+    if (begin_survey(&work, view, snapshots))
+        report = make_report(&work);
+    end_survey(&work);
+    return report;
+}
+
+double garbage_share_of(const store_view *view, snapshot_list *snapshots, size_t run,
+                        const run_file *source, bool with_memtables) {
+    survey work;
+    double share = 0;
+    if (begin_survey(&work, view, snapshots)) {
+        sample_file(&work, (suspect){run, source}, STORE_SAMPLES);
+        share = share_of_fate(&work, FATE_DEAD) +
+                (with_memtables ? share_of_fate(&work, FATE_MASKED) : 0);
+    }
+    end_survey(&work);
+    return share;
+}
+
+uint64_t garbage_harmless_writes(const store_version *version) {
+    return max_u64(version->bytes / HARMLESS_DIVISOR / max_u64(version->largest_block, 1), 1);
+}
+
+/* The log counts as garbage, since a run may be many times smaller. */
+static bool is_too_dirty(const garbage_report *report, garbage_setting setting) {
+    double runs = (double)setting.run_bytes, log = (double)setting.log_bytes;
+    return (report->dead + report->masked) * runs + log > TOLERATED_SHARE * (runs + log);
+}
+
+bool garbage_calls_for_cleaning(const garbage_report *report, garbage_setting setting) {
+    if (report->dead * (double)setting.run_bytes < LEAST_BYTES)
+        return false;
+    if (!setting.at_rest)
+        return report->dirtiest_share >= CHEAPEST_SHARE;
+    setting.log_bytes *= setting.log_bytes > SMALL_LOG_SIZE;
+    return report->dirtiest_share >=
+           (!setting.is_tiered && is_too_dirty(report, setting) ? LEAST_SHARE : CHEAP_SHARE);
+}
+
+bool garbage_calls_for_flush(const garbage_report *report, garbage_setting setting) {
+    double runs = (double)setting.run_bytes, log = (double)setting.log_bytes,
+           masked = report->masked * runs;
+    if (!setting.at_rest || setting.log_bytes == 0 || masked + log <= SMALL_LOG_SIZE)
+        return false;
+    return (masked + log > LEAST_SHARE / 2 * (runs + log) && is_too_dirty(report, setting)) ||
+           masked * LEAST_SHARE > log + SMALL_LOG_SIZE;
+}
