@@ -7,7 +7,7 @@
 
 /* A group ends once its entries take so many bytes, and so many times the separator that would
  * stand for them. */
-enum { GROUP_BYTES = 192, PAGE_BYTES = 2048, SEPARATORS_PER_PAGE = 8 };
+enum { GROUP_BYTES = 192, PAGE_BYTES = 2048, SEPARATORS_PER_PAGE = 16 };
 
 /* An index stays on disk if its entries are this long, and take this part of the table's bytes. */
 enum { LONG_ENTRY_BYTES = 64, LONG_ENTRIES_DIVISOR = 32 };

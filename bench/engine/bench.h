@@ -19,6 +19,8 @@ void get_absent(tamis_db *db, tamis_slice key);
 void measure_leveled(uint64_t keys);
 void measure_tiered(uint64_t keys);
 void measure_memory(uint64_t keys);
+void measure_small_limit(uint64_t keys);
+void measure_large_limit(uint64_t keys);
 void measure_load(uint64_t keys);
 void measure_prefix(uint64_t keys);
 void measure_queue(uint64_t keys);

@@ -41,6 +41,54 @@ void measure_memory(uint64_t keys) {
     check_status(tamis_close(db));
 }
 
+static void print_phase(tamis_db *db, const char *phase, uint64_t *start) {
+    tamis_stats stats = stats_of(db);
+    uint64_t end = clock_nanos();
+    printf("%-10s %8s: peak %s; filters %s (%.1f bits a key), index %s, cache %s\n", phase,
+           human_time((double)(end - *start)).text, human_size(process_peak_memory()).text,
+           human_size(stats.filter_memory).text,
+           8 * (double)stats.filter_memory / (double)stats.run_keys,
+           human_size(stats.index_memory).text, human_size(stats.cache_memory).text);
+    *start = end;
+}
+
+static void read_at_random(tamis_db *db, uint64_t keys) {
+    enum { READS = 500000 };
+    uint64_t random = 1;
+    tamis_buf value = {0};
+    for (size_t i = 0; i < READS; i++) {
+        key_space space;
+        uint64_t number = scale_to(random_next(&random), keys);
+        tamis_slice key = record_key(KEYS_RANDOM, number, false, &space);
+        check_status(tamis_get(db, key, &value));
+        record_version(key, buf_slice(&value), VALUE_BYTES);
+        get_absent(db, record_key(KEYS_RANDOM, number, true, &space));
+    }
+    tamis_buf_free(&value);
+}
+
+static void measure_limit(uint64_t keys, const char *options) {
+    uint64_t start = clock_nanos();
+    tamis_db *db = open_fresh(options);
+    fill(db, NULL, KEYS_RANDOM, keys);
+    print_phase(db, "fill", &start);
+    read_at_random(db, keys);
+    print_phase(db, "reads", &start);
+    check_status(tamis_compact(db));
+    print_phase(db, "compaction", &start);
+    read_at_random(db, keys);
+    print_phase(db, "reads", &start);
+    check_status(tamis_close(db));
+}
+
+void measure_small_limit(uint64_t keys) {
+    measure_limit(keys, "memory_limit=48M");
+}
+
+void measure_large_limit(uint64_t keys) {
+    measure_limit(keys, "memory_limit=128M");
+}
+
 static double nanos_a_record(key_shape shape, uint64_t keys, bool in_bulk) {
     tamis_db *db = open_fresh(NULL);
     tamis_loader *loader = NULL;

@@ -11,6 +11,8 @@ static const struct {
     {"leveled", "wasted reads, filter memory and changes of the budget", 10000000, measure_leveled},
     {"tiered", "the same under tiered compaction", 10000000, measure_tiered},
     {"memory", "resident memory beside what the statistics report", 100000000, measure_memory},
+    {"limit48", "peak resident memory under memory_limit=48M", 6000000, measure_small_limit},
+    {"limit128", "the same under memory_limit=128M", 100000000, measure_large_limit},
     {"load", "a bulk load beside putting the same records", 5000000, measure_load},
     {"prefix", "reads of a prefix scan, with and without prefix filters", 1000000, measure_prefix},
     {"queue", "taking from a queue as its tombstones pile up", 2000000, measure_queue},

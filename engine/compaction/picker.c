@@ -181,8 +181,13 @@ static bool propose_level0(const picker *pick) {
     bool passes = pick->last >= 2 && pick->levels[2].bytes <= PASS_THROUGH_RATIO * bytes &&
                   (2 * pick->levels[1].bytes > pick->levels[2].bytes ||
                    (double)bytes > target_bytes(pick, 1));
-    return propose_into(pick, whole_levels(pick, 0, passes), passes ? 2 : 1) ||
-           (pick->state->takes_steps && (propose_push(pick, 0) || propose_within_level0(pick)));
+    if (propose_into(pick, whole_levels(pick, 0, passes), passes ? 2 : 1))
+        return true;
+    /* A step takes only the oldest run down, so that should be most of the level. */
+    bool is_gathered = 2 * pick->version->runs[pick->levels[0].runs - 1].bytes >= own &&
+                       pick->levels[0].runs < LEVEL0_MERGE;
+    return pick->state->takes_steps && ((is_gathered && propose_push(pick, 0)) ||
+                                        propose_within_level0(pick) || propose_push(pick, 0));
 }
 
 /* Every run costs a miss a probe, so at rest even two are merged, if that rewrites little else. */

@@ -19,8 +19,8 @@ enum { RECLAIM_NANOS = 10 * NANOS_PER_MILLI };
 
 enum { SURVEY_PAUSE_NANOS = NANOS_PER_SECOND };
 
-/* A close rewrites up to so many files' worth, and then only what is small beside one. If runs are
- * piling up, it rewrites up to so many times what was flushed. */
+/* A close rewrites up to so many files' worth, and then only what is small beside one. It adds so
+ * many times what was flushed, but no more than as much again unless runs are piling up. */
 enum {
     CLOSING_FILES = 2,
     SMALL_JOB_DIVISOR = 8,
@@ -438,8 +438,8 @@ tamis_status scheduler_start(work_scheduler *scheduler) {
 
 static uint64_t closing_allowance(work_scheduler *scheduler) {
     uint64_t usual = CLOSING_FILES * tree_options(scheduler->tree).file_size;
-    bool piles_up = scheduler->tree->level0_runs >= LEVEL0_MERGE;
-    return max_u64(usual, piles_up ? CLOSING_AMPLIFICATION * scheduler->jobs->flush_bytes : 0);
+    uint64_t earned = CLOSING_AMPLIFICATION * scheduler->jobs->flush_bytes;
+    return usual + (scheduler->tree->level0_runs >= LEVEL0_MERGE ? earned : min_u64(earned, usual));
 }
 
 static void end_tasks(work_scheduler *scheduler) {

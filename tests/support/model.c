@@ -179,6 +179,7 @@ void model_draw_live_options(uint64_t *random, char *text) {
     add_option(text, "file_size=", DRAW_FROM(random, "256", "1K", "4K", "64K"));
     add_option(text, "memtable_size=", DRAW_FROM(random, "1K", "4K", "8K", "32K"));
     add_option(text, "cache_size=", DRAW_FROM(random, "0", "2K", "1M"));
+    add_option(text, "memory_limit=", DRAW_FROM(random, "unset", "unset", "9M"));
     add_option(text, "log_io=", DRAW_FROM(random, "mapped", "write"));
 }
 
