@@ -266,10 +266,17 @@ static bool propose_rewrite(const picker *pick, size_t run, size_t first, size_t
     return propose(pick, job, 1u << own->level);
 }
 
-static tamis_status count_range(void *count, const kv_entry *range) {
-    (void)range;
-    ++*(size_t *)count;
-    return TAMIS_OK;
+/* By estimate, taking those of a file to be evenly spread over its sequences. */
+static double ranges_up_to(const store_version *version, uint64_t sequence) {
+    double count = 0;
+    for_each (member, &version->ranges->files) {
+        const table_properties *own = &(*member)->table.properties;
+        if (own->oldest_sequence <= sequence)
+            count += (double)own->entries *
+                     fmin(1, (double)(sequence - own->oldest_sequence + 1) /
+                                 (double)(own->newest_sequence - own->oldest_sequence + 1));
+    }
+    return count;
 }
 
 /* Sweeping frees nothing unless at least half of them are older than every snapshot. */
@@ -280,12 +287,9 @@ static bool has_too_many_ranges(const picker *pick) {
                             max_u64(version->bytes / MANY_RANGES_DIVISOR, options->memtable_size));
     if (is_memory_limited(options))
         most = min_u64(most, options->memory_limit / 16);
-    if (range_deletes_memory(version->ranges) <= max_u64(most, FEW_RANGES_MEMORY))
-        return false;
-    size_t count = 0;
-    range_tree_visit_between(range_deletes_root(version->ranges), 0, pick->state->oldest_snapshot,
-                             count_range, &count);
-    return 2 * count >= version->ranges->count;
+    return range_deletes_memory(version->ranges) > max_u64(most, FEW_RANGES_MEMORY) &&
+           2 * ranges_up_to(version, pick->state->oldest_snapshot) >=
+               (double)version->ranges->count;
 }
 
 /* Brings back the space of dead data, though no level is too large. */
@@ -321,7 +325,8 @@ static bool are_worth_joining(const store_options *options, run_file *const *fil
 
 /* Cleaning and small flushes of ascending keys leave files that no merge would ever join. */
 static bool pick_joining(const picker *pick) {
-    for (size_t run = 0; pick->state->at_rest && run < pick->version->run_count; run++) {
+    for (size_t run = pick->levels[0].runs; pick->state->at_rest && run < pick->version->run_count;
+         run++) {
         file_span span = pick->version->runs[run].span;
         for (size_t i = 0; i + JOINED_FILES <= span.count; i++)
             if (are_worth_joining(pick->state->options, span.files + i) &&

@@ -1,5 +1,7 @@
 #include "engine/db/cleaning.h"
 
+#include "engine/db/reserve.h"
+
 /* Beside writes, a survey is due when they have flushed one part in so many of the store, if that
  * has deletes. What is only overwritten goes in the usual merges. */
 enum { PRESSING_DIVISOR = 4 };
@@ -91,9 +93,12 @@ uint64_t cleaning_dirty_file(const cleaning_state *state, bool at_rest) {
                : 0;
 }
 
-bool cleaning_wants_flush(const cleaning_state *state) {
+bool cleaning_wants_flush(const cleaning_state *state, bool is_closing) {
     store_standing now = standing_of(state->jobs);
     bool is_fresh = now.causes.versions == state->surveyed.versions;
-    return garbage_calls_for_flush(
-        is_fresh ? &state->report : &(garbage_report){.dead = state->report.dead}, now.setting);
+    garbage_report report = state->report;
+    report.masked *= is_fresh;
+    bool is_due = (is_closing && now.setting.log_bytes > SMALL_LOG_SIZE) ||
+                  garbage_calls_for_flush(&report, now.setting);
+    return is_due && now.setting.log_bytes < space_for_merge(state->jobs->versions->tables->folder);
 }

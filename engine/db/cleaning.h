@@ -36,7 +36,8 @@ cleaning_state cleaning_survey(cleaning_state state);
 /* The number of the file to clean now, or 0. */
 uint64_t cleaning_dirty_file(const cleaning_state *state, bool at_rest);
 
-/* Whether the memtable should be flushed at rest. */
-bool cleaning_wants_flush(const cleaning_state *state);
+/* Whether the memtable should be flushed at rest, or to spare the next open its log. Never if the
+ * disk may not have room. */
+bool cleaning_wants_flush(const cleaning_state *state, bool is_closing);
 
 #endif

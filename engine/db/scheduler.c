@@ -284,7 +284,7 @@ static bool try_survey(work_scheduler *scheduler) {
 
 bool scheduler_wants_flush(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
-    bool wants = cleaning_wants_flush(&scheduler->cleaning);
+    bool wants = cleaning_wants_flush(&scheduler->cleaning, false);
     UNLOCK(scheduler_lock, scheduler);
     return wants;
 }
@@ -384,7 +384,7 @@ static void compact(void *context) {
     if (scheduler->has_tasks && !try_compaction(scheduler) && !try_survey(scheduler) &&
         may_compact(scheduler) && !scheduler->held && !scheduler->flush_due) {
         bool at_rest = is_at_rest(scheduler),
-             wants_flush = cleaning_wants_flush(&scheduler->cleaning);
+             wants_flush = cleaning_wants_flush(&scheduler->cleaning, false);
         flushes = at_rest && wants_flush;
         if (!at_rest && (wants_flush || has_job(scheduler, true)))
             schedule(scheduler, scheduler->compaction_tasks,
@@ -459,14 +459,9 @@ static void end_tasks(work_scheduler *scheduler) {
     scheduler->jobs->gives_up = false;
 }
 
-/* The next open has to replay whatever stays in the log. */
 REQUIRES(scheduler_lock)
 static bool try_last_flush(work_scheduler *scheduler) {
-    wal_writer *wal = scheduler->jobs->versions->wal;
-    uint64_t size = wal_get_state(wal).active_size;
-    if (scheduler->stopped ||
-        (size <= SMALL_LOG_SIZE && !cleaning_wants_flush(&scheduler->cleaning)) ||
-        size > space_for_merge(wal->folder))
+    if (scheduler->stopped || !cleaning_wants_flush(&scheduler->cleaning, true))
         return false;
     UNLOCK(scheduler_lock, scheduler);
     scheduler->try_flush(scheduler->context);

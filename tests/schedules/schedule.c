@@ -24,7 +24,7 @@ enum { CERTAIN_VISITS = 3, HELD_THREADS_MAX = 2, HELD_CALLS_MAX = 8 };
 /* A thread that takes so many steps at one priority may be spinning, and is made to yield. */
 enum { STEPS_BEFORE_YIELD = 20000 };
 
-/* The store's timers fire for ever, so a deadlock shows as time in which nothing else runs. */
+/* A store's timers may fire for ever, so a deadlock can show as time in which nothing else runs. */
 #define IDLE_NANOS_MAX (600 * (uint64_t)NANOS_PER_SECOND)
 
 /* Priorities are drawn from a band. A change point leads to the low one, and a yield below that. */
