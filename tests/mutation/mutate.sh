@@ -58,7 +58,7 @@ suites_for() {
     base/*) echo base_posix base_lmdb ;;
     filters/*) echo filters_saved ;;
     repair/*) echo damage_interruption ;;
-    *:checksum_equal) echo reliability_log_faults damage_every_byte ;;
+    *:checksum_equal) echo sstable_parts reliability_log_faults damage_every_byte ;;
     *) echo reliability_log_faults reliability_power_cut reliability_failure ;;
     esac
 }
