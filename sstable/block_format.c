@@ -101,6 +101,27 @@ tamis_status section_pack(section_packer *packer, block_codec codec, tamis_slice
     return TAMIS_OK;
 }
 
+tamis_status section_gauge_next(section_gauge *gauge, tamis_slice piece, size_t *stored) {
+    *stored = 0;
+    if (piece.size == 0)
+        return TAMIS_OK;
+    if (gauge->stream.size == 0) {
+        TRY(buf_reserve(&gauge->stream, sizeof(LZ4_stream_t)));
+        gauge->stream.size = sizeof(LZ4_stream_t);
+        LZ4_initStream(gauge->stream.data, gauge->stream.size);
+    }
+    int bound = LZ4_compressBound((int)piece.size);
+    TRY(buf_reserve(&gauge->packed, (size_t)bound));
+    *stored = (size_t)LZ4_compress_fast_continue(gauge->stream.data, piece.data, gauge->packed.data,
+                                                 (int)piece.size, bound, 1);
+    return TAMIS_OK;
+}
+
+void section_gauge_free(section_gauge *gauge) {
+    tamis_buf_free(&gauge->stream);
+    tamis_buf_free(&gauge->packed);
+}
+
 tamis_status block_store(const block_section *keys, const block_section *values, uint64_t seed,
                          tamis_buf *out) {
     TRY(buf_reserve(out, 1 + 4 * VARINT_MAX_SIZE + keys->stored.size + values->stored.size +

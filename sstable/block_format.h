@@ -67,6 +67,19 @@ typedef struct {
 tamis_status section_pack(section_packer *packer, block_codec codec, tamis_slice plain,
                           block_section *section);
 
+/* Estimates what each piece of a section adds to its stored size. Zero it once. */
+typedef struct {
+    tamis_buf stream, packed;
+} section_gauge;
+
+static inline void section_gauge_restart(section_gauge *gauge) {
+    gauge->stream.size = 0;
+}
+
+/* A piece follows the one before in memory, and all stay in place until the next restart. */
+tamis_status section_gauge_next(section_gauge *gauge, tamis_slice piece, size_t *stored);
+void section_gauge_free(section_gauge *gauge);
+
 /* Appends the stored form of a block to `out`. */
 tamis_status block_store(const block_section *keys, const block_section *values, uint64_t seed,
                          tamis_buf *out);

@@ -9,6 +9,9 @@ enum { STORE_SAMPLES = 256, FILE_SAMPLES = 96, SUSPECTS_MAX = 4, HARMLESS_DIVISO
 /* Less garbage than a block of the file system is left alone. */
 enum { LEAST_BYTES = 4096 };
 
+/* The values of a larger block are taken to compress alike. Most such blocks have only one. */
+enum { GAUGED_BYTES_MAX = 256 << 10 };
+
 /* With more of the store dead than this, files are cleaned that free as little as the second. */
 #define TOLERATED_SHARE 0.2
 #define LEAST_SHARE 0.1
@@ -36,6 +39,8 @@ typedef struct {
     sequence_list stripe_ends;
     key_probe samples, others;
     block_cursor cursor;
+    tamis_buf plain_values;
+    section_gauge gauge;
     bool may_repeat_keys; /* in the file that it is in */
     uint64_t random;
     double weights[FATE_COUNT], total_weight;
@@ -89,8 +94,25 @@ static tamis_status find_fate(survey *work, size_t run, const kv_entry *entry, e
     return TAMIS_OK;
 }
 
-/* Stands on the entry at a random byte of the block, taking each section to be evenly compressed.
- */
+/* Finds the entry at a random byte of values that are compressed, each by its own amount. */
+static tamis_status draw_by_stored_size(survey *work, const block_section *values, size_t *offset) {
+    block_cursor *cursor = &work->cursor;
+    const uint8_t *plain;
+    TRY(section_view(values, values->size, &work->plain_values, &plain));
+    section_gauge_restart(&work->gauge);
+    size_t total = 0;
+    tamis_status status = block_cursor_first(cursor);
+    for (; status == TAMIS_OK; status = block_cursor_next(cursor)) {
+        size_t size = cursor->entry.value.size, start = cursor->next_value_offset - size, stored;
+        TRY(section_gauge_next(&work->gauge, slice_of(plain + start, size), &stored));
+        total += stored;
+        if (draw_fraction(work) * (double)total < (double)stored)
+            *offset = start;
+    }
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+/* Stands on the entry at a random stored byte of the block. Keys are taken to compress alike. */
 static tamis_status draw_entry(survey *work, const block_holder *block) {
     block_cursor *cursor = &work->cursor;
     cursor->view = block->view;
@@ -99,6 +121,9 @@ static tamis_status draw_entry(survey *work, const block_holder *block) {
         draw_fraction(work) * (double)block->place.size < (double)block->values.stored.size;
     size_t size = is_in_values ? cursor->view.values.size : cursor->view.entries.size;
     size_t wanted = (size_t)(draw_fraction(work) * (double)size);
+    if (is_in_values && block->values.codec != CODEC_NONE && block->values.stored.data &&
+        size <= GAUGED_BYTES_MAX)
+        TRY(draw_by_stored_size(work, &block->values, &wanted));
     tamis_status status = block_cursor_first(cursor);
     while (status == TAMIS_OK &&
            (is_in_values ? cursor->next_value_offset : cursor->next_offset) <= wanted)
@@ -186,6 +211,8 @@ static void end_survey(survey *work) {
     key_probe_free(&work->samples);
     key_probe_free(&work->others);
     block_cursor_free(&work->cursor);
+    tamis_buf_free(&work->plain_values);
+    section_gauge_free(&work->gauge);
     array_free(&work->stripe_ends);
 }
 

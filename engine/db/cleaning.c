@@ -26,6 +26,7 @@ static store_standing standing_of(job_runner *jobs) {
     read_moment moment = views_enter(&tree->views, SEQUENCE_MAX, &reader);
     const store_version *version = moment.view->version;
     now.causes.sequence = moment.sequence;
+    now.causes.flushed_sequence = version->last_sequence;
     now.setting = (garbage_setting){
         version->bytes, memtable_count(moment.view->active) > 0 ? log_bytes : 0, true, is_tiered};
     now.harmless_writes = garbage_harmless_writes(version);
@@ -40,10 +41,12 @@ void cleaning_begin(cleaning_state *state) {
 }
 
 /* Writes are counted by the multiples that their sequence passes, so those of many short opens add
- * up. */
+ * up. They count again when they are flushed, since a survey samples only the runs. */
 static bool has_new_causes(const cleaning_state *state, const store_standing *now) {
     const garbage_causes *then = &state->surveyed;
-    return now->causes.sequence / now->harmless_writes != then->sequence / now->harmless_writes ||
+    uint64_t step = now->harmless_writes;
+    return now->causes.sequence / step != then->sequence / step ||
+           now->causes.flushed_sequence / step != then->flushed_sequence / step ||
            now->causes.sweeping_writes != then->sweeping_writes ||
            (state->report.has_pinned && now->causes.ended_snapshots != then->ended_snapshots);
 }

@@ -9,7 +9,7 @@
 typedef struct {
     uint64_t sequence;
     uint64_t sweeping_writes, versions; /* as in lsm_tree */
-    uint64_t ended_snapshots, flushed_bytes;
+    uint64_t ended_snapshots, flushed_bytes, flushed_sequence;
 } garbage_causes;
 
 /* Set `jobs`, and zero the rest. The scheduler's lock guards it. */

@@ -33,6 +33,7 @@ static void require_seek(shaped_store *store, const tamis_snapshot *snapshot, bo
 }
 
 static void serve_queues(shaped_store *store, uint64_t queues, uint64_t pops, uint64_t length) {
+    require(queues > 0);
     for (uint64_t queue = 0; queue < queues; queue++)
         shape_fill(store, queue * QUEUE_SPAN, queue * QUEUE_SPAN + length, VALUE);
     for (uint64_t pop = 0; pop < pops; pop++) {

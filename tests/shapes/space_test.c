@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/slice.h"
+#include "engine/db/store.h"
 #include "tests/shapes/shape.h"
 #include "tests/support/scale.h"
 
@@ -47,6 +48,18 @@ static void shrink_large_values(shaped_store *store, uint64_t n) {
 static void load_over_large_values(shaped_store *store, uint64_t n) {
     add_large_values(store, n);
     shape_load(store, 0, n, 100, 0);
+}
+
+static void delete_what_does_not_compress(shaped_store *store, uint64_t n) {
+    static const uint8_t zeros[1800];
+    for (uint64_t number = 0; number < n; number += 2) {
+        shape_put(store, number, 200);
+        require_ok(
+            tamis_put(store->db, shape_key(store, number + 1), slice_of(zeros, sizeof zeros)));
+    }
+    require_ok(tamis_compact(store->db));
+    for (uint64_t number = 0; number < n; number += 2)
+        shape_delete(store, number);
 }
 
 static void overwrite_all(shaped_store *store, uint64_t n) {
@@ -109,6 +122,7 @@ static void (*const deaths[])(shaped_store *store, uint64_t n) = {delete_most,
                                                                   delete_large_values,
                                                                   shrink_large_values,
                                                                   load_over_large_values,
+                                                                  delete_what_does_not_compress,
                                                                   overwrite_all,
                                                                   overwrite_one,
                                                                   delete_one_range,
@@ -143,6 +157,22 @@ TEST_EACH(space_follows_live_data_at_a_fair_price, COUNT_OF(deaths) * COUNT_OF(s
         ck_assert_uint_le(settled, used_bytes(&store) * 3 / 2 + (16 << 10));
         shape_close(&store);
     }
+}
+
+TEST(a_flush_is_surveyed_though_its_writes_were) {
+    shaped_store store = shape_open("", 0);
+    for (size_t i = 0; i < 10; i++) {
+        shape_fill(&store, 0, N, SMALL);
+        shape_snapshot(&store);
+    }
+    work_scheduler *scheduler = &store.db->store->scheduler;
+    require_ok(scheduler_await_rest(scheduler)); /* as when the store falls idle before a flush */
+    require_ok(tamis_flush(store.db));
+    uint64_t pinned = used_bytes(&store);
+    shape_end_snapshots(&store);
+    require_ok(tamis_settle(store.db));
+    ck_assert_uint_lt(used_bytes(&store), pinned / 5);
+    shape_close(&store);
 }
 
 TEST(a_little_garbage_is_left_alone) {
