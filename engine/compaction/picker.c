@@ -280,23 +280,21 @@ static double ranges_up_to(const store_version *version, uint64_t sequence) {
 }
 
 /* Sweeping frees nothing unless at least half of them are older than every snapshot. */
-static bool has_too_many_ranges(const picker *pick) {
-    const store_version *version = pick->version;
-    const store_options *options = pick->state->options;
+bool has_too_many_ranges(const store_version *version, const store_options *options,
+                         uint64_t oldest_snapshot) {
     uint64_t most = min_u64(version->bytes / RANGES_DIVISOR,
                             max_u64(version->bytes / MANY_RANGES_DIVISOR, options->memtable_size));
     if (is_memory_limited(options))
         most = min_u64(most, options->memory_limit / 16);
     return range_deletes_memory(version->ranges) > max_u64(most, FEW_RANGES_MEMORY) &&
-           2 * ranges_up_to(version, pick->state->oldest_snapshot) >=
-               (double)version->ranges->count;
+           2 * ranges_up_to(version, oldest_snapshot) >= (double)version->ranges->count;
 }
 
 /* Brings back the space of dead data, though no level is too large. */
 static bool pick_cleaning(const picker *pick) {
     const store_version *version = pick->version;
     uint64_t snapshot = pick->state->oldest_snapshot;
-    bool sweeps = has_too_many_ranges(pick);
+    bool sweeps = has_too_many_ranges(version, pick->state->options, snapshot);
     for (size_t run = 0; run < version->run_count; run++) {
         for (size_t i = 0; i < version->runs[run].span.count; i++) {
             const sstable *table = &version->runs[run].span.files[i]->table;

@@ -33,4 +33,8 @@ typedef struct {
 
 bool pick_compaction(const pick_state *state, picked_job *picked);
 
+/* Whether range deletes take so much memory that they are swept out of the files. */
+bool has_too_many_ranges(const store_version *version, const store_options *options,
+                         uint64_t oldest_snapshot);
+
 #endif

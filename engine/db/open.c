@@ -19,7 +19,7 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
     store->owner = (handle_owner){.path = store->folder.path, .generation = process_generation};
 
     events_init(&store->events);
-    tree_init(tree, &store->epochs);
+    tree_init(tree, &store->epochs, &store->snapshots);
     tree_set_options(tree, options);
     store->tables = (table_cache){.folder = &store->folder,
                                   .epochs = &store->epochs,

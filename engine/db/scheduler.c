@@ -312,11 +312,26 @@ tamis_status scheduler_await_flush(work_scheduler *scheduler) {
     return unlock_with_failure(scheduler);
 }
 
+/* Under a memory limit, range deletes must be swept before a flush adds more. */
+REQUIRES(scheduler_lock)
+static bool is_crowded(work_scheduler *scheduler) {
+    if (scheduler->tree->level0_runs >= LEVEL0_STOP)
+        return true;
+    store_options options = tree_options(scheduler->tree);
+    store_version *version = views_acquire_version(&scheduler->tree->views);
+    bool has_many =
+        is_memory_limited(&options) &&
+        has_too_many_ranges(version, &options, snapshots_oldest(scheduler->jobs->snapshots));
+    version_release(version);
+    return has_many && !scheduler->closing &&
+           (scheduler->held || has_job(scheduler, is_at_rest(scheduler)));
+}
+
 tamis_status scheduler_await_room(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
-    while ((scheduler->flush_due || scheduler->tree->level0_runs >= LEVEL0_STOP) &&
-           !scheduler->stopped)
-        await_change(scheduler, scheduler->tree->level0_runs >= LEVEL0_STOP);
+    for (bool crowded;
+         ((crowded = is_crowded(scheduler)) || scheduler->flush_due) && !scheduler->stopped;)
+        await_change(scheduler, crowded);
     return unlock_with_failure(scheduler);
 }
 

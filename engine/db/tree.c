@@ -1,8 +1,8 @@
 #include "engine/db/tree.h"
 
-void tree_init(lsm_tree *tree, epoch_set *epochs) {
+void tree_init(lsm_tree *tree, epoch_set *epochs, snapshot_list *snapshots) {
     views_init(&tree->views, epochs);
-    dead_ranges_init(&tree->dead_ranges);
+    dead_ranges_init(&tree->dead_ranges, snapshots);
     pthread_mutex_init(&tree->lock, NULL);
 }
 

@@ -24,7 +24,7 @@ typedef struct {
     store_options options GUARDED_BY(options_lock);
 } lsm_tree;
 
-void tree_init(lsm_tree *tree, epoch_set *epochs);
+void tree_init(lsm_tree *tree, epoch_set *epochs, snapshot_list *snapshots);
 void tree_destroy(lsm_tree *tree);
 
 store_options tree_options(lsm_tree *tree);

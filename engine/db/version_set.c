@@ -156,6 +156,8 @@ tamis_status version_set_commit(version_set *set, const version_edit *edit) {
     view_release(commit.view);
     version_release(commit.after);
     version_release(commit.before);
+    if (is_memory_limited(&commit.options))
+        mem_trim(); /* or each thread of the pool would keep the buffers of its last job */
     manifest_image_free(&commit.change);
     array_free(&commit.removed);
     return status;

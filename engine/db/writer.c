@@ -54,13 +54,18 @@ tamis_status writer_rotate(store_writer *writer) {
 }
 
 REQUIRES(writer_lock)
-static tamis_status begin_flush(store_writer *writer) {
-    TRY(scheduler_await_room(writer->scheduler));
+static tamis_status freeze(store_writer *writer) {
     tamis_status status = writer_rotate(writer);
     /* Without memory for a memtable, nothing has changed and the next write may try again. */
     TRY(status == TAMIS_NO_MEMORY ? status : scheduler_stop_writes(writer->scheduler, status));
     scheduler_request_flush(writer->scheduler);
     return TAMIS_OK;
+}
+
+REQUIRES(writer_lock)
+static tamis_status begin_flush(store_writer *writer) {
+    TRY(scheduler_await_room(writer->scheduler));
+    return freeze(writer);
 }
 
 static bool has_room(const work_scheduler *scheduler) {
@@ -149,7 +154,7 @@ void writer_try_flush(store_writer *writer) {
     if (!TRY_LOCK(writer_lock, writer))
         return;
     if (has_room(writer->scheduler) && memtable_count(writer->tree->active) > 0)
-        begin_flush(writer);
+        freeze(writer);
     UNLOCK(writer_lock, writer);
 }
 

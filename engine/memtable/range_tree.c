@@ -61,14 +61,17 @@ static bool split(const range_node *node, memory_arena *arena, const kv_entry *r
 }
 
 /* A reader sees a wider summary or the new subtree, or neither, and each is right for it. */
-tamis_status range_tree_add(range_root *root, memory_arena *arena, const kv_entry *range) {
-    stored_range *copy = arena_alloc(arena, sizeof *copy + range->key.size + range->value.size,
-                                     _Alignof(stored_range));
+tamis_status range_tree_add_noted(range_root *root, memory_arena *arena, const kv_entry *range,
+                                  tamis_slice note) {
+    stored_range *copy =
+        arena_alloc(arena, sizeof *copy + range->key.size + range->value.size + note.size,
+                    _Alignof(stored_range));
     if (!copy)
         return fail_no_memory();
     uint8_t *begin = (uint8_t *)(copy + 1), *end = begin + range->key.size;
     slice_copy(begin, range->key);
     slice_copy(end, range->value);
+    slice_copy(end + range->value.size, note);
     *copy = (stored_range){*range, .priority = (uint32_t)mix64(arena_used(arena))};
     copy->entry.key.data = begin;
     copy->entry.value.data = end;

@@ -14,7 +14,18 @@ typedef struct range_node range_node;
 typedef _Atomic(range_node *) range_root;
 
 /* Adds a copy of `range`. After a failure the tree has the ranges that it had. */
-tamis_status range_tree_add(range_root *root, memory_arena *arena, const kv_entry *range);
+tamis_status range_tree_add_noted(range_root *root, memory_arena *arena, const kv_entry *range,
+                                  tamis_slice note);
+
+static inline tamis_status range_tree_add(range_root *root, memory_arena *arena,
+                                          const kv_entry *range) {
+    return range_tree_add_noted(root, arena, range, slice_of(NULL, 0));
+}
+
+/* The bytes that were added with a range of a tree. They are not aligned. */
+static inline const void *range_note(const kv_entry *range) {
+    return slice_bytes(range->value) + range->value.size;
+}
 
 /* Takes back the ranges after `sequence`. */
 void range_tree_withdraw(const range_node *root, uint64_t sequence);

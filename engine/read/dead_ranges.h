@@ -5,17 +5,20 @@
  * have changed nothing. Readers treat the finding as just that. It says nothing about later writes,
  * so it is true for ever, and no writer has to know of it.
  *
+ * A finding also serves the snapshots from the last change in its range on, since their history was
+ * whole in the finder's view. It serves no other earlier reader, who may see keys that had gone.
+ *
  * Ranges are kept in two generations of bounded size. One that is used moves to the young one.
  */
 #ifndef TAMIS_ENGINE_READ_DEAD_RANGES_H
 #define TAMIS_ENGINE_READ_DEAD_RANGES_H
 
-#include "base/lock.h"
-#include "engine/memtable/range_tree.h"
+#include "engine/version/snapshots.h"
 
 /* Zeroed, it is empty. */
 typedef struct {
-    range_root root;
+    range_root root;  /* by the sequence of the finder */
+    range_root early; /* by that of the last change, if a snapshot lay between the two */
     memory_arena arena;
 } range_set;
 
@@ -23,27 +26,44 @@ static inline void range_set_clear(range_set *set) {
     if (!set->arena.chunks)
         return;
     arena_free(&set->arena);
-    set->root = NULL;
+    set->root = set->early = NULL;
 }
 
 DECLARE_LOCK(dead_ranges_lock);
 
 typedef struct {
+    snapshot_list *snapshots;
     atomic_size_t capacity, memory;
     pthread_mutex_t lock;
     range_set young GUARDED_BY(dead_ranges_lock), old GUARDED_BY(dead_ranges_lock);
 } dead_range_cache;
 
-void dead_ranges_init(dead_range_cache *cache);
+void dead_ranges_init(dead_range_cache *cache, snapshot_list *snapshots);
 void dead_ranges_destroy(dead_range_cache *cache);
+
+/* The kind of the ranges that are recalled. */
+#define ENTRY_FOUND_DEAD ENTRY_KIND_COUNT
+
+typedef struct {
+    uint64_t sequence;    /* of the read */
+    uint64_t last_change; /* nothing that it stepped over died later */
+} dead_span;
+
+/* The sequence from which a range delete or a recalled range has hidden what it hides. */
+static inline uint64_t dead_since(const kv_entry *range) {
+    if (range->kind != ENTRY_FOUND_DEAD)
+        return range->sequence;
+    return load_u64((const uint8_t *)range_note(range) + offsetof(dead_span, last_change));
+}
 
 /* Copies the newest range that covers `key`, of those with a sequence in (after, up_to], into `to`.
  */
 tamis_status dead_ranges_recall(dead_range_cache *cache, tamis_slice key, uint64_t after,
                                 uint64_t up_to, range_set *to);
 
-/* A read at `sequence` found no key in [begin, end). Without memory, that is forgotten. */
-void dead_ranges_report(dead_range_cache *cache, tamis_slice begin, tamis_slice end,
-                        uint64_t sequence);
+/* A read found no key in [begin, end). Unless that `is_whole`, it is going on, and will report
+ * more. Without memory, it is forgotten. */
+void dead_ranges_report(dead_range_cache *cache, tamis_slice begin, tamis_slice end, dead_span span,
+                        bool is_whole);
 
 #endif

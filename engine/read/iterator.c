@@ -16,7 +16,8 @@ struct tamis_iter {
     store_view *view;
     uint64_t sequence;
     bool has_range_deletes, has_ranges; /* the second counts `recalled` too */
-    range_set recalled; /* dead ranges that some sources may have skipped since the last seek */
+    range_set recalled;   /* dead ranges that some sources may have skipped since the last seek */
+    uint64_t last_change; /* all that it has stepped over since then was dead by this sequence */
     merging_cursor merge;
     tamis_buf lower, upper; /* `upper.data` is NULL if there is no such bound */
 
@@ -56,6 +57,36 @@ static const kv_entry *covering(const tamis_iter *iter, const kv_entry *entry) {
                : view_covering(iter->view, entry->key, after, iter->sequence);
 }
 
+/* Where a search stopped finding dead keys: at *key, or with NULL at the iterator's bound. */
+static tamis_status find_far_side(const tamis_iter *iter, const tamis_slice *key, tamis_buf *side) {
+    bool backwards = iter->merge.backwards;
+    if (key) {
+        TRY(buf_assign(side, *key));
+        return buf_append(side, "", backwards);
+    }
+    if (backwards || iter->upper.data)
+        return buf_assign(side, buf_slice(backwards ? &iter->lower : &iter->upper));
+    tamis_slice start = buf_slice(&iter->target);
+    size_t size = 0;
+    while (size < start.size && slice_bytes(start)[size] == UINT8_MAX)
+        size++;
+    TRY(buf_reserve(side, size + END_OF_KEYS_BYTES));
+    side->size = size + END_OF_KEYS_BYTES;
+    memset(side->data, UINT8_MAX, side->size);
+    return TAMIS_OK;
+}
+
+static void report(const tamis_iter *iter, const tamis_slice *key, bool is_whole) {
+    tamis_buf side = {0};
+    if (find_far_side(iter, key, &side) == TAMIS_OK) {
+        tamis_slice ends[] = {buf_slice(&iter->target), buf_slice(&side)};
+        bool backwards = iter->merge.backwards;
+        dead_ranges_report(iter->context.dead_ranges, ends[backwards], ends[!backwards],
+                           (dead_span){iter->sequence, iter->last_change}, is_whole);
+    }
+    tamis_buf_free(&side);
+}
+
 /* Asks what other iterators have found here. It does so ever less often, so that a long first walk
  * pays little for it. */
 static tamis_status recall(tamis_iter *iter, search *walk, const kv_entry **range) {
@@ -66,6 +97,9 @@ static tamis_status recall(tamis_iter *iter, search *walk, const kv_entry **rang
         walk->has_start = true;
     }
     walk->recalled_at = walk->skipped;
+    /* The stretch so far may have been dead for older snapshots than the whole of it is. */
+    if (walk->skipped >= SKIPS_BEFORE_REPORT)
+        report(iter, &entry->key, false);
     uint64_t after = *range ? (*range)->sequence : hidden_after(iter, entry);
     TRY(dead_ranges_recall(iter->context.dead_ranges, entry->key, after, iter->sequence,
                            &iter->recalled));
@@ -81,6 +115,9 @@ static tamis_status skip(tamis_iter *iter, search *walk, const kv_entry *range) 
         !walk->is_shown && walk->skipped >= max_u64(SKIPS_BEFORE_SHORTCUT, 2 * walk->recalled_at);
     if (recalls)
         TRY(recall(iter, walk, &range));
+    uint64_t death = range ? dead_since(range) : merging_entry(&iter->merge)->sequence;
+    if (death <= iter->sequence)
+        iter->last_change = max_u64(iter->last_change, death);
     if (!range || (++walk->covered % SKIPS_BEFORE_SHORTCUT != 0 && !recalls))
         return merging_advance(&iter->merge);
     walk->is_live = false;
@@ -136,42 +173,12 @@ static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status 
     return walk->is_live ? TAMIS_OK : TAMIS_NOT_FOUND;
 }
 
-/* Where a search that found `status` stopped finding dead keys. */
-static tamis_status find_far_side(const tamis_iter *iter, tamis_status status, tamis_buf *side) {
-    bool backwards = iter->merge.backwards;
-    if (status == TAMIS_OK) {
-        TRY(buf_assign(side, iter->key));
-        return buf_append(side, "", backwards);
-    }
-    if (backwards || iter->upper.data)
-        return buf_assign(side, buf_slice(backwards ? &iter->lower : &iter->upper));
-    tamis_slice start = buf_slice(&iter->target);
-    size_t size = 0;
-    while (size < start.size && slice_bytes(start)[size] == UINT8_MAX)
-        size++;
-    TRY(buf_reserve(side, size + END_OF_KEYS_BYTES));
-    side->size = size + END_OF_KEYS_BYTES;
-    memset(side->data, UINT8_MAX, side->size);
-    return TAMIS_OK;
-}
-
-static void report(const tamis_iter *iter, tamis_status status) {
-    tamis_buf side = {0};
-    if (find_far_side(iter, status, &side) == TAMIS_OK) {
-        tamis_slice ends[] = {buf_slice(&iter->target), buf_slice(&side)};
-        bool backwards = iter->merge.backwards;
-        dead_ranges_report(iter->context.dead_ranges, ends[backwards], ends[!backwards],
-                           iter->sequence);
-    }
-    tamis_buf_free(&side);
-}
-
 static tamis_status end_move(tamis_iter *iter, const search *walk, tamis_status status) {
     iter->status = status;
     if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
         error_save(&iter->failure, status);
     else if (walk->skipped >= SKIPS_BEFORE_REPORT && walk->has_start)
-        report(iter, status);
+        report(iter, status == TAMIS_OK ? &iter->key : NULL, true);
     if (walk->skipped > 0) {
         reader_slot *reader = epoch_enter(iter->context.epochs);
         counters_add(&reader->counters, STORE_COUNTERS, ENTRIES_SKIPPED, walk->skipped);
@@ -198,6 +205,7 @@ static tamis_status take_target(tamis_iter *iter, tamis_slice key) {
 /* A seek puts every source back in step. */
 static merging_cursor *restart(tamis_iter *iter) {
     range_set_clear(&iter->recalled);
+    iter->last_change = 0;
     iter->has_ranges = iter->has_range_deletes;
     return &iter->merge;
 }

@@ -4,10 +4,11 @@
 
 #include "engine/common/arguments.h"
 #include "engine/read/dead_ranges.h"
-#include "engine/version/view.h"
+#include "engine/version/snapshots.h"
 
 typedef struct {
     handle_owner *owner;
+
     epoch_set *epochs;
     dead_range_cache *dead_ranges;
 } iterator_context;

@@ -8,16 +8,21 @@
 DECLARE_LOCK(snapshots_lock);
 
 typedef struct {
+    uint64_t sequence;
+    size_t holders; /* the snapshots of this moment; one that has none is removed later */
+} held_moment;
+
+typedef struct {
     handle_owner *owner;
     atomic_uint_fast64_t ended;
     pthread_mutex_t lock;
-    tamis_snapshot *oldest GUARDED_BY(snapshots_lock), *newest GUARDED_BY(snapshots_lock);
+    ARRAY_OF(held_moment) moments GUARDED_BY(snapshots_lock); /* oldest first */
+    size_t unheld GUARDED_BY(snapshots_lock);
 } snapshot_list;
 
 struct tamis_snapshot {
     snapshot_list *list;
     uint64_t sequence;
-    tamis_snapshot *older GUARDED_BY(snapshots_lock), *newer GUARDED_BY(snapshots_lock);
 };
 
 void snapshots_init(snapshot_list *list, handle_owner *owner);
@@ -29,8 +34,12 @@ tamis_status snapshots_add(snapshot_list *list, view_set *views, tamis_snapshot 
 /* Frees it, but leaves it among its owner's handles. */
 void snapshots_remove(tamis_snapshot *snapshot);
 
-/* SEQUENCE_MAX if there is no snapshot. */
-uint64_t snapshots_oldest(snapshot_list *list);
+/* The oldest that is not before `sequence`, or SEQUENCE_MAX if there is none. */
+uint64_t snapshots_oldest_from(snapshot_list *list, uint64_t sequence);
+
+static inline uint64_t snapshots_oldest(snapshot_list *list) {
+    return snapshots_oldest_from(list, 0);
+}
 
 typedef ARRAY_OF(uint64_t) sequence_list;
 

@@ -163,3 +163,18 @@ TEST_EACH(resident_memory_stays_within_the_limit, IS_SANITIZED ? 0 : 2) {
     ck_assert_uint_le((process_counter("/proc/self/status", "VmHWM:") - before) << 10,
                       LIMIT + SLACK);
 }
+
+TEST(range_deletes_wait_for_their_sweep_under_a_limit) {
+    enum { KEYS = 60000 };
+    shaped_store store = shape_open("memory_limit=8M", 0);
+    shape_load(&store, 0, 2 * KEYS, 2, 20);
+    for (uint64_t i = 0; i < KEYS; i++) {
+        uint64_t number = 2 * test_random_below(KEYS) + 1;
+        require_ok(
+            tamis_delete_range(store.db, shape_key(&store, number), shape_key(&store, number + 1)));
+        if (i % 500 == 0)
+            ck_assert_uint_lt(stats_of(store.db).index_memory, 2 * MIB);
+    }
+    require(count_keys(store.db, NULL) == KEYS);
+    shape_close(&store);
+}

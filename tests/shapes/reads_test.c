@@ -88,6 +88,28 @@ static void a_queue_read_at_lagging_snapshots(shaped_store *store, uint64_t n) {
     }
 }
 
+static void a_queue_read_at_ever_older_snapshots(shaped_store *store, uint64_t n) {
+    shape_fill(store, 0, n + 1, VALUE);
+    for (uint64_t head = 0; head < n; head++) {
+        shape_snapshot(store);
+        shape_delete(store, head);
+    }
+    for (uint64_t head = n; head-- > 0;)
+        require_seek(store, store->snapshots.items[head], false, 0, head);
+}
+
+static void a_deleted_stretch_read_at_ever_older_snapshots(shaped_store *store, uint64_t n) {
+    shape_fill(store, 0, n + 2, VALUE);
+    for (uint64_t number = 1; number <= n; number++)
+        shape_delete(store, number);
+    for (uint64_t i = 0; i < n / 20; i++) {
+        shape_put(store, 2 * n, VALUE);
+        shape_snapshot(store);
+    }
+    for (uint64_t i = n / 20; i-- > 0;)
+        require_seek(store, store->snapshots.items[i], i % 2, i % 2 ? n : 1, i % 2 ? 0 : n + 1);
+}
+
 static void a_stack(shaped_store *store, uint64_t n) {
     shape_fill(store, 0, n + 1, VALUE);
     for (uint64_t top = n; top > 0; top--) {
@@ -157,17 +179,20 @@ static void many_versions(shaped_store *store, uint64_t n) {
     tamis_buf_free(&value);
 }
 
-static void (*const shapes[])(shaped_store *store, uint64_t n) = {one_queue,
-                                                                  a_long_queue,
-                                                                  more_queues,
-                                                                  a_queue_behind_a_snapshot,
-                                                                  a_queue_of_range_deletes,
-                                                                  a_queue_read_at_lagging_snapshots,
-                                                                  a_stack,
-                                                                  seeks_into_a_deleted_stretch,
-                                                                  writes_into_a_deleted_range,
-                                                                  a_snapshot_before_many_keys,
-                                                                  many_versions};
+static void (*const shapes[])(shaped_store *store,
+                              uint64_t n) = {one_queue,
+                                             a_long_queue,
+                                             more_queues,
+                                             a_queue_behind_a_snapshot,
+                                             a_queue_of_range_deletes,
+                                             a_queue_read_at_lagging_snapshots,
+                                             a_queue_read_at_ever_older_snapshots,
+                                             a_deleted_stretch_read_at_ever_older_snapshots,
+                                             a_stack,
+                                             seeks_into_a_deleted_stretch,
+                                             writes_into_a_deleted_range,
+                                             a_snapshot_before_many_keys,
+                                             many_versions};
 
 /* In the memtable, then in runs, then with long keys. */
 static const struct {
