@@ -8,6 +8,9 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(TAMIS_DEPS REQUIRED IMPORTED_TARGET lmdb liblz4)
 pkg_check_modules(TAMIS_XXHASH REQUIRED libxxhash>=0.8.0)
 pkg_check_modules(TAMIS_URING IMPORTED_TARGET liburing)
+if(TAMIS_WITH_ZSTD)
+  pkg_check_modules(TAMIS_ZSTD IMPORTED_TARGET libzstd>=1.4.5)
+endif()
 
 if(TAMIS_DEPS_lmdb_VERSION VERSION_GREATER_EQUAL 1)
   message(FATAL_ERROR
@@ -20,8 +23,13 @@ set(library_links PkgConfig::TAMIS_DEPS Threads::Threads m)
 if(TAMIS_URING_FOUND)
   list(APPEND library_links PkgConfig::TAMIS_URING)
 endif()
+if(TAMIS_WITH_ZSTD AND TAMIS_ZSTD_FOUND)
+  list(APPEND library_links PkgConfig::TAMIS_ZSTD)
+  set(zstd_definition TAMIS_HAVE_ZSTD)
+  set(zstd_flags ${TAMIS_ZSTD_LDFLAGS})
+endif()
 # The same as flags, for users of the installed archive.
-set(library_link_flags ${TAMIS_DEPS_LDFLAGS} ${TAMIS_URING_LDFLAGS} -pthread -lm)
+set(library_link_flags ${TAMIS_DEPS_LDFLAGS} ${TAMIS_URING_LDFLAGS} ${zstd_flags} -pthread -lm)
 
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS
      base/*.c filters/*.c sstable/*.c engine/*.c repair/*.c)
@@ -31,7 +39,8 @@ set_target_properties(tamis_objects PROPERTIES POSITION_INDEPENDENT_CODE ON
                                                C_VISIBILITY_PRESET hidden)
 target_include_directories(tamis_objects PRIVATE . include ${TAMIS_XXHASH_INCLUDE_DIRS})
 target_compile_options(tamis_objects PRIVATE -fno-semantic-interposition)
-target_compile_definitions(tamis_objects PRIVATE $<$<BOOL:${TAMIS_URING_FOUND}>:TAMIS_HAVE_URING>)
+target_compile_definitions(tamis_objects PRIVATE $<$<BOOL:${TAMIS_URING_FOUND}>:TAMIS_HAVE_URING>
+                                                 ${zstd_definition})
 target_link_libraries(tamis_objects PRIVATE ${library_links})
 
 set(linked_objects $<TARGET_OBJECTS:tamis_objects>)

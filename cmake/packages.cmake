@@ -14,7 +14,7 @@ set(CPACK_DEBIAN_PACKAGE_SECTION database)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON) # which also has the package run ldconfig
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "liblmdb-dev, liblz4-dev, liburing-dev") # to link statically
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "liblmdb-dev, liblz4-dev, liburing-dev, libzstd-dev") # to link statically
 
 # The patterns see whole paths, and the checkout may itself lie in a folder called build.
 string(REGEX REPLACE "[][+*?.^$()|\\]" "\\\\\\0" source_pattern ${PROJECT_SOURCE_DIR})

@@ -4,6 +4,10 @@
 
 enum { WINDOW_SIZE = 256 << 10, PEEK_SIZE = 512, LZ4_LONG_RUN = 15 };
 
+/* RFC 8878. */
+#define ZSTD_FRAME_MAGIC 0xfd2fb528u
+#define ZSTD_DICTIONARY_MAGIC 0xec30a437u
+
 /* Gives up to `size` bytes from `offset`: fewer where the blocks end. */
 static tamis_status look_at(block_walk *walk, uint64_t offset, uint64_t size, tamis_slice *bytes) {
     uint64_t left = walk->source.end - offset;
@@ -28,6 +32,10 @@ static tamis_status look_at(block_walk *walk, uint64_t offset, uint64_t size, ta
 /* A block's first entry shares nothing, so its keys start with a zero. In LZ4's block format that
  * byte follows a token, and the rest of the count of literals. */
 static bool starts_as_keys(decoder *in, unsigned codec) {
+    if (codec == CODEC_AFTER_DICTIONARY)
+        return decode_varint(in) <= ZSTD_DICTIONARY_SIZE && decode_u32(in) == ZSTD_DICTIONARY_MAGIC;
+    if (codec > CODEC_LZ4)
+        return decode_u32(in) == ZSTD_FRAME_MAGIC;
     if (codec == CODEC_LZ4 && decode_u8(in) >> 4 == LZ4_LONG_RUN)
         while (decode_u8(in) == UINT8_MAX)
             continue;
@@ -35,7 +43,9 @@ static bool starts_as_keys(decoder *in, unsigned codec) {
 }
 
 static bool sizes_agree(unsigned codec, uint64_t stored, uint64_t decoded) {
-    return codec == CODEC_NONE ? stored == decoded : codec == CODEC_LZ4 && stored < decoded;
+    if (codec == CODEC_AFTER_DICTIONARY)
+        return stored > decoded;
+    return codec == CODEC_NONE ? stored == decoded : codec < CODEC_COUNT && stored < decoded;
 }
 
 /* The size of the block that `start` may begin, or 0. Few other bytes pass, so a search seldom has
@@ -95,7 +105,12 @@ static tamis_status find_block(block_walk *walk) {
 }
 
 static tamis_status decode_block(block_walk *walk) {
-    const stored_block *stored = &walk->stored;
+    stored_block *stored = &walk->stored;
+    const sstable *table = walk->source.table;
+    if (!table && !walk->dictionary && stored->dictionary.size > 0)
+        TRY(zstd_dictionary_new(stored->dictionary, &walk->dictionary));
+    stored->keys.dictionary = stored->values.dictionary =
+        table ? table->dictionary : walk->dictionary;
     const uint8_t *keys, *values;
     TRY(section_view(&stored->keys, stored->keys.size, &walk->keys, &keys));
     TRY(section_view(&stored->values, stored->values.size, &walk->values, &values));
@@ -151,6 +166,7 @@ tamis_status block_walk_next(block_walk *walk) {
 void block_walk_free(block_walk *walk) {
     block_cursor_free(&walk->cursor);
     index_page_free(&walk->page);
+    zstd_dictionary_free(walk->dictionary);
     tamis_buf *buffers[] = {&walk->first_key, &walk->last_key, &walk->previous_key,
                             &walk->window,    &walk->keys,     &walk->values};
     for (size_t i = 0; i < COUNT_OF(buffers); i++)

@@ -37,6 +37,7 @@ typedef struct {
     bool repeats_key; /* it starts with the key that the sound block before ended with */
     tamis_buf first_key, last_key;
 
+    zstd_dictionary *dictionary; /* from the first block, if there is no table */
     tamis_buf window, keys, values, previous_key;
     const uint8_t *window_bytes;
     uint64_t window_offset, window_size;

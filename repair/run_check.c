@@ -206,6 +206,8 @@ static void add_block(block_totals *totals, const block_walk *walk) {
     totals->blocks++;
     totals->compressed_blocks +=
         stored->keys.codec != CODEC_NONE || stored->values.codec != CODEC_NONE;
+    totals->codec =
+        (block_codec)max_u64(totals->codec, max_u64(stored->keys.codec, stored->values.codec));
     totals->entries += walk->entries;
     totals->key_bytes += stored->keys.size;
     totals->stored_key_bytes += stored->keys.stored.size;

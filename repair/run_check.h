@@ -7,6 +7,7 @@
 /* The sound blocks of a file. */
 typedef struct {
     uint64_t blocks, compressed_blocks, entries;
+    block_codec codec;                    /* the strongest */
     uint64_t key_bytes, stored_key_bytes; /* of the sections, before and after compression */
     uint64_t value_bytes, stored_value_bytes;
 } block_totals;

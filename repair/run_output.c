@@ -11,7 +11,7 @@ run_output run_output_new(store_survey *survey, version_edit *files, unsigned le
     filter_spec filter =
         budget_filter_for(&(store_version){0}, &survey->options, &(version_edit){0}, all);
     run_writer usual;
-    run_writer_init(&usual, &survey->tables, &survey->options, filter, base_sequence, 0);
+    run_writer_init(&usual, &survey->tables, &survey->options, level, filter, base_sequence, 0);
     return (run_output){survey, files, level, order, usual.plan, NULL};
 }
 

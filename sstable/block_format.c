@@ -6,11 +6,15 @@
 
 enum { LZ4_BEST_RATIO = 255, LONGEST_REST_SHIFT = 4 };
 
+const char *const codec_names[] = {"none", "lz4", "zstd", NULL};
+
 static bool section_is_possible(const block_section *section) {
     if (section->codec == CODEC_NONE)
         return section->size == section->stored.size;
     return section->size <= LZ4_MAX_INPUT_SIZE && section->stored.size <= section->size &&
-           section->size / LZ4_BEST_RATIO <= section->stored.size;
+           section->size / (section->codec == CODEC_LZ4 ? LZ4_BEST_RATIO : ZSTD_BEST_RATIO) <=
+               section->stored.size &&
+           section->codec != CODEC_AFTER_DICTIONARY;
 }
 
 /* Takes all but the values and the checksum. */
@@ -23,6 +27,14 @@ static inline void decode_start(decoder *in, stored_block *block) {
     block->values.stored = slice_of(NULL, decode_varint(in));
     block->values.size = decode_varint(in);
     block->keys.stored = decode_bytes(in, keys_stored);
+    block->dictionary = slice_of(NULL, 0);
+    if (block->keys.codec == CODEC_AFTER_DICTIONARY) {
+        decoder keys = decoder_of(block->keys.stored);
+        block->dictionary = decode_sized(&keys);
+        block->keys.stored = decode_bytes(&keys, keys.left);
+        block->keys.codec = CODEC_NONE;
+        in->failed |= keys.failed;
+    }
 }
 
 static inline tamis_status check_sections(const stored_block *block) {
@@ -59,6 +71,11 @@ tamis_status section_decode(const block_section *section, size_t size, void *to)
         slice_copy(to, slice_of(section->stored.data, size));
         return TAMIS_OK;
     }
+    if (section->codec == CODEC_ZSTD_DICTIONARY && !section->dictionary)
+        return fail(TAMIS_CORRUPT, "the zstd dictionary that it needs is lost");
+    if (section->codec != CODEC_LZ4)
+        return zstd_decode(section->stored,
+                           section->codec == CODEC_ZSTD ? NULL : section->dictionary, to, size);
     int stored = (int)section->stored.size, wanted = (int)size;
     int decoded =
         size == section->size
@@ -73,27 +90,38 @@ tamis_status section_view(const block_section *section, size_t size, tamis_buf *
         *bytes = section->stored.data;
         return TAMIS_OK;
     }
+    if (section->codec != CODEC_LZ4 && size > 0)
+        size = section->size;
     scratch->size = 0;
     TRY(buf_reserve(scratch, size));
     *bytes = scratch->data;
     return section_decode(section, size, scratch->data);
 }
 
+static tamis_status lz4_pack(tamis_slice plain, tamis_buf *packed) {
+    int bound = LZ4_compressBound((int)plain.size);
+    packed->size = 0;
+    TRY(buf_reserve(packed, (size_t)bound));
+    packed->size = (size_t)LZ4_compress_default(plain.data, packed->data, (int)plain.size, bound);
+    return TAMIS_OK;
+}
+
 tamis_status section_pack(section_packer *packer, block_codec codec, tamis_slice plain,
                           block_section *section) {
-    *section = (block_section){CODEC_NONE, plain, plain.size};
+    *section = (block_section){CODEC_NONE, plain, plain.size, NULL};
     if (codec == CODEC_NONE || plain.size == 0 || plain.size > LZ4_MAX_INPUT_SIZE)
         return TAMIS_OK;
     if (packer->rest > 0) {
         packer->rest--;
         return TAMIS_OK;
     }
-    int bound = LZ4_compressBound((int)plain.size);
-    TRY(buf_reserve(&packer->packed, (size_t)bound));
-    int size = LZ4_compress_default(plain.data, packer->packed.data, (int)plain.size, bound);
+    tamis_buf *packed = &packer->packed;
+    TRY(codec == CODEC_LZ4 ? lz4_pack(plain, packed) : zstd_pack(packer->zstd, plain, packed));
+    if (codec == CODEC_ZSTD && packer->zstd->dictionary.size > 0)
+        codec = CODEC_ZSTD_DICTIONARY;
     /* Every later read pays for decoding, so it must save an eighth. */
-    if (size > 0 && (size_t)size < plain.size - plain.size / 8) {
-        *section = (block_section){CODEC_LZ4, {packer->packed.data, (size_t)size}, plain.size};
+    if (packed->size > 0 && packed->size < plain.size - plain.size / 8) {
+        *section = (block_section){codec, buf_slice(packed), plain.size, NULL};
         packer->failures = 0;
     } else {
         packer->rest = (1u << min_u64(packer->failures++ / 2, LONGEST_REST_SHIFT)) - 1;

@@ -26,20 +26,40 @@
 
 #include "base/buffer.h"
 #include "sstable/entry.h"
+#include "sstable/zstd.h"
 
-typedef enum { CODEC_NONE, CODEC_LZ4, CODEC_COUNT } block_codec;
+/* The first three can be chosen. */
+typedef enum {
+    CODEC_NONE,
+    CODEC_LZ4,
+    CODEC_ZSTD,
+    CODEC_ZSTD_DICTIONARY, /* with the file's dictionary */
+    /* Only for the keys of a file's first block: the dictionary, sized, and then the keys as they
+     * are. This copy lets a repair read a file that has lost its end. */
+    CODEC_AFTER_DICTIONARY,
+    CODEC_COUNT
+} block_codec;
+
+/* Of those that can be chosen. It ends with NULL. */
+extern const char *const codec_names[];
+
+static inline const char *codec_name(block_codec codec) {
+    return codec_names[codec == CODEC_ZSTD_DICTIONARY ? CODEC_ZSTD : codec];
+}
 
 enum { RESTART_INTERVAL = 16, RESTART_SIZE = 8, CHECKSUM_SIZE = 8 };
 
 typedef struct {
     block_codec codec;
     tamis_slice stored;
-    size_t size; /* decoded */
+    size_t size;                       /* decoded */
+    const zstd_dictionary *dictionary; /* for the caller to set after parsing */
 } block_section;
 
 typedef struct {
     block_section keys, values;
-    size_t stored_size; /* of the whole block */
+    size_t stored_size;     /* of the whole block */
+    tamis_slice dictionary; /* if it has the copy; the codec of its keys is then given as none */
 } stored_block;
 
 /* Finds the sections of the block that `bytes` starts with, and checks its checksum. Failures here
@@ -49,7 +69,7 @@ tamis_status block_parse(tamis_slice bytes, uint64_t seed, stored_block *block);
 /* The same for the start of a block, which cannot be checked. It must have all of the keys. */
 tamis_status block_parse_start(tamis_slice bytes, stored_block *block);
 
-/* Decodes the first `size` bytes of a section into `to`. */
+/* Decodes the first `size` bytes of a section into `to`. Only LZ4 can stop before the end. */
 tamis_status section_decode(const block_section *section, size_t size, void *to);
 
 /* The same, into `scratch`, or without a copy if the section is stored as it is. */
@@ -59,6 +79,7 @@ tamis_status section_view(const block_section *section, size_t size, tamis_buf *
 /* Compresses the sections of one kind. After a try that does not pay it rests for a while, since
  * the next blocks are likely to be the same. */
 typedef struct {
+    zstd_packer *zstd;
     tamis_buf packed;
     unsigned rest, failures;
 } section_packer;

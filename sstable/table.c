@@ -62,7 +62,8 @@ static tamis_status keep_keys(sstable *table) {
     for (size_t i = 0; i < properties->partitions; i++)
         keep_key(&table->partitions[i].last_key, &to);
     properties->largest_key = table->partitions[properties->partitions - 1].last_key;
-    table->memory = sizeof *table + size + properties->partitions * sizeof *table->partitions;
+    table->memory = sizeof *table + size + properties->partitions * sizeof *table->partitions +
+                    zstd_dictionary_memory(table->dictionary);
     return TAMIS_OK;
 }
 
@@ -102,6 +103,9 @@ static tamis_status decode_meta(sstable *table, tamis_slice meta, bool pages_ind
     size_t index_size = footer->properties_offset - footer->index_offset;
     table_properties *properties = &table->properties;
     tamis_status status = properties_decode(slice_after(meta, index_size), properties);
+    if (status == TAMIS_OK && properties->dictionary.size > 0)
+        status = zstd_dictionary_new(properties->dictionary, &table->dictionary);
+    properties->dictionary = slice_of(NULL, 0);
     if (status != TAMIS_OK)
         return fail_at(table, status, "properties", footer->properties_offset);
     properties->oldest_sequence += table->header.sequence;
@@ -154,6 +158,7 @@ void table_close(sstable *table) {
     block_index_release(table->index);
     pthread_mutex_destroy(&table->index_lock);
     pooled_file_free(table->source);
+    zstd_dictionary_free(table->dictionary);
     mem_free(table->partitions);
     mem_free(table->keys);
     *table = (sstable){0};

@@ -20,6 +20,7 @@ typedef struct {
     uint64_t file_size, largest_block;
     table_properties properties; /* with whole sequence numbers */
 
+    zstd_dictionary *dictionary; /* may be NULL */
     table_partition *partitions;
     uint8_t *keys; /* what the properties and partitions point into */
     size_t memory; /* without the index */

@@ -36,8 +36,9 @@ bool block_hold_cached(block_holder *holder, const sstable *table, block_place p
     return true;
 }
 
-static tamis_status decode_into_cache(block_holder *holder, const stored_block *stored) {
+static tamis_status decode_into_cache(block_holder *holder, stored_block *stored) {
     const sstable *table = holder->table;
+    stored->keys.dictionary = stored->values.dictionary = table->dictionary;
     cached_block *block = holder->cached =
         cached_block_new(stored->keys.size + stored->values.size);
     if (!block)
@@ -53,7 +54,8 @@ static tamis_status decode_into_cache(block_holder *holder, const stored_block *
     return TAMIS_OK;
 }
 
-static inline tamis_status decode_keys(block_holder *holder, const stored_block *stored) {
+static inline tamis_status decode_keys(block_holder *holder, stored_block *stored) {
+    stored->keys.dictionary = stored->values.dictionary = holder->table->dictionary;
     const uint8_t *keys;
     TRY(section_view(&stored->keys, stored->keys.size, &holder->decoded_keys, &keys));
     holder->values = stored->values;

@@ -1,19 +1,28 @@
 #include "sstable/table_format.h"
 #include "sstable/index_format.h"
 
-enum { TAG_SMALLEST_KEY, TAG_LARGEST_KEY, FIRST_NUMBER_TAG, FILTER_HEADER_MEMORY_MAX = 4096 };
+enum { TAG_SMALLEST_KEY, TAG_LARGEST_KEY, FIRST_NUMBER_TAG, TAG_DICTIONARY = 100 };
+enum { FILTER_HEADER_MEMORY_MAX = 4096 };
 
 #define FILTER_PIECE_MAX ((uint64_t)1 << 48)
 
 /* The properties that are one varint. Their places here are their tags, so only append. */
 static const size_t number_offsets[] = {
-    offsetof(table_properties, entries),          offsetof(table_properties, keys),
-    offsetof(table_properties, deletes),          offsetof(table_properties, range_deletes),
-    offsetof(table_properties, key_bytes),        offsetof(table_properties, value_bytes),
-    offsetof(table_properties, blocks),           offsetof(table_properties, partitions),
-    offsetof(table_properties, oldest_sequence),  offsetof(table_properties, newest_sequence),
-    offsetof(table_properties, swept_sequence),   offsetof(table_properties, prefix.length),
-    offsetof(table_properties, prefix.delimiter), offsetof(table_properties, index_coding),
+    offsetof(table_properties, entries),
+    offsetof(table_properties, keys),
+    offsetof(table_properties, deletes),
+    offsetof(table_properties, range_deletes),
+    offsetof(table_properties, key_bytes),
+    offsetof(table_properties, value_bytes),
+    offsetof(table_properties, blocks),
+    offsetof(table_properties, partitions),
+    offsetof(table_properties, oldest_sequence),
+    offsetof(table_properties, newest_sequence),
+    offsetof(table_properties, swept_sequence),
+    offsetof(table_properties, prefix.length),
+    offsetof(table_properties, prefix.delimiter),
+    offsetof(table_properties, index_coding),
+    offsetof(table_properties, codec),
 };
 
 void properties_encode(encoder *out, const table_properties *properties) {
@@ -21,7 +30,13 @@ void properties_encode(encoder *out, const table_properties *properties) {
     encode_sized(out, properties->smallest_key);
     encode_varint(out, TAG_LARGEST_KEY);
     encode_sized(out, properties->largest_key);
+    if (properties->dictionary.size > 0) {
+        encode_varint(out, TAG_DICTIONARY);
+        encode_sized(out, properties->dictionary);
+    }
     for (size_t i = 0; i < COUNT_OF(number_offsets); i++) {
+        if (load_u64((const char *)properties + number_offsets[i]) == 0)
+            continue;
         uint8_t bytes[VARINT_MAX_SIZE];
         uint8_t *end = store_varint(bytes, load_u64((const char *)properties + number_offsets[i]));
         encode_varint(out, FIRST_NUMBER_TAG + i);
@@ -50,6 +65,8 @@ tamis_status properties_decode(tamis_slice bytes, table_properties *properties) 
             properties->smallest_key = value;
         } else if (tag == TAG_LARGEST_KEY) {
             properties->largest_key = value;
+        } else if (tag == TAG_DICTIONARY) {
+            properties->dictionary = value;
         } else if (tag - FIRST_NUMBER_TAG < COUNT_OF(number_offsets)) {
             decoder number = decoder_of(value);
             store_u64((char *)properties + number_offsets[tag - FIRST_NUMBER_TAG],
@@ -61,6 +78,8 @@ tamis_status properties_decode(tamis_slice bytes, table_properties *properties) 
         return fail(TAMIS_CORRUPT, "a property runs past the end");
     if (properties->index_coding >= INDEX_CODING_COUNT)
         return fail(TAMIS_UNSUPPORTED, "the coding of its index needs a newer Tamis");
+    if (properties->codec == CODEC_ZSTD + 1)
+        TRY(zstd_check_available());
     return properties_agree(properties) ? TAMIS_OK
                                         : fail(TAMIS_CORRUPT, "they contradict each other");
 }

@@ -37,8 +37,14 @@ typedef struct {
     uint64_t swept_sequence;
     prefix_rule prefix;
     uint64_t index_coding; /* index_format.h */
+    uint64_t codec;        /* that was chosen for it, plus one; 0 in format 1 */
     tamis_slice smallest_key, largest_key;
+    tamis_slice dictionary; /* empty once the table is open */
 } table_properties;
+
+static inline bool was_written_with(const table_properties *properties, block_codec codec) {
+    return properties->codec == 0 ? codec != CODEC_ZSTD : properties->codec == codec + 1;
+}
 
 typedef struct {
     uint64_t first_block, blocks, keys;

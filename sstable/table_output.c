@@ -1,4 +1,5 @@
 #include "sstable/table_output.h"
+#include "base/array.h"
 
 static uint64_t stored_size(const table_output *output) {
     return output->written + output->pending.size;
@@ -34,11 +35,24 @@ tamis_status output_write(table_output *output, tamis_slice bytes) {
     return write_now(output, bytes);
 }
 
+static tamis_status put_after_dictionary(table_output *output, tamis_slice keys,
+                                         block_section *section) {
+    encoder out = encoder_of(&output->key_packer.packed);
+    encode_sized(&out, buf_slice(&output->zstd.dictionary));
+    encode_bytes(&out, keys.data, keys.size);
+    *section = (block_section){CODEC_AFTER_DICTIONARY, buf_slice(&output->key_packer.packed),
+                               keys.size, NULL};
+    return out.status;
+}
+
 static tamis_status store_block(table_output *output, tamis_slice keys, tamis_slice values,
                                 tamis_slice separator) {
     uint64_t offset = stored_size(output);
     block_section packed_keys, packed_values;
-    TRY(section_pack(&output->key_packer, output->codec, keys, &packed_keys));
+    output->key_packer.zstd = output->value_packer.zstd = &output->zstd;
+    TRY(offset == FILE_HEADER_SIZE && output->zstd.dictionary.size > 0
+            ? put_after_dictionary(output, keys, &packed_keys)
+            : section_pack(&output->key_packer, output->codec, keys, &packed_keys));
     TRY(section_pack(&output->value_packer, output->codec, values, &packed_values));
     TRY(block_store(&packed_keys, &packed_values, checksum_seed(&output->header, offset),
                     &output->pending));
@@ -70,33 +84,64 @@ static tamis_status hand_over(table_output *output) {
     return TAMIS_OK;
 }
 
+/* Each section is a sample, together with the few bytes around it. */
+static tamis_status learn_dictionary(table_output *output) {
+    ARRAY_OF(size_t) sizes = {0};
+    tamis_status status = TAMIS_OK;
+    for (decoder in = decoder_of(buf_slice(&output->filling)); status == TAMIS_OK && in.left > 0;) {
+        size_t before = in.left;
+        decode_sized(&in);
+        if (sizes.count % 2 == 1)
+            decode_sized(&in);
+        status = array_push(&sizes, before - in.left);
+    }
+    if (status == TAMIS_OK)
+        status = zstd_learn(&output->zstd, buf_slice(&output->filling), sizes.items, sizes.count);
+    array_free(&sizes);
+    return status;
+}
+
+static tamis_status store_gathered(table_output *output) {
+    TRY(hand_over(output));
+    output->sample_size = 0;
+    TRY(store_batch(output));
+    buf_free_pages(&output->handed_over);
+    return TAMIS_OK;
+}
+
 tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slice values,
                               tamis_slice separator) {
-    if (output->batch_size == 0)
+    /* A huge value tells little about the others. */
+    if (output->sample_size > 0 && values.size > output->sample_size)
+        TRY(store_gathered(output));
+    if (output->batch_size == 0 && output->sample_size == 0)
         return store_block(output, keys, values, separator);
     encoder batch = encoder_of(&output->filling);
     encode_sized(&batch, keys);
     encode_sized(&batch, values);
     encode_sized(&batch, separator);
     TRY(batch.status);
-    if (output->filling.size >= output->batch_size) {
-        TRY(hand_over(output));
-        side_task_start(&output->storing, store_batch, output);
+    if (output->filling.size < (output->sample_size ? output->sample_size : output->batch_size))
+        return TAMIS_OK;
+    if (output->sample_size > 0) {
+        TRY(learn_dictionary(output));
+        return store_gathered(output);
     }
+    TRY(hand_over(output));
+    side_task_start(&output->storing, store_batch, output);
     return TAMIS_OK;
 }
 
 tamis_status output_end_blocks(table_output *output) {
-    if (output->batch_size == 0)
-        return TAMIS_OK;
-    TRY(hand_over(output));
+    TRY(store_gathered(output));
     output->batch_size = 0;
-    return store_batch(output);
+    return TAMIS_OK;
 }
 
 void output_free(table_output *output) {
     side_task_join(&output->storing);
     file_close(output->target);
+    zstd_packer_free(&output->zstd);
     tamis_buf_free(&output->key_packer.packed);
     tamis_buf_free(&output->value_packer.packed);
     buf_free_pages(&output->index);

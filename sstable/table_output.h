@@ -8,7 +8,7 @@
 #include "sstable/block_format.h"
 #include "sstable/file_header.h"
 
-/* Set the first five fields, and zero the rest. */
+/* Set the first six fields, and zero the rest. */
 typedef struct {
     file *target;
     file_header header;
@@ -17,7 +17,10 @@ typedef struct {
     /* If not 0, blocks gather into batches of this size, and a second thread sees to each batch
      * while the next one fills. That thread then has all fields up to `filling`. */
     size_t batch_size;
+    /* If not 0, blocks gather until there is this much to learn a dictionary from. */
+    size_t sample_size;
 
+    zstd_packer zstd;
     section_packer key_packer, value_packer;
     tamis_buf index;   /* an entry for each block */
     tamis_buf pending; /* bytes that follow the first `written` */

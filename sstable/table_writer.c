@@ -43,11 +43,13 @@ tamis_status table_writer_new(directory *dir, const char *name, const table_plan
     made->output = (table_output){.header = plan->header,
                                   .codec = plan->codec,
                                   .write_size = plan->write_size ? plan->write_size : WRITE_SIZE,
-                                  .batch_size = plan->batch_size};
+                                  .batch_size = plan->batch_size,
+                                  .sample_size = plan->codec == CODEC_ZSTD ? plan->sample_size : 0};
     made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
                                           .swept_sequence = plan->swept_sequence,
                                           .prefix = plan->prefix,
-                                          .index_coding = INDEX_FRONT_CODED};
+                                          .index_coding = INDEX_FRONT_CODED,
+                                          .codec = plan->codec + 1};
 
     uint8_t header[FILE_HEADER_SIZE];
     file_header_encode(FILE_TYPE_RUN, &plan->header, header);
@@ -212,6 +214,7 @@ tamis_status table_writer_finish(table_writer *writer) {
 
     table_output *output = &writer->output;
     TRY(output_end_blocks(output));
+    properties->dictionary = buf_slice(&output->zstd.dictionary);
     table_footer footer = {.filters_offset = table_writer_size(writer)};
     TRY(output_write(output, buf_slice(&writer->filters.bytes)));
 

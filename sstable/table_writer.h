@@ -14,9 +14,9 @@ typedef struct {
     uint64_t swept_sequence;
     size_t block_size;
     block_codec codec;
-    size_t write_size;       /* 0 stands for WRITE_SIZE */
-    size_t batch_size;       /* see table_output */
-    uint64_t partition_keys; /* a partition ends with the block that reaches this many */
+    size_t write_size;              /* 0 stands for WRITE_SIZE */
+    size_t batch_size, sample_size; /* see table_output */
+    uint64_t partition_keys;        /* a partition ends with the block that reaches this many */
     prefix_rule prefix;
     filter_spec filter; /* its seed is chosen here, anew for each partition of each file */
 } table_plan;

@@ -16,15 +16,15 @@
 
 enum { POLICY = OPTION_REMEMBERED | OPTION_LIVE };
 
-static tamis_status parse_filter(tamis_slice text, void *field) {
-    filter_choice *choice = field;
+static tamis_status parse_by_level(tamis_slice text, const char *const *names,
+                                   level_choice *choice) {
     for (size_t level = 0; level < LEVEL_COUNT; level++) {
         const uint8_t *colon = memchr(text.data, ':', text.size);
         size_t length = colon ? (size_t)(colon - slice_bytes(text)) : text.size;
         unsigned kind;
-        TRY(parse_word(trim_blanks(slice_of(text.data, length)), filter_kind_names, &kind));
+        TRY(parse_word(trim_blanks(slice_of(text.data, length)), names, &kind));
         for (size_t deeper = level; deeper < LEVEL_COUNT; deeper++)
-            choice->by_level[deeper] = (filter_kind)kind;
+            choice->by_level[deeper] = kind;
         if (!colon)
             return TAMIS_OK;
         text = slice_of(colon + 1, text.size - length - 1);
@@ -32,14 +32,35 @@ static tamis_status parse_filter(tamis_slice text, void *field) {
     return fail(TAMIS_INVALID, "there are only %d levels", LEVEL_COUNT);
 }
 
-static tamis_status format_filter(const void *field, tamis_buf *text) {
-    const filter_kind *kinds = ((const filter_choice *)field)->by_level;
+static tamis_status format_by_level(const level_choice *choice, const char *const *names,
+                                    tamis_buf *text) {
+    const unsigned *kinds = choice->by_level;
     size_t count = LEVEL_COUNT;
     while (count > 1 && kinds[count - 1] == kinds[count - 2])
         count--;
     for (size_t level = 0; level < count; level++)
-        TRY(buf_printf(text, "%s%s", level ? ":" : "", filter_kind_names[kinds[level]]));
+        TRY(buf_printf(text, "%s%s", level ? ":" : "", names[kinds[level]]));
     return TAMIS_OK;
+}
+
+static tamis_status parse_filter(tamis_slice text, void *field) {
+    return parse_by_level(text, filter_kind_names, field);
+}
+
+static tamis_status format_filter(const void *field, tamis_buf *text) {
+    return format_by_level(field, filter_kind_names, text);
+}
+
+static tamis_status parse_compression(tamis_slice text, void *field) {
+    TRY(parse_by_level(text, codec_names, field));
+    for (size_t level = 0; level < LEVEL_COUNT; level++)
+        if (((level_choice *)field)->by_level[level] == CODEC_ZSTD)
+            return zstd_check_available();
+    return TAMIS_OK;
+}
+
+static tamis_status format_compression(const void *field, tamis_buf *text) {
+    return format_by_level(field, codec_names, text);
 }
 
 static tamis_status parse_delimiter(tamis_slice text, void *field) {
@@ -96,8 +117,9 @@ static const option_row rows[] = {
      .help = "also filter each key up to and with the first such byte, for prefix scans"},
     {FIELD(compaction), .type = OPTION_WORD, .flags = POLICY, .words = WORDS("leveled", "tiered"),
      .initial = "leveled", .help = "leveled keeps few runs; tiered writes less and keeps more"},
-    {FIELD(compression), .type = OPTION_WORD, .flags = POLICY, .words = WORDS("none", "lz4"),
-     .initial = "lz4", .help = "how new blocks are compressed, where that pays"},
+    {FIELD(compression), .type = OPTION_CUSTOM, .flags = POLICY, .initial = "lz4",
+     .parse = parse_compression, .format = format_compression,
+     .help = "none, lz4 or zstd for new blocks, where that pays; a:b:c gives it by level"},
     {FIELD(block_size), .type = OPTION_SIZE, .flags = POLICY, .min = 64, .max = 16 * MIB,
      .initial = "4KiB", .help = "bytes of entries in a block, before compression"},
     {FIELD(file_size), .type = OPTION_SIZE, .flags = POLICY, .min = 256, .max = 64 * GIB,

@@ -4,6 +4,7 @@
 
 #include "base/option_table.h"
 #include "filters/stored.h"
+#include "sstable/block_format.h"
 
 enum { LEVEL_COUNT = 16 };
 
@@ -15,7 +16,7 @@ enum {
 
 typedef enum { ALLOCATION_UNIFORM, ALLOCATION_OPTIMAL, ALLOCATION_ADAPTIVE } allocation_policy;
 typedef enum { COMPACTION_LEVELED, COMPACTION_TIERED } compaction_policy;
-typedef enum { COMPRESSION_NONE, COMPRESSION_LZ4 } compression_choice;
+
 typedef enum { IO_BUFFERED, IO_DIRECT, IO_MMAP } io_choice;
 typedef enum { LOG_IO_MAPPED, LOG_IO_WRITE } log_io_choice;
 
@@ -25,11 +26,11 @@ typedef enum { LOG_IO_MAPPED, LOG_IO_WRITE } log_io_choice;
 #define PARTITION_BY_RUN OPTION_NAMED(1)
 
 typedef struct {
-    filter_kind by_level[LEVEL_COUNT];
-} filter_choice;
+    unsigned by_level[LEVEL_COUNT];
+} level_choice;
 
 typedef struct {
-    filter_choice filter;
+    level_choice filter; /* each a filter_kind */
     double bits_per_key;
     uint64_t filter_memory;
     double fpr; /* negative when unset */
@@ -39,7 +40,7 @@ typedef struct {
     uint64_t prefix_length;
     int prefix_delimiter; /* a byte, or -1 */
     compaction_policy compaction;
-    compression_choice compression;
+    level_choice compression; /* each a block_codec */
     uint64_t block_size, file_size, memtable_size, cache_size, memory_limit, max_open_files;
     io_choice io;
     log_io_choice log_io;

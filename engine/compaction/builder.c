@@ -35,7 +35,7 @@ tamis_status build_run(job_context *context, compaction_iterator *entries, const
                                            (new_run){plan->level, plan->keys, entries->range});
     uint64_t known = max_u64(context->version->last_sequence, edit->last_sequence);
     run_writer output;
-    run_writer_init(&output, context->tables, &options, filter, plan->oldest_sequence,
+    run_writer_init(&output, context->tables, &options, plan->level, filter, plan->oldest_sequence,
                     min_u64(entries->stripe_ends.items[0], known));
     output.bytes_max = plan->bytes_max;
     status = copy_entries(entries, status, plan, &output);

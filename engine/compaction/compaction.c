@@ -94,9 +94,12 @@ static bool can_move(const compaction *work, const input_file *input) {
         return false;
 
     bool is_in_place = run->level == work->job->level && run->order == work->job->order;
-    return is_in_place || (table->file_size >= small_file_size(&work->context->options) &&
-                           table->partitions[0].filter.kind ==
-                               work->context->options.filter.by_level[work->job->level]);
+    return is_in_place ||
+           (table->file_size >= small_file_size(&work->context->options) &&
+            table->partitions[0].filter.kind ==
+                work->context->options.filter.by_level[work->job->level] &&
+            was_written_with(&table->properties,
+                             work->context->options.compression.by_level[work->job->level]));
 }
 
 static bool covers_file(const range_node *ranges, const sstable *table, uint64_t up_to) {

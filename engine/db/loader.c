@@ -48,7 +48,7 @@ static void begin_final_output(tamis_loader *loader) {
                    range_of_all_keys()};
     filter_spec filter = budget_filter_for(version, &loader->options, &(version_edit){0}, run);
     version_release(version);
-    run_writer_init(&loader->output, &db->store->tables, &loader->options, filter, 0, 0);
+    run_writer_init(&loader->output, &db->store->tables, &loader->options, run.level, filter, 0, 0);
     /* Unlike a flush, a load has no writer beside it, so it can keep other threads busy. */
     uint64_t batch_size =
         min_u64(loader->options.file_size / BATCHES_PER_FILE,
@@ -122,7 +122,8 @@ static tamis_status spill_unsorted(tamis_loader *loader) {
     store_options options = loader->options;
     options.file_size = UINT64_MAX;
     options.block_size = max_u64(options.block_size, 32 << 10);
-    run_writer_init(&loader->output, &loader->db->store->tables, &options,
+    options.compression.by_level[0] = (unsigned)min_u64(options.compression.by_level[0], CODEC_LZ4);
+    run_writer_init(&loader->output, &loader->db->store->tables, &options, 0,
                     (filter_spec){.kind = FILTER_NONE}, 0, 0);
     TRY(merge_to_output(loader, first, loader->count));
     TRY(output_to_spill(loader, first, generation));

@@ -1,12 +1,17 @@
 #include "engine/version/run_writer.h"
 
+/* Learning a dictionary takes a tenth of a second and several MiB, which small files and small jobs
+ * cannot repay. */
+enum { SAMPLE_SIZE = 1 << 20, LEARNING_FILE_MIN = 4 << 20 };
+
 void run_writer_init(run_writer *writer, table_cache *tables, const store_options *options,
-                     filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence) {
+                     unsigned level, filter_spec filter, uint64_t base_sequence,
+                     uint64_t swept_sequence) {
     table_plan plan = {
         .header = {.store_id = tables->folder->store_id, 0, base_sequence},
         .swept_sequence = swept_sequence,
         .block_size = options->block_size,
-        .codec = options->compression == COMPRESSION_LZ4 ? CODEC_LZ4 : CODEC_NONE,
+        .codec = options->compression.by_level[level],
         .partition_keys =
             options->filter_partition == PARTITION_BY_BLOCK ? 1 : options->filter_partition,
         .prefix = {options->prefix_length, (uint64_t)options->prefix_delimiter + 1},
@@ -15,6 +20,8 @@ void run_writer_init(run_writer *writer, table_cache *tables, const store_option
     uint64_t quarter = job_memory(options) / JOB_QUARTERS;
     for (plan.write_size = WRITE_SIZE; plan.write_size > quarter;)
         plan.write_size /= 2;
+    if (options->file_size >= LEARNING_FILE_MIN && job_memory(options) >= JOB_MEMORY_MAX)
+        plan.sample_size = SAMPLE_SIZE;
     *writer = (run_writer){tables, plan, options->file_size, .memory_max = 2 * quarter};
 }
 

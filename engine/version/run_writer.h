@@ -22,7 +22,8 @@ typedef struct {
 
 /* No entry's sequence may be below `base_sequence`. */
 void run_writer_init(run_writer *writer, table_cache *tables, const store_options *options,
-                     filter_spec filter, uint64_t base_sequence, uint64_t swept_sequence);
+                     unsigned level, filter_spec filter, uint64_t base_sequence,
+                     uint64_t swept_sequence);
 
 /* Removes whatever was not handed over. */
 void run_writer_free(run_writer *writer);

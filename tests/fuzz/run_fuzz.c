@@ -178,7 +178,7 @@ static table_plan plan_of(uint64_t choice) {
     return (table_plan){
         .header = {.store_id = choice, .number = 1},
         .block_size = (size_t)64 << choice % 5,
-        .codec = choice % 3 ? CODEC_LZ4 : CODEC_NONE,
+        .codec = (block_codec)(choice % 3),
         .partition_keys = choice % 7 ? 1000 : 8,
         .prefix = {.length = choice % 4 == 1 ? 2 : 0, .delimiter = choice % 4 == 2 ? '/' + 1 : 0},
         .filter = {.kind = choice % FILTER_KIND_COUNT, .bits_per_key = 10, .columns = 16}};

@@ -230,7 +230,7 @@ test_musl() {
     done
     CC=musl-gcc cmake -S "$source" -B built -G Ninja -DCMAKE_BUILD_TYPE=None -DTAMIS_WERROR=ON \
         -DTAMIS_BUILD_TOOLS=OFF -DTAMIS_BUILD_TESTS=OFF -DCMAKE_C_FLAGS="-isystem $PWD/headers" \
-        -DCMAKE_LIBRARY_ARCHITECTURE="$("$CC" -print-multiarch)"
+        -DTAMIS_WITH_ZSTD=OFF -DCMAKE_LIBRARY_ARCHITECTURE="$("$CC" -print-multiarch)"
     cmake --build built --target tamis_static -- -k 0
 
     # Debian builds these archives for glibc. The program ends before they need its private names.

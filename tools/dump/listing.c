@@ -5,7 +5,6 @@
 #include "tools/dump/reports.h"
 #include "tools/text/table.h"
 
-static const char *const codec_names[CODEC_COUNT] = {"none", "lz4"};
 static const char *const kind_names[ENTRY_KIND_COUNT] = {"delete", "put", "range_delete"};
 
 typedef struct {
@@ -31,7 +30,7 @@ static tamis_status print_element(listing *list, json_t *element) {
 }
 
 static json_t *section_json(const block_section *section) {
-    return json_pack("{ss so so}", "codec", codec_names[section->codec], "bytes",
+    return json_pack("{ss so so}", "codec", codec_name(section->codec), "bytes",
                      json_count(section->size), "stored_bytes", json_count(section->stored.size));
 }
 
@@ -43,9 +42,9 @@ static tamis_status add_block(listing *list, const block_walk *walk) {
     if (!list->options.json) {
         table_cells(&list->table, "%zu\t%zu\t%" PRIu64 "\t%zu\t%zu\t%s/%s\t%" PRIu64 "\t%s .. %s",
                     walk->index, partition, walk->offset, stored->stored_size,
-                    stored->keys.size + stored->values.size, codec_names[stored->keys.codec],
-                    codec_names[stored->values.codec], walk->entries,
-                    brief_spelled(first, how).text, brief_spelled(last, how).text);
+                    stored->keys.size + stored->values.size, codec_name(stored->keys.codec),
+                    codec_name(stored->values.codec), walk->entries, brief_spelled(first, how).text,
+                    brief_spelled(last, how).text);
         return TAMIS_OK;
     }
     json_t *block =

@@ -10,8 +10,8 @@ static json_t *layout_json(const file_figures *figures) {
 }
 
 static json_t *compression_json(const block_totals *blocks) {
-    return json_pack("{ss so so so so so so}", "codec", blocks->compressed_blocks ? "lz4" : "none",
-                     "ratio", json_number(compression_ratio(blocks)), "compressed_blocks",
+    return json_pack("{ss so so so so so so}", "codec", codec_name(blocks->codec), "ratio",
+                     json_number(compression_ratio(blocks)), "compressed_blocks",
                      json_count(blocks->compressed_blocks), "key_section_bytes",
                      json_count(blocks->key_bytes), "stored_key_section_bytes",
                      json_count(blocks->stored_key_bytes), "value_section_bytes",

@@ -42,7 +42,8 @@ static void add_content_rows(text_table *rows, const sstable *table, const block
     if (blocks->compressed_blocks == 0)
         table_cells(rows, "Compression\tnone");
     else
-        table_cells(rows, "Compression\tlz4 in %s block%s: %s to %s, %.2fx",
+        table_cells(rows, "Compression\t%s%s in %s block%s: %s to %s, %.2fx",
+                    codec_name(blocks->codec), table->dictionary ? " with a dictionary" : "",
                     human_count(blocks->compressed_blocks).text, plural(blocks->compressed_blocks),
                     human_size(blocks->key_bytes + blocks->value_bytes).text,
                     human_size(blocks->stored_key_bytes + blocks->stored_value_bytes).text,

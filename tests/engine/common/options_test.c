@@ -27,7 +27,7 @@ TEST(case_blanks_and_units_do_not_matter) {
 }
 
 TEST(the_last_kind_of_a_list_goes_on) {
-    filter_choice choice = parsed("filter=none:xor:bloom").filter;
+    level_choice choice = parsed("filter=none:xor:bloom").filter;
     require(choice.by_level[0] == FILTER_NONE && choice.by_level[1] == FILTER_XOR);
     require(choice.by_level[2] == FILTER_BLOOM && choice.by_level[LEVEL_COUNT - 1] == FILTER_BLOOM);
 }
