@@ -1,4 +1,4 @@
-/* Monotonic time. */
+/* Monotonic time, and the calendar's. */
 #ifndef TAMIS_BASE_CLOCK_H
 #define TAMIS_BASE_CLOCK_H
 
@@ -12,6 +12,14 @@ static inline uint64_t clock_nanos(void) {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * NANOS_PER_SECOND + (uint64_t)now.tv_nsec;
+}
+
+/* Since 1970. It can jump either way. */
+static inline uint64_t clock_unix_millis(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return now.tv_sec < 0 ? 0
+                          : (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / NANOS_PER_MILLI;
 }
 
 static inline struct timespec timespec_of(uint64_t nanos) {

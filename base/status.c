@@ -28,6 +28,7 @@ const char *tamis_status_name(tamis_status status) {
         [TAMIS_BUSY] = "busy",
         [TAMIS_READ_ONLY] = "read-only",
         [TAMIS_UNSUPPORTED] = "unsupported",
+        [TAMIS_CONFLICT] = "conflict",
     };
     return (size_t)status < COUNT_OF(names) ? names[status] : "unknown status";
 }

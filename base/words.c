@@ -1,5 +1,6 @@
 #include "base/words.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <locale.h>
 #include <math.h>
@@ -155,4 +156,39 @@ tamis_status format_real(double value, tamis_buf *text) {
     uselocale(users);
     freelocale(plain);
     return status;
+}
+
+static const char *const time_units[] = {"ms", "s", "m", "h", "d", "w", NULL};
+static const uint64_t unit_millis[] = {1, 1000, 60000, 3600000, 86400000, 604800000};
+
+tamis_status parse_duration(tamis_slice text, uint64_t *millis) {
+    double total = 0;
+    do {
+        const uint8_t *bytes = text.data;
+        size_t digits = 0, end;
+        while (digits < text.size && !isalpha(bytes[digits]))
+            digits++;
+        for (end = digits; end < text.size && isalpha(bytes[end]);)
+            end++;
+        double number;
+        unsigned unit;
+        if (parse_real(trim_blanks(slice_of(bytes, digits)), &number) != TAMIS_OK ||
+            memchr(bytes, '%', digits) ||
+            !find_word(slice_of(bytes + digits, end - digits), time_units, &unit))
+            return fail(TAMIS_INVALID,
+                        "expected a time with a unit (ms, s, m, h, d or w), as in 90s or 30d");
+        total += number * (double)unit_millis[unit];
+        text = slice_after(text, end);
+    } while (text.size > 0);
+    if (total < 1 || total > 0x1p45)
+        return fail(TAMIS_INVALID, "expected a time from 1ms to a thousand years");
+    *millis = (uint64_t)(total + 0.5);
+    return TAMIS_OK;
+}
+
+tamis_status format_duration(uint64_t millis, tamis_buf *text) {
+    size_t unit = COUNT_OF(unit_millis) - 2; /* people count in days rather than weeks */
+    while (millis % unit_millis[unit] != 0)
+        unit--;
+    return buf_printf(text, "%" PRIu64 "%s", millis / unit_millis[unit], time_units[unit]);
 }

@@ -29,8 +29,12 @@ tamis_status parse_size(tamis_slice text, uint64_t *bytes);
 /* As 9.5, 1e-3 or 0.1%, and never negative. */
 tamis_status parse_real(tamis_slice text, double *value);
 
-/* These append what the two above take. A size gets the largest unit that divides it. */
+/* Numbers with the units ms, s, m, h, d or w, as 90s, 1.5h or 1h30m. */
+tamis_status parse_duration(tamis_slice text, uint64_t *millis);
+
+/* These append what the three above take. A size gets the largest unit that divides it. */
 tamis_status format_whole(uint64_t value, bool is_size, tamis_buf *text);
 tamis_status format_real(double value, tamis_buf *text);
+tamis_status format_duration(uint64_t millis, tamis_buf *text);
 
 #endif

@@ -3,9 +3,9 @@
  * This header is the manual. These rules hold for every call:
  *
  * - A call that can fail returns a tamis_status, and tamis_last_error() then says what, which
- *   file and why. TAMIS_NOT_FOUND is an answer, not a failure, and sets no message.
- * - A tamis_db and a tamis_snapshot may be shared between threads. A batch, iterator, loan or
- *   loader is used by one thread at a time.
+ *   file and why. TAMIS_NOT_FOUND and TAMIS_CONFLICT are answers, and set no message.
+ * - A tamis_db and a tamis_snapshot may be shared between threads. A batch, iterator, loan,
+ *   loader or transaction is used by one thread at a time.
  * - Every read sees the store at one moment, whatever other threads and processes do meanwhile.
  * - In a child of fork(), calls on the parent's handles return TAMIS_INVALID, and freeing them does
  *   nothing. The child holds no lock of the parent's, and may open stores of its own.
@@ -39,6 +39,8 @@ extern "C" {
 #define TAMIS_MAX_KEY_SIZE ((size_t)64 << 10)
 #define TAMIS_MAX_VALUE_SIZE ((size_t)1 << 30)
 #define TAMIS_MAX_BATCH_SIZE ((size_t)2 << 30)
+#define TAMIS_MAX_KEYSPACE_NAME ((size_t)255)
+#define TAMIS_MAX_KEYSPACES ((size_t)1024) /* beside the unnamed one */
 
 /* ---- Bytes and errors ---- */
 
@@ -56,15 +58,16 @@ typedef struct {
 
 typedef enum {
     TAMIS_OK = 0,
-    TAMIS_NOT_FOUND,  /* no such key, or an iterator has run out */
-    TAMIS_INVALID,    /* a wrong argument, option or path; nothing changed */
-    TAMIS_CORRUPT,    /* a file is damaged or missing */
-    TAMIS_IO,         /* the system refused or failed an operation */
-    TAMIS_NO_SPACE,   /* the disk, a quota or a fixed-size filter is full */
-    TAMIS_NO_MEMORY,  /* an allocation failed */
-    TAMIS_BUSY,       /* another writer has the store, or handles are still open */
-    TAMIS_READ_ONLY,  /* a write to a store opened with read_only=true */
-    TAMIS_UNSUPPORTED /* a newer format, or something a filter kind or file system cannot do */
+    TAMIS_NOT_FOUND,   /* no such key, or an iterator has run out */
+    TAMIS_INVALID,     /* a wrong argument, option or path; nothing changed */
+    TAMIS_CORRUPT,     /* a file is damaged or missing */
+    TAMIS_IO,          /* the system refused or failed an operation */
+    TAMIS_NO_SPACE,    /* the disk, a quota or a fixed-size filter is full */
+    TAMIS_NO_MEMORY,   /* an allocation failed */
+    TAMIS_BUSY,        /* another writer has the store, or handles are still open */
+    TAMIS_READ_ONLY,   /* a write to a store opened with read_only=true */
+    TAMIS_UNSUPPORTED, /* a newer format, or something a filter kind or file system cannot do */
+    TAMIS_CONFLICT     /* the condition of a write did not hold; nothing changed */
 } tamis_status;
 
 /* The bytes of a C string, without its terminator. */
@@ -103,9 +106,11 @@ TAMIS_API tamis_status tamis_open(const char *dir, const char *options, tamis_db
 /* Makes all writes durable and frees `db`. No other call on it may be under way. After writes it
  * may first flush, and do a bounded share of the compaction that is due.
  *
- * While snapshots, iterators, loans or loaders remain, it returns TAMIS_BUSY and the store stays
- * open. After any other result `db` is gone; an error means that writes which had not been synced
- * might not survive a power cut. */
+ * While snapshots, iterators, loans, loaders or transactions remain, it returns TAMIS_BUSY and the
+ * store stays open. After any other result `db` is gone; an error means that writes which had not
+ * been synced might not survive a power cut.
+ *
+ * Closing a named keyspace does nothing: it lives until its store is closed. */
 TAMIS_API tamis_status tamis_close(tamis_db *db);
 
 /* Changes options of an open store: all of them, or on failure none. A new filter budget is in
@@ -116,6 +121,32 @@ TAMIS_API tamis_status tamis_set_options(tamis_db *db, const char *options);
 /* Fills `text` with every option in force, in the form that tamis_open takes. A terminating zero
  * follows text->size bytes. */
 TAMIS_API tamis_status tamis_get_options(tamis_db *db, tamis_buf *text);
+
+/* ---- Keyspaces ----
+ *
+ * A store has the unnamed keyspace, which tamis_open gives, and may have named ones. Each is a
+ * tamis_db with keys of its own, so every call works on it. A batch, snapshot, transaction or
+ * checkpoint spans them all. They share the log, the memory and the filter budget, so flushing,
+ * syncing, settling and resuming are of the whole store. See docs/features.md. */
+
+/* Gives the keyspace of this name in the store of `db`, or with "" the unnamed one. If it is absent
+ * it is made, durably and with the default options, or with "create=false" that is TAMIS_NOT_FOUND.
+ * `options` is NULL or as for tamis_set_options. The same name gives the same handle, which is
+ * valid until the store is closed. */
+TAMIS_API tamis_status tamis_keyspace(tamis_db *db, const char *name, const char *options,
+                                      tamis_db **keyspace);
+
+/* Valid until the store is closed. */
+TAMIS_API const char *tamis_keyspace_name(const tamis_db *keyspace);
+
+/* Calls `visit` for each named keyspace, oldest first. */
+TAMIS_API tamis_status tamis_list_keyspaces(tamis_db *db,
+                                            void (*visit)(void *context, tamis_db *keyspace),
+                                            void *context);
+
+/* Durably removes a named keyspace with all its keys, from snapshots too. Its iterators go on, and
+ * other calls on its handle then return TAMIS_INVALID. The name is free for a new keyspace. */
+TAMIS_API tamis_status tamis_drop_keyspace(tamis_db *keyspace);
 
 /* ---- Writing ----
  *
@@ -131,6 +162,18 @@ TAMIS_API tamis_status tamis_get_options(tamis_db *db, tamis_buf *text);
 
 TAMIS_API tamis_status tamis_put(tamis_db *db, tamis_slice key, tamis_slice value);
 
+/* From `unix_ms` on, in milliseconds since 1970, the key is absent to every call, as if it had been
+ * deleted. Its space comes back by itself. A write that names no time is TAMIS_BY_TTL. */
+TAMIS_API tamis_status tamis_put_until(tamis_db *db, tamis_slice key, tamis_slice value,
+                                       uint64_t unix_ms);
+
+#define TAMIS_NEVER UINT64_MAX
+#define TAMIS_BY_TTL                                                                               \
+    (UINT64_MAX - 1) /* after the keyspace's `ttl` option, or never if that is unset */
+
+/* The time by which keys expire: the system's, but it stands still rather than go back. */
+TAMIS_API uint64_t tamis_now(tamis_db *db);
+
 /* Deleting an absent key succeeds. */
 TAMIS_API tamis_status tamis_delete(tamis_db *db, tamis_slice key);
 
@@ -143,9 +186,14 @@ typedef struct tamis_batch tamis_batch;
 
 TAMIS_API tamis_status tamis_batch_new(tamis_batch **batch);
 TAMIS_API tamis_status tamis_batch_put(tamis_batch *batch, tamis_slice key, tamis_slice value);
+TAMIS_API tamis_status tamis_batch_put_until(tamis_batch *batch, tamis_slice key, tamis_slice value,
+                                             uint64_t unix_ms);
 TAMIS_API tamis_status tamis_batch_delete(tamis_batch *batch, tamis_slice key);
 TAMIS_API tamis_status tamis_batch_delete_range(tamis_batch *batch, tamis_slice begin,
                                                 tamis_slice end);
+/* Later changes go to `keyspace`. With NULL, as at first and after tamis_batch_clear, they go to
+ * the one that is given to tamis_write. */
+TAMIS_API tamis_status tamis_batch_use(tamis_batch *batch, tamis_db *keyspace);
 TAMIS_API size_t tamis_batch_count(const tamis_batch *batch);
 /* What counts towards TAMIS_MAX_BATCH_SIZE: keys, values and a few bytes for each change. */
 TAMIS_API size_t tamis_batch_size(const tamis_batch *batch);
@@ -173,9 +221,34 @@ typedef struct tamis_loader tamis_loader;
 TAMIS_API tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader);
 /* After TAMIS_INVALID the loader can go on; after any other failure it can only be freed. */
 TAMIS_API tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice value);
+TAMIS_API tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key,
+                                              tamis_slice value, uint64_t unix_ms);
 /* Whatever the result, the loader can then only be freed. */
 TAMIS_API tamis_status tamis_loader_commit(tamis_loader *loader);
 TAMIS_API void tamis_loader_free(tamis_loader *loader);
+
+/* ---- Conditional writes ----
+ *
+ * Each looks and writes in one atomic step, and is otherwise as any write. */
+
+/* Puts the key if it is absent, or returns TAMIS_CONFLICT. Of threads that insert one key, exactly
+ * one wins. A new key reads no disk, unless a filter errs. */
+TAMIS_API tamis_status tamis_insert(tamis_db *db, tamis_slice key, tamis_slice value);
+TAMIS_API tamis_status tamis_insert_until(tamis_db *db, tamis_slice key, tamis_slice value,
+                                          uint64_t unix_ms);
+
+/* Inserts `count` keys in one write. results[i] is TAMIS_OK, or TAMIS_CONFLICT if keys[i] existed
+ * or came earlier in the call. `values` may be NULL for empty ones, and `unix_ms` for TAMIS_BY_TTL.
+ * A failure is the result of the call and of every key. */
+TAMIS_API tamis_status tamis_insert_many(tamis_db *db, const tamis_slice *keys,
+                                         const tamis_slice *values, const uint64_t *unix_ms,
+                                         size_t count, tamis_status *results);
+
+/* Gives the key the value *desired if it has the value *expected, or returns TAMIS_CONFLICT. NULL
+ * stands for an absent key on either side, so it can insert and delete too. */
+TAMIS_API tamis_status tamis_compare_and_swap(tamis_db *db, tamis_slice key,
+                                              const tamis_slice *expected,
+                                              const tamis_slice *desired, uint64_t unix_ms);
 
 /* ---- Reading ---- */
 
@@ -183,8 +256,9 @@ TAMIS_API void tamis_loader_free(tamis_loader *loader);
  * `value` NULL it only tells whether the key exists. */
 TAMIS_API tamis_status tamis_get(tamis_db *db, tamis_slice key, tamis_buf *value);
 
-/* A snapshot is the store as it was at one moment. Overwritten and deleted data stays on disk
- * while a snapshot can see it. Wherever a call takes a snapshot, NULL means the present. */
+/* A snapshot is the store as it was at one moment. Its keys do not expire. Overwritten, deleted and
+ * expired data stays on disk while a snapshot can see it. Wherever a call takes a snapshot, NULL
+ * means the present. */
 typedef struct tamis_snapshot tamis_snapshot;
 
 TAMIS_API tamis_status tamis_snapshot_new(tamis_db *db, tamis_snapshot **snapshot);
@@ -192,6 +266,10 @@ TAMIS_API void tamis_snapshot_free(tamis_snapshot *snapshot);
 
 TAMIS_API tamis_status tamis_get_at(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
                                     tamis_buf *value);
+
+/* The same, and gives the time at which the key expires, or TAMIS_NEVER. */
+TAMIS_API tamis_status tamis_get_expiry(tamis_db *db, const tamis_snapshot *snapshot,
+                                        tamis_slice key, tamis_buf *value, uint64_t *unix_ms);
 
 /* Looks up `count` keys at one moment, and issues their disk reads together. results[i] and
  * values[i] get what tamis_get_at would give for keys[i]; `values` may be NULL. Returns TAMIS_OK
@@ -245,20 +323,59 @@ TAMIS_API tamis_status tamis_iter_prev(tamis_iter *iter);
 /* Valid until the next move; empty when the iterator stands on no entry. */
 TAMIS_API tamis_slice tamis_iter_key(const tamis_iter *iter);
 TAMIS_API tamis_slice tamis_iter_value(const tamis_iter *iter);
+TAMIS_API uint64_t tamis_iter_expiry(const tamis_iter *iter); /* or TAMIS_NEVER */
 TAMIS_API void tamis_iter_free(tamis_iter *iter);
+
+/* ---- Transactions ----
+ *
+ * A transaction reads the store as it was at tamis_txn_new, with its own writes on top, and holds
+ * no lock. Its commit is as a batch, unless something that it read has been written, deleted or has
+ * expired since: then that is TAMIS_CONFLICT, and the program starts again. An absent key counts as
+ * read, and so does the stretch that an iterator has passed. So transactions are serializable.
+ *
+ * A `keyspace` of NULL is the one that was given to tamis_txn_new. */
+typedef struct tamis_txn tamis_txn;
+
+TAMIS_API tamis_status tamis_txn_new(tamis_db *db, tamis_txn **txn);
+TAMIS_API tamis_status tamis_txn_get(tamis_txn *txn, tamis_db *keyspace, tamis_slice key,
+                                     tamis_buf *value);
+TAMIS_API tamis_status tamis_txn_get_expiry(tamis_txn *txn, tamis_db *keyspace, tamis_slice key,
+                                            tamis_buf *value, uint64_t *unix_ms);
+
+/* A refused change leaves the transaction as it was. The `ttl` runs from this call. */
+TAMIS_API tamis_status tamis_txn_put(tamis_txn *txn, tamis_db *keyspace, tamis_slice key,
+                                     tamis_slice value);
+TAMIS_API tamis_status tamis_txn_put_until(tamis_txn *txn, tamis_db *keyspace, tamis_slice key,
+                                           tamis_slice value, uint64_t unix_ms);
+TAMIS_API tamis_status tamis_txn_delete(tamis_txn *txn, tamis_db *keyspace, tamis_slice key);
+TAMIS_API tamis_status tamis_txn_delete_range(tamis_txn *txn, tamis_db *keyspace, tamis_slice begin,
+                                              tamis_slice end);
+
+/* It sees the transaction's writes so far, and no later ones. `options` may name no snapshot. It is
+ * freed as any iterator is, before or after the transaction. */
+TAMIS_API tamis_status tamis_txn_iter_new(tamis_txn *txn, tamis_db *keyspace,
+                                          const tamis_iter_options *options, tamis_iter **iter);
+
+/* TAMIS_CONFLICT if what it has read is no longer so. The transaction goes on. */
+TAMIS_API tamis_status tamis_txn_check(tamis_txn *txn);
+
+/* One that has written nothing always commits. Whatever the result, it can then only be freed.
+ * Freeing one that has not committed leaves the store as it was. */
+TAMIS_API tamis_status tamis_txn_commit(tamis_txn *txn);
+TAMIS_API void tamis_txn_free(tamis_txn *txn);
 
 /* ---- Maintenance ----
  *
  * A range is begin <= key < end. A bound whose `data` is NULL leaves that side open. */
 
-/* The memtable becomes a run. */
+/* The memtables become runs. */
 TAMIS_API tamis_status tamis_flush(tamis_db *db);
 
 /* Returns when no flush, compaction or change of filters is due. */
 TAMIS_API tamis_status tamis_settle(tamis_db *db);
 
-/* Merges everything into one run (cut into files of file_size), and drops dead data. Without room
- * for a second copy it drops deleted data file by file, and returns TAMIS_NO_SPACE. */
+/* Merges all of a keyspace into one run (cut into files of file_size), and drops dead data. Without
+ * room for a second copy it drops deleted data file by file, and returns TAMIS_NO_SPACE. */
 TAMIS_API tamis_status tamis_compact(tamis_db *db);
 
 /* The same for the files that hold a range. */
@@ -337,10 +454,18 @@ typedef struct {
     uint64_t cache_share;
     uint64_t filter_share;
     uint64_t index_share;
-    uint64_t work_share; /* buffers of flushes and compactions, and what iterators remember */
+    uint64_t work_share;       /* buffers of flushes and compactions, and what iterators remember */
+    uint64_t keyspaces;        /* the named ones */
+    uint64_t expiring_entries; /* those with an expiry, in runs and memtables, expired or not */
+    uint64_t conflicts;        /* conditional writes and transactions that were refused */
 } tamis_stats;
 
+/* Reads, runs, entries, filters and the index are those of one keyspace. What is written, the
+ * conflicts and the rest of the memory are the store's. */
 TAMIS_API tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats);
+
+/* The same over all keyspaces. */
+TAMIS_API tamis_status tamis_get_store_stats(tamis_db *db, tamis_stats *stats);
 
 /* One run file. The pointers are valid during the callback only. */
 typedef struct {
@@ -372,9 +497,12 @@ typedef struct {
     uint64_t block_reads;
     uint64_t bytes_read;
     uint64_t cache_hits;
+    uint64_t expiring_entries;
+    uint64_t latest_expiry; /* of those, or 0 */
 } tamis_run_stats;
 
-/* Calls `visit` for each run file: newest run first, and in key order within a run. */
+/* Calls `visit` for each run file of a keyspace: newest run first, and in key order within a run.
+ */
 TAMIS_API tamis_status tamis_get_run_stats(tamis_db *db,
                                            void (*visit)(void *context, const tamis_run_stats *run),
                                            void *context);
@@ -416,6 +544,7 @@ typedef struct {
     /* Of a loss: both are included, and one whose `data` is NULL leaves that side open. */
     tamis_slice first_key;
     tamis_slice last_key;
+    const char *keyspace; /* the name of the one that they are in, or NULL if it may be any */
 } tamis_finding;
 
 /* Any field but `size` may be left zero. The callbacks run on the calling thread. */

@@ -8,6 +8,7 @@ static void deliver(const finding_sink *sink, file_place place, tamis_finding fi
     finding.size = sizeof finding;
     finding.file = name_in(place.path);
     finding.part = place.part;
+    finding.keyspace = sink->keyspace;
     finding.offset = place.offset;
     if (sink->caller.on_finding)
         sink->caller.on_finding(sink->caller.context, &finding);

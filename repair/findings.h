@@ -9,6 +9,7 @@ typedef struct {
     tamis_check_options caller;
     tamis_check_report report;
     uint64_t bytes_done, bytes_due;
+    const char *keyspace; /* whose file is being looked at, if that is known */
     saved_error first_damage;
     saved_error obstacle; /* the first place that could not be judged: unreadable, or too new */
 } finding_sink;

@@ -5,7 +5,7 @@
 #include "base/array.h"
 #include "sstable/entry.h"
 
-enum { STORE_ID_OFFSET = 16, SEQUENCE_OFFSET = 32, CHECKSUM_OFFSET = 40 };
+enum { VERSION_OFFSET = 8, STORE_ID_OFFSET = 16, SEQUENCE_OFFSET = 32, CHECKSUM_OFFSET = 40 };
 
 /* Of a checksum's eight bytes. Among all the sequences tried, chance gives so many once in 2^32. */
 enum { CONVINCING_BYTES = 6 };
@@ -37,13 +37,14 @@ static bool checksum_vouches(file_type type, const file_header *header, const ui
     return same >= CONVINCING_BYTES && header->sequence <= SEQUENCE_MAX;
 }
 
-/* Tries the stored sequence, and all that differ from it in one byte. */
-static bool mend(file_type type, const uint8_t *stored, file_header *header) {
-    file_header guess = *header;
-    for (guess.version = 1; guess.version <= FORMAT_VERSION; guess.version++) {
-        for (unsigned shift = 0; shift < 64; shift += 8) {
+/* Tries all headers whose sequence or keyspace differs from that of `base` in at most one byte. */
+static bool mend_from(file_type type, const uint8_t *stored, file_header base,
+                      file_header *header) {
+    for (base.version = 1; base.version <= FORMAT_VERSION; base.version++) {
+        for (unsigned shift = 0; shift < 128 - KEYSPACE_SHIFT; shift += 8) {
             for (uint64_t change = 0; change <= UINT8_MAX; change++) {
-                guess.sequence = load_u64(stored + SEQUENCE_OFFSET) ^ change << shift;
+                file_header guess = base;
+                *(shift < 64 ? &guess.sequence : &guess.keyspace) ^= change << shift % 64;
                 if (checksum_vouches(type, &guess, stored)) {
                     *header = guess;
                     return true;
@@ -52,6 +53,15 @@ static bool mend(file_type type, const uint8_t *stored, file_header *header) {
         }
     }
     return false;
+}
+
+static bool mend(file_type type, const uint8_t *stored, file_header *header) {
+    file_header expected = *header;
+    expected.sequence = load_u64(stored + SEQUENCE_OFFSET);
+    file_header found = expected;
+    found.keyspace = load_u64(stored + VERSION_OFFSET) >> KEYSPACE_SHIFT;
+    return mend_from(type, stored, expected, header) ||
+           (found.keyspace != expected.keyspace && mend_from(type, stored, found, header));
 }
 
 static bool is_blank(file_type type, const file_header *header, tamis_slice start) {

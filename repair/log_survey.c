@@ -150,9 +150,9 @@ static tamis_status apply_record(log_salvage *salvage, tamis_slice changes) {
     }
     kv_entry change;
     for (decoder in = decoder_of(changes); in.left > 0;)
-        TRY(change_decode(&in, &change));
-    TRY(memtable_add_changes(salvage->survey->changes, changes, &salvage->sequence));
-    memtable_publish(salvage->survey->changes, salvage->sequence);
+        TRY(change_decode(&in, &change, &(uint64_t){0}));
+    TRY(write_buffer_add(salvage->survey->changes, changes, NULL, &salvage->sequence));
+    write_buffer_publish(salvage->survey->changes, salvage->sequence);
     return TAMIS_OK;
 }
 
@@ -216,9 +216,10 @@ static tamis_status salvage_log(log_salvage *salvage, wal_reader *reader) {
 static tamis_status report_damage(log_survey *survey, finding_sink *sink) {
     const live_logs *logs = &survey->logs;
     log_salvage salvage = {survey, sink, survey->state.last_sequence, NULL};
-    memtable_release(survey->changes);
+    write_buffer_release(survey->changes);
     survey->changes = NULL;
-    TRY(memtable_new(survey->memtable_size, salvage.sequence, &survey->changes));
+    TRY(write_buffer_new(survey->memtable_size, salvage.sequence, &survey->changes));
+    survey->changes->takes_any_keyspace = true;
 
     file_path oldest;
     folder_path(survey->folder, FILE_TYPE_LOG, survey->state.oldest_log, &oldest);
@@ -254,7 +255,7 @@ tamis_status log_survey_report(log_survey *survey, finding_sink *sink) {
               "the logs end in a write that is not whole, as a crash or a live writer leaves "
               "them (%s)",
               tamis_last_error());
-    sink->report.log_entries = memtable_count(survey->changes);
+    sink->report.log_entries = write_buffer_count(survey->changes);
     return TAMIS_OK;
 }
 
@@ -267,6 +268,6 @@ bool log_survey_has(const log_survey *survey, uint64_t number) {
 
 void log_survey_free(log_survey *survey) {
     live_logs_close(&survey->logs);
-    memtable_release(survey->changes);
+    write_buffer_release(survey->changes);
     *survey = (log_survey){0};
 }

@@ -19,7 +19,7 @@ typedef struct {
     live_logs logs; /* the store's own */
     bool lacks_oldest;
     uint64_t newest_load;
-    memtable *changes; /* NULL only after a failure */
+    write_buffer *changes; /* NULL only after a failure */
     saved_error verdict, torn_tail;
 } log_survey;
 

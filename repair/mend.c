@@ -4,15 +4,21 @@
 
 #include "engine/version/version.h"
 #include "engine/wal/wal_writer.h"
+#include "repair/keyspaces.h"
 #include "repair/remerge.h"
 #include "repair/set_aside.h"
 
 typedef struct {
     store_survey *survey;
     bool replaces_logs;
-    version_edit files, merged, range_file;
+    version_edit live, range_files; /* of all keyspaces */
     manifest_image manifest;
+} mending;
 
+/* The work on one keyspace. */
+typedef struct {
+    store_survey *survey;
+    version_edit files; /* before any merge */
     run_output output;
     uint64_t saved_entries;
     memory_arena arena;
@@ -20,32 +26,10 @@ typedef struct {
     uint64_t range_count;
     run_file *sound_ranges;
     const kv_entry *last_range; /* that was written */
-} mending;
-
-static version_edit *live_files(mending *work) {
-    return work->survey->needs_merge ? &work->merged : &work->files;
-}
-
-/* The remembered options went with the manifest, but the newest file shows some of them. */
-static tamis_status guess_options(store_survey *survey) {
-    store_options *options = &survey->options;
-    TRY(store_options_parse(options, NULL));
-    for_each (surveyed, &survey->runs) {
-        const sstable *table = surveyed->blocks.table;
-        if (!table || table->properties.range_deletes > 0 ||
-            table->partitions[0].filter.kind >= FILTER_KIND_COUNT)
-            continue;
-        for (size_t level = 0; level < LEVEL_COUNT; level++)
-            options->filter.by_level[level] = table->partitions[0].filter.kind;
-        prefix_rule prefix = table->properties.prefix;
-        options->prefix_delimiter = (int)prefix.delimiter - 1;
-        options->prefix_length = prefix.delimiter ? 0 : min_u64(prefix.length, TAMIS_MAX_KEY_SIZE);
-    }
-    return store_options_apply(options, survey->sink->caller.options);
-}
+} tree_mending;
 
 static tamis_status save_entry(void *context, const kv_entry *entry) {
-    mending *work = context;
+    tree_mending *work = context;
     work->saved_entries++;
     if (entry->kind != ENTRY_RANGE_DELETE)
         return run_output_add(&work->output, entry);
@@ -53,7 +37,7 @@ static tamis_status save_entry(void *context, const kv_entry *entry) {
     return range_tree_add(&work->ranges, &work->arena, entry);
 }
 
-static tamis_status salvage_run(mending *work, const surveyed_run *damaged) {
+static tamis_status salvage_run(tree_mending *work, const surveyed_run *damaged) {
     store_survey *survey = work->survey;
     work->saved_entries = 0;
     work->output = run_output_new(survey, &work->files, (unsigned)damaged->listed.level,
@@ -67,7 +51,7 @@ static tamis_status salvage_run(mending *work, const surveyed_run *damaged) {
     return TAMIS_OK;
 }
 
-static tamis_status take_run(mending *work, const surveyed_run *surveyed) {
+static tamis_status take_run(tree_mending *work, const surveyed_run *surveyed) {
     if (surveyed->standing == RUN_DAMAGED)
         return salvage_run(work, surveyed);
     if (surveyed->standing != RUN_SOUND)
@@ -81,7 +65,7 @@ static tamis_status take_run(mending *work, const surveyed_run *surveyed) {
                                   surveyed->listed.order});
 }
 
-static tamis_status save_memtable(mending *work, const memtable *changes) {
+static tamis_status save_memtable(tree_mending *work, const memtable *changes) {
     TRY(range_tree_visit(changes->ranges, save_entry, work));
     kv_cursor *cursor;
     TRY(memtable_cursor_new(changes, SEQUENCE_MAX, SHOW_NEWEST, &cursor));
@@ -92,21 +76,21 @@ static tamis_status save_memtable(mending *work, const memtable *changes) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status take_logs(mending *work) {
+static tamis_status take_logs(tree_mending *work) {
     store_survey *survey = work->survey;
-    const memtable *changes = survey->logs.changes;
-    if (memtable_count(changes) == 0)
+    const memtable *changes = write_buffer_table(survey->logs.changes, survey->options.keyspace.id);
+    if (!changes || memtable_count(changes) == 0)
         return TAMIS_OK;
     found(survey->sink, TAMIS_FINDING_ACTION, survey->logs.logs.items[0].input->path,
           "write the readable changes of the logs (%" PRIu64 ") as a run", memtable_count(changes));
     work->output = run_output_new(survey, &work->files, 0, folder_take_number(&survey->folder),
-                                  changes->first_sequence);
+                                  changes->buffer->first_sequence);
     return run_output_end_file(&work->output, save_memtable(work, changes));
 }
 
 /* Files that a crash left over repeat range deletes. */
 static tamis_status write_range(void *context, const kv_entry *range) {
-    mending *work = context;
+    tree_mending *work = context;
     const kv_entry *last = work->last_range;
     work->last_range = range;
     if (last && last->sequence == range->sequence && slice_equal(last->key, range->key))
@@ -114,20 +98,39 @@ static tamis_status write_range(void *context, const kv_entry *range) {
     return run_output_add(&work->output, range);
 }
 
-static tamis_status write_files(mending *work) {
+static tamis_status write_tree(mending *whole, tree_mending *work) {
     store_survey *survey = work->survey;
     for_each (surveyed, &survey->runs)
-        TRY(take_run(work, surveyed));
-    if (work->replaces_logs)
+        if (surveyed->listed.keyspace == survey->options.keyspace.id)
+            TRY(take_run(work, surveyed));
+    if (whole->replaces_logs)
         TRY(take_logs(work));
     if (survey->needs_merge)
-        TRY(remerge(survey, &work->files, &work->merged));
+        TRY(remerge(survey, &work->files, &whole->live));
+    for (size_t i = 0; !survey->needs_merge && i < work->files.added.count; i++) {
+        run_file_retain(work->files.added.items[i].file);
+        TRY(edit_add(&whole->live, work->files.added.items[i]));
+    }
     if (work->sound_ranges && work->sound_ranges->table.properties.entries == work->range_count)
-        return edit_add(&work->range_file,
+        return edit_add(&whole->range_files,
                         (placed_file){.file = run_file_retain(work->sound_ranges)});
-    work->output = run_output_new(survey, &work->range_file, 0, 0, 0);
+    work->output = run_output_new(survey, &whole->range_files, 0, 0, 0);
     work->output.plan.filter.kind = FILTER_NONE;
     return run_output_end_file(&work->output, range_tree_visit(work->ranges, write_range, work));
+}
+
+static tamis_status write_files(mending *whole) {
+    const manifest_image *image = &whole->manifest;
+    for (size_t i = 0; i <= image->keyspaces.count; i++) {
+        TRY(keyspaces_enter(whole->survey, image, i ? &image->keyspaces.items[i - 1] : NULL));
+        tree_mending work = {.survey = whole->survey};
+        tamis_status status = write_tree(whole, &work);
+        edit_free(&work.files);
+        arena_free(&work.arena);
+        TRY(status);
+    }
+    whole->survey->sink->keyspace = NULL;
+    return TAMIS_OK;
 }
 
 static tamis_status describe_files(manifest_image *manifest, const version_edit *files,
@@ -145,7 +148,7 @@ static tamis_status describe_files(manifest_image *manifest, const version_edit 
 
 static tamis_status start_log(store_survey *survey, manifest_state *state) {
     state->last_sequence =
-        max_u64(state->last_sequence, memtable_last_sequence(survey->logs.changes));
+        max_u64(state->last_sequence, write_buffer_last_sequence(survey->logs.changes));
     state->durable_sequence = state->last_sequence;
     wal_writer wal;
     wal_init(&wal, &survey->folder);
@@ -187,17 +190,17 @@ static tamis_status commit(mending *work) {
     manifest_state *state = &work->manifest.state;
     *state = survey->manifest.state;
     state->store_id = survey->folder.store_id;
-    for_each (placed, &live_files(work)->added)
+    for_each (placed, &work->live.added)
         TRY(run_file_check_present(placed->file));
-    TRY(describe_files(&work->manifest, live_files(work), ROLE_ENTRIES));
-    TRY(describe_files(&work->manifest, &work->range_file, ROLE_RANGE_DELETES));
+    TRY(describe_files(&work->manifest, &work->live, ROLE_ENTRIES));
+    TRY(describe_files(&work->manifest, &work->range_files, ROLE_RANGE_DELETES));
     if (work->replaces_logs)
         TRY(start_log(survey, state));
     state->next_number = survey->folder.next_number;
     TRY(dir_sync(survey->folder.dir));
     /* A write that fails may have landed. */
-    keep_files(live_files(work));
-    keep_files(&work->range_file);
+    keep_files(&work->live);
+    keep_files(&work->range_files);
     return manifest_write(&survey->folder, &work->manifest);
 }
 
@@ -209,8 +212,8 @@ static void remove_replaced_files(mending *work) {
         else if (surveyed->standing != RUN_UNUSED)
             folder_discard(&survey->folder, FILE_TYPE_RUN, surveyed->listed.number);
     }
-    keep_files(live_files(work));
-    keep_files(&work->range_file);
+    keep_files(&work->live);
+    keep_files(&work->range_files);
     for (size_t i = 0; work->replaces_logs && i < survey->logs.logs.count; i++)
         folder_discard(&survey->folder, FILE_TYPE_LOG, survey->logs.logs.items[i].header.number);
 }
@@ -234,9 +237,7 @@ static void announce_manifest(const mending *work) {
 static tamis_status mend(mending *work) {
     store_survey *survey = work->survey;
     folder_number_after(&survey->folder, &survey->listing, survey->manifest.state.next_number);
-    if (survey->manifest_failure.status != TAMIS_OK)
-        TRY(guess_options(survey));
-    TRY(version_describe(NULL, &survey->options, &work->manifest));
+    TRY(keyspaces_settle(survey, &work->manifest));
     TRY(write_files(work));
     TRY(set_damaged_files_aside(survey));
     announce_manifest(work);
@@ -251,10 +252,8 @@ tamis_status mend_store(store_survey *survey) {
     mending work = {survey, .replaces_logs =
                                 survey->takes_all_files || survey->logs.verdict.status != TAMIS_OK};
     tamis_status status = mend(&work);
-    edit_free(&work.files);
-    edit_free(&work.merged);
-    edit_free(&work.range_file);
+    edit_free(&work.live);
+    edit_free(&work.range_files);
     manifest_image_free(&work.manifest);
-    arena_free(&work.arena);
     return status;
 }

@@ -120,11 +120,7 @@ static tamis_status check_key(run_checking *work, const kv_entry *entry) {
 }
 
 static void count_entry(table_properties *counted, const kv_entry *entry) {
-    counted->entries++;
-    counted->deletes += entry->kind == ENTRY_DELETE;
-    counted->range_deletes += entry->kind == ENTRY_RANGE_DELETE;
-    counted->key_bytes += entry->key.size;
-    counted->value_bytes += entry->value.size;
+    properties_count(counted, entry);
     counted->oldest_sequence = min_u64(counted->oldest_sequence, entry->sequence);
     counted->newest_sequence = max_u64(counted->newest_sequence, entry->sequence);
 }
@@ -239,7 +235,8 @@ static bool properties_match(const table_properties *a, const table_properties *
     return a->entries == b->entries && a->keys == b->keys && a->deletes == b->deletes &&
            a->range_deletes == b->range_deletes && a->key_bytes == b->key_bytes &&
            a->value_bytes == b->value_bytes && a->oldest_sequence == b->oldest_sequence &&
-           a->newest_sequence == b->newest_sequence;
+           a->newest_sequence == b->newest_sequence && a->expiring == b->expiring &&
+           a->earliest_expiry == b->earliest_expiry && a->latest_expiry == b->latest_expiry;
 }
 
 static tamis_status check_all(run_checking *work) {

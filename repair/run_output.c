@@ -9,7 +9,7 @@ run_output run_output_new(store_survey *survey, version_edit *files, unsigned le
     const tamis_check_report *report = &survey->sink->report;
     new_run all = {level, (double)(report->entries + report->log_entries), range_of_all_keys()};
     filter_spec filter =
-        budget_filter_for(&(store_version){0}, &survey->options, &(version_edit){0}, all);
+        budget_filter_for(&(tree_version){0}, &survey->options, &(version_edit){0}, all);
     run_writer usual;
     run_writer_init(&usual, &survey->tables, &survey->options, level, filter, base_sequence, 0);
     return (run_output){survey, files, level, order, usual.plan, NULL};

@@ -49,7 +49,7 @@ void survey_close(store_survey *survey) {
 }
 
 static tamis_status take_options(store_survey *survey) {
-    TRY(manifest_options(&survey->folder, &survey->manifest, &survey->options));
+    TRY(manifest_options(&survey->folder, &survey->manifest, NULL, &survey->options));
     return store_options_apply(&survey->options, survey->sink->caller.options);
 }
 
@@ -70,8 +70,13 @@ static tamis_status open_named_runs(store_survey *survey, bool *is_whole) {
     return TAMIS_OK;
 }
 
-static bool manifest_lacks_load(const store_survey *survey) {
-    return survey->logs.newest_load > survey->manifest.state.last_sequence;
+/* TAMIS_CORRUPT if the logs show that the manifest is an old copy. */
+static tamis_status check_manifest_against_logs(const store_survey *survey) {
+    if (survey->logs.newest_load > survey->manifest.state.last_sequence)
+        return fail_outdated_manifest(&survey->folder);
+    return survey->logs.changes
+               ? manifest_check_keyspaces(&survey->folder, &survey->manifest, survey->logs.changes)
+               : TAMIS_OK;
 }
 
 static tamis_status open_store(store_survey *survey, bool *is_whole) {
@@ -89,7 +94,8 @@ static tamis_status open_store(store_survey *survey, bool *is_whole) {
     TRY(take_options(survey));
     TRY(log_survey_read(&survey->logs, folder, &survey->listing, survey->manifest.state,
                         survey->options.memtable_size));
-    *is_whole = survey->logs.verdict.status == TAMIS_OK && !manifest_lacks_load(survey);
+    *is_whole =
+        survey->logs.verdict.status == TAMIS_OK && check_manifest_against_logs(survey) == TAMIS_OK;
     return open_named_runs(survey, is_whole);
 }
 
@@ -136,15 +142,18 @@ static bool manifest_may_be_outdated(const store_survey *survey) {
     return others > 0 && (survey->logs.lacks_oldest || named < survey->manifest.files.count);
 }
 
-static tamis_status place_files(const store_survey *survey, placed_file *placed, size_t *count) {
+static tamis_status place_files(const store_survey *survey, uint64_t keyspace, placed_file *placed,
+                                size_t *count) {
 
     for_each (named, &survey->runs) {
-        if (!named->run || table_fingerprint(&named->run->table) != named->listed.fingerprint)
+        if (!named->run || named->listed.keyspace != keyspace ||
+            table_fingerprint(&named->run->table) != named->listed.fingerprint)
             continue;
         const sstable *table = &named->run->table;
         bool is_for_ranges = named->listed.role == ROLE_RANGE_DELETES;
 
         if (table->properties.newest_sequence > survey->manifest.state.last_sequence ||
+            table->header.keyspace != keyspace ||
             is_for_ranges != (table->properties.range_deletes > 0))
             return fail(TAMIS_CORRUPT, "%s does not fit its place", table_path(table));
         if (!is_for_ranges)
@@ -154,11 +163,11 @@ static tamis_status place_files(const store_survey *survey, placed_file *placed,
     return TAMIS_OK;
 }
 
-static tamis_status check_manifest_against_files(const store_survey *survey) {
+static tamis_status check_manifest_against_files(const store_survey *survey, uint64_t keyspace) {
     placed_file *placed = mem_alloc(survey->runs.count * sizeof *placed);
-    store_version *version = NULL;
+    tree_version *version = NULL;
     size_t count = 0;
-    tamis_status status = placed ? place_files(survey, placed, &count) : fail_no_memory();
+    tamis_status status = placed ? place_files(survey, keyspace, placed, &count) : fail_no_memory();
     if (status == TAMIS_OK)
         status = version_new(placed, count, survey->manifest.state.last_sequence, &version);
     version_release(version);
@@ -175,8 +184,10 @@ static tamis_status judge_manifest(store_survey *survey) {
     file_place place = whole_file(folder_named_path(folder, MANIFEST_NAME, &path));
     tamis_status status = survey->manifest_failure.status;
     if (status == TAMIS_OK) {
-        status = manifest_lacks_load(survey) ? fail_outdated_manifest(folder)
-                                             : check_manifest_against_files(survey);
+        status = check_manifest_against_logs(survey);
+        for (size_t i = 0; status == TAMIS_OK && i <= survey->manifest.keyspaces.count; i++)
+            status = check_manifest_against_files(
+                survey, i ? survey->manifest.keyspaces.items[i - 1].id : 0);
         survey->takes_all_files = status != TAMIS_OK || manifest_may_be_outdated(survey);
         return found_damage(survey->sink, place, status);
     }
@@ -207,6 +218,8 @@ static tamis_status add_unnamed_runs(store_survey *survey) {
         tamis_status status = run_file_open(&survey->tables, listed.number, &unnamed.run);
         if (status == TAMIS_NO_MEMORY)
             return status;
+        unnamed.listed.keyspace =
+            unnamed.run ? unnamed.run->table.header.keyspace : KEYSPACE_UNKNOWN;
         array_add(&survey->runs, unnamed);
     }
     return TAMIS_OK;
@@ -250,8 +263,8 @@ static void note_half_committed_load(store_survey *survey) {
     const file_header *log = logs->count ? &logs->items[logs->count - 1].header : NULL;
     if (!log || !survey->logs.changes)
         return;
-    uint64_t sequence =
-        log->version == 1 ? log->sequence - 1 : memtable_last_sequence(survey->logs.changes) + 1;
+    uint64_t sequence = log->version == 1 ? log->sequence - 1
+                                          : write_buffer_last_sequence(survey->logs.changes) + 1;
     if (!has_load(survey, sequence))
         return;
     for_each (surveyed, &survey->runs) {
@@ -278,6 +291,22 @@ static void note_unused_files(store_survey *survey) {
     }
 }
 
+const char *survey_keyspace_name(store_survey *survey, uint64_t keyspace) {
+    const manifest_keyspace *listed = manifest_find_keyspace(&survey->manifest, keyspace);
+    if (keyspace == 0 || listed)
+        return listed ? listed->name : "";
+    for_each (surveyed, &survey->runs) {
+        const sstable *table = surveyed->run ? &surveyed->run->table : NULL;
+        tamis_slice name = table ? table->properties.keyspace_name : slice_of(NULL, 0);
+        if (name.size > 0 && table->header.keyspace == keyspace && *slice_bytes(name)) {
+            slice_copy(survey->name, name);
+            survey->name[name.size] = 0;
+            return survey->name;
+        }
+    }
+    return NULL;
+}
+
 tamis_status survey_take(store_survey *survey) {
     TRY(open_at_one_moment(survey));
     TRY(judge_manifest(survey));
@@ -287,8 +316,11 @@ tamis_status survey_take(store_survey *survey) {
     for_each (surveyed, &survey->runs)
         survey->sink->bytes_due +=
             surveyed->run ? surveyed->run->table.file_size : surveyed->listed.size;
-    for_each (surveyed, &survey->runs)
+    for_each (surveyed, &survey->runs) {
+        survey->sink->keyspace = survey_keyspace_name(survey, surveyed->listed.keyspace);
         TRY(survey_judge_run(survey, surveyed));
+    }
+    survey->sink->keyspace = NULL;
     if (survey->takes_all_files) {
         TRY(guess_live_logs(survey));
         note_half_committed_load(survey);

@@ -15,8 +15,11 @@ typedef enum {
     RUN_WRONG, /* the store's own, but not the file that belongs under this name */
 } run_standing;
 
+/* The keyspace of a file that neither a manifest nor its header tells. */
+#define KEYSPACE_UNKNOWN UINT64_MAX
+
 typedef struct {
-    manifest_file listed; /* just its number, unless the manifest names it */
+    manifest_file listed; /* just its number and keyspace, unless the manifest names it */
     bool is_named;
     run_standing standing;
     run_file *run;       /* NULL if it does not open */
@@ -28,7 +31,7 @@ typedef struct {
     store_folder folder;
     epoch_set epochs;
     table_cache tables;
-    store_options options;
+    store_options options; /* of the keyspace that is being mended, or of the unnamed one */
 
     file *held_manifest; /* by a repair, so that no other file can get its id */
     manifest_image manifest;
@@ -37,6 +40,7 @@ typedef struct {
     ARRAY_OF(surveyed_run) runs;
     log_survey logs;
 
+    char name[TAMIS_MAX_KEYSPACE_NAME + 1];
     bool takes_all_files; /* the manifest cannot say which files are live */
     bool needs_merge;     /* nothing says which run is newer than which */
 } store_survey;
@@ -49,6 +53,9 @@ void survey_close(store_survey *survey);
 
 /* Damage goes to the sink, and is no failure. */
 tamis_status survey_take(store_survey *survey);
+
+/* As the manifest or a file has it, or NULL. It lasts until the next call. */
+const char *survey_keyspace_name(store_survey *survey, uint64_t keyspace);
 
 /* Checks one run file, opening it if that has not been done, and sets its standing. */
 tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed);

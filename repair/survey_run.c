@@ -183,6 +183,10 @@ static tamis_status judge_remains(store_survey *survey, surveyed_run *surveyed, 
     TRY(read_ends(blocks, left));
     if (left->header == HEADER_FOREIGN || left->header == HEADER_MISPLACED)
         return judge_stranger(survey, surveyed, path, left);
+    if (!surveyed->is_named && header_tells_sequence(left->header)) {
+        surveyed->listed.keyspace = blocks->header.keyspace;
+        survey->sink->keyspace = survey_keyspace_name(survey, blocks->header.keyspace);
+    }
     uint64_t size = blocks->end;
     if (blocks->end_is_known)
         blocks->end = left->claimed_end;
@@ -225,7 +229,9 @@ tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed) {
         error_save(&opening, status);
         remains left = {0};
         surveyed->blocks.header =
-            (file_header){.store_id = survey->folder.store_id, .number = number};
+            (file_header){.store_id = survey->folder.store_id,
+                          .number = number,
+                          .keyspace = surveyed->is_named ? surveyed->listed.keyspace : 0};
         status = judge_remains(survey, surveyed, path.text, &opening, &left);
         tamis_buf_free(&left.first_key);
         tamis_buf_free(&left.last_key);

@@ -12,10 +12,13 @@ tamis_status block_builder_add(block_builder *builder, const kv_entry *entry, si
         shared = 0;
 
     size_t rest = entry->key.size - shared;
-    TRY(buf_reserve(&builder->keys, 4 * VARINT_MAX_SIZE + rest));
+    TRY(buf_reserve(&builder->keys, 5 * VARINT_MAX_SIZE + rest));
     uint8_t *start = buf_end(&builder->keys);
     uint8_t *to = store_varint(store_varint(store_varint(start, shared), rest), entry->value.size);
-    to = store_varint(to, (entry->sequence - base_sequence) << ENTRY_KIND_BITS | entry->kind);
+    to =
+        store_varint(to, (entry->sequence - base_sequence) << ENTRY_KIND_BITS | stored_kind(entry));
+    if (entry->expiry)
+        to = store_varint(to, entry->expiry);
     if (rest > 0)
         memcpy(to, slice_bytes(entry->key) + shared, rest);
     builder->keys.size += (size_t)(to - start) + rest;

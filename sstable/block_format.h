@@ -13,6 +13,7 @@
  *         varint  size of the rest of the key
  *         varint  size of the value
  *         varint  (sequence - the file's base sequence) << 3 | kind
+ *         varint  the expiry, if the kind has one
  *         bytes   the rest of the key
  *     for each restart but the first entry:
  *         u32     its offset among the entries    u32  the offset of its value

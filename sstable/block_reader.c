@@ -1,10 +1,10 @@
 #include "sstable/block_reader.h"
 
-enum { SHORT_COPY = 32, SHORT_HEADER_MAX = 4 + 8 };
+enum { SHORT_COPY = 32, SHORT_HEADER_MAX = 4 + 8, KIND_MASK = (1 << ENTRY_KIND_BITS) - 1 };
 
 typedef struct {
     size_t shared, value_size;
-    uint64_t tag;
+    uint64_t tag, expiry;
     tamis_slice rest;
 } packed_entry;
 
@@ -46,6 +46,7 @@ __attribute__((always_inline)) static inline bool decode_entry(decoder *in, pack
         entry->value_size = decode_varint(in);
         entry->tag = decode_varint(in);
     }
+    entry->expiry = (entry->tag & KIND_MASK) == STORED_PUT_UNTIL ? decode_varint(in) : 0;
     entry->rest = decode_bytes(in, entry->rest.size);
     return !in->failed;
 }
@@ -56,10 +57,11 @@ static decoder decoder_at(const block_view *view, size_t offset) {
 
 static inline tamis_status read_tag(const block_view *view, uint64_t tag, uint64_t *sequence,
                                     entry_kind *kind) {
+    unsigned stored = tag & KIND_MASK;
     *sequence = view->base_sequence + (tag >> ENTRY_KIND_BITS);
-    *kind = (entry_kind)(tag & ((1u << ENTRY_KIND_BITS) - 1));
-    if (*kind >= ENTRY_KIND_COUNT)
-        return fail(TAMIS_UNSUPPORTED, "its entries of kind %u need a newer Tamis", *kind);
+    *kind = stored == STORED_PUT_UNTIL ? ENTRY_PUT : (entry_kind)stored;
+    if (stored > STORED_PUT_UNTIL)
+        return fail(TAMIS_UNSUPPORTED, "its entries of kind %u need a newer Tamis", stored);
     return TAMIS_OK;
 }
 
@@ -136,6 +138,7 @@ tamis_status block_find(const block_view *view, tamis_slice key, uint64_t sequen
         TRY(read_tag(view, entry.tag, &match->sequence, &match->kind));
         if (match->sequence <= sequence) {
             match->is_visible = true;
+            match->expiry = entry.expiry;
             match->value_offset = value_offset;
             match->value_size = entry.value_size;
             break;
@@ -169,6 +172,7 @@ tamis_status block_cursor_next(block_cursor *cursor) {
     cursor->entry.key = buf_slice(&cursor->key);
     cursor->entry.value =
         slice_of(values ? values + cursor->next_value_offset : NULL, entry.value_size);
+    cursor->entry.expiry = entry.expiry;
     cursor->offset = cursor->next_offset;
     cursor->next_offset = view->entries.size - in.left;
     cursor->next_value_offset += entry.value_size;

@@ -19,7 +19,7 @@ typedef struct {
     bool has_key;    /* in any version */
     bool is_visible; /* and the rest describes the newest version that may be seen */
     entry_kind kind;
-    uint64_t sequence;
+    uint64_t sequence, expiry;
     size_t value_offset, value_size;
 } block_match;
 

@@ -12,7 +12,8 @@ typedef enum {
     ENTRY_KIND_COUNT
 } entry_kind;
 
-enum { ENTRY_KIND_BITS = 3 };
+/* A put that expires is stored as a kind of its own, with the time after it. */
+enum { STORED_PUT_UNTIL = ENTRY_KIND_COUNT, ENTRY_KIND_BITS = 3 };
 
 /* Each change to a store takes the next sequence number, from 1. */
 #define SEQUENCE_MAX (((uint64_t)1 << 60) - 1)
@@ -22,7 +23,20 @@ typedef struct {
     uint64_t sequence;
     entry_kind kind;
     bool repeats_key; /* a cursor going forwards has just left a newer entry of this key */
+    uint64_t expiry;  /* in Unix milliseconds; from then on a put is as a delete. 0 for never. */
 } kv_entry;
+
+static inline unsigned stored_kind(const kv_entry *entry) {
+    return entry->expiry ? STORED_PUT_UNTIL : entry->kind;
+}
+
+static inline bool has_expired(uint64_t expiry, uint64_t time) {
+    return expiry - 1 < time;
+}
+
+static inline bool entry_is_live(const kv_entry *entry, uint64_t time) {
+    return entry->kind == ENTRY_PUT && !has_expired(entry->expiry, time);
+}
 
 /* The keys from `first` to `last`, both included, or without end. */
 typedef struct {

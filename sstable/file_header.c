@@ -13,7 +13,9 @@ static const char *const nouns[] = {[FILE_TYPE_RUN] = "run file", [FILE_TYPE_LOG
 
 void file_header_encode(file_type type, const file_header *header,
                         uint8_t bytes[FILE_HEADER_SIZE]) {
-    uint64_t fields[] = {load_u64(magics[type]), header->version ? header->version : FORMAT_VERSION,
+    uint64_t fields[] = {load_u64(magics[type]),
+                         (header->version ? header->version : FORMAT_VERSION) |
+                             header->keyspace << KEYSPACE_SHIFT,
                          header->store_id, header->number, header->sequence};
     memcpy(bytes, fields, COVERED_SIZE);
     store_u64(bytes + COVERED_SIZE, checksum_of(bytes, COVERED_SIZE, 0));
@@ -22,6 +24,9 @@ void file_header_encode(file_type type, const file_header *header,
 bool file_header_may_start(file_type type, const file_header *header, tamis_slice start) {
     start.size = min_u64(start.size, FILE_IDENTITY_SIZE);
     file_header guess = *header;
+    uint8_t padded[FILE_IDENTITY_SIZE] = {0};
+    slice_copy(padded, start);
+    guess.keyspace = type == FILE_TYPE_RUN ? load_u64(padded + MAGIC_SIZE) >> KEYSPACE_SHIFT : 0;
     for (guess.version = 1; guess.version <= FORMAT_VERSION; guess.version++) {
         uint8_t bytes[FILE_HEADER_SIZE];
         file_header_encode(type, &guess, bytes);
@@ -35,7 +40,8 @@ tamis_status file_header_decode(file_type type, tamis_slice bytes, const char *p
                                 file_header *header) {
     decoder in = decoder_of(bytes);
     tamis_slice magic = decode_bytes(&in, MAGIC_SIZE);
-    uint64_t version = header->version = decode_u64(&in);
+    uint64_t owner = decode_u64(&in), version = header->version = (uint16_t)owner;
+    header->keyspace = owner >> KEYSPACE_SHIFT;
     header->store_id = decode_u64(&in);
     header->number = decode_u64(&in);
     header->sequence = decode_u64(&in);

@@ -1,7 +1,7 @@
 /* The start of every run file and log. This layout holds for all format versions.
  *
  *     8 bytes  magic: "TamisRun" or "TamisLog"
- *     u64      format version
+ *     u64      format version | the id of a run file's keyspace << 16
  *     u64      the store's id
  *     u64      the file's number
  *     u64      a run file's base sequence, or the sequence of a log's first change
@@ -19,12 +19,17 @@ typedef enum { FILE_TYPE_RUN, FILE_TYPE_LOG } file_type;
 
 typedef struct {
     uint64_t store_id, number, sequence;
-    uint64_t version; /* 0 stands for FORMAT_VERSION */
+    uint64_t version;  /* 0 stands for FORMAT_VERSION */
+    uint64_t keyspace; /* 0 for the unnamed one */
 } file_header;
+
+enum { KEYSPACE_SHIFT = 16 };
+#define KEYSPACE_ID_MAX (UINT64_MAX >> KEYSPACE_SHIFT)
 
 void file_header_encode(file_type type, const file_header *header, uint8_t bytes[FILE_HEADER_SIZE]);
 
-/* Whether `start`, as far as it goes, has the magic, id and number of `header`, in any version. */
+/* Whether `start`, as far as it goes, has the magic, id and number of `header`, in any version and
+ * keyspace. */
 bool file_header_may_start(file_type type, const file_header *header, tamis_slice start);
 
 /* `path` is for the message. A newer version is TAMIS_UNSUPPORTED. */

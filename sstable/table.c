@@ -52,13 +52,14 @@ static void keep_key(tamis_slice *key, uint8_t **to) {
 /* Until now the keys have pointed into what was read. */
 static tamis_status keep_keys(sstable *table) {
     table_properties *properties = &table->properties;
-    size_t size = properties->smallest_key.size;
+    size_t size = properties->smallest_key.size + properties->keyspace_name.size;
     for (size_t i = 0; i < properties->partitions; i++)
         size += table->partitions[i].last_key.size;
     uint8_t *to = table->keys = mem_alloc(size);
     if (!to)
         return fail_no_memory();
     keep_key(&properties->smallest_key, &to);
+    keep_key(&properties->keyspace_name, &to);
     for (size_t i = 0; i < properties->partitions; i++)
         keep_key(&table->partitions[i].last_key, &to);
     properties->largest_key = table->partitions[properties->partitions - 1].last_key;

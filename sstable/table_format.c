@@ -1,7 +1,13 @@
 #include "sstable/table_format.h"
 #include "sstable/index_format.h"
 
-enum { TAG_SMALLEST_KEY, TAG_LARGEST_KEY, FIRST_NUMBER_TAG, TAG_DICTIONARY = 100 };
+enum {
+    TAG_SMALLEST_KEY,
+    TAG_LARGEST_KEY,
+    FIRST_NUMBER_TAG,
+    TAG_DICTIONARY = 100,
+    TAG_KEYSPACE_NAME
+};
 enum { FILTER_HEADER_MEMORY_MAX = 4096 };
 
 #define FILTER_PIECE_MAX ((uint64_t)1 << 48)
@@ -23,6 +29,9 @@ static const size_t number_offsets[] = {
     offsetof(table_properties, prefix.delimiter),
     offsetof(table_properties, index_coding),
     offsetof(table_properties, codec),
+    offsetof(table_properties, expiring),
+    offsetof(table_properties, earliest_expiry),
+    offsetof(table_properties, latest_expiry),
 };
 
 void properties_encode(encoder *out, const table_properties *properties) {
@@ -30,6 +39,10 @@ void properties_encode(encoder *out, const table_properties *properties) {
     encode_sized(out, properties->smallest_key);
     encode_varint(out, TAG_LARGEST_KEY);
     encode_sized(out, properties->largest_key);
+    if (properties->keyspace_name.size > 0) {
+        encode_varint(out, TAG_KEYSPACE_NAME);
+        encode_sized(out, properties->keyspace_name);
+    }
     if (properties->dictionary.size > 0) {
         encode_varint(out, TAG_DICTIONARY);
         encode_sized(out, properties->dictionary);
@@ -49,6 +62,7 @@ static bool properties_agree(const table_properties *p) {
            p->partitions <= p->keys && p->keys <= p->entries && p->entries <= SEQUENCE_MAX &&
            p->deletes <= p->entries && p->range_deletes <= p->entries &&
            p->oldest_sequence <= p->newest_sequence && p->newest_sequence <= SEQUENCE_MAX &&
+           p->expiring <= p->entries && p->keyspace_name.size <= TAMIS_MAX_KEYSPACE_NAME &&
            p->prefix.delimiter <= 256 && p->smallest_key.data &&
            p->smallest_key.size <= TAMIS_MAX_KEY_SIZE && p->largest_key.data &&
            p->largest_key.size <= TAMIS_MAX_KEY_SIZE &&
@@ -65,6 +79,8 @@ tamis_status properties_decode(tamis_slice bytes, table_properties *properties) 
             properties->smallest_key = value;
         } else if (tag == TAG_LARGEST_KEY) {
             properties->largest_key = value;
+        } else if (tag == TAG_KEYSPACE_NAME) {
+            properties->keyspace_name = value;
         } else if (tag == TAG_DICTIONARY) {
             properties->dictionary = value;
         } else if (tag - FIRST_NUMBER_TAG < COUNT_OF(number_offsets)) {

@@ -38,9 +38,25 @@ typedef struct {
     prefix_rule prefix;
     uint64_t index_coding; /* index_format.h */
     uint64_t codec;        /* that was chosen for it, plus one; 0 in format 1 */
+    uint64_t expiring, earliest_expiry, latest_expiry; /* of the puts that expire */
     tamis_slice smallest_key, largest_key;
-    tamis_slice dictionary; /* empty once the table is open */
+    tamis_slice keyspace_name; /* for a repair that has no manifest */
+    tamis_slice dictionary;    /* empty once the table is open */
 } table_properties;
+
+/* Adds to the counts and bounds that follow from the entries alone, but for the sequences. */
+static inline void properties_count(table_properties *properties, const kv_entry *entry) {
+    properties->entries++;
+    properties->deletes += entry->kind == ENTRY_DELETE;
+    properties->range_deletes += entry->kind == ENTRY_RANGE_DELETE;
+    properties->key_bytes += entry->key.size;
+    properties->value_bytes += entry->value.size;
+    if (entry->expiry == 0)
+        return;
+    properties->expiring++;
+    properties->earliest_expiry = min_u64(properties->earliest_expiry - 1, entry->expiry - 1) + 1;
+    properties->latest_expiry = max_u64(properties->latest_expiry, entry->expiry);
+}
 
 static inline bool was_written_with(const table_properties *properties, block_codec codec) {
     return properties->codec == 0 ? codec != CODEC_ZSTD : properties->codec == codec + 1;

@@ -48,6 +48,7 @@ tamis_status table_writer_new(directory *dir, const char *name, const table_plan
     made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
                                           .swept_sequence = plan->swept_sequence,
                                           .prefix = plan->prefix,
+                                          .keyspace_name = plan->keyspace_name,
                                           .index_coding = INDEX_FRONT_CODED,
                                           .codec = plan->codec + 1};
 
@@ -197,11 +198,7 @@ tamis_status table_writer_add(table_writer *writer, const kv_entry *entry) {
     uint64_t sequence = entry->sequence - writer->plan.header.sequence;
     properties->oldest_sequence = min_u64(properties->oldest_sequence, sequence);
     properties->newest_sequence = max_u64(properties->newest_sequence, sequence);
-    properties->entries++;
-    properties->deletes += entry->kind == ENTRY_DELETE;
-    properties->range_deletes += entry->kind == ENTRY_RANGE_DELETE;
-    properties->key_bytes += key.size;
-    properties->value_bytes += entry->value.size;
+    properties_count(properties, entry);
     return block_builder_add(&writer->block, entry, shared, repeats, writer->plan.header.sequence);
 }
 

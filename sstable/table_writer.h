@@ -12,6 +12,7 @@ enum { WRITE_SIZE = 2 << 20 };
 typedef struct {
     file_header header; /* no entry's sequence is below header.sequence */
     uint64_t swept_sequence;
+    tamis_slice keyspace_name;
     size_t block_size;
     block_codec codec;
     size_t write_size;              /* 0 stands for WRITE_SIZE */

@@ -23,6 +23,7 @@ extern const command delete_command;
 extern const command scan_command;
 extern const command import_command;
 extern const command export_command;
+extern const command keyspaces_command;
 extern const command stats_command;
 extern const command estimate_command;
 extern const command compact_command;
@@ -42,6 +43,7 @@ static const command *const commands[] = {
     &scan_command,
     &import_command,
     &export_command,
+    &keyspaces_command,
     &stats_command,
     &estimate_command,
     &compact_command,
@@ -112,6 +114,7 @@ static exit_code exit_code_of(tamis_status status) {
     case TAMIS_OK:
         return EXIT_DONE;
     case TAMIS_NOT_FOUND:
+    case TAMIS_CONFLICT:
         return EXIT_NOT_FOUND;
     case TAMIS_INVALID:
     case TAMIS_READ_ONLY:
@@ -123,10 +126,10 @@ static exit_code exit_code_of(tamis_status status) {
     }
 }
 
-/* TAMIS_NOT_FOUND is an answer, so it prints nothing. */
+/* TAMIS_NOT_FOUND and TAMIS_CONFLICT are answers, so they print nothing. */
 static exit_code finish(tamis_status status) {
     progress_clear();
-    bool failed = status != TAMIS_OK && status != TAMIS_NOT_FOUND;
+    bool failed = exit_code_of(status) > EXIT_NOT_FOUND;
     int cause = fflush(stdout) == 0 ? EIO : errno;
     if (!failed && ferror(stdout)) {
         status = fail_errno(cause, "cannot write to standard output");

@@ -5,6 +5,8 @@
 /* How much more than the best plan the loaded filters may waste before all are resized. */
 #define TOLERATED_WASTE 1.015
 
+enum { TYPICAL_ENTRY_BYTES = 128 };
+
 static uint64_t loaded_memory(const run_file *run) {
     const filter_set *set = run->filters;
     return set ? set->memory : 0;
@@ -37,7 +39,7 @@ static double wasted_reads(const run_file *run, const file_plan *planned, bool a
 
 /* Marks the fewest files that must follow the plan: new ones, and enough to stay within the limit.
  * Returns false if that is not good enough, and all should. */
-static bool choose_few(const store_version *version, const budget_plan *plan, bool *chosen) {
+static bool choose_few(const tree_version *version, const budget_plan *plan, bool *chosen) {
     uint64_t memory = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         chosen[i] = !version->files[i]->filters;
@@ -78,7 +80,7 @@ static tamis_status follow_plan(filter_budget *budget, run_file *run, const file
 
 /* Sets shrink before others grow, so that memory passes the limit only by one set and those that
  * readers are still in. */
-static tamis_status carry_out(filter_budget *budget, const store_version *version,
+static tamis_status carry_out(filter_budget *budget, const tree_version *version,
                               const budget_plan *plan, const bool *chosen) {
     for (int growing = 0; growing <= 1; growing++) {
         for (size_t i = 0; i < version->file_count; i++) {
@@ -107,11 +109,22 @@ tamis_status budget_check_named(const filter_budget *budget, const store_options
                 (double)budget->filters_wanted / 0x1p20);
 }
 
-void budget_cap_filters(const filter_budget *budget, store_options *options) {
+/* Lowers the budget in `options` to the filters' share, if that is less. */
+static void cap_filters(const filter_budget *budget, store_options *options) {
     if (!is_short(budget))
         return;
     options->filter_memory = budget->shares[SHARE_FILTERS];
     options->fpr = -1;
+}
+
+void budget_options_for_job(const filter_budget *budget, const tree_version *version,
+                            store_options *options) {
+    cap_filters(budget, options);
+    double coming = (double)options->memtable_size / TYPICAL_ENTRY_BYTES;
+    if (options->filter_memory != FILTER_MEMORY_UNSET && version->keys < budget->keys)
+        options->filter_memory =
+            (uint64_t)((double)options->filter_memory * ((double)version->keys + coming) /
+                       ((double)budget->keys + coming));
 }
 
 static bool is_dropped(const version_edit *edit, const run_file *run) {
@@ -122,7 +135,7 @@ static bool is_dropped(const version_edit *edit, const run_file *run) {
 }
 
 /* The job has freed its buffers by now, so there is room for that much twice over. */
-void budget_make_way(filter_budget *budget, const store_version *before, const version_edit *edit,
+void budget_make_way(filter_budget *budget, const tree_version *before, const version_edit *edit,
                      const store_options *options) {
     uint64_t memory = 0;
     for (size_t i = 0; is_memory_limited(options) && i < before->file_count; i++) {
@@ -158,7 +171,7 @@ static void grow_cache(filter_budget *budget, uint64_t share, spending manner) {
 }
 
 /* Makes the plan that the filters' share allows. */
-static tamis_status share_and_plan(filter_budget *budget, const store_version *version,
+static tamis_status share_and_plan(filter_budget *budget, const tree_version *version,
                                    const store_options *options, memory_shares *shares,
                                    budget_plan *plan) {
     TRY(budget_plan_make(version, options, &budget->forecast, plan));
@@ -167,18 +180,19 @@ static tamis_status share_and_plan(filter_budget *budget, const store_version *v
         wanted += plan->files[i].memory;
     *shares = memory_share_out(version, options, wanted);
     budget->filters_wanted = wanted;
+    budget->keys = version->keys;
     for (size_t owner = 0; owner < SHARE_COUNT; owner++)
         if (owner != SHARE_CACHE)
             budget->shares[owner] = shares->of[owner];
     if (!is_short(budget))
         return TAMIS_OK;
     store_options capped = *options;
-    budget_cap_filters(budget, &capped);
+    cap_filters(budget, &capped);
     budget_plan_free(plan);
     return budget_plan_make(version, &capped, &budget->forecast, plan);
 }
 
-static tamis_status spend(filter_budget *budget, const store_version *version,
+static tamis_status spend(filter_budget *budget, const tree_version *version,
                           const store_options *options, spending manner, budget_plan *plan,
                           bool *chosen) {
     memory_shares shares;
@@ -197,7 +211,7 @@ static tamis_status spend(filter_budget *budget, const store_version *version,
     return TAMIS_OK;
 }
 
-tamis_status budget_spend(filter_budget *budget, const store_version *version,
+tamis_status budget_spend(filter_budget *budget, const tree_version *version,
                           const store_options *options, spending manner) {
     budget_plan plan = {0};
     bool *chosen = mem_zalloc(version->file_count, sizeof *chosen);
@@ -208,9 +222,11 @@ tamis_status budget_spend(filter_budget *budget, const store_version *version,
     return status;
 }
 
-bool budget_review(filter_budget *budget, const store_version *version,
-                   const store_options *options, spending manner) {
-    uint64_t gets = counters_sum(&budget->epochs->counters, STORE_COUNTERS).counts[GETS];
+bool budget_review(filter_budget *budget, const tree_version *version, const store_options *options,
+                   spending manner) {
+    uint64_t gets =
+        counters_sum_owned(&budget->epochs->counters, (counter_owner){ALL_KEYSPACES, false})
+            .counts[GETS];
     bool has_news = gets != budget->gets_observed;
     budget->gets_observed = gets;
     if (has_news)

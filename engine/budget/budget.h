@@ -17,7 +17,7 @@ typedef struct {
 
     /* Any thread may read these. */
     atomic_uint_fast64_t bytes_read;
-    atomic_uint_fast64_t shares[SHARE_COUNT], filters_wanted;
+    atomic_uint_fast64_t shares[SHARE_COUNT], filters_wanted, keys;
 
     bool has_warned;
     uint64_t gets_observed;
@@ -30,24 +30,25 @@ typedef enum {
     SPEND_WITHOUT_CHURN,
 } spending;
 
-/* `version` is the current one, or is about to be. */
-tamis_status budget_spend(filter_budget *budget, const store_version *version,
+/* `version` is the union over all keyspaces, as they are or are about to be. */
+tamis_status budget_spend(filter_budget *budget, const tree_version *version,
                           const store_options *options, spending manner);
 
 /* TAMIS_INVALID if the last spending could not give the filters a budget that `options` name. */
 tamis_status budget_check_named(const filter_budget *budget, const store_options *options);
 
-/* Lowers the budget in `options` to the filters' share, if that is less. */
-void budget_cap_filters(const filter_budget *budget, store_options *options);
+/* Lowers a cap on the filters in `options` to what the keyspace with this version can expect. */
+void budget_options_for_job(const filter_budget *budget, const tree_version *version,
+                            store_options *options);
 
 /* Under a memory limit, frees what the files that `edit` drops hold, if it is much, so that their
  * successors can have it. */
-void budget_make_way(filter_budget *budget, const store_version *before, const version_edit *edit,
+void budget_make_way(filter_budget *budget, const tree_version *before, const version_edit *edit,
                      const store_options *options);
 
 /* Learns from the misses since the last call, and spends the budget again if they call for it.
  * Returns whether there were any lookups. */
-bool budget_review(filter_budget *budget, const store_version *version,
-                   const store_options *options, spending manner);
+bool budget_review(filter_budget *budget, const tree_version *version, const store_options *options,
+                   spending manner);
 
 #endif

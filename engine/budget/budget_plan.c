@@ -37,7 +37,7 @@ static bool is_exempt(const sstable *table, const store_options *options) {
     return options->fpr > 0 || (layout_of(table)->columns == 0 && options->bits_per_key > 0);
 }
 
-static void stake_claims(const store_version *version, size_t index, const store_options *options,
+static void stake_claims(const tree_version *version, size_t index, const store_options *options,
                          const miss_forecast *forecast, file_plan *planned) {
     const run_file *run = version->files[index];
     planned->is_exempt = is_exempt(&run->table, options);
@@ -67,7 +67,7 @@ static uint64_t planned_size(const sstable *table, const file_plan *planned) {
 
 /* A large set takes whole pages. Its grants are nudged to fill them, and what that frees goes to
  * the next file. Returns the memory that counts towards the limit. */
-static uint64_t fit_to_pages(const store_version *version, budget_plan *plan) {
+static uint64_t fit_to_pages(const tree_version *version, budget_plan *plan) {
     uint64_t total = 0;
     int64_t spare = 0;
     for (size_t i = 0; i < version->file_count; i++) {
@@ -89,7 +89,7 @@ static uint64_t fit_to_pages(const store_version *version, budget_plan *plan) {
 }
 
 /* Sets the limit and the memos, and returns what is left of the limit for grants. */
-static uint64_t set_limit(const store_version *version, const store_options *options,
+static uint64_t set_limit(const tree_version *version, const store_options *options,
                           budget_plan *plan) {
     double earned = 0, keys = 0;
     for (size_t i = 0; i < version->file_count; i++) {
@@ -115,7 +115,7 @@ static uint64_t set_limit(const store_version *version, const store_options *opt
     return left;
 }
 
-tamis_status budget_plan_make(const store_version *version, const store_options *options,
+tamis_status budget_plan_make(const tree_version *version, const store_options *options,
                               const miss_forecast *forecast, budget_plan *plan) {
     *plan = (budget_plan){0};
     for (size_t i = 0; i < version->file_count; i++)

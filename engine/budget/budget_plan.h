@@ -21,7 +21,7 @@ typedef struct {
 } budget_plan;
 
 /* Free the plan whatever the result. */
-tamis_status budget_plan_make(const store_version *version, const store_options *options,
+tamis_status budget_plan_make(const tree_version *version, const store_options *options,
                               const miss_forecast *forecast, budget_plan *plan);
 void budget_plan_free(budget_plan *plan);
 

@@ -10,10 +10,8 @@ static uint64_t less(uint64_t from, uint64_t taken) {
     return from - min_u64(from, taken);
 }
 
-uint64_t version_index_memory(const store_version *version) {
-    uint64_t memory = range_deletes_memory(version->ranges);
-    for (const sorted_run *run = version->runs; run < version->runs + version->run_count; run++)
-        memory += run->partition_ends.memory + run->partition_ends.count * sizeof(probe_target);
+uint64_t version_index_memory(const tree_version *version) {
+    uint64_t memory = version_own_memory(version);
     for (size_t i = 0; i < version->file_count; i++)
         memory += run_file_index_memory(version->files[i]);
     return memory;
@@ -31,7 +29,7 @@ bool names_filter_budget(const store_options *options) {
     return store_options_name(options, name);
 }
 
-memory_shares memory_share_out(const store_version *version, const store_options *options,
+memory_shares memory_share_out(const tree_version *version, const store_options *options,
                                uint64_t filters_wanted) {
     if (!is_memory_limited(options))
         return (memory_shares){{[SHARE_CACHE] = options->cache_size, UINT64_MAX, UINT64_MAX}};
@@ -58,7 +56,7 @@ memory_shares memory_share_out(const store_version *version, const store_options
     return shares;
 }
 
-void indexes_shrink_to(const store_version *version, uint64_t share) {
+void indexes_shrink_to(const tree_version *version, uint64_t share) {
     uint64_t memory = version_index_memory(version);
     for (size_t i = version->file_count; memory > share && i-- > 0;) {
         run_file *run = version->files[i];
@@ -68,7 +66,7 @@ void indexes_shrink_to(const store_version *version, uint64_t share) {
     }
 }
 
-void indexes_grow_to(const store_version *version, uint64_t share) {
+void indexes_grow_to(const tree_version *version, uint64_t share) {
     uint64_t memory = version_index_memory(version);
     for (size_t i = 0; i < version->file_count; i++) {
         run_file *run = version->files[i];

@@ -24,7 +24,7 @@ typedef struct {
 } memory_shares;
 
 /* Without a limit, the index and the filters get UINT64_MAX. */
-memory_shares memory_share_out(const store_version *version, const store_options *options,
+memory_shares memory_share_out(const tree_version *version, const store_options *options,
                                uint64_t filters_wanted);
 
 /* Whether the budget of the filters was given by name. */
@@ -32,11 +32,11 @@ bool names_filter_budget(const store_options *options);
 
 /* All that the version keeps in memory but its filters. Call it inside an epoch or under the commit
  * lock. */
-uint64_t version_index_memory(const store_version *version);
+uint64_t version_index_memory(const tree_version *version);
 
 /* These page the indexes of the oldest files, and load those of the newest. A file that cannot be
  * read keeps its index as it is. The caller holds the commit lock. */
-void indexes_shrink_to(const store_version *version, uint64_t share);
-void indexes_grow_to(const store_version *version, uint64_t share);
+void indexes_shrink_to(const tree_version *version, uint64_t share);
+void indexes_grow_to(const tree_version *version, uint64_t share);
 
 #endif

@@ -38,7 +38,7 @@ typedef struct {
 
 /* Under either plan a zone's FPR is proportional to its keys over its weight, and memory is the
  * same when the weights have the same geometric mean. */
-static miss_survey survey_misses(const store_version *version) {
+static miss_survey survey_misses(const tree_version *version) {
     miss_survey survey = {0};
     double mean_log_factor = 0;
     for (size_t i = 0; i < version->file_count; i++) {
@@ -63,7 +63,7 @@ static miss_survey survey_misses(const store_version *version) {
     return survey;
 }
 
-static void extend_history(const store_version *version, size_t index, double decay,
+static void extend_history(const tree_version *version, size_t index, double decay,
                            double lookups) {
     run_file *run = version->files[index];
     miss_history *history = &run->misses;
@@ -78,7 +78,7 @@ static void extend_history(const store_version *version, size_t index, double de
             lookups * even_miss_share(version, index, partition);
 }
 
-void miss_rates_observe(const store_version *version, miss_forecast *forecast) {
+void miss_rates_observe(const tree_version *version, miss_forecast *forecast) {
     miss_survey survey = survey_misses(version);
     if (survey.misses == 0)
         return;

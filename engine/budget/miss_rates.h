@@ -5,7 +5,7 @@
 #include "engine/version/version.h"
 
 /* The share of misses that reach a partition, if they are spread as the store's keys are. */
-static inline double even_miss_share(const store_version *version, size_t file_index,
+static inline double even_miss_share(const tree_version *version, size_t file_index,
                                      size_t partition) {
     const sstable *table = &version->files[file_index]->table;
     return version->keys_across[file_index] / (double)version->keys *
@@ -21,7 +21,7 @@ typedef struct {
 } miss_forecast;
 
 /* Judges the history by the misses since the last call, and then folds them in. */
-void miss_rates_observe(const store_version *version, miss_forecast *forecast);
+void miss_rates_observe(const tree_version *version, miss_forecast *forecast);
 
 /* Follows the history from now on, unless it has already been seen to mislead. */
 void miss_rates_give_credit(miss_forecast *forecast);

@@ -23,7 +23,7 @@ typedef struct {
     double fixed_keys, fixed_bits; /* of the other files whose filters cannot be resized */
 } run_standing;
 
-static run_standing survey(const store_version *version, const version_edit *edit, new_run run) {
+static run_standing survey(const tree_version *version, const version_edit *edit, new_run run) {
     run_standing standing = {.keys = run.keys};
     double across = run.keys, rarities = 0;
     for (size_t i = 0; i < version->file_count; i++) {
@@ -56,7 +56,7 @@ static double mean_bits(const store_options *options, double keys) {
     return bits > 0 ? bits : BITS_WITHOUT_BUDGET;
 }
 
-filter_spec budget_filter_for(const store_version *version, const store_options *options,
+filter_spec budget_filter_for(const tree_version *version, const store_options *options,
                               const version_edit *edit, new_run run) {
     run.keys = fmax(run.keys, 1);
     filter_spec spec = store_options_filter(options, run.level);

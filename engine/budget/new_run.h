@@ -13,7 +13,7 @@ typedef struct {
 } new_run;
 
 /* The filter to build for them, given that `edit` has been told which files they replace. */
-filter_spec budget_filter_for(const store_version *version, const store_options *options,
+filter_spec budget_filter_for(const tree_version *version, const store_options *options,
                               const version_edit *edit, new_run run);
 
 #endif

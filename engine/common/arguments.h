@@ -12,6 +12,7 @@
 /* What the snapshots, iterators, loans and loaders of a store know of it. */
 typedef struct {
     const char *path;
+    uint64_t opening;    /* tells it from every other in this process */
     unsigned generation; /* of the process that opened the store */
     _Alignas(CACHE_LINE_SIZE) atomic_size_t handles;
 } handle_owner;
@@ -35,6 +36,14 @@ static inline tamis_status slice_check(tamis_slice bytes, size_t limit, const ch
                     limit);
     if (!bytes.data && bytes.size > 0)
         return fail(TAMIS_INVALID, "the %s has %zu bytes, but its data is NULL", what, bytes.size);
+    return TAMIS_OK;
+}
+
+static inline tamis_status keys_check(const tamis_slice *keys, size_t count) {
+    if (count > 0 && !keys)
+        return fail(TAMIS_INVALID, "the keys are NULL");
+    for (size_t i = 0; i < count; i++)
+        TRY(slice_check(keys[i], TAMIS_MAX_KEY_SIZE, "key"));
     return TAMIS_OK;
 }
 

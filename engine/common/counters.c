@@ -1,6 +1,6 @@
 #include "engine/common/counters.h"
 
-/* Files beyond what the pages can hold share one group. */
+/* Beyond what the pages can hold, owners count as the unnamed keyspace. */
 enum { SHARED_GROUP = 1, FIRST_LENT_GROUP, GROUPS_MAX = COUNTER_PAGES_MAX * GROUPS_PER_PAGE };
 
 void counters_init(counter_set *set) {
@@ -11,6 +11,7 @@ void counters_init(counter_set *set) {
 NEEDS_NO_LOCK
 void counters_destroy(counter_set *set) {
     array_free(&set->free_groups);
+    array_free(&set->owners);
     pthread_mutex_destroy(&set->lock);
 }
 
@@ -46,22 +47,36 @@ void counters_add_reads(counter_shard *shard, uint32_t group, read_counts *count
 }
 
 REQUIRES(counters_lock)
-static tamis_status take_group(counter_set *set, uint32_t *group) {
-    *group = SHARED_GROUP;
-    if (set->free_groups.count > 0) {
-        *group = array_pop(&set->free_groups);
-    } else if (set->group_count < GROUPS_MAX) {
-        TRY(array_reserve(&set->free_groups, set->group_count));
-        for (counter_shard *shard = set->shards; shard; shard = shard->next)
-            TRY(add_page(shard, set->group_count / GROUPS_PER_PAGE));
-        *group = (uint32_t)set->group_count++;
+static bool belongs_to(const counter_set *set, size_t group, counter_owner wanted) {
+    counter_owner owner = group < FIRST_LENT_GROUP ? (counter_owner){0, group == SHARED_GROUP}
+                                                   : set->owners.items[group - FIRST_LENT_GROUP];
+    return owner.is_of_files == wanted.is_of_files &&
+           (wanted.keyspace == ALL_KEYSPACES || wanted.keyspace == owner.keyspace);
+}
+
+REQUIRES(counters_lock)
+static tamis_status take_group(counter_set *set, counter_owner owner, uint32_t *group) {
+    for (size_t i = set->free_groups.count; i-- > 0;) {
+        if (belongs_to(set, *group = set->free_groups.items[i], owner)) {
+            uint32_t last = array_pop(&set->free_groups);
+            set->free_groups.items[i] = last;
+            return TAMIS_OK;
+        }
     }
+    *group = owner.is_of_files ? SHARED_GROUP : UNNAMED_KEYSPACE_COUNTERS;
+    if (set->group_count == GROUPS_MAX)
+        return TAMIS_OK;
+    TRY(array_reserve(&set->free_groups, set->group_count));
+    for (counter_shard *shard = set->shards; shard; shard = shard->next)
+        TRY(add_page(shard, set->group_count / GROUPS_PER_PAGE));
+    TRY(array_push(&set->owners, owner));
+    *group = (uint32_t)set->group_count++;
     return TAMIS_OK;
 }
 
-tamis_status counters_borrow_group(counter_set *set, uint32_t *group) {
+tamis_status counters_borrow_group(counter_set *set, counter_owner owner, uint32_t *group) {
     LOCK(counters_lock, set);
-    tamis_status status = take_group(set, group);
+    tamis_status status = take_group(set, owner, group);
     UNLOCK(counters_lock, set);
     return status;
 }
@@ -74,26 +89,27 @@ void counters_return_group(counter_set *set, uint32_t group) {
     UNLOCK(counters_lock, set);
 }
 
-static counter_values sum_groups(const counter_set *set, size_t begin, size_t end) {
-    counter_values sum = {0};
+static void add_group(const counter_set *set, size_t group, counter_values *sum) {
     for (const counter_shard *shard = set->shards; shard; shard = shard->next) {
-        for (size_t group = begin; group < end; group++) {
-            const atomic_uint_fast64_t *counts =
-                &shard->pages[group / GROUPS_PER_PAGE][group % GROUPS_PER_PAGE * GROUP_SIZE];
-            for (size_t i = 0; i < GROUP_SIZE; i++)
-                sum.counts[i] += atomic_load_explicit(&counts[i], memory_order_relaxed);
-        }
+        const atomic_uint_fast64_t *counts =
+            &shard->pages[group / GROUPS_PER_PAGE][group % GROUPS_PER_PAGE * GROUP_SIZE];
+        for (size_t i = 0; i < GROUP_SIZE; i++)
+            sum->counts[i] += atomic_load_explicit(&counts[i], memory_order_relaxed);
     }
-    return sum;
 }
 
 counter_values counters_sum(const counter_set *set, uint32_t group) {
-    return sum_groups(set, group, group + 1);
+    counter_values sum = {0};
+    add_group(set, group, &sum);
+    return sum;
 }
 
-counter_values counters_sum_run_files(counter_set *set) {
+counter_values counters_sum_owned(counter_set *set, counter_owner owner) {
+    counter_values sum = {0};
     LOCK(counters_lock, set);
-    size_t count = set->group_count;
+    for (size_t group = 0; group < set->group_count; group++)
+        if (belongs_to(set, group, owner))
+            add_group(set, group, &sum);
     UNLOCK(counters_lock, set);
-    return sum_groups(set, SHARED_GROUP, count);
+    return sum;
 }

@@ -1,7 +1,7 @@
 /* Statistics that readers count without a lock and without writing to anything shared.
  *
- * Each reader has a shard of its own, and a sum goes over all shards. Counters come in groups: one
- * is the store's, and each run file borrows one.
+ * Each reader has a shard of its own, and a sum goes over all shards. Counters come in groups: each
+ * keyspace has one, and each run file borrows one of its keyspace's.
  */
 #ifndef TAMIS_ENGINE_COMMON_COUNTERS_H
 #define TAMIS_ENGINE_COMMON_COUNTERS_H
@@ -10,9 +10,14 @@
 #include "base/lock.h"
 #include "sstable/table_block.h"
 
-enum { STORE_COUNTERS = 0, GROUP_SIZE = 32, GROUPS_PER_PAGE = 64, COUNTER_PAGES_MAX = 1024 };
+enum {
+    UNNAMED_KEYSPACE_COUNTERS = 0,
+    GROUP_SIZE = 32,
+    GROUPS_PER_PAGE = 64,
+    COUNTER_PAGES_MAX = 1024
+};
 
-/* The store's group. */
+/* A keyspace's group. */
 enum { GETS, MISSES, MISS_BLOCK_READS, MEMTABLE_HITS, PREFIX_SKIPS, ENTRIES_SKIPPED };
 
 /* A run file's group. From FIRST_ZONE on, it counts the probes for keys that the file lacks, by
@@ -38,12 +43,20 @@ typedef struct counter_shard {
     atomic_uint_fast64_t *pages[COUNTER_PAGES_MAX];
 } counter_shard;
 
+#define ALL_KEYSPACES UINT64_MAX
+
+typedef struct {
+    uint64_t keyspace;
+    bool is_of_files;
+} counter_owner;
+
 DECLARE_LOCK(counters_lock);
 
 typedef struct {
     _Atomic(counter_shard *) shards; /* a list that only grows */
     pthread_mutex_t lock;
     size_t group_count GUARDED_BY(counters_lock);
+    ARRAY_OF(counter_owner) owners GUARDED_BY(counters_lock); /* of the groups that are lent */
     ARRAY_OF(uint32_t) free_groups GUARDED_BY(counters_lock); /* with room for all */
 } counter_set;
 
@@ -67,12 +80,12 @@ static inline void counters_add(counter_shard *shard, uint32_t group, unsigned c
 void counters_add_reads(counter_shard *shard, uint32_t group, read_counts *counts);
 
 /* Counters are never reset: a borrower subtracts what they were when it got them. */
-tamis_status counters_borrow_group(counter_set *set, uint32_t *group);
+tamis_status counters_borrow_group(counter_set *set, counter_owner owner, uint32_t *group);
 void counters_return_group(counter_set *set, uint32_t group);
 
 counter_values counters_sum(const counter_set *set, uint32_t group);
 
-/* Over all run files that the store has had since it opened. */
-counter_values counters_sum_run_files(counter_set *set);
+/* Over all groups that the owner has had since the store opened. */
+counter_values counters_sum_owned(counter_set *set, counter_owner owner);
 
 #endif

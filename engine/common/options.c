@@ -14,7 +14,7 @@
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define FIELD(field) .name = #field, .offset = offsetof(store_options, field)
 
-enum { POLICY = OPTION_REMEMBERED | OPTION_LIVE };
+enum { POLICY = OPTION_REMEMBERED | OPTION_LIVE, OWN_POLICY = POLICY | OPTION_OWN };
 
 static tamis_status parse_by_level(tamis_slice text, const char *const *names,
                                    level_choice *choice) {
@@ -86,8 +86,17 @@ static tamis_status format_delimiter(const void *field, tamis_buf *text) {
     return is_plain ? buf_printf(text, "%c", delimiter) : buf_printf(text, "0x%02x", delimiter);
 }
 
+static tamis_status parse_ttl(tamis_slice text, void *field) {
+    *(uint64_t *)field = 0;
+    return word_equal(text, "unset") ? TAMIS_OK : parse_duration(text, field);
+}
+
+static tamis_status format_ttl(const void *field, tamis_buf *text) {
+    return load_u64(field) ? format_duration(load_u64(field), text) : buf_printf(text, "unset");
+}
+
 static const option_row rows[] = {
-    {FIELD(filter), .type = OPTION_CUSTOM, .flags = POLICY, .initial = "ribbon",
+    {FIELD(filter), .type = OPTION_CUSTOM, .flags = OWN_POLICY, .initial = "ribbon",
      .parse = parse_filter, .format = format_filter,
      .help = "the filter kind of new runs, or none; a:b:c gives kinds by level"},
     {FIELD(bits_per_key), .type = OPTION_REAL, .flags = POLICY, .max = 64, .initial = "10",
@@ -101,29 +110,32 @@ static const option_row rows[] = {
     {FIELD(filter_allocation), .type = OPTION_WORD, .flags = POLICY,
      .words = WORDS("uniform", "optimal", "adaptive"), .initial = "adaptive",
      .help = "how the budget is shared: evenly, by run size, or by observed misses too"},
-    {FIELD(filter_partition), .type = OPTION_COUNT, .flags = POLICY, .min = 1, .max = GIB,
+    {FIELD(filter_partition), .type = OPTION_COUNT, .flags = OWN_POLICY, .min = 1, .max = GIB,
      .words = WORDS("block", "run"), .initial = "65536",
      .help = "keys in a filter partition, rounded to whole blocks"},
-    {FIELD(hashes), .type = OPTION_COUNT, .flags = POLICY, .max = 64, .initial = "0",
+    {FIELD(hashes), .type = OPTION_COUNT, .flags = OWN_POLICY, .max = 64, .initial = "0",
      .help = "bits that a key sets in the Bloom kinds; 0 takes the best number"},
-    {FIELD(block_bits), .type = OPTION_COUNT, .flags = POLICY, .max = 512, .initial = "0",
+    {FIELD(block_bits), .type = OPTION_COUNT, .flags = OWN_POLICY, .max = 512, .initial = "0",
      .help = "the block of blocked_bloom: 32, 64 or 512 bits; 0 means 512"},
-    {FIELD(groups), .type = OPTION_COUNT, .flags = POLICY, .max = 8, .initial = "0",
+    {FIELD(groups), .type = OPTION_COUNT, .flags = OWN_POLICY, .max = 8, .initial = "0",
      .help = "sector groups in a block of blocked_bloom; 0 for none"},
-    {FIELD(prefix_length), .type = OPTION_COUNT, .flags = POLICY, .max = 64 * KIB, .initial = "0",
-     .help = "also filter the first so many bytes of each key, for prefix scans"},
-    {FIELD(prefix_delimiter), .type = OPTION_CUSTOM, .flags = POLICY, .initial = "none",
+    {FIELD(prefix_length), .type = OPTION_COUNT, .flags = OWN_POLICY, .max = 64 * KIB,
+     .initial = "0", .help = "also filter the first so many bytes of each key, for prefix scans"},
+    {FIELD(prefix_delimiter), .type = OPTION_CUSTOM, .flags = OWN_POLICY, .initial = "none",
      .parse = parse_delimiter, .format = format_delimiter,
      .help = "also filter each key up to and with the first such byte, for prefix scans"},
-    {FIELD(compaction), .type = OPTION_WORD, .flags = POLICY, .words = WORDS("leveled", "tiered"),
-     .initial = "leveled", .help = "leveled keeps few runs; tiered writes less and keeps more"},
-    {FIELD(compression), .type = OPTION_CUSTOM, .flags = POLICY, .initial = "lz4",
+    {FIELD(compaction), .type = OPTION_WORD, .flags = OWN_POLICY,
+     .words = WORDS("leveled", "tiered"), .initial = "leveled",
+     .help = "leveled keeps few runs; tiered writes less and keeps more"},
+    {FIELD(compression), .type = OPTION_CUSTOM, .flags = OWN_POLICY, .initial = "lz4",
      .parse = parse_compression, .format = format_compression,
      .help = "none, lz4 or zstd for new blocks, where that pays; a:b:c gives it by level"},
-    {FIELD(block_size), .type = OPTION_SIZE, .flags = POLICY, .min = 64, .max = 16 * MIB,
+    {FIELD(block_size), .type = OPTION_SIZE, .flags = OWN_POLICY, .min = 64, .max = 16 * MIB,
      .initial = "4KiB", .help = "bytes of entries in a block, before compression"},
-    {FIELD(file_size), .type = OPTION_SIZE, .flags = POLICY, .min = 256, .max = 64 * GIB,
+    {FIELD(file_size), .type = OPTION_SIZE, .flags = OWN_POLICY, .min = 256, .max = 64 * GIB,
      .initial = "64MiB", .help = "the size at which compaction starts another run file"},
+    {FIELD(ttl), .type = OPTION_CUSTOM, .flags = OWN_POLICY, .initial = "unset", .parse = parse_ttl,
+     .format = format_ttl, .help = "how long writes that name no time live, such as 90s or 30d"},
     {FIELD(memtable_size), .type = OPTION_SIZE, .flags = POLICY, .min = KIB, .max = 64 * GIB,
      .initial = "64MiB", .help = "memory that writes fill before they are flushed to a run"},
     {FIELD(cache_size), .type = OPTION_SIZE, .flags = OPTION_LIVE, .max = 64 * TIB,
@@ -249,6 +261,17 @@ tamis_status store_options_apply(store_options *options, const char *text) {
     return TAMIS_OK;
 }
 
+tamis_status store_options_share(store_options *options, const store_options *other) {
+    store_options shared = *other;
+    memcpy(&shared, options, offsetof(store_options, bits_per_key));
+    for (size_t i = 0; i < COUNT_OF(rows); i++)
+        if (rows[i].flags & OPTION_OWN)
+            shared.named ^= (shared.named ^ options->named) & (uint64_t)1 << i;
+    TRY(store_options_apply(&shared, NULL));
+    *options = shared;
+    return TAMIS_OK;
+}
+
 tamis_status store_options_parse(store_options *options, const char *text) {
     *options = default_options();
     return store_options_apply(options, text);
@@ -273,7 +296,8 @@ tamis_status store_options_format_remembered(const store_options *options, tamis
     store_options unlimited = *options;
     unlimited.memory_limit = MEMORY_LIMIT_UNSET;
     follow_memory_limit(&unlimited);
-    return options_format(&store_option_table, &unlimited, OPTION_REMEMBERED, text);
+    return options_format(&store_option_table, &unlimited,
+                          options->keyspace.id ? OPTION_OWN : OPTION_REMEMBERED, text);
 }
 
 bool store_options_want_same_filters(const store_options *a, const store_options *b) {

@@ -12,6 +12,7 @@ enum { LEVEL_COUNT = 16 };
 enum {
     OPTION_REMEMBERED = 1, /* kept in the manifest */
     OPTION_LIVE = 2,       /* tamis_set_options may change it */
+    OPTION_OWN = 4,        /* each keyspace has its own; the rest are the store's */
 };
 
 typedef enum { ALLOCATION_UNIFORM, ALLOCATION_OPTIMAL, ALLOCATION_ADAPTIVE } allocation_policy;
@@ -29,19 +30,30 @@ typedef struct {
     unsigned by_level[LEVEL_COUNT];
 } level_choice;
 
+/* The name lasts as long as the store is open. It may be NULL for the unnamed keyspace. */
 typedef struct {
-    level_choice filter; /* each a filter_kind */
-    double bits_per_key;
-    uint64_t filter_memory;
-    double fpr; /* negative when unset */
-    allocation_policy filter_allocation;
+    uint64_t id;
+    const char *name;
+} keyspace_label;
+
+typedef struct {
+    keyspace_label keyspace; /* whose options these are */
+    level_choice filter;     /* each a filter_kind */
     uint64_t filter_partition;
     uint64_t hashes, block_bits, groups;
     uint64_t prefix_length;
     int prefix_delimiter; /* a byte, or -1 */
     compaction_policy compaction;
     level_choice compression; /* each a block_codec */
-    uint64_t block_size, file_size, memtable_size, cache_size, memory_limit, max_open_files;
+    uint64_t block_size, file_size;
+    uint64_t ttl; /* in milliseconds; 0 when unset */
+
+    /* From here on they are the same in all keyspaces. */
+    double bits_per_key;
+    uint64_t filter_memory;
+    double fpr; /* negative when unset */
+    allocation_policy filter_allocation;
+    uint64_t memtable_size, cache_size, memory_limit, max_open_files;
     io_choice io;
     log_io_choice log_io;
     bool sync, create, read_only;
@@ -58,6 +70,9 @@ tamis_status store_options_apply(store_options *options, const char *text);
 /* The defaults, and then `text`. */
 tamis_status store_options_parse(store_options *options, const char *text);
 
+/* Takes from `other` those that are the store's, and checks the result. */
+tamis_status store_options_share(store_options *options, const store_options *other);
+
 /* TAMIS_INVALID if the two differ in an option that an open store cannot change. */
 tamis_status store_options_check_live(const store_options *before, const store_options *after);
 
@@ -67,8 +82,13 @@ filter_spec store_options_filter(const store_options *options, unsigned level);
 /* For a list that a manifest remembers, in which a default does not count as named. */
 tamis_status store_options_parse_remembered(store_options *options, const char *text);
 
-/* Appends the list for a manifest, which has nothing that follows from memory_limit. */
+/* Appends the list for a manifest. It has nothing that follows from memory_limit, and for a named
+ * keyspace only its own. */
 tamis_status store_options_format_remembered(const store_options *options, tamis_buf *text);
+
+static inline tamis_slice keyspace_name_of(keyspace_label label) {
+    return tamis_text(label.name ? label.name : "");
+}
 
 bool store_options_name(const store_options *options, const char *name);
 

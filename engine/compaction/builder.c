@@ -11,7 +11,7 @@ static uint64_t even_file_size(uint64_t bytes, uint64_t file_size) {
 static tamis_status copy_entries(compaction_iterator *entries, tamis_status status,
                                  const run_plan *plan, run_writer *output) {
     for (size_t cut = 0; status == TAMIS_OK; status = compaction_iterator_next(entries)) {
-        const kv_entry *entry = merging_entry(&entries->input);
+        const kv_entry *entry = entries->entry;
         for (; cut < plan->cuts.count && slice_compare(plan->cuts.items[cut], entry->key) < 0;
              cut++)
             TRY(run_writer_cut(output));
@@ -36,7 +36,7 @@ tamis_status build_run(job_context *context, compaction_iterator *entries, const
     uint64_t known = max_u64(context->version->last_sequence, edit->last_sequence);
     run_writer output;
     run_writer_init(&output, context->tables, &options, plan->level, filter, plan->oldest_sequence,
-                    min_u64(entries->stripe_ends.items[0], known));
+                    min_u64(entries->stripes.items[0].sequence, known));
     output.bytes_max = plan->bytes_max;
     status = copy_entries(entries, status, plan, &output);
     if (status == TAMIS_OK)

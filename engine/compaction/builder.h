@@ -9,7 +9,7 @@
 typedef struct {
     table_cache *tables;
     snapshot_list *snapshots;
-    const store_version *version;
+    const tree_version *version;
     store_options options;
     const atomic_bool *cancelled; /* see compaction_iterator */
     uint64_t bytes_written;       /* by the job, even if it fails */

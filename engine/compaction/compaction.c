@@ -10,10 +10,10 @@ typedef struct {
 
 typedef struct {
     job_context *context;
-    const store_version *version;
+    const tree_version *version;
     const compaction_job *job;
     version_edit *edit;
-    uint64_t oldest_snapshot;
+    store_moment oldest_snapshot;
 
     input_file *inputs;
     size_t input_count;
@@ -27,12 +27,12 @@ static key_range span_range(file_span span) {
                        span.files[span.count - 1]->table.properties.largest_key, false};
 }
 
-static key_range first_range(const store_version *version, const compaction_job *job) {
+static key_range first_range(const tree_version *version, const compaction_job *job) {
     return job->whole_runs ? span_range(version->runs[job->first_run].span) : job->range;
 }
 
 /* The files that the job takes of `run`, which widen `range` for the older runs. */
-static file_span input_span(const store_version *version, const compaction_job *job, size_t run,
+static file_span input_span(const tree_version *version, const compaction_job *job, size_t run,
                             key_range *range) {
     file_span span = version->runs[run].span;
     if (run >= job->first_run + job->whole_runs)
@@ -42,7 +42,7 @@ static file_span input_span(const store_version *version, const compaction_job *
     return span;
 }
 
-uint64_t compaction_input_bytes(const store_version *version, const compaction_job *job) {
+uint64_t compaction_input_bytes(const tree_version *version, const compaction_job *job) {
     key_range range = first_range(version, job);
     uint64_t bytes = 0;
     for (size_t run = job->first_run; job->mode != COMPACT_MOVE && run <= job->last_run; run++) {
@@ -109,17 +109,23 @@ static bool covers_file(const range_node *ranges, const sstable *table, uint64_t
     return range && slice_compare(properties->largest_key, range->value) < 0;
 }
 
-bool is_wholly_deleted(const store_version *version, const sstable *table,
-                       uint64_t oldest_snapshot) {
-    return covers_file(range_deletes_root(version->ranges), table,
-                       min_u64(oldest_snapshot, version->last_sequence));
+bool is_wholly_dead(const tree_version *version, size_t run, const sstable *table,
+                    store_moment oldest_snapshot) {
+    const table_properties *properties = &table->properties;
+    bool has_run_out = has_expired(properties->latest_expiry, oldest_snapshot.time) &&
+                       properties->expiring + properties->deletes == properties->entries;
+    while (has_run_out && ++run < version->run_count)
+        has_run_out = span_within(version->runs[run].span, table_range(table)).count == 0;
+    return has_run_out || covers_file(range_deletes_root(version->ranges), table,
+                                      min_u64(oldest_snapshot.sequence, version->last_sequence));
 }
 
-static bool can_drop(const compaction *work, const sstable *table) {
+static bool can_drop(const compaction *work, const input_file *input) {
+    const sstable *table = &input->file->table;
     for (size_t i = 0; i < COUNT_OF(work->job->memtables) && work->job->memtables[i]; i++)
-        if (covers_file(work->job->memtables[i]->ranges, table, work->oldest_snapshot))
+        if (covers_file(work->job->memtables[i]->ranges, table, work->oldest_snapshot.sequence))
             return true;
-    return is_wholly_deleted(work->version, table, work->oldest_snapshot);
+    return is_wholly_dead(work->version, input->run, table, work->oldest_snapshot);
 }
 
 /* Moves or drops the files that need no reading, and clears their `file`. */
@@ -127,7 +133,7 @@ static tamis_status settle_easy_files(compaction *work) {
     for (input_file *input = work->inputs; input < work->inputs + work->input_count; input++) {
         const sstable *table = &input->file->table;
         TRY(edit_remove(work->edit, input->file));
-        if (can_drop(work, table)) {
+        if (can_drop(work, input)) {
             input->file = NULL;
         } else if (can_move(work, input)) {
             TRY(array_push(&work->plan.cuts, table->properties.smallest_key));

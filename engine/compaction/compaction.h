@@ -34,11 +34,12 @@ static inline uint64_t small_file_size(const store_options *options) {
 }
 
 /* No less than the job will write. */
-uint64_t compaction_input_bytes(const store_version *version, const compaction_job *job);
+uint64_t compaction_input_bytes(const tree_version *version, const compaction_job *job);
 
-/* Whether one range delete of `version` hides the whole file from every reader. */
-bool is_wholly_deleted(const store_version *version, const sstable *table,
-                       uint64_t oldest_snapshot);
+/* Whether a file of that run can be dropped unread: one range delete hides it from every reader, or
+ * all of it has expired and it hides nothing. */
+bool is_wholly_dead(const tree_version *version, size_t run, const sstable *table,
+                    store_moment oldest_snapshot);
 
 /* `edit` is empty. It stays so if there is nothing to do. */
 tamis_status compaction_run(job_context *context, const compaction_job *job, version_edit *edit);

@@ -11,13 +11,17 @@ static bool is_covered(const compaction_iterator *iter, const kv_entry *entry, u
 
 static inline tamis_status judge(compaction_iterator *iter, const kv_entry *entry,
                                  bool *is_needed) {
-    const uint64_t *ends = iter->stripe_ends.items;
-    size_t stripe = lower_bound_u64(ends, 0, iter->stripe_ends.count - 1, entry->sequence);
+    const store_moment *stripe = stripe_of(&iter->stripes, entry->sequence);
     *is_needed = stripe != iter->last_stripe &&
                  (!iter->only_source || merging_source(&iter->input) == iter->only_source) &&
-                 !is_covered(iter, entry, ends[stripe]);
+                 !is_covered(iter, entry, stripe->sequence);
     iter->last_stripe = stripe;
-    if (!*is_needed || entry->kind != ENTRY_DELETE || stripe > 0)
+    iter->entry = entry;
+    if (has_expired(entry->expiry, stripe->time)) {
+        iter->tombstone = (kv_entry){entry->key, .sequence = entry->sequence, .kind = ENTRY_DELETE};
+        iter->entry = &iter->tombstone;
+    }
+    if (!*is_needed || iter->entry->kind != ENTRY_DELETE || stripe > iter->stripes.items)
         return TAMIS_OK;
     return key_probe_any(&iter->older_runs, iter->first_older_run, entry->key, is_needed);
 }
@@ -32,7 +36,7 @@ static inline tamis_status find_needed(compaction_iterator *iter, tamis_status s
         if (!input->repeats_key) {
             if (iter->cancelled && *iter->cancelled)
                 return fail(TAMIS_BUSY, "the store is closing");
-            iter->last_stripe = SIZE_MAX;
+            iter->last_stripe = NULL;
             iter->begins_key = true;
         }
         bool is_needed;
@@ -47,7 +51,7 @@ tamis_status compaction_iterator_first(compaction_iterator *iter, epoch_set *epo
                                        snapshot_list *snapshots) {
     iter->older_runs = (key_probe){iter->version, epochs,
                                    .depth = iter->only_source ? PROBE_EXACT : PROBE_FILTERS};
-    TRY(snapshots_list(snapshots, &iter->stripe_ends));
+    TRY(snapshots_list(snapshots, &iter->stripes));
     return find_needed(iter, merging_seek(&iter->input, iter->range.first));
 }
 
@@ -58,5 +62,5 @@ tamis_status compaction_iterator_next(compaction_iterator *iter) {
 void compaction_iterator_free(compaction_iterator *iter) {
     merging_free(&iter->input);
     key_probe_free(&iter->older_runs);
-    array_free(&iter->stripe_ends);
+    array_free(&iter->stripes);
 }

@@ -6,6 +6,8 @@
  * 1. a newer entry of its key is in the same stripe;
  * 2. a newer range delete in the same stripe covers it; or
  * 3. it is a delete in the first stripe, and no older run can hold its key.
+ *
+ * A put that has expired by the end of its stripe counts as a delete, and is kept as one.
  */
 #ifndef TAMIS_ENGINE_COMPACTION_COMPACTION_ITERATOR_H
 #define TAMIS_ENGINE_COMPACTION_COMPACTION_ITERATOR_H
@@ -17,7 +19,7 @@
 typedef struct {
     merging_cursor input;
     key_range range;              /* of the input */
-    const store_version *version; /* taken before the snapshots are listed */
+    const tree_version *version;  /* taken before the snapshots are listed */
     size_t first_older_run;       /* from here on, runs may hold older entries of these keys */
     const memtable *memtables[2]; /* whose range deletes apply too; NULL ends them */
     /* Unless this is NULL, the other sources are newer, and are there only to hide its entries.
@@ -26,9 +28,11 @@ typedef struct {
     const atomic_bool *cancelled; /* once it is set, moves return TAMIS_BUSY; may be NULL */
 
     key_probe older_runs;
-    sequence_list stripe_ends;
-    size_t last_stripe; /* of this key's entry before, or SIZE_MAX */
-    bool begins_key;    /* the entry that it stands on is the first of its key that is kept */
+    stripe_list stripes;
+    const store_moment *last_stripe; /* of this key's entry before, or NULL */
+    const kv_entry *entry;           /* that it stands on */
+    kv_entry tombstone;              /* in place of an expired one */
+    bool begins_key; /* the entry that it stands on is the first of its key that is kept */
 } compaction_iterator;
 
 /* The caller fills the first group of fields. TAMIS_NOT_FOUND when no entry is left. */

@@ -16,13 +16,14 @@ static tamis_status write_memtable(job_context *context, compaction_iterator *en
     }
     run_plan plan = {.order = folder_take_number(context->tables->folder),
                      .keys = (double)memtable_count(table),
-                     .oldest_sequence = table->first_sequence};
+                     .oldest_sequence = table->buffer->first_sequence};
     return build_run(context, entries, &plan, edit);
 }
 
 tamis_status flush_run(job_context *context, const memtable *table, const memtable *newer,
                        version_edit *edit) {
-    *edit = (version_edit){.flushed = table, .last_sequence = memtable_last_sequence(table)};
+    *edit = (version_edit){.flushed = table,
+                           .last_sequence = write_buffer_last_sequence(table->buffer)};
     compaction_iterator entries = {.memtables = {table, newer}};
     tamis_status status = write_memtable(context, &entries, edit);
     compaction_iterator_free(&entries);

@@ -2,6 +2,7 @@
 
 #include "base/hash.h"
 #include "engine/version/key_probe.h"
+#include <stdlib.h>
 
 /* A share of a third then passes for less than a fifth about once in a million surveys. */
 enum { STORE_SAMPLES = 256, FILE_SAMPLES = 96, SUSPECTS_MAX = 4, HARMLESS_DIVISOR = 32 };
@@ -35,12 +36,14 @@ typedef struct {
 } suspect;
 
 typedef struct {
-    const store_view *view;
-    sequence_list stripe_ends;
+    const tree_view *view;
+    stripe_list stripes;
+    ARRAY_OF(uint64_t) expiries; /* of the live samples */
     key_probe samples, others;
     block_cursor cursor;
     tamis_buf plain_values;
     section_gauge gauge;
+    bool is_in_values;    /* the sampled byte */
     bool may_repeat_keys; /* in the file that it is in */
     uint64_t random;
     double weights[FATE_COUNT], total_weight;
@@ -60,7 +63,7 @@ static bool memtable_hides(const memtable *table, const kv_entry *entry, uint64_
 /* Whether a reader at `up_to` gets something newer than the entry. */
 static tamis_status find_hider(survey *work, size_t own_run, const kv_entry *entry, uint64_t up_to,
                                entry_fate *fate) {
-    const store_view *view = work->view;
+    const tree_view *view = work->view;
     bool is_dead = version_range_over(view->version, (key_range){entry->key, entry->key, false},
                                       entry->sequence, up_to);
     for (size_t run = 0; !is_dead && run < own_run + work->may_repeat_keys; run++) {
@@ -76,10 +79,14 @@ static tamis_status find_hider(survey *work, size_t own_run, const kv_entry *ent
 
 /* By the rules in compaction_iterator.h. */
 static tamis_status find_fate(survey *work, size_t run, const kv_entry *entry, entry_fate *fate) {
-    const uint64_t *ends = work->stripe_ends.items;
-    size_t stripe = lower_bound_u64(ends, 0, work->stripe_ends.count - 1, entry->sequence);
-    TRY(find_hider(work, run, entry, ends[stripe], fate));
-    if (*fate != FATE_DEAD && entry->kind == ENTRY_DELETE && stripe == 0) {
+    const store_moment *stripe = stripe_of(&work->stripes, entry->sequence);
+    const store_moment *present = &work->stripes.items[work->stripes.count - 1];
+    *fate = FATE_DEAD;
+    if (work->is_in_values && has_expired(entry->expiry, stripe->time))
+        return TAMIS_OK;
+    TRY(find_hider(work, run, entry, stripe->sequence, fate));
+    if (*fate != FATE_DEAD && !entry_is_live(entry, stripe->time) &&
+        stripe == work->stripes.items) {
         bool hides;
         TRY(key_probe_any(&work->others, run + 1, entry->key, &hides));
         *fate = hides ? FATE_WAITING : FATE_DEAD;
@@ -87,11 +94,12 @@ static tamis_status find_fate(survey *work, size_t run, const kv_entry *entry, e
     if (*fate != FATE_LIVE)
         return TAMIS_OK;
     entry_fate at_present = FATE_LIVE;
-    if (ends[stripe] != SEQUENCE_MAX)
+    if (stripe != present)
         TRY(find_hider(work, run, entry, SEQUENCE_MAX, &at_present));
-    if (at_present != FATE_LIVE || entry->kind == ENTRY_DELETE)
+    if (at_present != FATE_LIVE || !entry_is_live(entry, present->time))
         *fate = FATE_PINNED;
-    return TAMIS_OK;
+    return *fate == FATE_LIVE && entry->expiry ? array_push(&work->expiries, entry->expiry)
+                                               : TAMIS_OK;
 }
 
 /* Finds the entry at a random byte of values that are compressed, each by its own amount. */
@@ -117,7 +125,7 @@ static tamis_status draw_entry(survey *work, const block_holder *block) {
     block_cursor *cursor = &work->cursor;
     cursor->view = block->view;
     cursor->view.values.data = NULL;
-    bool is_in_values =
+    bool is_in_values = work->is_in_values =
         draw_fraction(work) * (double)block->place.size < (double)block->values.stored.size;
     size_t size = is_in_values ? cursor->view.values.size : cursor->view.entries.size;
     size_t wanted = (size_t)(draw_fraction(work) * (double)size);
@@ -182,7 +190,7 @@ static void sample_file(survey *work, suspect chosen, size_t count) {
 }
 
 static void sample_store(survey *work) {
-    const store_version *version = work->view->version;
+    const tree_version *version = work->view->version;
     size_t run = 0, index = 0;
     double passed = 0;
     for (size_t i = 0; i < STORE_SAMPLES; i++) {
@@ -199,12 +207,13 @@ static void sample_store(survey *work) {
 }
 
 /* The same state gives the same samples. The view has files. */
-static bool begin_survey(survey *work, const store_view *view, snapshot_list *snapshots) {
-    const store_version *version = view->version;
+static bool begin_survey(survey *work, const tree_view *view, snapshot_list *snapshots) {
+    const tree_version *version = view->version;
     key_probe probe = {version, version->files[0]->tables->epochs, .depth = PROBE_ESTIMATE};
     *work = (survey){view, .samples = probe, .others = probe,
-                     .random = mix64(view_last_sequence(view)) + version->bytes};
-    return snapshots_list(snapshots, &work->stripe_ends) == TAMIS_OK;
+                     .random = mix64(max_u64(view->active->newest_change, version->last_sequence)) +
+                               version->bytes};
+    return snapshots_list(snapshots, &work->stripes) == TAMIS_OK;
 }
 
 static void end_survey(survey *work) {
@@ -213,14 +222,35 @@ static void end_survey(survey *work) {
     block_cursor_free(&work->cursor);
     tamis_buf_free(&work->plain_values);
     section_gauge_free(&work->gauge);
-    array_free(&work->stripe_ends);
+    array_free(&work->stripes);
+    array_free(&work->expiries);
+}
+
+static int by_value(const void *a, const void *b) {
+    return compare_u64(load_u64(a), load_u64(b));
+}
+
+/* When a small share of the samples, or all of some file, will have expired. */
+static uint64_t next_expiry(survey *work) {
+    const tree_version *version = work->view->version;
+    uint64_t now = work->stripes.items[work->stripes.count - 1].time, next = UINT64_MAX;
+    size_t count = work->expiries.count;
+    if (count > 0) {
+        qsort(work->expiries.items, count, sizeof(uint64_t), by_value);
+        next = work->expiries.items[min_u64(count, STORE_SAMPLES / HARMLESS_DIVISOR) - 1];
+    }
+    for (size_t i = 0; i < version->file_count; i++)
+        if (version->files[i]->table.properties.latest_expiry > now)
+            next = min_u64(next, version->files[i]->table.properties.latest_expiry);
+    return next == UINT64_MAX ? 0 : next;
 }
 
 static garbage_report make_report(survey *work) {
     sample_store(work);
     garbage_report report = {share_of_fate(work, FATE_DEAD) + share_of_fate(work, FATE_WAITING),
                              share_of_fate(work, FATE_MASKED),
-                             .has_pinned = work->weights[FATE_PINNED] > 0};
+                             .has_pinned = work->weights[FATE_PINNED] > 0,
+                             .outdated_at = next_expiry(work)};
     suspect suspects[SUSPECTS_MAX];
     memcpy(suspects, work->suspects, sizeof suspects);
     for (size_t i = 0; i < SUSPECTS_MAX && suspects[i].source; i++) {
@@ -238,7 +268,7 @@ static garbage_report make_report(survey *work) {
     return report;
 }
 
-garbage_report garbage_survey(const store_view *view, snapshot_list *snapshots) {
+garbage_report garbage_survey(const tree_view *view, snapshot_list *snapshots) {
     garbage_report report = {0};
     if (view->version->file_count == 0)
         return report;
@@ -249,7 +279,7 @@ garbage_report garbage_survey(const store_view *view, snapshot_list *snapshots) 
     return report;
 }
 
-double garbage_share_of(const store_view *view, snapshot_list *snapshots, size_t run,
+double garbage_share_of(const tree_view *view, snapshot_list *snapshots, size_t run,
                         const run_file *source, bool with_memtables) {
     survey work;
     double share = 0;
@@ -262,7 +292,7 @@ double garbage_share_of(const store_view *view, snapshot_list *snapshots, size_t
     return share;
 }
 
-uint64_t garbage_harmless_writes(const store_version *version) {
+uint64_t garbage_harmless_writes(const tree_version *version) {
     return max_u64(version->bytes / HARMLESS_DIVISOR / max_u64(version->largest_block, 1), 1);
 }
 

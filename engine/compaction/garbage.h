@@ -18,18 +18,19 @@ typedef struct {
     bool has_pinned;        /* some entries are there only for a snapshot */
     uint64_t dirtiest_file; /* of those that were looked at, by number */
     double dirtiest_share;  /* that rewriting it alone would drop */
+    uint64_t outdated_at;   /* the time by which expiry will have changed it, or 0 */
 } garbage_report;
 
 /* What cannot be read counts as live. */
-garbage_report garbage_survey(const store_view *view, snapshot_list *snapshots);
+garbage_report garbage_survey(const tree_view *view, snapshot_list *snapshots);
 
 /* The share of one file that rewriting it alone would drop, or `with_memtables` what they hide too.
  */
-double garbage_share_of(const store_view *view, snapshot_list *snapshots, size_t run,
+double garbage_share_of(const tree_view *view, snapshot_list *snapshots, size_t run,
                         const run_file *source, bool with_memtables);
 
 /* So many point writes cannot kill more than a small share of the version. */
-uint64_t garbage_harmless_writes(const store_version *version);
+uint64_t garbage_harmless_writes(const tree_version *version);
 
 /* What a report calls for. A log this small is not worth a flush. */
 enum { SMALL_LOG_SIZE = 16 << 10 };

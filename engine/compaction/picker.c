@@ -39,7 +39,7 @@ typedef struct {
 
 typedef struct {
     const pick_state *state;
-    const store_version *version;
+    const tree_version *version;
     level_summary levels[LEVEL_COUNT];
     unsigned last; /* the deepest level in use, and at least 1 */
     picked_job *picked;
@@ -267,7 +267,7 @@ static bool propose_rewrite(const picker *pick, size_t run, size_t first, size_t
 }
 
 /* By estimate, taking those of a file to be evenly spread over its sequences. */
-static double ranges_up_to(const store_version *version, uint64_t sequence) {
+static double ranges_up_to(const tree_version *version, uint64_t sequence) {
     double count = 0;
     for_each (member, &version->ranges->files) {
         const table_properties *own = &(*member)->table.properties;
@@ -280,7 +280,7 @@ static double ranges_up_to(const store_version *version, uint64_t sequence) {
 }
 
 /* Sweeping frees nothing unless at least half of them are older than every snapshot. */
-bool has_too_many_ranges(const store_version *version, const store_options *options,
+bool has_too_many_ranges(const tree_version *version, const store_options *options,
                          uint64_t oldest_snapshot) {
     uint64_t most = min_u64(version->bytes / RANGES_DIVISOR,
                             max_u64(version->bytes / MANY_RANGES_DIVISOR, options->memtable_size));
@@ -292,13 +292,13 @@ bool has_too_many_ranges(const store_version *version, const store_options *opti
 
 /* Brings back the space of dead data, though no level is too large. */
 static bool pick_cleaning(const picker *pick) {
-    const store_version *version = pick->version;
-    uint64_t snapshot = pick->state->oldest_snapshot;
+    const tree_version *version = pick->version;
+    uint64_t snapshot = pick->state->oldest_snapshot.sequence;
     bool sweeps = has_too_many_ranges(version, pick->state->options, snapshot);
     for (size_t run = 0; run < version->run_count; run++) {
         for (size_t i = 0; i < version->runs[run].span.count; i++) {
             const sstable *table = &version->runs[run].span.files[i]->table;
-            bool is_due = is_wholly_deleted(version, table, snapshot) ||
+            bool is_due = is_wholly_dead(version, run, table, pick->state->oldest_snapshot) ||
                           table->header.number == pick->state->dirty_file ||
                           (sweeps && version_range_over(version, table_range(table),
                                                         table_clear_until(table), snapshot));
@@ -336,7 +336,7 @@ static bool pick_joining(const picker *pick) {
 
 /* At most this entropy is left once the runs through `level` have become one. */
 static double entropy_after_merge(const picker *pick, unsigned level) {
-    const store_version *version = pick->version;
+    const tree_version *version = pick->version;
     double entropy = 0, share = 0;
     for (size_t run = 0; run < version->run_count; run++) {
         share += (double)version->runs[run].keys / (double)version->keys;
@@ -351,7 +351,7 @@ static double entropy_after_merge(const picker *pick, unsigned level) {
 /* At rest, runs of similar sizes are merged, since they make every miss dearer. One job goes as
  * deep as it takes, so that nothing is written twice. */
 static bool pick_tidying(const picker *pick) {
-    const store_version *version = pick->version;
+    const tree_version *version = pick->version;
     if (is_tiered(pick) || !pick->state->at_rest || pick->state->held || version->run_count < 2 ||
         version->bytes - version->runs[version->run_count - 1].bytes <
             pick->state->options->memtable_size ||

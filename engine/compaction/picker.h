@@ -15,12 +15,12 @@ enum { LEVEL0_MERGE_AT_REST = 4, LEVEL0_MERGE = 8, LEVEL0_SLOW = 20, LEVEL0_STOP
 #define HOLDS_ALL_LEVELS (HOLDS_LEVEL0_FRONT - 1)
 
 typedef struct {
-    const store_version *version;
+    const tree_version *version;
     const store_options *options;
     unsigned held;
     uint64_t busy_order; /* while level 0 is held, its runs up to this order are taken */
     bool at_rest;        /* writes have paused, so tidying for readers costs no writer anything */
-    uint64_t oldest_snapshot;
+    store_moment oldest_snapshot;
     uint64_t input_bytes_max; /* or 0 for any size */
     bool takes_steps;         /* a job that is too large gives way to a part of it */
     uint64_t dirty_file;      /* the number of one that is worth cleaning, or 0 */
@@ -34,7 +34,7 @@ typedef struct {
 bool pick_compaction(const pick_state *state, picked_job *picked);
 
 /* Whether range deletes take so much memory that they are swept out of the files. */
-bool has_too_many_ranges(const store_version *version, const store_options *options,
+bool has_too_many_ranges(const tree_version *version, const store_options *options,
                          uint64_t oldest_snapshot);
 
 #endif

@@ -10,13 +10,13 @@ enum { RECORD_SIZE = 256 << 10 };
 
 typedef struct {
     store_view *view;
-    uint64_t sequence;
+    store_moment at;
     store_folder folder;
     manifest_image image;
     wal_writer wal;
-    tamis_batch batch;
+    const keyspace_view *tree; /* that is being logged */
+    tamis_buf changes;
     uint64_t logged_sequence;
-    unknown_fields unknown;
 } checkpoint;
 
 static tamis_status copy_bytes(const sstable *table, file *output) {
@@ -57,21 +57,20 @@ static tamis_status add_run_file(const checkpoint *work, const run_file *run) {
 }
 
 static tamis_status log_batch(checkpoint *work) {
-    if (work->batch.count == 0)
-        return TAMIS_OK;
-    work->logged_sequence += work->batch.count;
-    TRY(wal_append(&work->wal, buf_slice(&work->batch.changes), work->logged_sequence,
-                   APPEND_WRITTEN));
-    tamis_batch_clear(&work->batch);
+    if (work->changes.size > 0)
+        TRY(wal_append(&work->wal, buf_slice(&work->changes), work->logged_sequence,
+                       APPEND_WRITTEN));
+    work->changes.size = 0;
     return TAMIS_OK;
 }
 
 static tamis_status log_change(void *context, const kv_entry *change) {
     checkpoint *work = context;
-    if (change->sequence > work->sequence)
+    if (change->sequence > work->at.sequence)
         return TAMIS_OK;
-    TRY(batch_add(&work->batch, change));
-    return work->batch.changes.size >= RECORD_SIZE ? log_batch(work) : TAMIS_OK;
+    TRY(change_append(&work->changes, change, work->tree->keyspace));
+    work->logged_sequence++;
+    return work->changes.size >= RECORD_SIZE ? log_batch(work) : TAMIS_OK;
 }
 
 static tamis_status log_entries(checkpoint *work, merging_cursor *merge) {
@@ -79,7 +78,7 @@ static tamis_status log_entries(checkpoint *work, merging_cursor *merge) {
     for (; status == TAMIS_OK; status = merging_advance(merge)) {
         const kv_entry *entry = merging_entry(merge);
         if (!merge->repeats_key &&
-            !view_covering(work->view, entry->key, entry->sequence, work->sequence))
+            !view_covering(work->tree->view, entry->key, entry->sequence, work->at.sequence))
             TRY(log_change(work, entry));
     }
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
@@ -87,45 +86,49 @@ static tamis_status log_entries(checkpoint *work, merging_cursor *merge) {
 
 /* Range deletes go first, and then the entries that they do not cover. */
 static tamis_status log_memtables(checkpoint *work) {
-    const memtable *tables[] = {work->view->active, work->view->frozen};
+    const memtable *tables[] = {work->tree->view->active, work->tree->view->frozen};
     merging_cursor merge = {0};
-    tamis_status status = wal_rotate(&work->wal, work->logged_sequence + 1);
+    tamis_status status = TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < COUNT_OF(tables) && tables[i]; i++) {
         status = range_tree_visit(tables[i]->ranges, log_change, work);
         if (status == TAMIS_OK)
-            status = merging_add_memtable(&merge, tables[i], work->sequence, SHOW_NEWEST);
+            status = merging_add_memtable(&merge, tables[i], work->at.sequence, SHOW_NEWEST);
     }
     if (status == TAMIS_OK)
         status = log_entries(work, &merge);
     merging_free(&merge);
-    TRY(status);
-    TRY(log_batch(work));
-    return wal_seal(&work->wal);
+    return status;
 }
 
-static tamis_status write_checkpoint(checkpoint *work, const store_options *options) {
-    const store_version *version = work->view->version;
-    TRY(version_describe(version, options, &work->image));
-    for_each (listed, &work->image.files)
-        work->folder.next_number =
-            max_u64(work->folder.next_number, max_u64(listed->number, listed->order) + 1);
+static tamis_status add_run_files(checkpoint *work, const tree_version *version) {
     for (size_t i = 0; i < version->file_count; i++)
         TRY(add_run_file(work, version->files[i]));
     file_span ranges = version_range_files(version);
     for (size_t i = 0; i < ranges.count; i++)
         TRY(add_run_file(work, ranges.files[i]));
-    work->logged_sequence = version->last_sequence;
-    TRY(log_memtables(work)); /* its first sync covers the folder, and so the run files' names */
+    return TAMIS_OK;
+}
+
+static tamis_status write_checkpoint(checkpoint *work) {
+    const store_view *view = work->view;
+    for (size_t i = 0; i < view->count; i++)
+        TRY(add_run_files(work, view->trees[i].view->version));
+    work->logged_sequence = view->runs_sequence;
+    TRY(wal_rotate(&work->wal, work->logged_sequence + 1));
+    for (work->tree = view->trees; work->tree < view->trees + view->count; work->tree++)
+        TRY(log_memtables(work));
+    TRY(log_batch(work));
+    TRY(wal_seal(&work->wal)); /* its first sync covers the folder, and so the run files' names */
 
     wal_state log = wal_get_state(&work->wal);
-    work->image.state = (manifest_state){.store_id = work->folder.store_id,
-                                         .next_number = work->folder.next_number,
-                                         .oldest_log = log.active_number,
-                                         .last_sequence = version->last_sequence,
-                                         .durable_sequence = work->logged_sequence,
-                                         .sealed_log_size = log.active_size,
-                                         .unknown = work->unknown};
-    TRY(reserve_begin(&work->folder, version->file_count));
+    manifest_state *state = &work->image.state;
+    state->next_number = work->folder.next_number;
+    state->oldest_log = log.active_number;
+    state->last_sequence = view->runs_sequence;
+    state->durable_sequence = work->logged_sequence;
+    state->sealed_log_size = log.active_size;
+    state->time = work->at.time;
+    TRY(reserve_begin(&work->folder, work->image.files.count));
     return manifest_write(&work->folder, &work->image);
 }
 
@@ -169,20 +172,21 @@ tamis_status tamis_checkpoint(tamis_db *db, const char *dir) {
         return status;
     }
     work.folder.store_id = db->store->folder.store_id;
-    read_moment moment = views_acquire_moment(&db->tree.views, SEQUENCE_MAX);
-    work.view = moment.view;
-    work.sequence = moment.sequence;
     wal_init(&work.wal, &work.folder);
 
-    work.unknown = version_set_state(&db->store->versions).unknown;
-    store_options options = tree_options(&db->tree);
-    status = write_checkpoint(&work, &options);
+    LOCK(commit_lock, &db->store->versions);
+    work.view = views_acquire_all(&db->store->views, &work.at);
+    status = version_set_describe(&db->store->versions, work.view, &work.image);
+    UNLOCK(commit_lock, &db->store->versions);
+    work.folder.next_number = max_u64(work.image.state.next_number, 1);
+    if (status == TAMIS_OK)
+        status = write_checkpoint(&work);
     if (status != TAMIS_OK)
         remove_unfinished(&work);
     wal_destroy(&work.wal);
-    tamis_buf_free(&work.batch.changes);
+    tamis_buf_free(&work.changes);
     manifest_image_free(&work.image);
-    view_release(work.view);
+    store_view_release(work.view);
     folder_close(&work.folder);
     return status;
 }

@@ -3,13 +3,15 @@
 #define TAMIS_ENGINE_DB_ENVIRONMENT_H
 
 #include "base/file_system.h"
+#include <stdatomic.h>
 
 typedef struct {
     file_system *fs;
     /* No threads start and nothing depends on the clock. Background work is done by db_step, and
      * by any call that would otherwise wait for it. */
     bool stepped;
-    uint64_t seed; /* decides a new store's id; 0 takes a random one */
+    uint64_t seed;                       /* decides a new store's id; 0 takes a random one */
+    const atomic_uint_fast64_t *unix_ms; /* stands for the system's clock, unless it is NULL */
 } environment;
 
 tamis_status db_open(const environment *env, const char *dir, const char *options, tamis_db **db);

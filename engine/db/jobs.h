@@ -14,16 +14,24 @@ typedef struct {
     atomic_uint_fast64_t flushes, flush_bytes, compactions, compaction_bytes;
 } job_runner;
 
-/* The two halves of a flush. See flush_run for `newer`. Free the edit whatever the result. */
-tamis_status jobs_write_memtable(job_runner *jobs, const memtable *table, const memtable *newer,
-                                 version_edit *edit);
-tamis_status jobs_commit_flush(job_runner *jobs, const version_edit *edit);
+/* The runs that a write buffer has become, one for each keyspace that it has changes of. */
+typedef struct {
+    ARRAY_OF(tree_edit) trees;
+    uint64_t last_sequence;
+} written_buffer;
 
-/* Both halves, for the frozen memtable if there is one. */
-tamis_status jobs_flush_frozen(job_runner *jobs, const memtable *newer);
+/* The two halves of a flush of the frozen buffer, or of the active one. With `drops_hidden`, see
+ * flush_run for the active one as `newer`. Free `written` whatever the result. */
+tamis_status jobs_write_buffer(job_runner *jobs, bool is_frozen, bool drops_hidden,
+                               written_buffer *written);
+tamis_status jobs_commit_flush(job_runner *jobs, const written_buffer *written);
+void written_buffer_free(written_buffer *written);
+
+/* Both halves, for the frozen buffer if there is one. */
+tamis_status jobs_flush_frozen(job_runner *jobs, bool drops_hidden);
 
 /* The caller holds the job's levels, so its input is the same in `version` and the current one. */
-tamis_status jobs_compact(job_runner *jobs, const store_version *version,
+tamis_status jobs_compact(job_runner *jobs, lsm_tree *tree, const tree_version *version,
                           const compaction_job *job);
 
 #endif

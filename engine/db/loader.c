@@ -26,7 +26,7 @@ struct tamis_loader {
     run_writer output;
     tamis_buf last_key;
     uint64_t count, user_bytes;
-    memtable *unsorted;     /* NULL while the keys have ascended */
+    write_buffer *unsorted; /* NULL while the keys have ascended */
     ARRAY_OF(spill) spills; /* oldest first */
     saved_error end;        /* why nothing more can be done */
 };
@@ -43,10 +43,12 @@ static void drop_spills_from(tamis_loader *loader, size_t first) {
 /* The size of the load is not known yet, so it is taken for as large as the store. */
 static void begin_final_output(tamis_loader *loader) {
     tamis_db *db = loader->db;
-    store_version *version = views_acquire_version(&db->tree.views);
+    tree_version *version = tree_acquire_version(&db->tree);
     new_run run = {version->run_count == 0, (double)max_u64(version->keys, 1 << 20),
                    range_of_all_keys()};
-    filter_spec filter = budget_filter_for(version, &loader->options, &(version_edit){0}, run);
+    store_options options = loader->options;
+    budget_options_for_job(&db->store->budget, version, &options);
+    filter_spec filter = budget_filter_for(version, &options, &(version_edit){0}, run);
     version_release(version);
     run_writer_init(&loader->output, &db->store->tables, &loader->options, run.level, filter, 0, 0);
     /* Unlike a flush, a load has no writer beside it, so it can keep other threads busy. */
@@ -93,7 +95,8 @@ static tamis_status copy_newest(tamis_loader *loader, merging_cursor *merge, uin
 /* Merges the memtable and the spills from `first` on into the output. */
 static tamis_status merge_to_output(tamis_loader *loader, size_t first, uint64_t sequence) {
     merging_cursor merge = {0};
-    tamis_status status = merging_add_memtable(&merge, loader->unsorted, SEQUENCE_MAX, SHOW_NEWEST);
+    tamis_status status = merging_add_memtable(&merge, write_buffer_table(loader->unsorted, 0),
+                                               SEQUENCE_MAX, SHOW_NEWEST);
     for (size_t i = first; status == TAMIS_OK && i < loader->spills.count; i++) {
         const spill *source = &loader->spills.items[i];
         status = merging_add_run(&merge, (file_span){source->files.items, source->files.count},
@@ -106,9 +109,9 @@ static tamis_status merge_to_output(tamis_loader *loader, size_t first, uint64_t
 }
 
 static tamis_status begin_unsorted(tamis_loader *loader) {
-    memtable_release(loader->unsorted);
+    write_buffer_release(loader->unsorted);
     loader->unsorted = NULL;
-    return memtable_new(loader->options.memtable_size, loader->count, &loader->unsorted);
+    return write_buffer_new(loader->options.memtable_size, loader->count, &loader->unsorted);
 }
 
 static tamis_status spill_unsorted(tamis_loader *loader) {
@@ -141,9 +144,9 @@ static tamis_status add_entry(tamis_loader *loader, kv_entry *entry) {
         TRY(begin_unsorted(loader));
     }
     entry->sequence = ++loader->count;
-    TRY(memtable_add(loader->unsorted, entry));
-    memtable_publish(loader->unsorted, loader->count);
-    bool is_full = memtable_memory(loader->unsorted) >= loader->options.memtable_size;
+    TRY(memtable_add(write_buffer_table(loader->unsorted, 0), entry, hash_key(entry->key)));
+    write_buffer_publish(loader->unsorted, loader->count);
+    bool is_full = write_buffer_memory(loader->unsorted) >= loader->options.memtable_size;
     return is_full ? spill_unsorted(loader) : TAMIS_OK;
 }
 
@@ -165,7 +168,7 @@ tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader) {
         return fail_no_memory();
     made->db = db;
     made->options = tree_options(&db->tree);
-    budget_cap_filters(&db->store->budget, &made->options);
+
     begin_final_output(made);
     db->store->owner.handles++;
     *loader = made;
@@ -173,9 +176,15 @@ tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader) {
 }
 
 tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice value) {
+    return tamis_loader_put_until(loader, key, value, TAMIS_BY_TTL);
+}
+
+tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key, tamis_slice value,
+                                    uint64_t unix_ms) {
     kv_entry entry = {key, value, .kind = ENTRY_PUT};
     TRY(check_loader(loader));
     TRY(change_check(&entry));
+    entry.expiry = db_admit_expiry(loader->db, unix_ms, &(uint64_t){0});
     loader->user_bytes += key.size + value.size;
     tamis_status status = add_entry(loader, &entry);
     error_save(&loader->end, status);
@@ -193,7 +202,14 @@ static tamis_status commit(tamis_loader *loader) {
     TRY(run_writer_cut(&loader->output));
     loader->db->store->jobs.flush_bytes += loader->output.bytes_written;
     TRY(tamis_flush(loader->db)); /* so that little is left to flush while writers wait */
-    return writer_ingest(&loader->db->store->writer, &loader->output, loader->user_bytes);
+    store_writer *writer = &loader->db->store->writer;
+    loader->db->tree.flushed_bytes += loader->output.bytes_written;
+    LOCK(writer_lock, writer);
+    tamis_status status = writer_ingest(writer, &loader->db->tree, TREE_KEPT, &loader->output);
+    if (status == TAMIS_OK)
+        writer_count(&writer->user_bytes, loader->user_bytes);
+    UNLOCK(writer_lock, writer);
+    return status;
 }
 
 tamis_status tamis_loader_commit(tamis_loader *loader) {
@@ -210,7 +226,7 @@ void tamis_loader_free(tamis_loader *loader) {
         return;
     run_writer_free(&loader->output);
     drop_spills_from(loader, 0);
-    memtable_release(loader->unsorted);
+    write_buffer_release(loader->unsorted);
     array_free(&loader->spills);
     tamis_buf_free(&loader->last_key);
     loader->db->store->owner.handles--;

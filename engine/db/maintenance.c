@@ -27,11 +27,11 @@ tamis_status tamis_settle(tamis_db *db) {
 
 /* With `spares_disk` it gives up before the disk is full, so that writes go on. */
 static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk) {
-    store_version *version;
+    tree_version *version;
     TRY(tamis_flush(db));
-    TRY(scheduler_take_all(&db->store->scheduler, &version));
+    TRY(scheduler_take_all(&db->store->scheduler, &db->tree, &version));
     if (version->run_count == 0)
-        return scheduler_give_back_all(&db->store->scheduler, version, TAMIS_OK);
+        return scheduler_give_back_all(&db->store->scheduler, &db->tree, version, TAMIS_OK);
     compaction_job job = {
         .last_run = version->run_count - 1, .range = range, .mode = COMPACT_REWRITE, .level = 1};
     const sorted_run *oldest = &version->runs[job.last_run];
@@ -41,8 +41,9 @@ static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk)
     }
     uint64_t bytes = compaction_input_bytes(version, &job);
     job.output_bytes_max = spares_disk ? space_for_merge(&db->store->folder) : 0;
-    tamis_status status = scheduler_give_back_all(&db->store->scheduler, version,
-                                                  jobs_compact(&db->store->jobs, version, &job));
+    tamis_status status =
+        scheduler_give_back_all(&db->store->scheduler, &db->tree, version,
+                                jobs_compact(&db->store->jobs, &db->tree, version, &job));
     if (status != TAMIS_BUSY)
         return status;
     return fail(TAMIS_NO_SPACE,
@@ -68,21 +69,21 @@ tamis_status tamis_compact(tamis_db *db) {
 
 /* The oldest run goes first: the smaller ones get their larger shares out of what it leaves. */
 tamis_status db_rebuild_filters(tamis_db *db) {
-    store_version *first;
+    tree_version *first;
     TRY(db_check_writable(db));
-    TRY(scheduler_take_all(&db->store->scheduler, &first));
+    TRY(scheduler_take_all(&db->store->scheduler, &db->tree, &first));
     tamis_status status = TAMIS_OK;
     for (size_t i = first->run_count; status == TAMIS_OK && i-- > 0;) {
         const sorted_run *run = &first->runs[i];
-        store_version *version = views_acquire_version(&db->tree.views);
+        tree_version *version = tree_acquire_version(&db->tree);
         size_t index = 0;
         while (version->runs[index].level != run->level || version->runs[index].order != run->order)
             index++;
         compaction_job job = {index, index, 1, .mode = COMPACT_REWRITE, run->level, run->order};
-        status = jobs_compact(&db->store->jobs, version, &job);
+        status = jobs_compact(&db->store->jobs, &db->tree, version, &job);
         version_release(version);
     }
-    return scheduler_give_back_all(&db->store->scheduler, first, status);
+    return scheduler_give_back_all(&db->store->scheduler, &db->tree, first, status);
 }
 
 tamis_status tamis_resume(tamis_db *db) {

@@ -1,6 +1,8 @@
-/* The public calls that open and close a store, and that change its options. */
+/* The public calls that open and close a store. */
 #include "engine/db/recovery.h"
 #include "engine/db/resume.h"
+
+static atomic_uint_fast64_t openings;
 
 static void try_flush(void *writer) {
     writer_try_flush(writer);
@@ -16,29 +18,28 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
     bool may_create = options->create && !options->read_only;
     tamis_status status =
         folder_open(&store->folder, env->fs, dir, may_create ? DIR_CREATE : DIR_EXISTING);
-    store->owner = (handle_owner){.path = store->folder.path, .generation = process_generation};
+    store->owner = (handle_owner){
+        .path = store->folder.path, .opening = ++openings, .generation = process_generation};
 
     events_init(&store->events);
-    tree_init(tree, &store->epochs, &store->snapshots);
-    tree_set_options(tree, options);
+    views_init(&store->views, &store->epochs);
+    store->views.clock.injected = env->unix_ms;
+    snapshots_init(&store->snapshots, &store->owner, &store->views);
+    store->dead_ranges.snapshots = &store->snapshots;
+    tree_init(tree, &store->dead_ranges, options);
     store->tables = (table_cache){.folder = &store->folder,
                                   .epochs = &store->epochs,
                                   .pages_indexes = is_memory_limited(options)};
     file_pool_init(&store->tables.pool, store->folder.dir, read_modes[options->io],
                    options->max_open_files, options->read_only);
     file_pool_allow_queues(&store->tables.pool);
-    snapshots_init(&store->snapshots, &store->owner);
     wal_init(&store->wal, &store->folder);
     store->budget = (filter_budget){.epochs = &store->epochs, .events = &store->events};
     version_set_init(&store->versions, tree, &store->tables, &store->wal, &store->budget);
     store->jobs = (job_runner){.versions = &store->versions, .snapshots = &store->snapshots};
-    store->scheduler = (work_scheduler){tree,
-                                        &store->jobs,
-                                        &store->events,
-                                        env->stepped,
-                                        options->read_only,
-                                        try_flush,
-                                        .context = &store->writer};
+    store->scheduler =
+        (work_scheduler){&store->versions,   &store->jobs, &store->events,           env->stepped,
+                         options->read_only, try_flush,    .context = &store->writer};
     scheduler_init(&store->scheduler);
     writer_init(&store->writer, &store->versions, &store->scheduler);
     TRY(epochs_init(&store->epochs));
@@ -49,9 +50,16 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
 }
 
 /* Returns `status`, with its message. */
+NEEDS_NO_LOCK
 static tamis_status free_store(lsm_store *store, tamis_status status) {
     saved_error result;
     error_save(&result, status);
+    views_destroy(&store->views);
+    for (tamis_db *db = store->last_made, *next; db; db = next) {
+        next = db->made_before;
+        tree_destroy(&db->tree);
+        mem_free(db);
+    }
     tree_destroy(&store->root.tree);
     writer_destroy(&store->writer);
     scheduler_destroy(&store->scheduler);
@@ -114,64 +122,20 @@ static tamis_status seal(lsm_store *store) {
 tamis_status tamis_close(tamis_db *db) {
     if (!db)
         return TAMIS_OK;
-    TRY(db_check(db));
+    TRY(db_check_store(db));
     lsm_store *store = db->store;
+    if (db != &store->root)
+        return TAMIS_OK;
     if (store->owner.handles > 0)
         return fail(TAMIS_BUSY,
-                    "cannot close %s: %zu snapshots, iterators, loans or loaders are still open",
+                    "cannot close %s: %zu snapshots, iterators, loans, loaders or transactions "
+                    "are still open",
                     store->folder.path, (size_t)store->owner.handles);
     scheduler_shut_down(&store->scheduler);
     if (store->read_only)
         return free_store(store, TAMIS_OK);
     tamis_status status = seal(store);
     return free_store(store, status == TAMIS_OK ? store_check_present(store) : status);
-}
-
-REQUIRES(commit_lock)
-static tamis_status change_options(tamis_db *db, const store_version *version, const char *text) {
-    lsm_store *store = db->store;
-    store_options before = tree_options(&db->tree), options = before;
-    TRY(store_options_apply(&options, text));
-    TRY(store_options_check_live(&before, &options));
-    tamis_status status = budget_spend(&store->budget, version, &options, SPEND_EXACTLY);
-    if (status == TAMIS_OK && !store_options_want_same_filters(&before, &options))
-        status = budget_check_named(&store->budget, &options);
-    if (status == TAMIS_OK && !store->read_only)
-        status = version_set_remember(&store->versions, &before, &options);
-    if (status != TAMIS_OK) {
-        saved_error cause;
-        error_save(&cause, status);
-        budget_spend(&store->budget, version, &before, SPEND_EXACTLY);
-        return error_restore(&cause);
-    }
-    tree_set_options(&db->tree, &options);
-    writer_set_options(&store->writer, &options);
-    store->tables.pages_indexes = is_memory_limited(&options);
-    return TAMIS_OK;
-}
-
-tamis_status tamis_set_options(tamis_db *db, const char *options) {
-    TRY(db_check(db));
-    lsm_store *store = db->store;
-    LOCK(commit_lock, &store->versions);
-    store_version *version = views_acquire_version(&db->tree.views);
-    tamis_status status = change_options(db, version, options);
-    if (store->versions.failure.status != TAMIS_OK)
-        scheduler_stop_writes(&store->scheduler, status == TAMIS_INVALID ? TAMIS_OK : status);
-    UNLOCK(commit_lock, &store->versions);
-    version_release(version);
-    scheduler_wake(&store->scheduler);
-    return status;
-}
-
-tamis_status tamis_get_options(tamis_db *db, tamis_buf *text) {
-    TRY(db_check(db));
-    if (!text)
-        return fail(TAMIS_INVALID, "there is no buffer for the options");
-    store_options options = tree_options(&db->tree);
-    options.cache_size = db->store->budget.shares[SHARE_CACHE];
-    text->size = 0;
-    return options_format(&store_option_table, &options, 0, text);
 }
 
 void tamis_set_event_handler(tamis_db *db, tamis_event_handler handler, void *context) {

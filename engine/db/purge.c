@@ -21,9 +21,12 @@ static bool memtable_deletes_in(const memtable *table, key_range keys, uint64_t 
 }
 
 /* A snapshot between the file and a delete keeps what that would free. */
-static bool may_be_hit(job_runner *jobs, const store_version *version, const compaction_job *job,
+static bool may_be_hit(job_runner *jobs, const tree_version *version, const compaction_job *job,
                        const sstable *table) {
-    uint64_t up_to = snapshots_oldest(jobs->snapshots);
+    store_moment oldest = snapshots_oldest(jobs->snapshots);
+    if (has_expired(table->properties.earliest_expiry, oldest.time))
+        return true;
+    uint64_t up_to = oldest.sequence;
     if (up_to < table->properties.newest_sequence)
         up_to = SEQUENCE_MAX;
     bool is_hit = version_range_over(version, job->range, table_clear_until(table), up_to);
@@ -40,6 +43,7 @@ static bool may_be_hit(job_runner *jobs, const store_version *version, const com
 
 typedef struct {
     job_runner *jobs;
+    lsm_tree *tree;
     const store_folder *folder;
     bool log_is_durable;
     uint64_t first_new_number; /* files from here on are this purge's own output */
@@ -49,8 +53,8 @@ typedef struct {
     size_t files_left;
 } purge_round;
 
-static tamis_status purge_next(purge_round *round, const store_view *view) {
-    const store_version *version = view->version;
+static tamis_status purge_next(purge_round *round, const tree_view *view) {
+    const tree_version *version = view->version;
     size_t run = 0, index = --round->files_left;
     for (; index >= version->runs[run].span.count; run++)
         index -= version->runs[run].span.count;
@@ -76,32 +80,34 @@ static tamis_status purge_next(purge_round *round, const store_view *view) {
     if (dead_share < round->least_dead_share ||
         survivors / 2 > (double)folder_free_space(round->folder))
         return TAMIS_OK;
-    tamis_status status = jobs_compact(round->jobs, version, &job);
+    tamis_status status = jobs_compact(round->jobs, round->tree, version, &job);
     return status == TAMIS_NO_SPACE ? version_set_restore(round->jobs->versions) : status;
 }
 
 static tamis_status purge_round_of_files(purge_round *round, uint64_t enough_space) {
-    view_set *views = &round->jobs->versions->tree->views;
-    store_version *version = views_acquire_version(views);
+
+    tree_version *version = tree_acquire_version(round->tree);
     round->files_left = version->file_count;
     version_release(version);
     while (round->files_left > 0 && folder_free_space(round->folder) <= enough_space) {
-        store_view *view = views_acquire(views);
+        tree_view *view = tree_acquire_view(round->tree);
         tamis_status status = purge_next(round, view);
         view_release(view);
         TRY(status);
-        epochs_reclaim_patiently(views->epochs);
+        epochs_reclaim_patiently(round->tree->views->epochs);
     }
     return TAMIS_OK;
 }
 
 tamis_status purge_files(job_runner *jobs, bool log_is_durable, uint64_t enough_space) {
     const store_folder *folder = jobs->versions->tables->folder;
-    purge_round round = {jobs, folder, log_is_durable, .first_new_number = folder->next_number};
+    purge_round round = {jobs, NULL, folder, log_is_durable,
+                         .first_new_number = folder->next_number};
     for (size_t i = 0; i < COUNT_OF(least_dead_shares); i++) {
         round.least_dead_share = least_dead_shares[i];
-        TRY(purge_round_of_files(&round,
-                                 i + 1 < COUNT_OF(least_dead_shares) ? UINT64_MAX : enough_space));
+        for (round.tree = jobs->versions->root; round.tree; round.tree = round.tree->next)
+            TRY(purge_round_of_files(&round, i + 1 < COUNT_OF(least_dead_shares) ? UINT64_MAX
+                                                                                 : enough_space));
     }
     return TAMIS_OK;
 }

@@ -16,7 +16,7 @@ tamis_status tamis_snapshot_new(tamis_db *db, tamis_snapshot **snapshot) {
     TRY(db_check(db));
     if (!snapshot)
         return fail(TAMIS_INVALID, "there is no place for the new snapshot");
-    return snapshots_add(&db->store->snapshots, &db->tree.views, snapshot);
+    return snapshots_add(&db->store->snapshots, snapshot);
 }
 
 void tamis_snapshot_free(tamis_snapshot *snapshot) {
@@ -28,49 +28,91 @@ void tamis_snapshot_free(tamis_snapshot *snapshot) {
     store->owner.handles--;
 }
 
-tamis_status tamis_get_at(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
-                          tamis_buf *value) {
+tamis_status db_acquire_moment(tamis_db *db, const tamis_snapshot *snapshot, read_moment *moment) {
+    TRY(db_check_snapshot(db, snapshot));
+
+    moment->view = views_acquire(&db->store->views, db->tree.id, &moment->at);
+    if (snapshot)
+        moment->at = snapshot->at;
+    if (moment->view != &view_of_nothing)
+        return TAMIS_OK;
+    view_release(moment->view);
+    return fail_dropped(&db->tree);
+}
+
+/* Looks one key up, and leaves the scope's epoch to the caller. The clock is read only once a key
+ * that expires has been found. If that has expired meanwhile, there may be a newer write too. */
+static inline void look_up(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
+                           block_holder *holder, lookup_scope *scope, key_lookup *lookup) {
+    view_set *views = &db->store->views;
+    for (;;) {
+        scope->view = store_view_tree(views_enter(views, &scope->at, &scope->reader), db->tree.id);
+        if (snapshot)
+            scope->at = snapshot->at;
+        lookup_run(scope, lookup, key, holder ? holder : &scope->reader->holder);
+        if (scope->view == &view_of_nothing)
+            lookup->result = fail_dropped(&db->tree);
+        if (lookup->result != TAMIS_OK || !lookup->expiry || snapshot ||
+            !has_expired(lookup->expiry, expiry_clock_tick(&views->clock)))
+            return;
+        block_hold_release(&scope->reader->holder);
+        epoch_leave(scope->reader);
+    }
+}
+
+tamis_status tamis_get_expiry(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
+                              tamis_buf *value, uint64_t *unix_ms) {
     if (value)
         value->size = 0;
     TRY(db_check_snapshot(db, snapshot));
     TRY(slice_check(key, TAMIS_MAX_KEY_SIZE, "key"));
-    reader_slot *reader;
-    read_moment moment = views_enter(&db->tree.views, snapshot_sequence(snapshot), &reader);
-    lookup_scope scope = {reader, moment.view, moment.sequence, value != NULL};
+    lookup_scope scope = {.wants_values = value != NULL};
     key_lookup lookup;
-    lookup_run(&scope, &lookup, key, &reader->holder);
+    look_up(db, snapshot, key, NULL, &scope, &lookup);
     tamis_status status = lookup_end_with_copy(&scope, &lookup, value);
-    if (reader->holder.table)
-        block_hold_release(&reader->holder);
-    epoch_leave(reader);
+    if (scope.reader->holder.table)
+        block_hold_release(&scope.reader->holder);
+    epoch_leave(scope.reader);
     scheduler_note_use(&db->store->scheduler);
+    if (unix_ms && status == TAMIS_OK)
+        *unix_ms = unix_ms_of(lookup.expiry);
     return status;
 }
 
-tamis_status tamis_get(tamis_db *db, tamis_slice key, tamis_buf *value) {
-    return tamis_get_at(db, NULL, key, value);
+tamis_status tamis_get_at(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
+                          tamis_buf *value) {
+    return tamis_get_expiry(db, snapshot, key, value, NULL);
 }
 
-static tamis_status check_keys(const tamis_db *db, const tamis_snapshot *snapshot,
-                               const tamis_slice *keys, size_t count) {
-    TRY(db_check_snapshot(db, snapshot));
-    if (count > 0 && !keys)
-        return fail(TAMIS_INVALID, "the keys are NULL");
-    for (size_t i = 0; i < count; i++)
-        TRY(slice_check(keys[i], TAMIS_MAX_KEY_SIZE, "key"));
-    return TAMIS_OK;
+tamis_status tamis_get(tamis_db *db, tamis_slice key, tamis_buf *value) {
+    return tamis_get_expiry(db, NULL, key, value, NULL);
+}
+
+typedef struct {
+    tamis_buf *values;
+    tamis_status *results;
+} answers;
+
+static tamis_status answer(void *context, size_t index, const lookup_scope *scope,
+                           const key_lookup *lookup) {
+    const answers *to = context;
+    return to->results[index] =
+               lookup_end_with_copy(scope, lookup, to->values ? &to->values[index] : NULL);
 }
 
 tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const tamis_slice *keys,
                              size_t count, tamis_buf *values, tamis_status *results) {
     if (count > 0 && !results)
         return fail(TAMIS_INVALID, "there is no place for the results");
-    tamis_status status = check_keys(db, snapshot, keys, count);
+    read_moment moment;
+    tamis_status status = keys_check(keys, count);
+    if (status == TAMIS_OK)
+        status = db_acquire_moment(db, snapshot, &moment);
     for (size_t i = 0; status != TAMIS_OK && i < count; i++)
         results[i] = status;
     TRY(status);
-    read_moment moment = views_acquire_moment(&db->tree.views, snapshot_sequence(snapshot));
-    status = multi_get(&db->store->tables, moment, keys, count, values, results);
+    status = multi_get(&db->store->tables, moment, keys, count, values != NULL, answer,
+                       &(answers){values, results});
     view_release(moment.view);
     scheduler_note_use(&db->store->scheduler);
     return status;
@@ -83,17 +125,16 @@ tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tam
     *iter = NULL;
     options = options ? options : &defaults;
     TRY(struct_size_check(options->size, sizeof *options, "tamis_iter_options"));
-    TRY(db_check_snapshot(db, options->snapshot));
+    read_moment moment;
+    TRY(db_acquire_moment(db, options->snapshot, &moment));
     iterator_context context = {&db->store->owner, &db->store->epochs, &db->tree.dead_ranges};
-    return iterator_new(context,
-                        views_acquire_moment(&db->tree.views, snapshot_sequence(options->snapshot)),
-                        options, iter);
+    return iterator_new(context, moment, options, iter);
 }
 
 /* It has two holders, because the key of one borrow may be the value of the one before. */
 struct tamis_loan {
     tamis_db *db;
-    store_view *view;
+    tree_view *view;
     block_holder holders[2];
     bool turn;
 };
@@ -117,17 +158,15 @@ tamis_status tamis_borrow(tamis_loan *loan, const tamis_snapshot *snapshot, tami
     *value = slice_of(NULL, 0);
     TRY(db_check_snapshot(loan->db, snapshot));
     TRY(slice_check(key, TAMIS_MAX_KEY_SIZE, "key"));
-    reader_slot *reader;
-    read_moment moment = views_enter(&loan->db->tree.views, snapshot_sequence(snapshot), &reader);
-    store_view *view = moment.view, *before = loan->view;
-    if (view != before)
-        loan->view = view_retain(view);
-    lookup_scope scope = {reader, view, moment.sequence, true};
+    lookup_scope scope = {.wants_values = true};
     key_lookup lookup;
     loan->turn = !loan->turn;
-    lookup_run(&scope, &lookup, key, &loan->holders[loan->turn]);
+    look_up(loan->db, snapshot, key, &loan->holders[loan->turn], &scope, &lookup);
+    tree_view *view = (tree_view *)scope.view, *before = loan->view;
+    if (view != before)
+        loan->view = view_retain(view);
     tamis_status status = lookup_end(&scope, &lookup);
-    epoch_leave(reader);
+    epoch_leave(scope.reader);
     scheduler_note_use(&loan->db->store->scheduler);
     if (status == TAMIS_OK)
         *value = lookup.value;

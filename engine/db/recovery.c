@@ -15,11 +15,11 @@ typedef struct {
     lsm_store *store;
     const char *text;
     manifest_image manifest;
-    store_options remembered, options;
+    store_options options;
     folder_listing listing;
     live_logs logs;
-    ARRAY_OF(run_file *) files; /* kept from one try to the next */
-    store_version *version;
+    ARRAY_OF(run_file *) files;  /* kept from one try to the next */
+    ARRAY_OF(tree_change) trees; /* the unnamed keyspace, and then those of the manifest */
     replay_result replay;
     bool has_begun_writing;
 } recovery;
@@ -29,7 +29,7 @@ static tamis_status create_store(recovery *work, uint64_t seed) {
     HOLD_CANCELLATION;
     if (seed == 0 && getentropy(&image.state.store_id, sizeof image.state.store_id) != 0)
         image.state.store_id = mix64(clock_nanos()) ^ (uint64_t)getpid();
-    tamis_status status = version_describe(NULL, &work->options, &image);
+    tamis_status status = manifest_add_options(&image, &work->options, NULL);
     if (status == TAMIS_OK)
         status = manifest_write(&work->store->folder, &image);
     manifest_image_free(&image);
@@ -69,9 +69,12 @@ static tamis_status read_manifest(recovery *work, uint64_t seed) {
     return must_exist(manifest_read(&store->folder, &work->manifest));
 }
 
+NEEDS_NO_LOCK
 static tamis_status take_options(recovery *work) {
-    TRY(manifest_options(&work->store->folder, &work->manifest, &work->remembered));
-    work->options = work->remembered;
+    TRY(manifest_options(&work->store->folder, &work->manifest, NULL, &work->options));
+    /* Written out as this release would, so that only a real change is recorded. */
+    work->store->versions.remembered.size = 0;
+    TRY(store_options_format_remembered(&work->options, &work->store->versions.remembered));
     return store_options_apply(&work->options, work->text);
 }
 
@@ -95,7 +98,8 @@ static tamis_status open_listed(recovery *work, const manifest_file *listed, siz
     }
     (*opened)->unknown = listed->unknown;
     const sstable *table = &(*opened)->table;
-    if (table->file_size != listed->size || table_fingerprint(table) != listed->fingerprint ||
+    if (table->file_size != listed->size || table->header.keyspace != listed->keyspace ||
+        table_fingerprint(table) != listed->fingerprint ||
         table->properties.newest_sequence > work->manifest.state.last_sequence)
         return fail(TAMIS_CORRUPT, "%s: it is not the run file that the manifest names",
                     table_path(table));
@@ -105,16 +109,18 @@ static tamis_status open_listed(recovery *work, const manifest_file *listed, siz
     return TAMIS_OK;
 }
 
-static tamis_status open_runs(recovery *work) {
-    size_t earlier = work->files.count, count = 0;
-    if (earlier > 0)
-        qsort(work->files.items, earlier, sizeof(run_file *), by_number);
-    placed_file *placed = mem_alloc(work->manifest.files.count * sizeof *placed);
+/* `placed` has room for all files. */
+static tamis_status open_tree(recovery *work, uint64_t keyspace, size_t earlier,
+                              placed_file *placed) {
+    TRY(array_push(&work->trees, (tree_change){.keyspace = keyspace}));
+    tree_version **version = &work->trees.items[work->trees.count - 1].version;
     range_deletes *ranges = NULL;
-    tamis_status status = placed ? TAMIS_OK : fail_no_memory();
-    for (size_t i = 0; status == TAMIS_OK && i < work->manifest.files.count; i++) {
-        const manifest_file *listed = &work->manifest.files.items[i];
+    size_t count = 0;
+    tamis_status status = TAMIS_OK;
+    for_each (listed, &work->manifest.files) {
         run_file *run = NULL;
+        if (status != TAMIS_OK || listed->keyspace != keyspace)
+            continue;
         status = open_listed(work, listed, earlier, &run);
         if (status == TAMIS_OK && listed->role == ROLE_ENTRIES)
             placed[count++] = (placed_file){run, (unsigned)listed->level, listed->order};
@@ -122,11 +128,23 @@ static tamis_status open_runs(recovery *work) {
             status = range_deletes_load(run, &ranges);
     }
     if (status == TAMIS_OK)
-        status = version_new(placed, count, work->manifest.state.last_sequence, &work->version);
+        status = version_new(placed, count, work->manifest.state.last_sequence, version);
     if (status == TAMIS_OK)
-        work->version->ranges = ranges;
+        (*version)->ranges = ranges;
     else
         range_deletes_release(ranges);
+    return status;
+}
+
+static tamis_status open_runs(recovery *work) {
+    size_t earlier = work->files.count;
+    if (earlier > 0)
+        qsort(work->files.items, earlier, sizeof(run_file *), by_number);
+    placed_file *placed = mem_alloc(work->manifest.files.count * sizeof *placed);
+    tamis_status status = placed ? open_tree(work, 0, earlier, placed) : fail_no_memory();
+    for_each (keyspace, &work->manifest.keyspaces)
+        if (status == TAMIS_OK)
+            status = open_tree(work, keyspace->id, earlier, placed);
     mem_free(placed);
     return status;
 }
@@ -154,14 +172,15 @@ static tamis_status load_files(recovery *work) {
                    store->read_only ? NULL : &store->events, &work->replay));
     if (work->replay.newest_load > state->last_sequence)
         return fail_outdated_manifest(&store->folder);
-    return TAMIS_OK;
+    return manifest_check_keyspaces(&store->folder, &work->manifest, work->replay.recovered);
 }
 
 static void forget_try(recovery *work) {
-    memtable_release(work->replay.recovered);
-    version_release(work->version);
+    write_buffer_release(work->replay.recovered);
+    for_each (tree, &work->trees)
+        version_release(tree->version);
     work->replay.recovered = NULL;
-    work->version = NULL;
+    array_free(&work->trees);
     live_logs_close(&work->logs);
     folder_listing_free(&work->listing);
 }
@@ -202,21 +221,56 @@ static tamis_status load_as_writer(recovery *work, uint64_t seed) {
 
 /* From here on the functions touch guarded fields, but no other thread has the store yet. */
 NEEDS_NO_LOCK
+/* From here on the functions touch guarded fields, but no other thread has the store yet. */
+NEEDS_NO_LOCK
+static tamis_status add_keyspaces(recovery *work) {
+    lsm_store *store = work->store;
+    lsm_tree *last = &store->root.tree;
+    tree_change *tree = work->trees.items;
+    for_each (keyspace, &work->manifest.keyspaces) {
+        store_options options;
+        tamis_db *db;
+        TRY(manifest_options(&store->folder, &work->manifest, keyspace, &options));
+        TRY(store_options_share(&options, &work->options));
+        TRY(write_buffer_add_table(work->replay.recovered, keyspace->id, &(memtable *){0}));
+        TRY(counters_borrow_group(&store->epochs.counters, (counter_owner){keyspace->id, false},
+                                  &(++tree)->counter_group));
+        TRY(store_add_handle(store, &options, &db));
+        db->tree.unknown = keyspace->unknown;
+        last->next = &db->tree;
+        last = &db->tree;
+    }
+    return TAMIS_OK;
+}
+
+NEEDS_NO_LOCK
 static tamis_status publish(recovery *work) {
     lsm_store *store = work->store;
-    lsm_tree *tree = &store->root.tree;
-    store_view *view;
-    TRY(budget_spend(&store->budget, work->version, &work->options, SPEND_EXACTLY));
-    TRY(budget_check_named(&store->budget, &work->options));
-    TRY(view_new(&view));
-    views_publish_first(&tree->views, view, work->replay.recovered, work->version);
-    tree_note_version(tree, work->version);
-    tree_set_options(tree, &work->options);
-    tree->active = work->replay.recovered;
-    store->versions.state = work->manifest.state;
-    store->writer.last_sequence = memtable_last_sequence(work->replay.recovered);
-    writer_set_options(&store->writer, &work->options);
-    return TAMIS_OK;
+    write_buffer *recovered = work->replay.recovered;
+    const manifest_state *state = &work->manifest.state;
+    store_view *draft;
+    tree_set_options(&store->root.tree, &work->options);
+    store_follow_options(store, &work->options);
+    TRY(add_keyspaces(work));
+    TRY(views_draft(&store->views, work->trees.count, &draft));
+    views_publish(&store->views, draft,
+                  (view_change){recovered, false, state->last_sequence, work->trees.items,
+                                work->trees.count});
+    expiry_clock *clock = &store->views.clock;
+    clock->time = state->time;
+    clock->latest_expiry = recovered->latest_expiry;
+    const tree_change *own = work->trees.items;
+    for_each_tree(tree, &store->root.tree) {
+        tree_note_version(tree, own->version);
+        raise_to(&clock->latest_expiry, own++->version->latest_expiry);
+    }
+    version_set_note_levels(&store->versions);
+    store->versions.state = *state;
+    recovered->takes_any_keyspace = false;
+    store->writer.active = recovered;
+    store->writer.last_sequence = write_buffer_last_sequence(recovered);
+    TRY(version_set_spend(&store->versions, &work->options, SPEND_EXACTLY));
+    return budget_check_named(&store->budget, &work->options);
 }
 
 /* Both lists are in order of number. */
@@ -253,7 +307,8 @@ static tamis_status open_log(recovery *work) {
     lsm_store *store = work->store;
     if (work->replay.is_sealed) {
         TRY(go_on_with_log(store, &work->logs.items[0]));
-        return version_set_remember(&store->versions, &work->remembered, &work->options);
+        return version_set_remember(&store->versions, &store->root.tree, &work->options,
+                                    &work->options);
     }
     saved_error result;
     error_save(&result, resume_start_afresh(&store->writer, false));
@@ -290,7 +345,7 @@ static tamis_status begin_writing(recovery *work) {
 NEEDS_NO_LOCK
 static tamis_status secure_space(lsm_store *store, tamis_status status) {
     if (status == TAMIS_OK)
-        status = reserve_reset(&store->writer.reserve, reserve_need_of(&store->root.tree.views, 0));
+        status = reserve_reset(&store->writer.reserve, reserve_need_of(&store->views, 0));
     if (status == TAMIS_NO_SPACE ||
         (status == TAMIS_OK && resume_should_make_space(&store->writer)))
         status = resume_make_space(&store->writer);

@@ -6,6 +6,9 @@
 enum { BASE_SIZE = 128 << 10, BYTES_PER_FILE = 256 };
 enum { KEPT_FROM_DELETES = BASE_SIZE / 4 * 3, KEPT_FROM_RANGE_DELETES = BASE_SIZE / 2 };
 
+/* A keyspace has its record, and a flush may give it two small files. */
+enum { FILES_PER_KEYSPACE = 40 };
+
 /* One part in so many is for the log of deletes. */
 enum { LENT_DIVISOR = 5 };
 
@@ -14,14 +17,16 @@ enum { LENT_DIVISOR = 5 };
 enum { LOW_RESERVES = 8 };
 
 reserve_need reserve_need_of(view_set *views, uint64_t incoming) {
-    store_view *view = views_acquire(views);
-    const store_version *version = view->version;
-    reserve_need need = {incoming + arena_used(&view->active->arena), version->file_count};
-    if (view->frozen)
-        need.rewrite_bytes += arena_used(&view->frozen->arena);
-    for (size_t i = 0; i < version->file_count; i++)
-        need.rewrite_bytes = max_u64(need.rewrite_bytes, version->files[i]->table.file_size);
-    view_release(view);
+    store_view *view = views_acquire_all(views, NULL);
+    reserve_need need = {
+        incoming + write_buffer_memory(view->active) + write_buffer_memory(view->frozen), 0};
+    for (const keyspace_view *tree = view->trees; tree < view->trees + view->count; tree++) {
+        const tree_version *version = tree->view->version;
+        need.files += version->file_count + (tree->keyspace ? FILES_PER_KEYSPACE : 0);
+        for (size_t i = 0; i < version->file_count; i++)
+            need.rewrite_bytes = max_u64(need.rewrite_bytes, version->files[i]->table.file_size);
+    }
+    store_view_release(view);
     return need;
 }
 

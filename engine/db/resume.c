@@ -6,20 +6,19 @@
 /* The new log is made only once the run is written, so that failed tries leave none behind. */
 REQUIRES(writer_lock)
 static tamis_status flush_active(store_writer *writer) {
-    version_edit edit = {0};
-    tamis_status status =
-        jobs_write_memtable(writer->scheduler->jobs, writer->tree->active, NULL, &edit);
+    written_buffer written;
+    tamis_status status = jobs_write_buffer(writer->scheduler->jobs, false, false, &written);
     if (status == TAMIS_OK)
         status = writer_rotate(writer);
     if (status == TAMIS_OK)
-        status = jobs_commit_flush(writer->scheduler->jobs, &edit);
-    edit_free(&edit);
+        status = jobs_commit_flush(writer->scheduler->jobs, &written);
+    written_buffer_free(&written);
     return status;
 }
 
 tamis_status resume_start_afresh(store_writer *writer, bool log_is_durable) {
     TRY(version_set_restore(writer->versions));
-    TRY(jobs_flush_frozen(writer->scheduler->jobs, log_is_durable ? writer->tree->active : NULL));
+    TRY(jobs_flush_frozen(writer->scheduler->jobs, log_is_durable));
     TRY(flush_active(writer));
     wal_clear_failure(writer->wal);
     return TAMIS_OK;
@@ -28,12 +27,12 @@ tamis_status resume_start_afresh(store_writer *writer, bool log_is_durable) {
 REQUIRES(writer_lock)
 static tamis_status drop_deleted_data(store_writer *writer) {
     TRY(reserve_release(&writer->reserve));
-    epochs_reclaim_patiently(writer->tree->views.epochs);
+    epochs_reclaim_patiently(writer->versions->views->epochs);
     TRY(version_set_restore(writer->versions));
     bool log_is_durable = wal_mend(writer->wal) == TAMIS_OK &&
                           wal_sync_all(writer->wal) == TAMIS_OK &&
                           wal_check_present(writer->wal) == TAMIS_OK;
-    uint64_t enough_space = 2 * reserve_full_size(reserve_need_of(&writer->tree->views, 0));
+    uint64_t enough_space = 2 * reserve_full_size(reserve_need_of(writer->versions->views, 0));
     TRY(purge_files(writer->scheduler->jobs, log_is_durable, enough_space));
     TRY(resume_start_afresh(writer, log_is_durable));
     version_set_remove_old_logs(writer->versions, writer->wal->folder->next_number);
@@ -43,8 +42,9 @@ static tamis_status drop_deleted_data(store_writer *writer) {
 tamis_status resume_make_space(store_writer *writer) {
     saved_error dropped;
     error_save(&dropped, drop_deleted_data(writer));
-    epochs_reclaim_patiently(writer->tree->views.epochs);
-    tamis_status status = reserve_reset(&writer->reserve, reserve_need_of(&writer->tree->views, 0));
+    epochs_reclaim_patiently(writer->versions->views->epochs);
+    tamis_status status =
+        reserve_reset(&writer->reserve, reserve_need_of(writer->versions->views, 0));
     return dropped.status != TAMIS_OK ? error_restore(&dropped) : status;
 }
 
@@ -53,11 +53,15 @@ static bool has_deletes(const memtable *table) {
 }
 
 bool resume_should_make_space(store_writer *writer) {
-    view_set *views = &writer->tree->views;
-    store_view *view = views_acquire(views);
-    bool could_help = has_deletes(view->active) || has_deletes(view->frozen) ||
-                      view->version->deletes > 0 || view->version->ranges;
-    view_release(view);
+    view_set *views = writer->versions->views;
+    bool could_help = false;
+    for_each_tree(tree, writer->versions->root) {
+        tree_view *view = tree_acquire_view(tree);
+        could_help |= has_deletes(view->active) || has_deletes(view->frozen) ||
+                      view->version->deletes > 0 || view->version->expiring > 0 ||
+                      view->version->ranges;
+        view_release(view);
+    }
     return could_help &&
            folder_free_space(writer->wal->folder) < reserve_full_size(reserve_need_of(views, 0));
 }
@@ -84,7 +88,7 @@ REQUIRES(writer_lock)
 static tamis_status apply_after_failure(store_writer *writer, tamis_slice changes) {
     TRY(version_set_restore(writer->versions));
     TRY(wal_mend(writer->wal));
-    return writer_apply(writer, changes, APPEND_WRITTEN);
+    return writer_apply(writer, changes, NULL, APPEND_WRITTEN);
 }
 
 /* Deletes go on while a full disk has stopped all else: into what is free, then into a part of the
@@ -114,7 +118,8 @@ static tamis_status delete_on_full_disk(store_writer *writer, tamis_slice change
 tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes) {
     unsigned kinds = 0;
     kv_entry change;
-    for (decoder in = decoder_of(changes); in.left > 0 && change_decode(&in, &change) == TAMIS_OK;)
+    for (decoder in = decoder_of(changes);
+         in.left > 0 && change_decode(&in, &change, &(uint64_t){0}) == TAMIS_OK;)
         kinds |= 1u << change.kind;
     if (!(kinds & 1u << ENTRY_PUT))
         return delete_on_full_disk(writer, changes, kinds & 1u << ENTRY_RANGE_DELETE);
@@ -122,5 +127,5 @@ tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes
         return TAMIS_NO_SPACE;
     TRY(resume_writes(writer));
     TRY(writer_make_room(writer, changes.size));
-    return writer_apply(writer, changes, APPEND_WRITTEN);
+    return writer_apply(writer, changes, NULL, APPEND_WRITTEN);
 }

@@ -19,7 +19,7 @@ typedef enum {
 } store_activity;
 
 typedef struct {
-    lsm_tree *tree;
+    version_set *versions;
     job_runner *jobs;
     event_sink *events;
     bool stepped, read_only;
@@ -36,18 +36,14 @@ typedef struct {
     bool was_crowded_out GUARDED_BY(scheduler_lock);
     bool flushing GUARDED_BY(scheduler_lock);
     uint64_t flushes_done GUARDED_BY(scheduler_lock), last_flush_nanos GUARDED_BY(scheduler_lock);
-    unsigned held GUARDED_BY(scheduler_lock); /* these two as in pick_state */
-    uint64_t busy_order GUARDED_BY(scheduler_lock);
+    uint64_t
+        last_picked GUARDED_BY(scheduler_lock); /* the id of that tree, so that they take turns */
     /* The last limit on its output that a compaction outgrew, or 0. */
     uint64_t outgrown_bytes GUARDED_BY(scheduler_lock);
-    /* How many callers wait in scheduler_await_rest, and in scheduler_take_all. */
-    unsigned settling GUARDED_BY(scheduler_lock), wanting_all GUARDED_BY(scheduler_lock);
-    unsigned compacting GUARDED_BY(scheduler_lock);
+    unsigned settling GUARDED_BY(scheduler_lock); /* callers in scheduler_await_rest */
+    /* Jobs that were picked, and those together with the callers who hold a whole tree. */
+    unsigned compacting GUARDED_BY(scheduler_lock), holders GUARDED_BY(scheduler_lock);
     uint64_t largest_job GUARDED_BY(scheduler_lock); /* its input, since none was running */
-
-    cleaning_state cleaning GUARDED_BY(scheduler_lock);
-    bool surveying GUARDED_BY(scheduler_lock);
-    uint64_t next_survey_nanos GUARDED_BY(scheduler_lock);
 
     bool has_tasks GUARDED_BY(scheduler_lock), closing GUARDED_BY(scheduler_lock);
     uint64_t closing_bytes GUARDED_BY(scheduler_lock); /* that its next job may take; 0 for any */
@@ -106,10 +102,10 @@ tamis_status scheduler_await_flush(work_scheduler *scheduler); /* the one that i
 tamis_status scheduler_await_room(work_scheduler *scheduler);  /* to freeze another memtable */
 tamis_status scheduler_await_rest(work_scheduler *scheduler);  /* until nothing is due */
 
-/* Takes every level for a compaction on the calling thread, and gives the version to work on.
- * Flushes go on meanwhile. A failure given to the second call stops writes. */
-tamis_status scheduler_take_all(work_scheduler *scheduler, store_version **version);
-tamis_status scheduler_give_back_all(work_scheduler *scheduler, store_version *version,
-                                     tamis_status status);
+/* Takes every level of a tree for a compaction on the calling thread, and gives the version to work
+ * on. Flushes go on meanwhile. A failure given to the second call stops writes. */
+tamis_status scheduler_take_all(work_scheduler *scheduler, lsm_tree *tree, tree_version **version);
+tamis_status scheduler_give_back_all(work_scheduler *scheduler, lsm_tree *tree,
+                                     tree_version *version, tamis_status status);
 
 #endif

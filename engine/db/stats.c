@@ -27,9 +27,11 @@ static void describe_filters(tamis_db *db, const run_file *run, tamis_run_stats 
     epoch_leave(reader);
 }
 
-static void add_counts(tamis_db *db, tamis_stats *stats) {
-    counter_values store = counters_sum(&db->store->epochs.counters, STORE_COUNTERS),
-                   files = counters_sum_run_files(&db->store->epochs.counters);
+static void add_counts(tamis_db *db, uint64_t keyspace, tamis_stats *stats) {
+    counter_values store = counters_sum_owned(&db->store->epochs.counters,
+                                              (counter_owner){keyspace, false}),
+                   files = counters_sum_owned(&db->store->epochs.counters,
+                                              (counter_owner){keyspace, true});
     probe_counts probes = probes_of(&files);
     stats->gets = store.counts[GETS];
     stats->misses = store.counts[MISSES];
@@ -55,6 +57,7 @@ static void add_counts(tamis_db *db, tamis_stats *stats) {
     stats->bytes_written =
         logs.bytes_written + stats->flush_bytes_written + stats->compaction_bytes_written;
     stats->log_syncs = logs.syncs;
+    stats->conflicts = db->store->writer.conflicts;
     stats->flushes = db->store->jobs.flushes;
     stats->compactions = db->store->jobs.compactions;
     stats->stall_micros = db->store->writer.stall_nanos / NANOS_PER_MICRO;
@@ -64,31 +67,49 @@ static void add_memtable(const memtable *table, tamis_stats *stats) {
     if (!table)
         return;
     stats->memtable_entries += memtable_count(table);
-    stats->memtable_memory += memtable_memory(table);
+    stats->expiring_entries += table->expiring;
     stats->range_deletes += table->range_deletes;
 }
 
-static void add_version(tamis_db *db, const store_version *version, tamis_stats *stats) {
-    stats->runs = version->run_count;
-    stats->run_files = version->file_count;
-    stats->run_bytes = version->bytes;
-    stats->run_keys = version->keys;
+/* The figures for a miss are added times the keys, and the bound as its entropy. */
+static void add_version(tamis_db *db, const tree_version *version, tamis_stats *stats) {
+    stats->runs += version->run_count;
+    stats->run_files += version->file_count;
+    stats->run_bytes += version->bytes;
+    stats->run_keys += version->keys;
+    stats->expiring_entries += version->expiring;
     stats->range_deletes += version->ranges ? version->ranges->count : 0;
     reader_slot *reader = epoch_enter(&db->store->epochs);
-    stats->index_memory = version_index_memory(version);
+    stats->index_memory += version_index_memory(version);
     epoch_leave(reader);
     for (size_t i = 0; i < version->file_count; i++) {
         tamis_run_stats run;
         describe_filters(db, version->files[i], &run);
         stats->damaged_filters += run.damaged_filters;
         stats->filter_memory += run.filter_memory;
-
-        stats->predicted_reads_per_miss +=
-            version->keys_across[i] / (double)version->keys * run.predicted_fpr;
+        stats->predicted_reads_per_miss += version->keys_across[i] * run.predicted_fpr;
     }
-    if (version->keys > 0)
-        stats->bound_reads_per_miss = exp2(
-            version_entropy(version) - 8 * (double)stats->filter_memory / (double)version->keys);
+    stats->bound_reads_per_miss += version_entropy(version) * (double)version->keys;
+}
+
+static void add_trees(tamis_db *db, uint64_t keyspace, tamis_stats *stats) {
+    store_view *view = views_acquire_all(&db->store->views, NULL);
+    stats->keyspaces = view->count - 1;
+    stats->memtable_memory = write_buffer_memory(view->active) + write_buffer_memory(view->frozen);
+    for (const keyspace_view *tree = view->trees; tree < view->trees + view->count; tree++) {
+        if (keyspace != ALL_KEYSPACES && keyspace != tree->keyspace)
+            continue;
+        add_memtable(tree->view->active, stats);
+        add_memtable(tree->view->frozen, stats);
+        add_version(db, tree->view->version, stats);
+    }
+    store_view_release(view);
+    if (stats->run_keys == 0)
+        return;
+    double keys = (double)stats->run_keys;
+    stats->predicted_reads_per_miss /= keys;
+    stats->bound_reads_per_miss =
+        exp2((stats->bound_reads_per_miss - 8 * (double)stats->filter_memory) / keys);
 }
 
 static void add_shares(tamis_db *db, tamis_stats *stats) {
@@ -104,23 +125,28 @@ static void add_shares(tamis_db *db, tamis_stats *stats) {
     stats->work_share = budget->shares[SHARE_WORK];
 }
 
-tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
-    TRY(db_check(db));
+static tamis_status get_stats(tamis_db *db, uint64_t keyspace, tamis_stats *stats) {
     if (!stats)
         return fail(TAMIS_INVALID, "there is no place for the statistics");
     TRY(struct_size_check(stats->size, sizeof stats->size, "tamis_stats"));
     tamis_stats all = {.size = stats->size};
-    add_counts(db, &all);
+    add_counts(db, keyspace, &all);
     add_shares(db, &all);
-    store_view *view = views_acquire(&db->tree.views);
-    add_memtable(view->active, &all);
-    add_memtable(view->frozen, &all);
-    add_version(db, view->version, &all);
-    view_release(view);
+    add_trees(db, keyspace, &all);
     all.open_files = db->store->tables.pool.open_count;
     all.cache_memory = block_cache_memory(db->store->tables.cache);
     memcpy(stats, &all, min_u64(stats->size, sizeof all));
     return TAMIS_OK;
+}
+
+tamis_status tamis_get_stats(tamis_db *db, tamis_stats *stats) {
+    TRY(db_check(db));
+    return get_stats(db, db->tree.id, stats);
+}
+
+tamis_status tamis_get_store_stats(tamis_db *db, tamis_stats *stats) {
+    TRY(db_check_store(db));
+    return get_stats(db, ALL_KEYSPACES, stats);
 }
 
 static tamis_run_stats describe_run_file(tamis_db *db, const run_file *run) {
@@ -147,6 +173,8 @@ static tamis_run_stats describe_run_file(tamis_db *db, const run_file *run) {
         .block_reads = sum.counts[BLOCK_READS],
         .bytes_read = sum.counts[BYTES_READ],
         .cache_hits = sum.counts[CACHE_HITS],
+        .expiring_entries = properties->expiring,
+        .latest_expiry = properties->latest_expiry,
     };
     describe_filters(db, run, &stats);
     return stats;
@@ -159,7 +187,7 @@ tamis_status tamis_get_run_stats(tamis_db *db,
     if (!visit)
         return fail(TAMIS_INVALID, "the function to visit the runs with is NULL");
     HOLD_CANCELLATION;
-    store_version *version = views_acquire_version(&db->tree.views);
+    tree_version *version = tree_acquire_version(&db->tree);
     for (size_t i = 0; i < version->run_count; i++) {
         const sorted_run *run = &version->runs[i];
         for (size_t j = 0; j < run->span.count; j++) {
@@ -200,7 +228,7 @@ tamis_status tamis_estimate_range(tamis_db *db, tamis_slice begin, tamis_slice e
     TRY(db_check(db));
     TRY(range_from_bounds(begin, end, &range));
     range_estimate sum = {0};
-    store_view *view = views_acquire(&db->tree.views);
+    tree_view *view = tree_acquire_view(&db->tree);
     for (size_t i = 0; i < view->version->file_count; i++) {
         const sstable *table = &view->version->files[i]->table;
         double share = table_share_in(table, range);

@@ -13,6 +13,7 @@ typedef struct lsm_store lsm_store;
 struct tamis_db {
     lsm_tree tree;
     lsm_store *store;
+    tamis_db *made_before; /* all named ones are freed with the store, the dropped too */
 };
 
 struct lsm_store {
@@ -23,18 +24,27 @@ struct lsm_store {
     store_folder folder;
     event_sink events;
     epoch_set epochs;
+    view_set views;
     table_cache tables;
     snapshot_list snapshots;
+    dead_range_pool dead_ranges;
     wal_writer wal;
     filter_budget budget;
     version_set versions;
     job_runner jobs;
     work_scheduler scheduler;
     store_writer writer;
+    tamis_db *last_made GUARDED_BY(writer_lock);
 };
 
-static inline tamis_status db_check(const tamis_db *db) {
+/* For the calls that are about the store, whichever handle they get. */
+static inline tamis_status db_check_store(const tamis_db *db) {
     return db ? owner_check(&db->store->owner) : fail(TAMIS_INVALID, "the store is NULL");
+}
+
+static inline tamis_status db_check(const tamis_db *db) {
+    TRY(db_check_store(db));
+    return db->tree.is_dropped ? fail_dropped(&db->tree) : TAMIS_OK;
 }
 
 static inline tamis_status db_check_writable(const tamis_db *db) {
@@ -43,6 +53,21 @@ static inline tamis_status db_check_writable(const tamis_db *db) {
         return fail(TAMIS_READ_ONLY, "%s is open with read_only=true", db->store->folder.path);
     return TAMIS_OK;
 }
+
+/* See expiry_clock_admit. */
+static inline uint64_t db_admit_expiry(tamis_db *db, uint64_t unix_ms, uint64_t *present) {
+    return expiry_clock_admit(&db->store->views.clock, unix_ms, db->tree.ttl, present);
+}
+
+/* What a read sees at the snapshot, or with NULL at the present, with a reference to the view. */
+tamis_status db_acquire_moment(tamis_db *db, const tamis_snapshot *snapshot, read_moment *moment);
+
+/* A handle for a named keyspace that is not in the list of trees yet. */
+REQUIRES(writer_lock)
+tamis_status store_add_handle(lsm_store *store, const store_options *options, tamis_db **made);
+
+/* Makes the store's parts follow the options that all keyspaces share. */
+void store_follow_options(lsm_store *store, const store_options *options);
 
 /* A sync says nothing about a file that has been removed. So whatever tells the program that writes
  * are safe calls this last. It stops writes if a live file has left the folder. */

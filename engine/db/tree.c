@@ -1,13 +1,16 @@
 #include "engine/db/tree.h"
 
-void tree_init(lsm_tree *tree, epoch_set *epochs, snapshot_list *snapshots) {
-    views_init(&tree->views, epochs);
-    dead_ranges_init(&tree->dead_ranges, snapshots);
+void tree_init(lsm_tree *tree, dead_range_pool *dead_ranges, const store_options *options) {
+    tree->id = options->keyspace.id;
+    slice_copy(tree->name, keyspace_name_of(options->keyspace));
+    tree->views = dead_ranges->snapshots->views;
+    dead_ranges_init(&tree->dead_ranges, dead_ranges);
     pthread_mutex_init(&tree->lock, NULL);
+    tree_set_options(tree, options);
 }
 
 void tree_destroy(lsm_tree *tree) {
-    views_destroy(&tree->views);
+
     dead_ranges_destroy(&tree->dead_ranges);
     pthread_mutex_destroy(&tree->lock);
 }
@@ -22,11 +25,12 @@ store_options tree_options(lsm_tree *tree) {
 void tree_set_options(lsm_tree *tree, const store_options *options) {
     LOCK(options_lock, tree);
     tree->options = *options;
-    tree->dead_ranges.capacity = dead_range_memory(options);
+    tree->options.keyspace = (keyspace_label){tree->id, tree->name};
+    tree->ttl = options->ttl;
     UNLOCK(options_lock, tree);
 }
 
-void tree_note_version(lsm_tree *tree, const store_version *version) {
+void tree_note_version(lsm_tree *tree, const tree_version *version) {
     size_t runs = 0;
     while (runs < version->run_count && version->runs[runs].level == 0)
         runs++;

@@ -1,36 +1,81 @@
 /*
- * One LSM tree: its memtables, its version and its options. The log, the sequence, the manifest and
- * the threads belong to the store (store.h).
+ * One LSM tree, which is one keyspace: its options, and the state of the work on it. Its memtables
+ * and its version are in the store's view. The log, the sequence, the manifest and the threads
+ * belong to the store (store.h).
  */
 #ifndef TAMIS_ENGINE_DB_TREE_H
 #define TAMIS_ENGINE_DB_TREE_H
 
+#include "engine/compaction/garbage.h"
 #include "engine/db/locks.h"
 #include "engine/read/dead_ranges.h"
-#include "engine/version/view.h"
+
+/* What can make dead data, by how far each has come. */
+typedef struct {
+    uint64_t sequence, flushed_sequence;
+    uint64_t range_delete, loads; /* these may kill any amount */
+    uint64_t versions, ended_snapshots, flushed_bytes;
+} garbage_causes;
+
+/* See cleaning.h. */
+typedef struct {
+    garbage_report report;
+    garbage_causes surveyed; /* when the report was begun */
+    bool has_report;
+    size_t follow_ups_left;
+} cleaning_state;
 
 DECLARE_LOCK(options_lock);
 
-typedef struct {
-    view_set views;
-    dead_range_cache dead_ranges;
-    memtable *active GUARDED_BY(writer_lock); /* the current view holds the reference */
-    atomic_size_t level0_runs;
-    atomic_uint_fast64_t versions; /* that have been published */
-    atomic_uint_fast64_t
-        sweeping_writes; /* those that may kill any amount: range deletes and loads */
+typedef struct lsm_tree {
+    uint64_t id;
+    char name[TAMIS_MAX_KEYSPACE_NAME + 1];
+    view_set *views;
+    unknown_fields unknown; /* of its record in the manifest */
+    atomic_bool is_dropped;
+    /* The trees form a list in order of id, which changes under both the writer's and the commit
+     * lock. A dropped one leaves it, but still leads into it. */
+    _Atomic(struct lsm_tree *) next;
 
+    dead_range_cache dead_ranges;
+    atomic_size_t level0_runs;
+    atomic_uint_fast64_t versions, loads, flushed_bytes;
+
+    unsigned held GUARDED_BY(scheduler_lock); /* these two as in pick_state */
+    uint64_t busy_order GUARDED_BY(scheduler_lock);
+    unsigned wanting_all GUARDED_BY(scheduler_lock); /* callers in scheduler_take_all */
+    cleaning_state cleaning GUARDED_BY(scheduler_lock);
+    bool surveying GUARDED_BY(scheduler_lock);
+    uint64_t next_survey_nanos GUARDED_BY(scheduler_lock);
+
+    atomic_uint_fast64_t ttl; /* as in the options */
     pthread_mutex_t lock;
     store_options options GUARDED_BY(options_lock);
 } lsm_tree;
 
-void tree_init(lsm_tree *tree, epoch_set *epochs, snapshot_list *snapshots);
+#define for_each_tree(tree, first) for (lsm_tree * (tree) = (first); (tree); (tree) = (tree)->next)
+
+/* `tree` is zeroed, and takes its id and name from the options. */
+void tree_init(lsm_tree *tree, dead_range_pool *dead_ranges, const store_options *options);
 void tree_destroy(lsm_tree *tree);
 
 store_options tree_options(lsm_tree *tree);
 void tree_set_options(lsm_tree *tree, const store_options *options);
 
+/* The present ones, with a reference for the caller. Once the tree is dropped they are empty. */
+static inline tree_view *tree_acquire_view(const lsm_tree *tree) {
+    return views_acquire(tree->views, tree->id, NULL);
+}
+
+static inline tree_version *tree_acquire_version(const lsm_tree *tree) {
+    return views_acquire_version(tree->views, tree->id);
+}
+
 /* Call it with each version that is published. */
-void tree_note_version(lsm_tree *tree, const store_version *version);
+void tree_note_version(lsm_tree *tree, const tree_version *version);
+
+static inline tamis_status fail_dropped(const lsm_tree *tree) {
+    return fail(TAMIS_INVALID, "the keyspace \"%s\" has been dropped", tree->name);
+}
 
 #endif

@@ -1,8 +1,9 @@
 #include "engine/db/version_set.h"
 
-void version_set_init(version_set *set, lsm_tree *tree, table_cache *tables, wal_writer *wal,
+void version_set_init(version_set *set, lsm_tree *root, table_cache *tables, wal_writer *wal,
                       filter_budget *budget) {
-    *set = (version_set){.tree = tree, .tables = tables, .wal = wal, .budget = budget};
+    *set = (version_set){
+        .root = root, .views = root->views, .tables = tables, .wal = wal, .budget = budget};
     pthread_mutex_init(&set->lock, NULL);
 }
 
@@ -17,6 +18,7 @@ NEEDS_NO_LOCK
 void version_set_destroy(version_set *set) {
     close_records(set);
     array_free(&set->doubtful);
+    tamis_buf_free(&set->remembered);
     pthread_mutex_destroy(&set->lock);
 }
 
@@ -33,9 +35,13 @@ static tamis_status write_change(version_set *set, manifest_image *change, const
     TRY(error_restore(&set->failure));
     TRY(folder_check_manifest(set->tables->folder));
     change->state.next_number = set->tables->folder->next_number;
+    change->state.time = set->views->clock.time;
     tamis_status status = manifest_commit(set->records, change, removed, removed_count);
     if (status == TAMIS_OK) {
         set->state = change->state;
+        tamis_buf_free(&set->remembered);
+        set->remembered = change->options;
+        change->options = (tamis_buf){0};
     } else {
         error_save(&set->failure, status);
         close_records(set);
@@ -44,105 +50,194 @@ static tamis_status write_change(version_set *set, manifest_image *change, const
     return status;
 }
 
+static tamis_status add_options(lsm_tree *tree, manifest_image *image) {
+    store_options options = tree_options(tree);
+    return manifest_add_options(image, &options, &tree->unknown);
+}
+
+/* The union of the versions in `view`, with those of `changes` in place of their own. */
+static tamis_status unite(const store_view *view, const tree_change *changes, size_t count,
+                          tree_version **all) {
+    tree_version **members = mem_alloc(view->count * sizeof(tree_version *));
+    if (!members)
+        return fail_no_memory();
+    for (size_t i = 0, next = 0; i < view->count; i++) {
+        bool is_changed = next < count && changes[next].keyspace == view->trees[i].keyspace;
+        members[i] = is_changed ? changes[next++].version : view->trees[i].view->version;
+        members[i] = members[i] ? members[i] : view_of_nothing.version;
+    }
+    tamis_status status = version_union(members, view->count, all);
+    mem_free(members);
+    return status;
+}
+
 /* What one commit needs, all made before it so that nothing can fail after it. */
 typedef struct {
-    const version_edit *edit;
+    store_edit edit;
     store_options options;
-    store_version *before, *after;
-    store_view *view;
-    file_span new_ranges, old_ranges; /* the files of range deletes that come and go */
+    store_view *before, *draft;
+    tree_change *after; /* one for each edited tree */
+    tree_version *all;
     manifest_image change;
     ARRAY_OF(uint64_t) removed;
+    ARRAY_OF(run_file *) added_files, dropped_files;
 } pending_commit;
 
-static void compare_range_files(pending_commit *commit) {
-    file_span old = version_range_files(commit->before), new = version_range_files(commit->after);
-    while (old.count > 0 && new.count > 0 && *old.files == *new.files) {
-        old = (file_span){old.files + 1, old.count - 1};
-        new = (file_span){new.files + 1, new.count - 1};
-    }
-    commit->old_ranges = old;
-    commit->new_ranges = new;
+static tamis_status add_file(pending_commit *commit, placed_file placed, file_role role) {
+    TRY(array_push(&commit->added_files, placed.file));
+    return array_push(&commit->change.files, placed_file_record(placed, role));
+}
+
+static tamis_status drop_file(pending_commit *commit, run_file *run) {
+    TRY(array_push(&commit->dropped_files, run));
+    return array_push(&commit->removed, run_file_number(run));
+}
+
+/* `after` is NULL if the tree is dropped. */
+static tamis_status describe_files(pending_commit *commit, const version_edit *edit,
+                                   const tree_version *before, const tree_version *after) {
+    for (size_t i = 0; i < before->file_count; i++)
+        if (!after || edit_removes(edit, before->files[i]))
+            TRY(drop_file(commit, before->files[i]));
+    for_each (added, &edit->added)
+        TRY(add_file(commit, *added, ROLE_ENTRIES));
+    file_span old = version_range_files(before), new = version_range_files(after);
+    size_t same = 0;
+    while (same < old.count && same < new.count &&old.files[same] == new.files[same])
+        same++;
+    for (size_t i = same; i < old.count; i++)
+        TRY(drop_file(commit, old.files[i]));
+    for (size_t i = same; i < new.count; i++)
+        TRY(add_file(commit, (placed_file){.file = new.files[i]}, ROLE_RANGE_DELETES));
+    return TAMIS_OK;
 }
 
 REQUIRES(commit_lock)
-static tamis_status describe_commit(version_set *set, pending_commit *commit) {
-    manifest_state *state = &commit->change.state;
+static tamis_status prepare_tree(version_set *set, pending_commit *commit, const tree_edit *own,
+                                 tree_change *after) {
+    lsm_tree *tree = own->tree;
+    const tree_version *before = store_view_tree(commit->before, tree->id)->version;
+    after->keyspace = tree->id;
+    if (own->fate == TREE_DROPPED)
+        TRY(array_push(&commit->removed, tree->id));
+    else
+        TRY(edit_apply(&own->edit, set->tables, (keyspace_label){tree->id, tree->name}, before,
+                       &after->version));
+    if (own->fate == TREE_MADE) {
+        store_options options =
+            tree_options(tree); /* the store's may have changed since it was made */
+        TRY(store_options_share(&options, &commit->options));
+        tree_set_options(tree, &options);
+        TRY(add_options(tree, &commit->change));
+        TRY(counters_borrow_group(&set->tables->epochs->counters, (counter_owner){tree->id, false},
+                                  &after->counter_group));
+    }
+    TRY(describe_files(commit, &own->edit, before, after->version));
+    budget_make_way(set->budget, before, &own->edit, &commit->options);
+    return TAMIS_OK;
+}
+
+REQUIRES(commit_lock)
+static void describe_state(version_set *set, store_edit edit, manifest_state *state) {
     *state = set->state;
-    state->last_sequence = commit->after->last_sequence;
+    state->last_sequence = max_u64(state->last_sequence, edit.last_sequence);
     wal_state logs = wal_get_state(set->wal);
     state->durable_sequence =
         max_u64(state->durable_sequence, max_u64(state->last_sequence, logs.synced_sequence));
-    if (commit->edit->flushed) {
+    if (edit.is_flush) {
         state->oldest_log = logs.active_number;
         state->sealed_log_size = 0;
     }
-
-    TRY(version_describe(NULL, &commit->options, &commit->change));
-    for_each (added, &commit->edit->added)
-        TRY(array_push(&commit->change.files, placed_file_record(*added, ROLE_ENTRIES)));
-    for_each (number, &commit->edit->removed)
-        TRY(array_push(&commit->removed, *number));
-    compare_range_files(commit);
-    for (size_t i = 0; i < commit->new_ranges.count; i++)
-        TRY(array_push(&commit->change.files,
-                       placed_file_record((placed_file){.file = commit->new_ranges.files[i]},
-                                          ROLE_RANGE_DELETES)));
-    for (size_t i = 0; i < commit->old_ranges.count; i++)
-        TRY(array_push(&commit->removed, run_file_number(commit->old_ranges.files[i])));
-    return array_reserve(&set->doubtful, commit->change.files.count);
 }
 
 REQUIRES(commit_lock)
 static tamis_status prepare_commit(version_set *set, pending_commit *commit) {
+    store_edit edit = commit->edit;
     TRY(error_restore(&set->failure));
-    TRY(view_new(&commit->view));
-    TRY(edit_apply(commit->edit, set->tables, commit->before, &commit->after));
-    TRY(describe_commit(set, commit));
-    budget_make_way(set->budget, commit->before, commit->edit, &commit->options);
-    TRY(budget_spend(set->budget, commit->after, &commit->options, SPEND_WITHOUT_CHURN));
+    TRY(views_draft(set->views, edit.count > 0 && edit.trees[0].fate == TREE_MADE, &commit->draft));
+    if (!(commit->after = mem_zalloc(edit.count, sizeof *commit->after)))
+        return fail_no_memory();
+    for (size_t i = 0; i < edit.count; i++)
+        TRY(prepare_tree(set, commit, &edit.trees[i], &commit->after[i]));
+    describe_state(set, edit, &commit->change.state);
+    TRY(add_options(set->root, &commit->change));
+    TRY(array_reserve(&set->doubtful, commit->added_files.count));
+    TRY(unite(commit->before, commit->after, edit.count, &commit->all));
+    TRY(budget_spend(set->budget, commit->all, &commit->options, SPEND_WITHOUT_CHURN));
     TRY(dir_sync(set->tables->folder->dir));
-    return version_check_present(commit->after);
-}
-
-REQUIRES(commit_lock)
-static void keep_file(version_set *set, run_file *run) {
-    if (atomic_exchange(&run->is_unwanted, false) && !set->records)
-        array_add(&set->doubtful, run_file_number(run));
+    for (size_t i = 0; i < edit.count; i++)
+        if (commit->after[i].version)
+            TRY(version_check_present(commit->after[i].version));
+    return TAMIS_OK;
 }
 
 REQUIRES(commit_lock)
 static void keep_added_files(version_set *set, const pending_commit *commit) {
-    for_each (added, &commit->edit->added)
-        keep_file(set, added->file);
-    for (size_t i = 0; i < commit->new_ranges.count; i++)
-        keep_file(set, commit->new_ranges.files[i]);
+    for_each (run, &commit->added_files)
+        if (atomic_exchange(&(*run)->is_unwanted, false) && !set->records)
+            array_add(&set->doubtful, run_file_number(*run));
+}
+
+void version_set_note_levels(version_set *set) {
+    size_t most = 0;
+    for_each_tree(tree, set->root) most = max_u64(most, tree->level0_runs);
+    set->most_level0_runs = most;
+}
+
+/* A tree joins the list once it has a view, and leaves it before it loses that. */
+static void list_tree(version_set *set, lsm_tree *tree, bool is_listed) {
+    lsm_tree *before = set->root;
+    while (before->next && before->next != tree)
+        before = before->next;
+    before->next = is_listed ? tree : tree->next;
 }
 
 REQUIRES(commit_lock)
 static void publish_commit(version_set *set, pending_commit *commit) {
-    const store_version *before = commit->before;
-    for (size_t i = 0; i < before->file_count; i++)
-        before->files[i]->is_unwanted = edit_removes(commit->edit, before->files[i]);
-    for (size_t i = 0; i < commit->old_ranges.count; i++)
-        commit->old_ranges.files[i]->is_unwanted = true;
-    keep_added_files(set, commit);
-
-    views_publish_version(&set->tree->views, commit->view, commit->after,
-                          commit->edit->flushed != NULL);
-    commit->view = NULL;
-    tree_note_version(set->tree, commit->after);
+    store_edit edit = commit->edit;
+    for_each (run, &commit->dropped_files)
+        (*run)->is_unwanted = true;
+    keep_added_files(set, commit); /* a file that has moved is among both */
+    for (size_t i = 0; i < edit.count; i++)
+        if (edit.trees[i].fate == TREE_DROPPED) {
+            edit.trees[i].tree->is_dropped = true;
+            list_tree(set, edit.trees[i].tree, false);
+        }
+    views_publish(
+        set->views, commit->draft,
+        (view_change){NULL, edit.is_flush, edit.last_sequence, commit->after, edit.count});
+    commit->draft = NULL;
+    for (size_t i = 0; i < edit.count; i++) {
+        if (commit->after[i].version)
+            tree_note_version(edit.trees[i].tree, commit->after[i].version);
+        if (edit.trees[i].fate == TREE_MADE)
+            list_tree(set, edit.trees[i].tree, true);
+    }
+    version_set_note_levels(set);
 
     /* An iterator may keep a dropped file for long, but has little use for its filters. */
-    for (size_t i = 0; i < before->file_count; i++)
-        if (before->files[i]->is_unwanted)
-            run_file_replace_filters(before->files[i], NULL);
+    for_each (run, &commit->dropped_files)
+        if ((*run)->is_unwanted)
+            run_file_replace_filters(*run, NULL);
 }
 
-tamis_status version_set_commit(version_set *set, const version_edit *edit) {
+static void free_commit(pending_commit *commit) {
+    store_view_release(commit->draft);
+    version_release(commit->all);
+    for (size_t i = 0; commit->after && i < commit->edit.count; i++)
+        version_release(commit->after[i].version);
+    store_view_release(commit->before);
+    mem_free(commit->after);
+    manifest_image_free(&commit->change);
+    array_free(&commit->removed);
+    array_free(&commit->added_files);
+    array_free(&commit->dropped_files);
+}
+
+tamis_status version_set_commit(version_set *set, store_edit edit) {
     LOCK(commit_lock, set);
-    pending_commit commit = {edit, tree_options(set->tree),
-                             .before = views_acquire_version(&set->tree->views)};
+    pending_commit commit = {edit, tree_options(set->root),
+                             .before = views_acquire_all(set->views, NULL)};
     tamis_status status = prepare_commit(set, &commit);
     if (status == TAMIS_OK) {
         status = write_change(set, &commit.change, commit.removed.items, commit.removed.count);
@@ -153,39 +248,69 @@ tamis_status version_set_commit(version_set *set, const version_edit *edit) {
     }
     UNLOCK(commit_lock, set);
     epochs_reclaim(set->tables->epochs);
-    view_release(commit.view);
-    version_release(commit.after);
-    version_release(commit.before);
+    free_commit(&commit);
     if (is_memory_limited(&commit.options))
         mem_trim(); /* or each thread of the pool would keep the buffers of its last job */
-    manifest_image_free(&commit.change);
-    array_free(&commit.removed);
     return status;
 }
 
-tamis_status version_set_remember(version_set *set, const store_options *before,
-                                  const store_options *options) {
+/* Under the commit lock, this is never the last reference to a file. */
+static tamis_status unite_current(version_set *set, tree_version **all) {
+    reader_slot *reader;
+    tamis_status status = unite(views_enter(set->views, &(store_moment){0}, &reader), NULL, 0, all);
+    epoch_leave(reader);
+    return status;
+}
+
+tamis_status version_set_spend(version_set *set, const store_options *options, spending manner) {
+    tree_version *all;
+    TRY(unite_current(set, &all));
+    tamis_status status = budget_spend(set->budget, all, options, manner);
+    version_release(all);
+    return status;
+}
+
+tamis_status version_set_remember(version_set *set, lsm_tree *tree, const store_options *options,
+                                  const store_options *shared) {
     manifest_image old = {0}, change = {.state = set->state};
-    tamis_status status = version_describe(NULL, before, &old);
-    if (status == TAMIS_OK)
-        status = version_describe(NULL, options, &change);
-    if (status == TAMIS_OK && !slice_equal(buf_slice(&old.options), buf_slice(&change.options)))
+    tamis_status status = manifest_add_options(&change, shared, NULL);
+    if (status == TAMIS_OK && tree != set->root)
+        status = add_options(tree, &old);
+    if (status == TAMIS_OK && tree != set->root)
+        status = manifest_add_options(&change, options, &tree->unknown);
+    if (status == TAMIS_OK &&
+        (!slice_equal(buf_slice(&set->remembered), buf_slice(&change.options)) ||
+         (tree != set->root && !slice_equal(buf_slice(&old.keyspaces.items->options),
+                                            buf_slice(&change.keyspaces.items->options)))))
         status = write_change(set, &change, NULL, 0);
     manifest_image_free(&old);
     manifest_image_free(&change);
     return status;
 }
 
+tamis_status version_set_describe(version_set *set, const store_view *view, manifest_image *image) {
+    image->state = set->state;
+    image->state.time = set->views->clock.time;
+    for_each_tree(tree, set->root) {
+        TRY(add_options(tree, image));
+        TRY(version_describe(store_view_tree(view, tree->id)->version, image));
+    }
+    return TAMIS_OK;
+}
+
 REQUIRES(commit_lock)
 static tamis_status record_seal(version_set *set, wal_state log) {
     manifest_image change = {.state = set->state};
-    if (!set->records || log.active_number != set->state.oldest_log ||
-        set->state.sealed_log_size == log.active_size)
+    bool seals =
+        log.active_number == set->state.oldest_log && set->state.sealed_log_size != log.active_size;
+    if (!set->records || (!seals && set->state.time == set->views->clock.time))
         return TAMIS_OK;
-    change.state.sealed_log_size = log.active_size;
-    change.state.durable_sequence = max_u64(change.state.durable_sequence, log.appended_sequence);
-    store_options options = tree_options(set->tree);
-    tamis_status status = version_describe(NULL, &options, &change);
+    if (seals) {
+        change.state.sealed_log_size = log.active_size;
+        change.state.durable_sequence =
+            max_u64(change.state.durable_sequence, log.appended_sequence);
+    }
+    tamis_status status = add_options(set->root, &change);
     if (status == TAMIS_OK)
         status = write_change(set, &change, NULL, 0);
     manifest_image_free(&change);
@@ -202,12 +327,11 @@ tamis_status version_set_seal(version_set *set, wal_state log) {
 REQUIRES(commit_lock)
 static tamis_status rewrite_manifest(version_set *set) {
     store_folder *folder = set->tables->folder;
-    manifest_image image = {.state = set->state};
+    manifest_image image = {0};
+    store_view *view = views_acquire_all(set->views, NULL);
+    tamis_status status = version_set_describe(set, view, &image);
+    store_view_release(view);
     image.state.next_number = folder->next_number;
-    store_options options = tree_options(set->tree);
-    store_version *version = views_acquire_version(&set->tree->views);
-    tamis_status status = version_describe(version, &options, &image);
-    version_release(version);
     if (status == TAMIS_OK)
         status = manifest_write(folder, &image);
     manifest_image_free(&image);
@@ -229,11 +353,12 @@ tamis_status version_set_restore(version_set *set) {
 
 bool version_set_review_budget(version_set *set, spending manner) {
     LOCK(commit_lock, set);
-    store_options options = tree_options(set->tree);
-    store_version *version = views_acquire_version(&set->tree->views);
-    bool had_lookups = budget_review(set->budget, version, &options, manner);
+    store_options options = tree_options(set->root);
+    tree_version *all = NULL;
+    bool had_lookups =
+        unite_current(set, &all) == TAMIS_OK && budget_review(set->budget, all, &options, manner);
+    version_release(all);
     UNLOCK(commit_lock, set);
-    version_release(version);
     return had_lookups;
 }
 
@@ -253,7 +378,8 @@ static tamis_status check_view_present(version_set *set, store_view *view, bool 
     if (stamp != 0 && stamp == view->checked_stamp)
         return TAMIS_OK;
     TRY(folder_check_manifest(folder));
-    TRY(version_check_present(view->version));
+    for (size_t i = 0; i < view->count; i++)
+        TRY(version_check_present(view->trees[i].view->version));
     if (!with_logs)
         return TAMIS_OK;
     TRY(wal_check_present(set->wal));
@@ -262,8 +388,8 @@ static tamis_status check_view_present(version_set *set, store_view *view, bool 
 }
 
 tamis_status version_set_check_present(version_set *set, bool with_logs) {
-    store_view *view = views_acquire(&set->tree->views);
+    store_view *view = views_acquire_all(set->views, NULL);
     tamis_status status = check_view_present(set, view, with_logs);
-    view_release(view);
+    store_view_release(view);
     return status;
 }

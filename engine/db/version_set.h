@@ -14,33 +14,65 @@
 #include "engine/wal/wal_writer.h"
 
 typedef struct {
-    lsm_tree *tree;
+    lsm_tree *root; /* the unnamed keyspace, and first of the list */
+    view_set *views;
     table_cache *tables;
     wal_writer *wal;
-    filter_budget *budget; /* used under the lock */
+    filter_budget *budget;          /* used under the lock */
+    atomic_size_t most_level0_runs; /* in any tree */
 
     pthread_mutex_t lock;
     /* NULL in a read-only store, and after a failed commit. */
     record_store *records GUARDED_BY(commit_lock);
     saved_error failure GUARDED_BY(commit_lock); /* that commit's */
     manifest_state state GUARDED_BY(commit_lock);
+    tamis_buf remembered GUARDED_BY(commit_lock); /* the options in that record */
     /* The numbers of the files that only that commit names. */
     ARRAY_OF(uint64_t) doubtful GUARDED_BY(commit_lock);
 } version_set;
 
-void version_set_init(version_set *set, lsm_tree *tree, table_cache *tables, wal_writer *wal,
+void version_set_init(version_set *set, lsm_tree *root, table_cache *tables, wal_writer *wal,
                       filter_budget *budget);
 void version_set_destroy(version_set *set);
 
 /* As the manifest has it. */
 manifest_state version_set_state(version_set *set);
 
-tamis_status version_set_commit(version_set *set, const version_edit *edit);
+typedef enum { TREE_KEPT, TREE_MADE, TREE_DROPPED } tree_fate;
 
-/* Records `options` in the manifest, if what it remembers of them has changed. */
+typedef struct {
+    lsm_tree *tree;
+    version_edit edit;
+    tree_fate fate; /* the others are for the holder of the writer's lock */
+} tree_edit;
+
+/* What one commit changes. */
+typedef struct {
+    tree_edit *trees; /* by id */
+    size_t count;
+    bool is_flush;          /* it replaces the frozen write buffer */
+    uint64_t last_sequence; /* of what it adds from outside the runs */
+} store_edit;
+
+tamis_status version_set_commit(version_set *set, store_edit edit);
+
+/* Call it once the first view is published. */
+void version_set_note_levels(version_set *set);
+
+/* As budget_spend, for the current versions. */
 REQUIRES(commit_lock)
-tamis_status version_set_remember(version_set *set, const store_options *before,
-                                  const store_options *options);
+tamis_status version_set_spend(version_set *set, const store_options *options, spending manner);
+
+/* Records new options of one tree in the manifest, if what it remembers of them has changed.
+ * `shared` is what the unnamed keyspace gets with them. */
+REQUIRES(commit_lock)
+tamis_status version_set_remember(version_set *set, lsm_tree *tree, const store_options *options,
+                                  const store_options *shared);
+
+/* Fills `image`, which is empty, with all that a manifest of `view` would hold. The keyspaces are
+ * those of the view, since the caller has had the lock since it took it. */
+REQUIRES(commit_lock)
+tamis_status version_set_describe(version_set *set, const store_view *view, manifest_image *image);
 
 /* Records that the only live log is durable and ends where `log` says. */
 tamis_status version_set_seal(version_set *set, wal_state log);
@@ -48,7 +80,7 @@ tamis_status version_set_seal(version_set *set, wal_state log);
 /* After a failed commit, replaces the manifest with what is known to be right. */
 tamis_status version_set_restore(version_set *set);
 
-/* As budget_review, for the current version. */
+/* As budget_review, for the current versions. */
 bool version_set_review_budget(version_set *set, spending manner);
 
 /* Removes the logs before the oldest live one. See folder_discard_if_own for `known_number`. */

@@ -16,16 +16,17 @@ enum { LEAST_NANOS_PER_BYTE = 2, DELAY_DOUBLINGS = 8 };
 enum { SLEEP_MIN_NANOS = 2 * NANOS_PER_MILLI, SLEEP_MAX_NANOS = 20 * NANOS_PER_MILLI };
 
 void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler) {
-    *writer = (store_writer){.tree = versions->tree,
-                             .wal = versions->wal,
+    *writer = (store_writer){.wal = versions->wal,
                              .versions = versions,
                              .scheduler = scheduler,
                              .reserve.folder = versions->tables->folder};
     pthread_mutex_init(&writer->lock, NULL);
+    pthread_mutex_init(&writer->gate, NULL);
 }
 
 void writer_destroy(store_writer *writer) {
     pthread_mutex_destroy(&writer->lock);
+    pthread_mutex_destroy(&writer->gate);
 }
 
 void writer_set_options(store_writer *writer, const store_options *options) {
@@ -36,20 +37,22 @@ void writer_set_options(store_writer *writer, const store_options *options) {
 }
 
 tamis_status writer_rotate(store_writer *writer) {
-    memtable *fresh = NULL;
-    store_view *view = NULL;
-    tamis_status status = memtable_new(writer->memtable_size, writer->last_sequence, &fresh);
+    write_buffer *fresh = NULL;
+    store_view *draft = NULL;
+    tamis_status status = write_buffer_new(writer->memtable_size, writer->last_sequence, &fresh);
+    for_each_tree(tree, writer->versions->root) if (status == TAMIS_OK) status =
+        write_buffer_add_table(fresh, tree->id, &(memtable *){0});
     if (status == TAMIS_OK)
-        status = view_new(&view);
+        status = views_draft(writer->versions->views, 0, &draft);
     if (status == TAMIS_OK)
         status = wal_rotate(writer->wal, writer->last_sequence + 1);
     if (status == TAMIS_OK) {
-        views_publish_memtable(&writer->tree->views, view, fresh);
-        writer->tree->active = fresh;
+        views_publish(writer->versions->views, draft, (view_change){.buffer = fresh});
+        writer->active = fresh;
     } else {
-        view_release(view);
+        store_view_release(draft);
     }
-    memtable_release(fresh);
+    write_buffer_release(fresh);
     return status;
 }
 
@@ -69,13 +72,13 @@ static tamis_status begin_flush(store_writer *writer) {
 }
 
 static bool has_room(const work_scheduler *scheduler) {
-    return !scheduler->flush_due && scheduler->tree->level0_runs < LEVEL0_STOP;
+    return !scheduler->flush_due && scheduler->versions->most_level0_runs < LEVEL0_STOP;
 }
 
 /* From 0, where slowing begins, to 1, where writers would have to stop. */
 static double pressure(const work_scheduler *scheduler, double fill, double stopping_fill) {
     double level0 =
-        ((double)scheduler->tree->level0_runs - LEVEL0_SLOW) / (LEVEL0_STOP - LEVEL0_SLOW);
+        ((double)scheduler->versions->most_level0_runs - LEVEL0_SLOW) / (LEVEL0_STOP - LEVEL0_SLOW);
     double flush = scheduler->flush_due ? 2 * fill / stopping_fill - 1 : -1;
     return level0 > flush ? level0 : flush;
 }
@@ -96,19 +99,19 @@ REQUIRES(writer_lock)
 static tamis_status keep_reserve(store_writer *writer, size_t size) {
     writer->unreserved_bytes += size;
     if (writer->unreserved_bytes < RESERVE_STEP_MIN ||
-        writer->unreserved_bytes < arena_used(&writer->tree->active->arena) / RESERVE_STEP_DIVISOR)
+        writer->unreserved_bytes < write_buffer_memory(writer->active) / RESERVE_STEP_DIVISOR)
         return TAMIS_OK;
     writer->unreserved_bytes = 0;
     return scheduler_stop_writes(
         writer->scheduler,
-        reserve_grow(&writer->reserve, reserve_need_of(&writer->tree->views, size)));
+        reserve_grow(&writer->reserve, reserve_need_of(writer->versions->views, size)));
 }
 
 tamis_status writer_make_room(store_writer *writer, size_t size) {
     work_scheduler *scheduler = writer->scheduler;
     TRY(scheduler_failure(scheduler));
     TRY(keep_reserve(writer, size));
-    double fill = (double)memtable_memory(writer->tree->active) / (double)writer->memtable_size;
+    double fill = (double)write_buffer_memory(writer->active) / (double)writer->memtable_size;
     if (fill >= 1 && has_room(scheduler))
         return begin_flush(writer);
     double stopping_fill = writer->is_memory_limited ? 1 : STOPPING_FILL;
@@ -124,28 +127,26 @@ tamis_status writer_make_room(store_writer *writer, size_t size) {
     return TAMIS_OK;
 }
 
-/* The memtable comes first because it can be taken back, and a log record cannot. */
-tamis_status writer_apply(store_writer *writer, tamis_slice changes, append_mode mode) {
-    uint64_t sequence = writer->last_sequence, ranges = writer->tree->active->range_deletes;
-    tamis_status status = memtable_add_changes(writer->tree->active, changes, &sequence);
+/* The memtables come first because they can be taken back, and a log record cannot. */
+tamis_status writer_apply(store_writer *writer, tamis_slice changes, const uint64_t *hashes,
+                          append_mode mode) {
+    uint64_t sequence = writer->last_sequence;
+    tamis_status status = write_buffer_add(writer->active, changes, hashes, &sequence);
     if (status == TAMIS_OK)
         status = scheduler_stop_writes(writer->scheduler,
                                        wal_append(writer->wal, changes, sequence, mode));
     if (status != TAMIS_OK) {
-        memtable_withdraw(writer->tree->active, changes);
+        write_buffer_withdraw(writer->active, changes);
         return status;
     }
-
-    memtable_publish(writer->tree->active, sequence);
+    write_buffer_publish(writer->active, sequence);
     writer->last_sequence = sequence;
-    if (writer->tree->active->range_deletes != ranges)
-        writer->tree->sweeping_writes++;
     return TAMIS_OK;
 }
 
 tamis_status writer_flush(store_writer *writer) {
     LOCK(writer_lock, writer);
-    tamis_status status = memtable_count(writer->tree->active) > 0 ? begin_flush(writer) : TAMIS_OK;
+    tamis_status status = write_buffer_count(writer->active) > 0 ? begin_flush(writer) : TAMIS_OK;
     UNLOCK(writer_lock, writer);
     return status == TAMIS_OK ? scheduler_await_flush(writer->scheduler) : status;
 }
@@ -153,48 +154,58 @@ tamis_status writer_flush(store_writer *writer) {
 void writer_try_flush(store_writer *writer) {
     if (!TRY_LOCK(writer_lock, writer))
         return;
-    if (has_room(writer->scheduler) && memtable_count(writer->tree->active) > 0)
+    if (has_room(writer->scheduler) && write_buffer_count(writer->active) > 0)
         freeze(writer);
     UNLOCK(writer_lock, writer);
 }
 
 REQUIRES(writer_lock)
-static tamis_status commit_load(store_writer *writer, run_writer *files, version_edit *edit) {
-    TRY(run_writer_renumber(files, edit->last_sequence));
-    store_version *version = views_acquire_version(&writer->tree->views);
+static tamis_status place_load(store_writer *writer, run_writer *files, tree_edit *own) {
+    TRY(run_writer_renumber(files, own->edit.last_sequence));
+    tree_version *version = tree_acquire_version(own->tree);
     unsigned level = version->run_count == 0 ? 1 : 0;
     version_release(version);
-    TRY(run_writer_hand_over(files, edit, level, folder_take_number(writer->wal->folder)));
-    reserve_need need = reserve_need_of(&writer->tree->views, 0);
-    for_each (added, &edit->added)
+    TRY(run_writer_hand_over(files, &own->edit, level, folder_take_number(writer->wal->folder)));
+    reserve_need need = reserve_need_of(writer->versions->views, 0);
+    for_each (added, &own->edit.added)
         need.rewrite_bytes = max_u64(need.rewrite_bytes, added->file->table.file_size);
-    TRY(reserve_grow(&writer->reserve, need));
-
-    TRY(version_set_commit(writer->versions, edit));
-    writer->last_sequence = edit->last_sequence;
-    writer->tree->sweeping_writes++;
-    return wal_append(writer->wal, load_record(), edit->last_sequence, APPEND_WRITTEN);
+    return reserve_grow(&writer->reserve, need);
 }
 
-/* Everything before the load is in runs by the time it is committed, so a crash still leaves a
- * prefix of the writes. */
 REQUIRES(writer_lock)
-static tamis_status ingest(store_writer *writer, run_writer *files, version_edit *edit) {
-    TRY(memtable_count(writer->tree->active) > 0 ? begin_flush(writer)
-                                                 : scheduler_await_room(writer->scheduler));
-    TRY(scheduler_await_flush(writer->scheduler));
-    edit->last_sequence = writer->last_sequence + 1;
-    return scheduler_stop_writes(writer->scheduler, commit_load(writer, files, edit));
+static tamis_status commit_past_log(store_writer *writer, tree_edit *own, run_writer *files) {
+    uint64_t sequence = own->edit.last_sequence = writer->last_sequence + 1;
+    if (files)
+        TRY(place_load(writer, files, own));
+    if (own->fate == TREE_MADE)
+        TRY(write_buffer_add_table(writer->active, own->tree->id, &(memtable *){0}));
+    TRY(version_set_commit(writer->versions, (store_edit){own, 1, false, sequence}));
+    if (own->fate == TREE_DROPPED)
+        write_buffer_close_table(writer->active, own->tree->id);
+    writer->last_sequence = sequence;
+    own->tree->loads++;
+    return wal_append(writer->wal, load_record(), sequence, APPEND_WRITTEN);
 }
 
-tamis_status writer_ingest(store_writer *writer, run_writer *files, uint64_t user_bytes) {
-    version_edit edit = {0};
-    LOCK(writer_lock, writer);
-    tamis_status status = ingest(writer, files, &edit);
-    if (status == TAMIS_OK)
-        writer_count(&writer->user_bytes, user_bytes);
-    UNLOCK(writer_lock, writer);
-    edit_free(&edit);
+/* Everything before it is in runs by the time it is committed, so a crash still leaves a prefix of
+ * the writes. */
+tamis_status writer_ingest(store_writer *writer, lsm_tree *tree, tree_fate fate,
+                           run_writer *files) {
+    if (tree->is_dropped)
+        return fail_dropped(tree);
+    TRY(write_buffer_count(writer->active) > 0 ? begin_flush(writer)
+                                               : scheduler_await_room(writer->scheduler));
+    TRY(scheduler_await_flush(writer->scheduler));
+    tree_edit own = {tree, .fate = fate};
+    tree_version *held = NULL;
+    if (fate == TREE_DROPPED)
+        TRY(scheduler_take_all(writer->scheduler, tree, &held));
+    tamis_status status =
+        scheduler_stop_writes(writer->scheduler, commit_past_log(writer, &own, files));
+    edit_free(&own.edit);
+    if (held)
+        scheduler_give_back_all(writer->scheduler, tree, held, TAMIS_OK);
+
     scheduler_wake(writer->scheduler);
     return status;
 }

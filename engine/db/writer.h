@@ -14,20 +14,24 @@ enum { RESERVE_STEP_MIN = 32 << 10, RESERVE_STEP_DIVISOR = 32 };
 
 typedef struct {
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock;
-    lsm_tree *tree;
+
     wal_writer *wal;
     version_set *versions;
     work_scheduler *scheduler;
 
+    write_buffer *active GUARDED_BY(writer_lock); /* the current view holds the reference */
     uint64_t last_sequence GUARDED_BY(writer_lock);
     disk_reserve reserve GUARDED_BY(writer_lock);
     /* Written since the reserve was last looked at, or made whole. */
     uint64_t unreserved_bytes GUARDED_BY(writer_lock);
     uint64_t delay_nanos GUARDED_BY(writer_lock); /* owed, but still too short to sleep */
 
-    atomic_uint_fast64_t user_bytes, stall_nanos;
+    atomic_uint_fast64_t user_bytes, stall_nanos, conflicts;
     atomic_size_t memtable_size;
     atomic_bool syncs, maps_log, is_memory_limited;
+    /* See write_path.c. */
+    pthread_mutex_t gate;
+    atomic_bool is_gated;
 } store_writer;
 
 void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler);
@@ -44,9 +48,10 @@ static inline void writer_count(atomic_uint_fast64_t *total, uint64_t amount) {
 REQUIRES(writer_lock)
 tamis_status writer_make_room(store_writer *writer, size_t size);
 
-/* Writes encoded changes, and publishes them. */
+/* Writes encoded changes, and publishes them. See write_buffer_add for `hashes`. */
 REQUIRES(writer_lock)
-tamis_status writer_apply(store_writer *writer, tamis_slice changes, append_mode mode);
+tamis_status writer_apply(store_writer *writer, tamis_slice changes, const uint64_t *hashes,
+                          append_mode mode);
 
 /* Freezes the memtable, and starts another with its own log. No memtable is frozen yet. */
 REQUIRES(writer_lock)
@@ -58,7 +63,9 @@ tamis_status writer_flush(store_writer *writer);
 /* Freezes the memtable, unless that would mean waiting. */
 void writer_try_flush(store_writer *writer);
 
-/* Adds finished files, whose entries all have their base sequence, as the newest write. */
-tamis_status writer_ingest(store_writer *writer, run_writer *files, uint64_t user_bytes);
+/* Makes a write that passes by the log the newest: a tree is made or dropped, or gets the finished
+ * `files`, whose entries all have their base sequence. */
+REQUIRES(writer_lock)
+tamis_status writer_ingest(store_writer *writer, lsm_tree *tree, tree_fate fate, run_writer *files);
 
 #endif

@@ -1,56 +1,55 @@
 /* The public calls that write. */
-#include "engine/common/batch.h"
-#include "engine/db/resume.h"
-#include "engine/db/store.h"
+#include "engine/db/write_path.h"
 
-enum { SMALL_CHANGE_MAX = 2048 };
-
-static tamis_status write_changes(lsm_store *store, tamis_slice changes, size_t user_bytes) {
-    store_writer *writer = &store->writer;
-    bool syncs = writer->syncs;
-    append_mode mode = syncs ? APPEND_FOR_SYNC : writer->maps_log ? APPEND_MAPPED : APPEND_WRITTEN;
-    LOCK(writer_lock, writer);
-    tamis_status status = writer_make_room(writer, changes.size);
-    if (status == TAMIS_OK)
-        status = writer_apply(writer, changes, mode);
-    if (status == TAMIS_NO_SPACE && scheduler_failure(&store->scheduler) == TAMIS_NO_SPACE)
-        status = resume_write_on_full_disk(writer, changes);
-    if (status == TAMIS_OK)
-        writer_count(&writer->user_bytes, user_bytes);
-    uint64_t sequence = writer->last_sequence;
-    UNLOCK(writer_lock, writer);
-    scheduler_note_use(&store->scheduler);
-    if (status != TAMIS_OK || !syncs)
-        return status;
-    TRY(scheduler_stop_writes(&store->scheduler, wal_sync(&store->wal, sequence)));
-    return store_check_present(store);
-}
-
-static tamis_status write_one(tamis_db *db, const kv_entry *change) {
+static tamis_status write_one(tamis_db *db, kv_entry change, uint64_t unix_ms) {
     TRY(db_check_writable(db));
-    TRY(change_check(change));
-    size_t bytes = change->key.size + change->value.size;
-    uint8_t small[SMALL_CHANGE_MAX + CHANGE_OVERHEAD_MAX];
-    uint8_t *encoded = bytes <= SMALL_CHANGE_MAX ? small : mem_alloc(bytes + CHANGE_OVERHEAD_MAX);
-    if (!encoded)
-        return fail(TAMIS_NO_MEMORY, "out of memory for a write of %zu bytes", bytes);
+    TRY(change_check(&change));
+    change.expiry = db_admit_expiry(db, unix_ms, &(uint64_t){0});
+    lone_change encoded;
+    TRY(lone_change_encode(&encoded, &change, db->tree.id));
     tamis_status status =
-        write_changes(db->store, slice_of(encoded, change_encode(encoded, change)), bytes);
-    if (encoded != small)
-        mem_free(encoded);
+        store_write(db->store, &(write_request){encoded.bytes,
+                                                .user_bytes = change.key.size + change.value.size});
+    lone_change_free(&encoded);
     return status;
 }
 
 tamis_status tamis_put(tamis_db *db, tamis_slice key, tamis_slice value) {
-    return write_one(db, &(kv_entry){key, value, .kind = ENTRY_PUT});
+    return tamis_put_until(db, key, value, TAMIS_BY_TTL);
+}
+
+tamis_status tamis_put_until(tamis_db *db, tamis_slice key, tamis_slice value, uint64_t unix_ms) {
+    return write_one(db, (kv_entry){key, value, .kind = ENTRY_PUT}, unix_ms);
 }
 
 tamis_status tamis_delete(tamis_db *db, tamis_slice key) {
-    return write_one(db, &(kv_entry){key, .kind = ENTRY_DELETE});
+    return write_one(db, (kv_entry){key, .kind = ENTRY_DELETE}, TAMIS_NEVER);
 }
 
 tamis_status tamis_delete_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
-    return write_one(db, &(kv_entry){begin, end, .kind = ENTRY_RANGE_DELETE});
+    return write_one(db, (kv_entry){begin, end, .kind = ENTRY_RANGE_DELETE}, TAMIS_NEVER);
+}
+
+uint64_t tamis_now(tamis_db *db) {
+    return db ? expiry_clock_present(&db->store->views.clock) : clock_unix_millis();
+}
+
+tamis_status tamis_batch_use(tamis_batch *batch, tamis_db *keyspace) {
+    if (!batch)
+        return fail(TAMIS_INVALID, "the batch is NULL");
+    size_t place = 0;
+    if (keyspace) {
+        TRY(db_check(keyspace));
+        if (batch->keyspaces.count > 0 && batch->opening != keyspace->store->owner.opening)
+            return fail(TAMIS_INVALID, "the batch has keyspaces of another store");
+        while (place < batch->keyspaces.count && batch->keyspaces.items[place] != keyspace)
+            place++;
+        if (place++ == batch->keyspaces.count)
+            TRY(array_push(&batch->keyspaces, keyspace));
+        batch->opening = keyspace->store->owner.opening;
+    }
+    batch->keyspace = place;
+    return TAMIS_OK;
 }
 
 tamis_status tamis_write(tamis_db *db, const tamis_batch *batch) {
@@ -59,7 +58,13 @@ tamis_status tamis_write(tamis_db *db, const tamis_batch *batch) {
         return fail(TAMIS_INVALID, "the batch is NULL");
     if (batch->count == 0)
         return scheduler_failure(&db->store->scheduler);
-    return write_changes(db->store, buf_slice(&batch->changes), batch->user_bytes);
+    tamis_buf scratch = {0};
+    write_request request = {.user_bytes = batch->user_bytes};
+    tamis_status status = batch_resolve(batch, db, &scratch, &request.changes);
+    if (status == TAMIS_OK)
+        status = store_write(db->store, &request);
+    tamis_buf_free(&scratch);
+    return status;
 }
 
 tamis_status tamis_sync(tamis_db *db) {

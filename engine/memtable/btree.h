@@ -15,8 +15,8 @@ typedef struct {
     const struct version_link *older; /* NULL for the first */
     atomic_uint_fast64_t sequence;
     uint32_t value_size;
-    uint32_t key_size : 24, kind : 8;
-    uint8_t bytes[]; /* the key, then the value */
+    uint32_t key_size : 24, kind : 8; /* as it is stored */
+    uint8_t bytes[];                  /* the key, the value, and the expiry if it has one */
 } btree_entry;
 
 /* The way to a key's earlier versions. Its jumps let a search take logarithmic time (Myers, "An

@@ -127,7 +127,7 @@ tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, versi
     if (!made)
         return fail_no_memory();
     made->base = (kv_cursor){&ops, &made->entry};
-    made->sequence = min_u64(sequence, memtable_last_sequence(table));
+    made->sequence = min_u64(sequence, write_buffer_last_sequence(table->buffer));
     made->keys = &table->keys;
     made->shown = shown;
     *cursor = &made->base;

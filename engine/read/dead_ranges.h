@@ -31,35 +31,43 @@ static inline void range_set_clear(range_set *set) {
 
 DECLARE_LOCK(dead_ranges_lock);
 
+/* The caches of a store share one capacity. */
 typedef struct {
     snapshot_list *snapshots;
     atomic_size_t capacity, memory;
+} dead_range_pool;
+
+typedef struct {
+    dead_range_pool *pool;
+    atomic_size_t memory;
     pthread_mutex_t lock;
     range_set young GUARDED_BY(dead_ranges_lock), old GUARDED_BY(dead_ranges_lock);
 } dead_range_cache;
 
-void dead_ranges_init(dead_range_cache *cache, snapshot_list *snapshots);
+void dead_ranges_init(dead_range_cache *cache, dead_range_pool *pool);
+void dead_ranges_forget(dead_range_cache *cache);
 void dead_ranges_destroy(dead_range_cache *cache);
 
 /* The kind of the ranges that are recalled. */
 #define ENTRY_FOUND_DEAD ENTRY_KIND_COUNT
 
 typedef struct {
-    uint64_t sequence;    /* of the read */
-    uint64_t last_change; /* nothing that it stepped over died later */
+    store_moment found; /* by a read */
+    store_moment died;  /* all that it stepped over was dead by then */
 } dead_span;
 
-/* The sequence from which a range delete or a recalled range has hidden what it hides. */
-static inline uint64_t dead_since(const kv_entry *range) {
-    if (range->kind != ENTRY_FOUND_DEAD)
-        return range->sequence;
-    return load_u64((const uint8_t *)range_note(range) + offsetof(dead_span, last_change));
+/* The moment from which a range delete or a recalled range has hidden what it hides. */
+static inline store_moment dead_since(const kv_entry *range) {
+    dead_span span = {.died.sequence = range->sequence};
+    if (range->kind == ENTRY_FOUND_DEAD)
+        memcpy(&span, range_note(range), sizeof span);
+    return span.died;
 }
 
-/* Copies the newest range that covers `key`, of those with a sequence in (after, up_to], into `to`.
- */
+/* Copies into `to` the newest range that covers `key` for a reader `at` a moment, of those with a
+ * sequence above `after`. */
 tamis_status dead_ranges_recall(dead_range_cache *cache, tamis_slice key, uint64_t after,
-                                uint64_t up_to, range_set *to);
+                                store_moment at, range_set *to);
 
 /* A read found no key in [begin, end). Unless that `is_whole`, it is going on, and will report
  * more. Without memory, it is forgotten. */

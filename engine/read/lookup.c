@@ -6,12 +6,13 @@ static void conclude(key_lookup *lookup, tamis_status result) {
 }
 
 static void conclude_with_entry(const lookup_scope *scope, key_lookup *lookup, entry_kind kind,
-                                uint64_t sequence) {
-    bool is_live =
-        kind == ENTRY_PUT && !(view_has_range_deletes(scope->view) &&
-                               view_covering(scope->view, lookup->key, sequence, scope->sequence));
+                                uint64_t sequence, uint64_t expiry) {
+    bool is_live = kind == ENTRY_PUT && !has_expired(expiry, scope->at.time) &&
+                   !(view_has_range_deletes(scope->view) &&
+                     view_covering(scope->view, lookup->key, sequence, scope->at.sequence));
     lookup->kind = kind;
     lookup->sequence = sequence;
+    lookup->expiry = expiry;
     conclude(lookup, is_live ? TAMIS_OK : TAMIS_NOT_FOUND);
 }
 
@@ -27,7 +28,7 @@ static void prefetch_index(const sorted_run *run, const probe_target *target, ta
  * first: its filter is the least likely to be in a CPU cache, and the rest is done while that is on
  * its way. After a hit another is likely, so the oldest run's index is fetched as well. */
 static inline void aim(const lookup_scope *scope, key_lookup *lookup) {
-    const store_version *version = scope->view->version;
+    const tree_version *version = scope->view->version;
     size_t first = lookup->next_run, count = 0;
     lookup->next_run = min_u64(version->run_count, first + PROBES_AT_ONCE);
     for (size_t run = lookup->next_run; run-- > first;) {
@@ -46,18 +47,19 @@ static inline void aim(const lookup_scope *scope, key_lookup *lookup) {
 }
 
 void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key) {
-    const store_view *view = scope->view;
+    const tree_view *view = scope->view;
     lookup->key = key;
     lookup->hash = hash_key(key);
     lookup->next_run = lookup->block_reads = 0;
     lookup->is_done = false;
 
     kv_entry entry;
-    if (memtable_get(view->active, key, lookup->hash, scope->sequence, &entry) ||
-        (view->frozen && memtable_get(view->frozen, key, lookup->hash, scope->sequence, &entry))) {
-        counters_add(&scope->reader->counters, STORE_COUNTERS, MEMTABLE_HITS, 1);
+    if (memtable_get(view->active, key, lookup->hash, scope->at.sequence, &entry) ||
+        (view->frozen &&
+         memtable_get(view->frozen, key, lookup->hash, scope->at.sequence, &entry))) {
+        counters_add(&scope->reader->counters, scope->view->counter_group, MEMTABLE_HITS, 1);
         lookup->value = entry.value;
-        conclude_with_entry(scope, lookup, entry.kind, entry.sequence);
+        conclude_with_entry(scope, lookup, entry.kind, entry.sequence, entry.expiry);
     } else {
         aim(scope, lookup);
     }
@@ -77,7 +79,7 @@ static bool may_hold(const lookup_scope *scope, const run_probe *probe, key_look
     const run_file *run = probe->target->file;
     index_page *page = &scope->reader->page;
     tamis_status status =
-        block_index_find(run->table.index, lookup->key, scope->sequence, page, &lookup->block);
+        block_index_find(run->table.index, lookup->key, scope->at.sequence, page, &lookup->block);
     if (page->bytes_read > 0) {
         counters_add(&scope->reader->counters, run->counter_group, BYTES_READ, page->bytes_read);
         page->bytes_read = 0;
@@ -92,7 +94,7 @@ static bool may_hold(const lookup_scope *scope, const run_probe *probe, key_look
 }
 
 bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
-    const store_version *version = scope->view->version;
+    const tree_version *version = scope->view->version;
     while (!lookup->is_done) {
         while (lookup->probes_left > 0) {
             lookup->passed = &lookup->probes[--lookup->probes_left];
@@ -120,14 +122,14 @@ void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder 
 
     block_match match;
     if (held == TAMIS_OK)
-        held = block_hold_find(holder, lookup->key, scope->sequence, &match,
+        held = block_hold_find(holder, lookup->key, scope->at.sequence, &match,
                                scope->wants_values ? &lookup->value : NULL);
     if (held != TAMIS_OK) {
         conclude(lookup, held);
     } else if (match.has_key) {
         counters_add(&scope->reader->counters, counter_group, KEYS_FOUND, 1);
         if (match.is_visible)
-            conclude_with_entry(scope, lookup, match.kind, match.sequence);
+            conclude_with_entry(scope, lookup, match.kind, match.sequence, match.expiry);
     } else {
         count_absent(scope, probe);
         counters_add(&scope->reader->counters, counter_group, FALSE_POSITIVES, 1);
@@ -139,11 +141,11 @@ void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder 
 }
 
 tamis_status lookup_end(const lookup_scope *scope, const key_lookup *lookup) {
-    counters_add(&scope->reader->counters, STORE_COUNTERS, GETS, 1);
+    counters_add(&scope->reader->counters, scope->view->counter_group, GETS, 1);
     scope->reader->had_hit = lookup->result == TAMIS_OK;
     if (lookup->result == TAMIS_NOT_FOUND) {
-        counters_add(&scope->reader->counters, STORE_COUNTERS, MISSES, 1);
-        counters_add(&scope->reader->counters, STORE_COUNTERS, MISS_BLOCK_READS,
+        counters_add(&scope->reader->counters, scope->view->counter_group, MISSES, 1);
+        counters_add(&scope->reader->counters, scope->view->counter_group, MISS_BLOCK_READS,
                      lookup->block_reads);
     }
     return lookup->result;

@@ -14,8 +14,8 @@ enum { PROBES_AT_ONCE = 12 };
 /* What all keys of one call share. */
 typedef struct {
     reader_slot *reader;
-    const store_view *view;
-    uint64_t sequence;
+    const tree_view *view;
+    store_moment at;
     bool wants_values;
 } lookup_scope;
 
@@ -39,7 +39,7 @@ typedef struct {
     bool is_done;
     tamis_status result;
     entry_kind kind; /* of the entry that ended the search, if one did */
-    uint64_t sequence;
+    uint64_t sequence, expiry;
     tamis_slice value; /* in the memtable, or in the block that was examined last */
 } key_lookup;
 

@@ -1,7 +1,5 @@
 #include "engine/read/multi_get.h"
 
-#include "engine/read/lookup.h"
-
 enum { KEPT_BUFFER_MAX = 64 << 10 };
 
 typedef struct {
@@ -12,10 +10,10 @@ typedef struct {
 
 typedef struct {
     lookup_scope scope;
-    tamis_buf *values;
-    tamis_status *results;
+    lookup_receiver receive;
+    void *context;
     saved_error *failure;
-    size_t count;
+    size_t first, count;
     key_lookup lookups[READS_AT_ONCE];
 
     wanted_block blocks[READS_AT_ONCE];
@@ -25,9 +23,8 @@ typedef struct {
 } lookup_group;
 
 static void deliver(lookup_group *group, size_t index) {
-    tamis_status status = lookup_end_with_copy(&group->scope, &group->lookups[index],
-                                               group->values ? &group->values[index] : NULL);
-    group->results[index] = status;
+    tamis_status status =
+        group->receive(group->context, group->first + index, &group->scope, &group->lookups[index]);
     if (status != TAMIS_OK && status != TAMIS_NOT_FOUND)
         error_save(group->failure, status);
 }
@@ -125,16 +122,17 @@ static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slic
 
 /* The epoch is left between groups, so that a long call keeps no replaced filters alive. */
 tamis_status multi_get(table_cache *tables, read_moment moment, const tamis_slice *keys,
-                       size_t count, tamis_buf *values, tamis_status *results) {
+                       size_t count, bool wants_values, lookup_receiver receive, void *context) {
     saved_error failure;
     failure.status = TAMIS_OK;
     lookup_group group;
-    group.scope = (lookup_scope){NULL, moment.view, moment.sequence, values != NULL};
+    group.scope = (lookup_scope){NULL, moment.view, moment.at, wants_values};
+    group.receive = receive;
+    group.context = context;
     group.failure = &failure;
     for (size_t first = 0; first < count; first += READS_AT_ONCE) {
         group.count = min_u64(count - first, READS_AT_ONCE);
-        group.values = values ? values + first : NULL;
-        group.results = results + first;
+        group.first = first;
         group.scope.reader = epoch_enter(tables->epochs);
         look_up_group(&group, &tables->pool, keys + first);
         epoch_leave(group.scope.reader);

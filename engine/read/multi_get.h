@@ -4,10 +4,15 @@
 #ifndef TAMIS_ENGINE_READ_MULTI_GET_H
 #define TAMIS_ENGINE_READ_MULTI_GET_H
 
-#include "engine/version/view.h"
+#include "engine/read/lookup.h"
 
-/* As tamis_multi_get, with the arguments checked. */
+/* Gets each lookup when it is done, in any order. It calls lookup_end, and returns a failure or
+ * TAMIS_NOT_FOUND or TAMIS_OK. */
+typedef tamis_status (*lookup_receiver)(void *context, size_t index, const lookup_scope *scope,
+                                        const key_lookup *lookup);
+
+/* Returns one of the receiver's failures, if there were any. */
 tamis_status multi_get(table_cache *tables, read_moment moment, const tamis_slice *keys,
-                       size_t count, tamis_buf *values, tamis_status *results);
+                       size_t count, bool wants_values, lookup_receiver receive, void *context);
 
 #endif

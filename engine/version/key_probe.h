@@ -13,7 +13,7 @@ typedef enum {
 
 /* Set the first three fields, and zero the rest. */
 typedef struct {
-    const store_version *version;
+    const tree_version *version;
     epoch_set *epochs;
     probe_depth depth;
     struct run_probe_state *runs; /* each keeps the block that was read last */

@@ -5,15 +5,13 @@
 #include "base/memory.h"
 #include "engine/common/options.h"
 #include "sstable/entry.h"
+#include <stdio.h>
+#include <stdlib.h>
 
 #define MAGIC "TamisMan"
 #define NUMBER_MAX ((uint64_t)1 << 56)
 
-enum { STATE_KEY = 0, FILE_FIELDS = 5, KNOWN_FEATURES = 0 };
-
-static tamis_slice unknown_slice(const unknown_fields *unknown) {
-    return slice_of(unknown->bytes, unknown->size);
-}
+enum { STATE_KEY = 0, KNOWN_FEATURES = 0 };
 
 /* Keeps the rest of a record. */
 static tamis_status decode_unknown(decoder *in, unknown_fields *unknown) {
@@ -35,6 +33,7 @@ static void encode_state(encoder *out, const manifest_image *image) {
         encode_varint(out, fields[i]);
     encode_sized(out, buf_slice(&image->options));
     encode_varint(out, KNOWN_FEATURES);
+    encode_varint(out, state->time);
     encode_bytes(out, state->unknown.bytes, state->unknown.size);
 }
 
@@ -59,6 +58,7 @@ static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
     if (features != 0)
         return fail(TAMIS_UNSUPPORTED, "it uses features (0x%" PRIx64 ") that need a newer Tamis",
                     features);
+    state->time = version >= 2 ? decode_varint(&in) : 0;
     TRY(decode_unknown(&in, &state->unknown));
     if (in.failed || state->next_number > NUMBER_MAX || state->oldest_log >= state->next_number ||
         state->last_sequence > SEQUENCE_MAX / 2 ||
@@ -68,14 +68,43 @@ static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
     return buf_printf(&image->options, "%.*s", (int)options.size, (const char *)options.data);
 }
 
-static tamis_slice encode_file(const manifest_file *listed, uint8_t *to) {
-    uint64_t fields[FILE_FIELDS] = {listed->role, listed->level, listed->order, listed->size,
-                                    listed->fingerprint};
-    uint8_t *end = to;
-    for (size_t i = 0; i < FILE_FIELDS; i++)
-        end = store_varint(end, fields[i]);
-    slice_copy(end, unknown_slice(&listed->unknown));
-    return slice_of(to, (size_t)(end - to) + listed->unknown.size);
+static void encode_file(encoder *out, const manifest_file *listed) {
+    uint64_t fields[] = {listed->role, listed->level,       listed->order,
+                         listed->size, listed->fingerprint, listed->keyspace};
+    for (size_t i = 0; i < COUNT_OF(fields); i++)
+        encode_varint(out, fields[i]);
+    encode_bytes(out, listed->unknown.bytes, listed->unknown.size);
+}
+
+static void encode_keyspace(encoder *out, const manifest_keyspace *keyspace) {
+    encode_varint(out, ROLE_KEYSPACE);
+    encode_sized(out, tamis_text(keyspace->name));
+    encode_sized(out, buf_slice(&keyspace->options));
+    encode_bytes(out, keyspace->unknown.bytes, keyspace->unknown.size);
+}
+
+static tamis_status decode_keyspace(uint64_t id, decoder *in, manifest_image *image) {
+    manifest_keyspace keyspace = {.id = id};
+    tamis_slice name = decode_sized(in), options = decode_sized(in);
+    if (in->failed || name.size == 0 || name.size > TAMIS_MAX_KEYSPACE_NAME ||
+        memchr(name.data, 0, name.size) || options.size > PATH_SIZE ||
+        id >= min_u64(image->state.next_number, KEYSPACE_ID_MAX))
+        return fail(TAMIS_CORRUPT, "the record of keyspace %" PRIu64 " is malformed", id);
+    slice_copy(keyspace.name, name);
+    TRY(decode_unknown(in, &keyspace.unknown));
+    TRY(array_push(&image->keyspaces, keyspace));
+    return buf_printf(&image->keyspaces.items[image->keyspaces.count - 1].options, "%.*s",
+                      (int)options.size, (const char *)options.data);
+}
+
+static int by_id(const void *id, const void *keyspace) {
+    return compare_u64(load_u64(id), ((const manifest_keyspace *)keyspace)->id);
+}
+
+const manifest_keyspace *manifest_find_keyspace(const manifest_image *image, uint64_t id) {
+    size_t count = image->keyspaces.count;
+    return count ? bsearch(&id, image->keyspaces.items, count, sizeof(manifest_keyspace), by_id)
+                 : NULL;
 }
 
 static tamis_status decode_file(uint64_t number, tamis_slice bytes, manifest_image *image) {
@@ -84,11 +113,16 @@ static tamis_status decode_file(uint64_t number, tamis_slice bytes, manifest_ima
     listed.role = decode_varint(&in);
     if (listed.role >= ROLE_COUNT)
         return fail(TAMIS_UNSUPPORTED, "the role of file %" PRIu64 " needs a newer Tamis", number);
+    if (listed.role == ROLE_KEYSPACE)
+        return decode_keyspace(number, &in, image);
     listed.level = decode_varint(&in);
     listed.order = decode_varint(&in);
     listed.size = decode_varint(&in);
     listed.fingerprint = decode_varint(&in);
+    listed.keyspace = in.left > 0 ? decode_varint(&in) : 0;
+    /* A keyspace has a lower number than its files, so its record has been read. */
     if (in.failed || listed.level >= LEVEL_COUNT ||
+        (listed.keyspace > 0 && !manifest_find_keyspace(image, listed.keyspace)) ||
         max_u64(number, listed.order) >= image->state.next_number)
         return fail(TAMIS_CORRUPT, "the record of run file %" PRIu64 " is malformed", number);
     TRY(decode_unknown(&in, &listed.unknown));
@@ -121,8 +155,11 @@ tamis_status manifest_read(const store_folder *folder, manifest_image *image) {
 }
 
 tamis_status manifest_options(const store_folder *folder, const manifest_image *image,
-                              store_options *options) {
-    tamis_status status = store_options_parse_remembered(options, image->options.data);
+                              const manifest_keyspace *keyspace, store_options *options) {
+    tamis_status status = store_options_parse_remembered(
+        options, (keyspace ? keyspace->options : image->options).data);
+    if (keyspace)
+        options->keyspace = (keyspace_label){keyspace->id, keyspace->name};
     if (status != TAMIS_OK)
         return fail(status == TAMIS_INVALID ? TAMIS_UNSUPPORTED : status,
                     "%s/" MANIFEST_NAME ": cannot take its options: %s", folder->path,
@@ -130,9 +167,33 @@ tamis_status manifest_options(const store_folder *folder, const manifest_image *
     return TAMIS_OK;
 }
 
+tamis_status manifest_check_keyspaces(const store_folder *folder, const manifest_image *image,
+                                      const write_buffer *replayed) {
+    for_each (table, &replayed->tables)
+        if ((*table)->keyspace > 0 && !manifest_find_keyspace(image, (*table)->keyspace))
+            return fail(TAMIS_CORRUPT,
+                        "%s/" MANIFEST_NAME ": it lacks a keyspace that the log has writes of",
+                        folder->path);
+    return TAMIS_OK;
+}
+
+tamis_status manifest_add_options(manifest_image *image, const store_options *options,
+                                  const unknown_fields *unknown) {
+    if (options->keyspace.id == 0)
+        return store_options_format_remembered(options, &image->options);
+    TRY(array_push(&image->keyspaces,
+                   (manifest_keyspace){options->keyspace.id, .unknown = *unknown}));
+    manifest_keyspace *added = &image->keyspaces.items[image->keyspaces.count - 1];
+    snprintf(added->name, sizeof added->name, "%s", options->keyspace.name);
+    return store_options_format_remembered(options, &added->options);
+}
+
 void manifest_image_free(manifest_image *image) {
     tamis_buf_free(&image->options);
     array_free(&image->files);
+    for_each (keyspace, &image->keyspaces)
+        tamis_buf_free(&keyspace->options);
+    array_free(&image->keyspaces);
     image->state = (manifest_state){0};
 }
 
@@ -143,28 +204,33 @@ bool manifest_image_equal(const manifest_image *a, const manifest_image *b) {
 
 tamis_status manifest_commit(record_store *records, const manifest_image *change,
                              const uint64_t *removed, size_t removed_count) {
-    enum { FILE_RECORD_MAX = FILE_FIELDS * VARINT_MAX_SIZE + UNKNOWN_FIELDS_MAX };
-    size_t added_count = change->files.count, count = 0;
-    record_change *changes = mem_alloc((1 + removed_count + added_count) * sizeof *changes);
-    uint8_t *values = mem_alloc(added_count * FILE_RECORD_MAX);
-    tamis_buf state = {0};
-    encoder out = encoder_of(&state);
-    encode_state(&out, change);
+    size_t count = removed_count;
+    record_change *changes =
+        mem_alloc((count + 1 + change->keyspaces.count + change->files.count) * sizeof *changes);
+    if (!changes)
+        return fail_no_memory();
+    for (size_t i = 0; i < removed_count; i++)
+        changes[i] = (record_change){.key = removed[i], .erase = true};
 
-    tamis_status status = changes && values ? out.status : fail_no_memory();
-    if (status == TAMIS_OK) {
-        changes[count++] = (record_change){STATE_KEY, buf_slice(&state), false};
-        for (size_t i = 0; i < removed_count; i++)
-            changes[count++] = (record_change){.key = removed[i], .erase = true};
-        for (size_t i = 0; i < added_count; i++) {
-            const manifest_file *added = &change->files.items[i];
-            changes[count++] = (record_change){
-                added->number, encode_file(added, values + i * FILE_RECORD_MAX), false};
-        }
-        status = records->commit(records, changes, count);
+    /* The buffer may still move, so at first each value has only the offset of its end. */
+    tamis_buf values = {0};
+    encoder out = encoder_of(&values);
+    encode_state(&out, change);
+    changes[count++] = (record_change){STATE_KEY, .value.size = values.size};
+    for_each (keyspace, &change->keyspaces) {
+        encode_keyspace(&out, keyspace);
+        changes[count++] = (record_change){keyspace->id, .value.size = values.size};
     }
-    tamis_buf_free(&state);
-    mem_free(values);
+    for_each (added, &change->files) {
+        encode_file(&out, added);
+        changes[count++] = (record_change){added->number, .value.size = values.size};
+    }
+    for (size_t i = removed_count, start = 0; out.status == TAMIS_OK && i < count;
+         start += changes[i++].value.size)
+        changes[i].value = slice_of((uint8_t *)values.data + start, changes[i].value.size - start);
+    tamis_status status =
+        out.status == TAMIS_OK ? records->commit(records, changes, count) : out.status;
+    tamis_buf_free(&values);
     mem_free(changes);
     return status;
 }

@@ -6,9 +6,11 @@
  *     varint   format version, then the fields of manifest_state in their order
  *     sized    the remembered options, as text
  *     varint   from version 2: a bit for each feature that a reader must know; none is defined
+ *     varint   from version 2: the time of the store's clock
  *
- * Every other record is a run file, under its number: the fields of manifest_file after `number`,
- * as varints.
+ * Every other record is under a number, and starts with its role as a varint. A run file has the
+ * fields of manifest_file as varints, in version 1 without `keyspace`. A keyspace has its name and
+ * its own options, both sized.
  *
  * A later release may append fields to any record. They are kept as they are, so they must stay
  * true whatever else changes. An addition that cannot needs a feature bit.
@@ -33,6 +35,7 @@ typedef struct {
     uint64_t last_sequence;    /* all changes up to this one are in run files */
     uint64_t durable_sequence; /* recovery that ends before this one has met damage */
     uint64_t sealed_log_size;  /* of the oldest log at a clean close, or 0 */
+    uint64_t time;             /* expiry_clock.h */
     unknown_fields unknown;
 } manifest_state;
 
@@ -40,7 +43,7 @@ static inline replay_bounds manifest_replay_bounds(const manifest_state *state) 
     return (replay_bounds){state->last_sequence, state->durable_sequence, state->sealed_log_size};
 }
 
-typedef enum { ROLE_ENTRIES, ROLE_RANGE_DELETES, ROLE_COUNT } file_role;
+typedef enum { ROLE_ENTRIES, ROLE_RANGE_DELETES, ROLE_KEYSPACE, ROLE_COUNT } file_role;
 
 typedef struct {
     uint64_t number;
@@ -48,14 +51,24 @@ typedef struct {
     uint64_t level;
     uint64_t order; /* files of one level and order are one sorted run; higher is newer */
     uint64_t size, fingerprint;
+    uint64_t keyspace;
     unknown_fields unknown;
 } manifest_file;
+
+/* Its id is a number that no file has, and is never used again. */
+typedef struct {
+    uint64_t id;
+    char name[TAMIS_MAX_KEYSPACE_NAME + 1];
+    tamis_buf options; /* with a terminating zero */
+    unknown_fields unknown;
+} manifest_keyspace;
 
 /* What a manifest holds. */
 typedef struct {
     manifest_state state;
-    tamis_buf options;             /* with a terminating zero */
-    ARRAY_OF(manifest_file) files; /* in order of number */
+    tamis_buf options;                     /* with a terminating zero */
+    ARRAY_OF(manifest_file) files;         /* in order of number */
+    ARRAY_OF(manifest_keyspace) keyspaces; /* the named ones, in order of id */
 } manifest_image;
 
 /* TAMIS_NOT_FOUND if the folder has no manifest. On failure `image` is left empty. */
@@ -63,9 +76,21 @@ tamis_status manifest_read(const store_folder *folder, manifest_image *image);
 void manifest_image_free(manifest_image *image);
 bool manifest_image_equal(const manifest_image *a, const manifest_image *b);
 
-/* The defaults, with what the manifest remembers. */
+/* NULL if it has no such named keyspace. */
+const manifest_keyspace *manifest_find_keyspace(const manifest_image *image, uint64_t id);
+
+/* The defaults, with what the manifest remembers for a keyspace, which is NULL for the unnamed one.
+ * The label's name points into the image. */
 tamis_status manifest_options(const store_folder *folder, const manifest_image *image,
-                              store_options *options);
+                              const manifest_keyspace *keyspace, store_options *options);
+
+/* TAMIS_CORRUPT if the logs had changes of a keyspace that it lacks. */
+tamis_status manifest_check_keyspaces(const store_folder *folder, const manifest_image *image,
+                                      const write_buffer *replayed);
+
+/* Gives the image these options, for the store or in a new record of their keyspace. */
+tamis_status manifest_add_options(manifest_image *image, const store_options *options,
+                                  const unknown_fields *unknown);
 
 /* Puts a whole new manifest in place, atomically and durably. */
 tamis_status manifest_write(store_folder *folder, const manifest_image *image);
@@ -73,7 +98,7 @@ tamis_status manifest_write(store_folder *folder, const manifest_image *image);
 /* Opens it for commits, and has the folder hold on to it. */
 tamis_status manifest_open(store_folder *folder, record_store **records);
 
-/* Takes the state and the options of `change`, adds or replaces its files, and removes others. */
+/* Takes the state and the options of `change`, adds or replaces its records, and removes others. */
 tamis_status manifest_commit(record_store *records, const manifest_image *change,
                              const uint64_t *removed, size_t removed_count);
 

@@ -82,7 +82,10 @@ static tamis_status write_range(void *writer, const kv_entry *range) {
 /* Writes the ranges that are later than the set's files. */
 static tamis_status write_rest(range_deletes *set, const range_change *change) {
     store_folder *folder = change->tables->folder;
-    table_plan plan = {.header = {.store_id = folder->store_id, folder_take_number(folder)},
+    table_plan plan = {.header = {.store_id = folder->store_id,
+                                  folder_take_number(folder),
+                                  .keyspace = change->keyspace.id},
+                       .keyspace_name = keyspace_name_of(change->keyspace),
                        .block_size = RANGE_BLOCK_SIZE,
                        .partition_keys = UINT64_MAX};
     table_writer *writer;

@@ -36,12 +36,18 @@ static inline const range_node *range_deletes_root(const range_deletes *set) {
     return set ? set->index->root : NULL;
 }
 
+/* The latest sequence among them, or 0. */
+static inline uint64_t range_deletes_newest(const range_deletes *set) {
+    return set ? set->files.items[set->files.count - 1]->table.properties.newest_sequence : 0;
+}
+
 static inline size_t range_deletes_memory(const range_deletes *set) {
     return set ? arena_used(&set->index->arena) : 0;
 }
 
 typedef struct {
     table_cache *tables;
+    keyspace_label keyspace;
     const range_node *added; /* all are later than those before; may be NULL */
     uint64_t last_sequence;  /* of the new version */
     bool may_have_spent;     /* some of those before */

@@ -10,7 +10,9 @@ tamis_status run_file_open_named(table_cache *tables, const char *name, run_file
     tamis_status status =
         table_open(&tables->pool, tables->cache, name, tables->pages_indexes, &run->table);
     if (status == TAMIS_OK)
-        status = counters_borrow_group(&tables->epochs->counters, &run->counter_group);
+        status = counters_borrow_group(&tables->epochs->counters,
+                                       (counter_owner){run->table.header.keyspace, true},
+                                       &run->counter_group);
     if (status != TAMIS_OK) {
         run_file_release(run);
         return status;

@@ -8,7 +8,11 @@ void run_writer_init(run_writer *writer, table_cache *tables, const store_option
                      unsigned level, filter_spec filter, uint64_t base_sequence,
                      uint64_t swept_sequence) {
     table_plan plan = {
-        .header = {.store_id = tables->folder->store_id, 0, base_sequence},
+        .header = {.store_id = tables->folder->store_id,
+                   0,
+                   base_sequence,
+                   .keyspace = options->keyspace.id},
+        .keyspace_name = keyspace_name_of(options->keyspace),
         .swept_sequence = swept_sequence,
         .block_size = options->block_size,
         .codec = options->compression.by_level[level],
@@ -104,8 +108,10 @@ static tamis_status rewrite_header(const store_folder *folder, const file_header
 tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
     const store_folder *folder = writer->tables->folder;
     for_each (number, &writer->finished)
-        TRY(rewrite_header(folder,
-                           &(file_header){.store_id = folder->store_id, *number, base_sequence}));
+        TRY(rewrite_header(folder, &(file_header){.store_id = folder->store_id,
+                                                  *number,
+                                                  base_sequence,
+                                                  .keyspace = writer->plan.header.keyspace}));
     return TAMIS_OK;
 }
 

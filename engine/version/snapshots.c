@@ -1,6 +1,7 @@
 #include "engine/version/snapshots.h"
 
-void snapshots_init(snapshot_list *list, handle_owner *owner) {
+void snapshots_init(snapshot_list *list, handle_owner *owner, view_set *views) {
+    list->views = views;
     list->owner = owner;
     pthread_mutex_init(&list->lock, NULL);
 }
@@ -11,13 +12,14 @@ void snapshots_destroy(snapshot_list *list) {
     pthread_mutex_destroy(&list->lock);
 }
 
-/* The place of the first moment that is not before `sequence`. */
+/* The place of the first moment that is not before `at`. */
 REQUIRES(snapshots_lock)
-static size_t find(const snapshot_list *list, uint64_t sequence) {
+static size_t find(const snapshot_list *list, store_moment at) {
     size_t low = 0;
     for (size_t high = list->moments.count; low < high;) {
         size_t middle = low + (high - low) / 2;
-        if (list->moments.items[middle].sequence < sequence)
+        store_moment there = list->moments.items[middle].at;
+        if (there.sequence < at.sequence || (there.sequence == at.sequence && there.time < at.time))
             low = middle + 1;
         else
             high = middle;
@@ -26,25 +28,26 @@ static size_t find(const snapshot_list *list, uint64_t sequence) {
 }
 
 REQUIRES(snapshots_lock)
-static tamis_status hold(snapshot_list *list, uint64_t sequence) {
-    size_t place = find(list, sequence);
+static tamis_status hold(snapshot_list *list, store_moment at) {
+    size_t place = find(list, at);
     if (place == list->moments.count)
-        return array_push(&list->moments, (held_moment){sequence, 1});
+        return array_push(&list->moments, (held_moment){at, 1});
     list->unheld -= list->moments.items[place].holders++ == 0;
     return TAMIS_OK;
 }
 
-/* The sequence is read under the lock. A flush or compaction that did not see the snapshot in the
- * list therefore works only on entries that are all older than it. */
-tamis_status snapshots_add(snapshot_list *list, view_set *views, tamis_snapshot **snapshot) {
+/* The moment is taken under the lock. A flush or compaction that did not see the snapshot in the
+ * list therefore works only on entries that are all older than it, and by an earlier time. */
+tamis_status snapshots_add(snapshot_list *list, tamis_snapshot **snapshot) {
     tamis_snapshot *made = *snapshot = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
+    made->list = list;
     LOCK(snapshots_lock, list);
     reader_slot *reader;
-    *made = (tamis_snapshot){list, views_enter(views, SEQUENCE_MAX, &reader).sequence};
+    views_enter_now(list->views, &made->at, &reader);
     epoch_leave(reader);
-    tamis_status status = hold(list, made->sequence);
+    tamis_status status = hold(list, made->at);
     UNLOCK(snapshots_lock, list);
     if (status != TAMIS_OK) {
         mem_free(made);
@@ -57,7 +60,7 @@ tamis_status snapshots_add(snapshot_list *list, view_set *views, tamis_snapshot 
 void snapshots_remove(tamis_snapshot *snapshot) {
     snapshot_list *list = snapshot->list;
     LOCK(snapshots_lock, list);
-    list->unheld += --list->moments.items[find(list, snapshot->sequence)].holders == 0;
+    list->unheld += --list->moments.items[find(list, snapshot->at)].holders == 0;
     if (2 * list->unheld > list->moments.count) {
         size_t kept = list->unheld = 0;
         for_each (moment, &list->moments)
@@ -70,24 +73,36 @@ void snapshots_remove(tamis_snapshot *snapshot) {
     mem_free(snapshot);
 }
 
-uint64_t snapshots_oldest_from(snapshot_list *list, uint64_t sequence) {
+store_moment snapshots_oldest_from(snapshot_list *list, uint64_t sequence) {
+    store_moment oldest = {SEQUENCE_MAX, expiry_clock_tick(&list->views->clock)};
     LOCK(snapshots_lock, list);
-    size_t place = find(list, sequence);
+    size_t place = find(list, (store_moment){sequence, 0});
     while (place < list->moments.count && list->moments.items[place].holders == 0)
         place++;
-    sequence = place < list->moments.count ? list->moments.items[place].sequence : SEQUENCE_MAX;
+    if (place < list->moments.count)
+        oldest = list->moments.items[place].at;
     UNLOCK(snapshots_lock, list);
-    return sequence;
+    return oldest;
 }
 
-tamis_status snapshots_list(snapshot_list *list, sequence_list *sequences) {
+bool snapshots_hold(snapshot_list *list, store_moment at) {
     LOCK(snapshots_lock, list);
-    tamis_status status = array_reserve(sequences, list->moments.count + 1);
+    size_t place = find(list, at);
+    bool holds = place < list->moments.count && list->moments.items[place].holders > 0 &&
+                 memcmp(&list->moments.items[place].at, &at, sizeof at) == 0;
+    UNLOCK(snapshots_lock, list);
+    return holds;
+}
+
+tamis_status snapshots_list(snapshot_list *list, stripe_list *stripes) {
+    store_moment present = {SEQUENCE_MAX, expiry_clock_tick(&list->views->clock)};
+    LOCK(snapshots_lock, list);
+    tamis_status status = array_reserve(stripes, list->moments.count + 1);
     for_each (moment, &list->moments)
         if (status == TAMIS_OK && moment->holders > 0)
-            array_add(sequences, moment->sequence);
+            array_add(stripes, moment->at);
     UNLOCK(snapshots_lock, list);
     if (status == TAMIS_OK)
-        array_add(sequences, SEQUENCE_MAX);
+        array_add(stripes, present);
     return status;
 }

@@ -8,12 +8,13 @@
 DECLARE_LOCK(snapshots_lock);
 
 typedef struct {
-    uint64_t sequence;
+    store_moment at;
     size_t holders; /* the snapshots of this moment; one that has none is removed later */
 } held_moment;
 
 typedef struct {
     handle_owner *owner;
+    view_set *views;
     atomic_uint_fast64_t ended;
     pthread_mutex_t lock;
     ARRAY_OF(held_moment) moments GUARDED_BY(snapshots_lock); /* oldest first */
@@ -22,33 +23,45 @@ typedef struct {
 
 struct tamis_snapshot {
     snapshot_list *list;
-    uint64_t sequence;
+    store_moment at;
 };
 
-void snapshots_init(snapshot_list *list, handle_owner *owner);
+void snapshots_init(snapshot_list *list, handle_owner *owner, view_set *views);
 void snapshots_destroy(snapshot_list *list);
 
 /* Makes a snapshot of the present. */
-tamis_status snapshots_add(snapshot_list *list, view_set *views, tamis_snapshot **snapshot);
+tamis_status snapshots_add(snapshot_list *list, tamis_snapshot **snapshot);
 
 /* Frees it, but leaves it among its owner's handles. */
 void snapshots_remove(tamis_snapshot *snapshot);
 
-/* The oldest that is not before `sequence`, or SEQUENCE_MAX if there is none. */
-uint64_t snapshots_oldest_from(snapshot_list *list, uint64_t sequence);
+/* The oldest that is not before `sequence`. If there is none, that is SEQUENCE_MAX and the present
+ * time. */
+store_moment snapshots_oldest_from(snapshot_list *list, uint64_t sequence);
 
-static inline uint64_t snapshots_oldest(snapshot_list *list) {
+static inline store_moment snapshots_oldest(snapshot_list *list) {
     return snapshots_oldest_from(list, 0);
 }
 
-typedef ARRAY_OF(uint64_t) sequence_list;
+bool snapshots_hold(snapshot_list *list, store_moment at);
 
-/* Appends the snapshots' sequences, ascending, and then SEQUENCE_MAX for the present. */
-tamis_status snapshots_list(snapshot_list *list, sequence_list *sequences);
+/* Snapshots cut the sequences into stripes. Each ends at a snapshot, and the last at the present.
+ */
+typedef ARRAY_OF(store_moment) stripe_list;
 
-/* What to read at, for a snapshot that may be NULL. */
-static inline uint64_t snapshot_sequence(const tamis_snapshot *snapshot) {
-    return snapshot ? snapshot->sequence : SEQUENCE_MAX;
+tamis_status snapshots_list(snapshot_list *list, stripe_list *stripes);
+
+/* The oldest moment from which an entry of this sequence can be seen. */
+static inline const store_moment *stripe_of(const stripe_list *stripes, uint64_t sequence) {
+    size_t low = 0;
+    for (size_t high = stripes->count - 1; low < high;) {
+        size_t middle = low + (high - low) / 2;
+        if (stripes->items[middle].sequence < sequence)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return &stripes->items[low];
 }
 
 #endif

@@ -5,15 +5,14 @@
 
 manifest_file placed_file_record(placed_file placed, file_role role) {
     const sstable *table = &placed.file->table;
-    return (manifest_file){table->header.number, role,
-                           placed.level,         placed.order,
-                           table->file_size,     table_fingerprint(table),
-                           placed.file->unknown};
+    return (manifest_file){table->header.number,   role,
+                           placed.level,           placed.order,
+                           table->file_size,       table_fingerprint(table),
+                           table->header.keyspace, placed.file->unknown};
 }
 
-tamis_status version_describe(const store_version *version, const store_options *options,
-                              manifest_image *image) {
-    for (size_t i = 0; version && i < version->run_count; i++) {
+tamis_status version_describe(const tree_version *version, manifest_image *image) {
+    for (size_t i = 0; i < version->run_count; i++) {
         const sorted_run *run = &version->runs[i];
         for (size_t j = 0; j < run->span.count; j++) {
             placed_file placed = {run->span.files[j], run->level, run->order};
@@ -24,7 +23,7 @@ tamis_status version_describe(const store_version *version, const store_options 
     for (size_t i = 0; i < ranges.count; i++)
         TRY(array_push(&image->files, placed_file_record((placed_file){.file = ranges.files[i]},
                                                          ROLE_RANGE_DELETES)));
-    return store_options_format_remembered(options, &image->options);
+    return TAMIS_OK;
 }
 
 static int by_place(const void *left, const void *right) {
@@ -64,7 +63,7 @@ static tamis_status index_partitions(sorted_run *run) {
     return status;
 }
 
-static void survey_run(store_version *version, size_t index) {
+static void survey_run(tree_version *version, size_t index) {
     file_span span = version->runs[index].span;
     for (size_t i = 0; i < span.count; i++) {
         const sstable *table = &span.files[i]->table;
@@ -76,7 +75,7 @@ static void survey_run(store_version *version, size_t index) {
     }
 }
 
-static tamis_status fill_version(store_version *version, const placed_file *placed, size_t count) {
+static tamis_status fill_version(tree_version *version, const placed_file *placed, size_t count) {
     size_t run_count = 0;
     for (size_t i = 0; i < count; i++)
         run_count += begins_run(placed, i);
@@ -102,6 +101,8 @@ static tamis_status fill_version(store_version *version, const placed_file *plac
         run->keys += table->properties.keys;
         version->bytes += table->file_size;
         version->deletes += table->properties.deletes;
+        version->expiring += table->properties.expiring;
+        version->latest_expiry = max_u64(version->latest_expiry, table->properties.latest_expiry);
         version->largest_block = max_u64(version->largest_block, table->largest_block);
         version->keys += table->properties.keys;
     }
@@ -113,8 +114,8 @@ static tamis_status fill_version(store_version *version, const placed_file *plac
 }
 
 tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
-                         store_version **made) {
-    store_version *version = mem_zalloc_aligned(sizeof *version);
+                         tree_version **made) {
+    tree_version *version = mem_zalloc_aligned(sizeof *version);
     if (!version)
         return fail_no_memory();
     version->references = 1;
@@ -129,12 +130,49 @@ tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequen
     return status;
 }
 
-store_version *version_retain(store_version *version) {
+size_t version_own_memory(const tree_version *version) {
+    size_t memory = version->members_memory + range_deletes_memory(version->ranges);
+    for (const sorted_run *run = version->runs; run < version->runs + version->run_count; run++)
+        memory += run->partition_ends.memory + run->partition_ends.count * sizeof(probe_target);
+    return memory;
+}
+
+tamis_status version_union(tree_version *const *members, size_t count, tree_version **made) {
+    if (count == 1) {
+        *made = version_retain(*members);
+        return TAMIS_OK;
+    }
+    size_t files = 0;
+    for (size_t i = 0; i < count; i++)
+        files += members[i]->file_count;
+    tree_version *all = mem_zalloc_aligned(sizeof *all);
+    if (!all)
+        return fail_no_memory();
+    all->references = 1;
+    all->files = mem_alloc(files * sizeof(run_file *));
+    all->keys_across = mem_alloc(files * sizeof *all->keys_across);
+    if (!all->files || !all->keys_across) {
+        version_release(all);
+        return fail_no_memory();
+    }
+    for (tree_version *const *member = members; member < members + count; member++) {
+        all->keys += (*member)->keys;
+        all->members_memory += version_own_memory(*member);
+        for (size_t i = 0; i < (*member)->file_count; i++) {
+            all->keys_across[all->file_count] = (*member)->keys_across[i];
+            all->files[all->file_count++] = run_file_retain((*member)->files[i]);
+        }
+    }
+    *made = all;
+    return TAMIS_OK;
+}
+
+tree_version *version_retain(tree_version *version) {
     version->references++;
     return version;
 }
 
-void version_release(store_version *version) {
+void version_release(tree_version *version) {
     if (!version || --version->references > 0)
         return;
     for (size_t i = 0; i < version->run_count; i++) {
@@ -152,7 +190,7 @@ void version_release(store_version *version) {
     mem_free(version);
 }
 
-tamis_status version_check_present(const store_version *version) {
+tamis_status version_check_present(const tree_version *version) {
     for (size_t i = 0; i < version->file_count; i++)
         TRY(run_file_check_present(version->files[i]));
     file_span ranges = version_range_files(version);
@@ -161,7 +199,7 @@ tamis_status version_check_present(const store_version *version) {
     return TAMIS_OK;
 }
 
-double version_entropy(const store_version *version) {
+double version_entropy(const tree_version *version) {
     double entropy = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         double keys = (double)version->files[i]->table.properties.keys;

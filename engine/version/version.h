@@ -44,14 +44,19 @@ typedef struct {
     double *keys_across; /* for each file, an estimate of the keys in its range over all runs */
     size_t file_count;
     uint64_t bytes, keys, deletes, largest_block;
+    uint64_t expiring, latest_expiry;
+    size_t members_memory; /* of a union: what version_own_memory gives for its members */
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
-} store_version;
+} tree_version;
 
 /* Sorts `placed` and retains its files. TAMIS_CORRUPT if the files of a run overlap. */
 tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
-                         store_version **made);
-store_version *version_retain(store_version *version);
-void version_release(store_version *version);
+                         tree_version **made);
+/* The files of several versions as one, for the budget. It has no runs, unless it is the only one.
+ */
+tamis_status version_union(tree_version *const *members, size_t count, tree_version **made);
+tree_version *version_retain(tree_version *version);
+void version_release(tree_version *version);
 
 /* The partition of the run that can hold `key`, or NULL if `key` is in no file's range. */
 static inline const probe_target *run_find_target(const sorted_run *run, tamis_slice key) {
@@ -65,18 +70,20 @@ static inline const probe_target *run_find_target(const sorted_run *run, tamis_s
     return target;
 }
 
-/* Fills `image`, which is empty, with all of `version`, which may be NULL. */
-tamis_status version_describe(const store_version *version, const store_options *options,
-                              manifest_image *image);
+/* What it keeps in memory beside its files. */
+size_t version_own_memory(const tree_version *version);
+
+/* Adds the records of all its files to `image`. */
+tamis_status version_describe(const tree_version *version, manifest_image *image);
 
 /* The files of its range deletes. They are no run: they may overlap. */
-static inline file_span version_range_files(const store_version *version) {
+static inline file_span version_range_files(const tree_version *version) {
     const range_deletes *set = version ? version->ranges : NULL;
     return set ? (file_span){set->files.items, set->files.count} : (file_span){0};
 }
 
 /* As range_tree_overlapping, over its own range deletes. */
-static inline const kv_entry *version_range_over(const store_version *version, key_range keys,
+static inline const kv_entry *version_range_over(const tree_version *version, key_range keys,
                                                  uint64_t after, uint64_t up_to) {
     return range_tree_overlapping(range_deletes_root(version->ranges), keys, after,
                                   min_u64(up_to, version->last_sequence));
@@ -88,10 +95,10 @@ static inline uint64_t table_clear_until(const sstable *table) {
 }
 
 /* TAMIS_CORRUPT if one of its files is no longer in the folder. */
-tamis_status version_check_present(const store_version *version);
+tamis_status version_check_present(const tree_version *version);
 
 /* The bits of -sum(s log2 s) over the runs' shares of the keys, counted where runs overlap. Each
  * bit doubles the reads that a miss wastes, for the same filter memory. */
-double version_entropy(const store_version *version);
+double version_entropy(const tree_version *version);
 
 #endif

@@ -26,7 +26,7 @@ bool edit_removes(const version_edit *edit, const run_file *run) {
 }
 
 static bool is_spent(const void *context, const kv_entry *range) {
-    const store_version *version = context;
+    const tree_version *version = context;
     for (size_t i = version->run_count; i-- > 0 && !slice_equal(range->key, range->value);) {
         file_span span =
             span_within(version->runs[i].span, (key_range){range->key, range->value, false});
@@ -40,8 +40,8 @@ static bool is_spent(const void *context, const kv_entry *range) {
     return true;
 }
 
-tamis_status edit_apply(const version_edit *edit, table_cache *tables, const store_version *before,
-                        store_version **after) {
+tamis_status edit_apply(const version_edit *edit, table_cache *tables, keyspace_label keyspace,
+                        const tree_version *before, tree_version **after) {
     size_t count = edit->added.count;
     placed_file *placed = mem_alloc((before->file_count + count) * sizeof *placed);
     if (!placed)
@@ -56,6 +56,7 @@ tamis_status edit_apply(const version_edit *edit, table_cache *tables, const sto
     mem_free(placed);
     TRY(status);
     range_change change = {tables,
+                           keyspace,
                            edit->flushed ? edit->flushed->ranges : NULL,
                            (*after)->last_sequence,
                            edit->removed.count > 0,

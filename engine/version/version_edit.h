@@ -20,8 +20,8 @@ bool edit_removes(const version_edit *edit, const run_file *run);
 
 /* Makes the next version, with the range deletes of `before` and of the flushed memtable; see
  * range_deletes_change. Release *after whatever the result. */
-tamis_status edit_apply(const version_edit *edit, table_cache *tables, const store_version *before,
-                        store_version **after);
+tamis_status edit_apply(const version_edit *edit, table_cache *tables, keyspace_label keyspace,
+                        const tree_version *before, tree_version **after);
 
 /* New files that were not committed are removed with it. */
 void edit_free(version_edit *edit);

@@ -1,14 +1,16 @@
-/* A view is all that a read needs: the memtables and a version. Any change of those publishes a new
- * view, and the old one lives on while a reader, an iterator or a loan has it.
+/* A tree's view is all that a read of one keyspace needs: the memtables and a version. The store's
+ * view has one for each keyspace. Any change of those publishes new views, and the old ones live on
+ * while a reader, an iterator or a loan has them.
  *
  * HOW A WRITE IS PUBLISHED. Each change has a sequence, and a read is a view and a sequence: it
  * sees exactly the changes up to that one. These rules make that one moment of the store's history.
  *
  * 1. One writer at a time, under the writer's lock, takes the next sequences.
- * 2. A put, delete or batch goes into the active memtable, then into the log, and is shown by one
- *    store of the memtable's last sequence (`apply` in writer.c).
+ * 2. A put, delete or batch goes into the active write buffer, then into the log, and is shown by
+ *    one store of the buffer's last sequence (writer_apply).
  * 3. A bulk load waits until all earlier writes are in runs. It is committed to the manifest, shown
- *    by the view whose version has its sequence, and then recorded in the log (`ingest`).
+ *    by the view that has its sequence, and then recorded in the log (writer_ingest). Making and
+ *    dropping a keyspace go the same way.
  * 4. A new view never shows less than the one before. Flushes and compactions only move entries,
  *    and drop none that the present or a listed snapshot can see.
  * 5. An old view shares its memtable with newer ones, and so can show a put without the load before
@@ -16,26 +18,45 @@
  *    again if a view was published in between. A snapshot takes its sequence in the same way.
  * 6. Another process reads the manifest and then the logs, which may have moved on. Every sequence
  *    has its record there, so it notices a load that its manifest lacks, and starts again.
+ * 7. Keys expire by the store's time, which that one step takes too. Time moves on its own, so it
+ *    is as if each expiry were a write.
  */
 #ifndef TAMIS_ENGINE_VERSION_VIEW_H
 #define TAMIS_ENGINE_VERSION_VIEW_H
 
+#include "engine/common/expiry_clock.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/version.h"
 
 typedef struct {
-    retired_link retired;
     memtable *active;
     memtable *frozen; /* being flushed, or NULL */
-    store_version *version;
-
+    tree_version *version;
+    uint32_t counter_group;
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
+} tree_view;
+
+typedef struct {
+    uint64_t keyspace;
+    tree_view *view;
+} keyspace_view;
+
+typedef struct {
+    retired_link retired;
+    atomic_uint references;
     atomic_uint_fast64_t checked_stamp; /* the folder's, when all files were last found in it */
+
+    _Alignas(CACHE_LINE_SIZE) write_buffer *active;
+    write_buffer *frozen;
+    uint64_t runs_sequence; /* all later changes are in those two */
+    size_t count;
+    keyspace_view trees[]; /* by id, so the unnamed keyspace is first */
 } store_view;
 
 typedef struct {
     _Atomic(store_view *) current; /* load it through views_enter, or under the lock */
     epoch_set *epochs;
+    expiry_clock clock;
 
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock; /* lets one thread at a time publish */
 } view_set;
@@ -43,58 +64,97 @@ typedef struct {
 void views_init(view_set *views, epoch_set *epochs);
 void views_destroy(view_set *views);
 
-/* A blank view, made ahead so that publishing cannot fail. view_release frees one not published. */
-tamis_status view_new(store_view **view);
+/* A blank view with room for `more` keyspaces than there are, made ahead so that publishing cannot
+ * fail. store_view_release frees one that is not published. */
+tamis_status views_draft(view_set *views, size_t more, store_view **draft);
 
-/* These retain what they are given. A new memtable freezes the one that was active. */
-void views_publish_first(view_set *views, store_view *blank, memtable *active,
-                         store_version *version);
-void views_publish_memtable(view_set *views, store_view *blank, memtable *active);
-void views_publish_version(view_set *views, store_view *blank, store_version *version,
-                           bool drop_frozen);
+typedef struct {
+    uint64_t keyspace;
+    tree_version *version;  /* NULL drops the keyspace */
+    uint32_t counter_group; /* if it is new */
+} tree_change;
 
-/* The current view or version, with a reference for the caller. */
-store_view *views_acquire(view_set *views);
-store_version *views_acquire_version(view_set *views);
+/* What it leaves zero stays as it is. */
+typedef struct {
+    write_buffer *buffer; /* freezes the one that was active; it has a table for each keyspace */
+    bool drops_frozen;
+    uint64_t runs_sequence;
+    const tree_change *trees; /* by id. A new one has a table in the active buffer. */
+    size_t count;
+} view_change;
 
-store_view *view_retain(store_view *view);
-void view_release(store_view *view);
+/* It retains what it is given. */
+void views_publish(view_set *views, store_view *draft, view_change change);
 
-static inline uint64_t view_last_sequence(const store_view *view) {
-    return max_u64(memtable_last_sequence(view->active), view->version->last_sequence);
+/* Of a keyspace that has been dropped: it is empty. */
+extern tree_view view_of_nothing;
+
+static inline tree_view *store_view_tree(const store_view *view, uint64_t keyspace) {
+    size_t low = 0;
+    for (size_t high = keyspace ? view->count - 1 : 0; low < high;) {
+        size_t middle = low + (high - low) / 2;
+        if (view->trees[middle].keyspace < keyspace)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return view->trees[low].keyspace == keyspace ? view->trees[low].view : &view_of_nothing;
 }
 
-/* What one read sees: the changes in `view` up to `sequence`. */
+/* A point in the store's history. Neither part ever goes back. */
 typedef struct {
-    store_view *view;
-    uint64_t sequence;
-} read_moment;
+    uint64_t sequence, time;
+} store_moment;
 
-/* The present, or the moment `up_to` if that is earlier. The view is valid until the caller
- * leaves *reader. */
-static inline read_moment views_enter(view_set *views, uint64_t up_to, reader_slot **reader) {
+/* The present view and moment. The view is valid until the caller leaves *reader. */
+static inline store_view *views_enter(view_set *views, store_moment *now, reader_slot **reader) {
     for (;;) {
         *reader = epoch_enter(views->epochs);
+        now->time = views->clock.time;
         store_view *view = views->current;
         /* A view is protected only if it was loaded in the epoch that the slot names. */
         if (epoch_is_current(views->epochs, *reader)) {
-            uint64_t sequence = min_u64(up_to, view_last_sequence(view));
-            if (view == views->current)
-                return (read_moment){view, sequence};
+            now->sequence = max_u64(write_buffer_last_sequence(view->active), view->runs_sequence);
+            bool is_same_time = now->time == views->clock.time;
+            if (view == views->current && is_same_time)
+                return view;
         }
         epoch_leave(*reader);
     }
 }
 
-/* The same, with a reference to the view for the caller. */
-read_moment views_acquire_moment(view_set *views, uint64_t up_to);
+/* The same, with the store's time brought up to the system's. */
+static inline store_view *views_enter_now(view_set *views, store_moment *now,
+                                          reader_slot **reader) {
+    for (;;) {
+        store_view *view = views_enter(views, now, reader);
+        if (expiry_clock_tick(&views->clock) == now->time)
+            return view;
+        epoch_leave(*reader);
+    }
+}
 
-static inline bool view_has_range_deletes(const store_view *view) {
+/* These give the present with a reference for the caller. `now` may be NULL. */
+store_view *views_acquire_all(view_set *views, store_moment *now);
+tree_view *views_acquire(view_set *views, uint64_t keyspace, store_moment *now);
+tree_version *views_acquire_version(view_set *views, uint64_t keyspace);
+
+void store_view_release(store_view *view);
+tree_view *view_retain(tree_view *view);
+void view_release(tree_view *view);
+
+/* What one read sees: the changes in `view` as they were at a moment. */
+typedef struct {
+    tree_view *view;
+    store_moment at;
+} read_moment;
+
+static inline bool view_has_range_deletes(const tree_view *view) {
     return view->version->ranges || view->active->ranges || (view->frozen && view->frozen->ranges);
 }
 
 /* A range delete that hides an entry of `key` with sequence `after` from a read at `up_to`. */
-const kv_entry *view_covering(const store_view *view, tamis_slice key, uint64_t after,
+const kv_entry *view_covering(const tree_view *view, tamis_slice key, uint64_t after,
                               uint64_t up_to);
 
 #endif

@@ -43,7 +43,7 @@ void live_logs_close(live_logs *logs) {
 }
 
 typedef struct {
-    memtable *table;
+    write_buffer *buffer;
     uint64_t sequence;      /* of the last change applied */
     uint64_t runs_sequence; /* of the last change that the runs have */
     uint64_t newest_load;
@@ -65,8 +65,8 @@ static tamis_status apply_record(replay_progress *replay, tamis_slice changes) {
     else if (changes.size > 0 && replay->sequence < replay->runs_sequence)
         return fail(TAMIS_CORRUPT, "the log is older than the runs");
     else
-        TRY(memtable_add_changes(replay->table, changes, &replay->sequence));
-    memtable_publish(replay->table, max_u64(replay->sequence, replay->runs_sequence));
+        TRY(write_buffer_add(replay->buffer, changes, NULL, &replay->sequence));
+    write_buffer_publish(replay->buffer, max_u64(replay->sequence, replay->runs_sequence));
     return TAMIS_OK;
 }
 
@@ -145,16 +145,17 @@ tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_s
     replay_progress replay = {.sequence = bounds.runs_sequence,
                               .runs_sequence = bounds.runs_sequence};
     if (logs->count == 0)
-        return memtable_new(memtable_size, replay.sequence, &result->recovered);
+        return write_buffer_new(memtable_size, replay.sequence, &result->recovered);
 
     wal_reader *oldest = &logs->items[0];
     TRY(wal_read_header(oldest));
     /* In format 1 a load has no record, and one that failed leaves a gap before the oldest log. */
     if (oldest->offset > 0)
         replay.sequence = max_u64(oldest->header.sequence, 1) - 1;
-    TRY(memtable_new(memtable_size, max_u64(replay.sequence, replay.runs_sequence),
-                     &result->recovered));
-    replay.table = result->recovered;
+    TRY(write_buffer_new(memtable_size, max_u64(replay.sequence, replay.runs_sequence),
+                         &result->recovered));
+    replay.buffer = result->recovered;
+    replay.buffer->takes_any_keyspace = true;
     TRY(apply_log(&replay, oldest));
     bool lacks_loads = replay.sequence < replay.runs_sequence;
     replay.sequence = max_u64(replay.sequence, replay.runs_sequence);

@@ -27,16 +27,17 @@ typedef struct {
 } replay_bounds;
 
 typedef struct {
-    memtable *recovered;  /* the caller's to release, after a failure too; may then be NULL */
-    uint64_t newest_load; /* the sequence of the last bulk load that they record, or 0 */
-    bool is_sealed;       /* there is one log, in this format and just as a clean close left it */
-    bool can_go_on;       /* a change appended to the last log that was applied would be the next */
+    write_buffer *recovered; /* the caller's to release, after a failure too; may then be NULL */
+    uint64_t newest_load;    /* the sequence of the last bulk load that they record, or 0 */
+    bool is_sealed; /* there is one log, in this format and just as a clean close left it */
+    bool can_go_on; /* a change appended to the last log that was applied would be the next */
 } replay_result;
 
 static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
     return fail(TAMIS_CORRUPT,
                 "%s/" MANIFEST_NAME
-                ": it is older than the log, which records a bulk load that it lacks",
+                ": it is older than the log, which records a bulk load or a change of "
+                "keyspaces that it lacks",
                 folder->path);
 }
 

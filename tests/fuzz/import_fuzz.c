@@ -21,7 +21,9 @@ static size_t format_count(void) {
     return count;
 }
 
-static tamis_status list_entry(void *list, tamis_slice key, tamis_slice value) {
+static tamis_status list_entry(void *list, tamis_slice key, tamis_slice value,
+                               const entry_attributes *attributes) {
+    (void)attributes;
     require(key.size <= TAMIS_MAX_KEY_SIZE);
     list_add(list, key, value);
     return TAMIS_OK;

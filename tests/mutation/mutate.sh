@@ -11,7 +11,7 @@ set -euo pipefail
 syncs='posix_sync|posix_sync_dir|sync_parent|file_sync|dir_sync'
 syncs+='|wal_sync|wal_sync_all|wal_seal'
 # Without either condition, a reader can see a write but miss the bulk load before it.
-same_view='view == views->current'
+same_view='view == views->current && is_same_time'
 newer_load='work->replay.newest_load > state->last_sequence'
 root=$(cd "$(dirname "$0")/../.." && pwd)
 scratch=$(mktemp -d)
@@ -44,7 +44,7 @@ places() {
 remove_call() {
     case $3 in
     checksum_equal) sed -i -e "$2s/\\b$3(/removed(/" -e '1i#define removed(...) true' "$1" ;;
-    moment_of_view) sed -i "$2s/$same_view/true/" "$1" ;;
+    moment_of_view) sed -i "$2s/$same_view/is_same_time/" "$1" ;;
     moment_of_open) sed -i "$2s/$newer_load/false/" "$1" ;;
     mdb_env_open) sed -i "$2s/MDB_NOLOCK/MDB_NOLOCK | MDB_NOSYNC/" "$1" ;;
     *) sed -i -E -e "$2s/[a-z_>-]*\\b$3\\(/removed(/" -e '1i#define removed(...) 0' "$1" ;;

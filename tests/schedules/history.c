@@ -38,15 +38,24 @@ call_set history_writes(const call_history *history) {
 
 static bool agrees(const key_tags *seen, const key_tags *state) {
     for (size_t key = 0; key < HISTORY_KEYS; key++)
-        if (seen->tags[key] != TAG_UNKNOWN && seen->tags[key] != state->tags[key])
+        if (seen->tags[key] == TAG_ANY_VALUE
+                ? state->tags[key] == TAG_ABSENT
+                : seen->tags[key] != TAG_UNKNOWN && seen->tags[key] != state->tags[key])
             return false;
     return true;
 }
 
 static key_tags overwritten(key_tags state, const key_tags *written) {
-    for (size_t key = 0; key < HISTORY_KEYS; key++)
-        if (written->tags[key] != TAG_UNKNOWN)
+    state.is_late |= written->is_late;
+    for (size_t key = 0; key < HISTORY_KEYS; key++) {
+        uint32_t bit = 1u << key;
+        if (written->tags[key] != TAG_UNKNOWN) {
             state.tags[key] = written->tags[key];
+            state.expiring = (state.expiring & ~bit) | (written->expiring & bit);
+        }
+        if (state.is_late && state.expiring & bit)
+            state.tags[key] = TAG_ABSENT;
+    }
     return state;
 }
 
@@ -96,7 +105,7 @@ const recorded_call *history_find_misfit(const call_history *history) {
         search.all |= (call_set)1 << i;
         file_reads |= (call_set)call->reads_files << i;
     }
-    key_tags empty;
+    key_tags empty = {0};
     for (size_t key = 0; key < HISTORY_KEYS; key++)
         empty.tags[key] = TAG_ABSENT;
     return can_finish(&search, 0, empty) ? NULL : search.misfit;

@@ -15,10 +15,13 @@ enum { HISTORY_KEYS = 32, HISTORY_CALLS = 64 };
 
 /* Stands for a value's bytes. */
 typedef uint32_t value_tag;
-enum { TAG_UNKNOWN = 0, TAG_ABSENT = 1, FIRST_TAG = 2 };
+enum { TAG_UNKNOWN = 0, TAG_ABSENT = 1, FIRST_TAG = 2, TAG_ANY_VALUE = 4 };
 
 typedef struct {
     value_tag tags[HISTORY_KEYS];
+    /* All values that expire do so at one time. These are a bit for each key that has one, and
+     * whether that time has come. */
+    uint32_t expiring, is_late;
 } key_tags;
 
 /* Bit n stands for the nth call. */

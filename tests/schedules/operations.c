@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "base/buffer.h"
 #include "base/clock.h"
 #include "engine/db/environment.h"
 #include "repair/repair.h"
@@ -9,6 +10,11 @@
 
 /* An iterator reports a dead range to the others once it has stepped over so many tombstones. */
 enum { GAP_TOMBSTONES = 24 };
+
+enum { EXPIRY = 1000 };
+
+/* Two keyspaces whose one key is always written in both at once. */
+static const char *const twins[] = {"", "twin"};
 
 static uint64_t draw(store_client *client, uint64_t limit) {
     return draw_below(&client->random, limit);
@@ -35,10 +41,32 @@ static void note_synced(store_client *client) {
                       history_writes(&store->history);
 }
 
-tamis_db *open_on(sim *disk, const char *dir, const char *options) {
-    tamis_db *db;
-    expect_ok(db_open(&(environment){.fs = sim_file_system(disk)}, dir, options, &db));
+static tamis_db *keyspace_of(tamis_db *db, const char *name, const char *options) {
+    expect_ok(tamis_keyspace(db, name, options, &db));
     return db;
+}
+
+/* A copy's clock stands still, so its time is what it has stored. */
+static tamis_db *open_on(const shared_store *store, sim *disk, const char *dir,
+                         const char *options) {
+    static const atomic_uint_fast64_t early;
+    tamis_db *db;
+    bool is_copy = disk != store->disk || strcmp(dir, STORE_DIR) != 0;
+    expect_ok(db_open(
+        &(environment){sim_file_system(disk), .unix_ms = is_copy ? &early : &store->unix_ms}, dir,
+        options, &db));
+    if (!store->has_keyspaces)
+        return db;
+    keyspace_of(db, twins[1], NULL);
+    return keyspace_of(db, "model", options);
+}
+
+tamis_db *open_store(shared_store *store, const char *options) {
+    return open_on(store, store->disk, STORE_DIR, options);
+}
+
+void close_store(tamis_db *db) {
+    expect_ok(tamis_close(keyspace_of(db, "", NULL)));
 }
 
 /* ---- Writes ---- */
@@ -107,6 +135,150 @@ static void load(store_client *client) {
     send(client, &write);
 }
 
+/* ---- Conditions, expiry and keyspaces ---- */
+
+static void note_written(store_client *client, size_t key, const tamis_slice *value) {
+    client->call->written.tags[key] = value ? tag_of(*value) : TAG_ABSENT;
+    if (client->store->syncs_each_write)
+        note_synced(client);
+}
+
+/* Conditions meet more often among a few keys. */
+static size_t draw_hot_key(store_client *client) {
+    return draw(client, 2) ? draw(client, min_u64(3, model_key_count())) : draw_key(client);
+}
+
+static uint64_t draw_expiry(store_client *client) {
+    return client->store->has_expiry && draw(client, 2) ? EXPIRY : TAMIS_NEVER;
+}
+
+static void note_insert(store_client *client, size_t key, tamis_slice value, uint64_t unix_ms,
+                        tamis_status status) {
+    if (status != TAMIS_CONFLICT)
+        expect_status_ok(status, "an insert");
+    client->call->seen.tags[key] = status == TAMIS_OK ? TAG_ABSENT : TAG_ANY_VALUE;
+    client->call->written.expiring |= (uint32_t)(status == TAMIS_OK && unix_ms == EXPIRY) << key;
+    if (status == TAMIS_OK)
+        note_written(client, key, &value);
+}
+
+static void insert(store_client *client) {
+    size_t key = draw_hot_key(client);
+    tamis_slice value = model_bytes(model_small_value(&client->random));
+    uint64_t unix_ms = draw_expiry(client);
+    note_insert(client, key, value, unix_ms,
+                tamis_insert_until(client->store->db, model_key(key), value, unix_ms));
+}
+
+static void insert_many(store_client *client) {
+    enum { MOST = 6 };
+    tamis_slice keys[MOST], values[MOST];
+    uint64_t unix_ms[MOST];
+    tamis_status results[MOST];
+    size_t first = draw_hot_key(client),
+           count = min_u64(1 + draw(client, MOST), model_key_count() - first);
+    for (size_t i = 0; i < count; i++) {
+        keys[i] = model_key(first + i);
+        values[i] = model_bytes(model_small_value(&client->random));
+        unix_ms[i] = draw_expiry(client);
+    }
+    expect_ok(tamis_insert_many(client->store->db, keys, values, unix_ms, count, results));
+    for (size_t i = 0; i < count; i++)
+        note_insert(client, first + i, values[i], unix_ms[i], results[i]);
+}
+
+/* A swap that is refused says too little to be recorded. */
+static void compare_and_swap(store_client *client) {
+    size_t key = draw_hot_key(client);
+    tamis_buf old = {0};
+    bool exists = tamis_get(client->store->db, model_key(key), &old) == TAMIS_OK;
+    tamis_slice expected = buf_slice(&old), value = model_bytes(model_small_value(&client->random));
+    const tamis_slice *desired = draw(client, 3) ? &value : NULL;
+    tamis_status status = tamis_compare_and_swap(client->store->db, model_key(key),
+                                                 exists ? &expected : NULL, desired, TAMIS_NEVER);
+    if (status != TAMIS_CONFLICT) {
+        expect_status_ok(status, "a swap");
+        client->call->seen.tags[key] = exists ? tag_of(expected) : TAG_ABSENT;
+        note_written(client, key, desired);
+    }
+    tamis_buf_free(&old);
+}
+
+/* If it commits, all that it has read must hold at the moment of its write. */
+static void transact(store_client *client) {
+    tamis_txn *txn;
+    tamis_buf old = {0};
+    expect_ok(tamis_txn_new(client->store->db, &txn));
+    for (uint64_t gets = draw(client, 3); gets > 0; gets--) {
+        size_t key = draw_hot_key(client);
+        tamis_status status = tamis_txn_get(txn, NULL, model_key(key), &old);
+        note_answer(client->call, key, status, buf_slice(&old));
+    }
+    tamis_buf_free(&old);
+    if (draw(client, 2)) {
+        recorded_iterator made = {NULL, client->call, 0, (int)model_key_count()};
+        expect_ok(tamis_txn_iter_new(txn, NULL, NULL, &made.iter));
+        iterator_roam(&made, &client->random);
+        tamis_iter_free(made.iter);
+    }
+    size_t key = draw_hot_key(client);
+    tamis_slice value = model_bytes(model_small_value(&client->random));
+    expect_ok(tamis_txn_put(txn, NULL, model_key(key), value));
+    tamis_status status = tamis_txn_commit(txn);
+    tamis_txn_free(txn);
+    if (status == TAMIS_CONFLICT)
+        return;
+    expect_status_ok(status, "a commit");
+    note_written(client, key, &value);
+}
+
+static void put_until(store_client *client) {
+    size_t key = draw_hot_key(client);
+    tamis_slice value = model_bytes(model_small_value(&client->random));
+    uint64_t unix_ms = draw_expiry(client);
+    expect_ok(tamis_put_until(client->store->db, model_key(key), value, unix_ms));
+    client->call->written.expiring = (uint32_t)(unix_ms == EXPIRY) << key;
+    note_written(client, key, &value);
+}
+
+static void pass_time(store_client *client) {
+    client->call->written.is_late = client->store->has_expiry;
+    client->store->unix_ms = EXPIRY;
+}
+
+static void write_twins(store_client *client) {
+    tamis_slice value = model_bytes(model_small_value(&client->random));
+    tamis_batch *batch;
+    expect_ok(tamis_batch_new(&batch));
+    for (size_t i = 0; client->store->has_keyspaces && i < COUNT_OF(twins); i++) {
+        expect_ok(tamis_batch_use(batch, keyspace_of(client->store->db, twins[i], NULL)));
+        expect_ok(tamis_batch_put(batch, model_key(0), value));
+    }
+    expect_ok(tamis_write(client->store->db, batch));
+    tamis_batch_free(batch);
+}
+
+static void check_twins(store_client *client, tamis_db *db, const tamis_snapshot *snapshot) {
+    recorded_call both = {.name = "read of both keyspaces"};
+    for (size_t i = 0; client->store->has_keyspaces && i < COUNT_OF(twins); i++)
+        read_key(&both, keyspace_of(db, twins[i], NULL), snapshot, 0);
+}
+
+/* Another thread may drop it at any point. */
+static void use_and_drop_a_keyspace(store_client *client) {
+    tamis_db *keyspace;
+    expect_ok(tamis_keyspace(client->store->db, "passing", NULL, &keyspace));
+    for (uint64_t steps = draw(client, 4); steps > 0; steps--) {
+        tamis_status status =
+            steps % 2 ? tamis_put(keyspace, model_key(0), model_key(1)) : tamis_compact(keyspace);
+        if (status != TAMIS_INVALID)
+            expect_status_ok(status, "a call on a passing keyspace");
+    }
+    tamis_status status = tamis_drop_keyspace(keyspace);
+    if (status != TAMIS_INVALID)
+        expect_status_ok(status, "a drop");
+}
+
 /* ---- Reads of the store ---- */
 
 /* Chooses between the client's snapshot and the present, and gives the call that is to be told. */
@@ -167,6 +339,8 @@ static void iterate(store_client *client) {
 static void drop_snapshot(store_client *client) {
     if (client->snapshot)
         read_everything(client->snapshot_call, client->store->db, client->snapshot);
+    if (client->snapshot)
+        check_twins(client, client->store->db, client->snapshot);
     tamis_snapshot_free(client->snapshot);
 }
 
@@ -183,7 +357,8 @@ static void take_snapshot(store_client *client) {
 
 static void read_and_close(store_client *client, tamis_db *db) {
     read_everything(client->call, db, NULL);
-    expect_ok(tamis_close(db));
+    check_twins(client, db, NULL);
+    close_store(db);
 }
 
 static void checkpoint_from(store_client *client, tamis_db *db) {
@@ -191,16 +366,20 @@ static void checkpoint_from(store_client *client, tamis_db *db) {
     snprintf(dir, sizeof dir, "/checkpoint%td", client->call - client->store->history.calls);
     expect_ok(tamis_checkpoint(db, dir));
     end_moment(client);
-    read_and_close(client, open_on(client->store->disk, dir, "read_only=true"));
+    read_and_close(client, open_on(client->store, client->store->disk, dir, "read_only=true"));
 }
 
 static void checkpoint(store_client *client) {
     checkpoint_from(client, client->store->db);
 }
 
+/* A store that is opened from the files has a clock of its own, which the history does not follow.
+ */
 static void open_read_only(store_client *client) {
+    if (client->store->has_expiry)
+        return;
     client->call->reads_files = true;
-    tamis_db *db = open_on(client->store->disk, STORE_DIR,
+    tamis_db *db = open_on(client->store, client->store->disk, STORE_DIR,
                            draw(client, 4) ? "read_only=true" : "read_only=true, max_open_files=1");
     end_moment(client);
     if (draw(client, 8) == 0)
@@ -209,11 +388,13 @@ static void open_read_only(store_client *client) {
 }
 
 static void cut_power(store_client *client) {
+    if (client->store->has_expiry)
+        return;
     client->call->reads_files = true;
     client->call->after = client->store->durable;
     sim *left = sim_after_power_cut(client->store->disk, random_next(&client->random));
     end_moment(client);
-    read_and_close(client, open_on(left, STORE_DIR, "read_only=true"));
+    read_and_close(client, open_on(client->store, left, STORE_DIR, "read_only=true"));
     sim_free(left);
 }
 
@@ -266,6 +447,13 @@ const store_operation operations[] = {
     {"batch", ROLE_WRITE, 6, write_batch},
     {"stretch of deletes", ROLE_WRITE, 3, delete_stretch},
     {"load", ROLE_WRITE, 8, load},
+    {"insert", ROLE_WRITE, 4, insert},
+    {"insert of many", ROLE_WRITE, 3, insert_many},
+    {"swap", ROLE_WRITE, 3, compare_and_swap},
+    {"transaction", ROLE_WRITE, 5, transact},
+    {"put until", ROLE_WRITE, 3, put_until},
+    {"passing time", ROLE_WRITE, 1, pass_time},
+    {"batch across keyspaces", ROLE_WRITE, 2, write_twins},
 
     {"get", ROLE_READ, 6, get},
     {"borrow", ROLE_READ, 4, borrow},
@@ -283,6 +471,7 @@ const store_operation operations[] = {
     {"settle", ROLE_UPKEEP, 1, settle},
     {"change of options", ROLE_UPKEEP, 3, set_options},
     {"statistics", ROLE_UPKEEP, 1, get_stats},
+    {"passing keyspace", ROLE_UPKEEP, 2, use_and_drop_a_keyspace},
     {"pause", ROLE_UPKEEP, 1, pause_client},
 };
 

@@ -4,6 +4,7 @@
 
 #include "tests/schedules/reads.h"
 #include "tests/support/sim.h"
+#include <stdatomic.h>
 
 #define STORE_DIR "/store"
 
@@ -12,6 +13,9 @@ typedef struct {
     sim *disk;
     tamis_db *db;
     bool syncs_each_write;
+    bool has_keyspaces; /* `db` is then a named one */
+    bool has_expiry;
+    atomic_uint_fast64_t unix_ms;
     call_history history;
     call_set durable; /* the writes that a power cut must leave */
 } shared_store;
@@ -48,6 +52,8 @@ void client_perform(store_client *client, const store_operation *operation);
 /* Reads the client's handles a last time, and frees them. */
 void client_finish(store_client *client);
 
-tamis_db *open_on(sim *disk, const char *dir, const char *options);
+/* These open and close the keyspace that has the model's keys, in the store itself or in a copy. */
+tamis_db *open_store(shared_store *store, const char *options);
+void close_store(tamis_db *db);
 
 #endif

@@ -79,7 +79,7 @@ static void read_and_close(shared_store *store, const char *name) {
     recorded_call *call = history_start(&store->history, name, schedule_thread_number());
     read_everything(call, store->db, NULL);
     history_return(&store->history, call);
-    expect_ok(tamis_close(store->db));
+    close_store(store->db);
 }
 
 /* The simulator's lock is one site for all calls. This adds one for each call and kind of file. */
@@ -96,14 +96,14 @@ static void *run_and_check(void *argument) {
     sim_observe(store->disk, step_at_file_call, NULL);
     if (draw_below(&program->random, 4) == 0)
         sim_forbid_links(store->disk);
-    store->db = open_on(store->disk, STORE_DIR, program->options);
+    store->db = open_store(store, program->options);
 
     program_thread first = draw_thread(program, ROLE_WRITE | ROLE_UPKEEP,
                                        draw_below(&program->random, PREPARING_CALLS_MAX + 1));
     make_calls(&first);
     run_clients(program);
     read_and_close(store, "final read");
-    store->db = open_on(store->disk, STORE_DIR, program->options);
+    store->db = open_store(store, program->options);
     read_and_close(store, "read after reopening");
     sim_free(store->disk);
     heap_rewind();
@@ -122,6 +122,8 @@ schedule_result program_run(uint64_t seed, bool prints_switches) {
     char options[MODEL_OPTIONS_SIZE];
     model_draw_options(&program.random, options);
     program.store.syncs_each_write = draw_below(&program.random, 4) == 0;
+    program.store.has_keyspaces = draw_below(&program.random, 3) == 0;
+    program.store.has_expiry = draw_below(&program.random, 4) == 0;
     snprintf(program.options, sizeof program.options, "%s%s", options,
              program.store.syncs_each_write ? ", sync=true" : "");
 

@@ -13,7 +13,7 @@ endif()
 # These parts share nothing between threads, or never run on the simulated disk, so the objects
 # that the library already has will do. cpu.c must be among them, or the first schedule of a process
 # would have more steps than its replay. heap.c takes the allocator's place.
-set(plain_parts "(filters/|base/(cpu|hash|lmdb|posix|process))")
+set(plain_parts "(filters/|sstable/zstd|base/(cpu|hash|lmdb|posix|process))")
 set(instrumented_sources)
 foreach(source ${library_sources})
   file(RELATIVE_PATH name ${PROJECT_SOURCE_DIR} ${source})

@@ -3,7 +3,7 @@
 #include "tests/shapes/shape.h"
 #include "tests/support/scale.h"
 
-enum { N = IS_SANITIZED ? 400 : 1500, VALUE = 20, QUEUE_SPAN = 1 << 24 };
+enum { N = IS_SANITIZED ? 700 : 1500, VALUE = 20, QUEUE_SPAN = 1 << 24 };
 
 /* A step over an entry is taken to cost as much as reading so many bytes. */
 enum { BYTES_PER_STEP = 256 };

@@ -5,6 +5,7 @@
 
 #include "base/buffer.h"
 #include "filters/stored.h"
+#include "sstable/zstd.h"
 #include "tests/support/suite.h"
 
 enum { LONG_KEY_SIZE = 700, NOISE_SIZE = 1 << 16 };
@@ -174,7 +175,10 @@ void model_draw_live_options(uint64_t *random, char *text) {
     add_option(text, "prefix_",
                DRAW_FROM(random, "length=0", "length=1", "length=3", "delimiter=:", "delimiter=a"));
     add_option(text, "compaction=", DRAW_FROM(random, "leveled", "tiered"));
-    add_option(text, "compression=", DRAW_FROM(random, "lz4", "none", "zstd", "none:lz4:zstd"));
+    add_option(text, "compression=",
+               zstd_check_available() == TAMIS_OK
+                   ? DRAW_FROM(random, "lz4", "none", "zstd", "none:lz4:zstd")
+                   : DRAW_FROM(random, "lz4", "none"));
     add_option(text, "block_size=", DRAW_FROM(random, "64", "256", "4K"));
     add_option(text, "file_size=", DRAW_FROM(random, "256", "1K", "4K", "64K"));
     add_option(text, "memtable_size=", DRAW_FROM(random, "1K", "4K", "8K", "32K"));

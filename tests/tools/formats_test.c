@@ -119,7 +119,9 @@ static const example skippable[] = {
 };
 /* clang-format on */
 
-static tamis_status collect(void *entries, tamis_slice key, tamis_slice value) {
+static tamis_status collect(void *entries, tamis_slice key, tamis_slice value,
+                            const entry_attributes *attributes) {
+    (void)attributes;
     return buf_printf(entries, "[%s|%s]", brief(key).text, brief(value).text);
 }
 

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "base/clock.h"
 #include "base/option_table.h"
 #include "tools/text/key_list.h"
 
@@ -44,6 +45,16 @@ tamis_status flag_real(const invocation *call, const char *name, double min, dou
                        double *value) {
     const char *text = flag_value(call, name);
     return text ? name_flag(call, name, read_real(text, min, max, value)) : TAMIS_OK;
+}
+
+tamis_status flag_expiry(const invocation *call, uint64_t *unix_ms) {
+    const char *text = flag_value(call, "ttl");
+    *unix_ms = TAMIS_BY_TTL;
+    if (!text)
+        return TAMIS_OK;
+    TRY(name_flag(call, "ttl", parse_duration(trim_blanks(tamis_text(text)), unix_ms)));
+    *unix_ms += clock_unix_millis();
+    return TAMIS_OK;
 }
 
 tamis_status flags_exclude(const invocation *call, const char *one, const char *other) {

@@ -6,6 +6,7 @@
 #ifndef TAMIS_TOOLS_CLI_COMMAND_H
 #define TAMIS_TOOLS_CLI_COMMAND_H
 
+#include "tools/store/open_store.h"
 #include "tools/text/escape.h"
 
 typedef struct {
@@ -40,6 +41,7 @@ struct command {
     const char *example;
     const flag *flags; /* ends with a NULL name; may be NULL */
     bool reports;      /* takes --json */
+    bool has_keyspace; /* takes --keyspace */
     bool single_dash;  /* long flags may also have one dash, as YCSB's -threads */
     bool own_options;  /* its -o are not a store's, so it checks them itself */
     tamis_status (*run)(const invocation *call); /* main prints the message of a failure */
@@ -50,6 +52,17 @@ tamis_status command_run(const command *chosen, int argc, char **argv);
 
 /* The last value of a flag, "" for a switch that was given, or NULL. */
 const char *flag_value(const invocation *call, const char *name);
+
+/* The store in `dir`, with the call's --keyspace and -o. */
+static inline store_address address_of(const invocation *call, const char *dir) {
+    return (store_address){dir, flag_value(call, "keyspace"), .options = call->options};
+}
+
+#define TTL_FLAG                                                                                   \
+    { "ttl", "TIME", "let what is written expire after this long, such as 90s or 30d" }
+
+/* The `unix_ms` for a write that is made now. */
+tamis_status flag_expiry(const invocation *call, uint64_t *unix_ms);
 
 /* Leave *value alone if the flag is absent; TAMIS_INVALID, naming the flag, if it is wrong. */
 tamis_status flag_count(const invocation *call, const char *name, uint64_t min, uint64_t max,

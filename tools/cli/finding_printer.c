@@ -18,6 +18,9 @@ static json_t *finding_json(const tamis_finding *finding, spelling how) {
                              json_count(finding->offset), "message", json_text(finding->message));
     if (finding->kind != TAMIS_FINDING_LOSS)
         return json;
+    json = with_bound(json, "keyspace",
+                      finding->keyspace ? tamis_text(finding->keyspace) : slice_of(NULL, 0),
+                      SPELL_ESCAPED);
     json = with_bound(json, "first_key", finding->first_key, how);
     return with_bound(json, "last_key", finding->last_key, how);
 }
@@ -39,6 +42,8 @@ static tamis_status describe(tamis_buf *line, const tamis_finding *finding, spel
     TRY(buf_printf(line, "; %s", is_bounded ? "keys" : "any key"));
     TRY(add_bound(line, "from", finding->first_key, how));
     TRY(add_bound(line, "up to", finding->last_key, how));
+    if (finding->keyspace && *finding->keyspace)
+        TRY(add_bound(line, "in the keyspace", tamis_text(finding->keyspace), SPELL_ESCAPED));
     return buf_printf(line, " may be lost or stale");
 }
 

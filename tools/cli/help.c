@@ -8,9 +8,12 @@
 flag_list flags_of(const command *chosen) {
     flag_list list = {.count = 0};
     for (const flag *row = chosen->flags; row && row->name; row++) {
-        assert(list.count + 3 < MAX_FLAGS);
+        assert(list.count + 4 < MAX_FLAGS);
         list.rows[list.count++] = *row;
     }
+    if (chosen->has_keyspace)
+        list.rows[list.count++] =
+            (flag){"keyspace", "NAME", "work on this keyspace, not the unnamed one"};
     list.rows[list.count++] =
         (flag){"o", "NAME=VALUE",
                chosen->own_options ? "an option; may be repeated"

@@ -7,7 +7,7 @@
 #define HELP_INTRODUCTION                                                                          \
     "Tamis is an embedded key-value store that answers lookups of absent keys from memory."
 #define HELP_EXIT_STATUS                                                                           \
-    "0 done, 1 key not found, 2 wrong usage or input, 3 damage found, 4 any other failure."
+    "0 done, 1 key absent or taken, 2 wrong usage or input, 3 damage found, 4 any other failure."
 
 enum { MAX_FLAGS = 40 };
 

@@ -56,7 +56,7 @@ tamis_status with_range(const invocation *call, store_access access, range_work 
     tamis_db *db = NULL;
     tamis_status status = range_from_flags(call, &range);
     if (status == TAMIS_OK)
-        status = store_open(call->operands[0], call->options, access, &db);
+        status = store_open(address_of(call, call->operands[0]), access, &db);
     if (status == TAMIS_OK)
         status = work(db, &range, context);
     tamis_buf_free(&range.begin);

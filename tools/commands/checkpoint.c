@@ -4,7 +4,7 @@
 
 static tamis_status run_checkpoint(const invocation *call) {
     tamis_db *db;
-    tamis_status status = store_open(call->operands[0], call->options, STORE_READ, &db);
+    tamis_status status = store_open(address_of(call, call->operands[0]), STORE_READ, &db);
     if (status == TAMIS_OK)
         status = tamis_checkpoint(db, call->operands[1]);
     return store_close(db, status);

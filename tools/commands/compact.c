@@ -11,13 +11,21 @@ static json_t *shape_json(const tamis_stats *stats) {
                      json_count(stats->run_files), "run_bytes", json_count(stats->run_bytes));
 }
 
-static tamis_status compact_with_progress(tamis_db *db, const key_range *range) {
+static tamis_status compact_all(tamis_db *db) {
+    keyspace_list keyspaces = {0};
+    tamis_status status = store_list_keyspaces(db, &keyspaces);
+    for (size_t i = 0; status == TAMIS_OK && i < keyspaces.count; i++)
+        status = tamis_compact(keyspaces.items[i]);
+    array_free(&keyspaces);
+    return status;
+}
+
+static tamis_status compact_with_progress(tamis_db *db, const key_range *range, bool is_whole) {
     write_progress progress;
     write_progress_start(&progress, db, "compacting");
     tamis_status status =
-        range->begin.data || range->end.data
-            ? tamis_compact_range(db, buf_slice(&range->begin), buf_slice(&range->end))
-            : tamis_compact(db);
+        is_whole ? compact_all(db)
+                 : tamis_compact_range(db, buf_slice(&range->begin), buf_slice(&range->end));
     write_progress_stop(&progress);
     return status;
 }
@@ -25,9 +33,12 @@ static tamis_status compact_with_progress(tamis_db *db, const key_range *range) 
 static tamis_status compact(tamis_db *db, const key_range *range, const void *context) {
     const invocation *call = context;
     tamis_stats before = {.size = sizeof before}, after = before;
-    TRY(tamis_get_stats(db, &before));
-    TRY(compact_with_progress(db, range));
-    TRY(tamis_get_stats(db, &after));
+    bool is_whole = !range_is_given(call) && !flag_value(call, "keyspace");
+    tamis_status (*get_stats)(tamis_db *, tamis_stats *) =
+        is_whole ? tamis_get_store_stats : tamis_get_stats;
+    TRY(get_stats(db, &before));
+    TRY(compact_with_progress(db, range, is_whole));
+    TRY(get_stats(db, &after));
     if (call->json)
         return json_print(
             json_pack("{so so}", "before", shape_json(&before), "after", shape_json(&after)));
@@ -48,9 +59,11 @@ const command compact_command = {
     .max_operands = 1,
     .summary = "Merge the store, or a range of it, and drop dead data",
     .details = "The new files follow the store's options, so this is also how a store moves to\n"
-               "another filter kind. It is safe to interrupt.",
+               "another filter kind. It is safe to interrupt. Without a range or --keyspace it\n"
+               "merges every keyspace.",
     .example = "tamis compact ./db -o filter=xor",
     .flags = (const flag[]){RANGE_FLAGS, HEX_FLAG, RAW_FLAG, {0}},
     .reports = true,
+    .has_keyspace = true,
     .run = run_compact,
 };

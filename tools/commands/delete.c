@@ -6,7 +6,7 @@ static tamis_status delete_key(const invocation *call) {
     tamis_db *db = NULL;
     tamis_status status = key_from_text(call, call->operands[1], &key);
     if (status == TAMIS_OK)
-        status = store_open(call->operands[0], call->options, STORE_UPDATE, &db);
+        status = store_open(address_of(call, call->operands[0]), STORE_UPDATE, &db);
     if (status == TAMIS_OK)
         status = tamis_delete(db, buf_slice(&key));
     tamis_buf_free(&key);
@@ -65,5 +65,6 @@ const command delete_command = {
     .flags =
         (const flag[]){
             RANGE_FLAGS, {"all", NULL, "let the range be every key"}, HEX_FLAG, RAW_FLAG, {0}},
+    .has_keyspace = true,
     .run = run_delete,
 };

@@ -103,7 +103,7 @@ static tamis_status dump(const invocation *call, tamis_buf *key) {
         TRY(key_from_text(call, key_text, key));
 
     dump_input input;
-    tamis_status status = dump_input_open(&input, call->operands[0], call->options);
+    tamis_status status = dump_input_open(&input, address_of(call, call->operands[0]));
     if (status == TAMIS_OK)
         status = key_text ? explain_lookup(&input, buf_slice(key), options)
                           : report(&input, probes, options);
@@ -137,5 +137,6 @@ const command dump_command = {
                             HEX_FLAG,
                             {0}},
     .reports = true,
+    .has_keyspace = true,
     .run = run_dump,
 };

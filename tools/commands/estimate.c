@@ -30,5 +30,6 @@ const command estimate_command = {
     .example = "tamis estimate ./db --prefix user/",
     .flags = (const flag[]){RANGE_FLAGS, HEX_FLAG, RAW_FLAG, {0}},
     .reports = true,
+    .has_keyspace = true,
     .run = run_estimate,
 };

@@ -3,21 +3,55 @@
 #include "tools/exchange/exporter.h"
 #include "tools/store/store_files.h"
 #include "tools/text/output_file.h"
+#include "tools/text/progress.h"
 
 typedef struct {
     export_options options;
     const char *path;
+    bool is_whole; /* no keyspace was named */
 } export_request;
+
+static tamis_status export_keyspace(tamis_db *db, const key_range *range, export_options options,
+                                    const output_file *out) {
+    tamis_iter *iter;
+    TRY(range_iterate(db, range, &iter));
+    tamis_status status = export_entries(iter, &options, out->stream, out->name);
+    tamis_iter_free(iter);
+    return status;
+}
+
+/* The store is open read-only, so all keyspaces are of one moment. */
+static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_range *range,
+                                     const export_request *request) {
+    export_options options = request->options;
+    if (keyspaces->count > 1 && !options.format->has_attributes)
+        return fail(TAMIS_INVALID,
+                    "the format %s cannot hold keyspaces: use jsonl, or pick one with --keyspace "
+                    "(\"\" is the unnamed one)",
+                    options.format->name);
+    if (keyspaces->count > 1)
+        print_notice("the keyspaces' options are not exported; `tamis keyspaces` lists them");
+    output_file out;
+    TRY(output_open(&out, request->path));
+    tamis_status status = TAMIS_OK;
+    for (size_t i = 0; status == TAMIS_OK && i < keyspaces->count; i++) {
+        options.keyspace = i > 0 ? tamis_keyspace_name(keyspaces->items[i]) : NULL;
+        status = export_keyspace(keyspaces->items[i], range, options, &out);
+    }
+    return output_close(&out, status);
+}
 
 static tamis_status export_range(tamis_db *db, const key_range *range, const void *context) {
     const export_request *request = context;
-    tamis_iter *iter;
-    TRY(range_iterate(db, range, &iter));
-    output_file out;
-    tamis_status status = output_open(&out, request->path);
+    keyspace_list keyspaces = {0};
+    tamis_status status = TAMIS_OK;
+    if (request->is_whole)
+        status = store_list_keyspaces(db, &keyspaces);
+    else
+        status = array_push(&keyspaces, db);
     if (status == TAMIS_OK)
-        status = output_close(&out, export_entries(iter, &request->options, out.stream, out.name));
-    tamis_iter_free(iter);
+        status = export_keyspaces(&keyspaces, range, request);
+    array_free(&keyspaces);
     return status;
 }
 
@@ -40,7 +74,9 @@ static tamis_status choose_format(const invocation *call, export_request *reques
 static tamis_status run_export(const invocation *call) {
     export_request request = {.options = {.keys_only = flag_value(call, "keys-only") != NULL,
                                           .spreadsheet = flag_value(call, "spreadsheet") != NULL,
+                                          .keeps_expiry = !flag_value(call, "no-expiry"),
                                           .limit = UINT64_MAX},
+                              .is_whole = !flag_value(call, "keyspace"),
                               .path = call->operand_count > 1 ? call->operands[1] : "-"};
     TRY(flag_spelling(call, &request.options.how));
     TRY(choose_format(call, &request));
@@ -56,14 +92,17 @@ const command export_command = {
     .summary = "Write entries as a key list, TSV, CSV, JSON Lines, or for ldb or mdb_load",
     .details = "The format follows the ending of FILE, and is otherwise tsv. Importing the output\n"
                "gives back every byte; a format that cannot hold an entry is refused. FILE is\n"
-               "replaced only once it is complete. Without it, entries go to standard output.",
+               "replaced only once it is complete. Without it, entries go to standard output.\n"
+               "Only jsonl holds expiry times, and more than one keyspace.",
     .example = "tamis export ./db entries.jsonl\n"
                "mkdir lmdb && tamis export ./db --format mdb | mdb_load lmdb",
     .flags = (const flag[]){{"format", "FORMAT", FORMAT_NAMES},
                             RANGE_FLAGS,
                             {"keys-only", NULL, "leave the values out"},
+                            {"no-expiry", NULL, "leave the expiry times out"},
                             {"spreadsheet", NULL, "write CSV in which no cell runs as a formula"},
                             HEX_FLAG,
                             {0}},
+    .has_keyspace = true,
     .run = run_export,
 };

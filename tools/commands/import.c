@@ -14,6 +14,7 @@ typedef struct {
     staged_import store;
     text_reader *text;
     uint64_t entries;
+    uint64_t unix_ms; /* for those that name no time */
 } import_job;
 
 static tamis_status read_separator(const char *text, char *separator) {
@@ -44,7 +45,8 @@ static tamis_status read_options(const invocation *call, import_options *options
     return flag_spelling(call, &options->how);
 }
 
-static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value) {
+static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value,
+                               const entry_attributes *attributes) {
     import_job *job = context;
     if (++job->entries % PROGRESS_ENTRIES == 0) {
         double share = text_share_read(job->text);
@@ -53,7 +55,9 @@ static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value
         else
             progress_show("read %s entries (%.0f%%)", human_count(job->entries).text, 100 * share);
     }
-    return staged_import_add(&job->store, key, value);
+    return staged_import_add(&job->store, attributes->keyspace, key, value,
+                             attributes->unix_ms == TAMIS_BY_TTL ? job->unix_ms
+                                                                 : attributes->unix_ms);
 }
 
 static tamis_status report(const invocation *call, const import_result *result) {
@@ -73,7 +77,8 @@ static tamis_status report(const invocation *call, const import_result *result) 
 static tamis_status run_import(const invocation *call) {
     import_options options;
     TRY(read_options(call, &options));
-    import_job job = {.store = {.dir = call->operands[0], .options = call->options}};
+    import_job job = {.store.address = address_of(call, call->operands[0])};
+    TRY(flag_expiry(call, &job.unix_ms));
     const char *path = call->operand_count > 1 ? call->operands[1] : "-";
     TRY(text_open(path, flag_value(call, "encoding"), &job.text));
     interrupt_catch();
@@ -93,6 +98,7 @@ static const flag flags[] = {
     {"separator", "CHAR", "what parts the cells, such as ; or tab"},
     {"spreadsheet", NULL, "take off the apostrophes that guard formulas"},
     {"skip-bad", NULL, "count malformed lines and go on"},
+    TTL_FLAG,
     ENCODING_FLAG,
     HEX_FLAG,
     RAW_FLAG,
@@ -107,10 +113,12 @@ const command import_command = {
     .summary = "Load a key list, TSV, CSV, JSON Lines, or a dump from ldb or mdb_dump",
     .details = "The format is recognised from the file's name or content; otherwise a line is KEY\n"
                "or KEY<TAB>VALUE. Without FILE, or with -, it reads standard input. Keys may come\n"
-               "in any order, and the last value of a key wins. All entries are imported or none.",
+               "in any order, and the last value of a key wins. All entries are imported or none;\n"
+               "where a large file names keyspaces, that holds for each of them.",
     .example = "tamis import ./db /usr/share/dict/words\n"
                "tamis import ./db people.csv --key email --value name",
     .flags = flags,
     .reports = true,
+    .has_keyspace = true,
     .run = run_import,
 };

@@ -6,6 +6,7 @@
 #include "tools/cli/command.h"
 #include "tools/store/open_store.h"
 #include "tools/text/human.h"
+#include "tools/text/progress.h"
 
 enum { READ_SIZE = 64 << 10 };
 
@@ -52,13 +53,18 @@ static tamis_status read_value(const invocation *call, tamis_buf *value) {
 static tamis_status run_put(const invocation *call) {
     tamis_buf key = {0}, value = {0};
     tamis_db *db = NULL;
+    uint64_t unix_ms;
+    TRY(flag_expiry(call, &unix_ms));
     tamis_status status = key_from_text(call, call->operands[1], &key);
     if (status == TAMIS_OK)
         status = read_value(call, &value);
     if (status == TAMIS_OK)
-        status = store_open(call->operands[0], call->options, STORE_CREATE, &db);
+        status = store_open(address_of(call, call->operands[0]), STORE_CREATE, &db);
     if (status == TAMIS_OK)
-        status = tamis_put(db, buf_slice(&key), buf_slice(&value));
+        status = (flag_value(call, "if-absent") ? tamis_insert_until : tamis_put_until)(
+            db, buf_slice(&key), buf_slice(&value), unix_ms);
+    if (status == TAMIS_CONFLICT)
+        print_notice("key \"%s\" exists, and is left as it is", brief(buf_slice(&key)).text);
     tamis_buf_free(&key);
     tamis_buf_free(&value);
     return store_close(db, status);
@@ -73,11 +79,15 @@ const command put_command = {
     .details = "In a key or value, \\xHH stands for one byte. The write is durable when the\n"
                "command ends.",
     .example = "tamis put ./db colour blue\n"
-               "tamis put ./db logo --file logo.png",
+               "tamis put ./db logo --file logo.png\n"
+               "tamis put ./db lock me --if-absent --ttl 90s --keyspace locks",
     .flags =
         (const flag[]){{"file", "FILE", "take the value's bytes from FILE; - is standard input"},
+                       {"if-absent", NULL, "leave a key that exists as it is, with exit status 1"},
+                       TTL_FLAG,
                        HEX_FLAG,
                        RAW_FLAG,
                        {0}},
+    .has_keyspace = true,
     .run = run_put,
 };

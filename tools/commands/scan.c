@@ -13,6 +13,7 @@ static tamis_status print_range(tamis_db *db, const key_range *range, const void
 static tamis_status run_scan(const invocation *call) {
     export_options options = {.keys_only = flag_value(call, "keys-only") != NULL,
                               .reverse = flag_value(call, "reverse") != NULL,
+                              .keeps_expiry = call->json,
                               .limit = UINT64_MAX};
     options.format = options.keys_only ? &bare_keys_format : &tsv_format;
     if (call->json)
@@ -39,5 +40,6 @@ const command scan_command = {
                             RAW_FLAG,
                             {0}},
     .reports = true,
+    .has_keyspace = true,
     .run = run_scan,
 };

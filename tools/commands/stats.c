@@ -24,13 +24,13 @@ static const counter store_counters[] = {
     STORE(filter_false_positives), STORE(wasted_block_reads), STORE(block_reads), STORE(cache_hits),
     STORE(cache_misses), STORE(bytes_read), STORE(filter_bytes_read), STORE(memory_limit),
     STORE(memtable_share), STORE(cache_share), STORE(filter_share), STORE(index_share),
-    STORE(work_share)};
+    STORE(work_share), STORE(keyspaces), STORE(expiring_entries)};
 
 static const counter run_counters[] = {
     RUN(file_bytes), RUN(keys), RUN(entries), RUN(deletes), RUN(blocks), RUN(filter_partitions),
     RUN(damaged_filters), RUN(filter_memory), RUN(index_memory), RUN(filter_probes),
     RUN(filter_negatives), RUN(filter_false_positives), RUN(wasted_block_reads), RUN(block_reads),
-    RUN(bytes_read), RUN(cache_hits)};
+    RUN(bytes_read), RUN(cache_hits), RUN(expiring_entries), RUN(latest_expiry)};
 // clang-format on
 
 static double ratio(uint64_t part, uint64_t whole) {
@@ -111,6 +111,11 @@ static void add_store_rows(text_table *table, const tamis_stats *stats) {
     table_cells(table, "Unflushed entries\t%s", human_count(stats->memtable_entries).text);
     if (stats->range_deletes > 0)
         table_cells(table, "Range deletes\t%s", human_count(stats->range_deletes).text);
+    if (stats->expiring_entries > 0)
+        table_cells(table, "Entries that expire\t%s", human_count(stats->expiring_entries).text);
+    if (stats->keyspaces > 0)
+        table_cells(table, "Other keyspaces\t%s, not counted here (see `tamis keyspaces`)",
+                    human_count(stats->keyspaces).text);
     table_cells(table, "Filter memory\t%s, %.2f bits a key", human_size(stats->filter_memory).text,
                 ratio(8 * stats->filter_memory, stats->run_keys));
     if (stats->damaged_filters > 0)
@@ -175,7 +180,7 @@ static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *opti
 static tamis_status run_stats(const invocation *call) {
     tamis_db *db;
     tamis_buf options = {0};
-    tamis_status status = store_open(call->operands[0], call->options, STORE_READ, &db);
+    tamis_status status = store_open(address_of(call, call->operands[0]), STORE_READ, &db);
     if (status == TAMIS_OK)
         status = report(call, db, &options);
     tamis_buf_free(&options);
@@ -198,5 +203,6 @@ const command stats_command = {
                             RAW_FLAG,
                             {0}},
     .reports = true,
+    .has_keyspace = true,
     .run = run_stats,
 };

@@ -119,5 +119,6 @@ const command sweep_command = {
                "tamis sweep --filters ribbon --bits 6,10 --misses skewed",
     .flags = flags,
     .reports = true,
+    .has_keyspace = true,
     .run = run,
 };

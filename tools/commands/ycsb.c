@@ -52,7 +52,9 @@ static tamis_status report(const invocation *call, const client_totals *totals,
 static tamis_status run_phase(const invocation *call, const ycsb_setup *setup, FILE *exported,
                               client_totals *totals) {
     tamis_db *db;
-    TRY(store_open(call->operands[1], setup->store_options.data, access_for(setup), &db));
+    TRY(store_open((store_address){call->operands[1], flag_value(call, "keyspace"),
+                                   .options = setup->store_options.data},
+                   access_for(setup), &db));
     interrupt_catch();
     if (workload_operations(&setup->work, setup->phase) == 0 && setup->work.max_seconds == 0)
         print_notice("operationcount is 0, so this runs until it is interrupted");
@@ -118,5 +120,6 @@ const command ycsb_command = {
     .flags = flags,
     .reports = true,
     .single_dash = true,
+    .has_keyspace = true,
     .run = run,
 };

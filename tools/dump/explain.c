@@ -15,6 +15,7 @@ typedef enum {
     STEP_ABSENT,
     STEP_FOUND,
     STEP_DELETED,
+    STEP_EXPIRED,
     STEP_COVERED,
     STEP_NOT_COVERED,
 } step_outcome;
@@ -30,6 +31,7 @@ static const struct {
     [STEP_ABSENT] = {"absent", "absent"},
     [STEP_FOUND] = {"found", "found"},
     [STEP_DELETED] = {"deleted", "found a delete"},
+    [STEP_EXPIRED] = {"expired", "found, but expired"},
     [STEP_COVERED] = {"covered", "covered by a range delete"},
     [STEP_NOT_COVERED] = {"not_covered", "not covered"},
 };
@@ -122,7 +124,9 @@ static void add_step(explanation *work, const lookup_step *step) {
 /* Adds `step`, with the entry that it found if the lookup has ended there. */
 static void add_search_step(explanation *work, lookup_step step) {
     if (work->lookup.is_done) {
-        step.outcome = work->lookup.kind == ENTRY_PUT ? STEP_FOUND : STEP_DELETED;
+        step.outcome = work->lookup.kind != ENTRY_PUT                        ? STEP_DELETED
+                       : has_expired(work->lookup.expiry, work->input->time) ? STEP_EXPIRED
+                                                                             : STEP_FOUND;
         step.sequence = work->lookup.sequence;
     }
     add_step(work, &step);
@@ -130,7 +134,7 @@ static void add_search_step(explanation *work, lookup_step step) {
 
 /* Adds the runs in which the lookup read nothing, up to that of `reached` or to the last. */
 static void add_unread_runs(explanation *work, const probe_target *reached) {
-    const store_version *version = work->input->view->version;
+    const tree_version *version = work->input->view->version;
     for (; work->next_run != version->runs + version->run_count; work->next_run++) {
         const probe_target *target = run_find_target(work->next_run, work->key);
         if (target && target == reached)
@@ -188,7 +192,7 @@ static void add_range_step(explanation *work, file_span sources, const range_nod
 
 static tamis_status take_steps(explanation *work) {
     const dump_input *input = work->input;
-    const store_version *version = input->view->version;
+    const tree_version *version = input->view->version;
     if (input->lone && holds_range_deletes(input->files)) {
         range_deletes *ranges = NULL;
         tamis_status status = range_deletes_load(input->lone, &ranges);
@@ -200,7 +204,7 @@ static tamis_status take_steps(explanation *work) {
     work->next_run = version->runs;
     reader_slot *reader = epoch_enter(input->epochs_in_use);
     tamis_status status =
-        watch_lookup(work, &(lookup_scope){reader, input->view, SEQUENCE_MAX, true});
+        watch_lookup(work, &(lookup_scope){reader, input->view, {SEQUENCE_MAX, input->time}, true});
     epoch_leave(reader);
     TRY(status);
     add_range_step(work, (file_span){0}, input->view->active->ranges);
@@ -214,6 +218,8 @@ static tamis_status print_json(explanation *work) {
     json = json_with(json, "found", json_boolean(is_found));
     if (is_found)
         json = json_with_spelled(json, "value", work->lookup.value, work->options.how);
+    if (is_found && work->lookup.expiry)
+        json = json_with(json, "expires_at", json_count(work->lookup.expiry));
     json = json_with(json, "block_reads", json_count(work->block_reads));
     return json_print(json_with(json, "steps", json_incref(work->steps)));
 }

@@ -8,10 +8,11 @@
 #include "engine/db/store.h"
 #include "tools/store/open_store.h"
 
-static tamis_status list_files(dump_input *input, view_set *views) {
+static tamis_status list_files(dump_input *input, view_set *views, uint64_t keyspace) {
     input->epochs_in_use = views->epochs;
-    input->view = views_acquire(views);
-    const store_version *version = input->view->version;
+    input->view = views_acquire(views, keyspace, NULL);
+    input->time = expiry_clock_present(&views->clock);
+    const tree_version *version = input->view->version;
     file_span ranges = version_range_files(version);
     input->files = mem_zalloc(version->file_count + ranges.count, sizeof *input->files);
     if (!input->files)
@@ -27,11 +28,11 @@ static tamis_status list_files(dump_input *input, view_set *views) {
     return TAMIS_OK;
 }
 
-static tamis_status open_store(dump_input *input, const char *dir, const char *options) {
-    TRY(store_open(dir, options, STORE_READ, &input->db));
+static tamis_status open_store(dump_input *input, store_address address) {
+    TRY(store_open(address, STORE_READ, &input->db));
     /* The commit lock keeps the loaded filters as they are, until the input is closed. */
     pthread_mutex_lock(&input->db->store->versions.lock);
-    return list_files(input, &input->db->tree.views);
+    return list_files(input, &input->db->store->views, input->db->tree.id);
 }
 
 /* Damaged filters go unreported here, since whatever reads them afterwards says so. */
@@ -39,19 +40,21 @@ static tamis_status publish_lone_file(dump_input *input, const store_options *op
     event_sink unheard = {0};
     events_init(&unheard);
     filter_budget budget = {.epochs = &input->epochs, .events = &unheard};
-    store_version *version = NULL;
-    memtable *empty = NULL;
+    tree_version *version = NULL;
+    write_buffer *empty = NULL;
     store_view *view = NULL;
     tamis_status status = version_new(&(placed_file){.file = input->lone}, 1, 0, &version);
     if (status == TAMIS_OK)
         status = budget_spend(&budget, version, options, SPEND_EXACTLY);
     if (status == TAMIS_OK)
-        status = memtable_new(0, 0, &empty);
+        status = write_buffer_new(0, 0, &empty);
     if (status == TAMIS_OK)
-        status = view_new(&view);
+        status = views_draft(&input->views, 1, &view);
     if (status == TAMIS_OK)
-        views_publish_first(&input->views, view, empty, version);
-    memtable_release(empty);
+        views_publish(
+            &input->views, view,
+            (view_change){empty, .trees = &(tree_change){.version = version}, .count = 1});
+    write_buffer_release(empty);
     version_release(version);
     events_destroy(&unheard);
     return status;
@@ -69,7 +72,7 @@ static tamis_status open_file(dump_input *input, const char *path, const char *t
     TRY(epochs_init(&input->epochs));
     TRY(run_file_open_named(&input->tables, name_in(path), &input->lone));
     TRY(publish_lone_file(input, &options));
-    return list_files(input, &input->views);
+    return list_files(input, &input->views, 0);
 }
 
 static bool is_other_store_file(const char *path) {
@@ -78,7 +81,8 @@ static bool is_other_store_file(const char *path) {
     return strcmp(name, MANIFEST_NAME) == 0 || (digits > 0 && strcmp(name + digits, ".log") == 0);
 }
 
-tamis_status dump_input_open(dump_input *input, const char *path, const char *options) {
+tamis_status dump_input_open(dump_input *input, store_address address) {
+    const char *path = address.dir;
     *input = (dump_input){0};
 
     struct stat about;
@@ -88,10 +92,12 @@ tamis_status dump_input_open(dump_input *input, const char *path, const char *op
         return is_absent ? TAMIS_INVALID : status;
     }
     if (S_ISDIR(about.st_mode))
-        return open_store(input, path, options);
+        return open_store(input, address);
     if (is_other_store_file(path))
         return fail(TAMIS_INVALID, "%s is not a run file: dump the folder that it is in", path);
-    return open_file(input, path, options);
+    if (address.keyspace)
+        return fail(TAMIS_INVALID, "--keyspace is for a store's folder, and %s is a file", path);
+    return open_file(input, path, address.options);
 }
 
 tamis_status dump_input_close(dump_input *input, tamis_status status) {

@@ -4,6 +4,7 @@
 
 #include "engine/version/view.h"
 #include "repair/findings.h"
+#include "tools/store/open_store.h"
 
 typedef struct {
     const sstable *table;
@@ -18,7 +19,8 @@ typedef struct {
 
     tamis_db *db; /* NULL for a lone file */
     epoch_set *epochs_in_use;
-    store_view *view; /* of the store, or of one that had only the lone file */
+    uint64_t time;   /* by which keys have expired */
+    tree_view *view; /* of the store, or of one that had only the lone file */
 
     /* What a store would give its files. A lone file has it if `tables.folder` is set. */
     store_folder folder;
@@ -28,8 +30,9 @@ typedef struct {
     run_file *lone;
 } dump_input;
 
-/* `options` give the filter budget. Close the input whatever the result. */
-tamis_status dump_input_open(dump_input *input, const char *path, const char *options);
+/* Its `dir` may be a run file, and its options give the filter budget. Close the input whatever the
+ * result. */
+tamis_status dump_input_open(dump_input *input, store_address address);
 
 /* Returns `status`, with its message. */
 tamis_status dump_input_close(dump_input *input, tamis_status status);

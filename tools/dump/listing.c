@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "tools/dump/reports.h"
+#include "tools/text/human.h"
 #include "tools/text/table.h"
 
 static const char *const kind_names[ENTRY_KIND_COUNT] = {"delete", "put", "range_delete"};
@@ -102,7 +103,8 @@ static tamis_status add_entry(void *context, const kv_entry *entry) {
         if (entry->kind != ENTRY_DELETE)
             json = json_with_spelled(json, entry->kind == ENTRY_PUT ? "value" : "end", entry->value,
                                      how);
-        return print_element(list, json);
+        return print_element(
+            list, entry->expiry ? json_with(json, "expiry", json_count(entry->expiry)) : json);
     }
     TRY(buf_printf(&list->line, "%" PRIu64 "\t%s\t", entry->sequence, kind_names[entry->kind]));
     TRY(spell(&list->line, entry->key, how));
@@ -110,6 +112,8 @@ static tamis_status add_entry(void *context, const kv_entry *entry) {
         TRY(buf_append(&list->line, "\t", 1));
         TRY(spell(&list->line, entry->value, how));
     }
+    if (entry->expiry)
+        TRY(buf_printf(&list->line, "\tuntil %s", human_date(entry->expiry).text));
     TRY(buf_append(&list->line, "\n", 1));
     return print_line(list);
 }

@@ -61,6 +61,10 @@ static json_t *file_json(const shown_file *shown, const file_figures *figures, b
     json = json_with(json, "entries", json_count(properties->entries));
     json = json_with(json, "deletes", json_count(properties->deletes));
     json = json_with(json, "range_deletes", json_count(properties->range_deletes));
+    json = json_with_spelled(json, "keyspace", properties->keyspace_name, SPELL_ESCAPED);
+    json = json_with(json, "expiring_entries", json_count(properties->expiring));
+    json = json_with(json, "earliest_expiry", json_count(properties->earliest_expiry));
+    json = json_with(json, "latest_expiry", json_count(properties->latest_expiry));
     json = json_with(json, "blocks", json_count(properties->blocks));
     json = json_with(json, "key_bytes", json_count(properties->key_bytes));
     json = json_with(json, "value_bytes", json_count(properties->value_bytes));
@@ -71,8 +75,8 @@ static json_t *file_json(const shown_file *shown, const file_figures *figures, b
     return json_with(json, "filter", filter_json(&figures->filter, properties->prefix));
 }
 
-static json_t *store_json(const store_view *view) {
-    const store_version *version = view->version;
+static json_t *store_json(const tree_view *view) {
+    const tree_version *version = view->version;
     return json_pack("{so so so so so}", "runs", json_count(version->run_count), "run_files",
                      json_count(version->file_count), "run_bytes", json_count(version->bytes),
                      "run_keys", json_count(version->keys), "memtable_entries",

@@ -28,12 +28,19 @@ static tamis_status print_layout(const file_figures *figures, size_t count, bool
 static void add_content_rows(text_table *rows, const sstable *table, const block_totals *blocks,
                              spelling how) {
     const table_properties *properties = &table->properties;
+    if (table->header.keyspace > 0)
+        table_cells(rows, "Keyspace\t%s", brief(properties->keyspace_name).text);
     table_cells(rows, "Key range\t%s .. %s", brief_spelled(properties->smallest_key, how).text,
                 brief_spelled(properties->largest_key, how).text);
     table_cells(rows, "Keys\t%s", human_count(properties->keys).text);
     table_cells(rows, "Entries\t%s, of which %s deletes and %s range deletes",
                 human_count(properties->entries).text, human_count(properties->deletes).text,
                 human_count(properties->range_deletes).text);
+    if (properties->expiring > 0)
+        table_cells(rows, "Expiry\t%s entries, from %s to %s",
+                    human_count(properties->expiring).text,
+                    human_date(properties->earliest_expiry).text,
+                    human_date(properties->latest_expiry).text);
     table_cells(rows, "Sequences\t%" PRIu64 " .. %" PRIu64, properties->oldest_sequence,
                 properties->newest_sequence);
     table_cells(rows, "Data\t%s of keys and %s of values, in %s block%s",
@@ -141,7 +148,7 @@ static tamis_status print_store_filters(const dump_input *input, const file_figu
 
 static tamis_status print_store(const dump_input *input, const file_figures *figures,
                                 spelling how) {
-    const store_version *version = input->view->version;
+    const tree_version *version = input->view->version;
     uint64_t memory = 0;
     for (size_t i = 0; i < input->count; i++)
         memory += figures[i].filter.memory;
@@ -152,6 +159,14 @@ static tamis_status print_store(const dump_input *input, const file_figures *fig
     table_cells(&rows, "Keys in runs\t%s", human_count(version->keys).text);
     table_cells(&rows, "Unflushed entries\t%s",
                 human_count(memtable_count(input->view->active)).text);
+    tamis_stats stats = {.size = sizeof stats};
+    TRY(tamis_get_stats(input->db, &stats));
+    if (version->expiring > 0)
+        table_cells(&rows, "Expiry\t%s entries in runs, until %s",
+                    human_count(version->expiring).text, human_date(version->latest_expiry).text);
+    if (stats.keyspaces > 0)
+        table_cells(&rows, "Other keyspaces\t%s, not shown here (see --keyspace)",
+                    human_count(stats.keyspaces).text);
     if (version->keys > 0)
         table_cells(&rows,
                     "Filter memory\t%s, %.2f bits a key; each file probed with %s absent keys",

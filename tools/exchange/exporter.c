@@ -31,7 +31,12 @@ static tamis_status visit_entry(export_job *job, bool is_survey) {
     const text_format *format = out->options->format;
     tamis_slice key = tamis_iter_key(job->iter);
     tamis_slice value = out->options->keys_only ? slice_of("", 0) : tamis_iter_value(job->iter);
-    tamis_status status = (is_survey ? format->survey : format->write)(out, key, value);
+    out->unix_ms = out->options->keeps_expiry ? tamis_iter_expiry(job->iter) : TAMIS_NEVER;
+    tamis_status status =
+        out->unix_ms != TAMIS_NEVER && !format->has_attributes
+            ? fail(TAMIS_INVALID,
+                   "it expires; use jsonl, or give --no-expiry to leave the times out")
+            : (is_survey ? format->survey : format->write)(out, key, value);
     if (status == TAMIS_INVALID)
         return fail(status, "the format %s cannot hold the entry \"%s\": %s", format->name,
                     brief(key).text, tamis_last_error());

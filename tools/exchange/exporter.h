@@ -12,12 +12,15 @@ typedef struct {
     bool keys_only;   /* values count as empty */
     bool spreadsheet; /* guards cells against being run as formulas */
     bool reverse;
+    bool keeps_expiry; /* so a format without attributes cannot hold an entry that has one */
     uint64_t limit;
+    const char *keyspace; /* to name in each entry, unless it is NULL */
 } export_options;
 
 struct exporter {
     const export_options *options;
     tamis_buf text;
+    uint64_t unix_ms;        /* the expiry of the entry that is being written, or TAMIS_NEVER */
     uint64_t entries, bytes; /* so far in this pass; `begin` sees the totals of the survey */
 };
 

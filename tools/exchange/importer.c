@@ -32,7 +32,8 @@ tamis_status import_text(text_reader *text, const import_options *options, entry
     if (picks_columns(options) && !format->has_columns)
         return fail(TAMIS_INVALID, "%s: the format %s has no columns to pick", text_name(text),
                     format->name);
-    importer in = {text, options, sink, context, .result = *result};
+    importer in = {text,    options,           sink,
+                   context, .result = *result, .attributes.unix_ms = TAMIS_BY_TTL};
     tamis_status status = format->read(&in);
     *result = in.result;
     tamis_buf_free(&in.key);
@@ -116,5 +117,5 @@ tamis_status importer_add(importer *in, tamis_slice key, spelling key_how, tamis
     if (status != TAMIS_OK)
         return importer_reject(in, status);
     in->result.entries++;
-    return in->sink(in->context, key, value);
+    return in->sink(in->context, key, value, &in->attributes);
 }

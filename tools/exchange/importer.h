@@ -18,8 +18,15 @@ typedef struct {
     bool skip_bad;
 } import_options;
 
+/* What an entry may have beside its key and value. */
+typedef struct {
+    tamis_slice keyspace; /* `data` is NULL if it names none */
+    uint64_t unix_ms;     /* or TAMIS_BY_TTL */
+} entry_attributes;
+
 /* The slices are within the store's limits, and valid during the call only. */
-typedef tamis_status (*entry_sink)(void *context, tamis_slice key, tamis_slice value);
+typedef tamis_status (*entry_sink)(void *context, tamis_slice key, tamis_slice value,
+                                   const entry_attributes *attributes);
 
 typedef struct {
     const text_format *format;
@@ -45,6 +52,7 @@ struct importer {
     import_result result;
     uint64_t line; /* where the entry that is being read starts */
     tamis_buf key, value;
+    entry_attributes attributes;    /* of that entry */
     const char *doubts[MAX_DOUBTS]; /* those printed so far */
 };
 

@@ -2,6 +2,8 @@
  *
  * Bytes that are not UTF-8 go in key_hex or value_hex instead. On the way in, a member that is not
  * a string is kept as it was written, so numbers keep their digits; null is empty.
+ *
+ * An entry's attributes have names that other programs' records are unlikely to have.
  */
 #include <limits.h>
 
@@ -11,9 +13,13 @@
 #include "tools/text/human.h"
 #include "tools/text/json.h"
 #include "tools/text/utf8.h"
+#include <ctype.h>
 
 /* Jansson counts positions in an int, and a byte may take six to write. */
 enum { MAX_LINE = INT_MAX, MAX_WRITTEN_VALUE = 256 << 20 };
+
+#define KEYSPACE_MEMBER "tamis_keyspace"
+#define EXPIRY_MEMBER "tamis_expiry"
 
 typedef enum { MATCH_NONE, MATCH_ANY_CASE, MATCH_EXACT } match;
 
@@ -27,7 +33,7 @@ typedef struct {
 
 typedef struct {
     tamis_slice rest;
-    member key, value;
+    member key, value, keyspace, expiry;
     size_t members;
 } object_reader;
 
@@ -91,6 +97,8 @@ static tamis_status read_member(object_reader *reader) {
     if (status == TAMIS_OK) {
         offer(&reader->key, string_of(name), value, source);
         offer(&reader->value, string_of(name), value, source);
+        offer(&reader->keyspace, string_of(name), value, source);
+        offer(&reader->expiry, string_of(name), value, source);
         reader->members++;
     }
     json_decref(name);
@@ -123,7 +131,9 @@ static tamis_status check_members(const object_reader *reader, const import_opti
     if (json_is_null(reader->key.parsed))
         return fail(TAMIS_INVALID, "the key is null");
     /* Other members are left out only where the user has picked some. */
-    bool wants_value = options->value || (!options->key && reader->members > 1);
+    bool wants_value = options->value ||
+                       (!options->key && reader->members > 1u + (reader->keyspace.parsed != NULL) +
+                                                               (reader->expiry.parsed != NULL));
     if (!reader->value.parsed && wants_value)
         return fail(TAMIS_INVALID, "no member \"%s\"; name the value's with --value",
                     reader->value.name);
@@ -136,15 +146,38 @@ static tamis_slice text_of(const member *found) {
     return json_is_string(found->parsed) ? string_of(found->parsed) : found->source;
 }
 
+static tamis_status read_attributes(const object_reader *reader, tamis_buf *name,
+                                    entry_attributes *attributes) {
+    *attributes = (entry_attributes){.unix_ms = TAMIS_BY_TTL};
+    tamis_slice time = text_of(&reader->expiry);
+    if (time.size > 0 && (!isdigit(slice_bytes(time)[time.size - 1]) ||
+                          parse_size(time, &attributes->unix_ms) != TAMIS_OK))
+        return fail(TAMIS_INVALID,
+                    EXPIRY_MEMBER " is not a whole number of milliseconds since 1970");
+    if (!reader->keyspace.parsed)
+        return TAMIS_OK;
+    TRY(unspell(name, text_of(&reader->keyspace), reader->keyspace.how));
+    if (name->size > TAMIS_MAX_KEYSPACE_NAME ||
+        (name->size > 0 && memchr(name->data, 0, name->size)))
+        return fail(TAMIS_INVALID, KEYSPACE_MEMBER " is longer than %zu bytes, or has a zero byte",
+                    TAMIS_MAX_KEYSPACE_NAME);
+    attributes->keyspace = name->size > 0 ? buf_slice(name) : slice_of(NULL, 0);
+    return TAMIS_OK;
+}
+
 static tamis_status read_line(importer *in, void *state, tamis_slice line) {
-    (void)state;
+
     const import_options *options = in->options;
     object_reader reader = {.rest = line,
                             .key.name = options->key ? options->key : "key",
-                            .value.name = options->value ? options->value : "value"};
+                            .value.name = options->value ? options->value : "value",
+                            .keyspace.name = KEYSPACE_MEMBER,
+                            .expiry.name = EXPIRY_MEMBER};
     tamis_status status = read_object(&reader);
     if (status == TAMIS_OK)
         status = check_members(&reader, options);
+    if (status == TAMIS_OK)
+        status = read_attributes(&reader, state, &in->attributes);
     bool all_hex = options->how == SPELL_HEX;
     if (status == TAMIS_OK)
         status = importer_add(in, text_of(&reader.key), all_hex ? SPELL_HEX : reader.key.how,
@@ -153,12 +186,17 @@ static tamis_status read_line(importer *in, void *state, tamis_slice line) {
         status = importer_reject(in, status);
     json_decref(reader.key.parsed);
     json_decref(reader.value.parsed);
+    json_decref(reader.keyspace.parsed);
+    json_decref(reader.expiry.parsed);
     return status;
 }
 
 static tamis_status read_jsonl(importer *in) {
     text_limit_line(in->text, MAX_LINE);
-    return importer_each_line(in, read_line, NULL);
+    tamis_buf keyspace = {0};
+    tamis_status status = importer_each_line(in, read_line, &keyspace);
+    tamis_buf_free(&keyspace);
+    return status;
 }
 
 static tamis_status write_jsonl(exporter *out, tamis_slice key, tamis_slice value) {
@@ -168,6 +206,11 @@ static tamis_status write_jsonl(exporter *out, tamis_slice key, tamis_slice valu
     json_t *object = json_with_spelled(json_object(), "key", key, out->options->how);
     if (!out->options->keys_only)
         object = json_with_spelled(object, "value", value, out->options->how);
+    if (out->options->keyspace)
+        object = json_with_spelled(object, KEYSPACE_MEMBER, tamis_text(out->options->keyspace),
+                                   SPELL_ESCAPED);
+    if (out->unix_ms != TAMIS_NEVER)
+        object = json_with(object, EXPIRY_MEMBER, json_count(out->unix_ms));
     return json_append_line(&out->text, object);
 }
 
@@ -175,5 +218,6 @@ const text_format jsonl_format = {.name = "jsonl",
                                   .aliases = {"ndjson", "json"},
                                   .recognise = recognise_jsonl,
                                   .read = read_jsonl,
+                                  .has_attributes = true,
                                   .has_columns = true,
                                   .write = write_jsonl};

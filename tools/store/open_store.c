@@ -1,6 +1,8 @@
 #include "tools/store/open_store.h"
 
 #include "engine/common/options.h"
+#include "engine/db/environment.h"
+#include "tools/text/escape.h"
 #include "tools/text/progress.h"
 
 /* A command may get over a full disk, and reports it again if it does not. */
@@ -10,15 +12,34 @@ static void print_event(void *context, const tamis_event *event) {
     print_notice("%s: %s", is_error ? "error" : "warning", event->message);
 }
 
-tamis_status store_open(const char *dir, const char *options, store_access access, tamis_db **db) {
+/* Appends those of `text` that are a keyspace's own, or the others. */
+static tamis_status select_options(const char *text, bool own, tamis_buf *selected) {
+    store_options options = {0};
+    uint64_t given;
+    TRY(options_parse(&store_option_table, text, &options, &given));
+    for (size_t i = 0; i < store_option_table.count; i++) {
+        const option_row *row = &store_option_table.rows[i];
+        if (!(given >> i & 1) || own != ((row->flags & OPTION_OWN) != 0))
+            continue;
+        TRY(buf_printf(selected, "%s=", row->name));
+        TRY(option_format_value(row, &options, selected));
+        TRY(buf_printf(selected, ", "));
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status open_root(store_address address, store_access access, tamis_buf *text,
+                              tamis_db **db) {
     static const char *const forced[] = {[STORE_READ] = "create=false, read_only=true",
                                          [STORE_UPDATE] = "create=false",
                                          [STORE_CREATE] = ""};
-    *db = NULL;
-    tamis_buf text = {0};
-    TRY(buf_printf(&text, "%s, %s", options ? options : "", forced[access]));
-    tamis_status status = tamis_open(dir, text.data, db);
-    tamis_buf_free(&text);
+    if (address.keyspace)
+        TRY(select_options(address.options, false, text));
+    else
+        TRY(buf_printf(text, "%s, ", address.options ? address.options : ""));
+    TRY(buf_printf(text, "%s", forced[access]));
+    tamis_status status = db_open(&(environment){posix_file_system(), .unix_ms = address.unix_ms},
+                                  address.dir, text->data, db);
     if (status == TAMIS_OK)
         tamis_set_event_handler(*db, print_event, NULL);
     if (status == TAMIS_CORRUPT)
@@ -26,6 +47,54 @@ tamis_status store_open(const char *dir, const char *options, store_access acces
                   tamis_last_error());
     /* Exit status 1 is kept for keys. */
     return status == TAMIS_NOT_FOUND ? TAMIS_INVALID : status;
+}
+
+static tamis_status open_keyspace(tamis_db *root, store_address address, store_access access,
+                                  tamis_buf *text, tamis_db **db) {
+    text->size = 0;
+    TRY(select_options(address.options, true, text));
+    TRY(buf_printf(text, "create=%s", access == STORE_CREATE ? "true" : "false"));
+    tamis_status status = tamis_keyspace(root, address.keyspace, text->data, db);
+    if (status == TAMIS_NOT_FOUND)
+        return fail(TAMIS_INVALID, "%s has no keyspace \"%s\" (`tamis keyspaces` lists them)",
+                    address.dir, brief(tamis_text(address.keyspace)).text);
+    return status;
+}
+
+tamis_status store_open(store_address address, store_access access, tamis_db **db) {
+    tamis_db *root = *db = NULL;
+    tamis_buf text = {0};
+    if (address.keyspace && !*address.keyspace)
+        address.keyspace = NULL;
+    if (address.keyspace && strlen(address.keyspace) > TAMIS_MAX_KEYSPACE_NAME)
+        return fail(TAMIS_INVALID, "the name of a keyspace has at most %zu bytes",
+                    TAMIS_MAX_KEYSPACE_NAME);
+    tamis_status status = open_root(address, access, &text, &root);
+    if (status == TAMIS_OK && address.keyspace)
+        status = open_keyspace(root, address, access, &text, db);
+    else
+        *db = root;
+    tamis_buf_free(&text);
+    return status == TAMIS_OK ? status : store_close(root, status);
+}
+
+typedef struct {
+    keyspace_list *keyspaces;
+    tamis_status status;
+} listing;
+
+static void add_keyspace(void *context, tamis_db *keyspace) {
+    listing *list = context;
+    if (list->status == TAMIS_OK)
+        list->status = array_push(list->keyspaces, keyspace);
+}
+
+tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces) {
+    listing list = {keyspaces, TAMIS_OK};
+    TRY(tamis_keyspace(db, "", NULL, &db));
+    add_keyspace(&list, db);
+    TRY(tamis_list_keyspaces(db, add_keyspace, &list));
+    return list.status;
 }
 
 tamis_status store_policy(tamis_db *db, tamis_buf *text) {
@@ -39,6 +108,8 @@ tamis_status store_policy(tamis_db *db, tamis_buf *text) {
 tamis_status store_close(tamis_db *db, tamis_status status) {
     saved_error first;
     error_save(&first, status);
-    tamis_status closed = db ? tamis_close(db) : TAMIS_OK;
+    if (db)
+        tamis_keyspace(db, "", NULL, &db);
+    tamis_status closed = tamis_close(db);
     return status == TAMIS_OK ? closed : error_restore(&first);
 }

@@ -2,18 +2,33 @@
 #ifndef TAMIS_TOOLS_STORE_OPEN_STORE_H
 #define TAMIS_TOOLS_STORE_OPEN_STORE_H
 
+#include "base/array.h"
 #include "base/status.h"
+#include <stdatomic.h>
 
 typedef enum { STORE_READ, STORE_UPDATE, STORE_CREATE } store_access;
 
-/* Opens a store with `options`, and sends its warnings to standard error. STORE_READ changes
- * nothing and works beside a writer; only STORE_CREATE makes a store. */
-tamis_status store_open(const char *dir, const char *options, store_access access, tamis_db **db);
+typedef struct {
+    const char *dir;
+    const char *keyspace;                /* NULL for the unnamed one */
+    const char *options;                 /* of the store and of that keyspace; may be NULL */
+    const atomic_uint_fast64_t *unix_ms; /* stands for the system's clock, unless it is NULL */
+} store_address;
+
+/* Opens a keyspace, and sends its store's warnings to standard error. STORE_READ changes nothing
+ * and works beside a writer; only STORE_CREATE makes a store or a keyspace. */
+tamis_status store_open(store_address address, store_access access, tamis_db **db);
+
+typedef ARRAY_OF(tamis_db *) keyspace_list;
+
+/* Appends the unnamed keyspace, and then the others. */
+tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces);
 
 /* Fills `text` with the options that the store remembers, as they are in force. */
 tamis_status store_policy(tamis_db *db, tamis_buf *text);
 
-/* Closes `db`, which may be NULL. Returns `status` with its message, or else the close's own. */
+/* Closes the store of `db`, which may be NULL. Returns `status` with its message, or else the
+ * close's own. */
 tamis_status store_close(tamis_db *db, tamis_status status);
 
 #endif

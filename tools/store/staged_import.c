@@ -2,54 +2,104 @@
 
 #include "tools/store/open_store.h"
 #include "tools/store/write_progress.h"
+#include "tools/text/escape.h"
 #include "tools/text/interrupt.h"
 
 enum { MAX_WAITING_BYTES = 2 << 20 };
 
-/* An open remembers the options that it is given, which a failed import must take back. */
-static tamis_status note_policy(staged_import *self) {
-    tamis_db *db;
-    TRY(store_open(self->dir, "", STORE_READ, &db));
-    return store_close(db, store_policy(db, &self->old_policy));
+/* An open remembers its options and makes its keyspace, which a failed import must take back. */
+static tamis_status note_what_was(staged_import *self, bool *has_keyspace) {
+    tamis_db *root, *db;
+    const char *name = self->address.keyspace ? self->address.keyspace : "";
+    TRY(store_open((store_address){.dir = self->address.dir}, STORE_READ, &root));
+    *has_keyspace = tamis_keyspace(root, name, "create=false", &db) == TAMIS_OK;
+    return store_close(root, store_policy(*has_keyspace ? db : root, &self->old_policy));
 }
 
 static tamis_status open_store(staged_import *self) {
-    TRY(site_note(&self->site, self->dir));
-    if (self->site.had_store && self->options[0])
-        TRY(note_policy(self));
-    TRY(store_open(self->dir, self->options, STORE_CREATE, &self->db));
+    bool had_keyspace = true;
+    TRY(site_note(&self->site, self->address.dir));
+    if (self->site.had_store && (self->address.options[0] || self->address.keyspace))
+        TRY(note_what_was(self, &had_keyspace));
+    TRY(array_reserve(&self->targets, 1));
+    TRY(store_open(self->address, STORE_CREATE, &self->db));
+    array_add(&self->targets, (import_target){self->db, NULL, !had_keyspace});
     /* Another process may have made and filled it just before the open. */
     tamis_stats stats = {.size = sizeof stats};
-    TRY(tamis_get_stats(self->db, &stats));
+    TRY(tamis_get_store_stats(self->db, &stats));
     self->made_store = !self->site.had_store && stats.run_files == 0 && stats.memtable_entries == 0;
     return TAMIS_OK;
 }
 
-/* Hands the waiting entries to `batch`, or to the loader if that is NULL. */
+static bool is_named(const import_target *target, tamis_slice name) {
+    return slice_equal(tamis_text(tamis_keyspace_name(target->keyspace)), name);
+}
+
+static tamis_status find_target(staged_import *self, tamis_slice name, import_target **target) {
+    size_t place = name.size == 0                                            ? 0
+                   : is_named(&self->targets.items[self->last_target], name) ? self->last_target
+                                                                             : 0;
+    while (name.size > 0 && place < self->targets.count &&
+           !is_named(&self->targets.items[place], name))
+        place++;
+    if (place == self->targets.count) {
+        char text[TAMIS_MAX_KEYSPACE_NAME + 1] = {0};
+        slice_copy(text, name);
+        import_target added = {0};
+        TRY(array_reserve(&self->targets, 1));
+        added.was_made =
+            tamis_keyspace(self->db, text, "create=false", &added.keyspace) == TAMIS_NOT_FOUND;
+        TRY(tamis_keyspace(self->db, text, NULL, &added.keyspace));
+        array_add(&self->targets, added);
+    }
+    *target = &self->targets.items[self->last_target = place];
+    return TAMIS_OK;
+}
+
+/* Hands an entry to `batch`, or to its keyspace's loader if that is NULL. */
+static tamis_status hand_on(staged_import *self, tamis_batch *batch, tamis_slice keyspace,
+                            tamis_slice key, tamis_slice value, uint64_t unix_ms) {
+    import_target *target;
+    TRY(find_target(self, keyspace, &target));
+    if (batch) {
+        TRY(tamis_batch_use(batch, target->keyspace));
+        return tamis_batch_put_until(batch, key, value, unix_ms);
+    }
+    if (!target->loader)
+        TRY(tamis_loader_new(target->keyspace, &target->loader));
+    return tamis_loader_put_until(target->loader, key, value, unix_ms);
+}
+
 static tamis_status release_waiting(staged_import *self, tamis_batch *batch) {
-    decoder in = decoder_of(buf_slice(&self->waiting));
-    while (in.left > 0) {
-        tamis_slice key = decode_sized(&in), value = decode_sized(&in);
-        TRY(batch ? tamis_batch_put(batch, key, value)
-                  : tamis_loader_put(self->loader, key, value));
+    for (decoder in = decoder_of(buf_slice(&self->waiting)); in.left > 0;) {
+        tamis_slice keyspace = decode_sized(&in), key = decode_sized(&in),
+                    value = decode_sized(&in);
+        TRY(hand_on(self, batch, keyspace, key, value, ~decode_varint(&in)));
     }
     tamis_buf_free(&self->waiting);
     return TAMIS_OK;
 }
 
-tamis_status staged_import_add(staged_import *self, tamis_slice key, tamis_slice value) {
-    if (!self->loader && self->waiting.size + key.size + value.size <= MAX_WAITING_BYTES) {
+tamis_status staged_import_add(staged_import *self, tamis_slice keyspace, tamis_slice key,
+                               tamis_slice value, uint64_t unix_ms) {
+    const char *chosen = self->address.keyspace;
+    if (chosen && keyspace.size > 0 && !slice_equal(keyspace, tamis_text(chosen)))
+        return fail(TAMIS_INVALID, "an entry names the keyspace \"%s\", and --keyspace another",
+                    brief(keyspace).text);
+    if (!self->loads && self->waiting.size + key.size + value.size <= MAX_WAITING_BYTES) {
         encoder out = encoder_of(&self->waiting);
+        encode_sized(&out, keyspace);
         encode_sized(&out, key);
         encode_sized(&out, value);
+        encode_varint(&out, ~unix_ms); /* so that the usual one is short */
         return out.status;
     }
-    if (!self->loader) {
+    if (!self->loads) {
+        self->loads = true;
         TRY(open_store(self));
-        TRY(tamis_loader_new(self->db, &self->loader));
         TRY(release_waiting(self, NULL));
     }
-    return tamis_loader_put(self->loader, key, value);
+    return hand_on(self, NULL, keyspace, key, value, unix_ms);
 }
 
 static tamis_status write_batch(staged_import *self) {
@@ -60,6 +110,21 @@ static tamis_status write_batch(staged_import *self) {
         status = tamis_write(self->db, batch);
     tamis_batch_free(batch);
     return status;
+}
+
+static tamis_status commit_loads(staged_import *self, bool *has_committed) {
+    for_each (target, &self->targets) {
+        tamis_status status = target->loader ? tamis_loader_commit(target->loader) : TAMIS_OK;
+        if (status != TAMIS_OK && *has_committed)
+            return fail(status, "the keyspaces before \"%s\" were imported, but then: %s",
+                        brief(tamis_text(tamis_keyspace_name(target->keyspace))).text,
+                        tamis_last_error());
+        TRY(status);
+        *has_committed |= target->loader != NULL;
+        tamis_loader_free(target->loader);
+        target->loader = NULL;
+    }
+    return TAMIS_OK;
 }
 
 static tamis_status settle(tamis_db *db) {
@@ -77,8 +142,8 @@ static tamis_status commit(staged_import *self, bool *has_committed) {
         TRY(open_store(self));
     write_progress progress;
     write_progress_start(&progress, self->db, "writing runs");
-    tamis_status status = self->loader ? tamis_loader_commit(self->loader) : write_batch(self);
-    *has_committed = status == TAMIS_OK;
+    tamis_status status = self->loads ? commit_loads(self, has_committed) : write_batch(self);
+    *has_committed |= status == TAMIS_OK;
     if (status == TAMIS_OK)
         status = settle(self->db);
     write_progress_stop(&progress);
@@ -91,9 +156,14 @@ tamis_status staged_import_finish(staged_import *self, tamis_status status) {
         status = commit(self, &has_committed);
     saved_error first;
     error_save(&first, status);
-    tamis_loader_free(self->loader);
+    for_each (target, &self->targets)
+        tamis_loader_free(target->loader);
     if (!has_committed && self->db && self->old_policy.data)
         tamis_set_options(self->db, self->old_policy.data);
+    for_each (target, &self->targets)
+        if (!has_committed && !self->made_store && target->was_made)
+            tamis_drop_keyspace(target->keyspace);
+    array_free(&self->targets);
     error_save(&first, store_close(self->db, error_restore(&first)));
     if (!has_committed && self->made_store)
         site_restore(&self->site);

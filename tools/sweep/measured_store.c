@@ -23,7 +23,9 @@ static tamis_status open_store(measured_store *self, const char *dir, store_acce
     tamis_buf options = {0};
     TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false",
                    self->plan->options));
-    tamis_status status = store_open(dir, options.data, access, &self->db);
+    tamis_status status =
+        store_open((store_address){dir, self->plan->keyspace, options.data, &self->unix_ms}, access,
+                   &self->db);
     tamis_buf_free(&options);
     return status;
 }
@@ -48,6 +50,24 @@ static tamis_status open_generated(measured_store *self) {
     return generate_records(self->db, &options, self->plan);
 }
 
+static tamis_status empty(tamis_db *keyspace) {
+    static uint8_t end[TAMIS_MAX_KEY_SIZE + 1];
+    TRY(tamis_delete_range(keyspace, slice_of(NULL, 0),
+                           slice_of(memset(end, UINT8_MAX, sizeof end), sizeof end)));
+    return tamis_compact(keyspace);
+}
+
+/* Other keyspaces would take their share of each budget. */
+static tamis_status leave_alone(tamis_db *measured) {
+    keyspace_list keyspaces = {0};
+    tamis_status status = store_list_keyspaces(measured, &keyspaces);
+    for (size_t i = keyspaces.count; status == TAMIS_OK && i-- > 0;)
+        if (keyspaces.items[i] != measured)
+            status = (i > 0 ? tamis_drop_keyspace : empty)(keyspaces.items[i]);
+    array_free(&keyspaces);
+    return status;
+}
+
 /* Rebuilding writes new files, so it never touches those that the copy shares with the original. */
 static tamis_status move_to_copy(measured_store *self) {
     progress_show("copying the store");
@@ -55,8 +75,9 @@ static tamis_status move_to_copy(measured_store *self) {
     TRY(tamis_checkpoint(self->db, self->scratch.data));
     tamis_db *original = self->db;
     self->db = NULL;
-    TRY(tamis_close(original));
-    return open_store(self, self->scratch.data, STORE_UPDATE);
+    TRY(store_close(original, TAMIS_OK));
+    TRY(open_store(self, self->scratch.data, STORE_UPDATE));
+    return leave_alone(self->db);
 }
 
 static void check_is_ribbon(void *context, const tamis_run_stats *file) {
@@ -95,7 +116,7 @@ static tamis_status open_users_store(measured_store *self) {
     if (plan->shape_options.size == 0)
         self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
     TRY(tamis_get_run_stats(self->db, check_is_ribbon, &self->built));
-    if (stats.runs > 0 && !plan_needs_rebuild(plan, self->built))
+    if (stats.runs > 0 && stats.keyspaces == 0 && !plan_needs_rebuild(plan, self->built))
         return TAMIS_OK;
 
     TRY(move_to_copy(self));
@@ -108,7 +129,7 @@ static tamis_status open_users_store(measured_store *self) {
 }
 
 tamis_status measured_store_open(measured_store *self, const sweep_plan *plan) {
-    *self = (measured_store){.plan = plan};
+    *self = (measured_store){.plan = plan, .unix_ms = clock_unix_millis()};
     return plan->dir ? open_users_store(self) : open_generated(self);
 }
 

@@ -3,11 +3,13 @@
 #define TAMIS_TOOLS_SWEEP_MEASURED_STORE_H
 
 #include "tools/sweep/trial_set.h"
+#include <stdatomic.h>
 
 typedef struct {
     const sweep_plan *plan;
     tamis_db *db;
-    tamis_buf scratch; /* the path of the scratch folder, if there is one */
+    atomic_uint_fast64_t unix_ms; /* stands still, so that no key expires during the sweep */
+    tamis_buf scratch;            /* the path of the scratch folder, if there is one */
 
     /* What the runs' filters were built for. FILTER_NONE stands for anything unknown. */
     filter_setting built;

@@ -134,6 +134,7 @@ tamis_status sweep_plan_read(const invocation *call, sweep_plan *plan) {
                          .records = 500000,
                          .value_size = 16,
                          .seed = 1,
+                         .keyspace = flag_value(call, "keyspace"),
                          .options = call->options,
                          .refines = !flag_value(call, "bits"),
                          .target_reads = 0.01};

@@ -19,7 +19,8 @@ typedef struct {
 } filter_setting;
 
 typedef struct {
-    const char *dir; /* NULL for generated data */
+    const char *dir;      /* NULL for generated data */
+    const char *keyspace; /* may be NULL */
     uint64_t records, value_size, seed;
     const char *options;     /* every -o */
     tamis_buf shape_options; /* those of them that shape filters, each after ", " */

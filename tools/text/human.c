@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
+#include <time.h>
 
 /* Three significant digits, or more before the point, and never an exponent. */
 static human_text with_unit(double value, const char *unit) {
@@ -48,4 +49,13 @@ human_text human_percent(double share) {
 human_text human_time(double nanos) {
     static const char *const units[] = {" ns", " us", " ms", " s", NULL};
     return scaled(nanos, 1000, units);
+}
+
+human_text human_date(uint64_t unix_ms) {
+    human_text date = {"far in the future"};
+    time_t seconds = (time_t)(unix_ms / 1000);
+    struct tm parts;
+    if (gmtime_r(&seconds, &parts))
+        strftime(date.text, sizeof date.text, "%F %T UTC", &parts);
+    return date;
 }

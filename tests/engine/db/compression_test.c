@@ -75,7 +75,7 @@ TEST(a_file_is_written_anew_for_a_level_with_another_codec) {
         require_ok(tamis_put(db, numbered_key(number), record(number, text)));
     }
     require_ok(tamis_settle(db));
-    store_version *version = views_acquire_version(&db->tree.views);
+    tree_version *version = tree_acquire_version(&db->tree);
     require(version->runs[version->run_count - 1].level > 0);
     for (const sorted_run *run = version->runs; run < version->runs + version->run_count; run++)
         for (size_t i = 0; i < run->span.count; i++)

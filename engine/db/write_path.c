@@ -1,0 +1,118 @@
+#include "engine/db/write_path.h"
+
+#include "engine/db/resume.h"
+
+/* A check that has been outrun by so many flushes closes the gate, at which the writers who would
+ * start the next one wait for it. */
+enum { PATIENT_CHECKS = 3 };
+
+REQUIRES(writer_lock)
+static void pass_gate(store_writer *writer) {
+    while (writer->is_gated && write_buffer_memory(writer->active) >= writer->memtable_size) {
+        UNLOCK(writer_lock, writer);
+        pthread_mutex_lock(&writer->gate);
+        pthread_mutex_unlock(&writer->gate);
+        LOCK(writer_lock, writer);
+    }
+}
+
+/* TAMIS_BUSY if the first check has to be made again. */
+REQUIRES(writer_lock)
+static tamis_status check_again(lsm_store *store, write_request *request) {
+    if (store->writer.last_sequence == request->checked)
+        return request->check_again(request, NULL);
+    reader_slot *reader;
+    const store_view *view = views_enter(&store->views, &(store_moment){0}, &reader);
+    tamis_status status =
+        view->runs_sequence > request->checked ? TAMIS_BUSY : request->check_again(request, view);
+    epoch_leave(reader);
+    return status;
+}
+
+REQUIRES(writer_lock)
+static tamis_status write_locked(lsm_store *store, write_request *request, append_mode mode) {
+    store_writer *writer = &store->writer;
+    tamis_status status = writer_make_room(writer, request->changes.size);
+    if (request->check && (status == TAMIS_OK || status == TAMIS_NO_SPACE)) {
+        TRY(check_again(store, request));
+        if (request->changes.size == 0)
+            return TAMIS_OK;
+    }
+    if (status == TAMIS_OK)
+        status = writer_apply(writer, request->changes, request->hashes, mode);
+    if (status == TAMIS_NO_SPACE && scheduler_failure(&store->scheduler) == TAMIS_NO_SPACE)
+        status = resume_write_on_full_disk(writer, request->changes);
+    if (status == TAMIS_OK)
+        writer_count(&writer->user_bytes, request->user_bytes);
+    return status;
+}
+
+/* Sets *sequence to that of the write, if there is one. */
+static inline tamis_status try_write(lsm_store *store, write_request *request, append_mode mode,
+                                     bool has_gate, uint64_t *sequence) {
+    if (request->check)
+        TRY(request->check(request));
+    if (request->changes.size == 0)
+        return TAMIS_OK;
+    LOCK(writer_lock, &store->writer);
+    if (!has_gate)
+        pass_gate(&store->writer);
+    tamis_status status = write_locked(store, request, mode);
+    *sequence = store->writer.last_sequence;
+    UNLOCK(writer_lock, &store->writer);
+    return status;
+}
+
+static tamis_status try_again(lsm_store *store, write_request *request, append_mode mode,
+                              uint64_t *sequence) {
+    store_writer *writer = &store->writer;
+    tamis_status status = TAMIS_BUSY;
+    for (unsigned checks = 1; status == TAMIS_BUSY && checks < PATIENT_CHECKS; checks++)
+        status = try_write(store, request, mode, false, sequence);
+    if (status != TAMIS_BUSY)
+        return status;
+    pthread_mutex_lock(&writer->gate);
+    for (writer->is_gated = true; status == TAMIS_BUSY;)
+        status = try_write(store, request, mode, true, sequence);
+    writer->is_gated = false;
+    pthread_mutex_unlock(&writer->gate);
+    return status;
+}
+
+tamis_status store_write(lsm_store *store, write_request *request) {
+    store_writer *writer = &store->writer;
+    bool syncs = writer->syncs;
+    append_mode mode = syncs ? APPEND_FOR_SYNC : writer->maps_log ? APPEND_MAPPED : APPEND_WRITTEN;
+    uint64_t sequence = 0;
+    tamis_status status = try_write(store, request, mode, false, &sequence);
+    if (status == TAMIS_BUSY && request->check)
+        status = try_again(store, request, mode, &sequence);
+    scheduler_note_use(&store->scheduler);
+    if (status != TAMIS_OK || !syncs || sequence == 0)
+        return status;
+    TRY(scheduler_stop_writes(&store->scheduler, wal_sync(&store->wal, sequence)));
+    return store_check_present(store);
+}
+
+tamis_status batch_resolve(const tamis_batch *batch, tamis_db *db, tamis_buf *scratch,
+                           tamis_slice *changes) {
+    *changes = buf_slice(&batch->changes);
+    if (db->tree.id == 0 && db->tree.ttl == 0 && !batch->has_expiry && batch->keyspaces.count == 0)
+        return TAMIS_OK;
+    if (batch->keyspaces.count > 0 && batch->opening != db->store->owner.opening)
+        return fail(TAMIS_INVALID,
+                    "the batch has keyspaces of another store, or of one that was closed");
+    uint64_t present = 0, place;
+    for (decoder in = decoder_of(*changes); in.left > 0;) {
+        kv_entry change;
+        TRY(change_decode(&in, &change, &place));
+        tamis_db *target = place ? batch->keyspaces.items[place - 1] : db;
+        TRY(db_check(target));
+        if (change.kind == ENTRY_PUT)
+            change.expiry =
+                db_admit_expiry(target, change.expiry ? change.expiry : TAMIS_BY_TTL, &present);
+        TRY(change_append(scratch, &change, target->tree.id));
+    }
+    *changes = buf_slice(scratch);
+    return TAMIS_OK;
+}

@@ -1,0 +1,121 @@
+#include "repair/keyspaces.h"
+
+#include "engine/common/expiry_clock.h"
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#define STRAY_NAME "lost+found"
+
+typedef ARRAY_OF(uint64_t) id_list;
+
+static bool has_entries(const surveyed_run *surveyed) {
+    return surveyed->standing == RUN_SOUND || surveyed->standing == RUN_DAMAGED;
+}
+
+/* The remembered options went with the manifest, but the newest file shows some of them. */
+static tamis_status guess_options(const store_survey *survey, uint64_t keyspace,
+                                  store_options *options) {
+    TRY(store_options_parse(options, NULL));
+    for_each (surveyed, &survey->runs) {
+        const sstable *table = surveyed->blocks.table;
+        if (!table || table->header.keyspace != keyspace || table->properties.range_deletes > 0 ||
+            table->partitions[0].filter.kind >= FILTER_KIND_COUNT)
+            continue;
+        for (size_t level = 0; level < LEVEL_COUNT; level++) {
+            options->filter.by_level[level] = table->partitions[0].filter.kind;
+            options->compression.by_level[level] =
+                was_written_with(&table->properties, CODEC_ZSTD) ? CODEC_ZSTD : CODEC_LZ4;
+        }
+        prefix_rule prefix = table->properties.prefix;
+        options->prefix_delimiter = (int)prefix.delimiter - 1;
+        options->prefix_length = prefix.delimiter ? 0 : min_u64(prefix.length, TAMIS_MAX_KEY_SIZE);
+    }
+    return TAMIS_OK;
+}
+
+static int by_value(const void *a, const void *b) {
+    return compare_u64(load_u64(a), load_u64(b));
+}
+
+/* Ascending, with repeats, and with 0 first. */
+static tamis_status list_ids(const store_survey *survey, id_list *ids) {
+    TRY(array_push(ids, 0));
+    for_each (keyspace, &survey->manifest.keyspaces)
+        TRY(array_push(ids, keyspace->id));
+    for_each (surveyed, &survey->runs)
+        if (has_entries(surveyed))
+            TRY(array_push(ids, surveyed->listed.keyspace));
+    for_each (table, &survey->logs.changes->tables)
+        TRY(array_push(ids, (*table)->keyspace));
+    qsort(ids->items, ids->count, sizeof *ids->items, by_value);
+    return TAMIS_OK;
+}
+
+static bool is_taken(const manifest_image *image, const char *name) {
+    for_each (keyspace, &image->keyspaces)
+        if (strcmp(keyspace->name, name) == 0)
+            return true;
+    return false;
+}
+
+static tamis_status add_keyspace(store_survey *survey, manifest_image *image, uint64_t id,
+                                 const char *known) {
+    const manifest_keyspace *listed = manifest_find_keyspace(&survey->manifest, id);
+    char name[TAMIS_MAX_KEYSPACE_NAME + 1];
+    if (known && !is_taken(image, known))
+        snprintf(name, sizeof name, "%s", known);
+    else
+        snprintf(name, sizeof name, "%.200s-%" PRIu64, known ? known : "keyspace", id);
+    store_options options;
+    TRY(listed ? manifest_options(&survey->folder, &survey->manifest, listed, &options)
+               : guess_options(survey, id, &options));
+    options.keyspace = (keyspace_label){id, name};
+    if (!listed)
+        found(survey->sink, TAMIS_FINDING_NOTE, survey->folder.path,
+              "the keyspace \"%s\" is rebuilt from its entries, without %s or other options that "
+              "no file shows",
+              name, known ? "its ttl" : "its name, its ttl");
+    return manifest_add_options(image, &options, listed ? &listed->unknown : &(unknown_fields){0});
+}
+
+/* The newest go first, so that a keyspace that was dropped cannot take the name of its successor.
+ */
+static tamis_status add_keyspaces(store_survey *survey, manifest_image *image, id_list *ids) {
+    TRY(list_ids(survey, ids));
+    size_t known = lower_bound_u64(ids->items, 0, ids->count, KEYSPACE_UNKNOWN);
+    uint64_t newest = ids->items[known - 1], stray = 0;
+    raise_to(&survey->folder.next_number, newest + 1);
+    if (known < ids->count && newest > 0)
+        TRY(add_keyspace(survey, image, stray = folder_take_number(&survey->folder), STRAY_NAME));
+    for_each (surveyed, &survey->runs)
+        if (surveyed->listed.keyspace == KEYSPACE_UNKNOWN)
+            surveyed->listed.keyspace = stray;
+    for (size_t i = known; i-- > 1;)
+        if (ids->items[i] != ids->items[i - 1])
+            TRY(add_keyspace(survey, image, ids->items[i],
+                             survey_keyspace_name(survey, ids->items[i])));
+    return TAMIS_OK;
+}
+
+tamis_status keyspaces_settle(store_survey *survey, manifest_image *image) {
+    if (survey->manifest_failure.status != TAMIS_OK) {
+        TRY(guess_options(survey, 0, &survey->options));
+        TRY(store_options_apply(&survey->options, survey->sink->caller.options));
+    }
+    TRY(manifest_add_options(image, &survey->options, NULL));
+    id_list ids = {0};
+    tamis_status status = add_keyspaces(survey, image, &ids);
+    array_free(&ids);
+    return status;
+}
+
+tamis_status keyspaces_enter(store_survey *survey, const manifest_image *image,
+                             const manifest_keyspace *keyspace) {
+    survey->sink->keyspace = keyspace ? keyspace->name : "";
+    if (!keyspace)
+        return TAMIS_OK;
+    store_options shared = survey->options;
+    TRY(manifest_options(&survey->folder, image, keyspace, &survey->options));
+    return store_options_share(&survey->options, &shared);
+}
