@@ -24,5 +24,9 @@ void measure_large_limit(uint64_t keys);
 void measure_load(uint64_t keys);
 void measure_prefix(uint64_t keys);
 void measure_queue(uint64_t keys);
+void measure_insert(uint64_t keys);
+void measure_ttl(uint64_t keys);
+void measure_keyspaces(uint64_t keys);
+void measure_compression(uint64_t keys);
 
 #endif

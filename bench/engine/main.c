@@ -16,6 +16,12 @@ static const struct {
     {"load", "a bulk load beside putting the same records", 5000000, measure_load},
     {"prefix", "reads of a prefix scan, with and without prefix filters", 1000000, measure_prefix},
     {"queue", "taking from a queue as its tombstones pile up", 2000000, measure_queue},
+    {"insert", "inserting new keys beside putting them", 10000000, measure_insert},
+    {"ttl", "disk and filter memory of a steady stream that expires", 12000000, measure_ttl},
+    {"keyspaces", "one budget for ten keyspaces, and the cost of idle ones", 5000000,
+     measure_keyspaces},
+    {"zstd", "size and hit time by codec, for the paragraphs on standard input", 1000000,
+     measure_compression},
 };
 
 tamis_db *open_fresh(const char *options) {
@@ -65,7 +71,7 @@ int main(int argc, char **argv) {
     FILE *out = is_help ? stdout : stderr;
     fputs("usage: bench_engine CASE [KEYS]\n\n", out);
     for (size_t i = 0; i < COUNT_OF(cases); i++)
-        fprintf(out, "  %-8s %s (%.0e keys)\n", cases[i].name, cases[i].summary,
+        fprintf(out, "  %-9s %s (%.0e keys)\n", cases[i].name, cases[i].summary,
                 (double)cases[i].keys);
     return is_help ? 0 : 2;
 }

@@ -8,15 +8,12 @@
 #include <tamis.h>
 
 static tamis_status print_if_new(tamis_db *db, tamis_slice line) {
-    tamis_status status = tamis_get(db, line, NULL); /* NULL: only whether it exists */
-    if (status != TAMIS_NOT_FOUND)
-        return status;
-    status = tamis_put(db, line, tamis_text(""));
+    tamis_status status = tamis_insert(db, line, tamis_text(""));
     if (status == TAMIS_OK) {
         fwrite(line.data, 1, line.size, stdout);
         putchar('\n');
     }
-    return status;
+    return status == TAMIS_CONFLICT ? TAMIS_OK : status;
 }
 
 int main(int argc, char **argv) {

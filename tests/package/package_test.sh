@@ -119,6 +119,8 @@ now:
   north/3 = yeast" "$PWD/prefix_scan"
     expect $'the store has 50000 events\nthe backup has every event up to its moment' \
         "$PWD/live_backup"
+    expect $'first holds A7\nsecond cannot hold A7\nsecond cannot buy A7\nfirst buys A7' \
+        "$PWD/bookings"
     expect "sky: b'\\x00\\x7f\\xff'
 grass: None
 a second writer is refused" python3 "$examples/from_python.py" "$build/$soname"
@@ -245,6 +247,11 @@ test_musl() {
     musl-gcc -static "${warnings[@]}" -I"$source/include" -o system_error "$here/system_error.c" \
         built/libtamis.a "${archives[@]}" "${traps[@]}"
     expect_line 'loop.*: Symbolic link loop$' ./system_error
+
+    # This build has no zstd. Without the manifest, only the run files can say that they need it.
+    mkdir zstd_store
+    cp "$source"/tests/fixtures/v2/*.sst zstd_store
+    expect_line '\.sst: .*needs zstd' ./system_error zstd_store
 }
 
 "test_$name"
