@@ -106,11 +106,10 @@ static tamis_status find_block(block_walk *walk) {
 
 static tamis_status decode_block(block_walk *walk) {
     stored_block *stored = &walk->stored;
-    const sstable *table = walk->source.table;
-    if (!table && !walk->dictionary && stored->dictionary.size > 0)
+    const zstd_dictionary *known = walk->source.dictionary;
+    if (!known && !walk->dictionary && stored->dictionary.size > 0)
         TRY(zstd_dictionary_new(stored->dictionary, &walk->dictionary));
-    stored->keys.dictionary = stored->values.dictionary =
-        table ? table->dictionary : walk->dictionary;
+    stored->keys.dictionary = stored->values.dictionary = known ? known : walk->dictionary;
     const uint8_t *keys, *values;
     TRY(section_view(&stored->keys, stored->keys.size, &walk->keys, &keys));
     TRY(section_view(&stored->values, stored->values.size, &walk->values, &values));

@@ -13,12 +13,14 @@ typedef struct {
     const sstable *table; /* NULL if the file does not open */
     pooled_file *bytes;
     file_header header;
-    uint64_t end;      /* of the blocks */
-    bool end_is_known; /* otherwise `end` is the file's */
+    uint64_t end;                /* of the blocks */
+    bool end_is_known;           /* otherwise `end` is the file's */
+    zstd_dictionary *dictionary; /* from the properties; may be NULL */
 } block_source;
 
 static inline block_source block_source_of(const sstable *table) {
-    return (block_source){table, table->source, table->header, table->footer.filters_offset, true};
+    return (block_source){table, table->source,    table->header, table->footer.filters_offset,
+                          true,  table->dictionary};
 }
 
 /* Set `source`, and zero the rest. */
@@ -37,7 +39,7 @@ typedef struct {
     bool repeats_key; /* it starts with the key that the sound block before ended with */
     tamis_buf first_key, last_key;
 
-    zstd_dictionary *dictionary; /* from the first block, if there is no table */
+    zstd_dictionary *dictionary; /* from the first block, if the source has none */
     tamis_buf window, keys, values, previous_key;
     const uint8_t *window_bytes;
     uint64_t window_offset, window_size;

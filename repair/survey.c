@@ -30,8 +30,10 @@ tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir,
 
 static void forget_files(store_survey *survey) {
     for_each (surveyed, &survey->runs) {
-        if (!surveyed->run)
+        if (!surveyed->run) {
             pooled_file_free(surveyed->blocks.bytes);
+            zstd_dictionary_free(surveyed->blocks.dictionary);
+        }
         run_file_release(surveyed->run);
     }
     array_free(&survey->runs);

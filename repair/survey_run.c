@@ -116,6 +116,27 @@ static tamis_status read_ends(block_source *blocks, remains *left) {
     return status;
 }
 
+/* The first block has a copy, but may have been lost with the header. */
+static tamis_status read_dictionary(block_source *blocks, const table_footer *footer) {
+    size_t size = blocks->end - TABLE_FOOTER_SIZE - footer->index_offset;
+    tamis_buf scratch = {0};
+    const uint8_t *meta;
+    table_properties properties;
+    tamis_status status =
+        pooled_file_read(blocks->bytes, footer->index_offset, size, &scratch, &meta);
+    if (status == TAMIS_OK &&
+        checksum_equal(
+            checksum_of(meta, size, checksum_seed(&blocks->header, footer->index_offset)),
+            footer->meta_checksum) &&
+        properties_decode(
+            slice_after(slice_of(meta, size), footer->properties_offset - footer->index_offset),
+            &properties) == TAMIS_OK &&
+        properties.dictionary.size > 0)
+        status = zstd_dictionary_new(properties.dictionary, &blocks->dictionary);
+    tamis_buf_free(&scratch);
+    return status == TAMIS_NO_MEMORY ? status : TAMIS_OK;
+}
+
 static tamis_status scout_blocks(block_source blocks, remains *left) {
     block_walk walk = {.source = blocks};
     tamis_status status = TAMIS_OK;
@@ -188,8 +209,10 @@ static tamis_status judge_remains(store_survey *survey, surveyed_run *surveyed, 
         survey->sink->keyspace = survey_keyspace_name(survey, blocks->header.keyspace);
     }
     uint64_t size = blocks->end;
-    if (blocks->end_is_known)
+    if (blocks->end_is_known) {
+        TRY(read_dictionary(blocks, &left->footer));
         blocks->end = left->claimed_end;
+    }
     TRY(scout_blocks(*blocks, left));
     if (!surveyed->is_named && left->header == HEADER_LOST && left->sound_end == 0 &&
         !blocks->end_is_known)

@@ -50,7 +50,7 @@ static tamis_status check_one(write_request *request) {
     swap *work = (swap *)request;
     view_set *views = &work->db->store->views;
 
-    lookup_scope scope = {.wants_values = work->expected != NULL};
+    lookup_scope scope = {.wants_values = work->expected != NULL, .precedes_write = true};
     scope.view =
         store_view_tree(views_enter_now(views, &scope.at, &scope.reader), work->db->tree.id);
     key_lookup lookup;

@@ -129,6 +129,24 @@ static tamis_status make_keyspace(lsm_store *store, const char *name, store_opti
     return writer_ingest(&store->writer, &(*made)->tree, TREE_MADE, NULL);
 }
 
+static tamis_status find_or_make(lsm_store *store, const char *name, const char *options,
+                                 tamis_db **found) {
+    if ((*found = find_keyspace(store, name)))
+        return TAMIS_OK;
+    store_options own;
+    bool creates;
+    TRY(options_for_new(store, options, &creates, &own));
+    if (!creates)
+        return TAMIS_NOT_FOUND;
+    if (store->read_only)
+        return fail(TAMIS_READ_ONLY, "%s has no keyspace \"%s\", and is open with read_only=true",
+                    store->folder.path, name);
+    LOCK(writer_lock, &store->writer);
+    tamis_status status = make_keyspace(store, name, own, found);
+    UNLOCK(writer_lock, &store->writer);
+    return status;
+}
+
 tamis_status tamis_keyspace(tamis_db *db, const char *name, const char *options,
                             tamis_db **keyspace) {
     if (!keyspace || !name)
@@ -137,27 +155,13 @@ tamis_status tamis_keyspace(tamis_db *db, const char *name, const char *options,
     tamis_db *found = *keyspace = NULL;
     TRY(db_check_store(db));
     TRY(slice_check(tamis_text(name), TAMIS_MAX_KEYSPACE_NAME, "name of the keyspace"));
-    lsm_store *store = db->store;
-    bool creates;
-    if (!(found = find_keyspace(store, name))) {
-        store_options own;
-        TRY(options_for_new(store, options, &creates, &own));
-        if (!creates)
-            return TAMIS_NOT_FOUND;
-        if (store->read_only)
-            return fail(TAMIS_READ_ONLY,
-                        "%s has no keyspace \"%s\", and is open with read_only=true",
-                        store->folder.path, name);
-        LOCK(writer_lock, &store->writer);
-        tamis_status status = make_keyspace(store, name, own, &found);
-        UNLOCK(writer_lock, &store->writer);
-        TRY(status);
-    }
-
-    if (options && *options)
-        TRY(set_options(found, options, &creates));
-    *keyspace = found;
-    return TAMIS_OK;
+    tamis_status status;
+    do { /* another thread may drop it before it has its options */
+        TRY(find_or_make(db->store, name, options, &found));
+        status = options && *options ? set_options(found, options, &(bool){0}) : TAMIS_OK;
+    } while (status != TAMIS_OK && found->tree.is_dropped);
+    *keyspace = status == TAMIS_OK ? found : NULL;
+    return status;
 }
 
 const char *tamis_keyspace_name(const tamis_db *keyspace) {

@@ -7,17 +7,20 @@
 #include "engine/db/transaction.h"
 #include "engine/read/iterator.h"
 
+/* A dead stretch of so many steps is worth remembering. */
+enum { STEPS_BEFORE_NOTE = 16 };
+
 typedef struct {
     tamis_iter base;
     tamis_txn *txn;
     tamis_db *keyspace;
     tamis_iter *stored;
-    const memtable *table;
+    memtable *table;
     kv_cursor *own;
     uint64_t sequence; /* of the transaction's last change that it sees */
     tamis_status own_status;
     bool backwards;
-    tamis_buf key, target;
+    tamis_buf key, target, first_dead;
     tamis_buf far_end; /* of that range, in the transaction's arena */
     size_t read;       /* the place of its range among the transaction's */
     saved_error failure;
@@ -66,7 +69,33 @@ static tamis_status show(txn_iterator *iter, tamis_slice key, tamis_slice value,
     return note_passed(iter, &key);
 }
 
-static tamis_status find_live(txn_iterator *iter) {
+/* Moves both past what one of the transaction's range deletes hides. */
+static void jump(txn_iterator *iter, const kv_entry *range) {
+    tamis_iter *stored = iter->stored;
+    if (stored->status == TAMIS_OK && !is_beyond(stored->key, range, iter->backwards)) {
+        if (!iter->backwards)
+            tamis_iter_seek(stored, range->value);
+        else if (tamis_iter_seek_back(stored, range->key) == TAMIS_OK &&
+                 slice_equal(stored->key, range->key))
+            tamis_iter_prev(stored);
+    }
+    if (iter->own_status == TAMIS_OK && !is_beyond(iter->own->entry->key, range, iter->backwards))
+        iter->own_status = iter->own->ops->skip(iter->own, range, range->sequence, iter->backwards);
+}
+
+/* To the transaction, a stretch that it has read and found dead is as if it had deleted it. With
+ * that among its own changes, but not those that it commits, later iterators jump over it. */
+static void note_dead(txn_iterator *iter, tamis_slice last_dead) {
+    write_buffer *own = iter->txn->own;
+    tamis_slice ends[] = {buf_slice(&iter->first_dead), last_dead};
+    kv_entry range = {ends[iter->backwards], ends[!iter->backwards], iter->sequence + 1,
+                      .kind = ENTRY_RANGE_DELETE};
+    if (iter->sequence == write_buffer_last_sequence(own) &&
+        memtable_add(iter->table, &range, 0) == TAMIS_OK)
+        write_buffer_publish(own, ++iter->sequence);
+}
+
+static tamis_status skip_dead(txn_iterator *iter, size_t *steps, tamis_slice *last_dead) {
     tamis_iter *stored = iter->stored;
     for (;;) {
         if (stored->status != TAMIS_OK && stored->status != TAMIS_NOT_FOUND)
@@ -83,20 +112,36 @@ static tamis_status find_live(txn_iterator *iter) {
                     : stored->status != TAMIS_OK
                         ? -1
                         : slice_compare(own->key, stored->key) * (iter->backwards ? -1 : 1);
-        bool is_covered =
-            range_tree_covering(iter->table->ranges, order > 0 ? stored->key : own->key,
-                                order > 0 ? 0 : own->sequence, iter->sequence);
-        if (order > 0 && !is_covered) {
+        tamis_slice key = order > 0 ? stored->key : own->key;
+        const kv_entry *range = range_tree_newest_covering(
+            iter->table->ranges, key, order > 0 ? 0 : own->sequence, iter->sequence);
+        if (order > 0 && !range) {
             txn_note_expiry(iter->txn, stored->expiry);
-            return show(iter, stored->key, stored->value, stored->expiry);
+            return show(iter, key, stored->value, stored->expiry);
         }
-        if (order <= 0 && !is_covered && entry_is_live(own, iter->txn->present))
-            return show(iter, own->key, own->value, own->expiry);
+        if (!range && entry_is_live(own, iter->txn->present))
+            return show(iter, key, own->value, own->expiry);
+        if (++*steps == 1)
+            TRY(buf_assign(&iter->first_dead, key));
         if (order >= 0)
             step_stored(iter);
-        if (order <= 0)
+        if (order <= 0) {
+            *last_dead = key;
             step_own(iter);
+        }
+        if (range)
+            jump(iter, range);
     }
+}
+
+static tamis_status find_live(txn_iterator *iter) {
+    size_t steps = 0;
+    tamis_slice last_dead = {0};
+    tamis_status status = skip_dead(iter, &steps, &last_dead);
+    if ((status == TAMIS_OK || status == TAMIS_NOT_FOUND) && steps >= STEPS_BEFORE_NOTE &&
+        last_dead.data)
+        note_dead(iter, last_dead);
+    return status;
 }
 
 /* Starts a range at `start`, which going backwards may be left out or endless. */
@@ -167,6 +212,7 @@ static void free_iterator(tamis_iter *self) {
         iter->own->ops->free(iter->own);
     tamis_buf_free(&iter->key);
     tamis_buf_free(&iter->target);
+    tamis_buf_free(&iter->first_dead);
     txn_release(iter->txn);
     mem_free(iter);
 }

@@ -3,7 +3,7 @@
 #include "base/hash.h"
 
 enum { BLOOM_HASHES = 5 };
-enum { FIRST_BLOOM_WORDS = 512, SECOND_BLOOM_WORDS = 8192, KEYS_PER_BLOOM_WORD = 4 };
+enum { KEYS_PER_BLOOM_WORD = 4 };
 
 static atomic_uint_fast64_t *bloom_word(const word_bloom *bloom, uint64_t hash) {
     return &bloom->words[scale_to(hash, bloom->count)];
@@ -22,7 +22,7 @@ static void set_bits(atomic_uint_fast64_t *word, uint64_t hash) {
 }
 
 static tamis_status grow_bloom(memtable *table, size_t stage) {
-    const size_t words[BLOOM_STAGES] = {FIRST_BLOOM_WORDS, SECOND_BLOOM_WORDS, SIZE_MAX};
+    static const size_t words[BLOOM_STAGES] = {16, 512, 8192, SIZE_MAX};
     word_bloom *bloom = &table->blooms[stage];
     bloom->count = min_u64(words[stage], table->buffer->full_bloom_words);
     bloom->words = arena_alloc(&table->buffer->arena, bloom->count * sizeof *bloom->words,
@@ -52,6 +52,8 @@ static void increment(atomic_uint_fast64_t *count) {
 }
 
 static tamis_status add_range(memtable *table, const kv_entry *range) {
+    if (slice_equal(range->key, range->value))
+        return TAMIS_OK;
     if (range_tree_add(&table->ranges, &table->buffer->arena, range) != TAMIS_OK)
         return fail(TAMIS_NO_MEMORY, "out of memory for the memtable");
     increment(&table->range_deletes);
@@ -101,6 +103,13 @@ tamis_status memtable_add(memtable *table, const kv_entry *entry, uint64_t hash)
     return TAMIS_OK;
 }
 
+bool memtable_search(const memtable *table, tamis_slice key, uint64_t sequence, kv_entry *entry) {
+    const btree_entry *found = visible_version(btree_find(&table->keys, key), sequence);
+    if (found)
+        *entry = entry_of(found);
+    return found != NULL;
+}
+
 bool memtable_get(const memtable *table, tamis_slice key, uint64_t hash, uint64_t sequence,
                   kv_entry *entry) {
     size_t stages = atomic_load_explicit(&table->bloom_count, memory_order_acquire);
@@ -110,8 +119,11 @@ bool memtable_get(const memtable *table, tamis_slice key, uint64_t hash, uint64_
     if ((atomic_load_explicit(bloom_word(&table->blooms[stages - 1], hash), memory_order_relaxed) &
          bits) != bits)
         return false;
-    const btree_entry *found = visible_version(btree_find(&table->keys, key), sequence);
-    if (found)
-        *entry = entry_of(found);
-    return found != NULL;
+    return memtable_search(table, key, sequence, entry);
+}
+
+void memtable_prefetch(const memtable *table, uint64_t hash) {
+    size_t stages = atomic_load_explicit(&table->bloom_count, memory_order_acquire);
+    if (stages > 0)
+        __builtin_prefetch(bloom_word(&table->blooms[stages - 1], hash));
 }

@@ -22,7 +22,7 @@ typedef struct {
     size_t count;
 } word_bloom;
 
-enum { BLOOM_STAGES = 3 };
+enum { BLOOM_STAGES = 4 };
 
 typedef struct write_buffer write_buffer;
 
@@ -104,6 +104,12 @@ static inline uint64_t memtable_count(const memtable *table) {
 /* Finds the newest put or delete of `key` up to `sequence`. Range deletes are not applied. */
 bool memtable_get(const memtable *table, tamis_slice key, uint64_t hash, uint64_t sequence,
                   kv_entry *entry);
+
+/* The same without asking the filter. */
+bool memtable_search(const memtable *table, tamis_slice key, uint64_t sequence, kv_entry *entry);
+
+/* Starts fetching what memtable_get looks at first. */
+void memtable_prefetch(const memtable *table, uint64_t hash);
 
 /* What a cursor shows of each key. */
 typedef enum {

@@ -38,11 +38,14 @@ static inline void aim(const lookup_scope *scope, key_lookup *lookup) {
         const filter_set *filters = target->file->filters;
         const tamis_filter *filter = filter_set_at(filters, target->partition);
         if (filter)
-            filter_prefetch(filter, lookup->hash);
+            mem_prefetch(filter, CACHE_LINE_SIZE + 1);
         if (scope->reader->had_hit && count == 0)
             prefetch_index(&version->runs[run], target, lookup->key);
         lookup->probes[count++] = (run_probe){target, filters, filter};
     }
+    for (size_t i = 0; i < count; i++)
+        if (lookup->probes[i].filter)
+            filter_prefetch(lookup->probes[i].filter, lookup->hash);
     lookup->probes_left = count;
 }
 
@@ -53,14 +56,23 @@ void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key
     lookup->next_run = lookup->block_reads = 0;
     lookup->is_done = false;
 
+    /* A write has to wait for the memtable's nodes anyway. Fetched now, they arrive side by side
+     * with the filters. */
+    uint64_t sequence = scope->at.sequence;
+    if (scope->precedes_write) {
+        memtable_prefetch(view->active, lookup->hash);
+        if (view->frozen)
+            memtable_prefetch(view->frozen, lookup->hash);
+        aim(scope, lookup);
+    }
     kv_entry entry;
-    if (memtable_get(view->active, key, lookup->hash, scope->at.sequence, &entry) ||
-        (view->frozen &&
-         memtable_get(view->frozen, key, lookup->hash, scope->at.sequence, &entry))) {
+    if ((scope->precedes_write ? memtable_search(view->active, key, sequence, &entry)
+                               : memtable_get(view->active, key, lookup->hash, sequence, &entry)) ||
+        (view->frozen && memtable_get(view->frozen, key, lookup->hash, sequence, &entry))) {
         counters_add(&scope->reader->counters, scope->view->counter_group, MEMTABLE_HITS, 1);
         lookup->value = entry.value;
         conclude_with_entry(scope, lookup, entry.kind, entry.sequence, entry.expiry);
-    } else {
+    } else if (!scope->precedes_write) {
         aim(scope, lookup);
     }
 }

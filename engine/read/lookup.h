@@ -17,6 +17,7 @@ typedef struct {
     const tree_view *view;
     store_moment at;
     bool wants_values;
+    bool precedes_write; /* of the same key */
 } lookup_scope;
 
 typedef struct {

@@ -126,7 +126,7 @@ tamis_status multi_get(table_cache *tables, read_moment moment, const tamis_slic
     saved_error failure;
     failure.status = TAMIS_OK;
     lookup_group group;
-    group.scope = (lookup_scope){NULL, moment.view, moment.at, wants_values};
+    group.scope = (lookup_scope){NULL, moment.view, moment.at, wants_values, false};
     group.receive = receive;
     group.context = context;
     group.failure = &failure;

@@ -69,3 +69,24 @@ TEST(a_large_import_fills_each_keyspace_or_leaves_none_behind) {
     require_output("30000\n",
                    "tamis import db large.jsonl >/dev/null && tamis scan db --keyspace s2 | wc -l");
 }
+
+TEST(a_round_trip_gives_no_ttl_to_a_key_that_had_none) {
+    require_output(
+        "0\n",
+        "tamis put db k v && tamis put db brief v -o ttl=1h && tamis export db all.jsonl && "
+        "tamis import db all.jsonl >/dev/null && tamis get db k --json | grep -c expiry; true");
+}
+
+TEST(what_would_surprise_is_said) {
+    make_store();
+    require_exit(0, "filter=xor, being a keyspace's own", "tamis compact db -o filter=xor");
+    require_exit(0, "ttl=1d, being a keyspace's own", "tamis import new all.jsonl -o ttl=1d");
+    require_exit(0, "1 of the entries had expired",
+                 "echo '{\"key\":\"k\",\"tamis_expiry\":1700000000}' | tamis import db");
+}
+
+TEST(a_name_is_read_as_it_is_printed) {
+    require_output("v\n", "tamis put db k v --keyspace \"$(printf 'a\\377')\" && tamis get db k "
+                          "--keyspace \"$(tamis keyspaces db | awk 'NR == 3 {print $1}')\"");
+    require_exit(2, "no zero byte", "tamis put db k v --keyspace 'a\\x00b'");
+}

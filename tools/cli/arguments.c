@@ -121,6 +121,23 @@ static tamis_status check_call(const invocation *call) {
     return chosen->own_options ? TAMIS_OK : store_options_parse(&options, call->options);
 }
 
+/* Names are read as they are printed. What they spell is never longer, so it takes their place. */
+static tamis_status unspell_keyspace(const invocation *call, const char *flag_name) {
+    char *text = (char *)flag_value(call, flag_name);
+    if (!text)
+        return TAMIS_OK;
+    tamis_buf name = {0};
+    tamis_status status = unspell(&name, tamis_text(text), SPELL_ESCAPED);
+    if (status == TAMIS_OK && memchr(name.data, 0, name.size))
+        status = fail(TAMIS_INVALID, "--%s: the name of a keyspace has no zero byte", flag_name);
+    if (status == TAMIS_OK) {
+        slice_copy(text, buf_slice(&name));
+        text[name.size] = 0;
+    }
+    tamis_buf_free(&name);
+    return status;
+}
+
 static tamis_status parse_and_run(parser *self, int argc, char **argv) {
     const invocation *call = &self->call;
     describe_to_getopt(self);
@@ -128,6 +145,9 @@ static tamis_status parse_and_run(parser *self, int argc, char **argv) {
     if (flag_value(call, "help"))
         return help_command(call->command);
     TRY(check_call(call));
+    TRY(unspell_keyspace(call, "keyspace"));
+    TRY(unspell_keyspace(call, "create"));
+    TRY(unspell_keyspace(call, "drop"));
     return call->command->run(call);
 }
 

@@ -13,9 +13,15 @@ typedef struct {
 
 static tamis_status export_keyspace(tamis_db *db, const key_range *range, export_options options,
                                     const output_file *out) {
+    tamis_buf text = {0};
+    tamis_status status = tamis_get_options(db, &text);
+    options.names_never =
+        options.keeps_expiry && status == TAMIS_OK && !strstr(text.data, "ttl=unset");
+    tamis_buf_free(&text);
+    TRY(status);
     tamis_iter *iter;
     TRY(range_iterate(db, range, &iter));
-    tamis_status status = export_entries(iter, &options, out->stream, out->name);
+    status = export_entries(iter, &options, out->stream, out->name);
     tamis_iter_free(iter);
     return status;
 }
@@ -30,7 +36,8 @@ static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_r
                     "(\"\" is the unnamed one)",
                     options.format->name);
     if (keyspaces->count > 1)
-        print_notice("the keyspaces' options are not exported; `tamis keyspaces` lists them");
+        print_notice("the keyspaces' options are not exported, nor empty ones; `tamis keyspaces` "
+                     "lists them");
     output_file out;
     TRY(output_open(&out, request->path));
     tamis_status status = TAMIS_OK;

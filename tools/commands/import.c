@@ -1,4 +1,5 @@
 /* tamis import */
+#include "base/clock.h"
 #include "base/option_table.h"
 #include "tools/cli/command.h"
 #include "tools/exchange/importer.h"
@@ -13,7 +14,7 @@ enum { PROGRESS_ENTRIES = 1024 };
 typedef struct {
     staged_import store;
     text_reader *text;
-    uint64_t entries;
+    uint64_t entries, expired, start;
     uint64_t unix_ms; /* for those that name no time */
 } import_job;
 
@@ -55,6 +56,7 @@ static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value
         else
             progress_show("read %s entries (%.0f%%)", human_count(job->entries).text, 100 * share);
     }
+    job->expired += attributes->unix_ms <= job->start;
     return staged_import_add(&job->store, attributes->keyspace, key, value,
                              attributes->unix_ms == TAMIS_BY_TTL ? job->unix_ms
                                                                  : attributes->unix_ms);
@@ -77,7 +79,8 @@ static tamis_status report(const invocation *call, const import_result *result) 
 static tamis_status run_import(const invocation *call) {
     import_options options;
     TRY(read_options(call, &options));
-    import_job job = {.store.address = address_of(call, call->operands[0])};
+    import_job job = {.store.address = address_of(call, call->operands[0]),
+                      .start = clock_unix_millis()};
     TRY(flag_expiry(call, &job.unix_ms));
     const char *path = call->operand_count > 1 ? call->operands[1] : "-";
     TRY(text_open(path, flag_value(call, "encoding"), &job.text));
@@ -86,6 +89,9 @@ static tamis_status run_import(const invocation *call) {
     tamis_status status = import_text(job.text, &options, take_entry, &job, &result);
     text_close(job.text);
     TRY(staged_import_finish(&job.store, status));
+    if (job.expired > 0)
+        print_notice("warning: %s of the entries had expired; times are in milliseconds since 1970",
+                     human_count(job.expired).text);
     return report(call, &result);
 }
 

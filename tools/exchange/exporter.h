@@ -13,6 +13,7 @@ typedef struct {
     bool spreadsheet; /* guards cells against being run as formulas */
     bool reverse;
     bool keeps_expiry; /* so a format without attributes cannot hold an entry that has one */
+    bool names_never;  /* for keys that never expire, or an import would give them its ttl */
     uint64_t limit;
     const char *keyspace; /* to name in each entry, unless it is NULL */
 } export_options;

@@ -18,6 +18,7 @@
 /* Jansson counts positions in an int, and a byte may take six to write. */
 enum { MAX_LINE = INT_MAX, MAX_WRITTEN_VALUE = 256 << 20 };
 
+#define NEVER "never"
 #define KEYSPACE_MEMBER "tamis_keyspace"
 #define EXPIRY_MEMBER "tamis_expiry"
 
@@ -150,10 +151,12 @@ static tamis_status read_attributes(const object_reader *reader, tamis_buf *name
                                     entry_attributes *attributes) {
     *attributes = (entry_attributes){.unix_ms = TAMIS_BY_TTL};
     tamis_slice time = text_of(&reader->expiry);
-    if (time.size > 0 && (!isdigit(slice_bytes(time)[time.size - 1]) ||
-                          parse_size(time, &attributes->unix_ms) != TAMIS_OK))
+    if (word_equal(time, NEVER))
+        attributes->unix_ms = TAMIS_NEVER;
+    else if (time.size > 0 && (!isdigit(slice_bytes(time)[time.size - 1]) ||
+                               parse_size(time, &attributes->unix_ms) != TAMIS_OK))
         return fail(TAMIS_INVALID,
-                    EXPIRY_MEMBER " is not a whole number of milliseconds since 1970");
+                    EXPIRY_MEMBER " is not a whole number of milliseconds since 1970, or " NEVER);
     if (!reader->keyspace.parsed)
         return TAMIS_OK;
     TRY(unspell(name, text_of(&reader->keyspace), reader->keyspace.how));
@@ -211,6 +214,8 @@ static tamis_status write_jsonl(exporter *out, tamis_slice key, tamis_slice valu
                                    SPELL_ESCAPED);
     if (out->unix_ms != TAMIS_NEVER)
         object = json_with(object, EXPIRY_MEMBER, json_count(out->unix_ms));
+    else if (out->options->names_never)
+        object = json_with(object, EXPIRY_MEMBER, json_string(NEVER));
     return json_append_line(&out->text, object);
 }
 

@@ -61,9 +61,24 @@ static tamis_status open_keyspace(tamis_db *root, store_address address, store_a
     return status;
 }
 
+void store_note_reach_of_options(store_address address) {
+    tamis_buf own = {0};
+    if (!address.keyspace && select_options(address.options, true, &own) == TAMIS_OK &&
+        own.size > 0)
+        print_notice("%sbeing a keyspace's own, goes only to the unnamed one (see --keyspace)",
+                     (const char *)own.data);
+    tamis_buf_free(&own);
+}
+
+static bool has_named_keyspaces(tamis_db *db) {
+    tamis_stats stats = {.size = sizeof stats};
+    return tamis_get_stats(db, &stats) == TAMIS_OK && stats.keyspaces > 0;
+}
+
 tamis_status store_open(store_address address, store_access access, tamis_db **db) {
     tamis_db *root = *db = NULL;
     tamis_buf text = {0};
+    store_address given = address;
     if (address.keyspace && !*address.keyspace)
         address.keyspace = NULL;
     if (address.keyspace && strlen(address.keyspace) > TAMIS_MAX_KEYSPACE_NAME)
@@ -75,6 +90,8 @@ tamis_status store_open(store_address address, store_access access, tamis_db **d
     else
         *db = root;
     tamis_buf_free(&text);
+    if (status == TAMIS_OK && has_named_keyspaces(root))
+        store_note_reach_of_options(given);
     return status == TAMIS_OK ? status : store_close(root, status);
 }
 

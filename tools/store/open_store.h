@@ -31,4 +31,7 @@ tamis_status store_policy(tamis_db *db, tamis_buf *text);
  * close's own. */
 tamis_status store_close(tamis_db *db, tamis_status status);
 
+/* Where there are other keyspaces: says so if -o has options that will not reach them. */
+void store_note_reach_of_options(store_address address);
+
 #endif

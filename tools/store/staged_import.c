@@ -47,6 +47,8 @@ static tamis_status find_target(staged_import *self, tamis_slice name, import_ta
         slice_copy(text, name);
         import_target added = {0};
         TRY(array_reserve(&self->targets, 1));
+        if (place == 1 && !self->site.had_store)
+            store_note_reach_of_options(self->address);
         added.was_made =
             tamis_keyspace(self->db, text, "create=false", &added.keyspace) == TAMIS_NOT_FOUND;
         TRY(tamis_keyspace(self->db, text, NULL, &added.keyspace));

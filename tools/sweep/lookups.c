@@ -47,7 +47,8 @@ static tamis_status sample_stored(key_sample *sample, tamis_iter *iter) {
         }
     }
     if (status == TAMIS_NOT_FOUND && sample->offered == 0)
-        return fail(TAMIS_INVALID, "the store holds no key, so there is nothing to measure");
+        return fail(TAMIS_INVALID, "the store holds no key, so there is nothing to measure; "
+                                   "--keyspace picks a named keyspace");
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 

@@ -86,22 +86,22 @@ TEST(a_file_is_written_anew_for_a_level_with_another_codec) {
     close_stepped(disk, db);
 }
 
-TEST_EACH(either_copy_of_a_dictionary_is_enough_for_a_repair, 2) {
+TEST_EACH(either_copy_of_a_dictionary_is_enough_for_a_repair, 3) {
     sim *disk = sim_new(1);
     require_ok(tamis_close(fill(disk, "compression=zstd", false)));
     char path[PATH_SIZE];
     tamis_buf bytes = {0};
     require(sim_find_files(disk, "/db", ".sst", 0, path) == 1);
     sim_load(disk, path, &bytes);
-    if (_i)
+    if (_i == 1)
         bytes.size /= 2;
     else
-        memset((char *)bytes.data + 100, 0, 1000);
+        memset((char *)bytes.data + (_i ? 0 : 100), 0, 1000);
     sim_save(disk, path, buf_slice(&bytes));
     tamis_buf_free(&bytes);
     require_ok(store_repair(sim_file_system(disk), "/db", NULL, NULL));
     tamis_db *db = open_stepped(disk, "");
     uint64_t count = count_records(db);
-    require(count < RECORDS && count > (_i ? RECORDS / 3 : RECORDS - 100));
+    require(count < RECORDS && count > (_i == 1 ? RECORDS / 3 : RECORDS - 100));
     close_stepped(disk, db);
 }
