@@ -17,7 +17,8 @@ typedef enum {
     FILTER_CUCKOO,
     FILTER_COUNTING_BLOOM,
     FILTER_FINGERPRINT,
-    FILTER_KIND_COUNT
+    FILTER_KIND_COUNT,
+    FILTER_RANGE /* range_filter.h, which is chosen and stored apart from the others */
 } filter_kind;
 
 enum { FILTER_ALIGNMENT = 64, FILTER_MAX_COLUMNS = 32 };

@@ -94,9 +94,7 @@ tamis_status filter_load(const filter_layout *layout, tamis_slice image, uint64_
     filter_layout found;
     TRY(read_head(image, &shape, &found));
     const char *name = filter_kind_names[shape.kind];
-    if (found.kind != layout->kind || found.columns != layout->columns ||
-        found.head_size != layout->head_size || found.column_size != layout->column_size ||
-        found.base_memory != layout->base_memory)
+    if (!filter_layouts_equal(&found, layout))
         return fail(TAMIS_CORRUPT, "the %s filter disagrees with its directory entry", name);
     if (column_bytes > image.size - found.head_size ||
         column_bytes > found.column_size * FILTER_MAX_COLUMNS)

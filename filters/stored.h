@@ -22,6 +22,11 @@ typedef struct {
     uint64_t base_memory; /* loaded bytes apart from the columns: for other kinds, all of them */
 } filter_layout;
 
+static inline bool filter_layouts_equal(const filter_layout *a, const filter_layout *b) {
+    return a->kind == b->kind && a->columns == b->columns && a->head_size == b->head_size &&
+           a->column_size == b->column_size && a->base_memory == b->base_memory;
+}
+
 /* Builds a filter and replaces the contents of `image` with its head and columns. The hashes may
  * repeat. A size too small for the kind's least shape gets that shape. */
 tamis_status filter_encode(const filter_spec *spec, const uint64_t *hashes, size_t count,

@@ -458,6 +458,12 @@ typedef struct {
     uint64_t keyspaces;        /* the named ones */
     uint64_t expiring_entries; /* those with an expiry, in runs and memtables, expired or not */
     uint64_t conflicts;        /* conditional writes and transactions that were refused */
+
+    /* Of the seeks into ranges where a run has no key: those that its range filter stopped, and
+     * those that read the run. Files without range filters are not counted. */
+    uint64_t range_filter_negatives;
+    uint64_t range_filter_false_positives;
+    uint64_t range_filter_memory; /* beside filter_memory; filter_share is for both */
 } tamis_stats;
 
 /* Reads, runs, entries, filters and the index are those of one keyspace. What is written, the
@@ -499,6 +505,11 @@ typedef struct {
     uint64_t cache_hits;
     uint64_t expiring_entries;
     uint64_t latest_expiry; /* of those, or 0 */
+    uint64_t range_filter_negatives;
+    uint64_t range_filter_false_positives;
+    uint64_t range_filter_memory;
+    double predicted_range_fpr; /* for empty ranges that are spread as the keys are, and not beside
+                                   one */
 } tamis_run_stats;
 
 /* Calls `visit` for each run file of a keyspace: newest run first, and in key order within a run.

@@ -21,8 +21,8 @@ typedef struct {
 
     size_t next_partition;
     uint64_t partition_keys; /* counted in the one before that */
-    const tamis_filter *filter;
-    void *filter_memory;
+    any_filter filters[FILTER_FAMILIES];
+    void *filter_memory[FILTER_FAMILIES];
     tamis_buf scratch;
     index_page page;
     uint64_t promised_sequence; /* by the index entry of the sound block before */
@@ -36,45 +36,44 @@ static tamis_status blame_index(run_checking *work, const char *cause) {
     return found_damage(work->sink, place, fail_at_place(fail(TAMIS_CORRUPT, "%s", cause), place));
 }
 
-static void drop_filter(run_checking *work) {
-    mem_free(work->filter_memory);
-    work->filter_memory = NULL;
-    work->filter = NULL;
+static void drop_filter(run_checking *work, filter_family family) {
+    mem_free(work->filter_memory[family]);
+    work->filter_memory[family] = NULL;
+    work->filters[family].point = NULL;
 }
 
-static tamis_status blame_filter(run_checking *work, tamis_status status) {
-    size_t index = work->next_partition - 1;
+static filter_address present_filter(const run_checking *work, filter_family family) {
+    return (filter_address){work->table, family, work->next_partition - 1};
+}
+
+static tamis_status blame_filter(run_checking *work, filter_family family, tamis_status status) {
     file_place place = {table_path(work->table), "filter",
-                        work->table->partitions[index].filter_offset};
-    drop_filter(work);
-    error_set("%s: filter of partition %zu at offset %" PRIu64 ": %s", place.path, index,
-              place.offset, tamis_last_error());
+                        table_filter_offset(work->table, family, work->next_partition - 1)};
+    drop_filter(work, family);
     return found_damage(work->sink, place, status);
 }
 
 /* With all columns loaded, a key that passes would pass with fewer too. */
-static tamis_status load_filter(run_checking *work, size_t index) {
-    const table_partition *partition = &work->table->partitions[index];
-    const filter_layout *layout = &partition->filter;
+static tamis_status load_filter(run_checking *work, filter_family family) {
+    const filter_layout *layout = table_layout(work->table, family, work->next_partition - 1);
     if (layout->kind == FILTER_NONE)
         return TAMIS_OK;
-    const uint8_t *stored;
-    tamis_slice image;
-    TRY(pooled_file_read(work->table->source, partition->filter_offset,
-                         filter_stored_size(layout, layout->columns), &work->scratch, &stored));
-    TRY(filter_section_check(&work->table->header, layout, index, stored, layout->columns, &image));
-    if (layout->kind >= FILTER_KIND_COUNT)
-        return TAMIS_OK;
     uint64_t column_bytes = layout->columns * layout->column_size;
-    work->filter_memory = mem_zalloc_aligned(filter_loaded_size(layout, column_bytes));
-    if (!work->filter_memory)
+    void *memory = work->filter_memory[family] =
+        mem_zalloc_aligned(filter_loaded_size(layout, column_bytes));
+    if (!memory)
         return fail_no_memory();
-    return filter_load(layout, image, column_bytes, work->filter_memory, &work->filter);
+    tamis_status status =
+        filter_section_read(present_filter(work, family), column_bytes, memory, &work->scratch,
+                            &(uint64_t){0}, &work->filters[family]);
+    return status == TAMIS_OK ? status : blame_filter(work, family, status);
 }
 
 static tamis_status leave_partition(run_checking *work) {
-    work->sink->report.filters += work->filter != NULL;
-    drop_filter(work);
+    for (filter_family family = 0; family < FILTER_FAMILIES; family++) {
+        work->sink->report.filters += work->filters[family].point != NULL;
+        drop_filter(work, family);
+    }
     if (work->next_partition == 0 || work->has_lost_blocks)
         return TAMIS_OK;
     const table_partition *partition = &work->table->partitions[work->next_partition - 1];
@@ -90,17 +89,28 @@ static tamis_status enter_partition_if_due(run_checking *work) {
         return TAMIS_OK;
     TRY(leave_partition(work));
     work->partition_keys = 0;
-    tamis_status status = load_filter(work, work->next_partition++);
-    return status == TAMIS_OK ? status : blame_filter(work, status);
+    work->next_partition++;
+    TRY(load_filter(work, POINT_FILTERS));
+    return load_filter(work, RANGE_FILTERS);
 }
 
-static tamis_status check_against_filter(run_checking *work, tamis_slice key) {
+static tamis_status blame_rejection(run_checking *work, filter_family family, const char *what) {
+    tamis_status status =
+        fail(TAMIS_CORRUPT, "it rejects a %s of block %zu", what, work->walk.index);
+    return blame_filter(work, family, fail_in_filter(present_filter(work, family), status));
+}
+
+static tamis_status check_against_filters(run_checking *work, tamis_slice key) {
     size_t prefix = prefix_size(work->table->properties.prefix, key);
-    bool has_key = filter_query(work->filter, hash_key(key));
-    if (has_key && (prefix == 0 || filter_query(work->filter, prefix_hash(key, prefix))))
-        return TAMIS_OK;
-    return blame_filter(work, fail(TAMIS_CORRUPT, "it rejects a %s of block %zu",
-                                   has_key ? "prefix" : "key", work->walk.index));
+    const range_filter *ranges = work->filters[RANGE_FILTERS].range;
+    const tamis_filter *points = work->filters[POINT_FILTERS].point;
+    if (ranges && !range_filter_query(ranges, (range_query){key, key, prefix}))
+        TRY(blame_rejection(work, RANGE_FILTERS, "key"));
+    if (points && !filter_query(points, hash_key(key)))
+        return blame_rejection(work, POINT_FILTERS, "key");
+    if (points && prefix > 0 && !filter_query(points, prefix_hash(key, prefix)))
+        return blame_rejection(work, POINT_FILTERS, "prefix");
+    return TAMIS_OK;
 }
 
 /* A lookup takes another way through a block than a scan does: by the restarts. */
@@ -114,8 +124,7 @@ static tamis_status check_key(run_checking *work, const kv_entry *entry) {
         !match.is_visible || match.sequence != entry->sequence ||
         match.value_offset + match.value_size != cursor->next_value_offset)
         TRY(blame_index(work, "the restarts of a block lead lookups astray"));
-    if (work->filter)
-        TRY(check_against_filter(work, entry->key));
+    TRY(check_against_filters(work, entry->key));
     return buf_assign(&work->key, entry->key);
 }
 
@@ -266,7 +275,8 @@ tamis_status run_check(block_source source, const key_range *neighbours, size_t 
     tamis_status status = check_all(&work);
     sink->report.blocks += totals->blocks;
     sink->report.entries += totals->entries;
-    drop_filter(&work);
+    drop_filter(&work, POINT_FILTERS);
+    drop_filter(&work, RANGE_FILTERS);
     block_walk_free(&work.walk);
     tamis_buf_free(&work.key);
     tamis_buf_free(&work.key_before_gap);

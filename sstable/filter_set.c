@@ -1,9 +1,5 @@
 #include "sstable/filter_set.h"
 
-#include <inttypes.h>
-
-#include "sstable/filter_section.h"
-
 size_t filter_set_overhead(const sstable *table) {
     return round_up(sizeof(filter_set) + table->properties.partitions * sizeof(loaded_filter),
                     FILTER_ALIGNMENT);
@@ -18,33 +14,6 @@ void filter_set_free(filter_set *set) {
         mem_free_lasting(set, set->memory);
 }
 
-static tamis_status read_filter(const sstable *table, size_t index, loaded_filter *slot,
-                                void *memory, tamis_buf *scratch, uint64_t *bytes_read) {
-    const table_partition *partition = &table->partitions[index];
-    const filter_layout *layout = &partition->filter;
-    uint64_t column_bytes =
-        min_u64(slot->grant - layout->base_memory, layout->columns * layout->column_size);
-    unsigned columns =
-        column_bytes ? (unsigned)((column_bytes + layout->column_size - 1) / layout->column_size)
-                     : 0;
-    size_t size = filter_stored_size(layout, columns);
-    const uint8_t *stored;
-    TRY(pooled_file_read(table->source, partition->filter_offset, size, scratch, &stored));
-    *bytes_read += size;
-
-    tamis_slice image;
-    const tamis_filter *filter = NULL;
-    tamis_status status =
-        filter_section_check(&table->header, layout, index, stored, columns, &image);
-    if (status == TAMIS_OK)
-        status = filter_load(layout, image, column_bytes, memory, &filter);
-    if (status != TAMIS_OK)
-        return fail(status, "%s: filter of partition %zu at offset %" PRIu64 ": %s",
-                    table_path(table), index, partition->filter_offset, tamis_last_error());
-    slot->filter = filter;
-    return TAMIS_OK;
-}
-
 static tamis_status fill_set(const sstable *table, const filter_request *request, filter_set *set,
                              uint8_t *memory, uint64_t *bytes_read) {
     tamis_buf scratch = {0};
@@ -55,11 +24,15 @@ static tamis_status fill_set(const sstable *table, const filter_request *request
         slot->grant = request->grants[i];
         if (slot->grant == 0)
             continue;
-        if (old && old->filter && old->grant == slot->grant) {
-            slot->filter = memcpy(memory, old->filter, slot->grant);
+        if (old && old->filter.point && old->grant == slot->grant) {
+            slot->filter.point = memcpy(memory, old->filter.point, slot->grant);
         } else {
-            status = read_filter(table, i, slot, memory, &scratch, bytes_read);
-            bool is_known = old && old->grant > 0 && !old->filter;
+            const filter_layout *layout = table_layout(table, request->family, i);
+            uint64_t column_bytes =
+                min_u64(slot->grant - layout->base_memory, layout->columns * layout->column_size);
+            status = filter_section_read((filter_address){table, request->family, i}, column_bytes,
+                                         memory, &scratch, bytes_read, &slot->filter);
+            bool is_known = old && old->grant > 0 && !old->filter.point;
             if (status != TAMIS_OK && status != TAMIS_NO_MEMORY && !is_known)
                 request->on_damage(request->context, status);
             set->damaged += status != TAMIS_OK;
@@ -95,21 +68,19 @@ tamis_status filter_set_load(const sstable *table, const filter_request *request
     return status;
 }
 
-double filter_set_fpr(const filter_set *set, const sstable *table) {
-    double passing = 0;
-    for (size_t i = 0; i < table->properties.partitions; i++) {
-        const tamis_filter *filter = filter_set_at(set, i);
-        passing += (double)table->partitions[i].keys * (filter ? filter_predicted_fpr(filter) : 1);
-    }
-    return passing / (double)table->properties.keys;
+static double predicted_fpr(any_filter filter, filter_family family) {
+    if (!filter.point)
+        return 1;
+    return family == RANGE_FILTERS ? range_filter_predicted_fpr(filter.range)
+                                   : filter_predicted_fpr(filter.point);
 }
 
-/* If any key starts with `prefix`, the first key from `prefix` on does. So one partition tells. */
-bool filter_set_may_have_prefix(const filter_set *set, const sstable *table, tamis_slice prefix) {
-    size_t size = prefix_size(table->properties.prefix, prefix);
-    size_t partition = table_find_partition(table, prefix);
-    if (partition == table->properties.partitions)
-        return false;
-    const tamis_filter *filter = filter_set_at(set, partition);
-    return size == 0 || !filter || filter_query(filter, prefix_hash(prefix, size));
+double filter_set_fpr(const filter_set *set, const sstable *table, filter_family family) {
+    if (!set)
+        return 1;
+    double passing = 0;
+    for (size_t i = 0; i < table->properties.partitions; i++)
+        passing +=
+            (double)table->partitions[i].keys * predicted_fpr(set->partitions[i].filter, family);
+    return passing / (double)table->properties.keys;
 }

@@ -1,4 +1,4 @@
-/* The filters of one table as they are in memory, each as large as its grant.
+/* The filters of one table and family as they are in memory, each as large as its grant.
  *
  * A set is one piece of memory and never changes, apart from its memo. To resize filters, load a
  * new set and swap it in.
@@ -8,10 +8,11 @@
 
 #include "base/retired.h"
 #include "sstable/absent_memo.h"
+#include "sstable/filter_section.h"
 
 typedef struct {
-    const tamis_filter *filter; /* NULL passes every key */
-    uint64_t grant;             /* if it is not 0 and there is no filter, loading failed */
+    any_filter filter;
+    uint64_t grant; /* if it is not 0 and there is no filter, loading failed */
 } loaded_filter;
 
 typedef struct {
@@ -28,7 +29,7 @@ static inline uint64_t filter_least_grant(const filter_layout *layout) {
 }
 
 static inline uint64_t filter_most_grant(const filter_layout *layout) {
-    if (layout->kind == FILTER_NONE || layout->kind >= FILTER_KIND_COUNT)
+    if (layout->kind == FILTER_NONE || layout->kind == FILTER_KIND_COUNT)
         return 0;
     return filter_loaded_size(layout, layout->columns * layout->column_size);
 }
@@ -40,6 +41,7 @@ size_t filter_set_overhead(const sstable *table);
 size_t filter_set_granule(size_t size);
 
 typedef struct {
+    filter_family family;
     const uint64_t *grants; /* one for each partition */
     size_t memo_buckets;
     const filter_set *previous; /* may be NULL; what has not changed is copied from it */
@@ -56,13 +58,14 @@ void filter_set_free(filter_set *set);
 
 /* `set` may be NULL. */
 static inline const tamis_filter *filter_set_at(const filter_set *set, size_t partition) {
-    return set ? set->partitions[partition].filter : NULL;
+    return set ? set->partitions[partition].filter.point : NULL;
+}
+
+static inline const range_filter *filter_set_range_at(const filter_set *set, size_t partition) {
+    return set ? set->partitions[partition].filter.range : NULL;
 }
 
 /* The predicted FPR of the whole table, for keys spread as its own are. `set` may be NULL. */
-double filter_set_fpr(const filter_set *set, const sstable *table);
-
-/* False only if no key of the table starts with `prefix`. `set` may be NULL. */
-bool filter_set_may_have_prefix(const filter_set *set, const sstable *table, tamis_slice prefix);
+double filter_set_fpr(const filter_set *set, const sstable *table, filter_family family);
 
 #endif

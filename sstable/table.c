@@ -16,7 +16,9 @@ static tamis_status fail_at(const sstable *table, tamis_status status, const cha
 static tamis_status decode_partitions(sstable *table, decoder *in) {
     const table_properties *properties = &table->properties;
     table->partitions = mem_zalloc(properties->partitions, sizeof *table->partitions);
-    if (!table->partitions)
+    if (properties->range_filters)
+        table->range_layouts = mem_zalloc(properties->partitions, sizeof *table->range_layouts);
+    if (!table->partitions || (properties->range_filters && !table->range_layouts))
         return fail_no_memory();
 
     uint64_t blocks = 0, keys = 0, offset = table->footer.filters_offset;
@@ -25,6 +27,12 @@ static tamis_status decode_partitions(sstable *table, decoder *in) {
         table_partition *partition = &table->partitions[i];
         TRY(partition_decode(in, partition));
         uint64_t size = filter_stored_size(&partition->filter, partition->filter.columns);
+        if (table->range_layouts) {
+            filter_layout *range = &table->range_layouts[i];
+            range->kind = FILTER_RANGE;
+            TRY(layout_decode(in, range));
+            size += filter_stored_size(range, range->columns);
+        }
         if (partition->blocks > properties->blocks - blocks ||
             partition->keys > properties->keys - keys ||
             size > table->footer.index_offset - offset ||
@@ -63,8 +71,11 @@ static tamis_status keep_keys(sstable *table) {
     for (size_t i = 0; i < properties->partitions; i++)
         keep_key(&table->partitions[i].last_key, &to);
     properties->largest_key = table->partitions[properties->partitions - 1].last_key;
-    table->memory = sizeof *table + size + properties->partitions * sizeof *table->partitions +
-                    zstd_dictionary_memory(table->dictionary);
+    table->memory =
+        sizeof *table + size +
+        properties->partitions *
+            (sizeof *table->partitions + properties->range_filters * sizeof *table->range_layouts) +
+        zstd_dictionary_memory(table->dictionary);
     return TAMIS_OK;
 }
 
@@ -161,6 +172,7 @@ void table_close(sstable *table) {
     pooled_file_free(table->source);
     zstd_dictionary_free(table->dictionary);
     mem_free(table->partitions);
+    mem_free(table->range_layouts);
     mem_free(table->keys);
     *table = (sstable){0};
 }

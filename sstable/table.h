@@ -9,6 +9,9 @@
 #include "base/memory.h"
 #include "sstable/block_index.h"
 
+/* A partition may have a filter of each. */
+typedef enum { POINT_FILTERS, RANGE_FILTERS, FILTER_FAMILIES } filter_family;
+
 typedef struct {
     pooled_file *source;
     block_cache *cache; /* may be NULL */
@@ -22,8 +25,9 @@ typedef struct {
 
     zstd_dictionary *dictionary; /* may be NULL */
     table_partition *partitions;
-    uint8_t *keys; /* what the properties and partitions point into */
-    size_t memory; /* without the index */
+    filter_layout *range_layouts; /* for each partition, or NULL */
+    uint8_t *keys;                /* what the properties and partitions point into */
+    size_t memory;                /* without the index */
     pthread_mutex_t index_lock;
 } sstable;
 
@@ -48,6 +52,21 @@ static inline key_range table_range(const sstable *table) {
 /* Tells this file from any other of the same name. */
 static inline uint64_t table_fingerprint(const sstable *table) {
     return table->footer.meta_checksum ^ table->header.sequence;
+}
+
+static inline const filter_layout *table_layout(const sstable *table, filter_family family,
+                                                size_t partition) {
+    static const filter_layout none = {.kind = FILTER_NONE};
+    if (family == POINT_FILTERS)
+        return &table->partitions[partition].filter;
+    return table->range_layouts ? &table->range_layouts[partition] : &none;
+}
+
+static inline uint64_t table_filter_offset(const sstable *table, filter_family family,
+                                           size_t partition) {
+    const table_partition *own = &table->partitions[partition];
+    return own->filter_offset +
+           (family == RANGE_FILTERS ? filter_stored_size(&own->filter, own->filter.columns) : 0);
 }
 
 /* The first partition that ends at `key` or later, or the number of partitions. */

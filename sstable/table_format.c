@@ -32,6 +32,7 @@ static const size_t number_offsets[] = {
     offsetof(table_properties, expiring),
     offsetof(table_properties, earliest_expiry),
     offsetof(table_properties, latest_expiry),
+    offsetof(table_properties, range_filters),
 };
 
 void properties_encode(encoder *out, const table_properties *properties) {
@@ -94,10 +95,32 @@ tamis_status properties_decode(tamis_slice bytes, table_properties *properties) 
         return fail(TAMIS_CORRUPT, "a property runs past the end");
     if (properties->index_coding >= INDEX_CODING_COUNT)
         return fail(TAMIS_UNSUPPORTED, "the coding of its index needs a newer Tamis");
+    if (properties->range_filters > 1)
+        return fail(TAMIS_UNSUPPORTED, "its range filters need a newer Tamis");
     if (properties->codec == CODEC_ZSTD + 1)
         TRY(zstd_check_available());
     return properties_agree(properties) ? TAMIS_OK
                                         : fail(TAMIS_CORRUPT, "they contradict each other");
+}
+
+void layout_encode(encoder *out, const filter_layout *layout) {
+    encode_varint(out, layout->columns);
+    encode_varint(out, layout->head_size);
+    encode_varint(out, layout->column_size);
+    encode_varint(out, layout->base_memory);
+}
+
+tamis_status layout_decode(decoder *in, filter_layout *layout) {
+    uint64_t columns = decode_varint(in);
+    layout->columns = (unsigned)columns;
+    layout->head_size = decode_varint(in);
+    layout->column_size = decode_varint(in);
+    layout->base_memory = decode_varint(in);
+    if (in->failed || columns > FILTER_MAX_COLUMNS || (columns > 0 && layout->column_size == 0) ||
+        layout->head_size > FILTER_PIECE_MAX || layout->column_size > FILTER_PIECE_MAX ||
+        layout->base_memory > 2 * layout->head_size + FILTER_HEADER_MEMORY_MAX)
+        return fail(TAMIS_CORRUPT, "a partition is malformed");
+    return TAMIS_OK;
 }
 
 void partition_encode(encoder *out, const table_partition *partition) {
@@ -105,30 +128,17 @@ void partition_encode(encoder *out, const table_partition *partition) {
     encode_varint(out, partition->keys);
     encode_sized(out, partition->last_key);
     encode_varint(out, partition->filter.kind);
-    encode_varint(out, partition->filter.columns);
-    encode_varint(out, partition->filter.head_size);
-    encode_varint(out, partition->filter.column_size);
-    encode_varint(out, partition->filter.base_memory);
+    layout_encode(out, &partition->filter);
 }
 
 tamis_status partition_decode(decoder *in, table_partition *partition) {
-    filter_layout *filter = &partition->filter;
     partition->blocks = decode_varint(in);
     partition->keys = decode_varint(in);
     partition->last_key = decode_sized(in);
-    uint64_t kind = decode_varint(in), columns = decode_varint(in);
-    filter->head_size = decode_varint(in);
-    filter->column_size = decode_varint(in);
-    filter->base_memory = decode_varint(in);
-    if (in->failed || partition->blocks == 0 || partition->keys == 0 ||
-        columns > FILTER_MAX_COLUMNS || (columns > 0 && filter->column_size == 0) ||
-        filter->head_size > FILTER_PIECE_MAX || filter->column_size > FILTER_PIECE_MAX ||
-        filter->base_memory > 2 * filter->head_size + FILTER_HEADER_MEMORY_MAX)
-        return fail(TAMIS_CORRUPT, "a partition is malformed");
     /* A kind from a later release is known by its size only, and is never loaded. */
-    filter->kind = (filter_kind)min_u64(kind, FILTER_KIND_COUNT);
-    filter->columns = (unsigned)columns;
-    return TAMIS_OK;
+    partition->filter.kind = (filter_kind)min_u64(decode_varint(in), FILTER_KIND_COUNT);
+    in->failed |= partition->blocks == 0 || partition->keys == 0;
+    return layout_decode(in, &partition->filter);
 }
 
 void footer_encode(encoder *out, const table_footer *footer, uint64_t seed) {

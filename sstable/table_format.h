@@ -5,11 +5,13 @@
  *     filters     for each partition that has one:
  *                     u64    checksum of the head, and of each column
  *                     bytes  the head, then the columns (filters/stored.h)
+ *                 and then its range filter in the same way, if the file has those
  *     index       for each block, an entry (index_format.h)
  *                 for each partition:
  *                     varint blocks, keys
  *                     sized  its last key
  *                     varint filter kind, columns, head size, column size, base memory
+ *                     varint the last four again for a range filter
  *     properties  pairs of a varint tag and sized bytes; unknown tags are skipped
  *     footer      u64 offsets of the filters, the index and the properties
  *                 u64 checksum of the index and the properties
@@ -39,6 +41,7 @@ typedef struct {
     uint64_t index_coding; /* index_format.h */
     uint64_t codec;        /* that was chosen for it, plus one; 0 in format 1 */
     uint64_t expiring, earliest_expiry, latest_expiry; /* of the puts that expire */
+    uint64_t range_filters;                            /* 1 if each partition has one */
     tamis_slice smallest_key, largest_key;
     tamis_slice keyspace_name; /* for a repair that has no manifest */
     tamis_slice dictionary;    /* empty once the table is open */
@@ -88,6 +91,9 @@ void properties_encode(encoder *out, const table_properties *properties);
 tamis_status properties_decode(tamis_slice bytes, table_properties *properties);
 
 void partition_encode(encoder *out, const table_partition *partition);
+void layout_encode(encoder *out, const filter_layout *layout); /* without its kind */
+tamis_status layout_decode(decoder *in, filter_layout *layout);
+
 /* Leaves `first_block` and `filter_offset`, which follow from the partitions before. */
 tamis_status partition_decode(decoder *in, table_partition *partition);
 

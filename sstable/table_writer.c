@@ -28,6 +28,7 @@ struct table_writer {
 
     table_partition partition; /* the one being filled */
     ARRAY_OF(uint64_t) hashes; /* of its keys and prefixes */
+    range_keys range_keys;
     filter_section filters;
     tamis_buf partition_index;
 };
@@ -50,7 +51,8 @@ tamis_status table_writer_new(directory *dir, const char *name, const table_plan
                                           .prefix = plan->prefix,
                                           .keyspace_name = plan->keyspace_name,
                                           .index_coding = INDEX_FRONT_CODED,
-                                          .codec = plan->codec + 1};
+                                          .codec = plan->codec + 1,
+                                          .range_filters = plan->range_planes > 0};
 
     uint8_t header[FILE_HEADER_SIZE];
     file_header_encode(FILE_TYPE_RUN, &plan->header, header);
@@ -88,6 +90,7 @@ void table_writer_free(table_writer *writer) {
     tamis_buf_free(&writer->separator);
     tamis_buf_free(&writer->coded_separator);
     array_free_pages(&writer->hashes);
+    range_keys_free(&writer->range_keys);
     tamis_buf_free(&writer->partition_index);
     mem_free(writer);
 }
@@ -101,7 +104,8 @@ uint64_t table_writer_memory(const table_writer *writer) {
     uint64_t index =
         writer->separator_bytes + 2 * writer->properties.blocks + writer->partition_index.size;
     return writer->filters.bytes.size + 2 * index +
-           writer->hashes.count * FILTER_BUILD_BYTES_PER_KEY;
+           writer->hashes.count * FILTER_BUILD_BYTES_PER_KEY +
+           range_keys_memory(&writer->range_keys);
 }
 
 static uint64_t seed_at_end(const table_writer *writer) {
@@ -117,6 +121,13 @@ static tamis_status end_partition(table_writer *writer) {
                                writer->properties.partitions, &partition->filter));
     encoder index = encoder_of(&writer->partition_index);
     partition_encode(&index, partition);
+    if (writer->plan.range_planes > 0) {
+        filter_layout layout;
+        TRY(filter_section_add_range(&writer->filters, &writer->plan.header,
+                                     writer->plan.range_planes, &writer->range_keys,
+                                     writer->properties.partitions, &layout));
+        layout_encode(&index, &layout);
+    }
     *partition = (table_partition){0};
     writer->hashes.count = 0;
     writer->properties.partitions++;
@@ -169,6 +180,8 @@ static tamis_status begin_key(table_writer *writer, const kv_entry *entry, size_
         if (prefix > 0 && (prefix > shared || writer->partition.keys == 0))
             TRY(array_push(&writer->hashes, prefix_hash(key, prefix)));
     }
+    if (writer->plan.range_planes > 0)
+        TRY(range_keys_add(&writer->range_keys, key, prefix_size(writer->plan.prefix, key)));
     writer->versions = 0;
     writer->partition.keys++;
     writer->properties.keys++;

@@ -19,7 +19,8 @@ typedef struct {
     size_t batch_size, sample_size; /* see table_output */
     uint64_t partition_keys;        /* a partition ends with the block that reaches this many */
     prefix_rule prefix;
-    filter_spec filter; /* its seed is chosen here, anew for each partition of each file */
+    filter_spec filter;    /* its seed is chosen here, anew for each partition of each file */
+    unsigned range_planes; /* 0 for no range filters */
 } table_plan;
 
 typedef struct table_writer table_writer;

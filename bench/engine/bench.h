@@ -23,6 +23,8 @@ void measure_small_limit(uint64_t keys);
 void measure_large_limit(uint64_t keys);
 void measure_load(uint64_t keys);
 void measure_prefix(uint64_t keys);
+void measure_range_rates(uint64_t keys);
+void measure_range_costs(uint64_t keys);
 void measure_queue(uint64_t keys);
 void measure_insert(uint64_t keys);
 void measure_ttl(uint64_t keys);

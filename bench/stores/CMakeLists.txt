@@ -48,7 +48,7 @@ endif()
 
 # The driver checks all that it reads, so a tiny run is a test. Not every disk takes O_DIRECT.
 if(TAMIS_BUILD_TESTS)
-  set(cases "put*,written,disk,memory,miss*,hit,hit_[!d]*,scan*,overwrite,ycsb,synced")
+  set(cases "put*,written,disk,memory,miss*,hit,hit_[!d]*,scan,scan_short,scan_empty,overwrite,ycsb,synced")
   add_test(NAME bench_stores COMMAND bench_stores --stores tamis,lmdb --cases ${cases} --keys 2000
                                      --seconds 0.001 --repeats 2)
 endif()

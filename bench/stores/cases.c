@@ -4,6 +4,9 @@ enum { MIN_RECORDS = 100 };
 
 static const data_set main_set = {"main", "random 16-byte keys, 100-byte values",
                                   .value_bytes = 100, .share = 1};
+static const data_set ranged = {"ranged",
+                                "random 16-byte keys, 100-byte values; Tamis has range filters",
+                                .value_bytes = 100, .share = 0.5, .filters_ranges = true};
 static const data_set ordered = {"ordered", "ascending 16-byte keys, 100-byte values",
                                  .shape = KEYS_ASCENDING, .value_bytes = 100, .share = 0.1};
 static const data_set rewritten = {"rewritten", "random 16-byte keys, 100-byte values",
@@ -48,6 +51,10 @@ const bench_case cases[] = {
     {"hit_direct", "a hit with O_DIRECT", &main_set, REPEAT(get_present, 1), .reads = READS_DIRECT},
     {"multi_get_direct", "one key of a multi-get of 64, with O_DIRECT", &main_set,
      REPEAT(get_batch, 1), .reads = READS_DIRECT},
+
+    {"scan_empty", "a new iterator over a range that has no key", &ranged, REPEAT(scan_empty, 1)},
+    {"scan_empty_direct", "the same with O_DIRECT", &ranged, REPEAT(scan_empty, 1),
+     .reads = READS_DIRECT},
 
     {"put_ordered", "a put in key order", &ordered, FILL(FILL_PUT)},
     {"overwrite", "a put to a stored key; a sample rewrites them all", &rewritten,

@@ -13,7 +13,7 @@ typedef struct {
     key_shape shape;
     size_t value_bytes;
     double share; /* of --keys */
-    bool synced;
+    bool synced, filters_ranges;
     bool on_request; /* too slow to run unless it is named */
 } data_set;
 

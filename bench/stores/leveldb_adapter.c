@@ -147,6 +147,20 @@ static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor
     leveldb_iter_destroy(iter);
 }
 
+static bool has_key_in(session *self, tamis_slice lower, tamis_slice upper) {
+    leveldb_iterator_t *iter = leveldb_create_iterator(self->store->db, self->store->reading);
+    leveldb_iter_seek(iter, lower.data, lower.size);
+    tamis_slice key = upper;
+    if (leveldb_iter_valid(iter))
+        key.data = leveldb_iter_key(iter, &key.size);
+    bool has_key = slice_compare(key, upper) < 0;
+    char *error = NULL;
+    leveldb_iter_get_error(iter, &error);
+    check(error);
+    leveldb_iter_destroy(iter);
+    return has_key;
+}
+
 const store_adapter leveldb_adapter = {
     .name = "LevelDB",
     .version = version,
@@ -160,4 +174,5 @@ const store_adapter leveldb_adapter = {
     .put = put,
     .get = get,
     .scan = scan,
+    .has_key_in = has_key_in,
 };

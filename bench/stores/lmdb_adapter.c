@@ -119,6 +119,14 @@ static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor
     }
 }
 
+static bool has_key_in(session *self, tamis_slice lower, tamis_slice upper) {
+    renew_reader(self);
+    check(mdb_cursor_renew(self->reader, self->cursor));
+    MDB_val name = val_of(lower), data;
+    return found(mdb_cursor_get(self->cursor, &name, &data, MDB_SET_RANGE)) &&
+           slice_compare(slice_of_val(name), upper) < 0;
+}
+
 const store_adapter lmdb_adapter = {
     .name = "LMDB",
     .version = version,
@@ -134,4 +142,5 @@ const store_adapter lmdb_adapter = {
     .put = put,
     .get = get,
     .scan = scan,
+    .has_key_in = has_key_in,
 };

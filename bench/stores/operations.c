@@ -107,6 +107,17 @@ uint64_t scan_short(worker *self) {
     return 1;
 }
 
+/* Random keys differ in their first eight bytes. */
+uint64_t scan_empty(worker *self) {
+    const trial *owner = self->trial;
+    tamis_slice lower = record_key(owner->shape, any_record(self), true, self->keys);
+    uint64_t upper = __builtin_bswap64(slice_head(lower, 0) + 1);
+    if (owner->adapter->has_key_in(self->session, slice_of(lower.data, sizeof upper),
+                                   slice_of(&upper, sizeof upper)))
+        die("%s found a key that was never written", owner->adapter->name);
+    return 1;
+}
+
 uint64_t scan_whole(worker *self) {
     uint64_t count = scan_from(self, tamis_text(""), WHOLE_STORE);
     if (count != self->trial->records)

@@ -20,6 +20,7 @@ struct store {
 struct session {
     const store *store;
     rocksdb_pinnableslice_t *pinned;
+    rocksdb_readoptions_t *bounded;
 };
 
 static void check(const char *error) {
@@ -113,6 +114,7 @@ static void close_store(store *self) {
 static session *begin(store *opened) {
     session *self = allocate(sizeof *self);
     self->store = opened;
+    self->bounded = rocksdb_readoptions_create();
     return self;
 }
 
@@ -123,6 +125,7 @@ static void unpin(session *self) {
 
 static void end(session *self) {
     unpin(self);
+    rocksdb_readoptions_destroy(self->bounded);
     free(self);
 }
 
@@ -190,6 +193,18 @@ static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor
     rocksdb_iter_destroy(iter);
 }
 
+static bool has_key_in(session *self, tamis_slice lower, tamis_slice upper) {
+    rocksdb_readoptions_set_iterate_upper_bound(self->bounded, upper.data, upper.size);
+    rocksdb_iterator_t *iter = rocksdb_create_iterator(self->store->db, self->bounded);
+    rocksdb_iter_seek(iter, lower.data, lower.size);
+    bool has_key = rocksdb_iter_valid(iter);
+    char *error = NULL;
+    rocksdb_iter_get_error(iter, &error);
+    check(error);
+    rocksdb_iter_destroy(iter);
+    return has_key;
+}
+
 const store_adapter rocksdb_adapter = {
     .name = "RocksDB",
     .version = version,
@@ -205,4 +220,5 @@ const store_adapter rocksdb_adapter = {
     .get = get,
     .multi_get = multi_get,
     .scan = scan,
+    .has_key_in = has_key_in,
 };

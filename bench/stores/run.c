@@ -94,6 +94,7 @@ static void run_child(const turn *now, read_mode reads, bool fills) {
                             .reads = reads,
                             .sync = now->data->synced,
                             .appends = now->data->shape == KEYS_ASCENDING,
+                            .filters_ranges = now->data->filters_ranges,
                             .options = plan->options},
                  .shape = now->data->shape,
                  .value_bytes = now->data->value_bytes,

@@ -21,6 +21,7 @@ typedef struct {
     read_mode reads;
     bool sync;           /* a write survives a power cut, not only a killed process */
     bool appends;        /* every key that is put is the greatest so far */
+    bool filters_ranges; /* if the store can */
     const char *options; /* more of Tamis's */
 } store_config;
 
@@ -54,6 +55,8 @@ typedef struct {
     /* Visits up to `limit` entries from `start` on, through a new iterator. */
     void (*scan)(session *self, tamis_slice start, uint64_t limit, entry_visitor visit,
                  void *context);
+    /* Whether a key lies in [lower, upper), through a new iterator. */
+    bool (*has_key_in)(session *self, tamis_slice lower, tamis_slice upper);
 } store_adapter;
 
 extern const store_adapter tamis_adapter, rocksdb_adapter, leveldb_adapter, lmdb_adapter;

@@ -22,9 +22,11 @@ static store *open_store(const store_config *config) {
     static const char *const io_names[READ_MODE_COUNT] = {"buffered", "mmap", "direct"};
     tamis_buf options = {0};
     check_status(buf_printf(&options,
-                            "memtable_size=%d, cache_size=%d, bits_per_key=%d, io=%s, sync=%d,%s",
+                            "memtable_size=%d, cache_size=%d, bits_per_key=%d, io=%s, sync=%d, "
+                            "range_bits_per_key=%s,%s",
                             MEMTABLE_BYTES, CACHE_BYTES, FILTER_BITS_PER_KEY,
-                            io_names[config->reads], config->sync, config->options));
+                            io_names[config->reads], config->sync,
+                            config->filters_ranges ? "10.5" : "0", config->options));
     store *self = allocate(sizeof *self);
     check_status(tamis_open(config->dir, options.data, &self->db));
     tamis_buf_free(&options);
@@ -90,6 +92,15 @@ static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor
     tamis_iter_free(iter);
 }
 
+static bool has_key_in(session *self, tamis_slice lower, tamis_slice upper) {
+    tamis_iter *iter;
+    tamis_iter_options bounds = {.size = sizeof bounds, .lower = lower, .upper = upper};
+    check_status(tamis_iter_new(self->db, &bounds, &iter));
+    bool has_key = found(tamis_iter_first(iter));
+    tamis_iter_free(iter);
+    return has_key;
+}
+
 const store_adapter tamis_adapter = {
     .name = "Tamis",
     .version = tamis_version,
@@ -104,4 +115,5 @@ const store_adapter tamis_adapter = {
     .get = get,
     .multi_get = multi_get,
     .scan = scan,
+    .has_key_in = has_key_in,
 };

@@ -59,6 +59,7 @@ uint64_t get_absent(worker *self);
 uint64_t get_present(worker *self);
 uint64_t get_batch(worker *self);
 uint64_t scan_short(worker *self);
+uint64_t scan_empty(worker *self);
 uint64_t scan_whole(worker *self); /* counts each key */
 uint64_t put_again(worker *self);  /* rewrites a random record as it is */
 

@@ -7,30 +7,31 @@
 
 enum { TYPICAL_ENTRY_BYTES = 128 };
 
-static uint64_t loaded_memory(const run_file *run) {
-    const filter_set *set = run->filters;
+static uint64_t loaded_memory(const run_file *run, filter_family family) {
+    const filter_set *set = run->filters[family];
     return set ? set->memory : 0;
 }
 
-static uint64_t loaded_grant(const run_file *run, size_t partition) {
-    const filter_set *set = run->filters;
+static uint64_t loaded_grant(const run_file *run, filter_family family, size_t partition) {
+    const filter_set *set = run->filters[family];
     return set ? set->partitions[partition].grant : 0;
 }
 
-static bool follows_plan(const run_file *run, const file_plan *planned) {
-    const filter_set *set = run->filters;
+static bool follows_plan(const run_file *run, filter_family family, const file_plan *planned) {
+    const filter_set *set = run->filters[family];
     for (size_t i = 0; i < run->table.properties.partitions; i++)
-        if (loaded_grant(run, i) != planned->claims[i].grant)
+        if (loaded_grant(run, family, i) != planned->claims[i].grant)
             return false;
     /* A filter that could not be read is tried again, since the cause may have passed. */
     return !set || (set->memo.bucket_count == planned->memo_buckets && set->damaged == 0);
 }
 
-static double wasted_reads(const run_file *run, const file_plan *planned, bool as_planned) {
+static double wasted_reads(const run_file *run, filter_family family, const file_plan *planned,
+                           bool as_planned) {
     double reads = 0;
     for (size_t i = 0; i < run->table.properties.partitions; i++) {
         const filter_claim *claim = &planned->claims[i];
-        uint64_t grant = as_planned ? claim->grant : loaded_grant(run, i);
+        uint64_t grant = as_planned ? claim->grant : loaded_grant(run, family, i);
         if (filter_most_grant(claim->layout) > 0)
             reads += claim->misses * fpr_of_grant(claim->layout, grant);
     }
@@ -42,20 +43,22 @@ static double wasted_reads(const run_file *run, const file_plan *planned, bool a
 static bool choose_few(const tree_version *version, const budget_plan *plan, bool *chosen) {
     uint64_t memory = 0;
     for (size_t i = 0; i < version->file_count; i++) {
-        chosen[i] = !version->files[i]->filters;
+        chosen[i] = !version->files[i]->filters[plan->family] || plan->files[i].memory == 0;
         if (!plan->files[i].is_exempt)
-            memory += chosen[i] ? plan->files[i].memory : loaded_memory(version->files[i]);
+            memory +=
+                chosen[i] ? plan->files[i].memory : loaded_memory(version->files[i], plan->family);
     }
     double wasted = 0, least_wasted = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         const run_file *run = version->files[i];
         const file_plan *planned = &plan->files[i];
-        if (memory > plan->limit && !planned->is_exempt && planned->memory < loaded_memory(run)) {
+        if (memory > plan->limit && !planned->is_exempt &&
+            planned->memory < loaded_memory(run, plan->family)) {
             chosen[i] = true;
-            memory -= loaded_memory(run) - planned->memory;
+            memory -= loaded_memory(run, plan->family) - planned->memory;
         }
-        wasted += wasted_reads(run, planned, chosen[i]);
-        least_wasted += wasted_reads(run, planned, true);
+        wasted += wasted_reads(run, plan->family, planned, chosen[i]);
+        least_wasted += wasted_reads(run, plan->family, planned, true);
     }
     return wasted <= least_wasted * TOLERATED_WASTE;
 }
@@ -65,15 +68,18 @@ static void report_damage(void *events, tamis_status status) {
     events_report(events, status, false);
 }
 
-static tamis_status follow_plan(filter_budget *budget, run_file *run, const file_plan *planned) {
-    filter_request request = {
-        .previous = run->filters, .on_damage = report_damage, .context = budget->events};
+static tamis_status follow_plan(filter_budget *budget, run_file *run, filter_family family,
+                                const file_plan *planned) {
+    filter_request request = {.family = family,
+                              .previous = run->filters[family],
+                              .on_damage = report_damage,
+                              .context = budget->events};
     filter_set *set;
     uint64_t bytes_read = 0;
     tamis_status status = file_plan_load(planned, &run->table, request, &bytes_read, &set);
     budget->bytes_read += bytes_read;
     TRY(status);
-    run_file_replace_filters(run, set);
+    run_file_replace_filters(run, family, set);
     epochs_reclaim_kind(budget->epochs, RETIRED_FILTERS);
     return TAMIS_OK;
 }
@@ -81,45 +87,44 @@ static tamis_status follow_plan(filter_budget *budget, run_file *run, const file
 /* Sets shrink before others grow, so that memory passes the limit only by one set and those that
  * readers are still in. */
 static tamis_status carry_out(filter_budget *budget, const tree_version *version,
-                              const budget_plan *plan, const bool *chosen) {
-    for (int growing = 0; growing <= 1; growing++) {
-        for (size_t i = 0; i < version->file_count; i++) {
-            run_file *run = version->files[i];
-            const file_plan *planned = &plan->files[i];
-            if ((!chosen || chosen[i]) && (growing || planned->memory < loaded_memory(run)) &&
-                !follows_plan(run, planned))
-                TRY(follow_plan(budget, run, planned));
-        }
+                              const budget_plan *plan, const bool *chosen, bool growing) {
+    for (size_t i = 0; i < version->file_count; i++) {
+        run_file *run = version->files[i];
+        const file_plan *planned = &plan->files[i];
+        if (chosen[i] && (growing || planned->memory < loaded_memory(run, plan->family)) &&
+            !follows_plan(run, plan->family, planned))
+            TRY(follow_plan(budget, run, plan->family, planned));
     }
     return TAMIS_OK;
 }
 
-static bool is_short(const filter_budget *budget) {
-    return budget->shares[SHARE_FILTERS] < budget->filters_wanted;
+static bool is_short(const filter_budget *budget, filter_family family) {
+    return budget->granted[family] < budget->wanted[family];
 }
 
 tamis_status budget_check_named(const filter_budget *budget, const store_options *options) {
-    if (!is_short(budget) || !names_filter_budget(options))
-        return TAMIS_OK;
-    return fail(TAMIS_INVALID,
-                "option memory_limit leaves %.1f MiB for filters, and the budget that was given "
-                "needs %.1f MiB: "
-                "raise the limit, or lower the budget or leave it out",
-                (double)budget->shares[SHARE_FILTERS] / 0x1p20,
-                (double)budget->filters_wanted / 0x1p20);
+    for (filter_family family = 0; family < FILTER_FAMILIES; family++)
+        if (is_short(budget, family) && names_filter_budget(options, family))
+            return fail(
+                TAMIS_INVALID,
+                "option memory_limit leaves %.1f MiB for %sfilters, and the budget that was given "
+                "needs %.1f MiB: raise the limit, or lower the budget or leave it out",
+                (double)budget->granted[family] / 0x1p20, family == RANGE_FILTERS ? "range " : "",
+                (double)budget->wanted[family] / 0x1p20);
+    return TAMIS_OK;
 }
 
-/* Lowers the budget in `options` to the filters' share, if that is less. */
-static void cap_filters(const filter_budget *budget, store_options *options) {
-    if (!is_short(budget))
+/* Lowers the budget in `options` to the family's share, if that is less. */
+static void cap_filters(const filter_budget *budget, filter_family family, store_options *options) {
+    if (!is_short(budget, family))
         return;
-    options->filter_memory = budget->shares[SHARE_FILTERS];
+    options->filter_memory = budget->granted[family];
     options->fpr = -1;
 }
 
 void budget_options_for_job(const filter_budget *budget, const tree_version *version,
                             store_options *options) {
-    cap_filters(budget, options);
+    cap_filters(budget, POINT_FILTERS, options);
     double coming = (double)options->memtable_size / TYPICAL_ENTRY_BYTES;
     if (options->filter_memory != FILTER_MEMORY_UNSET && version->keys < budget->keys)
         options->filter_memory =
@@ -141,9 +146,11 @@ void budget_make_way(filter_budget *budget, const tree_version *before, const ve
     for (size_t i = 0; is_memory_limited(options) && i < before->file_count; i++) {
         run_file *run = before->files[i];
         if (!is_dropped(edit, run) ||
-            (memory += loaded_memory(run) + run_file_index_memory(run)) <= job_memory(options) / 2)
+            (memory += loaded_memory(run, POINT_FILTERS) + loaded_memory(run, RANGE_FILTERS) +
+                       run_file_index_memory(run)) <= job_memory(options) / 2)
             continue;
-        run_file_replace_filters(run, NULL);
+        run_file_replace_filters(run, POINT_FILTERS, NULL);
+        run_file_replace_filters(run, RANGE_FILTERS, NULL);
         run_file_hold_index(run, true);
     }
     epochs_reclaim_kind(budget->epochs, RETIRED_FILTERS);
@@ -170,37 +177,77 @@ static void grow_cache(filter_budget *budget, uint64_t share, spending manner) {
     budget->shares[SHARE_CACHE] = share;
 }
 
-/* Makes the plan that the filters' share allows. */
+/* One spending. The range filters are left out where no file has any. */
+typedef struct {
+    size_t families;
+    budget_plan plans[FILTER_FAMILIES];
+    bool *chosen[FILTER_FAMILIES]; /* the files that are to follow them */
+} spending_plans;
+
+/* The options with the family's budget in the place of the point filters'. */
+static store_options terms_for(const store_options *options, filter_family family) {
+    store_options terms = *options;
+    if (family == RANGE_FILTERS) {
+        terms.bits_per_key = options->range_bits_per_key;
+        terms.filter_memory = FILTER_MEMORY_UNSET;
+        terms.fpr = -1;
+    }
+    return terms;
+}
+
+/* Makes the plans that the filters' share allows. */
 static tamis_status share_and_plan(filter_budget *budget, const tree_version *version,
                                    const store_options *options, memory_shares *shares,
-                                   budget_plan *plan) {
-    TRY(budget_plan_make(version, options, &budget->forecast, plan));
-    uint64_t wanted = 0;
-    for (size_t i = 0; i < version->file_count; i++)
-        wanted += plan->files[i].memory;
-    *shares = memory_share_out(version, options, wanted);
-    budget->filters_wanted = wanted;
+                                   spending_plans *all) {
+    uint64_t wanted[FILTER_FAMILIES] = {0};
+    for (filter_family family = 0; family < all->families; family++) {
+        store_options terms = terms_for(options, family);
+        TRY(budget_plan_make(version, family, &terms, &budget->forecast, &all->plans[family]));
+        for (size_t i = 0; i < version->file_count; i++)
+            wanted[family] += all->plans[family].files[i].memory;
+    }
+    *shares = memory_share_out(version, options, wanted[POINT_FILTERS] + wanted[RANGE_FILTERS]);
     budget->keys = version->keys;
     for (size_t owner = 0; owner < SHARE_COUNT; owner++)
         if (owner != SHARE_CACHE)
             budget->shares[owner] = shares->of[owner];
-    if (!is_short(budget))
-        return TAMIS_OK;
-    store_options capped = *options;
-    cap_filters(budget, &capped);
-    budget_plan_free(plan);
-    return budget_plan_make(version, &capped, &budget->forecast, plan);
+    budget->granted[RANGE_FILTERS] =
+        range_filters_share(options, shares->of[SHARE_FILTERS], wanted);
+    budget->granted[POINT_FILTERS] = shares->of[SHARE_FILTERS] - budget->granted[RANGE_FILTERS];
+    for (filter_family family = 0; family < FILTER_FAMILIES; family++) {
+        budget->wanted[family] = wanted[family];
+        if (!is_short(budget, family))
+            continue;
+        store_options terms = terms_for(options, family);
+        cap_filters(budget, family, &terms);
+        budget_plan_free(&all->plans[family]);
+        TRY(budget_plan_make(version, family, &terms, &budget->forecast, &all->plans[family]));
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status resize_filters(filter_budget *budget, const tree_version *version,
+                                   spending manner, spending_plans *all) {
+    for (filter_family family = 0; family < all->families; family++) {
+        bool *chosen = all->chosen[family] = mem_zalloc(version->file_count, sizeof *chosen);
+        if (!chosen)
+            return fail_no_memory();
+        if (manner == SPEND_EXACTLY || !choose_few(version, &all->plans[family], chosen))
+            memset(chosen, true, version->file_count * sizeof *chosen);
+    }
+    for (int growing = 0; growing <= 1; growing++)
+        for (filter_family family = 0; family < all->families; family++)
+            TRY(carry_out(budget, version, &all->plans[family], all->chosen[family], growing));
+    return TAMIS_OK;
 }
 
 static tamis_status spend(filter_budget *budget, const tree_version *version,
-                          const store_options *options, spending manner, budget_plan *plan,
-                          bool *chosen) {
+                          const store_options *options, spending manner, spending_plans *all) {
     memory_shares shares;
-    TRY(share_and_plan(budget, version, options, &shares, plan));
+    TRY(share_and_plan(budget, version, options, &shares, all));
     shrink_cache(budget, options, shares.of[SHARE_CACHE]);
     indexes_shrink_to(version, shares.of[SHARE_INDEX]);
-    bool few_will_do = manner == SPEND_WITHOUT_CHURN && choose_few(version, plan, chosen);
-    TRY(carry_out(budget, version, plan, few_will_do ? chosen : NULL));
+    TRY(resize_filters(budget, version, manner, all));
     indexes_grow_to(version, shares.of[SHARE_INDEX]);
     grow_cache(budget, shares.of[SHARE_CACHE], manner);
     if (manner == SPEND_WITHOUT_CHURN && !budget->has_warned &&
@@ -213,24 +260,38 @@ static tamis_status spend(filter_budget *budget, const tree_version *version,
 
 tamis_status budget_spend(filter_budget *budget, const tree_version *version,
                           const store_options *options, spending manner) {
-    budget_plan plan = {0};
-    bool *chosen = mem_zalloc(version->file_count, sizeof *chosen);
-    tamis_status status =
-        chosen ? spend(budget, version, options, manner, &plan, chosen) : fail_no_memory();
-    mem_free(chosen);
-    budget_plan_free(&plan);
+    spending_plans all = {.families = 1};
+    for (size_t i = 0; i < version->file_count; i++)
+        if (version->files[i]->table.range_layouts)
+            all.families = FILTER_FAMILIES;
+    tamis_status status = spend(budget, version, options, manner, &all);
+    for (filter_family family = 0; family < all.families; family++) {
+        mem_free(all.chosen[family]);
+        budget_plan_free(&all.plans[family]);
+    }
     return status;
+}
+
+/* The lookups, and the empty scans that range filters were asked about. */
+static uint64_t count_reads(counter_set *counters) {
+    uint64_t reads =
+        counters_sum_owned(counters, (counter_owner){ALL_KEYSPACES, OF_KEYSPACE}).counts[GETS];
+    counter_values scans =
+        counters_sum_owned(counters, (counter_owner){ALL_KEYSPACES, OF_RANGE_FILTERS});
+    for (size_t i = 0; i < GROUP_SIZE; i++)
+        reads += scans.counts[i];
+    return reads;
 }
 
 bool budget_review(filter_budget *budget, const tree_version *version, const store_options *options,
                    spending manner) {
-    uint64_t gets =
-        counters_sum_owned(&budget->epochs->counters, (counter_owner){ALL_KEYSPACES, false})
-            .counts[GETS];
-    bool has_news = gets != budget->gets_observed;
-    budget->gets_observed = gets;
-    if (has_news)
+    uint64_t reads = count_reads(&budget->epochs->counters);
+    bool has_news = reads != budget->reads_observed;
+    budget->reads_observed = reads;
+    if (has_news) {
         miss_rates_observe(version, &budget->forecast);
+        range_rates_observe(version);
+    }
     if (manner == SPEND_EXACTLY)
         miss_rates_give_credit(&budget->forecast);
     tamis_status status = TAMIS_OK;

@@ -17,10 +17,12 @@ typedef struct {
 
     /* Any thread may read these. */
     atomic_uint_fast64_t bytes_read;
-    atomic_uint_fast64_t shares[SHARE_COUNT], filters_wanted, keys;
+    atomic_uint_fast64_t shares[SHARE_COUNT], keys;
+    atomic_uint_fast64_t wanted[FILTER_FAMILIES],
+        granted[FILTER_FAMILIES]; /* of the filters' share */
 
     bool has_warned;
-    uint64_t gets_observed;
+    uint64_t reads_observed;
     miss_forecast forecast;
 } filter_budget;
 

@@ -6,23 +6,19 @@
  * costs 0.7% more false positives, and holds one note for every 6,600 stored keys. */
 #define MEMO_SHARE (1.0 / 1024)
 
-static const filter_layout *layout_of(const sstable *table) {
-    return &table->partitions[0].filter;
-}
-
-static bool has_filters(const sstable *table) {
-    return filter_most_grant(layout_of(table)) > 0;
+static bool has_filters(const sstable *table, filter_family family) {
+    return filter_most_grant(table_layout(table, family, 0)) > 0;
 }
 
 /* What a file adds to the budget at so many bits a key. For tiny partitions, headers and
  * rounding come on top. */
-static double bytes_earned(const sstable *table, double bits_per_key) {
+static double bytes_earned(const sstable *table, filter_family family, double bits_per_key) {
     const table_properties *properties = &table->properties;
     if (bits_per_key == 0 || properties->keys / properties->partitions >= TINY_PARTITION_KEYS)
         return bits_per_key * (double)properties->keys / 8;
     double bytes = (double)filter_set_overhead(table);
     for (size_t i = 0; i < properties->partitions; i++) {
-        const filter_layout *layout = &table->partitions[i].filter;
+        const filter_layout *layout = table_layout(table, family, i);
         bytes += (double)filter_loaded_size(layout,
                                             (uint64_t)(bits_per_key * (double)layout->column_size));
     }
@@ -31,22 +27,26 @@ static double bytes_earned(const sstable *table, double bits_per_key) {
 
 /* Only a hard cap or a budget of zero drops a filter that cannot shrink: it got its share when it
  * was built. Under `fpr` there is nothing to share. */
-static bool is_exempt(const sstable *table, const store_options *options) {
-    if (options->filter_memory != FILTER_MEMORY_UNSET)
+static bool is_exempt(const sstable *table, filter_family family, const store_options *options) {
+    if (options->filter_memory != FILTER_MEMORY_UNSET || family == RANGE_FILTERS)
         return false;
-    return options->fpr > 0 || (layout_of(table)->columns == 0 && options->bits_per_key > 0);
+    return options->fpr > 0 ||
+           (table->partitions[0].filter.columns == 0 && options->bits_per_key > 0);
 }
 
 static void stake_claims(const tree_version *version, size_t index, const store_options *options,
-                         const miss_forecast *forecast, file_plan *planned) {
+                         const miss_forecast *forecast, budget_plan *plan) {
+    file_plan *planned = &plan->files[index];
     const run_file *run = version->files[index];
-    planned->is_exempt = is_exempt(&run->table, options);
+    planned->is_exempt = is_exempt(&run->table, plan->family, options);
     for (size_t i = 0; i < run->table.properties.partitions; i++) {
         filter_claim *claim = &planned->claims[i];
         *claim =
-            (filter_claim){&run->table.partitions[i].filter, even_miss_share(version, index, i),
-                           .is_exempt = planned->is_exempt};
-        if (options->filter_allocation == ALLOCATION_ADAPTIVE && forecast->is_followed)
+            (filter_claim){table_layout(&run->table, plan->family, i),
+                           even_miss_share(version, index, i), .is_exempt = planned->is_exempt};
+        if (options->filter_allocation == ALLOCATION_ADAPTIVE && plan->family == RANGE_FILTERS)
+            claim->misses *= range_rate_factor(run, i);
+        else if (options->filter_allocation == ALLOCATION_ADAPTIVE && forecast->is_followed)
             claim->misses *= miss_rate_factor(run, i);
         if (planned->is_exempt)
             claim->grant = options->fpr > 0 ? grant_for_fpr(claim->layout, options->fpr)
@@ -94,30 +94,32 @@ static uint64_t set_limit(const tree_version *version, const store_options *opti
     double earned = 0, keys = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         const sstable *table = &version->files[i]->table;
-        keys += has_filters(table) ? (double)table->properties.keys : 0;
-        if (has_filters(table) && !plan->files[i].is_exempt)
-            earned += bytes_earned(table, options->bits_per_key);
+        keys += has_filters(table, plan->family) ? (double)table->properties.keys : 0;
+        if (has_filters(table, plan->family) && !plan->files[i].is_exempt)
+            earned += bytes_earned(table, plan->family, options->bits_per_key);
     }
     bool is_capped = options->filter_memory != FILTER_MEMORY_UNSET;
     plan->limit = is_capped ? options->filter_memory : (uint64_t)earned;
 
     double key_bytes = is_capped ? (double)plan->limit / fmax(keys, 1) : options->bits_per_key / 8;
-    bool has_memo = options->filter_allocation == ALLOCATION_ADAPTIVE && options->fpr < 0;
+    bool has_memo = plan->family == POINT_FILTERS &&
+                    options->filter_allocation == ALLOCATION_ADAPTIVE && options->fpr < 0;
     double memo_bytes = has_memo ? fmin(key_bytes, FILTER_MAX_COLUMNS / 8.0) * MEMO_SHARE : 0;
     uint64_t left = plan->limit;
     for (size_t i = 0; i < version->file_count; i++) {
         const sstable *table = &version->files[i]->table;
         plan->files[i].memo_buckets =
             (size_t)lround(memo_bytes * (double)table->properties.keys / sizeof(memo_bucket));
-        if (has_filters(table) && !plan->files[i].is_exempt)
+        if (has_filters(table, plan->family) && !plan->files[i].is_exempt)
             left -= min_u64(left, fixed_cost(table, &plan->files[i]));
     }
     return left;
 }
 
-tamis_status budget_plan_make(const tree_version *version, const store_options *options,
-                              const miss_forecast *forecast, budget_plan *plan) {
-    *plan = (budget_plan){0};
+tamis_status budget_plan_make(const tree_version *version, filter_family family,
+                              const store_options *options, const miss_forecast *forecast,
+                              budget_plan *plan) {
+    *plan = (budget_plan){.family = family};
     for (size_t i = 0; i < version->file_count; i++)
         plan->claim_count += version->files[i]->table.properties.partitions;
     plan->files = mem_zalloc(version->file_count, sizeof *plan->files);
@@ -126,7 +128,7 @@ tamis_status budget_plan_make(const tree_version *version, const store_options *
         return fail_no_memory();
     for (size_t i = 0, first = 0; i < version->file_count; i++) {
         plan->files[i].claims = plan->claims + first;
-        stake_claims(version, i, options, forecast, &plan->files[i]);
+        stake_claims(version, i, options, forecast, plan);
         first += version->files[i]->table.properties.partitions;
     }
 

@@ -14,15 +14,17 @@ typedef struct {
 } file_plan;
 
 typedef struct {
+    filter_family family;
     uint64_t limit;
     file_plan *files; /* one for each file of the version */
     filter_claim *claims;
     size_t claim_count;
 } budget_plan;
 
-/* Free the plan whatever the result. */
-tamis_status budget_plan_make(const tree_version *version, const store_options *options,
-                              const miss_forecast *forecast, budget_plan *plan);
+/* The budget in `options` is spent on `family`. Free the plan whatever the result. */
+tamis_status budget_plan_make(const tree_version *version, filter_family family,
+                              const store_options *options, const miss_forecast *forecast,
+                              budget_plan *plan);
 void budget_plan_free(budget_plan *plan);
 
 /* As filter_set_load, with the grants and the memo of `planned` in `request`. *set is NULL if the

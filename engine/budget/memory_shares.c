@@ -22,11 +22,25 @@ static uint64_t paged_out(const run_file *run) {
     return index->unpaged_memory - index->memory;
 }
 
-bool names_filter_budget(const store_options *options) {
+bool names_filter_budget(const store_options *options, filter_family family) {
+    if (family == RANGE_FILTERS)
+        return options->range_bits_per_key > 0 && store_options_name(options, "range_bits_per_key");
     const char *name = options->filter_memory != FILTER_MEMORY_UNSET ? "filter_memory"
                        : options->fpr > 0                            ? "fpr"
                                                                      : "bits_per_key";
     return store_options_name(options, name);
+}
+
+uint64_t range_filters_share(const store_options *options, uint64_t share,
+                             const uint64_t wanted[FILTER_FAMILIES]) {
+    uint64_t all = wanted[POINT_FILTERS] + wanted[RANGE_FILTERS];
+    bool names_ranges = names_filter_budget(options, RANGE_FILTERS);
+    if (share >= all)
+        return wanted[RANGE_FILTERS];
+    if (names_ranges == names_filter_budget(options, POINT_FILTERS))
+        return (uint64_t)((double)share * (double)wanted[RANGE_FILTERS] / (double)all);
+    return names_ranges ? min_u64(share, wanted[RANGE_FILTERS])
+                        : less(share, wanted[POINT_FILTERS]);
 }
 
 memory_shares memory_share_out(const tree_version *version, const store_options *options,
@@ -45,7 +59,9 @@ memory_shares memory_share_out(const tree_version *version, const store_options 
         index_wanted += paged_out(version->files[i]);
         unpageable -= index->memory - index->paged_memory;
     }
-    uint64_t index_due = max_u64(names_filter_budget(options) ? 0 : room / 2, unpageable);
+    bool is_named =
+        names_filter_budget(options, POINT_FILTERS) || names_filter_budget(options, RANGE_FILTERS);
+    uint64_t index_due = max_u64(is_named ? 0 : room / 2, unpageable);
     shares.of[SHARE_INDEX] = min_u64(index_wanted, max_u64(index_due, less(room, filters_wanted)));
     shares.of[SHARE_FILTERS] = min_u64(filters_wanted, less(room, shares.of[SHARE_INDEX]));
 

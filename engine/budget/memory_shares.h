@@ -27,8 +27,13 @@ typedef struct {
 memory_shares memory_share_out(const tree_version *version, const store_options *options,
                                uint64_t filters_wanted);
 
-/* Whether the budget of the filters was given by name. */
-bool names_filter_budget(const store_options *options);
+/* Whether the budget of these filters was given by name. */
+bool names_filter_budget(const store_options *options, filter_family family);
+
+/* Where the filters' share is less than they want, a family whose budget was named comes first.
+ * Otherwise both give up the same part. */
+uint64_t range_filters_share(const store_options *options, uint64_t share,
+                             const uint64_t wanted[FILTER_FAMILIES]);
 
 /* All that the version keeps in memory but its filters. Call it inside an epoch or under the commit
  * lock. */

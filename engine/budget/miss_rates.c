@@ -97,3 +97,48 @@ void miss_rates_give_credit(miss_forecast *forecast) {
         forecast->learned_waste <= forecast->even_waste * (1 + VERDICT_MARGIN))
         *forecast = (miss_forecast){.is_followed = true};
 }
+
+/* ---- Range filters ---- */
+
+/* The history of a zone fades by half with so many empty scans of it. */
+enum { RANGE_HALF_LIFE = 20000, RANGE_VERDICT_SCANS = 200 };
+
+/* Even one plane stops more than half of the ranges that more planes would. */
+#define HELPFUL_SHARE 0.5
+#define USELESS_SHARE 0.1
+
+static void extend_range_history(run_file *run) {
+    range_history *history = run->range_history;
+    bool is_loaded[RANGE_ZONES] = {0};
+    for (size_t i = 0; i < run->table.properties.partitions; i++)
+        is_loaded[run_file_range_zone(run, i)] |=
+            filter_set_range_at(run->filters[RANGE_FILTERS], i) != NULL;
+    counter_values now = run_file_range_counts(run), before = history->counted;
+    for (unsigned zone = 0; zone < RANGE_ZONES; zone++) {
+        unsigned negatives = FIRST_RANGE_NEGATIVES + zone,
+                 positives = FIRST_RANGE_FALSE_POSITIVES + zone;
+        double stopped = (double)(now.counts[negatives] - before.counts[negatives]);
+        double passed = (double)(now.counts[positives] - before.counts[positives]);
+        double decay = exp2(-(stopped + passed) / RANGE_HALF_LIFE);
+        history->stopped[zone] = history->stopped[zone] * decay + stopped;
+        history->passed[zone] = history->passed[zone] * decay + (is_loaded[zone] ? passed : 0);
+    }
+    history->counted = now;
+}
+
+void range_rates_observe(const tree_version *version) {
+    for (size_t i = 0; i < version->file_count; i++)
+        if (version->files[i]->range_history)
+            extend_range_history(version->files[i]);
+}
+
+double range_rate_factor(const run_file *run, size_t partition) {
+    if (!run->range_history)
+        return 1;
+    unsigned zone = run_file_range_zone(run, partition);
+    double stopped = run->range_history->stopped[zone],
+           all = stopped + run->range_history->passed[zone];
+    if (all < RANGE_VERDICT_SCANS)
+        return 1;
+    return stopped < USELESS_SHARE * all ? 0 : fmin(1, stopped / all / HELPFUL_SHARE);
+}

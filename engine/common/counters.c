@@ -1,7 +1,8 @@
 #include "engine/common/counters.h"
 
-/* Beyond what the pages can hold, owners count as the unnamed keyspace. */
-enum { SHARED_GROUP = 1, FIRST_LENT_GROUP, GROUPS_MAX = COUNTER_PAGES_MAX * GROUPS_PER_PAGE };
+/* The first group of each kind is the unnamed keyspace's, and is shared by the owners that the
+ * pages cannot hold. */
+enum { FIRST_LENT_GROUP = GROUP_KINDS, GROUPS_MAX = COUNTER_PAGES_MAX * GROUPS_PER_PAGE };
 
 void counters_init(counter_set *set) {
     *set = (counter_set){.group_count = FIRST_LENT_GROUP};
@@ -48,9 +49,9 @@ void counters_add_reads(counter_shard *shard, uint32_t group, read_counts *count
 
 REQUIRES(counters_lock)
 static bool belongs_to(const counter_set *set, size_t group, counter_owner wanted) {
-    counter_owner owner = group < FIRST_LENT_GROUP ? (counter_owner){0, group == SHARED_GROUP}
+    counter_owner owner = group < FIRST_LENT_GROUP ? (counter_owner){0, (group_kind)group}
                                                    : set->owners.items[group - FIRST_LENT_GROUP];
-    return owner.is_of_files == wanted.is_of_files &&
+    return owner.kind == wanted.kind &&
            (wanted.keyspace == ALL_KEYSPACES || wanted.keyspace == owner.keyspace);
 }
 
@@ -63,7 +64,7 @@ static tamis_status take_group(counter_set *set, counter_owner owner, uint32_t *
             return TAMIS_OK;
         }
     }
-    *group = owner.is_of_files ? SHARED_GROUP : UNNAMED_KEYSPACE_COUNTERS;
+    *group = owner.kind;
     if (set->group_count == GROUPS_MAX)
         return TAMIS_OK;
     TRY(array_reserve(&set->free_groups, set->group_count));

@@ -34,6 +34,14 @@ enum {
     ZONE_COUNT = GROUP_SIZE - FIRST_ZONE
 };
 
+/* The group of a run file's range filters: the empty ranges that they stopped and passed, by zone.
+ */
+enum {
+    RANGE_ZONES = GROUP_SIZE / 2,
+    FIRST_RANGE_NEGATIVES = 0,
+    FIRST_RANGE_FALSE_POSITIVES = RANGE_ZONES
+};
+
 typedef struct {
     uint64_t counts[GROUP_SIZE];
 } counter_values;
@@ -45,9 +53,11 @@ typedef struct counter_shard {
 
 #define ALL_KEYSPACES UINT64_MAX
 
+typedef enum { OF_KEYSPACE, OF_FILES, OF_RANGE_FILTERS, GROUP_KINDS } group_kind;
+
 typedef struct {
     uint64_t keyspace;
-    bool is_of_files;
+    group_kind kind;
 } counter_owner;
 
 DECLARE_LOCK(counters_lock);

@@ -16,11 +16,12 @@
 #include "base/retired.h"
 #include "engine/common/counters.h"
 
-enum { READERS_MAX = 1024, READS_AT_ONCE = 64 };
+enum { READERS_MAX = 1024, READS_AT_ONCE = 64, STREAKS = 16 };
 
 typedef struct {
-    atomic_uint_fast64_t epoch; /* in which it was taken, or 0 while it is free */
-    bool had_hit;               /* in the last lookup */
+    atomic_uint_fast64_t epoch;    /* in which it was taken, or 0 while it is free */
+    bool had_hit;                  /* in the last lookup */
+    uint8_t scan_streaks[STREAKS]; /* see screened_run.c */
     uint64_t random;
     block_holder holder;
     index_page page;

@@ -107,6 +107,8 @@ static const option_row rows[] = {
     {FIELD(fpr), .type = OPTION_REAL, .flags = POLICY, .min = 1e-9, .max = 0.5,
      .words = WORDS("unset"), .initial = "unset",
      .help = "a false-positive rate for every filter, in place of bits_per_key"},
+    {FIELD(range_bits_per_key), .type = OPTION_REAL, .flags = POLICY, .max = 64, .initial = "0",
+     .help = "memory for range filters, which keep empty scans off the disk; try 10.5"},
     {FIELD(filter_allocation), .type = OPTION_WORD, .flags = POLICY,
      .words = WORDS("uniform", "optimal", "adaptive"), .initial = "adaptive",
      .help = "how the budget is shared: evenly, by run size, or by observed misses too"},
@@ -217,8 +219,9 @@ static void follow_memory_limit(store_options *options) {
         options->memtable_size = min_u64(defaults.memtable_size, options->memory_limit / 8);
     if (!store_options_name(options, "filter_partition"))
         options->filter_partition =
-            min_u64(defaults.filter_partition,
-                    job_memory(options) / JOB_QUARTERS / FILTER_BUILD_BYTES_PER_KEY);
+            min_u64(defaults.filter_partition, job_memory(options) / JOB_QUARTERS /
+                                                   FILTER_BUILD_BYTES_PER_KEY /
+                                                   (options->range_bits_per_key > 0 ? 2 : 1));
 }
 
 static tamis_status check_memory_limit(const store_options *options) {
@@ -302,8 +305,9 @@ tamis_status store_options_format_remembered(const store_options *options, tamis
 
 bool store_options_want_same_filters(const store_options *a, const store_options *b) {
     return a->bits_per_key == b->bits_per_key && a->filter_memory == b->filter_memory &&
-           a->fpr == b->fpr && a->memory_limit == b->memory_limit &&
-           a->cache_size == b->cache_size && a->memtable_size == b->memtable_size;
+           a->fpr == b->fpr && a->range_bits_per_key == b->range_bits_per_key &&
+           a->memory_limit == b->memory_limit && a->cache_size == b->cache_size &&
+           a->memtable_size == b->memtable_size;
 }
 
 tamis_status store_options_check_live(const store_options *before, const store_options *after) {

@@ -52,6 +52,7 @@ typedef struct {
     double bits_per_key;
     uint64_t filter_memory;
     double fpr; /* negative when unset */
+    double range_bits_per_key;
     allocation_policy filter_allocation;
     uint64_t memtable_size, cache_size, memory_limit, max_open_files;
     io_choice io;

@@ -98,6 +98,7 @@ static bool can_move(const compaction *work, const input_file *input) {
            (table->file_size >= small_file_size(&work->context->options) &&
             table->partitions[0].filter.kind ==
                 work->context->options.filter.by_level[work->job->level] &&
+            (table->range_layouts || work->context->options.range_bits_per_key == 0) &&
             was_written_with(&table->properties,
                              work->context->options.compression.by_level[work->job->level]));
 }

@@ -124,6 +124,7 @@ static tamis_status spill_unsorted(tamis_loader *loader) {
     }
     store_options options = loader->options;
     options.file_size = UINT64_MAX;
+    options.range_bits_per_key = 0;
     options.block_size = max_u64(options.block_size, 32 << 10);
     options.compression.by_level[0] = (unsigned)min_u64(options.compression.by_level[0], CODEC_LZ4);
     run_writer_init(&loader->output, &loader->db->store->tables, &options, 0,

@@ -128,6 +128,7 @@ tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tam
     read_moment moment;
     TRY(db_acquire_moment(db, options->snapshot, &moment));
     iterator_context context = {&db->store->owner, &db->store->epochs, &db->tree.dead_ranges};
+    scheduler_note_use(&db->store->scheduler);
     return iterator_new(context, moment, options, iter);
 }
 

@@ -233,7 +233,8 @@ static tamis_status add_keyspaces(recovery *work) {
         TRY(manifest_options(&store->folder, &work->manifest, keyspace, &options));
         TRY(store_options_share(&options, &work->options));
         TRY(write_buffer_add_table(work->replay.recovered, keyspace->id, &(memtable *){0}));
-        TRY(counters_borrow_group(&store->epochs.counters, (counter_owner){keyspace->id, false},
+        TRY(counters_borrow_group(&store->epochs.counters,
+                                  (counter_owner){keyspace->id, OF_KEYSPACE},
                                   &(++tree)->counter_group));
         TRY(store_add_handle(store, &options, &db));
         db->tree.unknown = keyspace->unknown;

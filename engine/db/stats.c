@@ -17,22 +17,35 @@ static probe_counts probes_of(const counter_values *sum) {
     return (probe_counts){absent + sum->counts[KEYS_FOUND], absent - passed, passed};
 }
 
+static uint64_t sum_range_zones(const counter_values *sum, unsigned first) {
+    uint64_t total = 0;
+    for (size_t zone = 0; zone < RANGE_ZONES; zone++)
+        total += sum->counts[first + zone];
+    return total;
+}
+
 static void describe_filters(tamis_db *db, const run_file *run, tamis_run_stats *stats) {
     reader_slot *reader = epoch_enter(&db->store->epochs);
-    const filter_set *set = run->filters;
-    stats->damaged_filters = set ? set->damaged : 0;
+    const filter_set *set = run->filters[POINT_FILTERS], *ranges = run->filters[RANGE_FILTERS];
+    stats->damaged_filters = (set ? set->damaged : 0) + (ranges ? ranges->damaged : 0);
+    stats->range_filter_memory = ranges ? ranges->memory : 0;
+    stats->predicted_range_fpr = filter_set_fpr(ranges, &run->table, RANGE_FILTERS);
     stats->filter_memory = set ? set->memory : 0;
-    stats->predicted_fpr = filter_set_fpr(set, &run->table);
+    stats->predicted_fpr = filter_set_fpr(set, &run->table, POINT_FILTERS);
     stats->index_memory = run_file_index_memory(run);
     epoch_leave(reader);
 }
 
 static void add_counts(tamis_db *db, uint64_t keyspace, tamis_stats *stats) {
     counter_values store = counters_sum_owned(&db->store->epochs.counters,
-                                              (counter_owner){keyspace, false}),
+                                              (counter_owner){keyspace, OF_KEYSPACE}),
                    files = counters_sum_owned(&db->store->epochs.counters,
-                                              (counter_owner){keyspace, true});
+                                              (counter_owner){keyspace, OF_FILES});
     probe_counts probes = probes_of(&files);
+    counter_values ranges = counters_sum_owned(&db->store->epochs.counters,
+                                               (counter_owner){keyspace, OF_RANGE_FILTERS});
+    stats->range_filter_negatives = sum_range_zones(&ranges, FIRST_RANGE_NEGATIVES);
+    stats->range_filter_false_positives = sum_range_zones(&ranges, FIRST_RANGE_FALSE_POSITIVES);
     stats->gets = store.counts[GETS];
     stats->misses = store.counts[MISSES];
     stats->miss_block_reads = store.counts[MISS_BLOCK_READS];
@@ -87,6 +100,7 @@ static void add_version(tamis_db *db, const tree_version *version, tamis_stats *
         describe_filters(db, version->files[i], &run);
         stats->damaged_filters += run.damaged_filters;
         stats->filter_memory += run.filter_memory;
+        stats->range_filter_memory += run.range_filter_memory;
         stats->predicted_reads_per_miss += version->keys_across[i] * run.predicted_fpr;
     }
     stats->bound_reads_per_miss += version_entropy(version) * (double)version->keys;
@@ -152,7 +166,7 @@ tamis_status tamis_get_store_stats(tamis_db *db, tamis_stats *stats) {
 static tamis_run_stats describe_run_file(tamis_db *db, const run_file *run) {
     const table_properties *properties = &run->table.properties;
     filter_kind kind = run->table.partitions[0].filter.kind;
-    counter_values sum = run_file_counts(run);
+    counter_values sum = run_file_counts(run), ranges = run_file_range_counts(run);
     probe_counts probes = probes_of(&sum);
     tamis_run_stats stats = {
         .size = sizeof stats,
@@ -175,6 +189,8 @@ static tamis_run_stats describe_run_file(tamis_db *db, const run_file *run) {
         .cache_hits = sum.counts[CACHE_HITS],
         .expiring_entries = properties->expiring,
         .latest_expiry = properties->latest_expiry,
+        .range_filter_negatives = sum_range_zones(&ranges, FIRST_RANGE_NEGATIVES),
+        .range_filter_false_positives = sum_range_zones(&ranges, FIRST_RANGE_FALSE_POSITIVES),
     };
     describe_filters(db, run, &stats);
     return stats;

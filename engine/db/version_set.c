@@ -129,8 +129,8 @@ static tamis_status prepare_tree(version_set *set, pending_commit *commit, const
         TRY(store_options_share(&options, &commit->options));
         tree_set_options(tree, &options);
         TRY(add_options(tree, &commit->change));
-        TRY(counters_borrow_group(&set->tables->epochs->counters, (counter_owner){tree->id, false},
-                                  &after->counter_group));
+        TRY(counters_borrow_group(&set->tables->epochs->counters,
+                                  (counter_owner){tree->id, OF_KEYSPACE}, &after->counter_group));
     }
     TRY(describe_files(commit, &own->edit, before, after->version));
     budget_make_way(set->budget, before, &own->edit, &commit->options);
@@ -217,8 +217,8 @@ static void publish_commit(version_set *set, pending_commit *commit) {
 
     /* An iterator may keep a dropped file for long, but has little use for its filters. */
     for_each (run, &commit->dropped_files)
-        if ((*run)->is_unwanted)
-            run_file_replace_filters(*run, NULL);
+        for (filter_family family = 0; (*run)->is_unwanted && family < FILTER_FAMILIES; family++)
+            run_file_replace_filters(*run, family, NULL);
 }
 
 static void free_commit(pending_commit *commit) {

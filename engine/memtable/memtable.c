@@ -52,8 +52,11 @@ static void increment(atomic_uint_fast64_t *count) {
 }
 
 static tamis_status add_range(memtable *table, const kv_entry *range) {
+    /* An empty one changes nothing, but takes its room, so that the log is still cut in time. */
     if (slice_equal(range->key, range->value))
-        return TAMIS_OK;
+        return arena_alloc(&table->buffer->arena, sizeof *range + 2 * range->key.size, 1)
+                   ? TAMIS_OK
+                   : fail_no_memory();
     if (range_tree_add(&table->ranges, &table->buffer->arena, range) != TAMIS_OK)
         return fail(TAMIS_NO_MEMORY, "out of memory for the memtable");
     increment(&table->range_deletes);

@@ -4,6 +4,7 @@
 #include "engine/read/iterator.h"
 
 #include "engine/read/merging_cursor.h"
+#include "engine/read/screened_run.h"
 
 /* After so many dead entries in a row, it pays to look for a way round them, and to tell others. */
 enum { SKIPS_BEFORE_SHORTCUT = 4, SKIPS_BEFORE_REPORT = 24 };
@@ -19,6 +20,7 @@ typedef struct {
     bool has_range_deletes, has_ranges; /* the second counts `recalled` too */
     range_set recalled; /* dead ranges that some sources may have skipped since the last seek */
     store_moment died;  /* all that it has stepped over since then was dead by this */
+    scan_scope scope;
     merging_cursor merge;
     tamis_buf key_copy, value_copy, target;
     saved_error failure;
@@ -293,30 +295,27 @@ static tamis_status set_bounds(view_iterator *iter, const tamis_iter_options *op
     return narrow_to_prefix(iter, options->prefix);
 }
 
-/* Only the first file of a span can lack the prefix while a later one has it. */
-static file_span skip_files_without(view_iterator *iter, file_span span, tamis_slice prefix) {
-    reader_slot *reader = epoch_enter(iter->context.epochs);
-    while (span.count > 0 &&
-           !filter_set_may_have_prefix(span.files[0]->filters, &span.files[0]->table, prefix)) {
-        counters_add(&reader->counters, iter->view->counter_group, PREFIX_SKIPS, 1);
-        span = (file_span){span.files + 1, span.count - 1};
-    }
-    epoch_leave(reader);
-    return span;
+static tamis_status add_run(view_iterator *iter, const sorted_run *run) {
+    key_range bounds = iter->scope.bounds;
+    if (!run->filters_scans || (bounds.endless && bounds.first.size == 0))
+        return merging_add_run(&iter->merge, span_within(run->span, bounds),
+                               (run_reading){.sequence = iter->at.sequence});
+    kv_cursor *cursor;
+    TRY(screened_run_new(run, &iter->scope, &cursor));
+    return merging_add(&iter->merge, cursor);
 }
 
-static tamis_status add_sources(view_iterator *iter, tamis_slice prefix) {
+static tamis_status add_sources(view_iterator *iter) {
     const tree_view *view = iter->view;
-    key_range range = {buf_slice(&iter->base.lower), buf_slice(&iter->base.upper),
-                       !iter->base.upper.data};
+    iter->scope = (scan_scope){
+        {buf_slice(&iter->base.lower), buf_slice(&iter->base.upper), !iter->base.upper.data},
+        iter->at.sequence,
+        iter->context.epochs,
+        view->counter_group};
     TRY(merging_add_memtable(&iter->merge, view->active, iter->at.sequence, SHOW_NEWEST_OR_ANY));
     TRY(merging_add_memtable(&iter->merge, view->frozen, iter->at.sequence, SHOW_NEWEST_OR_ANY));
-    for (size_t i = 0; i < view->version->run_count; i++) {
-        file_span span = span_within(view->version->runs[i].span, range);
-        if (prefix.size > 0)
-            span = skip_files_without(iter, span, prefix);
-        TRY(merging_add_run(&iter->merge, span, (run_reading){.sequence = iter->at.sequence}));
-    }
+    for (size_t i = 0; i < view->version->run_count; i++)
+        TRY(add_run(iter, &view->version->runs[i]));
     return TAMIS_OK;
 }
 
@@ -340,7 +339,7 @@ tamis_status iterator_new(iterator_context context, read_moment moment,
 
     tamis_status status = set_bounds(made, options);
     if (status == TAMIS_OK && made->at.sequence > 0)
-        status = add_sources(made, options->prefix);
+        status = add_sources(made);
     if (status == TAMIS_OK)
         *iter = &made->base;
     else

@@ -35,7 +35,7 @@ static inline void aim(const lookup_scope *scope, key_lookup *lookup) {
         const probe_target *target = run_find_target(&version->runs[run], lookup->key);
         if (!target)
             continue;
-        const filter_set *filters = target->file->filters;
+        const filter_set *filters = target->file->filters[POINT_FILTERS];
         const tamis_filter *filter = filter_set_at(filters, target->partition);
         if (filter)
             mem_prefetch(filter, CACHE_LINE_SIZE + 1);

@@ -2,7 +2,7 @@
  * source that moved is usually still first, which one comparison of numbers tells. */
 #include "engine/read/merging_cursor.h"
 
-static tamis_status add_source(merging_cursor *merge, kv_cursor *cursor) {
+tamis_status merging_add(merging_cursor *merge, kv_cursor *cursor) {
     tamis_status status = array_push(&merge->slots, (merging_slot){.cursor = cursor});
     if (status != TAMIS_OK)
         cursor->ops->free(cursor);
@@ -14,7 +14,7 @@ tamis_status merging_add_run(merging_cursor *merge, file_span span, run_reading 
     if (span.count == 0)
         return TAMIS_OK;
     TRY(run_cursor_new(span, how, &cursor));
-    return add_source(merge, cursor);
+    return merging_add(merge, cursor);
 }
 
 tamis_status merging_add_memtable(merging_cursor *merge, const memtable *table, uint64_t sequence,
@@ -23,7 +23,7 @@ tamis_status merging_add_memtable(merging_cursor *merge, const memtable *table, 
     if (!table || memtable_count(table) == 0)
         return TAMIS_OK;
     TRY(memtable_cursor_new(table, sequence, shown, &cursor));
-    return add_source(merge, cursor);
+    return merging_add(merge, cursor);
 }
 
 void merging_free(merging_cursor *merge) {

@@ -18,6 +18,9 @@ typedef struct {
     bool repeats_key; /* going forwards, this entry has the key of the one before */
 } merging_cursor;
 
+/* Takes over the cursor, even when it fails. */
+tamis_status merging_add(merging_cursor *merge, kv_cursor *cursor);
+
 /* An empty span or a NULL memtable adds nothing. See cursor constructors for the arguments. */
 tamis_status merging_add_run(merging_cursor *merge, file_span span, run_reading how);
 tamis_status merging_add_memtable(merging_cursor *merge, const memtable *table, uint64_t sequence,

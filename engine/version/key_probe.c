@@ -37,7 +37,7 @@ static tamis_status find(key_probe *probe, reader_slot *reader, size_t run, tami
     *match = (block_match){0};
     const probe_target *target = run_find_target(&probe->version->runs[run], key);
     const tamis_filter *filter =
-        target ? filter_set_at(target->file->filters, target->partition) : NULL;
+        target ? filter_set_at(target->file->filters[POINT_FILTERS], target->partition) : NULL;
     match->has_key = target && (!filter || filter_query(filter, hash_key(key)));
     if (!match->has_key || probe->depth == PROBE_FILTERS)
         return TAMIS_OK;

@@ -1,5 +1,20 @@
 #include "engine/version/run_file.h"
 
+static tamis_status borrow_counters(run_file *run) {
+    counter_set *counters = &run->tables->epochs->counters;
+    uint64_t keyspace = run->table.header.keyspace;
+    TRY(counters_borrow_group(counters, (counter_owner){keyspace, OF_FILES}, &run->counter_group));
+    run->counts_at_start = counters_sum(counters, run->counter_group);
+    if (!run->table.range_layouts)
+        return TAMIS_OK;
+    if (!(run->range_history = mem_zalloc(1, sizeof *run->range_history)))
+        return fail_no_memory();
+    TRY(counters_borrow_group(counters, (counter_owner){keyspace, OF_RANGE_FILTERS},
+                              &run->range_group));
+    run->range_history->at_start = counters_sum(counters, run->range_group);
+    return TAMIS_OK;
+}
+
 tamis_status run_file_open_named(table_cache *tables, const char *name, run_file **opened) {
     run_file *run = mem_zalloc_aligned(sizeof *run);
     if (!run)
@@ -10,14 +25,11 @@ tamis_status run_file_open_named(table_cache *tables, const char *name, run_file
     tamis_status status =
         table_open(&tables->pool, tables->cache, name, tables->pages_indexes, &run->table);
     if (status == TAMIS_OK)
-        status = counters_borrow_group(&tables->epochs->counters,
-                                       (counter_owner){run->table.header.keyspace, true},
-                                       &run->counter_group);
+        status = borrow_counters(run);
     if (status != TAMIS_OK) {
         run_file_release(run);
         return status;
     }
-    run->counts_at_start = counters_sum(&tables->epochs->counters, run->counter_group);
     run->zone_scale =
         ((uint64_t)ZONE_COUNT << 32) / max_u64(run->table.properties.partitions, ZONE_COUNT);
     *opened = run;
@@ -56,9 +68,12 @@ void run_file_release(run_file *run) {
     if (!run || --run->references > 0)
         return;
     uint64_t number = run_file_number(run);
-    filter_set_free(run->filters);
+    filter_set_free(run->filters[POINT_FILTERS]);
+    filter_set_free(run->filters[RANGE_FILTERS]);
+    mem_free(run->range_history);
     table_close(&run->table);
     counters_return_group(&run->tables->epochs->counters, run->counter_group);
+    counters_return_group(&run->tables->epochs->counters, run->range_group);
     if (run->is_unwanted)
         folder_discard(run->tables->folder, FILE_TYPE_RUN, number);
     mem_free(run);
@@ -68,8 +83,8 @@ static void release_retired_filters(retired_link *set) {
     filter_set_free((filter_set *)set);
 }
 
-void run_file_replace_filters(run_file *run, filter_set *set) {
-    filter_set *old = atomic_exchange(&run->filters, set);
+void run_file_replace_filters(run_file *run, filter_family family, filter_set *set) {
+    filter_set *old = atomic_exchange(&run->filters[family], set);
     if (old)
         epochs_retire(run->tables->epochs, RETIRED_FILTERS, &old->retired, release_retired_filters);
 }
@@ -91,11 +106,21 @@ tamis_status run_file_check_present(const run_file *run) {
     return pooled_file_check_present(run->table.source, run->table.file_size);
 }
 
-counter_values run_file_counts(const run_file *run) {
-    counter_values sum = counters_sum(&run->tables->epochs->counters, run->counter_group);
+static counter_values counts_since(const run_file *run, uint32_t group,
+                                   const counter_values *start) {
+    counter_values sum = counters_sum(&run->tables->epochs->counters, group);
     for (size_t i = 0; i < GROUP_SIZE; i++)
-        sum.counts[i] -= run->counts_at_start.counts[i];
+        sum.counts[i] -= start->counts[i];
     return sum;
+}
+
+counter_values run_file_counts(const run_file *run) {
+    return counts_since(run, run->counter_group, &run->counts_at_start);
+}
+
+counter_values run_file_range_counts(const run_file *run) {
+    return run->range_history ? counts_since(run, run->range_group, &run->range_history->at_start)
+                              : (counter_values){0};
 }
 
 size_t span_find(file_span span, tamis_slice key) {

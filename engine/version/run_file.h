@@ -14,17 +14,25 @@ typedef struct {
     double seen[ZONE_COUNT], expected[ZONE_COUNT];
 } miss_history;
 
+/* The same for the empty ranges that its range filters stopped and passed while they were loaded.
+ */
 typedef struct {
-    /* Load it inside an epoch or under the commit lock. NULL passes every key. */
-    _Atomic(filter_set *) filters;
-    uint32_t counter_group;
+    counter_values counted, at_start;
+    double stopped[RANGE_ZONES], passed[RANGE_ZONES];
+} range_history;
+
+typedef struct {
+    /* Load them inside an epoch or under the commit lock. NULL passes every key. */
+    _Atomic(filter_set *) filters[FILTER_FAMILIES];
+    uint32_t counter_group, range_group;
     uint64_t zone_scale;
     sstable table;
 
     table_cache *tables;
     counter_values counts_at_start;
     miss_history misses;
-    unknown_fields unknown; /* of its record in the manifest */
+    range_history *range_history; /* this and `range_group` only if it has range filters */
+    unknown_fields unknown;       /* of its record in the manifest */
     atomic_uint references;
     atomic_bool is_unwanted; /* the file is removed when it is closed */
 } run_file;
@@ -44,7 +52,8 @@ static inline uint64_t run_file_number(const run_file *run) {
 
 /* All that it takes but its filters. Call it inside an epoch or under the commit lock. */
 static inline size_t run_file_index_memory(const run_file *run) {
-    return sizeof *run - sizeof run->table + run->table.memory + run->table.index->memory;
+    return sizeof *run - sizeof run->table + run->table.memory + run->table.index->memory +
+           (run->range_history ? sizeof *run->range_history : 0);
 }
 
 /* Pages or loads the index, if that changes it and the file can be read. The caller holds the
@@ -56,14 +65,20 @@ static inline unsigned run_file_zone(const run_file *run, size_t partition) {
     return (unsigned)(partition * run->zone_scale >> 32);
 }
 
+static inline unsigned run_file_range_zone(const run_file *run, size_t partition) {
+    return (unsigned)(partition * RANGE_ZONES /
+                      max_u64(run->table.properties.partitions, RANGE_ZONES));
+}
+
 /* Swaps in `set`, which may be NULL, and retires the old one. The caller holds the commit lock. */
-void run_file_replace_filters(run_file *run, filter_set *set);
+void run_file_replace_filters(run_file *run, filter_family family, filter_set *set);
 
 /* TAMIS_CORRUPT unless the folder still has it. */
 tamis_status run_file_check_present(const run_file *run);
 
 /* Since the file was opened. */
 counter_values run_file_counts(const run_file *run);
+counter_values run_file_range_counts(const run_file *run);
 
 /* Files that ascend and do not overlap. */
 typedef struct {

@@ -1,8 +1,15 @@
 #include "engine/version/run_writer.h"
+#include "filters/range_filter.h"
 
 /* Learning a dictionary takes a tenth of a second and several MiB, which small files and small jobs
  * cannot repay. */
 enum { SAMPLE_SIZE = 1 << 20, LEARNING_FILE_MIN = 4 << 20 };
+
+/* Some more than the mean, for runs that are small and budgets that are raised. */
+static unsigned range_planes_for(double bits_per_key) {
+    enum { USUAL_PLANES = 16 };
+    return bits_per_key == 0 ? 0 : bits_per_key < USUAL_PLANES ? USUAL_PLANES : RANGE_PLANES_MAX;
+}
 
 void run_writer_init(run_writer *writer, table_cache *tables, const store_options *options,
                      unsigned level, filter_spec filter, uint64_t base_sequence,
@@ -20,6 +27,7 @@ void run_writer_init(run_writer *writer, table_cache *tables, const store_option
             options->filter_partition == PARTITION_BY_BLOCK ? 1 : options->filter_partition,
         .prefix = {options->prefix_length, (uint64_t)options->prefix_delimiter + 1},
         .filter = filter,
+        .range_planes = range_planes_for(options->range_bits_per_key),
     };
     uint64_t quarter = job_memory(options) / JOB_QUARTERS;
     for (plan.write_size = WRITE_SIZE; plan.write_size > quarter;)

@@ -50,6 +50,8 @@ static tamis_status index_partitions(sorted_run *run) {
     tamis_status status = run->targets && ends ? TAMIS_OK : fail_no_memory();
     for (size_t i = 0, next = 0; status == TAMIS_OK && i < run->span.count; i++) {
         run_file *member = run->span.files[i];
+        prefix_rule rule = member->table.properties.prefix;
+        run->filters_scans |= member->table.range_layouts || rule.length > 0 || rule.delimiter > 0;
         for (size_t partition = 0; partition < member->table.properties.partitions; partition++) {
             const table_partition *own = &member->table.partitions[partition];
             run->targets[next] = (probe_target){member, partition, own->first_block,

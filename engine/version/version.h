@@ -32,6 +32,7 @@ typedef struct {
     unsigned level;
     uint64_t order;
     uint64_t bytes, keys;
+    bool filters_scans; /* one of its files has a prefix rule or range filters */
 } sorted_run;
 
 typedef struct {

@@ -3,8 +3,11 @@
 #include "tests/support/folders.h"
 
 static void encode_partitions(encoder *out, const sstable *table) {
-    for (size_t i = 0; i < table->properties.partitions; i++)
+    for (size_t i = 0; i < table->properties.partitions; i++) {
         partition_encode(out, &table->partitions[i]);
+        if (table->range_layouts)
+            layout_encode(out, &table->range_layouts[i]);
+    }
 }
 
 void forgery_begin(forgery *forged, sim *disk, const char *path) {

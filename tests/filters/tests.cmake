@@ -33,6 +33,7 @@ if(NOT AARCH64_GCC OR NOT AARCH64_QEMU)
 endif()
 
 file(GLOB cross_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/filters/*.c)
+list(FILTER cross_sources EXCLUDE REGEX "/(range_[a-z]*|key_reading)\\.c$") # they have no kernels
 file(GLOB cross_headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/filters/*.h
                                           ${CMAKE_CURRENT_LIST_DIR}/shapes.h)
 foreach(name buffer cpu hash memory option_table status words)

@@ -130,40 +130,46 @@ static void note_damage(void *context, tamis_status status) {
 }
 
 /* From the least grants at step 0 to the most at the last. */
-static filter_set *load_filters(run_reader *reader, unsigned step, const filter_set *previous) {
+static filter_set *load_filters(run_reader *reader, filter_family family, unsigned step,
+                                const filter_set *previous) {
     const sstable *table = &reader->table;
     uint64_t *grants = calloc(table->properties.partitions, sizeof *grants), bytes_read = 0;
     require(grants);
     for (size_t i = 0; i < table->properties.partitions; i++) {
-        const filter_layout *layout = &table->partitions[i].filter;
+        const filter_layout *layout = table_layout(table, family, i);
         uint64_t least = filter_least_grant(layout), most = filter_most_grant(layout);
         if (most > 0)
             grants[i] =
                 round_up(least + (most - least) * step / (GRANT_STEPS - 1), FILTER_ALIGNMENT);
     }
-    filter_request request = {grants, step, previous, note_damage, reader};
+    filter_request request = {family, grants, step, previous, note_damage, reader};
     filter_set *set = NULL;
     require_ok(filter_set_load(table, &request, &bytes_read, &set));
     free(grants);
     return set;
 }
 
-static void query_filters(run_reader *reader, const entry_list *list) {
-    const sstable *table = &reader->table;
+static bool passes(const filter_set *set, filter_family family, const sstable *table,
+                   tamis_slice key) {
+    size_t partition = table_find_partition(table, key),
+           prefix = prefix_size(table->properties.prefix, key);
+    if (partition == table->properties.partitions || !set->partitions[partition].filter.point)
+        return true;
+    any_filter filter = set->partitions[partition].filter;
+    if (family == RANGE_FILTERS)
+        return range_filter_query(filter.range, (range_query){key, key, prefix});
+    return filter_query(filter.point, hash_key(key)) &&
+           (prefix == 0 || filter_query(filter.point, prefix_hash(key, prefix)));
+}
+
+static void query_filters(run_reader *reader, filter_family family, const entry_list *list) {
     filter_set *set = NULL;
     for (unsigned step = 0; step < GRANT_STEPS; step++) {
         filter_set *previous = set;
-        set = load_filters(reader, step, previous);
+        set = load_filters(reader, family, step, previous);
         filter_set_free(previous);
-        for (size_t i = 0; i < list->count; i++) {
-            tamis_slice key = list->entries[i].key;
-            size_t partition = table_find_partition(table, key);
-            const tamis_filter *filter =
-                partition < table->properties.partitions ? filter_set_at(set, partition) : NULL;
-            bool passes = (!filter || filter_query(filter, hash_key(key))) &&
-                          filter_set_may_have_prefix(set, table, slice_of(key.data, key.size / 2));
-            require(passes || !reader->is_sound);
-        }
+        for (size_t i = 0; i < list->count; i++)
+            require(passes(set, family, &reader->table, list->entries[i].key) || !reader->is_sound);
     }
     filter_set_free(set);
 }
@@ -171,7 +177,8 @@ static void query_filters(run_reader *reader, const entry_list *list) {
 static void read_all_ways(run_reader *reader, const entry_list *list) {
     walk_backwards(reader, list);
     find_entries(reader, list);
-    query_filters(reader, list);
+    query_filters(reader, POINT_FILTERS, list);
+    query_filters(reader, RANGE_FILTERS, list);
 }
 
 static table_plan plan_of(uint64_t choice) {
@@ -181,7 +188,8 @@ static table_plan plan_of(uint64_t choice) {
         .codec = (block_codec)(choice % 3),
         .partition_keys = choice % 7 ? 1000 : 8,
         .prefix = {.length = choice % 4 == 1 ? 2 : 0, .delimiter = choice % 4 == 2 ? '/' + 1 : 0},
-        .filter = {.kind = choice % FILTER_KIND_COUNT, .bits_per_key = 10, .columns = 16}};
+        .filter = {.kind = choice % FILTER_KIND_COUNT, .bits_per_key = 10, .columns = 16},
+        .range_planes = choice % 5 < 2 ? 4 : 0};
 }
 
 /* False if the writer refuses the entries, as it must those that are out of order. */

@@ -1,8 +1,8 @@
 #include "tests/fuzz/target.h"
 
 const fuzz_target *const fuzz_targets[FUZZ_TARGET_COUNT] = {
-    &filter_target,  &import_target, &log_target,      &manifest_target,
-    &options_target, &run_target,    &workload_target,
+    &filter_target,  &import_target, &log_target, &manifest_target,
+    &options_target, &range_target,  &run_target, &workload_target,
 };
 
 bool is_accepted(tamis_status status) {

@@ -22,9 +22,9 @@ typedef struct {
 } fuzz_target;
 
 extern const fuzz_target filter_target, import_target, log_target, manifest_target, options_target,
-    run_target, workload_target;
+    range_target, run_target, workload_target;
 
-enum { FUZZ_TARGET_COUNT = 7 };
+enum { FUZZ_TARGET_COUNT = 8 };
 extern const fuzz_target *const fuzz_targets[FUZZ_TARGET_COUNT];
 
 /* True for TAMIS_OK. Any other status must blame the input, and come with a message. */

@@ -18,7 +18,7 @@ static void make_requests(const workload *work, ycsb_phase phase) {
         require(request.operation < YCSB_OPERATION_COUNT);
         require(phase == YCSB_LOAD ? request.operation == YCSB_INSERT
                                    : work->proportions[request.operation] > 0);
-        require(request.record < workload_records(work) + REQUESTS);
+        require(request.is_empty_scan || request.record < workload_records(work) + REQUESTS);
         if (request.operation == YCSB_SCAN)
             require(request.scan_length >= work->min_scan_length &&
                     request.scan_length <= work->max_scan_length);

@@ -170,6 +170,7 @@ void model_draw_live_options(uint64_t *random, char *text) {
     add_option(text, "",
                DRAW_FROM(random, "bits_per_key=10", "bits_per_key=0", "bits_per_key=2.5",
                          "bits_per_key=20", "filter_memory=600", "filter_memory=1M", "fpr=0.1"));
+    add_option(text, "range_bits_per_key=", DRAW_FROM(random, "0", "0", "1", "10.5", "30"));
     add_option(text, "filter_allocation=", DRAW_FROM(random, "uniform", "optimal", "adaptive"));
     add_option(text, "filter_partition=", DRAW_FROM(random, "block", "run", "20"));
     add_option(text, "prefix_",

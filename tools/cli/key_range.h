@@ -14,17 +14,21 @@
 // clang-format on
 
 /* begin <= key < end, where a bound whose `data` is NULL is open. They take the prefix into
- * account; it is kept too, for the sake of prefix filters. */
+ * account. */
 typedef struct {
-    tamis_buf begin, end, prefix;
-} key_range;
+    tamis_buf begin, end;
+} key_bounds;
 
 bool range_is_given(const invocation *call);
 
-tamis_status range_iterate(tamis_db *db, const key_range *range, tamis_iter **iter);
+/* `range` is zeroed. Free it whatever the result. */
+tamis_status range_from_flags(const invocation *call, key_bounds *range);
+void range_free(key_bounds *range);
+
+tamis_status range_iterate(tamis_db *db, const key_bounds *range, tamis_iter **iter);
 
 /* Checks the range that the flags give, opens the store in the first operand, and calls `work`. */
-typedef tamis_status (*range_work)(tamis_db *db, const key_range *range, const void *context);
+typedef tamis_status (*range_work)(tamis_db *db, const key_bounds *range, const void *context);
 
 tamis_status with_range(const invocation *call, store_access access, range_work work,
                         const void *context);

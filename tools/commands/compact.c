@@ -20,7 +20,7 @@ static tamis_status compact_all(tamis_db *db) {
     return status;
 }
 
-static tamis_status compact_with_progress(tamis_db *db, const key_range *range, bool is_whole) {
+static tamis_status compact_with_progress(tamis_db *db, const key_bounds *range, bool is_whole) {
     write_progress progress;
     write_progress_start(&progress, db, "compacting");
     tamis_status status =
@@ -30,7 +30,7 @@ static tamis_status compact_with_progress(tamis_db *db, const key_range *range, 
     return status;
 }
 
-static tamis_status compact(tamis_db *db, const key_range *range, const void *context) {
+static tamis_status compact(tamis_db *db, const key_bounds *range, const void *context) {
     const invocation *call = context;
     tamis_stats before = {.size = sizeof before}, after = before;
     bool is_whole = !range_is_given(call) && !flag_value(call, "keyspace");

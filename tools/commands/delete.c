@@ -25,7 +25,7 @@ static tamis_status delete_through(tamis_db *db, tamis_slice begin, tamis_slice 
     return status;
 }
 
-static tamis_status delete_range(tamis_db *db, const key_range *range, const void *context) {
+static tamis_status delete_range(tamis_db *db, const key_bounds *range, const void *context) {
     const invocation *call = context;
     tamis_slice begin = range->begin.data ? buf_slice(&range->begin) : tamis_text("");
     if (range->end.data)

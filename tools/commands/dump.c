@@ -3,6 +3,7 @@
 
 #include "tools/cli/command.h"
 #include "tools/cli/finding_printer.h"
+#include "tools/cli/key_range.h"
 #include "tools/text/progress.h"
 
 enum { DEFAULT_PROBES = 1000000 };
@@ -89,7 +90,7 @@ static tamis_status report(const dump_input *input, uint64_t probes, dump_option
     return status == TAMIS_OK ? findings_verdict(&sink) : status;
 }
 
-static tamis_status dump(const invocation *call, tamis_buf *key) {
+static tamis_status dump(const invocation *call, tamis_buf *key, key_bounds *range) {
     dump_options options = {call->json, flag_value(call, "blocks") != NULL,
                             flag_value(call, "entries") != NULL, SPELL_ESCAPED};
     uint64_t probes = DEFAULT_PROBES;
@@ -101,10 +102,18 @@ static tamis_status dump(const invocation *call, tamis_buf *key) {
     const char *key_text = flag_value(call, "key");
     if (key_text)
         TRY(key_from_text(call, key_text, key));
+    TRY(range_from_flags(call, range));
+    if (range_is_given(call) &&
+        (key_text || options.blocks || options.entries || flag_value(call, "probes")))
+        return fail(TAMIS_INVALID, "a range excludes --key, --blocks, --entries and --probes");
 
     dump_input input;
     tamis_status status = dump_input_open(&input, address_of(call, call->operands[0]));
-    if (status == TAMIS_OK)
+    if (status == TAMIS_OK && range_is_given(call))
+        status = explain_scan(
+            &input, (key_range){buf_slice(&range->begin), buf_slice(&range->end), !range->end.data},
+            options);
+    else if (status == TAMIS_OK)
         status = key_text ? explain_lookup(&input, buf_slice(key), options)
                           : report(&input, probes, options);
     return dump_input_close(&input, status);
@@ -112,7 +121,9 @@ static tamis_status dump(const invocation *call, tamis_buf *key) {
 
 static tamis_status run_dump(const invocation *call) {
     tamis_buf key = {0};
-    tamis_status status = dump(call, &key);
+    key_bounds range = {0};
+    tamis_status status = dump(call, &key, &range);
+    range_free(&range);
     tamis_buf_free(&key);
     return status;
 }
@@ -126,11 +137,13 @@ const command dump_command = {
     .details = "It reads every block and filter, and measures each file's false-positive rate\n"
                "with absent keys. A store's filters are loaded as its budget says, and a lone\n"
                "file's at 10 bits a key; -o tries another budget. Damage gives exit status 3.\n"
-               "With --key the exit status is 0 whether or not the key is found.",
+               "With --key the exit status is 0 whether or not the key is found. A range\n"
+               "explains a scan in the same way.",
     .example = "tamis dump ./db\n"
                "tamis dump ./db/000012.sst --blocks -o bits_per_key=7\n"
                "tamis dump ./db --key colour",
     .flags = (const flag[]){{"key", "KEY", "explain one lookup, run by run"},
+                            RANGE_FLAGS,
                             {"blocks", NULL, "list the blocks too"},
                             {"entries", NULL, "list the entries too: all versions, and deletes"},
                             {"probes", "N", "absent keys to try on each file (default 1000000)"},

@@ -5,7 +5,7 @@
 #include "tools/text/human.h"
 #include "tools/text/json.h"
 
-static tamis_status estimate(tamis_db *db, const key_range *range, const void *context) {
+static tamis_status estimate(tamis_db *db, const key_bounds *range, const void *context) {
     const invocation *call = context;
     uint64_t bytes, keys;
     TRY(tamis_estimate_range(db, buf_slice(&range->begin), buf_slice(&range->end), &bytes, &keys));

@@ -11,7 +11,7 @@ typedef struct {
     bool is_whole; /* no keyspace was named */
 } export_request;
 
-static tamis_status export_keyspace(tamis_db *db, const key_range *range, export_options options,
+static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, export_options options,
                                     const output_file *out) {
     tamis_buf text = {0};
     tamis_status status = tamis_get_options(db, &text);
@@ -27,7 +27,7 @@ static tamis_status export_keyspace(tamis_db *db, const key_range *range, export
 }
 
 /* The store is open read-only, so all keyspaces are of one moment. */
-static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_range *range,
+static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_bounds *range,
                                      const export_request *request) {
     export_options options = request->options;
     if (keyspaces->count > 1 && !options.format->has_attributes)
@@ -48,7 +48,7 @@ static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_r
     return output_close(&out, status);
 }
 
-static tamis_status export_range(tamis_db *db, const key_range *range, const void *context) {
+static tamis_status export_range(tamis_db *db, const key_bounds *range, const void *context) {
     const export_request *request = context;
     keyspace_list keyspaces = {0};
     tamis_status status = TAMIS_OK;

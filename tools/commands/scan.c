@@ -2,7 +2,7 @@
 #include "tools/cli/key_range.h"
 #include "tools/exchange/exporter.h"
 
-static tamis_status print_range(tamis_db *db, const key_range *range, const void *options) {
+static tamis_status print_range(tamis_db *db, const key_bounds *range, const void *options) {
     tamis_iter *iter;
     TRY(range_iterate(db, range, &iter));
     tamis_status status = export_entries(iter, options, stdout, "standard output");

@@ -24,13 +24,15 @@ static const counter store_counters[] = {
     STORE(filter_false_positives), STORE(wasted_block_reads), STORE(block_reads), STORE(cache_hits),
     STORE(cache_misses), STORE(bytes_read), STORE(filter_bytes_read), STORE(memory_limit),
     STORE(memtable_share), STORE(cache_share), STORE(filter_share), STORE(index_share),
-    STORE(work_share), STORE(keyspaces), STORE(expiring_entries)};
+    STORE(work_share), STORE(keyspaces), STORE(expiring_entries), STORE(prefix_skips),
+    STORE(range_filter_memory), STORE(range_filter_negatives), STORE(range_filter_false_positives)};
 
 static const counter run_counters[] = {
     RUN(file_bytes), RUN(keys), RUN(entries), RUN(deletes), RUN(blocks), RUN(filter_partitions),
     RUN(damaged_filters), RUN(filter_memory), RUN(index_memory), RUN(filter_probes),
     RUN(filter_negatives), RUN(filter_false_positives), RUN(wasted_block_reads), RUN(block_reads),
-    RUN(bytes_read), RUN(cache_hits), RUN(expiring_entries), RUN(latest_expiry)};
+    RUN(bytes_read), RUN(cache_hits), RUN(expiring_entries), RUN(latest_expiry),
+    RUN(range_filter_memory), RUN(range_filter_negatives), RUN(range_filter_false_positives)};
 // clang-format on
 
 static double ratio(uint64_t part, uint64_t whole) {
@@ -53,6 +55,7 @@ static void add_run_json(void *context, const tamis_run_stats *run) {
                              "predicted_fpr", json_number(run->predicted_fpr));
     file = json_with_spelled(file, "smallest_key", run->smallest_key, SPELL_ESCAPED);
     file = json_with_spelled(file, "largest_key", run->largest_key, SPELL_ESCAPED);
+    file = json_with(file, "predicted_range_fpr", json_number(run->predicted_range_fpr));
     file = with_counters(file, run, run_counters, COUNT_OF(run_counters));
     *files = json_with_element(*files, file);
 }
@@ -118,6 +121,10 @@ static void add_store_rows(text_table *table, const tamis_stats *stats) {
                     human_count(stats->keyspaces).text);
     table_cells(table, "Filter memory\t%s, %.2f bits a key", human_size(stats->filter_memory).text,
                 ratio(8 * stats->filter_memory, stats->run_keys));
+    if (stats->range_filter_memory > 0)
+        table_cells(table, "Range filter memory\t%s, %.2f bits a key",
+                    human_size(stats->range_filter_memory).text,
+                    ratio(8 * stats->range_filter_memory, stats->run_keys));
     if (stats->damaged_filters > 0)
         table_cells(table, "Damaged filters\t%s (see `tamis verify`)",
                     human_count(stats->damaged_filters).text);
@@ -148,11 +155,23 @@ static void add_lookup_rows(text_table *table, const tamis_stats *stats) {
     table_cells(table, "Cache hits\t%s", human_count(stats->cache_hits).text);
 }
 
+static void add_scan_rows(text_table *table, const tamis_stats *stats) {
+    uint64_t empty = stats->range_filter_negatives + stats->range_filter_false_positives;
+    if (stats->prefix_skips > 0)
+        table_cells(table, "Prefix filters\t%s negatives", human_count(stats->prefix_skips).text);
+    if (empty > 0)
+        table_cells(table, "Range filters\t%s negatives, %s false positives (FPR %s)",
+                    human_count(stats->range_filter_negatives).text,
+                    human_count(stats->range_filter_false_positives).text,
+                    human_percent(ratio(stats->range_filter_false_positives, empty)).text);
+}
+
 static tamis_status print_tables(tamis_db *db, const tamis_stats *stats, const char *options) {
     text_table table = {.align = "ll"};
     add_store_rows(&table, stats);
     if (stats->gets > 0)
         add_lookup_rows(&table, stats);
+    add_scan_rows(&table, stats);
     TRY(table_print(&table, stdout));
     if (stats->run_files > 0)
         TRY(print_runs(db, stats->gets > 0));
@@ -165,12 +184,23 @@ static tamis_status look_up(void *db, tamis_slice key) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
+static tamis_status scan(void *db, tamis_slice prefix) {
+    tamis_iter *iter;
+    TRY(tamis_iter_new(
+        db, &(tamis_iter_options){.size = sizeof(tamis_iter_options), .prefix = prefix}, &iter));
+    tamis_status status = tamis_iter_first(iter);
+    tamis_iter_free(iter);
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
 static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *options) {
-    const char *keys = flag_value(call, "keys");
+    const char *keys = flag_value(call, "keys"), *prefixes = flag_value(call, "prefixes");
     spelling how;
     TRY(flag_spelling(call, &how));
     if (keys)
         TRY(key_list_read(keys, flag_value(call, "encoding"), how, look_up, db));
+    if (prefixes)
+        TRY(key_list_read(prefixes, flag_value(call, "encoding"), how, scan, db));
     tamis_stats stats = {.size = sizeof stats};
     TRY(tamis_get_stats(db, &stats));
     TRY(store_policy(db, options));
@@ -194,10 +224,12 @@ const command stats_command = {
     .max_operands = 1,
     .summary = "Show a store's runs, filters, memory and options",
     .details = "Counts of probes and reads start when a store is opened, so they come from the\n"
-               "lookups of --keys. A budget given with -o is tried without being remembered.",
+               "lookups of --keys and the scans of --prefixes. A budget given with -o is tried\n"
+               "without being remembered.",
     .example = "tamis stats ./db\n"
                "tamis stats ./db --keys requests.txt -o bits_per_key=6",
     .flags = (const flag[]){{"keys", "FILE", "first look up these keys, one on each line"},
+                            {"prefixes", "FILE", "first start a scan of each of these prefixes"},
                             ENCODING_FLAG,
                             HEX_FLAG,
                             RAW_FLAG,

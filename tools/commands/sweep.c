@@ -2,6 +2,7 @@
 #include "tools/store/store_files.h"
 #include "tools/sweep/print.h"
 #include "tools/sweep/report/report.h"
+#include "tools/sweep/report/scan_report.h"
 #include "tools/sweep/run_trials.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/output_file.h"
@@ -11,7 +12,15 @@
 static const struct {
     const char *flag;
     void (*write)(FILE *out, const trial_set *found);
-} documents[] = {{"html", report_write_page}, {"svg", report_write_plot}};
+    void (*write_scans)(FILE *out, const scan_findings *found);
+} documents[] = {{"html", report_write_page, scan_report_write_page},
+                 {"svg", report_write_plot, scan_report_write_plot}};
+
+/* One of the two is filled in. */
+typedef struct {
+    trial_set lookups;
+    scan_findings scans;
+} sweep_findings;
 
 enum { DOCUMENT_COUNT = COUNT_OF(documents) };
 
@@ -33,11 +42,13 @@ static tamis_status open_documents(const invocation *call, output_file *files) {
 }
 
 /* `status` tells whether there are trials to write. */
-static tamis_status close_documents(output_file *files, const trial_set *found,
+static tamis_status close_documents(output_file *files, const sweep_findings *found,
                                     tamis_status status) {
     for (size_t i = 0; i < DOCUMENT_COUNT; i++) {
-        if (files[i].stream && status == TAMIS_OK)
-            documents[i].write(files[i].stream, found);
+        if (files[i].stream && status == TAMIS_OK && found->scans.plan)
+            documents[i].write_scans(files[i].stream, &found->scans);
+        else if (files[i].stream && status == TAMIS_OK)
+            documents[i].write(files[i].stream, &found->lookups);
         if (files[i].stream)
             status = output_close(&files[i], status);
     }
@@ -52,7 +63,14 @@ static tamis_status print_findings(const invocation *call, const trial_set *foun
     return sweep_print_table(found, flag_value(call, "brief"));
 }
 
-static tamis_status sweep(const invocation *call, const sweep_plan *plan, trial_set *found) {
+static tamis_status print_scans(const invocation *call, const scan_findings *found) {
+    if (!flag_value(call, "csv"))
+        return (call->json ? scan_report_print_json : scan_report_print_table)(found);
+    scan_report_print_csv(found);
+    return TAMIS_OK;
+}
+
+static tamis_status sweep(const invocation *call, const sweep_plan *plan, sweep_findings *found) {
     TRY(flags_exclude(call, "json", "csv"));
     TRY(flags_exclude(call, "json", "brief"));
     TRY(flags_exclude(call, "csv", "brief"));
@@ -60,7 +78,8 @@ static tamis_status sweep(const invocation *call, const sweep_plan *plan, trial_
     output_file files[DOCUMENT_COUNT] = {0};
     tamis_status status = open_documents(call, files);
     if (status == TAMIS_OK)
-        status = run_trials(plan, found);
+        status = plan->scans ? empty_scans_measure(plan, &found->scans)
+                             : run_trials(plan, &found->lookups);
     progress_clear();
 
     /* The files come first, so that a closed pipe cannot cost them, nor a full disk the table. */
@@ -68,22 +87,23 @@ static tamis_status sweep(const invocation *call, const sweep_plan *plan, trial_
     saved_error written;
     error_save(&written, close_documents(files, found, status));
     if (status == TAMIS_OK && has_stdout)
-        TRY(print_findings(call, found));
+        TRY(plan->scans ? print_scans(call, &found->scans) : print_findings(call, &found->lookups));
     return error_restore(&written);
 }
 
 static tamis_status run(const invocation *call) {
     sweep_plan plan;
-    trial_set found = {0};
+    sweep_findings found = {0};
     tamis_status status = sweep_plan_read(call, &plan);
     if (status == TAMIS_OK)
         status = sweep(call, &plan, &found);
-    trial_set_free(&found);
+    trial_set_free(&found.lookups);
     sweep_plan_free(&plan);
     return status;
 }
 
 static const flag flags[] = {
+    {"scans", NULL, "measure range filters on empty scans; --keys then lists prefixes"},
     {"filters", "LIST", "kinds to measure, or all (default: six of them)"},
     {"bits", "LIST", "budgets in bits a key (default 4,7,10,14)"},
     {"allocations", "LIST", "any of uniform, optimal and adaptive (default all)"},
@@ -116,7 +136,8 @@ const command sweep_command = {
                "cache is off unless -o cache_size is given, and -o io=direct times the disk\n"
                "itself. The +/- columns are 95% confidence intervals.",
     .example = "tamis sweep db --target-reads 0.005 --html report.html\n"
-               "tamis sweep --filters ribbon --bits 6,10 --misses skewed",
+               "tamis sweep --filters ribbon --bits 6,10 --misses skewed\n"
+               "tamis sweep db --scans --svg scans.svg",
     .flags = flags,
     .reports = true,
     .has_keyspace = true,

@@ -39,15 +39,42 @@ static void measure(const shown_file *shown, filter_figures *figures) {
     figures->measured_fpr = estimate_share(figures->false_positives, figures->probes);
 }
 
+static uint64_t stored_bytes(const sstable *table, filter_family family) {
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < table->properties.partitions; i++)
+        bytes += filter_stored_size(table_layout(table, family, i),
+                                    table_layout(table, family, i)->columns);
+    return bytes;
+}
+
+static range_figures describe_range_filters(const shown_file *shown) {
+    const sstable *table = shown->table;
+    if (!table->range_layouts)
+        return (range_figures){0};
+    double keys = (double)table->properties.keys;
+    range_figures figures = {.stored_bytes = stored_bytes(table, RANGE_FILTERS),
+                             .memory = shown->range_filters ? shown->range_filters->memory : 0,
+                             .predicted_fpr =
+                                 filter_set_fpr(shown->range_filters, table, RANGE_FILTERS)};
+    figures.stored_bits = 8 * (double)figures.stored_bytes / keys;
+    figures.loaded_bits = 8 * (double)figures.memory / keys;
+    for (size_t i = 0; i < table->properties.partitions; i++) {
+        const range_filter *filter = filter_set_range_at(shown->range_filters, i);
+        figures.measured_fpr += (filter ? range_filter_measured_fpr(filter) : 1) *
+                                (double)table->partitions[i].keys / keys;
+    }
+    return figures;
+}
+
 static filter_figures describe_filters(const shown_file *shown, uint64_t probes) {
     const sstable *table = shown->table;
     filter_kind kind = table->partitions[0].filter.kind;
     filter_figures figures = {
         .kind = kind < FILTER_KIND_COUNT ? filter_kind_names[kind] : "unknown",
         .partitions = kind == FILTER_NONE ? 0 : table->properties.partitions,
-        .stored_bytes = table->footer.index_offset - table->footer.filters_offset,
+        .stored_bytes = stored_bytes(table, POINT_FILTERS),
         .memory = shown->filters ? shown->filters->memory : 0,
-        .predicted_fpr = filter_set_fpr(shown->filters, table),
+        .predicted_fpr = filter_set_fpr(shown->filters, table, POINT_FILTERS),
         .probes = probes,
     };
     for (size_t i = 0; i < figures.partitions; i++) {
@@ -73,6 +100,7 @@ tamis_status figures_take(const shown_file *shown, uint64_t probes, finding_sink
                     footer->properties_offset, table->file_size - TABLE_FOOTER_SIZE,
                     table->file_size},
         .filter = describe_filters(shown, probes),
+        .range = describe_range_filters(shown),
     };
     return run_check(block_source_of(table), NULL, 0, sink, &figures->blocks);
 }

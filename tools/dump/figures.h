@@ -26,10 +26,18 @@ typedef struct {
     double overhead;        /* loaded_bits / bound_bits - 1; NaN if nothing is filtered */
 } filter_figures;
 
+/* All zero if the file has no range filters. */
+typedef struct {
+    uint64_t stored_bytes, memory;
+    double stored_bits, loaded_bits;
+    double predicted_fpr, measured_fpr; /* see range_filter.h */
+} range_figures;
+
 typedef struct {
     uint64_t offsets[PART_COUNT + 1];
     block_totals blocks;
     filter_figures filter;
+    range_figures range;
 } file_figures;
 
 /* Reads the whole file, and reports its damage to `sink`. */

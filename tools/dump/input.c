@@ -20,8 +20,9 @@ static tamis_status list_files(dump_input *input, view_set *views, uint64_t keys
     for (size_t i = 0; i < version->run_count; i++) {
         const sorted_run *run = &version->runs[i];
         for (size_t j = 0; j < run->span.count; j++)
-            input->files[input->count++] = (shown_file){&run->span.files[j]->table,
-                                                        run->span.files[j]->filters, i, run->level};
+            input->files[input->count++] =
+                (shown_file){&run->span.files[j]->table, run->span.files[j]->filters[POINT_FILTERS],
+                             run->span.files[j]->filters[RANGE_FILTERS], i, run->level};
     }
     for (size_t i = 0; i < ranges.count; i++)
         input->files[input->count++].table = &ranges.files[i]->table;
@@ -64,7 +65,8 @@ static tamis_status open_file(dump_input *input, const char *path, const char *t
     store_options options;
     char copy[PATH_SIZE];
     snprintf(copy, sizeof copy, "%s", path);
-    TRY(store_options_parse(&options, text));
+    TRY(store_options_parse(&options, "range_bits_per_key=10.5"));
+    TRY(store_options_apply(&options, text));
     TRY(folder_open(&input->folder, posix_file_system(), dirname(copy), DIR_EXISTING));
     input->tables = (table_cache){.folder = &input->folder, .epochs = &input->epochs};
     file_pool_init(&input->tables.pool, input->folder.dir, FILE_READ, 1, true);

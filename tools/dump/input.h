@@ -8,7 +8,7 @@
 
 typedef struct {
     const sstable *table;
-    const filter_set *filters; /* as the budget loads them; may be NULL */
+    const filter_set *filters, *range_filters; /* as the budget loads them; may be NULL */
     size_t run;
     unsigned level;
 } shown_file;

@@ -20,6 +20,9 @@ tamis_status list_entries(const dump_input *input, dump_options options);
 
 tamis_status explain_lookup(const dump_input *input, tamis_slice key, dump_options options);
 
+/* The range leaves out its `last`. */
+tamis_status explain_scan(const dump_input *input, key_range range, dump_options options);
+
 /* As `brief`, or in hex. */
 brief_text brief_spelled(tamis_slice bytes, spelling how);
 

@@ -42,6 +42,16 @@ static json_t *filter_json(const filter_figures *filter, prefix_rule prefix) {
     return json_with(json, "overhead", json_number(filter->overhead));
 }
 
+static json_t *range_filter_json(const range_figures *range) {
+    if (range->stored_bytes == 0)
+        return json_null();
+    return json_pack(
+        "{so so so so so so}", "stored_bytes", json_count(range->stored_bytes), "memory",
+        json_count(range->memory), "stored_bits_per_key", json_number(range->stored_bits),
+        "bits_per_key", json_number(range->loaded_bits), "predicted_fpr",
+        json_number(range->predicted_fpr), "measured_fpr", json_number(range->measured_fpr));
+}
+
 static json_t *store_id_json(const sstable *table) {
     return json_sprintf("%016llx", (unsigned long long)table->header.store_id);
 }
@@ -72,6 +82,7 @@ static json_t *file_json(const shown_file *shown, const file_figures *figures, b
     json = json_with(json, "newest_sequence", json_count(properties->newest_sequence));
     json = json_with(json, "layout", layout_json(figures));
     json = json_with(json, "compression", compression_json(&figures->blocks));
+    json = json_with(json, "range_filter", range_filter_json(&figures->range));
     return json_with(json, "filter", filter_json(&figures->filter, properties->prefix));
 }
 

@@ -83,6 +83,27 @@ static void add_filter_rows(text_table *rows, const filter_figures *filter, pref
                     filter->loaded_bits - filter->bound_bits, 100 * filter->overhead);
 }
 
+static tamis_status print_range_filters(const shown_file *files, const file_figures *figures,
+                                        size_t count) {
+    text_table rows = {.align = "lrrrrr"};
+    for (size_t i = 0; i < count; i++) {
+        const range_figures *range = &figures[i].range;
+        if (range->stored_bytes == 0)
+            continue;
+        if (rows.cells.size == 0)
+            table_cells(&rows, "range filter of\tmemory\tstored bits/key\tloaded "
+                               "bits/key\tpredicted FPR\tmeasured FPR");
+        table_cells(
+            &rows, "%s\t%s\t%.2f\t%.2f\t%s\t%s", brief(tamis_text(shown_name(&files[i]))).text,
+            human_size(range->memory).text, range->stored_bits, range->loaded_bits,
+            human_percent(range->predicted_fpr).text, human_percent(range->measured_fpr).text);
+    }
+    if (rows.cells.size == 0)
+        return rows.status;
+    printf("\n");
+    return table_print(&rows, stdout);
+}
+
 static tamis_status print_file(const shown_file *shown, const file_figures *figures, spelling how) {
     const sstable *table = shown->table;
     text_table rows = {.align = "ll"};
@@ -95,6 +116,7 @@ static tamis_status print_file(const shown_file *shown, const file_figures *figu
     table_cells(&rows, "\t");
     add_filter_rows(&rows, &figures->filter, table->properties.prefix);
     TRY(table_print(&rows, stdout));
+    TRY(print_range_filters(shown, figures, 1));
     return print_layout(figures, 1, true);
 }
 
@@ -177,6 +199,7 @@ static tamis_status print_store(const dump_input *input, const file_figures *fig
         return TAMIS_OK;
     TRY(print_store_files(input, figures, how));
     TRY(print_store_filters(input, figures));
+    TRY(print_range_filters(input->files, figures, input->count));
     return print_layout(figures, input->count, false);
 }
 

@@ -20,6 +20,7 @@ static tamis_status offer_listed(void *context, tamis_slice key) {
 tamis_status lookup_keys_init(lookup_keys *keys, const sweep_plan *plan) {
     uint64_t seeds = ~plan->seed;
     *keys = (lookup_keys){.pattern = plan->misses,
+                          .are_prefixes = plan->scans,
                           .stored.limit = STORED_SAMPLE_KEYS,
                           .listed.limit = LISTED_SAMPLE_KEYS,
                           .ranks = zipfian_of(ZIPFIAN_KEYS)};
@@ -78,7 +79,7 @@ tamis_status lookup_keys_fit(lookup_keys *keys, tamis_db *db) {
     TRY(tamis_iter_new(db, NULL, &iter));
     tamis_status status = sample_stored(&keys->stored, iter);
     tamis_iter_free(iter);
-    if (status == TAMIS_OK && keys->pattern == MISSES_LISTED)
+    if (status == TAMIS_OK && keys->pattern == MISSES_LISTED && !keys->are_prefixes)
         return drop_stored(&keys->listed, db);
     return status;
 }

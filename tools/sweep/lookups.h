@@ -8,6 +8,7 @@
 
 typedef struct {
     miss_pattern pattern;
+    bool are_prefixes; /* the listed ones, which are then left as they are */
     key_sample stored; /* in key order */
     key_sample listed; /* the user's own, shuffled */
     uint64_t random, zipfian_seed;

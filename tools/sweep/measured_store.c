@@ -116,7 +116,8 @@ static tamis_status open_users_store(measured_store *self) {
     if (plan->shape_options.size == 0)
         self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
     TRY(tamis_get_run_stats(self->db, check_is_ribbon, &self->built));
-    if (stats.runs > 0 && stats.keyspaces == 0 && !plan_needs_rebuild(plan, self->built))
+    if (stats.runs > 0 && stats.keyspaces == 0 && !plan->scans &&
+        !plan_needs_rebuild(plan, self->built))
         return TAMIS_OK;
 
     TRY(move_to_copy(self));

@@ -136,12 +136,16 @@ tamis_status sweep_plan_read(const invocation *call, sweep_plan *plan) {
                          .seed = 1,
                          .keyspace = flag_value(call, "keyspace"),
                          .options = call->options,
+                         .scans = flag_value(call, "scans") != NULL,
                          .refines = !flag_value(call, "bits"),
                          .target_reads = 0.01};
     TRY(read_list(call, "filters", "none,ribbon,xor,blocked_bloom,fuse4,cuckoo", read_kind, plan));
-    TRY(read_list(call, "bits", "4,7,10,14", read_budget, plan));
+    TRY(read_list(call, "bits", plan->scans ? "5,7.5,10.5,14.5" : "4,7,10,14", read_budget, plan));
     TRY(read_list(call, "allocations", "all", read_allocation, plan));
     TRY(flag_real(call, "target-reads", 1e-9, 1000, &plan->target_reads));
+    static const char *const for_lookups[] = {"filters", "allocations", "misses", "lookups"};
+    for (size_t i = 0; i < COUNT_OF(for_lookups); i++)
+        TRY(flags_exclude(call, "scans", for_lookups[i]));
     TRY(read_options(plan));
     TRY(read_misses(call, plan));
     return read_data(call, plan);

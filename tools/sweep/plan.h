@@ -35,6 +35,7 @@ typedef struct {
     miss_pattern misses;
     spelling key_spelling;
     const char *keys_path, *keys_encoding;
+    bool scans;       /* it measures range filters, and of the lists only the budgets count */
     uint64_t lookups; /* 0: until the rates are precise */
 } sweep_plan;
 

@@ -129,11 +129,12 @@ static void visit_record(binding *self, tamis_slice key, tamis_slice value, scan
     }
 }
 
-static ycsb_result scan_records(binding *self, tamis_slice from, uint64_t length) {
+static ycsb_result scan_records(binding *self, tamis_slice from, uint64_t length, bool is_prefix) {
     uint64_t start = clock_nanos();
     scan_tally tally = {0};
     tamis_iter *iter = NULL;
-    tamis_status status = tamis_iter_new(self->db, NULL, &iter);
+    tamis_iter_options bounded = {.size = sizeof bounded, .prefix = from};
+    tamis_status status = tamis_iter_new(self->db, is_prefix ? &bounded : NULL, &iter);
     while (status == TAMIS_OK && tally.records < length) {
         status = tally.records == 0 ? tamis_iter_seek(iter, from) : tamis_iter_next(iter);
         if (status == TAMIS_OK)
@@ -164,7 +165,7 @@ ycsb_result binding_perform(binding *self, const ycsb_request *request) {
     case YCSB_INSERT:
         return insert_record(self, key);
     case YCSB_SCAN:
-        return scan_records(self, key, request->scan_length);
+        return scan_records(self, key, request->scan_length, request->is_empty_scan);
     case YCSB_READ_MODIFY_WRITE:
         return read_and_update_record(self, key);
     default:

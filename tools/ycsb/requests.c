@@ -136,6 +136,11 @@ ycsb_request request_next(request_stream *stream) {
         request.operation == YCSB_INSERT ? begin_insert(stream) : choose_record(stream);
     if (request.operation == YCSB_SCAN)
         request.scan_length = choose_scan_length(stream);
+    if (request.operation == YCSB_SCAN && source->work->empty_scan_proportion > 0)
+        request.is_empty_scan =
+            random_fraction(&stream->random) < source->work->empty_scan_proportion;
+    if (request.is_empty_scan)
+        request.record = mix64(request.record) | (uint64_t)1 << 63;
     if (request.operation == YCSB_READ && source->work->missing_proportion > 0)
         request.absent = random_fraction(&stream->random) < source->work->missing_proportion;
     return request;

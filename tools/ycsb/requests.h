@@ -24,6 +24,7 @@ typedef struct {
     uint64_t record;
     bool absent;          /* a read of the key beside the record's, which is never stored */
     uint64_t scan_length; /* of a scan */
+    bool is_empty_scan;   /* of the keys that start with that of a record which is never inserted */
 } ycsb_request;
 
 typedef struct pending_insert {

@@ -114,6 +114,17 @@ static void add_filters(builder *out, const tamis_stats *stats) {
     add_line(out, ratio((double)stats->miss_block_reads, stats->misses), "DiskReadsPerMiss");
 }
 
+static void add_range_filters(builder *out, const tamis_stats *stats) {
+    uint64_t false_positives = stats->range_filter_false_positives;
+    begin_section(out, "RANGE-FILTER");
+    add_line(out, json_count(stats->range_filter_memory), "Memory(bytes)");
+    add_line(out, ratio(8 * (double)stats->range_filter_memory, stats->run_keys), "BitsPerKey");
+    add_line(out, json_count(stats->range_filter_negatives), "Negatives");
+    add_line(out, json_count(false_positives), "FalsePositives");
+    add_line(out, ratio((double)false_positives, false_positives + stats->range_filter_negatives),
+             "ObservedFPR");
+}
+
 json_t *results_of(const client_totals *totals, const tamis_stats *stats) {
     builder out = {.sections = json_object()};
     begin_section(&out, "OVERALL");
@@ -124,6 +135,8 @@ json_t *results_of(const client_totals *totals, const tamis_stats *stats) {
     for (size_t section = 0; section < SECTION_COUNT; section++)
         add_section(&out, &totals->measured, section);
     add_filters(&out, stats);
+    if (stats->range_filter_memory > 0 || stats->range_filter_false_positives > 0)
+        add_range_filters(&out, stats);
     if (!out.failed)
         return out.sections;
     json_decref(out.sections);

@@ -60,7 +60,7 @@ typedef struct {
 typedef struct {
     uint64_t record_count, operation_count, insert_start, insert_count, seed;
     double proportions[YCSB_OPERATION_COUNT]; /* weights */
-    double missing_proportion;
+    double missing_proportion, empty_scan_proportion;
 
     request_distribution distribution;
     length_distribution field_lengths, scan_lengths;

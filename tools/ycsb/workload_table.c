@@ -125,6 +125,7 @@ static const property_row rows[] = {
      .max = 1000},
     {"deleteproportion", read_real, AT(proportions[YCSB_DELETE]), "0", .max = 1000},
     {"missingproportion", read_real, AT(missing_proportion), "0", .max = 1},
+    {"emptyscanproportion", read_real, AT(empty_scan_proportion), "0", .max = 1},
 
     {"insertorder", read_order, AT(hashed_keys), .initial = "hashed"},
     {"zeropadding", read_count, AT(zero_padding), "1", .max = MAX_ZERO_PADDING},

@@ -26,23 +26,32 @@ static void write_legend(FILE *out, const sweep_plan *plan) {
     }
 }
 
-void report_write_plot(FILE *out, const trial_set *found) {
+void report_begin_image(FILE *out, const char *label, const char *title, const char *subtitle) {
     fprintf(out,
             "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' viewBox='0 0 %d %d' "
-            "role='img' aria-label='Disk reads per miss against filter memory' fill='#1c2430' "
+            "role='img' aria-label='%s' fill='#1c2430' "
             "font-family='system-ui, Segoe UI, Helvetica, Arial, sans-serif'>\n"
             "<rect width='100%%' height='100%%' rx='10' fill='#fff'/>\n"
-            "<text x='28' y='36' font-size='18' font-weight='600'>What filter memory buys</text>\n",
-            WIDTH, HEIGHT, WIDTH, HEIGHT);
-    fprintf(out,
-            "<text x='28' y='57' font-size='13' fill='#5b6675'>%s keys in %s run%s; misses %s; "
-            "%s allocation</text>\n",
-            human_count(found->store.run_keys).text, human_count(found->store.runs).text,
-            plural(found->store.runs), misses_text(found),
-            allocation_names[featured_allocation(found)]);
-    write_legend(out, found->plan);
+            "<text x='28' y='36' font-size='18' font-weight='600'>%s</text>\n"
+            "<text x='28' y='57' font-size='13' fill='#5b6675'>%s</text>\n",
+            WIDTH, HEIGHT, WIDTH, HEIGHT, label, title, subtitle);
+}
+
+void report_begin_plot(FILE *out) {
     fprintf(out, "<svg x='%d' y='%d' width='%d' height='%d' overflow='visible'>\n", PLOT_LEFT,
             PLOT_TOP, PLOT_WIDTH, PLOT_HEIGHT);
+}
+
+void report_write_plot(FILE *out, const trial_set *found) {
+    char about[SETTING_TEXT_SIZE];
+    snprintf(about, sizeof about, "%s keys in %s run%s; misses %s; %s allocation",
+             human_count(found->store.run_keys).text, human_count(found->store.runs).text,
+             plural(found->store.runs), misses_text(found),
+             allocation_names[featured_allocation(found)]);
+    report_begin_image(out, "Disk reads per miss against filter memory", "What filter memory buys",
+                       about);
+    write_legend(out, found->plan);
+    report_begin_plot(out);
     plot_kinds(out, found, PLOT_READS, false);
     fputs("</svg>\n</svg>\n", out);
 }

@@ -9,13 +9,13 @@
 
 /* ---- The top of the page ---- */
 
-static void write_head(FILE *out, const trial_set *found) {
+void report_write_head(FILE *out, const sweep_plan *plan) {
     fputs("<!doctype html>\n<html lang='en'>\n<head>\n<meta charset='utf-8'>\n"
           "<meta name='viewport' content='width=device-width, initial-scale=1'>\n"
           "<meta http-equiv='Content-Security-Policy' content=\"default-src 'none'; "
           "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n<title>Tamis sweep: ",
           out);
-    markup_text(out, found->plan->dir ? found->plan->dir : "generated data");
+    markup_text(out, plan->dir ? plan->dir : "generated data");
     fprintf(out, "</title>\n<style>\n%s</style>\n</head>\n", page_style);
 }
 
@@ -252,7 +252,7 @@ static void write_table(FILE *out, const trial_set *found) {
 }
 
 void report_write_page(FILE *out, const trial_set *found) {
-    write_head(out, found);
+    report_write_head(out, found->plan);
     fprintf(out, "<body data-show='%s'>\n<main>\n", allocation_names[featured_allocation(found)]);
     write_header(out, found);
     write_advice(out, found);

@@ -12,4 +12,10 @@ void report_write_page(FILE *out, const trial_set *found);
 /* The page's plot of disk reads against memory, as an SVG image. */
 void report_write_plot(FILE *out, const trial_set *found);
 
+/* Parts for other documents. An image and its plotting area are each an <svg> for the caller to
+ * end. */
+void report_write_head(FILE *out, const sweep_plan *plan);
+void report_begin_image(FILE *out, const char *label, const char *title, const char *subtitle);
+void report_begin_plot(FILE *out);
+
 #endif

@@ -1,0 +1,169 @@
+#include "tools/sweep/empty_scans.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "base/clock.h"
+#include "engine/db/rebuild.h"
+#include "tools/sweep/lookups.h"
+#include "tools/sweep/measured_store.h"
+#include "tools/text/interrupt.h"
+#include "tools/text/progress.h"
+
+/* At most one key in so many is taken out. */
+enum { HELD_OUT_DIVISOR = 16 };
+
+/* Range filters must save at least this share of the reads. More memory must save it again. */
+#define HELPFUL_SHARE 0.5
+
+static tamis_status scan(tamis_db *db, tamis_slice prefix) {
+    tamis_iter *iter;
+    TRY(tamis_iter_new(
+        db, &(tamis_iter_options){.size = sizeof(tamis_iter_options), .prefix = prefix}, &iter));
+    tamis_status status = tamis_iter_first(iter);
+    tamis_iter_free(iter);
+    return status;
+}
+
+/* A key that another starts with has no such prefix. */
+static tamis_status offer_own_prefix(tamis_iter *iter, tamis_slice key, key_sample *prefixes) {
+    size_t shared = 0;
+    for (int side = 0; side < 2; side++) {
+        tamis_status status = (side ? tamis_iter_seek_back : tamis_iter_seek)(iter, key);
+        if (status == TAMIS_OK)
+            shared = max_u64(shared, slice_common_prefix(key, tamis_iter_key(iter)));
+        else if (status != TAMIS_NOT_FOUND)
+            return status;
+    }
+    return shared < key.size ? key_sample_offer(prefixes, slice_of(key.data, shared + 1))
+                             : TAMIS_OK;
+}
+
+static tamis_status hold_out(tamis_db *db, key_sample *stored, key_sample *prefixes) {
+    size_t count = min_u64(stored->places.count, stored->offered / HELD_OUT_DIVISOR);
+    key_sample_shuffle(stored);
+    for (size_t i = 0; i < count; i++)
+        TRY(tamis_delete(db, key_sample_at(stored, i)));
+    tamis_iter *iter;
+    TRY(tamis_iter_new(db, NULL, &iter));
+    tamis_status status = TAMIS_OK;
+    for (size_t i = 0; status == TAMIS_OK && i < count; i++)
+        status = offer_own_prefix(iter, key_sample_at(stored, i), prefixes);
+    tamis_iter_free(iter);
+    if (status == TAMIS_OK && prefixes->places.count == 0)
+        return fail(TAMIS_INVALID,
+                    "the store has too few keys to make scans from: list prefixes with --keys");
+    return status;
+}
+
+static tamis_status keep_empty(tamis_db *db, key_sample *prefixes) {
+    size_t listed = prefixes->places.count;
+    for (size_t i = listed; i-- > 0;) {
+        TRY(interrupt_check());
+        tamis_status status = scan(db, key_sample_at(prefixes, i));
+        if (status == TAMIS_OK)
+            key_sample_drop(prefixes, i);
+        else if (status != TAMIS_NOT_FOUND)
+            return status;
+    }
+    if (prefixes->places.count == 0)
+        return fail(TAMIS_INVALID,
+                    "--keys must list prefixes that no key has, but the store has them all");
+    if (prefixes->places.count < listed)
+        print_notice("leaving out %s of %s listed prefixes, which the store has",
+                     human_count(listed - prefixes->places.count).text, human_count(listed).text);
+    return TAMIS_OK;
+}
+
+static tamis_status set_budget(tamis_db *db, double bits) {
+    char options[SETTING_TEXT_SIZE];
+    snprintf(options, sizeof options, "range_bits_per_key=%.10g, filter_allocation=optimal", bits);
+    TRY(tamis_set_options(db, options));
+    return tamis_settle(db);
+}
+
+static tamis_status take_trial(tamis_db *db, const key_sample *prefixes, double bits,
+                               scan_findings *found) {
+    progress_show("scanning at %g bits a key", bits);
+    TRY(set_budget(db, bits));
+    tamis_stats before = {.size = sizeof before}, *after = &found->store;
+    TRY(tamis_get_stats(db, &before));
+    uint64_t start = clock_nanos();
+    for (size_t i = 0; i < found->scans; i++) {
+        TRY(interrupt_check());
+        tamis_status status = scan(db, key_sample_at(prefixes, i));
+        TRY(status == TAMIS_NOT_FOUND ? TAMIS_OK : status);
+    }
+    double nanos = (double)(clock_nanos() - start);
+    TRY(tamis_get_stats(db, after));
+    found->trials[found->count++] = (scan_trial){
+        bits, 8 * (double)after->range_filter_memory / (double)max_u64(after->run_keys, 1),
+        after->range_filter_memory,
+        estimate_rate(after->block_reads - before.block_reads, found->scans),
+        nanos / (double)found->scans};
+    return TAMIS_OK;
+}
+
+static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findings *found) {
+    const sweep_plan *plan = found->plan;
+    TRY(measured_store_open(store, plan));
+    tamis_db *db = store->db;
+    TRY(lookup_keys_fit(keys, db));
+    TRY(plan->keys_path ? keep_empty(db, &keys->listed)
+                        : hold_out(db, &keys->stored, &keys->listed));
+    key_sample_shuffle(&keys->listed);
+    found->scans = keys->listed.places.count;
+
+    /* Deletes count as keys, and only a merge drops them. */
+    progress_show("building range filters");
+    TRY(set_budget(db, fmax(plan->budgets[plan->budget_count - 1], 1)));
+    TRY(tamis_flush(db));
+    TRY(plan->keys_path ? db_rebuild_filters(db) : tamis_compact(db));
+    TRY(take_trial(db, &keys->listed, 0, found));
+    for (size_t i = 0; i < plan->budget_count; i++)
+        if (plan->budgets[i] > 0)
+            TRY(take_trial(db, &keys->listed, plan->budgets[i], found));
+    return TAMIS_OK;
+}
+
+tamis_status empty_scans_measure(const sweep_plan *plan, scan_findings *found) {
+    *found = (scan_findings){.plan = plan, .store.size = sizeof found->store};
+    lookup_keys keys;
+    measured_store store = {0};
+    tamis_status status = lookup_keys_init(&keys, plan);
+    if (status == TAMIS_OK)
+        status = measure(&store, &keys, found);
+    lookup_keys_free(&keys);
+    return measured_store_close(&store, status);
+}
+
+scan_advice empty_scans_advise(const scan_findings *found) {
+    const scan_trial *none = found->trials, *best = none;
+    double target = found->plan->target_reads;
+    for (const scan_trial *next = none + 1;
+         next < none + found->count && best->reads.value > target; next++)
+        if (next->reads.value <= target ||
+            next->reads.value <= (1 - HELPFUL_SHARE) * best->reads.value)
+            best = next;
+    scan_advice advice = {.advised = best == none ? NULL : best};
+    if (none->reads.value <= target)
+        snprintf(advice.text, sizeof advice.text,
+                 "These scans need no range filters: they make %.3g reads each as it is.",
+                 none->reads.value);
+    else if (best == none)
+        snprintf(advice.text, sizeof advice.text,
+                 "Range filters will not help these scans: at %g bits a key they save only %.0f%% "
+                 "of the reads. They cannot "
+                 "serve natural language, or ranges right beside a key. A prefix filter may "
+                 "(prefix_length, prefix_delimiter).",
+                 none[found->count - 1].budget,
+                 100 * (1 - none[found->count - 1].reads.value / none->reads.value));
+    else
+        snprintf(advice.text, sizeof advice.text,
+                 "%s %g reads per empty scan: range_bits_per_key=%g, with %.3g. Runs get range "
+                 "filters as they are written, or by `tamis compact`.",
+                 best->reads.value <= target ? "The cheapest budget for"
+                                             : "The best buy, as no budget reaches",
+                 target, best->budget, best->reads.value);
+    return advice;
+}
