@@ -296,9 +296,10 @@ typedef struct tamis_iter tamis_iter;
 typedef struct {
     size_t size;
     const tamis_snapshot *snapshot;
-    tamis_slice lower;  /* keys from this one on */
-    tamis_slice upper;  /* keys before this one */
-    tamis_slice prefix; /* keys that start with this; uses prefix filters where runs have them */
+    tamis_slice lower; /* keys from this one on */
+    tamis_slice upper; /* keys before this one */
+    tamis_slice
+        prefix; /* keys that start with this. Like bounds, it uses prefix and range filters. */
 } tamis_iter_options;
 
 /* `options` may be NULL. A new iterator stands on no entry. */
@@ -408,7 +409,7 @@ typedef struct {
     uint64_t filter_negatives;       /* probes that the filter stopped */
     uint64_t filter_false_positives; /* probes that passed, though the file lacks the key */
     uint64_t wasted_block_reads;     /* disk reads that false positives made */
-    uint64_t prefix_skips;           /* run files that prefix filters kept scans out of */
+    uint64_t prefix_skips;           /* seeks into a run that its prefix filter stopped */
 
     uint64_t block_reads; /* disk reads of data blocks, by lookups and iterators */
     uint64_t cache_hits;

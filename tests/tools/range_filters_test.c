@@ -12,7 +12,7 @@ TEST(stats_dump_and_ycsb_show_what_they_save) {
     require_success("echo user5000000000000 | tamis stats db --prefixes - | grep -q 'Range filters "
                     " *1 negatives'");
     require_success(
-        "tamis dump db --probes 10 | grep -A1 'range filter of' | grep -q ' 0.1[0-9]*% '");
+        "tamis dump db --probes 10 | grep -A1 'range filter of' | grep -q ' 0.1[0-9]*%% '");
     require_success(
         "tamis dump db --prefix user5000000000000 | grep -q 'stopped by the range filter'");
     require_success("tamis dump db --from user5 --to user6 --json | grep -q '\"found\"'");
