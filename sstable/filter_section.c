@@ -94,8 +94,9 @@ tamis_status filter_section_read(filter_address at, uint64_t column_bytes, void 
                                  tamis_buf *scratch, uint64_t *bytes_read, any_filter *filter) {
     const filter_layout *layout = table_layout(at.table, at.family, at.partition);
     unsigned columns =
-        column_bytes ? (unsigned)((column_bytes + layout->column_size - 1) / layout->column_size)
-                     : 0;
+        layout->column_size
+            ? (unsigned)((column_bytes + layout->column_size - 1) / layout->column_size)
+            : 0;
     size_t size = filter_stored_size(layout, columns);
     const uint8_t *stored;
     filter->point = NULL;

@@ -122,7 +122,8 @@ static uint64_t load_paragraphs(tamis_db *db, tamis_slice text, uint64_t most) {
     tamis_loader *loader;
     uint64_t count = 0;
     check_status(tamis_loader_new(db, &loader));
-    for (const uint8_t *end; count < most && (end = memmem(text.data, text.size, "\n\n", 2));
+    for (const uint8_t *end;
+         count < most && text.size > 0 && (end = memmem(text.data, text.size, "\n\n", 2));
          count++) {
         key_space space;
         size_t size = (size_t)(end - slice_bytes(text));

@@ -17,6 +17,10 @@ static const data_set prefixed = {"prefixed", "64-byte keys that share 48, 100-b
                                   .shape = KEYS_PREFIXED, .value_bytes = 100, .share = 0.1};
 static const data_set ycsb = {"ycsb", "YCSB's keys, 1,000-byte values", .shape = KEYS_YCSB,
                               .value_bytes = 1000, .share = 0.05};
+static const data_set ycsb_mapped = {"ycsb_mapped", "the same, through mapped files",
+                                     .shape = KEYS_YCSB, .value_bytes = 1000, .share = 0.05};
+static const data_set seen = {"seen", "random 16-byte keys, 100-byte values", .value_bytes = 100,
+                              .share = 1};
 static const data_set synced = {"synced", "random 16-byte keys, 100-byte values",
                                 .value_bytes = 100, .share = 0.0001, .synced = true};
 static const data_set tenfold = {"tenfold", "random 16-byte keys, 100-byte values",
@@ -24,6 +28,7 @@ static const data_set tenfold = {"tenfold", "random 16-byte keys, 100-byte value
 
 #define FILL(which) .source = FROM_FILL, .figure = (which)
 #define REPEAT(what, count) .source = FROM_REPEAT, .step = (what), .threads = (count)
+#define DEDUPE(count) .source = FROM_DEDUPE, .at_a_time = (count)
 #define YCSB(letter) .source = FROM_YCSB, .workload = (letter)
 
 const bench_case cases[] = {
@@ -39,6 +44,8 @@ const bench_case cases[] = {
     {"disk", "disk space, once settled", &main_set, FILL(FILL_DISK), .unit = UNIT_BYTES},
     {"miss", "a get of an absent key that lies among the stored ones", &main_set,
      REPEAT(get_absent, 1)},
+    {"miss_batch", "one key of a multi-get of 64 absent ones", &main_set,
+     REPEAT(get_absent_batch, 1)},
     {"hit", "a get of a random stored key", &main_set, REPEAT(get_present, 1)},
     {"miss_2_threads", "misses from two threads", &main_set, REPEAT(get_absent, 2)},
     {"hit_2_threads", "hits from two threads", &main_set, REPEAT(get_present, 2)},
@@ -48,9 +55,18 @@ const bench_case cases[] = {
      .source = FROM_PEAK_MEMORY, .unit = UNIT_BYTES},
     {"hit_mmap", "a hit through mapped files", &main_set, REPEAT(get_present, 1),
      .reads = READS_MAPPED},
+    {"scan_short_mmap", "a short scan through mapped files", &main_set, REPEAT(scan_short, 1),
+     .reads = READS_MAPPED},
     {"hit_direct", "a hit with O_DIRECT", &main_set, REPEAT(get_present, 1), .reads = READS_DIRECT},
     {"multi_get_direct", "one key of a multi-get of 64, with O_DIRECT", &main_set,
      REPEAT(get_batch, 1), .reads = READS_DIRECT},
+
+    {"dedupe", "an insert, in a stream with 10% repeats", &seen, DEDUPE(1)},
+    {"dedupe_batch", "one key of 64 inserted together", &seen, DEDUPE(BATCH_KEYS)},
+    {"dedupe_direct", "an insert with O_DIRECT, where the cache is all the memory for blocks",
+     &seen, DEDUPE(1), .reads = READS_DIRECT},
+    {"dedupe_batch_direct", "one key of 64 there", &seen, DEDUPE(BATCH_KEYS),
+     .reads = READS_DIRECT},
 
     {"scan_empty", "a new iterator over a range that has no key", &ranged, REPEAT(scan_empty, 1)},
     {"scan_empty_direct", "the same with O_DIRECT", &ranged, REPEAT(scan_empty, 1),
@@ -75,6 +91,13 @@ const bench_case cases[] = {
     {"ycsb_f", "50% reads, 50% read-modify-writes", &ycsb, YCSB("f")},
     {"ycsb_d", "95% reads of the latest records, 5% inserts", &ycsb, YCSB("d")},
     {"ycsb_e", "95% scans of up to 100 records, 5% inserts", &ycsb, YCSB("e")},
+
+    {"ycsb_a_mmap", "workload A", &ycsb_mapped, YCSB("a"), .reads = READS_MAPPED},
+    {"ycsb_b_mmap", "workload B", &ycsb_mapped, YCSB("b"), .reads = READS_MAPPED},
+    {"ycsb_c_mmap", "workload C", &ycsb_mapped, YCSB("c"), .reads = READS_MAPPED},
+    {"ycsb_f_mmap", "workload F", &ycsb_mapped, YCSB("f"), .reads = READS_MAPPED},
+    {"ycsb_d_mmap", "workload D", &ycsb_mapped, YCSB("d"), .reads = READS_MAPPED},
+    {"ycsb_e_mmap", "workload E", &ycsb_mapped, YCSB("e"), .reads = READS_MAPPED},
 
     {"sync", "a put that survives a power cut", &synced, REPEAT(put_again, 1)},
     {"sync_8_threads", "such puts from eight threads", &synced, REPEAT(put_again, 8)},

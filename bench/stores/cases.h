@@ -4,7 +4,7 @@
 
 #include "bench/stores/trial.h"
 
-enum { MAX_STORES = 4, MAX_CASES = 48, MAX_ROUNDS = 16, MAX_REPEATS = 32 };
+enum { MAX_STORES = 4, MAX_CASES = 64, MAX_ROUNDS = 16, MAX_REPEATS = 32 };
 
 /* The cases of one data set share a filled store. */
 typedef struct {
@@ -21,7 +21,8 @@ typedef enum {
     FROM_FILL,
     FROM_PEAK_MEMORY,
     FROM_REPEAT,
-    FROM_OVERWRITE,
+    FROM_OVERWRITE, /* from here on they change the store */
+    FROM_DEDUPE,
     FROM_YCSB,
 } case_source;
 
@@ -38,6 +39,7 @@ typedef struct {
     fill_figure figure;   /* FROM_FILL */
     operation step;       /* FROM_REPEAT */
     unsigned threads;     /* FROM_REPEAT */
+    size_t at_a_time;     /* FROM_DEDUPE */
     const char *workload; /* FROM_YCSB */
 } bench_case;
 

@@ -97,3 +97,27 @@ double trial_overwrite(trial *self) {
     worker_free(writer);
     return (double)elapsed / (double)self->records;
 }
+
+/* New records are numbered on from a random place far past the stored ones. */
+double trial_dedupe(trial *self, size_t at_a_time) {
+    enum { RECORDS_PER_KEY = 20, KEYS_PER_REPEAT = 10 };
+    static uint8_t bytes[BATCH_KEYS][MAX_VALUE_BYTES];
+    worker *client = worker_new(self);
+    uint64_t next_new = random_next(&client->random) >> 2 | (uint64_t)1 << 62, done = 0,
+             start = clock_nanos();
+    for (; done < self->records / RECORDS_PER_KEY; done += at_a_time) {
+        tamis_slice keys[BATCH_KEYS], values[BATCH_KEYS];
+        uint64_t first_new = next_new;
+        for (size_t i = 0; i < at_a_time; i++) {
+            bool repeats = random_below(&client->random, KEYS_PER_REPEAT) == 0;
+            uint64_t record = repeats ? random_below(&client->random, self->records) : next_new++;
+            keys[i] = record_key(self->shape, record, false, &client->keys[i]);
+            values[i] = record_value(keys[i], self->version, self->value_bytes, bytes[i]);
+        }
+        if (self->adapter->insert(client->session, keys, values, at_a_time) != next_new - first_new)
+            die("%s did not tell new keys from repeats", self->adapter->name);
+    }
+    uint64_t elapsed = clock_nanos() - start;
+    worker_free(client);
+    return (double)elapsed / (double)done;
+}

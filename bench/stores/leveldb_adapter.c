@@ -127,6 +127,24 @@ static bool get(session *self, tamis_slice key, tamis_slice *value) {
     return self->value != NULL;
 }
 
+static size_t insert(session *self, const tamis_slice *keys, const tamis_slice *values,
+                     size_t count) {
+    leveldb_writebatch_t *batch = leveldb_writebatch_create();
+    size_t added = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (get(self, keys[i], &(tamis_slice){0}))
+            continue;
+        leveldb_writebatch_put(batch, keys[i].data, keys[i].size, values[i].data, values[i].size);
+        added++;
+    }
+    char *error = NULL;
+    if (added > 0)
+        leveldb_write(self->store->db, self->store->writing, batch, &error);
+    check(error);
+    leveldb_writebatch_destroy(batch);
+    return added;
+}
+
 static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor visit,
                  void *context) {
     const store *opened = self->store;
@@ -173,6 +191,7 @@ const store_adapter leveldb_adapter = {
     .end = end,
     .put = put,
     .get = get,
+    .insert = insert,
     .scan = scan,
     .has_key_in = has_key_in,
 };

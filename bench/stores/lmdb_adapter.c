@@ -107,6 +107,23 @@ static bool get(session *self, tamis_slice key, tamis_slice *value) {
     return exists;
 }
 
+static size_t insert(session *self, const tamis_slice *keys, const tamis_slice *values,
+                     size_t count) {
+    mdb_txn_reset(self->reader);
+    MDB_txn *writer;
+    check(mdb_txn_begin(self->store->env, NULL, 0, &writer));
+    size_t added = 0;
+    for (size_t i = 0; i < count; i++) {
+        MDB_val name = val_of(keys[i]), data = val_of(values[i]);
+        int code = mdb_put(writer, self->store->table, &name, &data, MDB_NOOVERWRITE);
+        if (code != MDB_KEYEXIST)
+            check(code);
+        added += code == MDB_SUCCESS;
+    }
+    check(mdb_txn_commit(writer));
+    return added;
+}
+
 static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor visit,
                  void *context) {
     renew_reader(self);
@@ -141,6 +158,7 @@ const store_adapter lmdb_adapter = {
     .end = end,
     .put = put,
     .get = get,
+    .insert = insert,
     .scan = scan,
     .has_key_in = has_key_in,
 };

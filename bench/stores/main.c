@@ -49,7 +49,7 @@ static void print_help(const bench_plan *plan) {
         if (i == 0 || data != cases[i - 1].data)
             printf("\n%s: %s records; %s\n", data->name,
                    human_count(data_set_records(data, plan)).text, data->help);
-        printf("  %-17s%s\n", cases[i].name, cases[i].help);
+        printf("  %-21s%s\n", cases[i].name, cases[i].help);
     }
 }
 

@@ -102,6 +102,18 @@ uint64_t get_batch(worker *self) {
     return BATCH_KEYS;
 }
 
+uint64_t get_absent_batch(worker *self) {
+    const trial *owner = self->trial;
+    tamis_slice keys[BATCH_KEYS];
+    for (size_t i = 0; i < BATCH_KEYS; i++)
+        keys[i] = record_key(owner->shape, any_record(self), true, &self->keys[i]);
+    tally seen = {.trial = owner};
+    owner->adapter->multi_get(self->session, keys, count_entry, &seen);
+    if (seen.count > 0)
+        die("%s found a key that was never written", owner->adapter->name);
+    return BATCH_KEYS;
+}
+
 uint64_t scan_short(worker *self) {
     worker_scan(self, any_record(self), SHORT_SCAN_KEYS);
     return 1;

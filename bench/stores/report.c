@@ -121,6 +121,7 @@ static tamis_status print_scaling(sheet *self) {
         const char *label, *over, *under;
     } rows[] = {
         {"misses a second, two threads over one", "miss", "miss_2_threads"},
+        {"misses a second, multi-get over get", "miss", "miss_batch"},
         {"hits a second, two threads over one", "hit", "hit_2_threads"},
         {"synced puts a second, eight threads over one", "sync", "sync_8_threads"},
         {"direct hits a second, multi-get over get", "hit_direct", "multi_get_direct"},

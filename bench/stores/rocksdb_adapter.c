@@ -6,6 +6,7 @@
 
 #ifndef PEER_ROCKSDB_VERSION
 #define PEER_ROCKSDB_VERSION "of unknown version"
+#define PEER_ROCKSDB_BUILD "Its build is unknown"
 #endif
 
 enum { CHECKSUM_XXH3 = 4 }; /* kXXH3 in rocksdb/table.h, which is C++ */
@@ -21,6 +22,7 @@ struct session {
     const store *store;
     rocksdb_pinnableslice_t *pinned;
     rocksdb_readoptions_t *bounded;
+    rocksdb_writebatch_t *batch;
 };
 
 static void check(const char *error) {
@@ -114,6 +116,7 @@ static void close_store(store *self) {
 static session *begin(store *opened) {
     session *self = allocate(sizeof *self);
     self->store = opened;
+    self->batch = rocksdb_writebatch_create();
     self->bounded = rocksdb_readoptions_create();
     return self;
 }
@@ -126,6 +129,7 @@ static void unpin(session *self) {
 static void end(session *self) {
     unpin(self);
     rocksdb_readoptions_destroy(self->bounded);
+    rocksdb_writebatch_destroy(self->batch);
     free(self);
 }
 
@@ -153,24 +157,55 @@ static bool get(session *self, tamis_slice key, tamis_slice *value) {
     return self->pinned != NULL;
 }
 
-static void multi_get(session *self, const tamis_slice *keys, entry_visitor visit, void *context) {
+static void get_many(session *self, const tamis_slice *keys,
+                     rocksdb_pinnableslice_t *values[BATCH_KEYS]) {
     const char *key_data[BATCH_KEYS];
     size_t key_sizes[BATCH_KEYS];
     for (size_t i = 0; i < BATCH_KEYS; i++) {
         key_data[i] = keys[i].data;
         key_sizes[i] = keys[i].size;
     }
-    rocksdb_pinnableslice_t *values[BATCH_KEYS];
     char *errors[BATCH_KEYS] = {0};
     rocksdb_batched_multi_get_cf(self->store->db, self->store->reading, self->store->family,
                                  BATCH_KEYS, key_data, key_sizes, values, errors, false);
-    for (size_t i = 0; i < BATCH_KEYS; i++) {
+    for (size_t i = 0; i < BATCH_KEYS; i++)
         check(errors[i]);
+}
+
+static void multi_get(session *self, const tamis_slice *keys, entry_visitor visit, void *context) {
+    rocksdb_pinnableslice_t *values[BATCH_KEYS];
+    get_many(self, keys, values);
+    for (size_t i = 0; i < BATCH_KEYS; i++) {
         if (values[i]) {
             visit(context, keys[i], pinned_bytes(values[i]));
             rocksdb_pinnableslice_destroy(values[i]);
         }
     }
+}
+
+/* This is quicker than its transactions, and safe for one thread only. */
+static size_t insert(session *self, const tamis_slice *keys, const tamis_slice *values,
+                     size_t count) {
+    if (count == 1) {
+        bool is_new = !get(self, keys[0], &(tamis_slice){0});
+        if (is_new)
+            put(self, keys[0], values[0]);
+        return is_new;
+    }
+    rocksdb_pinnableslice_t *found[BATCH_KEYS];
+    get_many(self, keys, found);
+    rocksdb_writebatch_clear(self->batch);
+    for (size_t i = 0; i < count; i++) {
+        if (found[i])
+            rocksdb_pinnableslice_destroy(found[i]);
+        else
+            rocksdb_writebatch_put(self->batch, keys[i].data, keys[i].size, values[i].data,
+                                   values[i].size);
+    }
+    char *error = NULL;
+    rocksdb_write(self->store->db, self->store->writing, self->batch, &error);
+    check(error);
+    return (size_t)rocksdb_writebatch_count(self->batch);
 }
 
 static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor visit,
@@ -209,8 +244,8 @@ const store_adapter rocksdb_adapter = {
     .name = "RocksDB",
     .version = version,
     .terms = "Bloom filters in files and memtables, XXH3, dynamic levels, four background jobs, "
-             "pinned reads, batched multi-get. Debian builds it with assertions on and without "
-             "io_uring, which flatters Tamis",
+             "pinned reads, batched multi-get, inserts as a get and a put with no "
+             "lock. " PEER_ROCKSDB_BUILD,
     .open = open_store,
     .settle = settle,
     .close = close_store,
@@ -219,6 +254,7 @@ const store_adapter rocksdb_adapter = {
     .put = put,
     .get = get,
     .multi_get = multi_get,
+    .insert = insert,
     .scan = scan,
     .has_key_in = has_key_in,
 };

@@ -28,8 +28,10 @@ typedef struct {
 } turn;
 
 static bool is_wanted(const turn *now, size_t index) {
-    return now->plan->chosen[index] && cases[index].data == now->data &&
-           (cases[index].reads != READS_DIRECT || now->plan->stores[now->store]->multi_get);
+    const bench_case *row = &cases[index];
+    return now->plan->chosen[index] && row->data == now->data &&
+           ((row->reads != READS_DIRECT && row->step != get_absent_batch) ||
+            now->plan->stores[now->store]->multi_get);
 }
 
 static bool comes_with_fill(const bench_case *row) {
@@ -49,7 +51,7 @@ static turn_needs needs_of(const turn *now) {
             continue;
         needs.anything = needs.reads[cases[i].reads] = true;
         needs.measures_fill |= comes_with_fill(&cases[i]);
-        needs.changes_store |= cases[i].source == FROM_OVERWRITE || cases[i].source == FROM_YCSB;
+        needs.changes_store |= cases[i].source >= FROM_OVERWRITE;
     }
     return needs;
 }
@@ -64,6 +66,8 @@ static double take_sample(trial *run, const bench_case *row, const double *fill_
         return (double)process_peak_memory();
     case FROM_OVERWRITE:
         return trial_overwrite(run);
+    case FROM_DEDUPE:
+        return trial_dedupe(run, row->at_a_time);
     case FROM_YCSB:
         return trial_ycsb(run, row->workload);
     default:

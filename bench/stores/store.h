@@ -52,6 +52,10 @@ typedef struct {
     bool (*get)(session *self, tamis_slice key, tamis_slice *value);
     /* Visits those of BATCH_KEYS keys that exist. NULL if the store has no READS_DIRECT. */
     void (*multi_get)(session *self, const tamis_slice *keys, entry_visitor visit, void *context);
+    /* Puts those of one or BATCH_KEYS different keys that are absent, and returns how many they
+     * are. */
+    size_t (*insert)(session *self, const tamis_slice *keys, const tamis_slice *values,
+                     size_t count);
     /* Visits up to `limit` entries from `start` on, through a new iterator. */
     void (*scan)(session *self, tamis_slice start, uint64_t limit, entry_visitor visit,
                  void *context);

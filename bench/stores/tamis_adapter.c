@@ -80,6 +80,22 @@ static void multi_get(session *self, const tamis_slice *keys, entry_visitor visi
             visit(context, keys[i], buf_slice(&self->values[i]));
 }
 
+static size_t insert(session *self, const tamis_slice *keys, const tamis_slice *values,
+                     size_t count) {
+    tamis_status results[BATCH_KEYS];
+    if (count == 1)
+        results[0] = tamis_insert(self->db, keys[0], values[0]);
+    else
+        check_status(tamis_insert_many(self->db, keys, values, NULL, count, results));
+    size_t added = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (results[i] != TAMIS_CONFLICT)
+            check_status(results[i]);
+        added += results[i] == TAMIS_OK;
+    }
+    return added;
+}
+
 static void scan(session *self, tamis_slice start, uint64_t limit, entry_visitor visit,
                  void *context) {
     tamis_iter *iter;
@@ -114,6 +130,7 @@ const store_adapter tamis_adapter = {
     .put = put,
     .get = get,
     .multi_get = multi_get,
+    .insert = insert,
     .scan = scan,
     .has_key_in = has_key_in,
 };

@@ -58,6 +58,7 @@ typedef uint64_t (*operation)(worker *self);
 uint64_t get_absent(worker *self);
 uint64_t get_present(worker *self);
 uint64_t get_batch(worker *self);
+uint64_t get_absent_batch(worker *self);
 uint64_t scan_short(worker *self);
 uint64_t scan_empty(worker *self);
 uint64_t scan_whole(worker *self); /* counts each key */
@@ -74,6 +75,10 @@ void trial_warm(trial *self);
 
 /* Puts a new version of every record, in random order, and gives the time per put. */
 double trial_overwrite(trial *self);
+
+/* Inserts a stream of keys, of which a tenth are stored already, so many at a time. It gives the
+ * time per key. */
+double trial_dedupe(trial *self, size_t at_a_time);
 
 /* Runs a share of one of YCSB's workloads, and gives the time per operation. */
 double trial_ycsb(trial *self, const char *letter);

@@ -17,6 +17,7 @@ static inline tamis_status judge(compaction_iterator *iter, const kv_entry *entr
                  !is_covered(iter, entry, stripe->sequence);
     iter->last_stripe = stripe;
     iter->entry = entry;
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): there is always the present stripe */
     if (has_expired(entry->expiry, stripe->time)) {
         iter->tombstone = (kv_entry){entry->key, .sequence = entry->sequence, .kind = ENTRY_DELETE};
         iter->entry = &iter->tombstone;

@@ -67,7 +67,7 @@ static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **by
         block_place block = group->blocks[i].block;
         group->requests[count] = (read_request){
             .offset = block.offset, .size = block.size, .scratch = &reader->read_buffers[i]};
-        bytes[i] = NULL;
+
         if (pooled_file_pin_if_open(table->source, &group->requests[count].source))
             places[count++] = i;
     }
@@ -111,7 +111,7 @@ static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slic
         for (size_t i = 0; i < group->count; i++)
             if (!group->lookups[i].is_done)
                 advance(group, i);
-        const uint8_t *bytes[READS_AT_ONCE];
+        const uint8_t *bytes[READS_AT_ONCE] = {0};
         size_t block_count = group->block_count;
         read_blocks(group, pool, bytes);
         for (size_t place = 0; place < block_count; place++)

@@ -69,6 +69,7 @@ static void fill_tree(const store_view *draft, const view_change *whole, const t
     view->active =
         old && !whole->buffer ? old->active : write_buffer_table(draft->active, place->keyspace);
     view->frozen = !old || !draft->frozen ? NULL : whole->buffer ? old->active : old->frozen;
+    /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): they are never both NULL */
     view->version = version_retain(change ? change->version : old->version);
     view->counter_group = old ? old->counter_group : change->counter_group;
     write_buffer_retain(draft->active);

@@ -195,8 +195,8 @@ static tamis_status swap(write_plan *plan) {
 
 static tamis_status insert_many(write_plan *plan) {
     size_t space = any_space(), count = below(CHANGES_MAX);
-    tamis_slice keys[CHANGES_MAX], values[CHANGES_MAX];
-    uint64_t unix_ms[CHANGES_MAX];
+    tamis_slice keys[CHANGES_MAX] = {0}, values[CHANGES_MAX] = {0};
+    uint64_t unix_ms[CHANGES_MAX] = {0};
     tamis_status results[CHANGES_MAX], expected[CHANGES_MAX];
     bool was_given[KEYS] = {0};
     for (size_t i = 0; i < count; i++) {

@@ -61,7 +61,8 @@ uint64_t require_entries_from(tamis_db *db, uint64_t begin) {
 
 tamis_db *open_with_threads(sim *disk, const char *options) {
     tamis_db *db;
-    require_ok(db_open(&(environment){sim_file_system(disk), false, 0}, "/db", options, &db));
+    require_ok(
+        db_open(&(environment){sim_file_system(disk), false, .seed = 0}, "/db", options, &db));
     return db;
 }
 

@@ -153,7 +153,7 @@ static void scan(size_t index, uint64_t *dice) {
 
 static void require_copy(file_system *fs, const char *dir, const uint64_t *least) {
     tamis_db *copy;
-    require_ok(db_open(&(environment){fs, true, 1}, dir, "read_only=true", &copy));
+    require_ok(db_open(&(environment){fs, true, .seed = 1}, dir, "read_only=true", &copy));
     for (size_t group = 0; group < WRITERS; group++)
         require_group(copy, group, least[group]);
     require_ok(tamis_close(copy));
@@ -237,7 +237,7 @@ static void *play(void *context) {
 }
 
 static void open_store(const char *dir) {
-    environment env = {disk ? sim_file_system(disk) : posix_file_system(), false, 0};
+    environment env = {disk ? sim_file_system(disk) : posix_file_system(), false, .seed = 0};
     static const char *const modes[SETTING_COUNT] = {"buffered", "mmap", "direct"};
     char options[MODEL_OPTIONS_SIZE];
     snprintf(options, sizeof options,

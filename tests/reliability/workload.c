@@ -18,7 +18,7 @@ tamis_status open_simulated(sim *disk, uint64_t *dice, const char *dir, const ch
     char drawn[MODEL_OPTIONS_SIZE], options[2 * MODEL_OPTIONS_SIZE];
     model_draw_options(dice, drawn);
     snprintf(options, sizeof options, "%s, %s", drawn, extra_options);
-    environment env = {sim_file_system(disk), true, random_next(dice) | 1};
+    environment env = {sim_file_system(disk), true, .seed = random_next(dice) | 1};
     return db_open(&env, dir, options, db);
 }
 

@@ -184,7 +184,7 @@ static block_view build_block(const tamis_slice *keys, size_t count, tamis_buf *
     for (size_t i = 0; i < count; i++) {
         for (uint64_t sequence = 10; sequence >= 10 - i % 3; sequence--) {
             kv_entry entry = {keys[i], slice_of("0123456789", sequence), sequence, ENTRY_PUT,
-                              false};
+                              .repeats_key = false};
             size_t shared = i ? slice_common_prefix(keys[i - 1], keys[i]) : 0;
             require_ok(block_builder_add(&builder, &entry, sequence < 10 ? keys[i].size : shared,
                                          sequence < 10, 5));

@@ -10,7 +10,7 @@
 
 static tamis_db *open_on(sim *disk, const char *dir, const char *options) {
     tamis_db *db;
-    require_ok(db_open(&(environment){sim_file_system(disk), true, 1}, dir, options, &db));
+    require_ok(db_open(&(environment){sim_file_system(disk), true, .seed = 1}, dir, options, &db));
     return db;
 }
 

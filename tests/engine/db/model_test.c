@@ -354,7 +354,7 @@ TEST_EACH(a_stepped_store_matches_the_model, scaled_rounds(40, 3000)) {
     sim *disk = sim_new(dice);
     if (below(3) == 0)
         sim_forbid_links(disk);
-    env = (environment){sim_file_system(disk), true, dice};
+    env = (environment){sim_file_system(disk), true, .seed = dice};
     root = "disk";
     run_episode(STEPS);
     sim_free(disk);
@@ -362,7 +362,7 @@ TEST_EACH(a_stepped_store_matches_the_model, scaled_rounds(40, 3000)) {
 
 TEST_EACH(a_store_with_threads_on_the_real_disk_matches_the_model, scaled_rounds(3, 50)) {
     dice = mix64(test_random() - (uint64_t)_i - 1);
-    env = (environment){posix_file_system(), false, 0};
+    env = (environment){posix_file_system(), false, .seed = 0};
     root = test_path("disk");
     run_episode(STEPS / 3);
 }
