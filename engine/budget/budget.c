@@ -64,7 +64,7 @@ static bool choose_few(const tree_version *version, const budget_plan *plan, boo
 }
 
 static void report_damage(void *events, tamis_status status) {
-    error_set("%s; lookups there now read the disk", tamis_last_error());
+    error_set("%s; what it would have stopped now reads the disk", tamis_last_error());
     events_report(events, status, false);
 }
 

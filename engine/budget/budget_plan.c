@@ -11,10 +11,11 @@ static bool has_filters(const sstable *table, filter_family family) {
 }
 
 /* What a file adds to the budget at so many bits a key. For tiny partitions, headers and
- * rounding come on top. */
+ * rounding come on top. Those of range filters are large, so that is only for a file of one. */
 static double bytes_earned(const sstable *table, filter_family family, double bits_per_key) {
     const table_properties *properties = &table->properties;
-    if (bits_per_key == 0 || properties->keys / properties->partitions >= TINY_PARTITION_KEYS)
+    if (bits_per_key == 0 || properties->keys / properties->partitions >= TINY_PARTITION_KEYS ||
+        (family == RANGE_FILTERS && properties->partitions > 1))
         return bits_per_key * (double)properties->keys / 8;
     double bytes = (double)filter_set_overhead(table);
     for (size_t i = 0; i < properties->partitions; i++) {

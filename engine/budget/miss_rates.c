@@ -100,12 +100,16 @@ void miss_rates_give_credit(miss_forecast *forecast) {
 
 /* ---- Range filters ---- */
 
-/* The history of a zone fades by half with so many empty scans of it. */
+/* A zone's history weighs at most twice what a verdict takes. So one that has lost its filters is
+ * tried again after one half-life, in empty scans of it. */
 enum { RANGE_HALF_LIFE = 20000, RANGE_VERDICT_SCANS = 200 };
 
 /* Even one plane stops more than half of the ranges that more planes would. */
 #define HELPFUL_SHARE 0.5
 #define USELESS_SHARE 0.1
+
+/* This leaves it no plane that a helpful filter could use. */
+#define USELESS_FACTOR 0x1p-24
 
 static void extend_range_history(run_file *run) {
     range_history *history = run->range_history;
@@ -122,6 +126,10 @@ static void extend_range_history(run_file *run) {
         double decay = exp2(-(stopped + passed) / RANGE_HALF_LIFE);
         history->stopped[zone] = history->stopped[zone] * decay + stopped;
         history->passed[zone] = history->passed[zone] * decay + (is_loaded[zone] ? passed : 0);
+        double excess =
+            fmax(1, (history->stopped[zone] + history->passed[zone]) / (2 * RANGE_VERDICT_SCANS));
+        history->stopped[zone] /= excess;
+        history->passed[zone] /= excess;
     }
     history->counted = now;
 }
@@ -140,5 +148,5 @@ double range_rate_factor(const run_file *run, size_t partition) {
            all = stopped + run->range_history->passed[zone];
     if (all < RANGE_VERDICT_SCANS)
         return 1;
-    return stopped < USELESS_SHARE * all ? 0 : fmin(1, stopped / all / HELPFUL_SHARE);
+    return stopped < USELESS_SHARE * all ? USELESS_FACTOR : fmin(1, stopped / all / HELPFUL_SHARE);
 }

@@ -33,8 +33,8 @@ double miss_rate_factor(const run_file *run, size_t partition);
 /* Folds in what the range filters have stopped and passed since the last call. */
 void range_rates_observe(const tree_version *version);
 
-/* As miss_rate_factor, by how much a partition's range filter helps. It is 0 for one that does not,
- * until that has been forgotten and it is tried again. */
+/* As miss_rate_factor, by how much a partition's range filter helps. It is tiny for one that does
+ * not, until that has been forgotten and it is tried again. */
 double range_rate_factor(const run_file *run, size_t partition);
 
 #endif

@@ -19,9 +19,9 @@
 enum { READERS_MAX = 1024, READS_AT_ONCE = 64, STREAKS = 16 };
 
 typedef struct {
-    atomic_uint_fast64_t epoch;    /* in which it was taken, or 0 while it is free */
-    bool had_hit;                  /* in the last lookup */
-    uint8_t scan_streaks[STREAKS]; /* see screened_run.c */
+    atomic_uint_fast64_t epoch;     /* in which it was taken, or 0 while it is free */
+    bool had_hit;                   /* in the last lookup */
+    uint16_t scan_streaks[STREAKS]; /* see screened_run.c */
     uint64_t random;
     block_holder holder;
     index_page page;

@@ -219,9 +219,8 @@ static void follow_memory_limit(store_options *options) {
         options->memtable_size = min_u64(defaults.memtable_size, options->memory_limit / 8);
     if (!store_options_name(options, "filter_partition"))
         options->filter_partition =
-            min_u64(defaults.filter_partition, job_memory(options) / JOB_QUARTERS /
-                                                   FILTER_BUILD_BYTES_PER_KEY /
-                                                   (options->range_bits_per_key > 0 ? 2 : 1));
+            min_u64(defaults.filter_partition,
+                    job_memory(options) / JOB_QUARTERS / FILTER_BUILD_BYTES_PER_KEY);
 }
 
 static tamis_status check_memory_limit(const store_options *options) {

@@ -52,9 +52,9 @@ typedef struct {
 
 /* Filters only slow a scan that finds keys. After so many of those in a row, a reader leaves a
  * run's filters alone until it meets an empty range there. */
-enum { TRUSTED_STREAK = 100 };
+enum { TRUSTED_STREAK = 1000 };
 
-static uint8_t *streak_of(reader_slot *reader, const sorted_run *run) {
+static uint16_t *streak_of(reader_slot *reader, const sorted_run *run) {
     return &reader->scan_streaks[(uintptr_t)run / sizeof *run % STREAKS];
 }
 
@@ -77,12 +77,12 @@ static tamis_status seek_files(screened_run *cursor, key_range range, bool backw
                      : files->ops->seek(files, range.first);
 }
 
-/* `target` is NULL if no filter was asked. */
-static void note_outcome(const screened_run *cursor, const probe_target *target, bool has_key) {
+static void note_outcome(const screened_run *cursor, key_range range, bool has_key) {
     reader_slot *reader = epoch_enter(cursor->scope->epochs);
-    uint8_t *streak = streak_of(reader, cursor->run);
-    *streak = has_key ? (uint8_t)min_u64(*streak + 1u, TRUSTED_STREAK) : 0;
-    if (!has_key && target && target->file->range_history)
+    uint16_t *streak = streak_of(reader, cursor->run);
+    *streak = has_key ? (uint16_t)min_u64(*streak + 1u, TRUSTED_STREAK) : 0;
+    const probe_target *target = has_key ? NULL : run_find_target(cursor->run, range.first);
+    if (target && target->file->range_history)
         count_empty(reader, target, FIRST_RANGE_FALSE_POSITIVES);
     epoch_leave(reader);
 }
@@ -92,7 +92,7 @@ static tamis_status seek_within(screened_run *cursor, key_range range, bool back
         return TAMIS_NOT_FOUND;
     const probe_target *target = NULL;
     reader_slot *reader = epoch_enter(cursor->scope->epochs);
-    uint8_t *streak = streak_of(reader, cursor->run);
+    uint16_t *streak = streak_of(reader, cursor->run);
     bool asks = *streak < TRUSTED_STREAK;
     screen_verdict verdict = asks ? run_screen(cursor->run, range, &target) : SCREEN_PASSED;
     if (verdict == SCREEN_PREFIX_ABSENT)
@@ -113,7 +113,7 @@ static tamis_status seek_within(screened_run *cursor, key_range range, bool back
                     !is_beyond(cursor->base.entry->key,
                                &(kv_entry){.key = range.first, .value = range.last}, backwards));
     if (asks || !has_key)
-        note_outcome(cursor, target, has_key);
+        note_outcome(cursor, range, has_key);
     return status;
 }
 

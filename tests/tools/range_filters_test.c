@@ -17,7 +17,9 @@ TEST(stats_dump_and_ycsb_show_what_they_save) {
         "tamis dump db --prefix user5000000000000 | grep -q 'stopped by the range filter'");
     require_success("tamis dump db --from user5 --to user6 --json | grep -q '\"found\"'");
     require_success("tamis dump db --prefix user5000000000000 -o range_bits_per_key=0 | grep -q "
-                    "'no range filter loaded'");
+                    "'no sound range filter'");
+    require_success(
+        "tamis put db zebra v && tamis dump db --prefix z | grep -q 'memtable.*has entries'");
     require_exit(2, "excludes", "tamis dump db --prefix a --key b");
 }
 
@@ -29,6 +31,8 @@ TEST(a_sweep_advises_them_where_they_help) {
                     "db/*.sst | cmp - before");
     require_success("tamis scan db --keys-only | sed 's/$/x/' >beside && tamis sweep db --scans "
                     "--keys beside | grep -q 'will not help'");
+    require_success("tamis sweep db --scans --bits 2 | grep -q 'too small' && head -3 beside | "
+                    "tamis sweep db --scans --keys - | grep -q 'at least 300'");
     require_output("4\n",
                    "tamis sweep --scans --records 5000 --bits 6,12 --csv 2>/dev/null | wc -l");
 }

@@ -4,6 +4,7 @@
 #include "tools/text/human.h"
 #include "tools/text/json.h"
 #include "tools/text/key_list.h"
+#include "tools/text/progress.h"
 #include "tools/text/table.h"
 
 typedef struct {
@@ -203,6 +204,9 @@ static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *opti
         TRY(key_list_read(prefixes, flag_value(call, "encoding"), how, scan, db));
     tamis_stats stats = {.size = sizeof stats};
     TRY(tamis_get_stats(db, &stats));
+    if (prefixes && stats.range_filter_memory == 0)
+        print_notice(
+            "no range filter is loaded; `tamis compact -o range_bits_per_key=10.5` builds them");
     TRY(store_policy(db, options));
     return (call->json ? print_json : print_tables)(db, &stats, options->data);
 }

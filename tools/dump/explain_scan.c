@@ -16,9 +16,9 @@ static const scan_outcome outcomes[] = {
     [SCREEN_BETWEEN_FILES] = {"out_of_range", "out of range", false},
     [SCREEN_PREFIX_ABSENT] = {"prefix_filtered", "stopped by the prefix filter", false},
     [SCREEN_RANGE_EMPTY] = {"range_filtered", "stopped by the range filter", false},
-    [SCAN_HAS_ENTRIES] = {"found", "has entries", true},
+    [SCAN_HAS_ENTRIES] = {"found", "has entries, live or deleted", true},
     [SCAN_FALSE_POSITIVE] = {"false_positive", "false positive", true},
-    [SCAN_UNFILTERED] = {"unfiltered", "empty, with no range filter loaded", true},
+    [SCAN_UNFILTERED] = {"unfiltered", "empty, with no sound range filter loaded", true},
 };
 
 static tamis_status judge_run(const dump_input *input, const sorted_run *run, key_range range,
@@ -71,6 +71,20 @@ static tamis_status add_run(const dump_input *input, size_t index, key_range ran
     return TAMIS_OK;
 }
 
+static tamis_status add_memtable(const dump_input *input, key_range range, scan_steps *steps) {
+    kv_cursor *cursor;
+    TRY(memtable_cursor_new(input->view->active, SEQUENCE_MAX, SHOW_NEWEST, &cursor));
+    bool has_entries = cursor->ops->seek(cursor, range.first) == TAMIS_OK &&
+                       (range.endless || slice_compare(cursor->entry->key, range.last) < 0);
+    cursor->ops->free(cursor);
+    table_cells(&steps->table, "memtable\t\t\t%s",
+                has_entries ? outcomes[SCAN_HAS_ENTRIES].text : "empty");
+    steps->steps =
+        json_with_element(steps->steps, json_pack("{ss ss}", "source", "memtable", "outcome",
+                                                  has_entries ? "found" : "absent"));
+    return TAMIS_OK;
+}
+
 static tamis_status print_steps(scan_steps *steps, key_range range, dump_options options) {
     if (options.json) {
         json_t *json = json_with_spelled(json_object(), "from", range.first, options.how);
@@ -88,7 +102,7 @@ static tamis_status print_steps(scan_steps *steps, key_range range, dump_options
 tamis_status explain_scan(const dump_input *input, key_range range, dump_options options) {
     scan_steps steps = {json_array(), {.align = "llrl"}, 0};
     table_cells(&steps.table, "step\tfile\tpartition\toutcome");
-    tamis_status status = TAMIS_OK;
+    tamis_status status = input->db ? add_memtable(input, range, &steps) : TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < input->view->version->run_count; i++)
         status = add_run(input, i, range, &steps);
     if (status == TAMIS_OK)

@@ -13,6 +13,12 @@
 /* At most one key in so many is taken out. */
 enum { HELD_OUT_DIVISOR = 16 };
 
+/* The very shortest prefix would end at a neighbour more often than real scans do. */
+enum { SPARE_PREFIX_BYTES = 2 };
+
+/* Smaller budgets load next to nothing, and fewer scans tell little. */
+enum { LEAST_USEFUL_BITS = 7, LEAST_SCANS = 300 };
+
 /* Range filters must save at least this share of the reads. More memory must save it again. */
 #define HELPFUL_SHARE 0.5
 
@@ -35,8 +41,11 @@ static tamis_status offer_own_prefix(tamis_iter *iter, tamis_slice key, key_samp
         else if (status != TAMIS_NOT_FOUND)
             return status;
     }
-    return shared < key.size ? key_sample_offer(prefixes, slice_of(key.data, shared + 1))
-                             : TAMIS_OK;
+    return shared < key.size
+               ? key_sample_offer(
+                     prefixes,
+                     slice_of(key.data, min_u64(key.size, shared + 1 + SPARE_PREFIX_BYTES)))
+               : TAMIS_OK;
 }
 
 static tamis_status hold_out(tamis_db *db, key_sample *stored, key_sample *prefixes) {
@@ -146,7 +155,15 @@ scan_advice empty_scans_advise(const scan_findings *found) {
             next->reads.value <= (1 - HELPFUL_SHARE) * best->reads.value)
             best = next;
     scan_advice advice = {.advised = best == none ? NULL : best};
-    if (none->reads.value <= target)
+    if (found->scans < LEAST_SCANS) {
+        advice.advised = NULL;
+        snprintf(advice.text, sizeof advice.text, "Advice takes at least %d empty scans.",
+                 LEAST_SCANS);
+    } else if (best == none && none->reads.value > target &&
+               none[found->count - 1].budget < LEAST_USEFUL_BITS)
+        snprintf(advice.text, sizeof advice.text,
+                 "These budgets are too small for range filters: try --bits 7.5,10.5.");
+    else if (none->reads.value <= target)
         snprintf(advice.text, sizeof advice.text,
                  "These scans need no range filters: they make %.3g reads each as it is.",
                  none->reads.value);

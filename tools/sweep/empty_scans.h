@@ -1,7 +1,7 @@
 /* `sweep --scans`: what range filters save, on a scratch copy of the store.
  *
  * The scans are of the user's prefixes. Without those, a sample of the keys is taken out of the
- * copy, and each scan is of the shortest prefix of one that no other key has: they stand for keys
+ * copy, and each scan is of a short prefix of one that no other key has: they stand for keys
  * to come. The copy is then merged into one run.
  */
 #ifndef TAMIS_TOOLS_SWEEP_EMPTY_SCANS_H

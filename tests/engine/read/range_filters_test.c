@@ -171,12 +171,16 @@ TEST(memory_leaves_where_it_does_not_help_and_is_tried_there_again) {
     tamis_db *db = open_stepped(disk, "range_bits_per_key=7"), *other;
     require_ok(tamis_keyspace(db, "other", NULL, &other));
     put_keys(db, BYTES, 0, KEYS);
+    scan_beside_keys(db, 300);
+    require(stats_of(db).range_filter_memory > 0); /* nothing else could use it */
+    require(reads_per_empty_scan(db, BYTES) < 0.1);
+    require_ok(tamis_settle(db));
     put_keys(other, BYTES, 0, KEYS);
     uint64_t even = stats_of(other).range_filter_memory;
-    scan_beside_keys(db, 300);
+    scan_beside_keys(db, 5000);
     require(stats_of(db).range_filter_memory == 0 &&
             stats_of(other).range_filter_memory > even * 3 / 2);
-    scan_beside_keys(db, 15000);
+    scan_beside_keys(db, 21000);
     require(stats_of(db).range_filter_memory > 0);
     close_stepped(disk, db);
 }
@@ -226,12 +230,20 @@ TEST(after_many_scans_that_found_keys_only_the_first_empty_one_reads) {
     sim *disk = sim_new(1);
     tamis_db *db = open_stepped(disk, ON);
     put_keys(db, BYTES, 0, KEYS);
-    for (uint64_t i = 0; i < 300; i++) {
+    for (uint64_t i = 0; i < 1100; i++) {
         char lower[KEY_SIZE], upper[KEY_SIZE];
         require_ok(scan(db, key_of(BYTES, i, 0, lower), key_of(BYTES, i, 1, upper), i % 2));
     }
     ck_assert_double_lt(reads_per_empty_scan(db, BYTES), 0.007);
     require(stats_of(db).range_filter_negatives + stats_of(db).range_filter_false_positives ==
-            SCANS - 1);
+            SCANS);
+    close_stepped(disk, db);
+}
+
+TEST(tiny_partitions_do_not_break_the_budget) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_stepped(disk, ON ", filter_partition=block");
+    put_keys(db, HEX, 0, KEYS / 10);
+    require(stats_of(db).range_filter_memory * 8 <= KEYS / 10 * 21 / 2);
     close_stepped(disk, db);
 }
