@@ -45,8 +45,7 @@ typedef struct {
 
 static tamis_slice key_at(const range_build *work, size_t index) {
     uint64_t packed = work->source->keys.items[index];
-    return slice_after(slice_of(work->source->bytes.data, (packed >> 16) + (uint8_t)packed),
-                       packed >> 16);
+    return slice_of((const uint8_t *)work->source->bytes.data + (packed >> 16), (uint8_t)packed);
 }
 
 static tamis_slice prefix_at(const range_build *work, size_t index) {
@@ -231,7 +230,8 @@ static tamis_status make_groups(range_build *work) {
         size_t distinct =
             group->first_key ? slice_common_prefix(key, key_at(work, group->first_key - 1)) + 1 : 0;
         group->start = (uint32_t)work->starts.size;
-        TRY(buf_append(&work->starts, key.data, max_u64(distinct, group->shared)));
+        TRY(buf_append(&work->starts, key.data,
+                       min_u64(max_u64(distinct, group->shared), key.size)));
     }
     work->header.groups = (uint32_t)work->groups.count;
     work->header.starts_size = (uint32_t)work->starts.size;

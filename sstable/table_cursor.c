@@ -26,7 +26,8 @@ static tamis_status read_ahead(table_cursor *cursor, block_place place, travel w
     if (cursor->bulk_size > 0)
         cursor->ahead_size = cursor->bulk_size;
     else if (way != LAND)
-        cursor->ahead_size = min_u64(max_u64(2 * cursor->ahead_size, AHEAD_FIRST), READ_AHEAD_MAX);
+        cursor->ahead_size = min_u64(max_u64(2 * cursor->ahead_size, AHEAD_FIRST),
+                                     cursor->ahead_max ? cursor->ahead_max : READ_AHEAD_MAX);
     /* Neighbours are mostly of a size, so this seldom ends far into one. */
     uint64_t more = cursor->ahead_size / place.size > 1
                         ? (cursor->ahead_size / place.size - 1) * (place.size + place.size / 32)

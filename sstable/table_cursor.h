@@ -17,6 +17,7 @@ typedef struct {
     /* If this is not 0, the cursor reads ahead from the start, in pieces of this size, and leaves
      * the cache alone. */
     size_t bulk_size;
+    size_t ahead_max; /* otherwise it reads ahead up to this; 0 stands for READ_AHEAD_MAX */
     /* If this is not 0, the cursor may leave out versions that a read at this sequence does not
      * see. */
     uint64_t sequence;

@@ -47,7 +47,7 @@ static tamis_status note_passed(txn_iterator *iter, const tamis_slice *key) {
     read_range *read = &iter->txn->reads.items[iter->read];
     key_range *keys = &read->keys;
     const tamis_buf *bound = iter->backwards ? &iter->stored->lower : &iter->stored->upper;
-    tamis_slice end = key ? *key : buf_slice(bound);
+    tamis_slice end = key ? *key : bound->data ? buf_slice(bound) : tamis_text("");
     keys->endless |= !key && !iter->backwards && !bound->data;
     read->excludes_last |= !key && !iter->backwards;
     if (end.size > iter->far_end.capacity || !iter->far_end.data) {

@@ -298,8 +298,7 @@ static tamis_status set_bounds(view_iterator *iter, const tamis_iter_options *op
 static tamis_status add_run(view_iterator *iter, const sorted_run *run) {
     key_range bounds = iter->scope.bounds;
     if (!run->filters_scans || (bounds.endless && bounds.first.size == 0))
-        return merging_add_run(&iter->merge, span_within(run->span, bounds),
-                               (run_reading){.sequence = iter->at.sequence});
+        return merging_add_run(&iter->merge, span_within(run->span, bounds), iter->scope.how);
     kv_cursor *cursor;
     TRY(screened_run_new(run, &iter->scope, &cursor));
     return merging_add(&iter->merge, cursor);
@@ -309,7 +308,7 @@ static tamis_status add_sources(view_iterator *iter) {
     const tree_view *view = iter->view;
     iter->scope = (scan_scope){
         {buf_slice(&iter->base.lower), buf_slice(&iter->base.upper), !iter->base.upper.data},
-        iter->at.sequence,
+        run_reading_at(iter->at.sequence, view->version->run_count),
         iter->context.epochs,
         view->counter_group};
     TRY(merging_add_memtable(&iter->merge, view->active, iter->at.sequence, SHOW_NEWEST_OR_ANY));

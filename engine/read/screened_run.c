@@ -68,8 +68,7 @@ static tamis_status seek_files(screened_run *cursor, key_range range, bool backw
         file_span span = span_within(cursor->run->span, cursor->scope->bounds);
         if (span.count == 0)
             return TAMIS_NOT_FOUND;
-        TRY(run_cursor_new(span, (run_reading){.sequence = cursor->scope->sequence},
-                           &cursor->files));
+        TRY(run_cursor_new(span, cursor->scope->how, &cursor->files));
         cursor->base.entry = cursor->files->entry;
     }
     kv_cursor *files = cursor->files;

@@ -20,7 +20,7 @@ screen_verdict run_screen(const sorted_run *run, key_range range, const probe_ta
 
 typedef struct {
     key_range bounds;
-    uint64_t sequence;
+    run_reading how;
     epoch_set *epochs;
     uint32_t counter_group; /* of the keyspace */
 } scan_scope;

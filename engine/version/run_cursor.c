@@ -94,7 +94,9 @@ tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor)
         return fail_no_memory();
     *made = (run_cursor){{&ops, &made->table.block.entry},
                          span,
-                         .table = {.bulk_size = how.bulk_size, .sequence = how.sequence}};
+                         .table = {.bulk_size = how.bulk_size,
+                                   .ahead_max = how.ahead_max,
+                                   .sequence = how.sequence}};
     *cursor = &made->base;
     return TAMIS_OK;
 }

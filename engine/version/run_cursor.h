@@ -10,10 +10,17 @@
 /* How a run is read: for a reader at `sequence`, or in bulk. See table_cursor. */
 typedef struct {
     uint64_t sequence;
-    size_t bulk_size;
+    size_t bulk_size, ahead_max;
 } run_reading;
 
 #define READ_IN_BULK ((run_reading){.bulk_size = READ_AHEAD_MAX})
+
+/* For one of so many runs of an iterator, which share their memory for reading ahead. */
+static inline run_reading run_reading_at(uint64_t sequence, size_t runs) {
+    enum { FULL_RUNS = 4 };
+    return (run_reading){sequence,
+                         .ahead_max = READ_AHEAD_MAX * FULL_RUNS / max_u64(runs, FULL_RUNS)};
+}
 
 /* For one of so many runs that a job reads side by side. */
 static inline run_reading run_reading_in_bulk(const store_options *options, size_t runs) {
