@@ -324,7 +324,8 @@ static int open_and_register(lmdb_store *store, const char *path) {
     if (code)
         return code;
     registry_add(&store->data, data);
-    if (is_open_as(store, meta) && (fcntl(meta, F_GETFL) & O_DSYNC))
+    int flags = fcntl(meta, F_GETFL);
+    if (flags >= 0 && (flags & O_DSYNC) && is_open_as(store, meta))
         registry_add(&store->meta, meta);
     return fcntl(data, F_SETFD, FD_CLOEXEC) == 0 ? 0 : errno;
 }

@@ -13,11 +13,13 @@
 
 enum { CACHE_LINE_SIZE = 64 };
 
-/* Starts fetching every cache line of an area, so that their delays overlap. */
+/* Starts fetching every cache line of an area, so that their delays overlap. Without the empty
+ * statement, GCC finds that a function which only calls this has no effect, and drops the call. */
 static inline void mem_prefetch(const void *memory, size_t size) {
     for (size_t offset = 0; offset < size; offset += CACHE_LINE_SIZE)
         __builtin_prefetch((const char *)memory + offset);
     __builtin_prefetch((const char *)memory + size - 1);
+    __asm__ volatile("");
 }
 
 void *mem_alloc(size_t size);

@@ -1,8 +1,9 @@
 /* The sliding mapping behind `write_mapped`.
  *
  * A store into a mapping cannot return an error, only raise SIGBUS. So whatever can fail is done
- * beforehand by calls that can: the blocks are allocated, and the pages are faulted in for writing.
- * If either is refused, the caller writes with a system call, which succeeds or names the cause.
+ * beforehand by calls that can: the space is taken by writing zeros, and the pages are faulted in
+ * for writing. If either is refused, the caller writes with a system call, which succeeds or names
+ * the cause.
  */
 #include "base/posix_window.h"
 
@@ -35,19 +36,21 @@ static bool overwrites_in_place(int number) {
            (info.f_type == EXT4_MAGIC || info.f_type == XFS_MAGIC || info.f_type == TMPFS_MAGIC);
 }
 
-/* Writing zeros past the old end fills the page cache in large pieces, for half of what faulting
- * it in page by page costs. */
-static bool allocate(int number, uint64_t offset, size_t size) {
+/* Zeros past the old end fill the page cache in large pieces, for half of what faulting it in page
+ * by page costs. The file system sets their space aside without choosing blocks. fallocate() would
+ * choose them, for which the writer may have to read a bitmap behind all that compactions have
+ * queued. */
+static bool extend(int number, uint64_t offset, size_t size) {
     static uint8_t zeros[MAX_WINDOW_SIZE]; /* never written, so it takes no memory */
     struct stat before;
-    if (fstat(number, &before) != 0 || fallocate(number, 0, (off_t)offset, (off_t)size) != 0)
+    if (fstat(number, &before) != 0)
         return false;
     uint64_t end = offset + size, start = min_u64(max_u64(offset, (uint64_t)before.st_size), end);
-    return posix_write_all(number, start, zeros, min_u64(end - start, sizeof zeros)) == 0;
+    return posix_write_all(number, start, zeros, end - start) == 0;
 }
 
 static uint8_t *map_prepared(int number, uint64_t offset, size_t size) {
-    if (!allocate(number, offset, size))
+    if (!extend(number, offset, size))
         return NULL;
     void *bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, number, (off_t)offset);
     if (bytes == MAP_FAILED)

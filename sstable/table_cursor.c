@@ -1,6 +1,6 @@
 #include "sstable/table_cursor.h"
 
-enum { AHEAD_FIRST = 8 << 10 };
+enum { AHEAD_FIRST = 8 << 10, PREFETCH_MAX = 4 << 10 };
 
 typedef enum { LAND, FORWARD, BACKWARD } travel;
 
@@ -63,7 +63,10 @@ static tamis_status enter_block(table_cursor *cursor, block_place place, travel 
     if (!is_cached) {
         if (!is_ahead)
             TRY(read_ahead(cursor, place, way));
-        TRY(block_hold_stored(holder, cursor->ahead + (place.offset - cursor->ahead_begin)));
+        const uint8_t *bytes = cursor->ahead + (place.offset - cursor->ahead_begin);
+        if (cursor->ahead != holder->stored.data) /* mapped bytes are in no CPU cache yet */
+            mem_prefetch(bytes, min_u64(place.size, PREFETCH_MAX));
+        TRY(block_hold_stored(holder, bytes));
         TRY(block_hold_values(holder, holder->view.values.size));
     }
     cursor->block.view = holder->view;

@@ -36,12 +36,22 @@ void writer_set_options(store_writer *writer, const store_options *options) {
     writer->maps_log = options->log_io == LOG_IO_MAPPED;
 }
 
+/* The keyspace is likely to get as many writes as it did last time. */
+REQUIRES(writer_lock)
+static tamis_status add_table(const store_writer *writer, write_buffer *fresh, uint64_t keyspace) {
+    memtable *table, *before = writer->active ? write_buffer_table(writer->active, keyspace) : NULL;
+    TRY(write_buffer_add_table(fresh, keyspace, &table));
+    if (before && write_buffer_memory(writer->active) >= writer->memtable_size)
+        table->expected_count = memtable_count(before);
+    return TAMIS_OK;
+}
+
 tamis_status writer_rotate(store_writer *writer) {
     write_buffer *fresh = NULL;
     store_view *draft = NULL;
     tamis_status status = write_buffer_new(writer->memtable_size, writer->last_sequence, &fresh);
     for_each_tree(tree, writer->versions->root) if (status == TAMIS_OK) status =
-        write_buffer_add_table(fresh, tree->id, &(memtable *){0});
+        add_table(writer, fresh, tree->id);
     if (status == TAMIS_OK)
         status = views_draft(writer->versions->views, 0, &draft);
     if (status == TAMIS_OK)

@@ -23,6 +23,8 @@ static void set_bits(atomic_uint_fast64_t *word, uint64_t hash) {
 
 static tamis_status grow_bloom(memtable *table, size_t stage) {
     static const size_t words[BLOOM_STAGES] = {16, 512, 8192, SIZE_MAX};
+    while (stage + 1 < BLOOM_STAGES && words[stage] * KEYS_PER_BLOOM_WORD < table->expected_count)
+        stage++;
     word_bloom *bloom = &table->blooms[stage];
     bloom->count = min_u64(words[stage], table->buffer->full_bloom_words);
     bloom->words = arena_alloc(&table->buffer->arena, bloom->count * sizeof *bloom->words,
@@ -68,8 +70,8 @@ static tamis_status add_point(memtable *table, const kv_entry *entry, uint64_t h
     write_buffer *buffer = table->buffer;
     size_t stages = table->bloom_count, words = stages ? table->blooms[stages - 1].count : 0;
     if (words < buffer->full_bloom_words && memtable_count(table) >= words * KEYS_PER_BLOOM_WORD)
-        TRY(grow_bloom(table, stages++));
-    atomic_uint_fast64_t *word = bloom_word(&table->blooms[stages - 1], hash);
+        TRY(grow_bloom(table, stages));
+    atomic_uint_fast64_t *word = bloom_word(&table->blooms[table->bloom_count - 1], hash);
     __builtin_prefetch(word, 1);
 
     size_t size = entry->key.size + entry->value.size;

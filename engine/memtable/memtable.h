@@ -34,6 +34,7 @@ typedef struct {
     word_bloom blooms[BLOOM_STAGES];
     write_buffer *buffer;
     uint64_t keyspace;
+    uint64_t expected_count; /* if it is known, the filter starts at that size */
     bool is_closed;
 
     /* These may be ahead of what is published. */

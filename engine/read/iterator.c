@@ -3,6 +3,7 @@
  */
 #include "engine/read/iterator.h"
 
+#include "engine/read/lookup.h"
 #include "engine/read/merging_cursor.h"
 #include "engine/read/screened_run.h"
 
@@ -21,6 +22,7 @@ typedef struct {
     range_set recalled; /* dead ranges that some sources may have skipped since the last seek */
     store_moment died;  /* all that it has stepped over since then was dead by this */
     scan_scope scope;
+    bool is_screened; /* filters may spare it some runs */
     merging_cursor merge;
     tamis_buf key_copy, value_copy, target;
     saved_error failure;
@@ -212,6 +214,11 @@ static tamis_status seek(tamis_iter *self, tamis_slice key) {
     view_iterator *iter = (view_iterator *)self;
     tamis_slice lower = buf_slice(&self->lower);
     TRY(buf_assign(&iter->target, slice_compare(key, lower) < 0 ? lower : key));
+    if (!iter->is_screened) {
+        reader_slot *reader = epoch_enter(iter->context.epochs);
+        lookup_prefetch_indexes(iter->view->version, buf_slice(&iter->target));
+        epoch_leave(reader);
+    }
     return go_forwards(iter, (search){0}, merging_seek(restart(iter), buf_slice(&iter->target)));
 }
 
@@ -300,6 +307,7 @@ static tamis_status add_run(view_iterator *iter, const sorted_run *run) {
     if (!run->filters_scans || (bounds.endless && bounds.first.size == 0))
         return merging_add_run(&iter->merge, span_within(run->span, bounds), iter->scope.how);
     kv_cursor *cursor;
+    iter->is_screened = true;
     TRY(screened_run_new(run, &iter->scope, &cursor));
     return merging_add(&iter->merge, cursor);
 }

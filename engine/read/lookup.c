@@ -77,6 +77,14 @@ void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key
     }
 }
 
+void lookup_prefetch_indexes(const tree_version *version, tamis_slice key) {
+    for (size_t run = version->run_count; run-- > 0;) {
+        const probe_target *target = run_find_target(&version->runs[run], key);
+        if (target)
+            prefetch_index(&version->runs[run], target, key);
+    }
+}
+
 static void count_absent(const lookup_scope *scope, const run_probe *probe) {
     counters_add(&scope->reader->counters, probe->target->file->counter_group,
                  FIRST_ZONE + run_file_zone(probe->target->file, probe->target->partition), 1);

@@ -246,7 +246,7 @@ static void *keep_syncing(void *target) {
 TEST_EACH(mapped_and_plain_writes_and_truncation_mix_beside_syncs, 2) {
     static uint8_t expected[8 << 20];
     if (_i == 1)
-        forbid_system_call(SYS_fallocate, EOPNOTSUPP);
+        forbid_system_call(SYS_madvise, EINVAL);
     file *target = open_file("log", FILE_CREATE);
     pthread_t syncer;
     require(pthread_create(&syncer, NULL, keep_syncing, target) == 0);
