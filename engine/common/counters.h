@@ -18,7 +18,15 @@ enum {
 };
 
 /* A keyspace's group. */
-enum { GETS, MISSES, MISS_BLOCK_READS, MEMTABLE_HITS, PREFIX_SKIPS, ENTRIES_SKIPPED };
+enum {
+    GETS,
+    MISSES,
+    MISS_BLOCK_READS,
+    MEMTABLE_HITS,
+    PREFIX_SKIPS,
+    ENTRIES_SKIPPED,
+    UNSCREENED_SEEKS
+};
 
 /* A run file's group. From FIRST_ZONE on, it counts the probes for keys that the file lacks, by
  * where in the file they fall. */

@@ -29,6 +29,9 @@ enum { RANGES_DIVISOR = 4, MANY_RANGES_DIVISOR = 64, FEW_RANGES_MEMORY = 256 << 
  * newer has a fifth of the keys; levels that shrink tenfold stay below it. */
 #define RESTING_ENTROPY_MAX 0.7
 
+/* Fewer seeks call for no merge, however small. */
+enum { LEAST_SEEKS = 4096 };
+
 /* A job needs room for a second copy of its input, so more than this goes down file by file. */
 enum { TIDYING_MEMTABLES_MAX = 64 };
 
@@ -73,7 +76,7 @@ static bool propose(const picker *pick, compaction_job job, unsigned holds) {
     if (pick->state->held & conflicts ||
         (most > 0 && compaction_input_bytes(pick->version, &job) > most))
         return false;
-    *pick->picked = (picked_job){job, holds};
+    *pick->picked = (picked_job){job, holds, false};
     return true;
 }
 
@@ -367,9 +370,35 @@ static bool pick_tidying(const picker *pick) {
            propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
 }
 
+/* A seek reads a block of each run. Once the blocks that fewer runs would have spared are as many
+ * as merging them would write, they are merged: as deep as that pays. */
+static bool pick_for_seeks(const picker *pick) {
+    const store_options *options = pick->state->options;
+    if (is_tiered(pick) || pick->state->held || pick->state->seeks < LEAST_SEEKS ||
+        pick->version->run_count < 2)
+        return false;
+    unsigned top = pick->version->runs[0].level;
+    for (unsigned to = pick->last + 1; to-- > top;) {
+        double bytes = 0, runs = (double)runs_through(pick, to);
+        for (unsigned level = top; level <= to; level++)
+            bytes += (double)pick->levels[level].bytes;
+        if (pick->levels[to].runs == 0 ||
+            bytes > (double)pick->state->seeks * (runs - 1) * (double)options->block_size ||
+            bytes > TIDYING_MEMTABLES_MAX * (double)options->memtable_size)
+            continue;
+        compaction_job job = whole_levels(pick, top, to);
+        job.order = pick->version->runs[job.first_run].order;
+        return pick->picked->is_for_seeks =
+                   to == 0 ? propose(pick, job, 1)
+                           : propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
+    }
+    return false;
+}
+
 bool pick_compaction(const pick_state *state, picked_job *picked) {
     picker pick = {state, state->version, .picked = picked};
     summarise(&pick);
     return pick_new_level(&pick) || pick_tidying(&pick) || pick_by_size(&pick) ||
-           pick_front_of_level0(&pick) || pick_cleaning(&pick) || pick_joining(&pick);
+           pick_front_of_level0(&pick) || pick_cleaning(&pick) || pick_joining(&pick) ||
+           pick_for_seeks(&pick);
 }

@@ -47,6 +47,7 @@ typedef struct lsm_tree {
     cleaning_state cleaning GUARDED_BY(scheduler_lock);
     bool surveying GUARDED_BY(scheduler_lock);
     uint64_t next_survey_nanos GUARDED_BY(scheduler_lock);
+    uint64_t seeks_answered GUARDED_BY(scheduler_lock); /* by merges */
 
     atomic_uint_fast64_t ttl; /* as in the options */
     pthread_mutex_t lock;

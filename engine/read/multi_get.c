@@ -2,6 +2,9 @@
 
 enum { KEPT_BUFFER_MAX = 64 << 10 };
 
+/* The filters of so many keys are on their way while an earlier key's are asked. */
+enum { KEYS_AHEAD = 6 };
+
 typedef struct {
     const run_file *file;
     block_place block;
@@ -100,23 +103,29 @@ static void examine_block(lookup_group *group, size_t place, const uint8_t *byte
         tamis_buf_free(&reader->read_buffers[place]);
 }
 
-static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slice *keys) {
-    for (size_t i = 0; i < group->count; i++) {
-        lookup_begin(&group->scope, &group->lookups[i], keys[i]);
-        if (group->lookups[i].is_done)
-            deliver(group, i);
+__attribute__((flatten)) static void begin_lookups(lookup_group *group, const tamis_slice *keys) {
+    group->block_count = 0;
+    for (size_t i = 0; i < group->count + KEYS_AHEAD; i++) {
+        if (i < group->count)
+            lookup_begin(&group->scope, &group->lookups[i], keys[i]);
+        if (i >= KEYS_AHEAD)
+            advance(group, i - KEYS_AHEAD);
     }
-    do {
-        group->block_count = 0;
-        for (size_t i = 0; i < group->count; i++)
-            if (!group->lookups[i].is_done)
-                advance(group, i);
+}
+
+static void look_up_group(lookup_group *group, file_pool *pool, const tamis_slice *keys) {
+    begin_lookups(group, keys);
+    while (group->block_count > 0) {
         const uint8_t *bytes[READS_AT_ONCE] = {0};
         size_t block_count = group->block_count;
         read_blocks(group, pool, bytes);
         for (size_t place = 0; place < block_count; place++)
             examine_block(group, place, bytes[place]);
-    } while (group->block_count > 0);
+        group->block_count = 0;
+        for (size_t i = 0; i < group->count; i++)
+            if (!group->lookups[i].is_done)
+                advance(group, i);
+    }
     block_hold_release(&group->scope.reader->holder);
 }
 

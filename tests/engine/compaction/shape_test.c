@@ -218,3 +218,26 @@ TEST(a_range_is_estimated_and_compacted_on_its_own) {
                   "ends before");
     close_stepped(disk, db);
 }
+
+static void seek_often(tamis_db *db, size_t count) {
+    tamis_iter *iter;
+    require_ok(tamis_iter_new(db, NULL, &iter));
+    for (size_t i = 0; i < count; i++)
+        require_ok(tamis_iter_seek(iter, numbered_key(i % 100)));
+    tamis_iter_free(iter);
+    require_ok(tamis_settle(db));
+}
+
+TEST_EACH(runs_are_merged_once_seeks_have_paid_for_it, 2) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_stepped(disk, _i ? "compaction=tiered" : "");
+    for (uint64_t run = 0; run < 3; run++) {
+        put_numbers(db, run, 3000, 3);
+        require_ok(tamis_flush(db));
+    }
+    seek_often(db, 100);
+    require(stats_of(db).runs == 3);
+    seek_often(db, 5000);
+    require(stats_of(db).runs == (_i ? 3 : 1) && count_keys(db, NULL) == 3000);
+    close_stepped(disk, db);
+}
