@@ -188,15 +188,6 @@ static bool may_compact(const work_scheduler *scheduler, const lsm_tree *tree) {
     return may_work(scheduler) && (tree->wanting_all == 0 || tree->held == HOLDS_ALL_LEVELS);
 }
 
-static uint64_t count_seeks(lsm_tree *tree) {
-    reader_slot *reader;
-    uint32_t group =
-        store_view_tree(views_enter(tree->views, &(store_moment){0}, &reader), tree->id)
-            ->counter_group;
-    epoch_leave(reader);
-    return counters_sum(&tree->views->epochs->counters, group).counts[UNSCREENED_SEEKS];
-}
-
 /* Returns the version that the job is about, or NULL if none is due. */
 REQUIRES(scheduler_lock)
 static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_rest,
@@ -216,7 +207,7 @@ static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_res
                         cleaning_dirty_file(scheduler->jobs, tree, at_rest),
                         0};
     if (version->run_count > 1 && !scheduler->closing)
-        state.seeks = count_seeks(tree) - tree->seeks_answered;
+        state.seeks = tree_count_seeks(tree) - tree->seeks_answered;
     if (scheduler->closing_bytes > 0 &&
         (state.input_bytes_max == 0 || scheduler->closing_bytes < state.input_bytes_max))
         state.input_bytes_max = scheduler->closing_bytes;
@@ -256,7 +247,7 @@ static bool try_compacting(work_scheduler *scheduler, lsm_tree *tree) {
         max_u64(scheduler->compacting++ > 0 ? scheduler->largest_job : 0, bytes);
     scheduler->last_picked = tree->id;
     if (picked.is_for_seeks)
-        tree->seeks_answered = count_seeks(tree);
+        tree->seeks_answered = tree_count_seeks(tree);
     hold(scheduler, tree, picked.holds, version, picked.job.first_run);
     picked.job.output_bytes_max = space_for_compaction(scheduler);
     UNLOCK(scheduler_lock, scheduler);

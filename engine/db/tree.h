@@ -79,4 +79,7 @@ static inline tamis_status fail_dropped(const lsm_tree *tree) {
     return fail(TAMIS_INVALID, "the keyspace \"%s\" has been dropped", tree->name);
 }
 
+/* Those that went through all runs, since the store opened. */
+uint64_t tree_count_seeks(lsm_tree *tree);
+
 #endif

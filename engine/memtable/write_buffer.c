@@ -76,8 +76,8 @@ void write_buffer_close_table(write_buffer *buffer, uint64_t keyspace) {
         table->is_closed = true;
 }
 
-tamis_status write_buffer_add(write_buffer *buffer, tamis_slice changes, const uint64_t *hashes,
-                              uint64_t *sequence) {
+__attribute__((flatten)) tamis_status write_buffer_add(write_buffer *buffer, tamis_slice changes,
+                                                       const uint64_t *hashes, uint64_t *sequence) {
     for (decoder in = decoder_of(changes); in.left > 0;) {
         kv_entry change = {.sequence = ++*sequence};
         uint64_t keyspace;

@@ -1,5 +1,4 @@
-#include "filters/range_filter.h"
-
+/* Asking a range filter, and loading one. */
 #include <math.h>
 
 #include "base/coding.h"
