@@ -11,8 +11,10 @@ set_target_properties(bench_stores PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT
 # add_peer(NAME [FIND_ARGUMENT...]) sets NAME_headers and NAME_library.
 macro(add_peer name)
   find_path(${name}_headers ${name}/c.h PATH_SUFFIXES include NO_CACHE ${ARGN})
-  find_library(${name}_library ${name} PATH_SUFFIXES lib lib64 NO_CACHE ${ARGN})
+  find_library(${name}_library ${name} NO_CACHE
+               PATH_SUFFIXES lib lib64 lib/${CMAKE_LIBRARY_ARCHITECTURE} ${ARGN})
   if(${name}_headers AND ${name}_library)
+    message(STATUS "The race links ${${name}_library}")
     string(TOUPPER HAVE_${name} definition)
     target_sources(bench_stores PRIVATE ${name}_adapter.c)
     target_compile_definitions(bench_stores PRIVATE ${definition})

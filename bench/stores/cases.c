@@ -4,9 +4,10 @@ enum { MIN_RECORDS = 100 };
 
 static const data_set main_set = {"main", "random 16-byte keys, 100-byte values",
                                   .value_bytes = 100, .share = 1};
-static const data_set ranged = {"ranged",
-                                "random 16-byte keys, 100-byte values; Tamis has range filters",
-                                .value_bytes = 100, .share = 0.5, .filters_ranges = true};
+static const data_set ranged = {
+    "ranged",
+    "random 16-byte keys, 100-byte values; range filters in Tamis, prefix filters in RocksDB",
+    .value_bytes = 100, .share = 0.5, .filters_ranges = true};
 static const data_set ordered = {"ordered", "ascending 16-byte keys, 100-byte values",
                                  .shape = KEYS_ASCENDING, .value_bytes = 100, .share = 0.1};
 static const data_set rewritten = {"rewritten", "random 16-byte keys, 100-byte values",

@@ -35,6 +35,9 @@ void trial_warm(trial *self) {
     worker *reader = worker_new(self);
     for (uint64_t i = 0; i < min_u64(self->records, WARMING_READS); i++)
         get_present(reader);
+    for (uint64_t i = 0;
+         self->config.filters_ranges && i < min_u64(self->records, CHECKING_READS / 2); i++)
+        worker_check_range(reader, i, false);
     worker_free(reader);
 }
 
@@ -118,6 +121,8 @@ double trial_dedupe(trial *self, size_t at_a_time) {
             die("%s did not tell new keys from repeats", self->adapter->name);
     }
     uint64_t elapsed = clock_nanos() - start;
+    for (uint64_t i = 0; i < min_u64(done / 4, CHECKING_READS); i++)
+        worker_get(client, next_new - 1 - 2 * i);
     worker_free(client);
     return (double)elapsed / (double)done;
 }

@@ -120,13 +120,17 @@ uint64_t scan_short(worker *self) {
 }
 
 /* Random keys differ in their first eight bytes. */
-uint64_t scan_empty(worker *self) {
+void worker_check_range(worker *self, uint64_t record, bool absent) {
     const trial *owner = self->trial;
-    tamis_slice lower = record_key(owner->shape, any_record(self), true, self->keys);
+    tamis_slice lower = record_key(owner->shape, record, absent, self->keys);
     uint64_t upper = __builtin_bswap64(slice_head(lower, 0) + 1);
     if (owner->adapter->has_key_in(self->session, slice_of(lower.data, sizeof upper),
-                                   slice_of(&upper, sizeof upper)))
-        die("%s found a key that was never written", owner->adapter->name);
+                                   slice_of(&upper, sizeof upper)) == absent)
+        die("%s is wrong about the range of record %" PRIu64, owner->adapter->name, record);
+}
+
+uint64_t scan_empty(worker *self) {
+    worker_check_range(self, any_record(self), true);
     return 1;
 }
 

@@ -59,6 +59,9 @@ static rocksdb_options_t *options_for(const store_config *config) {
     rocksdb_options_set_memtable_prefix_bloom_size_ratio(options, 0.02);
     rocksdb_options_set_allow_mmap_reads(options, config->reads == READS_MAPPED);
     rocksdb_options_set_use_direct_reads(options, config->reads == READS_DIRECT);
+    if (config->filters_ranges) /* each range is one prefix, which is its best case */
+        rocksdb_options_set_prefix_extractor(
+            options, rocksdb_slicetransform_create_fixed_prefix(sizeof(uint64_t)));
     set_table_options(options);
     return options;
 }
@@ -118,6 +121,7 @@ static session *begin(store *opened) {
     self->store = opened;
     self->batch = rocksdb_writebatch_create();
     self->bounded = rocksdb_readoptions_create();
+    rocksdb_readoptions_set_prefix_same_as_start(self->bounded, true);
     return self;
 }
 

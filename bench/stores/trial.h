@@ -50,6 +50,7 @@ void worker_free(worker *self);
 /* Each of these checks what it reads. */
 void worker_put(worker *self, uint64_t record, uint32_t version);
 void worker_get(worker *self, uint64_t record);
+void worker_check_range(worker *self, uint64_t record, bool absent);
 void worker_scan(worker *self, uint64_t first_record, uint64_t limit);
 
 /* One step of a timed loop. It returns the number of operations that it counts as. */

@@ -18,15 +18,7 @@ enum {
 };
 
 /* A keyspace's group. */
-enum {
-    GETS,
-    MISSES,
-    MISS_BLOCK_READS,
-    MEMTABLE_HITS,
-    PREFIX_SKIPS,
-    ENTRIES_SKIPPED,
-    UNSCREENED_SEEKS
-};
+enum { GETS, MISSES, MISS_BLOCK_READS, MEMTABLE_HITS, PREFIX_SKIPS, ENTRIES_SKIPPED };
 
 /* A run file's group. From FIRST_ZONE on, it counts the probes for keys that the file lacks, by
  * where in the file they fall. */
@@ -38,6 +30,7 @@ enum {
     BYTES_READ,
     CACHE_HITS,
     CACHE_MISSES,
+    SEEK_READS, /* of the block reads, those that a seek landed on */
     FIRST_ZONE,
     ZONE_COUNT = GROUP_SIZE - FIRST_ZONE
 };

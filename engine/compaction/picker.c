@@ -29,8 +29,8 @@ enum { RANGES_DIVISOR = 4, MANY_RANGES_DIVISOR = 64, FEW_RANGES_MEMORY = 256 << 
  * newer has a fifth of the keys; levels that shrink tenfold stay below it. */
 #define RESTING_ENTROPY_MAX 0.7
 
-/* Fewer seeks call for no merge, however small. */
-enum { LEAST_SEEKS = 4096 };
+/* Fewer reads by seeks call for no merge, however small. */
+enum { LEAST_SEEK_READS = 4096 };
 
 /* A job needs room for a second copy of its input, so more than this goes down file by file. */
 enum { TIDYING_MEMTABLES_MAX = 64 };
@@ -76,7 +76,7 @@ static bool propose(const picker *pick, compaction_job job, unsigned holds) {
     if (pick->state->held & conflicts ||
         (most > 0 && compaction_input_bytes(pick->version, &job) > most))
         return false;
-    *pick->picked = (picked_job){job, holds, false};
+    *pick->picked = (picked_job){job, holds};
     return true;
 }
 
@@ -370,29 +370,37 @@ static bool pick_tidying(const picker *pick) {
            propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
 }
 
-/* A seek reads a block of each run. Once the blocks that fewer runs would have spared are as many
- * as merging them would write, they are merged: as deep as that pays. */
+static uint64_t seek_reads_of(const sorted_run *run) {
+    uint64_t reads = 0;
+    for (size_t i = 0; i < run->span.count; i++)
+        reads += run_file_counts(run->span.files[i]).counts[SEEK_READS];
+    return reads;
+}
+
+/* A seek reads a block of each run. Once those that fewer runs would have spared are as many as
+ * merging the runs would write, they are merged: as deep as that pays. */
 static bool pick_for_seeks(const picker *pick) {
     const store_options *options = pick->state->options;
-    if (is_tiered(pick) || pick->state->held || pick->state->seeks < LEAST_SEEKS ||
-        pick->version->run_count < 2)
+    const tree_version *version = pick->version;
+    if (is_tiered(pick) || pick->state->held || version->run_count < 2)
         return false;
-    unsigned top = pick->version->runs[0].level;
-    for (unsigned to = pick->last + 1; to-- > top;) {
-        double bytes = 0, runs = (double)runs_through(pick, to);
-        for (unsigned level = top; level <= to; level++)
-            bytes += (double)pick->levels[level].bytes;
-        if (pick->levels[to].runs == 0 ||
-            bytes > (double)pick->state->seeks * (runs - 1) * (double)options->block_size ||
-            bytes > TIDYING_MEMTABLES_MAX * (double)options->memtable_size)
-            continue;
-        compaction_job job = whole_levels(pick, top, to);
-        job.order = pick->version->runs[job.first_run].order;
-        return pick->picked->is_for_seeks =
-                   to == 0 ? propose(pick, job, 1)
-                           : propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
+    unsigned top = version->runs[0].level, to = LEVEL_COUNT;
+    uint64_t bytes = version->runs[0].bytes, spared = 0;
+    for (size_t run = 1; run < version->run_count; run++) {
+        unsigned level = version->runs[run].level;
+        bytes += version->runs[run].bytes;
+        if (bytes / TIDYING_MEMTABLES_MAX > options->memtable_size)
+            break;
+        spared += seek_reads_of(&version->runs[run - 1]);
+        if (run + 1 == runs_through(pick, level) &&
+            spared >= max_u64(bytes / options->block_size, LEAST_SEEK_READS))
+            to = level;
     }
-    return false;
+    if (to > 0)
+        return to < LEVEL_COUNT && propose_into(pick, whole_levels(pick, top, to - (to > top)), to);
+    compaction_job job = whole_levels(pick, 0, 0);
+    job.order = version->runs[job.first_run].order;
+    return propose(pick, job, 1);
 }
 
 bool pick_compaction(const pick_state *state, picked_job *picked) {

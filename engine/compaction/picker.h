@@ -24,13 +24,11 @@ typedef struct {
     uint64_t input_bytes_max; /* or 0 for any size */
     bool takes_steps;         /* a job that is too large gives way to a part of it */
     uint64_t dirty_file;      /* the number of one that is worth cleaning, or 0 */
-    uint64_t seeks;           /* through all runs, since the last job that they called for */
 } pick_state;
 
 typedef struct {
     compaction_job job;
     unsigned holds;
-    bool is_for_seeks;
 } picked_job;
 
 bool pick_compaction(const pick_state *state, picked_job *picked);

@@ -204,10 +204,7 @@ static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_res
                         snapshots_oldest(scheduler->jobs->snapshots),
                         input_limit(scheduler),
                         scheduler->closing,
-                        cleaning_dirty_file(scheduler->jobs, tree, at_rest),
-                        0};
-    if (version->run_count > 1 && !scheduler->closing)
-        state.seeks = tree_count_seeks(tree) - tree->seeks_answered;
+                        cleaning_dirty_file(scheduler->jobs, tree, at_rest)};
     if (scheduler->closing_bytes > 0 &&
         (state.input_bytes_max == 0 || scheduler->closing_bytes < state.input_bytes_max))
         state.input_bytes_max = scheduler->closing_bytes;
@@ -246,8 +243,6 @@ static bool try_compacting(work_scheduler *scheduler, lsm_tree *tree) {
     scheduler->largest_job =
         max_u64(scheduler->compacting++ > 0 ? scheduler->largest_job : 0, bytes);
     scheduler->last_picked = tree->id;
-    if (picked.is_for_seeks)
-        tree->seeks_answered = tree_count_seeks(tree);
     hold(scheduler, tree, picked.holds, version, picked.job.first_run);
     picked.job.output_bytes_max = space_for_compaction(scheduler);
     UNLOCK(scheduler_lock, scheduler);

@@ -37,12 +37,3 @@ void tree_note_version(lsm_tree *tree, const tree_version *version) {
     tree->level0_runs = runs;
     tree->versions++;
 }
-
-uint64_t tree_count_seeks(lsm_tree *tree) {
-    reader_slot *reader;
-    uint32_t group =
-        store_view_tree(views_enter(tree->views, &(store_moment){0}, &reader), tree->id)
-            ->counter_group;
-    epoch_leave(reader);
-    return counters_sum(&tree->views->epochs->counters, group).counts[UNSCREENED_SEEKS];
-}

@@ -47,7 +47,6 @@ typedef struct lsm_tree {
     cleaning_state cleaning GUARDED_BY(scheduler_lock);
     bool surveying GUARDED_BY(scheduler_lock);
     uint64_t next_survey_nanos GUARDED_BY(scheduler_lock);
-    uint64_t seeks_answered GUARDED_BY(scheduler_lock); /* by merges */
 
     atomic_uint_fast64_t ttl; /* as in the options */
     pthread_mutex_t lock;
@@ -78,8 +77,5 @@ void tree_note_version(lsm_tree *tree, const tree_version *version);
 static inline tamis_status fail_dropped(const lsm_tree *tree) {
     return fail(TAMIS_INVALID, "the keyspace \"%s\" has been dropped", tree->name);
 }
-
-/* Those that went through all runs, since the store opened. */
-uint64_t tree_count_seeks(lsm_tree *tree);
 
 #endif

@@ -217,7 +217,7 @@ static tamis_status seek(tamis_iter *self, tamis_slice key) {
     if (!iter->is_screened) {
         reader_slot *reader = epoch_enter(iter->context.epochs);
         lookup_prefetch_indexes(iter->view->version, buf_slice(&iter->target));
-        counters_add(&reader->counters, iter->view->counter_group, UNSCREENED_SEEKS, 1);
+
         epoch_leave(reader);
     }
     return go_forwards(iter, (search){0}, merging_seek(restart(iter), buf_slice(&iter->target)));

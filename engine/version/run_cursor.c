@@ -8,15 +8,21 @@ typedef struct {
 } run_cursor;
 
 /* Counts are handed over once a block, not once an entry. */
-static tamis_status counted(run_cursor *cursor, tamis_status status) {
+static inline tamis_status hand_over_counts(run_cursor *cursor, tamis_status status, bool is_seek) {
     read_counts *counts = &cursor->table.counts;
     if (counts->bytes_read > 0 || counts->cache_hits > 0) {
         const run_file *run = cursor->span.files[cursor->index];
         reader_slot *reader = epoch_enter(run->tables->epochs);
+        counters_add(&reader->counters, run->counter_group, SEEK_READS,
+                     is_seek ? counts->block_reads : 0);
         counters_add_reads(&reader->counters, run->counter_group, counts);
         epoch_leave(reader);
     }
     return status;
+}
+
+static tamis_status counted(run_cursor *cursor, tamis_status status) {
+    return hand_over_counts(cursor, status, false);
 }
 
 static table_cursor *turn_to(run_cursor *cursor, size_t index) {
@@ -43,14 +49,17 @@ static tamis_status seek(kv_cursor *self, tamis_slice key) {
     size_t index = span_find(cursor->span, key);
     if (index == cursor->span.count)
         return TAMIS_NOT_FOUND;
-    return go_forwards(cursor, table_cursor_seek(turn_to(cursor, index), key));
+    return go_forwards(
+        cursor, hand_over_counts(cursor, table_cursor_seek(turn_to(cursor, index), key), true));
 }
 
 static tamis_status seek_before(kv_cursor *self, const tamis_slice *key) {
     run_cursor *cursor = (run_cursor *)self;
     size_t last = cursor->span.count - 1;
     size_t index = key ? min_u64(span_find(cursor->span, *key), last) : last;
-    return go_backwards(cursor, table_cursor_seek_before(turn_to(cursor, index), key));
+    return go_backwards(
+        cursor,
+        hand_over_counts(cursor, table_cursor_seek_before(turn_to(cursor, index), key), true));
 }
 
 static tamis_status next(kv_cursor *self) {

@@ -223,21 +223,24 @@ static void seek_often(tamis_db *db, size_t count) {
     tamis_iter *iter;
     require_ok(tamis_iter_new(db, NULL, &iter));
     for (size_t i = 0; i < count; i++)
-        require_ok(tamis_iter_seek(iter, numbered_key(i % 100)));
+        require_ok(
+            (i % 2 ? tamis_iter_seek : tamis_iter_seek_back)(iter, numbered_key(i * 997 % 3000)));
     tamis_iter_free(iter);
     require_ok(tamis_settle(db));
 }
 
-TEST_EACH(runs_are_merged_once_seeks_have_paid_for_it, 2) {
+TEST_EACH(runs_are_merged_once_seeks_have_paid_for_it, 3) {
+    static const char *const options[] = {"cache_size=0", "cache_size=0, compaction=tiered",
+                                          "cache_size=8M"};
     sim *disk = sim_new(1);
-    tamis_db *db = open_stepped(disk, _i ? "compaction=tiered" : "");
+    tamis_db *db = open_stepped(disk, options[_i]);
     for (uint64_t run = 0; run < 3; run++) {
         put_numbers(db, run, 3000, 3);
         require_ok(tamis_flush(db));
     }
     seek_often(db, 100);
     require(stats_of(db).runs == 3);
-    seek_often(db, 5000);
+    seek_often(db, 3000);
     require(stats_of(db).runs == (_i ? 3 : 1) && count_keys(db, NULL) == 3000);
     close_stepped(disk, db);
 }
