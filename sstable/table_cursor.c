@@ -1,6 +1,9 @@
 #include "sstable/table_cursor.h"
 
-enum { AHEAD_FIRST = 8 << 10, PREFETCH_MAX = 4 << 10 };
+/* A step out of a block is often the last, so the first read ahead is short by both measures. */
+enum { AHEAD_FIRST_BYTES = 8 << 10, AHEAD_FIRST_BLOCKS = 3 };
+
+enum { PREFETCH_MAX = 4 << 10 };
 
 typedef enum { LAND, FORWARD, BACKWARD } travel;
 
@@ -23,10 +26,11 @@ void table_cursor_free(table_cursor *cursor) {
 /* Reads a block, with as much after it in the direction of travel as is due. */
 static tamis_status read_ahead(table_cursor *cursor, block_place place, travel way) {
     const sstable *table = cursor->table;
+    uint64_t first = min_u64(AHEAD_FIRST_BYTES, AHEAD_FIRST_BLOCKS * (uint64_t)place.size);
     if (cursor->bulk_size > 0)
         cursor->ahead_size = cursor->bulk_size;
     else if (way != LAND)
-        cursor->ahead_size = min_u64(max_u64(2 * cursor->ahead_size, AHEAD_FIRST),
+        cursor->ahead_size = min_u64(max_u64(2 * cursor->ahead_size, first),
                                      cursor->ahead_max ? cursor->ahead_max : READ_AHEAD_MAX);
     /* Neighbours are mostly of a size, so this seldom ends far into one. */
     uint64_t more = cursor->ahead_size / place.size > 1
