@@ -216,8 +216,8 @@ static tamis_status seek(tamis_iter *self, tamis_slice key) {
     TRY(buf_assign(&iter->target, slice_compare(key, lower) < 0 ? lower : key));
     if (!iter->is_screened) {
         reader_slot *reader = epoch_enter(iter->context.epochs);
-        lookup_prefetch_indexes(iter->view->version, buf_slice(&iter->target));
-
+        for (size_t run = iter->view->version->run_count; run-- > 0;)
+            lookup_prefetch_index(&iter->view->version->runs[run], buf_slice(&iter->target));
         epoch_leave(reader);
     }
     return go_forwards(iter, (search){0}, merging_seek(restart(iter), buf_slice(&iter->target)));

@@ -77,12 +77,10 @@ void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key
     }
 }
 
-void lookup_prefetch_indexes(const tree_version *version, tamis_slice key) {
-    for (size_t run = version->run_count; run-- > 0;) {
-        const probe_target *target = run_find_target(&version->runs[run], key);
-        if (target)
-            prefetch_index(&version->runs[run], target, key);
-    }
+void lookup_prefetch_index(const sorted_run *run, tamis_slice key) {
+    const probe_target *target = run_find_target(run, key);
+    if (target)
+        prefetch_index(run, target, key);
 }
 
 static void count_absent(const lookup_scope *scope, const run_probe *probe) {

@@ -66,7 +66,7 @@ tamis_status lookup_end(const lookup_scope *scope, const key_lookup *lookup);
 tamis_status lookup_end_with_copy(const lookup_scope *scope, const key_lookup *lookup,
                                   tamis_buf *value);
 
-/* For a seek, which searches the index of each run: starts fetching them side by side. */
-void lookup_prefetch_indexes(const tree_version *version, tamis_slice key);
+/* For a seek: starts fetching the parts of the run's index that it will search. */
+void lookup_prefetch_index(const sorted_run *run, tamis_slice key);
 
 #endif

@@ -1,5 +1,7 @@
 #include "engine/read/screened_run.h"
 
+#include "engine/read/lookup.h"
+
 /* How many bytes of its first key all keys of the range start with. It has an end. */
 static size_t common_size(key_range range) {
     const uint8_t *first = slice_bytes(range.first);
@@ -100,6 +102,8 @@ static tamis_status seek_within(screened_run *cursor, key_range range, bool back
         count_empty(reader, target, FIRST_RANGE_NEGATIVES);
     if (verdict < SCREEN_PASSED)
         *streak = 0;
+    else if (!backwards)
+        lookup_prefetch_index(cursor->run, range.first);
     epoch_leave(reader);
     if (verdict < SCREEN_PASSED)
         return TAMIS_NOT_FOUND;
