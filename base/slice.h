@@ -18,6 +18,11 @@ static inline int compare_u64(uint64_t a, uint64_t b) {
     return (a > b) - (a < b);
 }
 
+/* For qsort, over arrays of uint64_t. */
+static inline int ascending_u64(const void *a, const void *b) {
+    return compare_u64(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
 static inline uint64_t round_up(uint64_t value, uint64_t unit) {
     return (value + unit - 1) / unit * unit;
 }
@@ -97,6 +102,14 @@ static inline uint64_t slice_head(tamis_slice key, size_t skip) {
     for (size_t i = skip; i < key.size; i++)
         head |= (uint64_t)slice_bytes(key)[i] << (56 - 8 * (i - skip));
     return head;
+}
+
+/* How many 0xff bytes it starts with. One more of them makes a string that sorts after it. */
+static inline size_t slice_leading_ff(tamis_slice bytes) {
+    size_t size = 0;
+    while (size < bytes.size && slice_bytes(bytes)[size] == UINT8_MAX)
+        size++;
+    return size;
 }
 
 #endif

@@ -121,15 +121,11 @@ static tamis_status cast_vote(const store_folder *folder, numbered_file listed, 
     return status == TAMIS_CORRUPT ? TAMIS_OK : status;
 }
 
-static int by_value(const void *a, const void *b) {
-    return compare_u64(load_u64(a), load_u64(b));
-}
-
 static tamis_status count_votes(const store_folder *folder, uint64_t *votes, size_t count,
                                 uint64_t *store_id) {
     if (count == 0)
         return TAMIS_NOT_FOUND;
-    qsort(votes, count, sizeof *votes, by_value);
+    qsort(votes, count, sizeof *votes, ascending_u64);
     size_t most = 0, next_most = 0;
     for (size_t first = 0, end = 0; first < count; first = end) {
         while (end < count && votes[end] == votes[first])

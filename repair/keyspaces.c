@@ -34,10 +34,6 @@ static tamis_status guess_options(const store_survey *survey, uint64_t keyspace,
     return TAMIS_OK;
 }
 
-static int by_value(const void *a, const void *b) {
-    return compare_u64(load_u64(a), load_u64(b));
-}
-
 /* Ascending, with repeats, and with 0 first. */
 static tamis_status list_ids(const store_survey *survey, id_list *ids) {
     TRY(array_push(ids, 0));
@@ -48,7 +44,7 @@ static tamis_status list_ids(const store_survey *survey, id_list *ids) {
             TRY(array_push(ids, surveyed->listed.keyspace));
     for_each (table, &survey->logs.changes->tables)
         TRY(array_push(ids, (*table)->keyspace));
-    qsort(ids->items, ids->count, sizeof *ids->items, by_value);
+    qsort(ids->items, ids->count, sizeof *ids->items, ascending_u64);
     return TAMIS_OK;
 }
 

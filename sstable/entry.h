@@ -34,6 +34,11 @@ static inline bool has_expired(uint64_t expiry, uint64_t time) {
     return expiry - 1 < time;
 }
 
+/* Either may be 0, which is never, and so later than any time. */
+static inline uint64_t earlier_expiry(uint64_t a, uint64_t b) {
+    return min_u64(a - 1, b - 1) + 1;
+}
+
 static inline bool entry_is_live(const kv_entry *entry, uint64_t time) {
     return entry->kind == ENTRY_PUT && !has_expired(entry->expiry, time);
 }

@@ -57,7 +57,7 @@ static inline void properties_count(table_properties *properties, const kv_entry
     if (entry->expiry == 0)
         return;
     properties->expiring++;
-    properties->earliest_expiry = min_u64(properties->earliest_expiry - 1, entry->expiry - 1) + 1;
+    properties->earliest_expiry = earlier_expiry(properties->earliest_expiry, entry->expiry);
     properties->latest_expiry = max_u64(properties->latest_expiry, entry->expiry);
 }
 

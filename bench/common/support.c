@@ -30,3 +30,13 @@ void *allocate(size_t size) {
         die("out of memory");
     return memset(memory, 0, size);
 }
+
+static int compare_reals(const void *a, const void *b) {
+    double left = *(const double *)a, right = *(const double *)b;
+    return (left > right) - (left < right);
+}
+
+double sort_for_median(double *values, size_t count) {
+    qsort(values, count, sizeof *values, compare_reals);
+    return (values[(count - 1) / 2] + values[count / 2]) / 2;
+}

@@ -13,4 +13,7 @@ void check_status(tamis_status status);
 /* Zeroed, and on cache lines of its own, so that threads do not slow each other. Ends with free. */
 void *allocate(size_t size);
 
+/* Sorts the values, of which there is at least one, and returns their median. */
+double sort_for_median(double *values, size_t count);
+
 #endif

@@ -107,21 +107,13 @@ void measure_range_rates(uint64_t keys) {
 
 enum { ROUNDS = 15, FLUSHED_KEYS = 350000, SAMPLE_NANOS = 100 * NANOS_PER_MILLI };
 
-static int by_value(const void *a, const void *b) {
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static double median(double values[ROUNDS]) {
-    qsort(values, ROUNDS, sizeof *values, by_value);
-    return values[ROUNDS / 2];
-}
-
 static void print_pair(const char *what, double times[2][ROUNDS]) {
     double ratios[ROUNDS];
     for (size_t round = 0; round < ROUNDS; round++)
         ratios[round] = times[1][round] / times[0][round];
     printf("%-32s %9s without, %9s with: %.3f of the time\n", what,
-           human_time(median(times[0])).text, human_time(median(times[1])).text, median(ratios));
+           human_time(sort_for_median(times[0], ROUNDS)).text,
+           human_time(sort_for_median(times[1], ROUNDS)).text, sort_for_median(ratios, ROUNDS));
 }
 
 /* A range from a key on, which is `wanted` keys wide. For 0 the key is absent. */

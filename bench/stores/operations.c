@@ -90,28 +90,26 @@ uint64_t get_present(worker *self) {
     return 1;
 }
 
-uint64_t get_batch(worker *self) {
+static uint64_t multi_get_any(worker *self, bool absent) {
     const trial *owner = self->trial;
     tamis_slice keys[BATCH_KEYS];
     for (size_t i = 0; i < BATCH_KEYS; i++)
-        keys[i] = record_key(owner->shape, any_record(self), false, &self->keys[i]);
+        keys[i] = record_key(owner->shape, any_record(self), absent, &self->keys[i]);
     tally seen = {.trial = owner};
     owner->adapter->multi_get(self->session, keys, count_entry, &seen);
-    if (seen.count != BATCH_KEYS)
-        die("%s found %" PRIu64 " keys of %d", owner->adapter->name, seen.count, BATCH_KEYS);
+    uint64_t expected = absent ? 0 : BATCH_KEYS;
+    if (seen.count != expected)
+        die("%s found %" PRIu64 " keys of a batch that has %" PRIu64, owner->adapter->name,
+            seen.count, expected);
     return BATCH_KEYS;
 }
 
+uint64_t get_batch(worker *self) {
+    return multi_get_any(self, false);
+}
+
 uint64_t get_absent_batch(worker *self) {
-    const trial *owner = self->trial;
-    tamis_slice keys[BATCH_KEYS];
-    for (size_t i = 0; i < BATCH_KEYS; i++)
-        keys[i] = record_key(owner->shape, any_record(self), true, &self->keys[i]);
-    tally seen = {.trial = owner};
-    owner->adapter->multi_get(self->session, keys, count_entry, &seen);
-    if (seen.count > 0)
-        die("%s found a key that was never written", owner->adapter->name);
-    return BATCH_KEYS;
+    return multi_get_any(self, true);
 }
 
 uint64_t scan_short(worker *self) {

@@ -3,21 +3,17 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "bench/common/support.h"
 #include "bench/common/system.h"
 #include "tools/text/table.h"
-
-static int compare_reals(const void *a, const void *b) {
-    double left = *(const double *)a, right = *(const double *)b;
-    return (left > right) - (left < right);
-}
 
 summary summarise(const samples *taken) {
     size_t count = taken->count;
     if (count == 0)
         return (summary){0};
     samples sorted = *taken;
-    qsort(sorted.values, count, sizeof(double), compare_reals);
-    return (summary){.median = (sorted.values[(count - 1) / 2] + sorted.values[count / 2]) / 2,
+    double median = sort_for_median(sorted.values, count);
+    return (summary){.median = median,
                      .least = sorted.values[0],
                      .most = sorted.values[count - 1],
                      .count = count};

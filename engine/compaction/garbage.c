@@ -226,17 +226,13 @@ static void end_survey(survey *work) {
     array_free(&work->expiries);
 }
 
-static int by_value(const void *a, const void *b) {
-    return compare_u64(load_u64(a), load_u64(b));
-}
-
 /* When a small share of the samples, or all of some file, will have expired. */
 static uint64_t next_expiry(survey *work) {
     const tree_version *version = work->view->version;
     uint64_t now = work->stripes.items[work->stripes.count - 1].time, next = UINT64_MAX;
     size_t count = work->expiries.count;
     if (count > 0) {
-        qsort(work->expiries.items, count, sizeof(uint64_t), by_value);
+        qsort(work->expiries.items, count, sizeof(uint64_t), ascending_u64);
         next = work->expiries.items[min_u64(count, STORE_SAMPLES / HARMLESS_DIVISOR) - 1];
     }
     for (size_t i = 0; i < version->file_count; i++)

@@ -209,10 +209,7 @@ static tamis_status empty_on_full_disk(tamis_db *db) {
     tamis_iter *iter;
     tamis_status status = tamis_iter_new(db, NULL, &iter);
     if (status == TAMIS_OK && (status = tamis_iter_last(iter)) == TAMIS_OK) {
-        size_t size = 0;
-        while (size < tamis_iter_key(iter).size &&
-               slice_bytes(tamis_iter_key(iter))[size] == UINT8_MAX)
-            size++;
+        size_t size = slice_leading_ff(tamis_iter_key(iter));
         status = tamis_delete_range(db, slice_of(NULL, 0), slice_of(end, size + 1));
     }
     tamis_iter_free(iter);

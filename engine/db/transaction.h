@@ -34,7 +34,7 @@ tamis_status txn_enter(const tamis_txn *txn, tamis_db **keyspace);
 tamis_status txn_note_read(tamis_txn *txn, tamis_db *keyspace, key_range keys);
 
 static inline void txn_note_expiry(tamis_txn *txn, uint64_t expiry) {
-    txn->earliest_expiry = min_u64(txn->earliest_expiry - 1, expiry - 1) + 1;
+    txn->earliest_expiry = earlier_expiry(txn->earliest_expiry, expiry);
 }
 
 void txn_release(tamis_txn *txn);

@@ -64,10 +64,7 @@ static tamis_status find_far_side(const view_iterator *iter, const tamis_slice *
     }
     if (backwards || iter->base.upper.data)
         return buf_assign(side, buf_slice(backwards ? &iter->base.lower : &iter->base.upper));
-    tamis_slice start = buf_slice(&iter->target);
-    size_t size = 0;
-    while (size < start.size && slice_bytes(start)[size] == UINT8_MAX)
-        size++;
+    size_t size = slice_leading_ff(buf_slice(&iter->target));
     TRY(buf_reserve(side, size + END_OF_KEYS_BYTES));
     side->size = size + END_OF_KEYS_BYTES;
     memset(side->data, UINT8_MAX, side->size);

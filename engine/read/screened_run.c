@@ -9,9 +9,7 @@ static size_t common_size(key_range range) {
     if (size == range.first.size || size + 1 != range.last.size ||
         first[size] + 1 != slice_bytes(range.last)[size])
         return size;
-    for (size++; size < range.first.size && first[size] == UINT8_MAX;)
-        size++;
-    return size;
+    return size + 1 + slice_leading_ff(slice_after(range.first, size + 1));
 }
 
 /* If the range has any key, it has the run's first from there on. So one partition tells. */

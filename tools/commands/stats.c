@@ -186,11 +186,7 @@ static tamis_status look_up(void *db, tamis_slice key) {
 }
 
 static tamis_status scan(void *db, tamis_slice prefix) {
-    tamis_iter *iter;
-    TRY(tamis_iter_new(
-        db, &(tamis_iter_options){.size = sizeof(tamis_iter_options), .prefix = prefix}, &iter));
-    tamis_status status = tamis_iter_first(iter);
-    tamis_iter_free(iter);
+    tamis_status status = store_find_prefix(db, prefix);
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 

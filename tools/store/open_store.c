@@ -95,6 +95,15 @@ tamis_status store_open(store_address address, store_access access, tamis_db **d
     return status == TAMIS_OK ? status : store_close(root, status);
 }
 
+tamis_status store_find_prefix(tamis_db *db, tamis_slice prefix) {
+    tamis_iter *iter;
+    TRY(tamis_iter_new(
+        db, &(tamis_iter_options){.size = sizeof(tamis_iter_options), .prefix = prefix}, &iter));
+    tamis_status status = tamis_iter_first(iter);
+    tamis_iter_free(iter);
+    return status;
+}
+
 typedef struct {
     keyspace_list *keyspaces;
     tamis_status status;

@@ -19,6 +19,9 @@ typedef struct {
  * and works beside a writer; only STORE_CREATE makes a store or a keyspace. */
 tamis_status store_open(store_address address, store_access access, tamis_db **db);
 
+/* Starts a scan of `prefix`. TAMIS_NOT_FOUND if no key has it. */
+tamis_status store_find_prefix(tamis_db *db, tamis_slice prefix);
+
 typedef ARRAY_OF(tamis_db *) keyspace_list;
 
 /* Appends the unnamed keyspace, and then the others. */

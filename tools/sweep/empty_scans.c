@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "engine/db/rebuild.h"
+#include "tools/store/open_store.h"
 #include "tools/sweep/lookups.h"
 #include "tools/sweep/measured_store.h"
 #include "tools/text/interrupt.h"
@@ -21,15 +22,6 @@ enum { LEAST_USEFUL_BITS = 7, LEAST_SCANS = 300 };
 
 /* Range filters must save at least this share of the reads. More memory must save it again. */
 #define HELPFUL_SHARE 0.5
-
-static tamis_status scan(tamis_db *db, tamis_slice prefix) {
-    tamis_iter *iter;
-    TRY(tamis_iter_new(
-        db, &(tamis_iter_options){.size = sizeof(tamis_iter_options), .prefix = prefix}, &iter));
-    tamis_status status = tamis_iter_first(iter);
-    tamis_iter_free(iter);
-    return status;
-}
 
 /* A key that another starts with has no such prefix. */
 static tamis_status offer_own_prefix(tamis_iter *iter, tamis_slice key, key_sample *prefixes) {
@@ -69,7 +61,7 @@ static tamis_status keep_empty(tamis_db *db, key_sample *prefixes) {
     size_t listed = prefixes->places.count;
     for (size_t i = listed; i-- > 0;) {
         TRY(interrupt_check());
-        tamis_status status = scan(db, key_sample_at(prefixes, i));
+        tamis_status status = store_find_prefix(db, key_sample_at(prefixes, i));
         if (status == TAMIS_OK)
             key_sample_drop(prefixes, i);
         else if (status != TAMIS_NOT_FOUND)
@@ -100,7 +92,7 @@ static tamis_status take_trial(tamis_db *db, const key_sample *prefixes, double 
     uint64_t start = clock_nanos();
     for (size_t i = 0; i < found->scans; i++) {
         TRY(interrupt_check());
-        tamis_status status = scan(db, key_sample_at(prefixes, i));
+        tamis_status status = store_find_prefix(db, key_sample_at(prefixes, i));
         TRY(status == TAMIS_NOT_FOUND ? TAMIS_OK : status);
     }
     double nanos = (double)(clock_nanos() - start);
