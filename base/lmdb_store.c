@@ -5,6 +5,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <lmdb.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <unistd.h>
 
@@ -14,7 +15,6 @@
 #include "base/memory.h"
 #include "base/posix_file.h"
 #include "base/thread.h"
-#include <stdatomic.h>
 
 #if MDB_VERSION_MAJOR >= 1
 #error "Tamis needs LMDB 0.9: LMDB 1.0 and later have another file format"

@@ -168,8 +168,8 @@ TAMIS_API tamis_status tamis_put_until(tamis_db *db, tamis_slice key, tamis_slic
                                        uint64_t unix_ms);
 
 #define TAMIS_NEVER UINT64_MAX
-#define TAMIS_BY_TTL                                                                               \
-    (UINT64_MAX - 1) /* after the keyspace's `ttl` option, or never if that is unset */
+/* After the keyspace's `ttl` option, or never if that is unset. */
+#define TAMIS_BY_TTL (UINT64_MAX - 1)
 
 /* The time by which keys expire: the system's, but it stands still rather than go back. */
 TAMIS_API uint64_t tamis_now(tamis_db *db);
@@ -296,10 +296,9 @@ typedef struct tamis_iter tamis_iter;
 typedef struct {
     size_t size;
     const tamis_snapshot *snapshot;
-    tamis_slice lower; /* keys from this one on */
-    tamis_slice upper; /* keys before this one */
-    tamis_slice
-        prefix; /* keys that start with this. Like bounds, it uses prefix and range filters. */
+    tamis_slice lower;  /* keys from this one on */
+    tamis_slice upper;  /* keys before this one */
+    tamis_slice prefix; /* keys that start with this; it uses filters, as bounds do */
 } tamis_iter_options;
 
 /* `options` may be NULL. A new iterator stands on no entry. */
@@ -509,8 +508,8 @@ typedef struct {
     uint64_t range_filter_negatives;
     uint64_t range_filter_false_positives;
     uint64_t range_filter_memory;
-    double predicted_range_fpr; /* for empty ranges that are spread as the keys are, and not beside
-                                   one */
+    /* For empty ranges that are spread as the keys are, and not beside one. */
+    double predicted_range_fpr;
 } tamis_run_stats;
 
 /* Calls `visit` for each run file of a keyspace: newest run first, and in key order within a run.

@@ -1,9 +1,10 @@
 #include "repair/keyspaces.h"
 
-#include "engine/common/expiry_clock.h"
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+
+#include "engine/common/expiry_clock.h"
 
 #define STRAY_NAME "lost+found"
 

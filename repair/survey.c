@@ -146,7 +146,6 @@ static bool manifest_may_be_outdated(const store_survey *survey) {
 
 static tamis_status place_files(const store_survey *survey, uint64_t keyspace, placed_file *placed,
                                 size_t *count) {
-
     for_each (named, &survey->runs) {
         if (!named->run || named->listed.keyspace != keyspace ||
             table_fingerprint(&named->run->table) != named->listed.fingerprint)

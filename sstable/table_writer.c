@@ -35,7 +35,6 @@ struct table_writer {
 
 tamis_status table_writer_new(directory *dir, const char *name, const table_plan *plan,
                               table_writer **writer) {
-
     table_writer *made = mem_zalloc(1, sizeof *made);
     if (!made)
         return fail_no_memory();

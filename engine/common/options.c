@@ -1,10 +1,11 @@
 #include "engine/common/options.h"
 
-#include "base/coding.h"
-#include "sstable/filter_section.h"
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
+
+#include "base/coding.h"
+#include "sstable/filter_section.h"
 
 #define KIB 0x1p10
 #define MIB 0x1p20

@@ -192,7 +192,6 @@ static tamis_status open_newer_sources(compaction *work) {
 }
 
 static tamis_status compact(compaction *work) {
-
     if (!work->inputs || !work->merged)
         return fail_no_memory();
     gather_inputs(work);

@@ -1,8 +1,9 @@
 #include "engine/compaction/garbage.h"
 
+#include <stdlib.h>
+
 #include "base/hash.h"
 #include "engine/version/key_probe.h"
-#include <stdlib.h>
 
 /* A share of a third then passes for less than a fifth about once in a million surveys. */
 enum { STORE_SAMPLES = 256, FILE_SAMPLES = 96, SUSPECTS_MAX = 4, HARMLESS_DIVISOR = 32 };

@@ -1,7 +1,8 @@
 #include "engine/compaction/picker.h"
 
-#include "sstable/filter_section.h"
 #include <math.h>
+
+#include "sstable/filter_section.h"
 
 /* Leveled: each level is a tenth of the next, but is allowed at least a few memtables. */
 enum { LEVEL_RATIO = 10, BASE_MEMTABLES = 8, PASS_THROUGH_RATIO = 3 };

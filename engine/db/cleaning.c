@@ -113,7 +113,7 @@ uint64_t cleaning_dirty_file(job_runner *jobs, lsm_tree *tree, bool at_rest) {
 bool cleaning_wants_flush(job_runner *jobs, bool is_closing) {
     garbage_setting all = {.at_rest = true};
     garbage_report report = {0};
-    for_each_tree(tree, jobs->versions->root) {
+    for_each_tree (tree, jobs->versions->root) {
         tree_standing now = standing_of(jobs, tree);
         double bytes = (double)now.setting.run_bytes;
         all.run_bytes += now.setting.run_bytes;

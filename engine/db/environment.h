@@ -2,8 +2,9 @@
 #ifndef TAMIS_ENGINE_DB_ENVIRONMENT_H
 #define TAMIS_ENGINE_DB_ENVIRONMENT_H
 
-#include "base/file_system.h"
 #include <stdatomic.h>
+
+#include "base/file_system.h"
 
 typedef struct {
     file_system *fs;

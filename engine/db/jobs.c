@@ -34,7 +34,7 @@ tamis_status jobs_write_buffer(job_runner *jobs, bool is_frozen, bool drops_hidd
     *written = (written_buffer){
         .last_sequence = write_buffer_last_sequence(is_frozen ? view->frozen : view->active)};
     store_view_release(view);
-    for_each_tree(tree, jobs->versions->root)
+    for_each_tree (tree, jobs->versions->root)
         TRY(write_memtable(jobs, tree, is_frozen, drops_hidden, written));
     return TAMIS_OK;
 }

@@ -11,7 +11,7 @@ void store_follow_options(lsm_store *store, const store_options *options) {
 /* With `applies` false, it only checks that every tree could take them. */
 REQUIRES(commit_lock)
 static tamis_status share_options(lsm_store *store, const store_options *shared, bool applies) {
-    for_each_tree(tree, &store->root.tree) {
+    for_each_tree (tree, &store->root.tree) {
         store_options options = tree->id == shared->keyspace.id ? *shared : tree_options(tree);
         TRY(store_options_share(&options, shared));
         if (applies)
@@ -98,8 +98,9 @@ tamis_status store_add_handle(lsm_store *store, const store_options *options, ta
 
 /* A tree is the start of its handle. */
 static tamis_db *find_keyspace(lsm_store *store, const char *name) {
-    for_each_tree(tree, &store->root.tree) if (strcmp(tree->name, name) == 0 &&
-                                               !tree->is_dropped) return (tamis_db *)tree;
+    for_each_tree (tree, &store->root.tree)
+        if (strcmp(tree->name, name) == 0 && !tree->is_dropped)
+            return (tamis_db *)tree;
     return NULL;
 }
 
@@ -119,7 +120,8 @@ static tamis_status make_keyspace(lsm_store *store, const char *name, store_opti
     if ((*made = find_keyspace(store, name)))
         return TAMIS_OK;
     size_t count = 0;
-    for_each_tree(tree, store->root.tree.next) count++;
+    for_each_tree (tree, store->root.tree.next)
+        count++;
     if (count == TAMIS_MAX_KEYSPACES || store->folder.next_number >= KEYSPACE_ID_MAX)
         return fail(TAMIS_INVALID, "%s has %zu keyspaces, and can take no more", store->folder.path,
                     count);
@@ -176,8 +178,9 @@ tamis_status tamis_list_keyspaces(tamis_db *db, void (*visit)(void *context, tam
     ARRAY_OF(tamis_db *) listed = {0};
     tamis_status status = TAMIS_OK;
     LOCK(commit_lock, &db->store->versions);
-    for_each_tree(tree, db->store->root.tree.next) if (status == TAMIS_OK) status =
-        array_push(&listed, (tamis_db *)tree);
+    for_each_tree (tree, db->store->root.tree.next)
+        if (status == TAMIS_OK)
+            status = array_push(&listed, (tamis_db *)tree);
     UNLOCK(commit_lock, &db->store->versions);
     HOLD_CANCELLATION;
     for (size_t i = 0; status == TAMIS_OK && i < listed.count; i++)

@@ -85,7 +85,6 @@ static tamis_status purge_next(purge_round *round, const tree_view *view) {
 }
 
 static tamis_status purge_round_of_files(purge_round *round, uint64_t enough_space) {
-
     tree_version *version = tree_acquire_version(round->tree);
     round->files_left = version->file_count;
     version_release(version);

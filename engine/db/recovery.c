@@ -221,8 +221,6 @@ static tamis_status load_as_writer(recovery *work, uint64_t seed) {
 
 /* From here on the functions touch guarded fields, but no other thread has the store yet. */
 NEEDS_NO_LOCK
-/* From here on the functions touch guarded fields, but no other thread has the store yet. */
-NEEDS_NO_LOCK
 static tamis_status add_keyspaces(recovery *work) {
     lsm_store *store = work->store;
     lsm_tree *last = &store->root.tree;
@@ -261,7 +259,7 @@ static tamis_status publish(recovery *work) {
     clock->time = state->time;
     clock->latest_expiry = recovered->latest_expiry;
     const tree_change *own = work->trees.items;
-    for_each_tree(tree, &store->root.tree) {
+    for_each_tree (tree, &store->root.tree) {
         tree_note_version(tree, own->version);
         raise_to(&clock->latest_expiry, own++->version->latest_expiry);
     }

@@ -55,7 +55,7 @@ static bool has_deletes(const memtable *table) {
 bool resume_should_make_space(store_writer *writer) {
     view_set *views = writer->versions->views;
     bool could_help = false;
-    for_each_tree(tree, writer->versions->root) {
+    for_each_tree (tree, writer->versions->root) {
         tree_view *view = tree_acquire_view(tree);
         could_help |= has_deletes(view->active) || has_deletes(view->frozen) ||
                       view->version->deletes > 0 || view->version->expiring > 0 ||

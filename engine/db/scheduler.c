@@ -263,7 +263,7 @@ static bool try_compacting(work_scheduler *scheduler, lsm_tree *tree) {
 REQUIRES(scheduler_lock)
 static bool try_compaction(work_scheduler *scheduler) {
     for (unsigned turn = 0; turn < 3; turn++)
-        for_each_tree(tree, scheduler->versions->root) {
+        for_each_tree (tree, scheduler->versions->root) {
             unsigned own = tree->level0_runs >= LEVEL0_SLOW    ? 0
                            : tree->id > scheduler->last_picked ? 1
                                                                : 2;
@@ -308,7 +308,7 @@ static void survey(work_scheduler *scheduler, lsm_tree *tree) {
 REQUIRES(scheduler_lock)
 static bool try_survey(work_scheduler *scheduler) {
     bool has_surveyed = false;
-    for_each_tree(tree, scheduler->versions->root) {
+    for_each_tree (tree, scheduler->versions->root) {
         if (!needs_survey(scheduler, tree) || !may_survey_now(scheduler, tree))
             continue;
         survey(scheduler, tree);
@@ -377,9 +377,10 @@ REQUIRES(scheduler_lock)
 static bool has_work(work_scheduler *scheduler) {
     if (scheduler->flush_due || scheduler->holders > 0)
         return true;
-    for_each_tree(tree, scheduler->versions->root) if (tree->wanting_all > 0 || tree->surveying ||
-                                                       has_job(scheduler, tree, true) ||
-                                                       needs_survey(scheduler, tree)) return true;
+    for_each_tree (tree, scheduler->versions->root)
+        if (tree->wanting_all > 0 || tree->surveying || has_job(scheduler, tree, true) ||
+            needs_survey(scheduler, tree))
+            return true;
     return false;
 }
 
@@ -463,8 +464,8 @@ static void compact(void *context) {
         flushes = at_rest && wants_flush;
         uint64_t due = wants_flush && !at_rest ? scheduler->last_flush_nanos + REST_AFTER_NANOS + 1
                                                : UINT64_MAX;
-        for_each_tree(tree, scheduler->versions->root) due =
-            min_u64(due, next_due(scheduler, tree, at_rest));
+        for_each_tree (tree, scheduler->versions->root)
+            due = min_u64(due, next_due(scheduler, tree, at_rest));
         if (due != UINT64_MAX)
             schedule(scheduler, scheduler->compaction_tasks, due);
     }
@@ -503,7 +504,8 @@ tamis_status scheduler_start(work_scheduler *scheduler) {
     if (!scheduler->stepped)
         TRY(thread_pool_join());
     LOCK(scheduler_lock, scheduler);
-    for_each_tree(tree, scheduler->versions->root) cleaning_begin(scheduler->jobs, tree);
+    for_each_tree (tree, scheduler->versions->root)
+        cleaning_begin(scheduler->jobs, tree);
     scheduler->has_tasks = !scheduler->stepped;
     schedule(scheduler, &scheduler->upkeep_task, clock_nanos() + UPKEEP_NANOS);
     UNLOCK(scheduler_lock, scheduler);
@@ -548,7 +550,7 @@ static bool try_last_flush(work_scheduler *scheduler) {
 
 static bool has_too_many_runs(work_scheduler *scheduler) {
     bool has = false;
-    for_each_tree(tree, scheduler->versions->root) {
+    for_each_tree (tree, scheduler->versions->root) {
         tree_version *version = tree_acquire_version(tree);
         has |= version->run_count >= LEVEL0_SLOW;
         version_release(version);
@@ -567,7 +569,8 @@ static void work_before_closing(work_scheduler *scheduler) {
     uint64_t left = closing_allowance(scheduler),
              least = tree_options(scheduler->versions->root).file_size / SMALL_JOB_DIVISOR;
     size_t jobs = CLOSING_JOBS_MAX;
-    for_each_tree(tree, scheduler->versions->root->next) jobs += tree->level0_runs >= LEVEL0_MERGE;
+    for_each_tree (tree, scheduler->versions->root->next)
+        jobs += tree->level0_runs >= LEVEL0_MERGE;
     while (jobs-- > 0) {
         scheduler->closing_bytes = has_too_many_runs(scheduler) ? 0 : max_u64(left, least);
         if (try_compaction(scheduler))

@@ -10,7 +10,6 @@ void tree_init(lsm_tree *tree, dead_range_pool *dead_ranges, const store_options
 }
 
 void tree_destroy(lsm_tree *tree) {
-
     dead_ranges_destroy(&tree->dead_ranges);
     pthread_mutex_destroy(&tree->lock);
 }

@@ -180,7 +180,8 @@ static void keep_added_files(version_set *set, const pending_commit *commit) {
 
 void version_set_note_levels(version_set *set) {
     size_t most = 0;
-    for_each_tree(tree, set->root) most = max_u64(most, tree->level0_runs);
+    for_each_tree (tree, set->root)
+        most = max_u64(most, tree->level0_runs);
     set->most_level0_runs = most;
 }
 
@@ -291,7 +292,7 @@ tamis_status version_set_remember(version_set *set, lsm_tree *tree, const store_
 tamis_status version_set_describe(version_set *set, const store_view *view, manifest_image *image) {
     image->state = set->state;
     image->state.time = set->views->clock.time;
-    for_each_tree(tree, set->root) {
+    for_each_tree (tree, set->root) {
         TRY(add_options(tree, image));
         TRY(version_describe(store_view_tree(view, tree->id)->version, image));
     }

@@ -50,8 +50,9 @@ tamis_status writer_rotate(store_writer *writer) {
     write_buffer *fresh = NULL;
     store_view *draft = NULL;
     tamis_status status = write_buffer_new(writer->memtable_size, writer->last_sequence, &fresh);
-    for_each_tree(tree, writer->versions->root) if (status == TAMIS_OK) status =
-        add_table(writer, fresh, tree->id);
+    for_each_tree (tree, writer->versions->root)
+        if (status == TAMIS_OK)
+            status = add_table(writer, fresh, tree->id);
     if (status == TAMIS_OK)
         status = views_draft(writer->versions->views, 0, &draft);
     if (status == TAMIS_OK)

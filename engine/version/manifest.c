@@ -1,12 +1,12 @@
 #include "engine/version/manifest.h"
 
 #include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
 
 #include "base/memory.h"
 #include "engine/common/options.h"
 #include "sstable/entry.h"
-#include <stdio.h>
-#include <stdlib.h>
 
 #define MAGIC "TamisMan"
 #define NUMBER_MAX ((uint64_t)1 << 56)

@@ -2,9 +2,10 @@
 #ifndef TAMIS_TESTS_OPERATIONS_H
 #define TAMIS_TESTS_OPERATIONS_H
 
+#include <stdatomic.h>
+
 #include "tests/schedules/reads.h"
 #include "tests/support/sim.h"
-#include <stdatomic.h>
 
 #define STORE_DIR "/store"
 

@@ -5,6 +5,7 @@
  *
  * An entry's attributes have names that other programs' records are unlikely to have.
  */
+#include <ctype.h>
 #include <limits.h>
 
 #include "base/option_table.h"
@@ -13,7 +14,6 @@
 #include "tools/text/human.h"
 #include "tools/text/json.h"
 #include "tools/text/utf8.h"
-#include <ctype.h>
 
 /* Jansson counts positions in an int, and a byte may take six to write. */
 enum { MAX_LINE = INT_MAX, MAX_WRITTEN_VALUE = 256 << 20 };
@@ -169,7 +169,6 @@ static tamis_status read_attributes(const object_reader *reader, tamis_buf *name
 }
 
 static tamis_status read_line(importer *in, void *state, tamis_slice line) {
-
     const import_options *options = in->options;
     object_reader reader = {.rest = line,
                             .key.name = options->key ? options->key : "key",

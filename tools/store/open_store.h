@@ -2,9 +2,10 @@
 #ifndef TAMIS_TOOLS_STORE_OPEN_STORE_H
 #define TAMIS_TOOLS_STORE_OPEN_STORE_H
 
+#include <stdatomic.h>
+
 #include "base/array.h"
 #include "base/status.h"
-#include <stdatomic.h>
 
 typedef enum { STORE_READ, STORE_UPDATE, STORE_CREATE } store_access;
 

@@ -2,8 +2,9 @@
 #ifndef TAMIS_TOOLS_SWEEP_MEASURED_STORE_H
 #define TAMIS_TOOLS_SWEEP_MEASURED_STORE_H
 
-#include "tools/sweep/trial_set.h"
 #include <stdatomic.h>
+
+#include "tools/sweep/trial_set.h"
 
 typedef struct {
     const sweep_plan *plan;
