@@ -24,6 +24,7 @@ extern const command scan_command;
 extern const command import_command;
 extern const command export_command;
 extern const command keyspaces_command;
+extern const command configure_command;
 extern const command stats_command;
 extern const command estimate_command;
 extern const command compact_command;
@@ -44,6 +45,7 @@ static const command *const commands[] = {
     &import_command,
     &export_command,
     &keyspaces_command,
+    &configure_command,
     &stats_command,
     &estimate_command,
     &compact_command,
