@@ -89,6 +89,25 @@ TEST(filters_are_shown_as_the_budget_loads_them) {
     require_ok(tamis_close(writer));
 }
 
+/* The newer run spans half of the keys, so half of the misses meet two runs. */
+TEST(reads_per_miss_count_each_run_where_it_lies) {
+    import_numbers("-o compaction=tiered -o fpr=0.125");
+    require_success("seq -f 'key%%06g-' 1 100 10000 | tamis import db -");
+    json_t *report = require_json("tamis dump db --json --probes 100000");
+    double unfiltered = number(report, "store", "unfiltered_reads_per_miss");
+    double newer = number(element(report, "files", 0), "reads_per_miss", NULL);
+    double older = number(element(report, "files", 1), "reads_per_miss", NULL);
+    require(fabs(unfiltered - 1.5) < 0.1 && fabs(older - 0.125) < 0.01 && newer < 0.08);
+    require(fabs(number(report, "store", "reads_per_miss") - newer - older) < 1e-6);
+    require(fabs(number(report, "store", "predicted_reads_per_miss") - newer - older) < 0.02);
+    json_decref(report);
+    require_success("tamis dump db --probes 100 | grep '^Reads per miss .* %.3g without filters'",
+                    unfiltered);
+    require_output("1 by the measured FPR, 1 predicted; 1 without filters\n",
+                   "tamis dump $(ls db/*.sst | head -1) -o bits_per_key=0 | "
+                   "sed -n 's/^Reads per miss *//p'");
+}
+
 TEST(a_lookup_is_explained_run_by_run) {
     static const char *const cases[][2] = {
         {"k200", "absent found not_reached not_covered not_covered true "},

@@ -105,6 +105,21 @@ tamis_status figures_take(const shown_file *shown, uint64_t probes, finding_sink
     return run_check(block_source_of(table), NULL, 0, sink, &figures->blocks);
 }
 
+/* A file meets the share of the misses that its key range has of the keys. The files of range
+ * deletes, which come last, meet none. */
+miss_cost cost_of_miss(const dump_input *input, const file_figures *figures, size_t first,
+                       size_t count) {
+    const tree_version *version = input->view->version;
+    miss_cost cost = {0};
+    for (size_t i = first; i < min_u64(first + count, version->file_count); i++) {
+        double share = version->keys_across[i] / (double)version->keys;
+        cost.measured += share * figures[i].filter.measured_fpr.value;
+        cost.predicted += share * figures[i].filter.predicted_fpr;
+        cost.unfiltered += share;
+    }
+    return cost;
+}
+
 double compression_ratio(const block_totals *blocks) {
     uint64_t stored = blocks->stored_key_bytes + blocks->stored_value_bytes;
     return stored ? (double)(blocks->key_bytes + blocks->value_bytes) / (double)stored : 1;

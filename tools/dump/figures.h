@@ -44,6 +44,16 @@ typedef struct {
 tamis_status figures_take(const shown_file *shown, uint64_t probes, finding_sink *sink,
                           file_figures *figures);
 
+/* The block reads that a miss wastes, if misses are spread as the keys are and nothing is cached.
+ */
+typedef struct {
+    double measured, predicted, unfiltered;
+} miss_cost;
+
+/* Of `count` of the input's files, from `first` on. `figures` has an element for each of all. */
+miss_cost cost_of_miss(const dump_input *input, const file_figures *figures, size_t first,
+                       size_t count);
+
 static inline uint64_t part_size(const file_figures *figures, size_t part) {
     return figures->offsets[part + 1] - figures->offsets[part];
 }

@@ -94,13 +94,22 @@ static json_t *store_json(const tree_view *view) {
                      json_count(memtable_count(view->active)));
 }
 
+static json_t *with_cost(json_t *json, miss_cost cost) {
+    json = json_with(json, "reads_per_miss", json_number(cost.measured));
+    json = json_with(json, "predicted_reads_per_miss", json_number(cost.predicted));
+    return json_with(json, "unfiltered_reads_per_miss", json_number(cost.unfiltered));
+}
+
 json_t *summary_json(const dump_input *input, const file_figures *figures, spelling how) {
     json_t *files = json_array();
     for (size_t i = 0; i < input->count; i++) {
         const shown_file *shown = &input->files[i];
         bool is_in_run = input->db && !holds_range_deletes(shown);
-        files = json_with_element(files, file_json(shown, &figures[i], is_in_run, how));
+        files = json_with_element(files, with_cost(file_json(shown, &figures[i], is_in_run, how),
+                                                   cost_of_miss(input, figures, i, 1)));
     }
-    return json_pack("{so so}", "store", input->db ? store_json(input->view) : json_null(), "files",
+    miss_cost cost = cost_of_miss(input, figures, 0, input->count);
+    return json_pack("{so so}", "store",
+                     input->db ? with_cost(store_json(input->view), cost) : json_null(), "files",
                      files);
 }

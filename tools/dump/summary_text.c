@@ -83,6 +83,14 @@ static void add_filter_rows(text_table *rows, const filter_figures *filter, pref
                     filter->loaded_bits - filter->bound_bits, 100 * filter->overhead);
 }
 
+static void add_cost_row(text_table *rows, const dump_input *input, const file_figures *figures) {
+    miss_cost cost = cost_of_miss(input, figures, 0, input->count);
+    if (cost.unfiltered > 0)
+        table_cells(
+            rows, "Reads per miss\t%.3g by the measured FPR, %.3g predicted; %.3g without filters",
+            cost.measured, cost.predicted, cost.unfiltered);
+}
+
 static tamis_status print_range_filters(const shown_file *files, const file_figures *figures,
                                         size_t count) {
     text_table rows = {.align = "lrrrrr"};
@@ -104,7 +112,8 @@ static tamis_status print_range_filters(const shown_file *files, const file_figu
     return table_print(&rows, stdout);
 }
 
-static tamis_status print_file(const shown_file *shown, const file_figures *figures, spelling how) {
+static tamis_status print_file(const dump_input *input, const file_figures *figures, spelling how) {
+    const shown_file *shown = input->files;
     const sstable *table = shown->table;
     text_table rows = {.align = "ll"};
     table_cells(&rows, "File\t%s, %s, format version %" PRIu64,
@@ -115,6 +124,7 @@ static tamis_status print_file(const shown_file *shown, const file_figures *figu
     add_content_rows(&rows, table, &figures->blocks, how);
     table_cells(&rows, "\t");
     add_filter_rows(&rows, &figures->filter, table->properties.prefix);
+    add_cost_row(&rows, input, figures);
     TRY(table_print(&rows, stdout));
     TRY(print_range_filters(shown, figures, 1));
     return print_layout(figures, 1, true);
@@ -146,10 +156,10 @@ static tamis_status print_store_files(const dump_input *input, const file_figure
 }
 
 static tamis_status print_store_filters(const dump_input *input, const file_figures *figures) {
-    text_table rows = {.align = "llrrrrrrrr"};
-    table_cells(&rows, "\t\t\tstored\tloaded\tpredicted\tmeasured\t\tlog2\tloaded");
+    text_table rows = {.align = "llrrrrrrrrr"};
+    table_cells(&rows, "\t\t\tstored\tloaded\tpredicted\tmeasured\t\tlog2\tloaded\treads");
     table_cells(&rows, "file\tfilter\tpartitions\tbits/key\tbits/key\tFPR\tFPR\t95%% interval\t"
-                       "(1/FPR)\tover it");
+                       "(1/FPR)\tover it\tper miss");
     for (size_t i = 0; i < input->view->version->file_count; i++) {
         const filter_figures *filter = &figures[i].filter;
         table_cells(&rows, "%s\t%s\t%s\t%.2f\t%.2f\t%s\t%s", shown_name(&input->files[i]),
@@ -163,6 +173,7 @@ static tamis_status print_store_filters(const dump_input *input, const file_figu
                         100 * filter->overhead);
         else
             table_cells(&rows, "-\t-\t-");
+        table_cells(&rows, "%.3g", cost_of_miss(input, figures, i, 1).measured);
     }
     printf("\n");
     return table_print(&rows, stdout);
@@ -194,6 +205,7 @@ static tamis_status print_store(const dump_input *input, const file_figures *fig
                     "Filter memory\t%s, %.2f bits a key; each file probed with %s absent keys",
                     human_size(memory).text, 8 * (double)memory / (double)version->keys,
                     human_count(figures->filter.probes).text);
+    add_cost_row(&rows, input, figures);
     TRY(table_print(&rows, stdout));
     if (input->count == 0)
         return TAMIS_OK;
@@ -204,5 +216,5 @@ static tamis_status print_store(const dump_input *input, const file_figures *fig
 }
 
 tamis_status summary_print(const dump_input *input, const file_figures *figures, spelling how) {
-    return input->db ? print_store(input, figures, how) : print_file(input->files, figures, how);
+    return input->db ? print_store(input, figures, how) : print_file(input, figures, how);
 }
