@@ -112,4 +112,8 @@ static inline size_t slice_leading_ff(tamis_slice bytes) {
     return size;
 }
 
+static inline tamis_slice slice_from(tamis_slice text, size_t start) {
+    return slice_of(slice_bytes(text) + start, text.size - start);
+}
+
 #endif

@@ -1,4 +1,4 @@
-pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
+pkg_check_modules(TOOL_DEPS REQUIRED IMPORTED_TARGET jansson libarchive zlib)
 find_library(CSV_LIBRARY csv REQUIRED)
 
 # Everything but main() is a library, so that tests can reach it.
@@ -6,7 +6,7 @@ file(GLOB_RECURSE tool_sources CONFIGURE_DEPENDS *.c)
 list(FILTER tool_sources EXCLUDE REGEX "/tools/main\\.c$")
 add_library(tamis_tools STATIC ${tool_sources})
 tamis_strict(tamis_tools)
-target_link_libraries(tamis_tools PUBLIC tamis_internal PkgConfig::JANSSON ${CSV_LIBRARY})
+target_link_libraries(tamis_tools PUBLIC tamis_internal PkgConfig::TOOL_DEPS ${CSV_LIBRARY})
 
 add_executable(tamis_program main.c)
 tamis_strict(tamis_program)

@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <stdio.h>
 
+#include "base/words.h"
 #include "tamis_filter.h"
 #include "tools/cli/help.h"
 #include "tools/text/interrupt.h"
@@ -21,6 +22,7 @@ extern const command put_command;
 extern const command get_command;
 extern const command delete_command;
 extern const command scan_command;
+extern const command dedupe_command;
 extern const command import_command;
 extern const command export_command;
 extern const command keyspaces_command;
@@ -42,6 +44,7 @@ static const command *const commands[] = {
     &get_command,
     &delete_command,
     &scan_command,
+    &dedupe_command,
     &import_command,
     &export_command,
     &keyspaces_command,
@@ -60,6 +63,19 @@ static const command *const commands[] = {
 };
 // clang-format on
 
+/* What other programs call a command, which no spelling would lead to. */
+static const char *usual_name_for(const char *name) {
+    static const char *const pairs[][2] = {
+        {"set", "put"},       {"add", "put"},     {"insert", "put"},        {"rm", "delete"},
+        {"remove", "delete"}, {"ls", "scan"},     {"list", "scan"},         {"keys", "scan"},
+        {"load", "import"},   {"uniq", "dedupe"}, {"backup", "checkpoint"}, {"info", "stats"},
+        {"check", "verify"},  {"exists", "get"}};
+    for (size_t i = 0; i < COUNT_OF(pairs); i++)
+        if (word_equal(tamis_text(name), pairs[i][0]))
+            return pairs[i][1];
+    return NULL;
+}
+
 static tamis_status find_command(const char *name, const command **found) {
     tamis_slice given = tamis_text(name);
     const char *nearest = "help";
@@ -73,9 +89,10 @@ static tamis_status find_command(const char *name, const command **found) {
     if (name[0] == '-')
         return fail(TAMIS_INVALID, "the command comes first, and %s after it (see `tamis --help`)",
                     brief(given).text);
-    if (name_distance(given, nearest) <= (strlen(nearest) + 1) / 2)
+    const char *meant = usual_name_for(name);
+    if (meant || name_distance(given, nearest) <= (strlen(nearest) + 1) / 2)
         return fail(TAMIS_INVALID, "unknown command \"%s\" (did you mean %s?)", brief(given).text,
-                    nearest);
+                    meant ? meant : nearest);
     return fail(TAMIS_INVALID, "unknown command \"%s\" (see `tamis --help`)", brief(given).text);
 }
 

@@ -4,6 +4,7 @@
  * number as their sequence, so that the last value of a key wins.
  *
  * Until the commit every file has base sequence 0, which tells a repair to leave it out. */
+#include "engine/db/loader.h"
 #include "engine/budget/new_run.h"
 #include "engine/common/batch.h"
 #include "engine/db/store.h"
@@ -26,6 +27,7 @@ struct tamis_loader {
     run_writer output;
     tamis_buf last_key;
     uint64_t count, user_bytes;
+    uint64_t merged;        /* the keys that the last merge wrote */
     write_buffer *unsorted; /* NULL while the keys have ascended */
     ARRAY_OF(spill) spills; /* oldest first */
     saved_error end;        /* why nothing more can be done */
@@ -81,12 +83,14 @@ static tamis_status output_to_spill(tamis_loader *loader, size_t first, unsigned
 }
 
 static tamis_status copy_newest(tamis_loader *loader, merging_cursor *merge, uint64_t sequence) {
+    loader->merged = 0;
     tamis_status status = merging_seek(merge, slice_of(NULL, 0));
     for (; status == TAMIS_OK; status = merging_advance(merge)) {
         kv_entry entry = *merging_entry(merge);
         if (merge->repeats_key)
             continue;
         entry.sequence = sequence;
+        loader->merged++;
         TRY(run_writer_add(&loader->output, &entry, true));
     }
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
@@ -220,6 +224,10 @@ tamis_status tamis_loader_commit(tamis_loader *loader) {
                                  ? fail(TAMIS_INVALID, "the loader has already committed")
                                  : status);
     return status;
+}
+
+uint64_t loader_repeats(const tamis_loader *loader) {
+    return loader->unsorted ? loader->count - loader->merged : 0;
 }
 
 void tamis_loader_free(tamis_loader *loader) {

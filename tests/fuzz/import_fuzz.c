@@ -35,19 +35,20 @@ static tamis_status import_bytes(tamis_slice bytes, const char *encoding,
     static FILE *nowhere;
     if (!nowhere)
         nowhere = fopen("/dev/null", "we");
-    FILE *stream = fmemopen((void *)(bytes.size ? bytes.data : ""), bytes.size, "r");
+
     FILE *errors = stderr;
-    require(stream && nowhere);
+    require(nowhere);
     stderr = nowhere;
     text_reader *text;
-    tamis_status status = text_open_stream(stream, "-", encoding, &text);
+    tamis_status status = text_open_bytes(
+        bytes, "-", (text_options){.encoding = encoding, .keeps_records = true}, &text);
     if (status == TAMIS_OK) {
         import_result result;
         status = import_text(text, options, list_entry, list, &result);
         text_close(text);
     }
     stderr = errors;
-    fclose(stream);
+
     return status;
 }
 
@@ -97,13 +98,15 @@ static void round_trip(const choices *chosen, const tamis_buf *list) {
 
 static import_options import_options_of(const choices *chosen) {
     static const char *const columns[] = {NULL, "1", "2", "id"};
-    static const char separators[] = {0, ',', ';', '\t', '|', ' '};
+    static const char separators[] = {0, ',', ';', '\t', '|', ' ', SEPARATOR_BLANKS};
     size_t format = chosen->format % (format_count() + 1);
     return (import_options){.format = format ? text_formats[format - 1] : NULL,
                             .key = columns[chosen->columns % 4],
                             .value = columns[chosen->columns / 4 % 4],
                             .separator = separators[chosen->separator % sizeof separators],
                             .header = chosen->header % 3,
+                            .values = chosen->header / 3 % 3,
+                            .comment = chosen->skip_bad / 2 % 2 ? "#" : NULL,
                             .how = chosen->how % 3,
                             .spreadsheet = chosen->spreadsheet % 2,
                             .skip_bad = chosen->skip_bad % 2};

@@ -126,13 +126,14 @@ static tamis_status collect(void *entries, tamis_slice key, tamis_slice value,
 }
 
 static tamis_status parse(const example *input, tamis_buf *entries, import_result *result) {
-    FILE *stream = fmemopen((void *)input->text, strlen(input->text), "r");
+
     text_reader *text;
-    require_ok(text_open_stream(stream, input->name, NULL, &text));
+    require_ok(text_open_bytes(tamis_text(input->text), input->name,
+                               (text_options){.keeps_records = true}, &text));
     require_ok(buf_printf(entries, "%s", ""));
     tamis_status status = import_text(text, &input->options, collect, entries, result);
     text_close(text);
-    fclose(stream);
+
     return status;
 }
 

@@ -94,9 +94,10 @@ TEST(export_replaces_only_its_own_file) {
 }
 
 TEST(a_large_import_sorts_and_keeps_the_last_value) {
-    require_output("Imported 6,001 entries (tsv)\n",
-                   "tamis put db old 1 && { " LARGE_INPUT "; printf '6000\\tlast\\n'; } | "
-                   "tamis import db -o memtable_size=256K");
+    require_output(
+        "Imported 6,001 entries (tsv); 1 repeated a key, and the last value of each is kept\n",
+        "tamis put db old 1 && { " LARGE_INPUT "; printf '6000\\tlast\\n'; } | "
+        "tamis import db -o memtable_size=256K");
     require_success("cmp <(tamis scan db --keys-only) <({ seq 6000; echo old; } | sort)");
     require_output("last\n", "tamis get db 6000");
 }
@@ -130,7 +131,7 @@ static const struct {
     const char *text, *warning;
 } doubts[] = {
     {"a\ncaf\xe9\n", "line 2: the text is not UTF-8"},
-    {"Key\tValue\na\tb\n", "line 1: this is imported as an entry"},
+    {"Key\tValue\na\tb\n", "line 1: this is read as an entry"},
     {"Title\na\tb\n", "line 1: there is no tab"},
     {"Title\t\n\t\na\tb\n", "if it is a title"},
     {"a\nb \n", "line 2: a blank at the start or end"},
@@ -139,16 +140,15 @@ static const struct {
     {"key,value\na,1\nb ,2\n", "line 3: a blank at the start or end"},
     {"key,value\n,kg\na,1\n", "line 2: the key is empty"},
     {"b\t1\n\t2\nc\t3\n", "line 2: the key is empty"},
-    {"key,value\nfruit,price\na,1\nb,2\n",
-     "line 2: this is imported as an entry; if it is a second"},
+    {"key,value\nfruit,price\na,1\nb,2\n", "line 2: this is read as an entry; if it is a second"},
     {"key\tvalue\na\t1\nb\t2\n", "line 1: this is taken for the header"},
-    {"Goods\tSales\nkey\tvalue\na\tx\n", "line 2: this is imported as an entry"},
-    {"fruit\tprice\na\t1\nb\t2\n", "line 1: this is imported as an entry"},
-    {"Goods\tSales\nfruit\tprice\na\t1\nb\t2\n", "line 2: this is imported as an entry"},
-    {"Name\tColour\nplum\tblue\nfig\tgreen\n", "line 1: this is imported as an entry"},
-    {"Fruit\tPrice\na\t1\nb\t2\n", "line 1: this is imported as an entry"},
+    {"Goods\tSales\nkey\tvalue\na\tx\n", "line 2: this is read as an entry"},
+    {"fruit\tprice\na\t1\nb\t2\n", "line 1: this is read as an entry"},
+    {"Goods\tSales\nfruit\tprice\na\t1\nb\t2\n", "line 2: this is read as an entry"},
+    {"Name\tColour\nplum\tblue\nfig\tgreen\n", "line 1: this is read as an entry"},
+    {"Fruit\tPrice\na\t1\nb\t2\n", "line 1: this is read as an entry"},
     {"key,value\na,x\nkey,value\nb,y\n", "line 3: this repeats the header"},
-    {"email\nann@x\nbo@x\n", "line 1: this is imported as an entry"},
+    {"email\nann@x\nbo@x\n", "line 1: this is read as an entry"},
     {"Title\t\nb\tx\na\ty\n", "if it is a title"},
     {"b\tx\na\t\"5\"\" disk\"\nc\ty\n", "line 2: the quotes are kept"},
     {"Title\na \tb\n", "line 2: a blank"}, /* one doubt does not hide the next */

@@ -2,7 +2,7 @@
 #include <iconv.h>
 
 #include "tests/tools/program.h"
-#include "tools/text/key_list.h"
+#include "tools/exchange/key_input.h"
 #include "tools/text/utf8.h"
 
 enum { CHUNK_SIZE = 64 << 10 };
@@ -10,7 +10,7 @@ enum { CHUNK_SIZE = 64 << 10 };
 static text_reader *open_bytes(tamis_slice bytes, const char *encoding) {
     write_bytes("input", bytes);
     text_reader *reader;
-    require_ok(text_open(test_path("input"), encoding, &reader));
+    require_ok(text_open(test_path("input"), (text_options){.encoding = encoding}, &reader));
     return reader;
 }
 
@@ -113,7 +113,7 @@ TEST(reading_goes_on_after_a_line_that_is_too_long) {
     memset(bytes, 'a', sizeof bytes);
     snprintf(bytes + sizeof bytes - 16, 16, "\r\n1234\r\n12345");
     text_reader *reader = open_bytes(tamis_text(bytes), NULL);
-    text_limit_line(reader, 4);
+    text_limit_line(reader, 4, NULL, NULL);
     tamis_slice line;
     require_error(text_read_line(reader, &line), TAMIS_INVALID, "line 1: the line is longer");
     require_line(reader, "1234");
@@ -123,13 +123,17 @@ TEST(reading_goes_on_after_a_line_that_is_too_long) {
 
 TEST(what_cannot_be_read_says_why) {
     text_reader *reader;
-    require_error(text_open(test_path("none"), NULL, &reader), TAMIS_INVALID, "No such file");
-    require_error(text_open(test_path("."), NULL, &reader), TAMIS_INVALID, "is a folder");
-    require_error(text_open("/dev/zero", NULL, &reader), TAMIS_INVALID, "not text");
+    require_error(text_open(test_path("none"), (text_options){0}, &reader), TAMIS_INVALID,
+                  "No such file");
+    require_error(text_open(test_path("."), (text_options){0}, &reader), TAMIS_INVALID,
+                  "is a folder");
+    require_error(text_open("/dev/zero", (text_options){0}, &reader), TAMIS_INVALID, "not text");
     write_text("words", "a\n");
-    require_error(text_open(test_path("words"), "elvish", &reader), TAMIS_INVALID, "\"elvish\"");
-    write_text("book.xlsx", "PK\x03\x04");
-    require_error(text_open(test_path("book.xlsx"), NULL, &reader), TAMIS_INVALID, "spreadsheet");
+    require_error(text_open(test_path("words"), (text_options){.encoding = "elvish"}, &reader),
+                  TAMIS_INVALID, "\"elvish\"");
+    require_success("echo > '[Content_Types].xml' && zip -q -nw book.xlsx *.xml");
+    require_error(text_open(test_path("book.xlsx"), (text_options){0}, &reader), TAMIS_INVALID,
+                  "spreadsheet");
 }
 
 static tamis_status collect(void *keys, tamis_slice key) {
@@ -139,9 +143,10 @@ static tamis_status collect(void *keys, tamis_slice key) {
 TEST(a_key_list_takes_words_and_the_output_of_scan) {
     write_text("keys", "it's\n\n  \na\\b, \"c\"\n\\x41\tvalue\n\\x\t\n");
     tamis_buf keys = {0};
-    require_ok(key_list_read(test_path("keys"), NULL, SPELL_ESCAPED, collect, &keys));
+    require_ok(read_keys((text_input){.path = test_path("keys")}, collect, &keys));
     ck_assert_str_eq(keys.data, "[it's][a\\b, \"c\"][A][]");
-    require_error(key_list_read("/dev/zero", "bytes", SPELL_ESCAPED, collect, &keys), TAMIS_INVALID,
-                  "line 1: the key is longer than 64");
+    require_error(
+        read_keys((text_input){.path = "/dev/zero", .text.encoding = "bytes"}, collect, &keys),
+        TAMIS_INVALID, "line 1: the key is longer than 64");
     tamis_buf_free(&keys);
 }

@@ -13,6 +13,14 @@ const char *flag_value(const invocation *call, const char *name) {
     return NULL;
 }
 
+tamis_status flag_once(const invocation *call, const char *name, const char **value) {
+    *value = flag_value(call, name);
+    for (size_t i = 0; *value && i < call->flag_count; i++)
+        if (strcmp(call->flags[i].name, name) == 0 && strcmp(call->flags[i].value, *value) != 0)
+            return fail(TAMIS_INVALID, "--%s is given twice, and takes only one", name);
+    return TAMIS_OK;
+}
+
 /* `status` is the verdict on the flag's value. */
 static tamis_status name_flag(const invocation *call, const char *name, tamis_status status) {
     if (status == TAMIS_OK)
@@ -47,13 +55,16 @@ tamis_status flag_real(const invocation *call, const char *name, double min, dou
     return text ? name_flag(call, name, read_real(text, min, max, value)) : TAMIS_OK;
 }
 
+tamis_status flag_duration(const invocation *call, const char *name, uint64_t *millis) {
+    const char *text = flag_value(call, name);
+    return text ? name_flag(call, name, parse_duration(trim_blanks(tamis_text(text)), millis))
+                : TAMIS_OK;
+}
+
 tamis_status flag_expiry(const invocation *call, uint64_t *unix_ms) {
-    const char *text = flag_value(call, "ttl");
-    *unix_ms = TAMIS_BY_TTL;
-    if (!text)
-        return TAMIS_OK;
-    TRY(name_flag(call, "ttl", parse_duration(trim_blanks(tamis_text(text)), unix_ms)));
-    *unix_ms += clock_unix_millis();
+    uint64_t millis = 0;
+    TRY(flag_duration(call, "ttl", &millis));
+    *unix_ms = flag_value(call, "ttl") ? clock_unix_millis() + millis : TAMIS_BY_TTL;
     return TAMIS_OK;
 }
 

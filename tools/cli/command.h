@@ -53,6 +53,9 @@ tamis_status command_run(const command *chosen, int argc, char **argv);
 /* The last value of a flag, "" for a switch that was given, or NULL. */
 const char *flag_value(const invocation *call, const char *name);
 
+/* The same, but TAMIS_INVALID if it was given two values, of which one would be dropped. */
+tamis_status flag_once(const invocation *call, const char *name, const char **value);
+
 /* The store in `dir`, with the call's --keyspace and -o. */
 static inline store_address address_of(const invocation *call, const char *dir) {
     return (store_address){dir, flag_value(call, "keyspace"), .options = call->options};
@@ -67,6 +70,7 @@ tamis_status flag_expiry(const invocation *call, uint64_t *unix_ms);
 /* Leave *value alone if the flag is absent; TAMIS_INVALID, naming the flag, if it is wrong. */
 tamis_status flag_count(const invocation *call, const char *name, uint64_t min, uint64_t max,
                         uint64_t *value);
+tamis_status flag_duration(const invocation *call, const char *name, uint64_t *millis);
 tamis_status flag_real(const invocation *call, const char *name, double min, double max,
                        double *value);
 

@@ -1,5 +1,8 @@
 /* tamis delete */
+#include "tools/cli/input_flags.h"
 #include "tools/cli/key_range.h"
+#include "tools/store/key_batch.h"
+#include "tools/text/human.h"
 
 static tamis_status delete_key(const invocation *call) {
     tamis_buf key = {0};
@@ -44,11 +47,68 @@ static tamis_status delete_range(tamis_db *db, const key_bounds *range, const vo
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
+/* A list's deletes wait until there are so many, so that a short list goes all or not at all. */
+enum { WAITING_BYTES_MAX = 8 << 20 };
+
+typedef struct {
+    tamis_db *db;
+    tamis_batch *waiting;
+    uint64_t listed, found, deleted;
+} list_deletion;
+
+static tamis_status write_waiting(list_deletion *self) {
+    TRY(tamis_write(self->db, self->waiting));
+    tamis_batch_clear(self->waiting);
+    self->deleted = self->found;
+    return TAMIS_OK;
+}
+
+/* An absent key costs only its lookup, and leaves no tombstone. */
+static tamis_status delete_batch(void *context, key_batch *batch, bool is_idle) {
+    list_deletion *self = context;
+    TRY(key_batch_look_up(batch, self->db, NULL));
+    self->listed += batch->count;
+    for (size_t i = 0; i < batch->count; i++) {
+        self->found += batch->results[i] == TAMIS_OK;
+        if (batch->results[i] == TAMIS_OK)
+            TRY(tamis_batch_delete(self->waiting, batch->keys[i]));
+    }
+    return is_idle || tamis_batch_size(self->waiting) >= WAITING_BYTES_MAX ? write_waiting(self)
+                                                                           : TAMIS_OK;
+}
+
+static tamis_status delete_list(const invocation *call, const char *path) {
+    text_input input;
+    TRY(flag_input(call, "key", path, &input));
+    list_deletion self = {0};
+    TRY(store_open(address_of(call, call->operands[0]), STORE_UPDATE, &self.db));
+    tamis_status status = tamis_batch_new(&self.waiting);
+    if (status == TAMIS_OK)
+        status = read_key_batches(input, delete_batch, &self);
+    if (status == TAMIS_OK)
+        status = write_waiting(&self);
+    else if (self.deleted > 0)
+        error_set("%s of the keys were deleted, but then: %s", human_count(self.deleted).text,
+                  tamis_last_error());
+    tamis_batch_free(self.waiting);
+    TRY(store_close(self.db, status));
+    printf("Deleted %s of %s listed key%s\n", human_count(self.deleted).text,
+           human_count(self.listed).text, plural(self.listed));
+    return TAMIS_OK;
+}
+
 static tamis_status run_delete(const invocation *call) {
-    bool by_key = call->operand_count == 2;
-    if (by_key == (range_is_given(call) || flag_value(call, "all")))
-        return fail(TAMIS_INVALID, "give either a KEY, or a range with --from, --to, "
-                                   "--prefix or --all; usage: tamis delete DIR KEY");
+    const char *path;
+    TRY(flag_once(call, "keys", &path));
+    bool by_key = call->operand_count == 2,
+         by_range = range_is_given(call) || flag_value(call, "all");
+    if (by_key + by_range + (path != NULL) != 1)
+        return fail(TAMIS_INVALID,
+                    "give either a KEY, or a range with --from, --to, "
+                    "--prefix or --all, or --keys FILE; usage: tamis delete DIR KEY");
+    if (path)
+        return delete_list(call, path);
+    TRY(refuse_input_flags(call, "keys"));
     return by_key ? delete_key(call) : with_range(call, STORE_UPDATE, delete_range, call);
 }
 
@@ -57,14 +117,19 @@ const command delete_command = {
     .operands = "DIR [KEY]",
     .min_operands = 1,
     .max_operands = 2,
-    .summary = "Delete a key, or a range of keys",
+    .summary = "Delete a key, a list of keys, or a range",
     .details = "Deleting an absent key succeeds. A range goes in one small write, however many\n"
-               "keys it holds.",
+               "keys it holds. --keys reads a list as `tamis import` would.",
     .example = "tamis delete ./db colour\n"
-               "tamis delete ./db --prefix session/",
-    .flags =
-        (const flag[]){
-            RANGE_FLAGS, {"all", NULL, "let the range be every key"}, HEX_FLAG, RAW_FLAG, {0}},
+               "tamis delete ./db --prefix session/\n"
+               "tamis delete ./blocked --keys pardoned.txt",
+    .flags = (const flag[]){RANGE_FLAGS,
+                            {"all", NULL, "let the range be every key"},
+                            {"keys", "FILE", "delete the keys of this list; - is standard input"},
+                            INPUT_FLAGS("key"),
+                            HEX_FLAG,
+                            RAW_FLAG,
+                            {0}},
     .has_keyspace = true,
     .run = run_delete,
 };

@@ -1,18 +1,23 @@
 /* tamis export */
+#include <errno.h>
+
 #include "tools/cli/key_range.h"
 #include "tools/exchange/exporter.h"
 #include "tools/store/store_files.h"
 #include "tools/text/output_file.h"
+#include "tools/text/packing.h"
 #include "tools/text/progress.h"
 
 typedef struct {
     export_options options;
     const char *path;
-    bool is_whole; /* no keyspace was named */
+    const packing *packing;   /* or NULL */
+    tamis_slice content_name; /* the file's, without its folder and the packing's ending */
+    bool is_whole;            /* no keyspace was named */
 } export_request;
 
 static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, export_options options,
-                                    const output_file *out) {
+                                    FILE *stream, const char *name) {
     tamis_buf text = {0};
     tamis_status status = tamis_get_options(db, &text);
     options.names_never =
@@ -21,31 +26,42 @@ static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, expor
     TRY(status);
     tamis_iter *iter;
     TRY(range_iterate(db, range, &iter));
-    status = export_entries(iter, &options, out->stream, out->name);
+    status = export_entries(iter, &options, stream, name);
     tamis_iter_free(iter);
+    return status;
+}
+
+static tamis_status write_keyspaces(const keyspace_list *keyspaces, const key_bounds *range,
+                                    const export_request *request, const output_file *out) {
+    FILE *stream = out->stream;
+    if (request->packing)
+        TRY(pack_into(out->stream, request->packing, request->content_name, &stream));
+    export_options options = request->options;
+    tamis_status status = TAMIS_OK;
+    for (size_t i = 0; status == TAMIS_OK && i < keyspaces->count; i++) {
+        options.keyspace = i > 0 ? tamis_keyspace_name(keyspaces->items[i]) : NULL;
+        status = export_keyspace(keyspaces->items[i], range, options, stream, out->name);
+    }
+    if (request->packing && fclose(stream) != 0 && status == TAMIS_OK)
+        return fail_errno(errno, "cannot write to %s", out->name);
     return status;
 }
 
 /* The store is open read-only, so all keyspaces are of one moment. */
 static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_bounds *range,
                                      const export_request *request) {
-    export_options options = request->options;
-    if (keyspaces->count > 1 && !options.format->has_attributes)
+    const text_format *format = request->options.format;
+    if (keyspaces->count > 1 && !format->has_attributes)
         return fail(TAMIS_INVALID,
                     "the format %s cannot hold keyspaces: use jsonl, or pick one with --keyspace "
                     "(\"\" is the unnamed one)",
-                    options.format->name);
+                    format->name);
     if (keyspaces->count > 1)
         print_notice("the keyspaces' options are not exported, nor empty ones; `tamis keyspaces` "
                      "lists them");
     output_file out;
     TRY(output_open(&out, request->path));
-    tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < keyspaces->count; i++) {
-        options.keyspace = i > 0 ? tamis_keyspace_name(keyspaces->items[i]) : NULL;
-        status = export_keyspace(keyspaces->items[i], range, options, &out);
-    }
-    return output_close(&out, status);
+    return output_close(&out, write_keyspaces(keyspaces, range, request, &out));
 }
 
 static tamis_status export_range(tamis_db *db, const key_bounds *range, const void *context) {
@@ -62,10 +78,34 @@ static tamis_status export_range(tamis_db *db, const key_bounds *range, const vo
     return status;
 }
 
+/* Endings that promise what no format here keeps. Any other, such as .txt or .bak, promises
+ * nothing. */
+static tamis_status check_ending(const export_request *request) {
+    static const char *const foreign[] = {
+        "7z",     "arrow",   "avro", "br",   "bson",   "cbor",    "doc",  "docx",    "feather",
+        "htm",    "html",    "lz",   "lzma", "lzo",    "msgpack", "npy",  "numbers", "ods",
+        "orc",    "parquet", "pdf",  "pkl",  "pickle", "rar",     "rdb",  "snappy",  "sql",
+        "sqlite", "sqlite3", "sst",  "tar",  "tbz2",   "tgz",     "toml", "txz",     "xls",
+        "xlsx",   "xml",     "yaml", "yml",  "z"};
+    tamis_slice name = request->content_name;
+    bool is_foreign = packing_of_name(&name) != NULL;
+    for (size_t i = 0; i < COUNT_OF(foreign); i++)
+        is_foreign |= has_ending(name, foreign[i]);
+    if (is_foreign)
+        return fail(TAMIS_INVALID,
+                    "%s: a file of that kind cannot be written; the formats are " FORMAT_NAMES
+                    ", each also as .gz, .zst, .xz, .bz2, .lz4 or .zip",
+                    request->path);
+    return TAMIS_OK;
+}
+
 static tamis_status choose_format(const invocation *call, export_request *request) {
     export_options *options = &request->options;
     const char *name = flag_value(call, "format");
-    options->format = format_of_path(request->path);
+    request->content_name = tamis_text(basename(request->path));
+    request->packing = packing_of_name(&request->content_name);
+    TRY(check_ending(request));
+    const text_format *by_name = options->format = format_of_name(request->content_name);
     if (name)
         TRY(format_named(name, &options->format));
     if (!options->format && options->spreadsheet)
@@ -75,6 +115,12 @@ static tamis_status choose_format(const invocation *call, export_request *reques
     if (options->spreadsheet && options->format != &csv_format)
         return fail(TAMIS_INVALID, "--spreadsheet is for the format csv, not %s",
                     options->format->name);
+    if (by_name && by_name != options->format)
+        print_warning("%s is written as %s, so an import of it needs --format too", request->path,
+                      options->format->name);
+    else if (has_ending(request->content_name, "json"))
+        print_notice("%s gets an object on each line; `jq -s .` makes them one array",
+                     request->path);
     return TAMIS_OK;
 }
 
@@ -100,8 +146,9 @@ const command export_command = {
     .details = "The format follows the ending of FILE, and is otherwise tsv. Importing the output\n"
                "gives back every byte; a format that cannot hold an entry is refused. FILE is\n"
                "replaced only once it is complete. Without it, entries go to standard output.\n"
-               "Only jsonl holds expiry times, and more than one keyspace.",
-    .example = "tamis export ./db entries.jsonl\n"
+               "Only jsonl holds expiry times, and more than one keyspace. An ending of .gz,\n"
+               ".zst, .xz, .bz2, .lz4 or .zip packs the file so.",
+    .example = "tamis export ./db entries.jsonl.gz\n"
                "mkdir lmdb && tamis export ./db --format mdb | mdb_load lmdb",
     .flags = (const flag[]){{"format", "FORMAT", FORMAT_NAMES},
                             RANGE_FLAGS,

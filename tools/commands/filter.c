@@ -6,7 +6,7 @@
 #include "base/array.h"
 #include "filters/filter.h"
 #include "filters/options.h"
-#include "tools/cli/command.h"
+#include "tools/cli/input_flags.h"
 #include "tools/exchange/filter_file.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
@@ -76,22 +76,25 @@ static tamis_status info(const invocation *call) {
 /* ---- build ---- */
 
 /* Those of --key, then those of the list; standard input if there is neither. */
-static tamis_status visit_keys(const invocation *call, key_visitor visit, void *context) {
-    spelling how;
-    TRY(flag_spelling(call, &how));
+static tamis_status visit_keys(const invocation *call, key_visitor visit, idle_handler on_idle,
+                               void *context) {
     const char *list = call->operand_count > 2 ? call->operands[2] : NULL;
     if (!list && !flag_value(call, "key"))
         list = "-";
+    text_input input;
+    TRY(flag_list_input(call, "column", list, &input));
+    input.text.on_idle = on_idle;
     tamis_buf key = {0};
     tamis_status status = TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < call->flag_count; i++)
         if (strcmp(call->flags[i].name, "key") == 0 &&
-            (status = unspell(&key, tamis_text(call->flags[i].value), how)) == TAMIS_OK)
+            (status = unspell(&key, tamis_text(call->flags[i].value), input.import.how)) ==
+                TAMIS_OK)
             status = visit(context, buf_slice(&key));
     tamis_buf_free(&key);
     if (status != TAMIS_OK || !list)
         return status;
-    return key_list_read(list, flag_value(call, "encoding"), how, visit, context);
+    return read_keys(input, visit, context);
 }
 
 static tamis_status collect_hash(void *context, tamis_slice key) {
@@ -123,7 +126,7 @@ static size_t drop_repeats(uint64_t *hashes, size_t count) {
 static tamis_status build_from_keys(const invocation *call, const filter_spec *spec,
                                     tamis_filter **filter) {
     hash_list hashes = {0};
-    tamis_status status = visit_keys(call, collect_hash, &hashes);
+    tamis_status status = visit_keys(call, collect_hash, (idle_handler){0}, &hashes);
     /* The other kinds see to it themselves, and faster. */
     bool counts_repeats = spec->kind == FILTER_BLOOM || spec->kind == FILTER_BLOCKED_BLOOM ||
                           spec->kind == FILTER_SPLIT_BLOCK;
@@ -185,6 +188,11 @@ static tamis_status answer_key(void *context, tamis_slice key) {
     return TAMIS_OK;
 }
 
+static tamis_status flush_answers(void *context) {
+    (void)context;
+    return fflush(stdout) == 0 ? TAMIS_OK : fail_errno(errno, "cannot write to standard output");
+}
+
 static tamis_status print_counts(const query_state *state) {
     uint64_t maybe = state->keys - state->absent;
     if (state->as_json)
@@ -204,7 +212,7 @@ static tamis_status query(const invocation *call) {
                          .only_counts = flag_value(call, "count") != NULL};
     TRY(flag_spelling(call, &state.how));
     TRY(filter_file_read(call->operands[1], &state.filter));
-    tamis_status status = visit_keys(call, answer_key, &state);
+    tamis_status status = visit_keys(call, answer_key, (idle_handler){flush_answers, NULL}, &state);
     if (status == TAMIS_OK && state.only_counts)
         status = print_counts(&state);
     tamis_filter_free(state.filter);
@@ -247,7 +255,8 @@ const command filter_command = {
     .min_operands = 2,
     .max_operands = 3,
     .summary = "Build a filter file from a list of keys, ask it, or describe it",
-    .details = "KEYS has a key on each line, and is the standard input if it is left out.\n"
+    .details = "KEYS has a key on each line, and is the standard input if it is left out. Here\n"
+               "--column does what --key does for `tamis import`.\n"
                "\n"
                "build takes -o filter=KIND (ribbon unless told), and bits_per_key=B (10) or\n"
                "fpr=RATE; also seed, capacity, and the Bloom kinds' hashes, block_bits and\n"
@@ -263,7 +272,7 @@ const command filter_command = {
                             {"count", NULL, "query: print only how many there are"},
                             HEX_FLAG,
                             RAW_FLAG,
-                            ENCODING_FLAG,
+                            INPUT_FLAGS("column"),
                             {0}},
     .reports = true,
     .own_options = true,

@@ -1,10 +1,14 @@
 /* tamis get */
-#include <stdio.h>
+#include <errno.h>
+#include <inttypes.h>
 
-#include "tools/cli/command.h"
-#include "tools/store/open_store.h"
+#include "tools/cli/input_flags.h"
+#include "tools/exchange/exporter.h"
+#include "tools/store/key_batch.h"
 #include "tools/text/json.h"
 #include "tools/text/progress.h"
+
+/* ---- One key ---- */
 
 static tamis_status print_value(const invocation *call, tamis_slice key, tamis_slice value,
                                 uint64_t unix_ms) {
@@ -26,7 +30,7 @@ static tamis_status print_value(const invocation *call, tamis_slice key, tamis_s
     return status;
 }
 
-static tamis_status run_get(const invocation *call) {
+static tamis_status get_key(const invocation *call) {
     tamis_buf key = {0}, value = {0};
     tamis_db *db = NULL;
     uint64_t unix_ms = TAMIS_NEVER;
@@ -44,18 +48,117 @@ static tamis_status run_get(const invocation *call) {
     return store_close(db, status);
 }
 
+/* ---- A list ---- */
+
+/* A larger value's buffer is not kept for the next batch. */
+enum { KEPT_VALUE_MAX = 64 << 10 };
+
+typedef struct {
+    tamis_db *db;
+    export_options options;
+    exporter out;
+    tamis_status shown; /* the result of the keys that are printed */
+    bool only_counts;
+    uint64_t keys, found;
+    tamis_buf values[BATCH_KEYS];
+} list_lookup;
+
+static tamis_status print_answers(list_lookup *self, const key_batch *batch) {
+    tamis_buf *text = &self->out.text;
+    for (size_t i = 0; i < batch->count; i++) {
+        if (batch->results[i] == self->shown)
+            TRY(self->options.format->write(&self->out, batch->keys[i],
+                                            buf_slice(&self->values[i])));
+        if (self->values[i].capacity > KEPT_VALUE_MAX)
+            tamis_buf_free(&self->values[i]);
+        if (text->size == 0 || (text->size < KEPT_VALUE_MAX && i + 1 < batch->count))
+            continue;
+        if (fwrite(text->data, 1, text->size, stdout) != text->size)
+            return fail_errno(errno, "cannot write to standard output");
+        text->size = 0;
+    }
+    return TAMIS_OK;
+}
+
+static tamis_status answer_batch(void *context, key_batch *batch, bool is_idle) {
+    list_lookup *self = context;
+    TRY(key_batch_look_up(batch, self->db, self->options.keys_only ? NULL : self->values));
+    self->keys += batch->count;
+    for (size_t i = 0; i < batch->count; i++)
+        self->found += batch->results[i] == TAMIS_OK;
+    if (!self->only_counts)
+        TRY(print_answers(self, batch));
+    if (is_idle && fflush(stdout) != 0)
+        return fail_errno(errno, "cannot write to standard output");
+    return TAMIS_OK;
+}
+
+static tamis_status print_count(const list_lookup *self, bool as_json) {
+    uint64_t absent = self->keys - self->found;
+    if (as_json)
+        return json_print(json_pack("{so so so}", "keys", json_count(self->keys), "found",
+                                    json_count(self->found), "absent", json_count(absent)));
+    printf("%" PRIu64 "\n", self->shown == TAMIS_OK ? self->found : absent);
+    return TAMIS_OK;
+}
+
+static tamis_status get_list(const invocation *call, const char *path) {
+    text_input input;
+    TRY(flag_input(call, "key", path, &input));
+    list_lookup self = {.options.how = input.import.how,
+                        .out = {.options = &self.options, .unix_ms = TAMIS_NEVER},
+                        .shown = flag_value(call, "absent") ? TAMIS_NOT_FOUND : TAMIS_OK,
+                        .only_counts = flag_value(call, "count") != NULL};
+    self.options.keys_only =
+        self.only_counts || self.shown != TAMIS_OK || flag_value(call, "keys-only");
+    self.options.format = format_for_printing(call->json, self.options.keys_only);
+    TRY(store_open(address_of(call, call->operands[0]), STORE_READ, &self.db));
+    tamis_status status = read_key_batches(input, answer_batch, &self);
+    if (status == TAMIS_OK && self.only_counts)
+        status = print_count(&self, call->json);
+    for (size_t i = 0; i < BATCH_KEYS; i++)
+        tamis_buf_free(&self.values[i]);
+    tamis_buf_free(&self.out.text);
+    return store_close(self.db, status);
+}
+
+static tamis_status run_get(const invocation *call) {
+    const char *path;
+    TRY(flag_once(call, "keys", &path));
+    if ((path != NULL) == (call->operand_count == 2))
+        return fail(TAMIS_INVALID, "give either a KEY or --keys FILE; usage: tamis get DIR KEY");
+    if (path)
+        return get_list(call, path);
+    if (flag_value(call, "absent") || flag_value(call, "count") || flag_value(call, "keys-only"))
+        return fail(TAMIS_INVALID,
+                    "--absent, --count and --keys-only are for a list, which --keys names");
+    TRY(refuse_input_flags(call, "keys"));
+    return get_key(call);
+}
+
 const command get_command = {
     .name = "get",
-    .operands = "DIR KEY",
-    .min_operands = 2,
+    .operands = "DIR [KEY]",
+    .min_operands = 1,
     .max_operands = 2,
-    .summary = "Print a key's value",
+    .summary = "Print a key's value, or look up a list of keys",
     .details = "The exit status is 1 if there is no such key. UTF-8 text prints as it is, and\n"
                "other bytes as \\xHH. With --raw the output is the value and nothing else.\n"
-               "With --json a key that expires has \"expiry\", in milliseconds since 1970.",
+               "With --json a key that expires has \"expiry\", in milliseconds since 1970.\n"
+               "\n"
+               "--keys reads a list as `tamis import` would, and prints the entries that it finds\n"
+               "as `tamis scan` would, in the list's order. Absent keys are then no failure.",
     .example = "tamis get ./db colour\n"
-               "tamis get ./db logo --raw > logo.png",
-    .flags = (const flag[]){HEX_FLAG, RAW_FLAG, {0}},
+               "tamis get ./db logo --raw > logo.png\n"
+               "cut -f2 visits.tsv | tamis get ./blocked --keys - --count",
+    .flags = (const flag[]){{"keys", "FILE", "look up the keys of this list; - is standard input"},
+                            {"absent", NULL, "print the listed keys that are not there"},
+                            {"count", NULL, "print only how many there are"},
+                            {"keys-only", NULL, "leave the values out"},
+                            INPUT_FLAGS("key"),
+                            HEX_FLAG,
+                            RAW_FLAG,
+                            {0}},
     .reports = true,
     .has_keyspace = true,
     .run = run_get,

@@ -1,8 +1,6 @@
 /* tamis import */
 #include "base/clock.h"
-#include "base/option_table.h"
-#include "tools/cli/command.h"
-#include "tools/exchange/importer.h"
+#include "tools/cli/input_flags.h"
 #include "tools/store/staged_import.h"
 #include "tools/text/human.h"
 #include "tools/text/interrupt.h"
@@ -18,32 +16,14 @@ typedef struct {
     uint64_t unix_ms; /* for those that name no time */
 } import_job;
 
-static tamis_status read_separator(const char *text, char *separator) {
-    if (strcmp(text, "\\t") == 0 || word_equal(tamis_text(text), "tab"))
-        text = "\t";
-    if (strlen(text) != 1 || strchr("\"\r\n", text[0]))
-        return fail(TAMIS_INVALID, "--separator %s: expected one character such as ; or |, or tab",
-                    text);
-    *separator = text[0];
-    return TAMIS_OK;
-}
-
-static tamis_status read_options(const invocation *call, import_options *options) {
-    *options = (import_options){.key = flag_value(call, "key"),
-                                .value = flag_value(call, "value"),
-                                .spreadsheet = flag_value(call, "spreadsheet") != NULL,
-                                .skip_bad = flag_value(call, "skip-bad") != NULL};
-    const char *format = flag_value(call, "format"), *separator = flag_value(call, "separator");
-    if (format)
-        TRY(format_named(format, &options->format));
-    if (separator)
-        TRY(read_separator(separator, &options->separator));
-    TRY(flags_exclude(call, "header", "no-header"));
-    if (flag_value(call, "header"))
-        options->header = HEADER_PRESENT;
-    if (flag_value(call, "no-header"))
-        options->header = HEADER_ABSENT;
-    return flag_spelling(call, &options->how);
+static tamis_status read_options(const invocation *call, text_input *input) {
+    TRY(flag_input(call, "key", call->operand_count > 1 ? call->operands[1] : "-", input));
+    if (flag_once(call, "value", &input->import.value) != TAMIS_OK)
+        return fail(TAMIS_INVALID, "%s; --whole-record keeps every column", tamis_last_error());
+    input->import.spreadsheet = flag_value(call, "spreadsheet") != NULL;
+    input->text.keeps_records = flag_value(call, "whole-record") != NULL;
+    input->import.values = input->text.keeps_records ? VALUES_WHOLE : VALUES_PICKED;
+    return flags_exclude(call, "value", "whole-record");
 }
 
 static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value,
@@ -62,50 +42,48 @@ static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value
                                                                  : attributes->unix_ms);
 }
 
-static tamis_status report(const invocation *call, const import_result *result) {
+static tamis_status report(const invocation *call, const import_result *result, uint64_t repeats) {
     if (call->json)
-        return json_print(json_pack("{ss so so}", "format", result->format->name, "imported",
+        return json_print(json_pack("{ss so so so}", "format", result->format->name, "imported",
                                     json_count(result->entries), "skipped",
-                                    json_count(result->skipped)));
+                                    json_count(result->skipped), "repeated", json_count(repeats)));
     printf("Imported %s %s (%s)", human_count(result->entries).text,
            result->entries == 1 ? "entry" : "entries", result->format->name);
     if (flag_value(call, "skip-bad"))
         printf(", skipped %s bad line%s", human_count(result->skipped).text,
                plural(result->skipped));
+    if (repeats > 0)
+        printf("; %s repeated a key, and the last value of each is kept",
+               human_count(repeats).text);
     printf("\n");
     return TAMIS_OK;
 }
 
 static tamis_status run_import(const invocation *call) {
-    import_options options;
-    TRY(read_options(call, &options));
+    text_input input;
+    TRY(read_options(call, &input));
     import_job job = {.store.address = address_of(call, call->operands[0]),
                       .start = clock_unix_millis()};
     TRY(flag_expiry(call, &job.unix_ms));
-    const char *path = call->operand_count > 1 ? call->operands[1] : "-";
-    TRY(text_open(path, flag_value(call, "encoding"), &job.text));
+    TRY(text_open(input.path, input.text, &job.text));
     interrupt_catch();
     import_result result;
-    tamis_status status = import_text(job.text, &options, take_entry, &job, &result);
+    tamis_status status = import_text(job.text, &input.import, take_entry, &job, &result);
     text_close(job.text);
     TRY(staged_import_finish(&job.store, status));
     if (job.expired > 0)
         print_notice("warning: %s of the entries had expired; times are in milliseconds since 1970",
                      human_count(job.expired).text);
-    return report(call, &result);
+    return report(call, &result, job.store.repeats);
 }
 
 static const flag flags[] = {
-    {"format", "FORMAT", FORMAT_NAMES},
-    {"key", "COLUMN", "the keys' column, by name or from 1; or a JSON member"},
-    {"value", "COLUMN", "the same for the values"},
-    {"header", NULL, "the table's first row names its columns"},
-    {"no-header", NULL, "the table's first row is an entry"},
-    {"separator", "CHAR", "what parts the cells, such as ; or tab"},
+    INPUT_FLAGS("key"),
+    {"value", "COLUMN", "the values' column or member"},
+    {"whole-record", NULL, "the value is the whole row or object, as it is written"},
     {"spreadsheet", NULL, "take off the apostrophes that guard formulas"},
-    {"skip-bad", NULL, "count malformed lines and go on"},
     TTL_FLAG,
-    ENCODING_FLAG,
+
     HEX_FLAG,
     RAW_FLAG,
     {0},
@@ -120,9 +98,11 @@ const command import_command = {
     .details = "The format is recognised from the file's name or content; otherwise a line is KEY\n"
                "or KEY<TAB>VALUE. Without FILE, or with -, it reads standard input. Keys may come\n"
                "in any order, and the last value of a key wins. All entries are imported or none;\n"
-               "where a large file names keyspaces, that holds for each of them.",
+               "where a large file names keyspaces, that holds for each of them. The file may be\n"
+               "packed by gzip, zstd, xz, bzip2, lz4 or zip.",
     .example = "tamis import ./db /usr/share/dict/words\n"
-               "tamis import ./db people.csv --key email --value name",
+               "tamis import ./db people.csv --key email --value name\n"
+               "tamis import ./db hosts.gz --comment '#' --separator space --key 2",
     .flags = flags,
     .reports = true,
     .has_keyspace = true,

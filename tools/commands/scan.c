@@ -15,9 +15,7 @@ static tamis_status run_scan(const invocation *call) {
                               .reverse = flag_value(call, "reverse") != NULL,
                               .keeps_expiry = call->json,
                               .limit = UINT64_MAX};
-    options.format = options.keys_only ? &bare_keys_format : &tsv_format;
-    if (call->json)
-        options.format = &jsonl_format;
+    options.format = format_for_printing(call->json, options.keys_only);
     TRY(flag_spelling(call, &options.how));
     TRY(flag_count(call, "limit", 0, UINT64_MAX, &options.limit));
     return with_range(call, STORE_READ, print_range, &options);

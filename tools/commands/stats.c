@@ -1,9 +1,9 @@
 /* tamis stats */
-#include "tools/cli/command.h"
+#include "tools/cli/input_flags.h"
 #include "tools/store/open_store.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
-#include "tools/text/key_list.h"
+
 #include "tools/text/progress.h"
 #include "tools/text/table.h"
 
@@ -192,12 +192,13 @@ static tamis_status scan(void *db, tamis_slice prefix) {
 
 static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *options) {
     const char *keys = flag_value(call, "keys"), *prefixes = flag_value(call, "prefixes");
-    spelling how;
-    TRY(flag_spelling(call, &how));
+    text_input input;
+    TRY(flag_list_input(call, "key", keys, &input));
     if (keys)
-        TRY(key_list_read(keys, flag_value(call, "encoding"), how, look_up, db));
+        TRY(read_keys(input, look_up, db));
+    input.path = prefixes;
     if (prefixes)
-        TRY(key_list_read(prefixes, flag_value(call, "encoding"), how, scan, db));
+        TRY(read_keys(input, scan, db));
     tamis_stats stats = {.size = sizeof stats};
     TRY(tamis_get_stats(db, &stats));
     if (prefixes && stats.range_filter_memory == 0)
@@ -230,7 +231,7 @@ const command stats_command = {
                "tamis stats ./db --keys requests.txt -o bits_per_key=6",
     .flags = (const flag[]){{"keys", "FILE", "first look up these keys, one on each line"},
                             {"prefixes", "FILE", "first start a scan of each of these prefixes"},
-                            ENCODING_FLAG,
+                            INPUT_FLAGS("key"),
                             HEX_FLAG,
                             RAW_FLAG,
                             {0}},

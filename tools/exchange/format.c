@@ -1,33 +1,32 @@
 #include "tools/exchange/format.h"
 
-#include <strings.h>
-
+#include "base/words.h"
 #include "tools/text/reader.h"
 
 const text_format *const text_formats[] = {&mdb_format, &ldb_format,  &jsonl_format, &csv_format,
                                            &tsv_format, &keys_format, NULL};
 
-static const text_format *find_format(const char *name) {
+static const text_format *find_format(tamis_slice name,
+                                      bool (*matches)(tamis_slice, const char *)) {
     for (const text_format *const *next = text_formats; *next; next++) {
-        if (strcasecmp(name, (*next)->name) == 0)
+        if (matches(name, (*next)->name))
             return *next;
         for (const char *const *alias = (*next)->aliases; *alias; alias++)
-            if (strcasecmp(name, *alias) == 0)
+            if (matches(name, *alias))
                 return *next;
     }
     return NULL;
 }
 
 tamis_status format_named(const char *name, const text_format **format) {
-    *format = find_format(name);
+    *format = find_format(tamis_text(name), word_equal);
     if (!*format)
         return fail(TAMIS_INVALID, "--format %s: expected " FORMAT_NAMES, name);
     return TAMIS_OK;
 }
 
-const text_format *format_of_path(const char *path) {
-    const char *dot = strrchr(path, '.');
-    return dot ? find_format(dot + 1) : NULL;
+const text_format *format_of_name(tamis_slice name) {
+    return find_format(name, has_ending);
 }
 
 const text_format *format_of_sample(tamis_slice sample) {

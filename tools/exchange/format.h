@@ -38,10 +38,15 @@ extern const text_format *const text_formats[];
 /* For output only: keys and nothing else, whatever they look like. */
 extern const text_format bare_keys_format;
 
+/* What commands print entries in. */
+static inline const text_format *format_for_printing(bool as_json, bool keys_only) {
+    return as_json ? &jsonl_format : keys_only ? &bare_keys_format : &tsv_format;
+}
+
 tamis_status format_named(const char *name, const text_format **format);
 
 /* NULL where the name or the content does not tell. */
-const text_format *format_of_path(const char *path);
+const text_format *format_of_name(tamis_slice name);
 const text_format *format_of_sample(tamis_slice sample);
 
 /* Takes the next line that is not blank off the front of `sample`. False if there is none. */
@@ -52,10 +57,6 @@ bool split_at(tamis_slice text, const char *separator, tamis_slice *before, tami
 
 static inline bool contains(tamis_slice text, const char *part) {
     return text.size > 0 && memmem(text.data, text.size, part, strlen(part));
-}
-
-static inline tamis_slice slice_from(tamis_slice text, size_t start) {
-    return slice_of(slice_bytes(text) + start, text.size - start);
 }
 
 #endif

@@ -3,6 +3,8 @@
 #include <ctype.h>
 #include <inttypes.h>
 
+#include "base/words.h"
+#include "tools/exchange/lookalikes.h"
 #include "tools/text/human.h"
 #include "tools/text/key_list.h"
 #include "tools/text/progress.h"
@@ -14,32 +16,110 @@ bool picks_columns(const import_options *options) {
            options->header == HEADER_PRESENT;
 }
 
-static const text_format *choose_format(const text_reader *text, const import_options *options) {
-    const text_format *format = options->format ? options->format : format_of_path(text_name(text));
-    if (!format)
-        format = format_of_sample(text_sample(text));
-    if (format)
-        return format;
+/* ---- Comments ---- */
+
+/* A comment fills a line. Where there are no quotes it may also follow a space, or any blank if
+ * blanks part the cells. */
+static tamis_slice without_comment(const importer *in, tamis_slice line) {
+    tamis_slice mark = tamis_text(in->options->comment);
+    if (slice_starts_with(trim_blanks(line), mark))
+        return slice_of(line.data, 0);
+    const text_format *format = in->result.format;
+    bool by_blanks = in->options->separator == SEPARATOR_BLANKS;
+    if (!by_blanks && format != &keys_format && (format != &tsv_format || in->options->separator))
+        return line;
+    const uint8_t *bytes = line.data;
+    for (size_t at = 0; at < line.size; at++) {
+        if ((bytes[at] != ' ' && !(by_blanks && bytes[at] == '\t')) ||
+            !slice_starts_with(slice_from(line, at + 1), mark))
+            continue;
+        while (at > 0 && bytes[at - 1] == ' ')
+            at--;
+        return slice_of(bytes, at);
+    }
+    return line;
+}
+
+/* Comments become empty lines, so that the others keep their numbers. */
+static tamis_status take_sample(importer *in) {
+    tamis_slice rest = text_sample(in->text), line;
+    const uint8_t *copied = rest.data;
+    in->sample.size = 0;
+    while (sample_next_line(&rest, &line)) {
+        tamis_slice kept = in->options->comment ? without_comment(in, line) : line;
+        TRY(buf_append(&in->sample, copied, (size_t)(slice_bytes(kept) + kept.size - copied)));
+        copied = slice_bytes(line) + line.size;
+        in->has_plain_lines |= slice_bytes(line)[0] != '#';
+    }
+    return buf_append(&in->sample, copied, (size_t)(slice_bytes(rest) + rest.size - copied));
+}
+
+/* A list of hashtags or colours has no comments. */
+static bool looks_like_comment(const importer *in, tamis_slice line) {
+    static const char *const others[] = {"! ", "; ", "// ", "-- ", "% "};
+    const uint8_t *bytes = line.data;
+    if (isalnum(bytes[0]))
+        return false;
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        if (slice_starts_with(line, tamis_text(others[i])))
+            return true;
+    return slice_starts_with(trim_blanks(line), tamis_text("#")) &&
+           (in->has_plain_lines || (line.size > 1 && bytes[1] == ' '));
+}
+
+/* ---- Choosing the format ---- */
+
+static void choose_format(importer *in) {
+    const import_options *options = in->options;
+    tamis_slice sample = buf_slice(&in->sample);
+    const text_format *found = format_of_name(text_content_name(in->text));
+    if (!found)
+        found = format_of_sample(sample);
+    const text_format **format = &in->result.format;
+    if (options->format || (found && (!options->assumes_keys || picks_columns(options)))) {
+        *format = options->format ? options->format : found;
+        return;
+    }
+    *format = &csv_format;
     if (picks_columns(options))
-        return &csv_format;
-    return contains(text_sample(text), "\t") ? &tsv_format : &keys_format;
+        return;
+    *format = contains(sample, "\t") && !options->assumes_keys ? &tsv_format : &keys_format;
+    if (found == &keys_format || found == &tsv_format)
+        return;
+    const char *lookalike = lookalike_of(sample, options);
+    if (found)
+        print_warning("%s: whole lines are read as keys; if this is %s, give --format %s, and if "
+                      "not, --format keys",
+                      text_name(in->text), found->name, found->name);
+    else if (lookalike)
+        print_warning("%s: whole lines are read as keys (--format keys says so); if this is %s",
+                      text_name(in->text), lookalike);
+}
+
+static tamis_status read_entries(importer *in) {
+    TRY(take_sample(in));
+    choose_format(in);
+    const text_format *format = in->result.format;
+    if ((picks_columns(in->options) || in->options->values == VALUES_WHOLE) && !format->has_columns)
+        return fail(TAMIS_INVALID, "%s: the format %s has no columns to pick", text_name(in->text),
+                    format->name);
+    if (in->options->comment) /* the format says where else one may start */
+        TRY(take_sample(in));
+    return format->read(in);
 }
 
 tamis_status import_text(text_reader *text, const import_options *options, entry_sink sink,
                          void *context, import_result *result) {
-    const text_format *format = choose_format(text, options);
-    *result = (import_result){.format = format};
-    if (picks_columns(options) && !format->has_columns)
-        return fail(TAMIS_INVALID, "%s: the format %s has no columns to pick", text_name(text),
-                    format->name);
-    importer in = {text,    options,           sink,
-                   context, .result = *result, .attributes.unix_ms = TAMIS_BY_TTL};
-    tamis_status status = format->read(&in);
+    importer in = {text, options, sink, context, .attributes.unix_ms = TAMIS_BY_TTL};
+    tamis_status status = read_entries(&in);
     *result = in.result;
+    tamis_buf_free(&in.sample);
     tamis_buf_free(&in.key);
     tamis_buf_free(&in.value);
     return status;
 }
+
+/* ---- For the formats ---- */
 
 /* `status` already names its line. */
 static tamis_status skip_or_stop(importer *in, tamis_status status) {
@@ -65,13 +145,27 @@ void importer_doubt(importer *in, const char *message) {
     print_warning("%s, line %" PRIu64 ": %s", text_name(in->text), in->line, message);
 }
 
+void importer_note_left_out(importer *in) {
+    if (in->options->values == VALUES_PICKED && !in->has_noted_left_out)
+        print_notice("%s: only keys are kept, with empty values; --value picks one, and "
+                     "--whole-record keeps it all",
+                     text_name(in->text));
+    in->has_noted_left_out = true;
+}
+
 tamis_status importer_next_line(importer *in, tamis_slice *line) {
     for (;;) {
         tamis_status status = text_read_line(in->text, line);
         in->line = text_line_number(in->text);
-        if (status == TAMIS_OK && !text_is_blank(*line))
-            return TAMIS_OK;
         TRY(skip_or_stop(in, status));
+        if (status == TAMIS_OK && in->options->comment)
+            *line = without_comment(in, *line);
+        if (status != TAMIS_OK || text_is_blank(*line))
+            continue;
+        if (!in->options->comment && in->options->header != HEADER_ABSENT &&
+            looks_like_comment(in, *line))
+            importer_doubt(in, COMMENT_DOUBT);
+        return TAMIS_OK;
     }
 }
 
@@ -106,6 +200,10 @@ static tamis_status read_field(importer *in, tamis_slice *field, spelling how, t
 
 tamis_status importer_add(importer *in, tamis_slice key, spelling key_how, tamis_slice value,
                           spelling value_how) {
+    if (in->options->values != VALUES_PICKED) {
+        value = in->options->values == VALUES_WHOLE ? text_record(in->text) : slice_of("", 0);
+        value_how = SPELL_RAW;
+    }
     tamis_status status = read_field(in, &key, key_how, &in->key);
     if (status == TAMIS_OK)
         status = read_field(in, &value, value_how, &in->value);

@@ -7,15 +7,31 @@
 
 typedef enum { HEADER_UNKNOWN, HEADER_PRESENT, HEADER_ABSENT } header_choice;
 
+/* As a separator: any run of spaces and tabs, with no quoting. */
+#define SEPARATOR_BLANKS '\n'
+
+typedef enum {
+    VALUES_PICKED, /* from a column or member */
+    VALUES_WHOLE,  /* the whole row or object; the reader must keep records */
+    VALUES_UNUSED, /* so their absence is no fault */
+} value_choice;
+
 /* Zeroed, it works everything out from the text. */
 typedef struct {
     const text_format *format;
     const char *key, *value; /* a column's name or number, or a member's name */
+    value_choice values;
     char separator;
+    const char *comment; /* what starts one, or NULL */
     header_choice header;
     spelling how;
     bool spreadsheet; /* takes the guards off cells */
     bool skip_bad;
+    bool assumes_keys; /* neither a file's name nor its content chooses another format */
+
+    /* Unless it is NULL, it is called with the sink's context after each title or header is read.
+     */
+    tamis_status (*on_heading)(void *context);
 } import_options;
 
 /* What an entry may have beside its key and value. */
@@ -41,8 +57,9 @@ tamis_status import_text(text_reader *text, const import_options *options, entry
 
 enum { MAX_DOUBTS = 16 };
 
-#define HEADER_DOUBT "this is imported as an entry; if it names the columns, give --header"
-#define EMPTY_KEY_DOUBT "the key is empty, and is imported so"
+#define HEADER_DOUBT "this is read as an entry; if it names the columns, give --header"
+#define COMMENT_DOUBT "if this is a comment, give --comment with its mark, as in --comment '#'"
+#define EMPTY_KEY_DOUBT "the key is empty, and is read so"
 
 struct importer {
     text_reader *text;
@@ -50,13 +67,16 @@ struct importer {
     entry_sink sink;
     void *context;
     import_result result;
-    uint64_t line; /* where the entry that is being read starts */
+    tamis_buf sample;     /* without its comments */
+    bool has_plain_lines; /* some in the sample do not start with # */
+    uint64_t line;        /* where the entry that is being read starts */
     tamis_buf key, value;
-    entry_attributes attributes;    /* of that entry */
+    entry_attributes attributes; /* of that entry */
+    bool has_noted_left_out;
     const char *doubts[MAX_DOUBTS]; /* those printed so far */
 };
 
-/* The next line that is not blank, or TAMIS_NOT_FOUND. */
+/* The next line that is not blank, without its comment, or TAMIS_NOT_FOUND. */
 tamis_status importer_next_line(importer *in, tamis_slice *line);
 
 /* Calls `read_line` for each line that is not blank. */
@@ -76,6 +96,9 @@ tamis_status importer_reject(importer *in, tamis_status status);
 /* For what is read one way and may have been meant another. Each message is printed once,
  * and must outlive the import. */
 void importer_doubt(importer *in, const char *message);
+
+/* Says once that the values are empty, though the record that was just read has more than a key. */
+void importer_note_left_out(importer *in);
 
 /* Whether the options pick columns, so that lines are rows of a table. */
 bool picks_columns(const import_options *options);

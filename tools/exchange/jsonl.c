@@ -11,12 +11,14 @@
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/importer.h"
+#include "tools/exchange/json_scan.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
+#include "tools/text/key_list.h"
 #include "tools/text/utf8.h"
 
 /* Jansson counts positions in an int, and a byte may take six to write. */
-enum { MAX_LINE = INT_MAX, MAX_WRITTEN_VALUE = 256 << 20 };
+enum { LONGEST_ESCAPE = 6, MAX_LINE = INT_MAX, MAX_WRITTEN_VALUE = 256 << 20 };
 
 #define NEVER "never"
 #define KEYSPACE_MEMBER "tamis_keyspace"
@@ -28,97 +30,71 @@ typedef struct {
     const char *name;
     match matched;
     spelling how;
-    json_t *parsed;
-    tamis_slice source;
+    tamis_slice source; /* as it was written */
 } member;
 
 typedef struct {
     tamis_slice rest;
     member key, value, keyspace, expiry;
     size_t members;
+
 } object_reader;
 
-static bool take_mark(tamis_slice *rest, const char *mark) {
-    *rest = trim_blanks(*rest);
-    bool found = slice_starts_with(*rest, tamis_text(mark));
-    if (found)
-        *rest = trim_blanks(slice_from(*rest, 1));
-    return found;
-}
+/* For strings that have escapes. */
+typedef struct {
+    tamis_buf name, key, value, keyspace;
+} text_space;
 
 static bool recognise_jsonl(tamis_slice sample) {
     tamis_slice line;
     if (!sample_next_line(&sample, &line) || contains(line, "\t"))
         return false;
-    return take_mark(&line, "{") && take_mark(&line, "\"") &&
+    return json_take_mark(&line, '{') && json_take_mark(&line, '"') &&
            (contains(line, "\":") || contains(line, "\" :"));
 }
 
-/* Jansson parses each name and value, so that the text of a value is known too. */
-static tamis_status take_value(tamis_slice *rest, json_t **parsed, tamis_slice *source) {
-    json_error_t error;
-    *parsed = json_loadb(rest->data, rest->size,
-                         JSON_DECODE_ANY | JSON_DISABLE_EOF_CHECK | JSON_ALLOW_NUL |
-                             JSON_DECODE_INT_AS_REAL,
-                         &error);
-    if (!*parsed && json_error_code(&error) == json_error_out_of_memory)
-        return fail_no_memory();
-    if (!*parsed)
-        return fail(TAMIS_INVALID, "not JSON: %s", error.text);
-    *source = slice_of(rest->data, min_u64((size_t)error.position, rest->size));
-    *rest = slice_from(*rest, source->size);
-    return TAMIS_OK;
-}
-
-static tamis_slice string_of(const json_t *string) {
-    return slice_of(json_string_value(string), json_string_length(string));
-}
-
-static void offer(member *wanted, tamis_slice name, json_t *parsed, tamis_slice source) {
+/* Whether the member that is read next takes the place of `wanted`. */
+static bool claim(member *wanted, tamis_slice name) {
     size_t size = strlen(wanted->name);
     bool is_hex = name.size > size && word_equal(slice_from(name, size), "_hex");
     if (is_hex)
         name.size = size;
     match quality = slice_equal(name, tamis_text(wanted->name)) ? MATCH_EXACT : MATCH_ANY_CASE;
-    if (!same_name(name, wanted->name) || quality < wanted->matched)
-        return;
-    json_decref(wanted->parsed);
-    *wanted = (member){wanted->name, quality, is_hex ? SPELL_HEX : SPELL_RAW, json_incref(parsed),
-                       source};
+    if (quality < wanted->matched || (quality != MATCH_EXACT && !same_name(name, wanted->name)))
+        return false;
+    wanted->matched = quality;
+    wanted->how = is_hex ? SPELL_HEX : SPELL_RAW;
+    return true;
 }
 
-static tamis_status read_member(object_reader *reader) {
-    json_t *name = NULL, *value = NULL;
-    tamis_slice source;
-    tamis_status status = take_value(&reader->rest, &name, &source);
-    if (status == TAMIS_OK && !(json_is_string(name) && take_mark(&reader->rest, ":")))
-        status = fail(TAMIS_INVALID, "not JSON: a name in quotes and a colon are expected");
-    if (status == TAMIS_OK)
-        status = take_value(&reader->rest, &value, &source);
-    if (status == TAMIS_OK) {
-        offer(&reader->key, string_of(name), value, source);
-        offer(&reader->value, string_of(name), value, source);
-        offer(&reader->keyspace, string_of(name), value, source);
-        offer(&reader->expiry, string_of(name), value, source);
-        reader->members++;
-    }
-    json_decref(name);
-    json_decref(value);
+static tamis_status read_member(object_reader *reader, tamis_buf *space) {
+    tamis_slice source, name;
+    TRY(json_take_name(&reader->rest, &source));
+    /* A name that is no text is none of those that are wanted. */
+    if (json_string_text(source, space, &name) == TAMIS_NO_MEMORY)
+        return TAMIS_NO_MEMORY;
+    member *wanted[] = {&reader->key, &reader->value, &reader->keyspace, &reader->expiry};
+    tamis_slice start = reader->rest;
+    tamis_status status = json_take_value(&reader->rest, &source);
+    for (size_t i = 0; i < COUNT_OF(wanted); i++)
+        if (claim(wanted[i], name))
+            wanted[i]->source = status == TAMIS_OK ? source : start;
+    reader->members++;
     return status;
 }
 
-static tamis_status read_object(object_reader *reader) {
+static tamis_status read_object(object_reader *reader, tamis_buf *space) {
     tamis_slice *rest = &reader->rest;
-    if (take_mark(rest, "["))
+    if (json_take_mark(rest, '['))
         return fail(TAMIS_INVALID, "an array, where JSON Lines has an object on each line "
                                    "(`jq -c '.[]'` converts it)");
-    if (!take_mark(rest, "{") || rest->size == 0)
+    if (!json_take_mark(rest, '{') || rest->size == 0)
         return fail(TAMIS_INVALID, "a whole JSON object is expected on each line");
-    if (!take_mark(rest, "}")) {
+    if (!json_take_mark(rest, '}')) {
         do
-            TRY(read_member(reader));
-        while (take_mark(rest, ","));
-        if (!take_mark(rest, "}"))
+            TRY(read_member(reader, space));
+        while (json_take_mark(rest, ','));
+        if (!json_take_mark(rest, '}'))
             return fail(TAMIS_INVALID, "not JSON: a comma or a closing brace is expected");
     }
     if (rest->size > 0)
@@ -126,40 +102,69 @@ static tamis_status read_object(object_reader *reader) {
     return TAMIS_OK;
 }
 
-static tamis_status check_members(const object_reader *reader, const import_options *options) {
-    if (!reader->key.parsed)
+static object_reader reader_of(const import_options *options, tamis_slice line) {
+    return (object_reader){.rest = line,
+                           .key.name = options->key ? options->key : "key",
+                           .value.name = options->value ? options->value : "value",
+                           .keyspace.name = KEYSPACE_MEMBER,
+                           .expiry.name = EXPIRY_MEMBER};
+}
+
+/* The start of a line is sound if only its end is missing. */
+static tamis_status check_line_start(const void *options, tamis_slice start) {
+    object_reader reader = reader_of(options, start);
+    tamis_buf space = {0};
+    tamis_status status = read_object(&reader, &space);
+    tamis_buf_free(&space);
+    if (reader.key.source.size > LONGEST_ESCAPE * TAMIS_MAX_KEY_SIZE + 2)
+        return refuse_long_key();
+    return reader.rest.size <= LONGEST_ESCAPE ? TAMIS_OK : status;
+}
+
+static bool is_null(const member *found) {
+    return found->matched == MATCH_NONE || slice_equal(found->source, tamis_text("null"));
+}
+
+static tamis_status check_members(importer *in, const object_reader *reader) {
+    if (!reader->key.matched)
         return fail(TAMIS_INVALID, "no member \"%s\"; name the key's with --key", reader->key.name);
-    if (json_is_null(reader->key.parsed))
+    if (is_null(&reader->key))
         return fail(TAMIS_INVALID, "the key is null");
+    if (reader->value.matched || in->options->values != VALUES_PICKED)
+        return TAMIS_OK;
     /* Other members are left out only where the user has picked some. */
-    bool wants_value = options->value ||
-                       (!options->key && reader->members > 1u + (reader->keyspace.parsed != NULL) +
-                                                               (reader->expiry.parsed != NULL));
-    if (!reader->value.parsed && wants_value)
+    bool has_others = reader->members > 1u + (reader->keyspace.matched != MATCH_NONE) +
+                                            (reader->expiry.matched != MATCH_NONE);
+    if (in->options->value || (has_others && !in->options->key))
         return fail(TAMIS_INVALID, "no member \"%s\"; name the value's with --value",
                     reader->value.name);
+    if (has_others)
+        importer_note_left_out(in);
     return TAMIS_OK;
 }
 
-static tamis_slice text_of(const member *found) {
-    if (!found->parsed || json_is_null(found->parsed))
-        return slice_of("", 0);
-    return json_is_string(found->parsed) ? string_of(found->parsed) : found->source;
+static tamis_status text_of(const member *found, tamis_buf *space, tamis_slice *text) {
+    *text = is_null(found) ? slice_of("", 0) : found->source;
+    return slice_starts_with(*text, tamis_text("\"")) ? json_string_text(found->source, space, text)
+                                                      : TAMIS_OK;
 }
 
-static tamis_status read_attributes(const object_reader *reader, tamis_buf *name,
+static tamis_status read_attributes(const object_reader *reader, text_space *space,
                                     entry_attributes *attributes) {
     *attributes = (entry_attributes){.unix_ms = TAMIS_BY_TTL};
-    tamis_slice time = text_of(&reader->expiry);
+    tamis_slice time, spelled;
+    TRY(text_of(&reader->expiry, &space->name, &time));
     if (word_equal(time, NEVER))
         attributes->unix_ms = TAMIS_NEVER;
     else if (time.size > 0 && (!isdigit(slice_bytes(time)[time.size - 1]) ||
                                parse_size(time, &attributes->unix_ms) != TAMIS_OK))
         return fail(TAMIS_INVALID,
                     EXPIRY_MEMBER " is not a whole number of milliseconds since 1970, or " NEVER);
-    if (!reader->keyspace.parsed)
+    if (!reader->keyspace.matched)
         return TAMIS_OK;
-    TRY(unspell(name, text_of(&reader->keyspace), reader->keyspace.how));
+    tamis_buf *name = &space->keyspace;
+    TRY(text_of(&reader->keyspace, &space->name, &spelled));
+    TRY(unspell(name, spelled, reader->keyspace.how));
     if (name->size > TAMIS_MAX_KEYSPACE_NAME ||
         (name->size > 0 && memchr(name->data, 0, name->size)))
         return fail(TAMIS_INVALID, KEYSPACE_MEMBER " is longer than %zu bytes, or has a zero byte",
@@ -168,36 +173,38 @@ static tamis_status read_attributes(const object_reader *reader, tamis_buf *name
     return TAMIS_OK;
 }
 
-static tamis_status read_line(importer *in, void *state, tamis_slice line) {
-    const import_options *options = in->options;
-    object_reader reader = {.rest = line,
-                            .key.name = options->key ? options->key : "key",
-                            .value.name = options->value ? options->value : "value",
-                            .keyspace.name = KEYSPACE_MEMBER,
-                            .expiry.name = EXPIRY_MEMBER};
-    tamis_status status = read_object(&reader);
-    if (status == TAMIS_OK)
-        status = check_members(&reader, options);
-    if (status == TAMIS_OK)
-        status = read_attributes(&reader, state, &in->attributes);
-    bool all_hex = options->how == SPELL_HEX;
-    if (status == TAMIS_OK)
-        status = importer_add(in, text_of(&reader.key), all_hex ? SPELL_HEX : reader.key.how,
-                              text_of(&reader.value), all_hex ? SPELL_HEX : reader.value.how);
-    else
-        status = importer_reject(in, status);
-    json_decref(reader.key.parsed);
-    json_decref(reader.value.parsed);
-    json_decref(reader.keyspace.parsed);
-    json_decref(reader.expiry.parsed);
-    return status;
+static tamis_status parse_line(importer *in, object_reader *reader, text_space *space,
+                               tamis_slice *key, tamis_slice *value) {
+    if (!utf8_valid(reader->rest))
+        return fail(TAMIS_INVALID, "not JSON: the text is not UTF-8");
+    TRY(read_object(reader, &space->name));
+    TRY(check_members(in, reader));
+    TRY(read_attributes(reader, space, &in->attributes));
+    TRY(text_of(&reader->key, &space->key, key));
+    *value = slice_of("", 0);
+    return in->options->values == VALUES_PICKED ? text_of(&reader->value, &space->value, value)
+                                                : TAMIS_OK;
+}
+
+static tamis_status read_line(importer *in, void *space, tamis_slice line) {
+    object_reader reader = reader_of(in->options, line);
+    tamis_slice key, value;
+    tamis_status status = parse_line(in, &reader, space, &key, &value);
+    if (status != TAMIS_OK)
+        return importer_reject(in, status);
+    bool all_hex = in->options->how == SPELL_HEX;
+    return importer_add(in, key, all_hex ? SPELL_HEX : reader.key.how, value,
+                        all_hex ? SPELL_HEX : reader.value.how);
 }
 
 static tamis_status read_jsonl(importer *in) {
-    text_limit_line(in->text, MAX_LINE);
-    tamis_buf keyspace = {0};
-    tamis_status status = importer_each_line(in, read_line, &keyspace);
-    tamis_buf_free(&keyspace);
+    text_limit_line(in->text, MAX_LINE, check_line_start, in->options);
+    text_space space = {0};
+    tamis_status status = importer_each_line(in, read_line, &space);
+    tamis_buf_free(&space.name);
+    tamis_buf_free(&space.key);
+    tamis_buf_free(&space.value);
+    tamis_buf_free(&space.keyspace);
     return status;
 }
 

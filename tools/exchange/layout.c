@@ -11,13 +11,17 @@
 /* On a tie the first wins. A comma is the likeliest to be mere text, as in 1,5. */
 static const char SEPARATORS[] = "\t;,|";
 
-enum { MAX_TITLE_LINES = 8 };
+enum { MAX_TITLE_LINES = 8, FIRST_YEAR = 1900, LAST_YEAR = 2100 };
+
+/* Before digits, it says that they are a column's name. */
+#define NAME_MARK "name:"
 
 /* A column as the user asked for it. */
 typedef struct {
     const char *name;
     size_t number; /* from 1, or 0 */
     bool is_given;
+    const char *digits; /* the number as it was written */
 } column_wish;
 
 /* What one row of the sample tells. */
@@ -26,7 +30,12 @@ typedef struct {
     size_t count, width, filled;
     table_column key, value; /* the cells that hold the wanted names */
     bool repeats_name, is_padded, is_quoted, starts_with_name;
-    uint64_t numbers; /* a bit for each of the first columns that holds a number */
+    size_t common_names;
+    size_t spelled_key,
+        spelled_value; /* the columns, from 1, that hold the wanted numbers as text */
+    /* A bit for each of the first columns that holds a number, a year or an address. */
+    uint64_t numbers, years, addresses;
+    bool counts_up; /* its cells are 0, 1, 2 or the like */
     brief_text text;
 } row_facts;
 
@@ -44,19 +53,21 @@ typedef struct {
     bool ignores_quotes;
 } request;
 
-static tamis_status parse_wish(const char *given, const char *usual, column_wish *wish) {
-    *wish = (column_wish){given ? given : usual, 0, given != NULL};
-    if (!given || !given[0] || given[strspn(given, "0123456789")])
-        return TAMIS_OK;
-    *wish = (column_wish){usual, strtoul(given, NULL, 10), true};
-    if (wish->number == 0 || wish->number > MAX_COLUMNS)
-        return fail(TAMIS_INVALID, "--%s %s: columns count from 1 to %d", usual, given,
-                    MAX_COLUMNS);
-    return TAMIS_OK;
+static bool is_digits(const char *text) {
+    return text[0] && !text[strspn(text, "0123456789")];
+}
+
+static void parse_wish(const char *given, const char *usual, column_wish *wish) {
+    bool is_marked = given && slice_starts_with(tamis_text(given), tamis_text(NAME_MARK)) &&
+                     is_digits(given + strlen(NAME_MARK));
+    *wish = (column_wish){given ? given + (is_marked ? strlen(NAME_MARK) : 0) : usual, 0,
+                          given != NULL, NULL};
+    if (given && is_digits(given))
+        *wish = (column_wish){usual, strtoul(given, NULL, 10), true, given};
 }
 
 static bool by_name(const column_wish *wish) {
-    return wish->is_given && wish->number == 0;
+    return wish->is_given && !wish->digits;
 }
 
 static void match_name(tamis_slice cell, size_t index, const char *name, table_column *column,
@@ -79,10 +90,17 @@ static bool is_number(tamis_slice cell) {
     return has_digit;
 }
 
+/* UINT64_MAX for anything but a few digits. */
+static uint64_t whole_number(tamis_slice cell) {
+    char text[16] = "";
+    slice_copy(text, slice_of(cell.data, cell.size < sizeof text ? cell.size : 0));
+    return is_digits(text) ? strtoull(text, NULL, 10) : UINT64_MAX;
+}
+
 static bool is_common_name(tamis_slice cell) {
-    static const char *const names[] = {"key",  "keys", "value", "id",      "name",
-                                        "code", "word", "email", "e-mail",  "url",
-                                        "path", "hash", "user",  "username"};
+    static const char *const names[] = {"key",  "keys",     "value",  "id",   "name", "code",
+                                        "word", "email",    "e-mail", "url",  "path", "hash",
+                                        "user", "username", "domain", "host", "ip",   "address"};
     for (size_t i = 0; i < COUNT_OF(names); i++)
         if (word_equal(cell, names[i]))
             return true;
@@ -95,10 +113,22 @@ static void study_row(const request *wanted, const row_reader *rows, row_facts *
     facts->width = row_width(rows);
     facts->key.index = facts->value.index = NO_COLUMN;
     facts->starts_with_name = is_common_name(trim_blanks(row_cell(rows, 0)));
+    uint64_t last_number = 0;
     for (size_t i = 0; i < facts->width; i++) {
         tamis_slice cell = trim_blanks(row_cell(rows, i));
         facts->filled += cell.size > 0;
-        facts->numbers |= i < 64 && is_number(cell) ? (uint64_t)1 << i : 0;
+        facts->common_names += is_common_name(cell);
+        uint64_t bit = i < 64 ? (uint64_t)1 << i : 0, number = whole_number(cell);
+        facts->numbers |= is_number(cell) ? bit : 0;
+        facts->years |= number >= FIRST_YEAR && number <= LAST_YEAR ? bit : 0;
+        facts->addresses |= contains(cell, "@") || contains(cell, "://") ? bit : 0;
+        facts->counts_up =
+            number != UINT64_MAX && (i == 0 || (facts->counts_up && number == last_number + 1));
+        last_number = number;
+        if (wanted->key.digits && word_equal(cell, wanted->key.digits))
+            facts->spelled_key = i + 1;
+        if (wanted->value.digits && word_equal(cell, wanted->value.digits))
+            facts->spelled_value = i + 1;
         match_name(cell, i, wanted->key.name, &facts->key, &facts->repeats_name);
         match_name(cell, i, wanted->value.name, &facts->value, &facts->repeats_name);
     }
@@ -116,7 +146,8 @@ static tamis_status study_rows(const request *wanted, text_reader *text, reading
     while (status != TAMIS_NO_MEMORY && result->count < SAMPLE_LINES &&
            (status = text_read_line(text, &line)) == TAMIS_OK) {
         row_facts facts = {.is_padded = contains(line, after) || contains(line, before),
-                           .is_quoted = slice_starts_with(line, tamis_text("\"")),
+                           .is_quoted = slice_starts_with(line, tamis_text("\"")) &&
+                                        result->separator != SEPARATOR_BLANKS,
                            .text = brief(line)};
         if (is_empty_row(&rows.dialect, line) || (status = rows_split(&rows, line)) != TAMIS_OK)
             continue;
@@ -159,15 +190,10 @@ static tamis_status read_sample(const request *wanted, tamis_slice sample, char 
     *result = (reading){.separator = separator};
     if (sample.size == 0)
         return TAMIS_OK;
-    FILE *stream = fmemopen((void *)sample.data, sample.size, "r");
-    if (!stream)
-        return fail_no_memory();
     text_reader *text;
-    tamis_status status = text_open_stream(stream, "the sample", "bytes", &text);
-    if (status == TAMIS_OK)
-        status = study_rows(wanted, text, result);
+    TRY(text_open_bytes(sample, "the sample", (text_options){.encoding = "bytes"}, &text));
+    tamis_status status = study_rows(wanted, text, result);
     text_close(text);
-    fclose(stream);
     weigh(wanted, result);
     return status;
 }
@@ -218,24 +244,57 @@ static const row_facts *first_full_row(const reading *table) {
     return table->rows;
 }
 
-/* A row without numbers above a column of them is a header. */
-static bool heads_numbers(const reading *table, const row_facts *first) {
+/* The columns that hold numbers in every row below `first`. */
+static uint64_t numbers_below(const reading *table, const row_facts *first) {
     const row_facts *end = table->rows + table->count;
     uint64_t always = first + 1 < end ? UINT64_MAX : 0;
     for (const row_facts *row = first + 1; row < end; row++)
         always &= row->numbers;
-    return always != 0 && first->numbers == 0 && first->filled >= usual_width(table);
+    return always;
+}
+
+/* A row without numbers above a column of them is a header. */
+static bool heads_numbers(const reading *table, const row_facts *first) {
+    return numbers_below(table, first) != 0 && first->numbers == 0 &&
+           first->filled >= usual_width(table);
+}
+
+/* So is one that has only the usual names of columns, or that starts with one under a title. */
+static bool has_usual_names(const reading *table, const row_facts *first) {
+    bool has_next = first + 1 < table->rows + table->count;
+    return first->starts_with_name && has_next && !first[1].starts_with_name &&
+           (first->common_names == first->width || (first > table->rows && first->numbers == 0));
+}
+
+/* Years, or the 0, 1, 2 of a data frame, above numbers of another kind. */
+static bool may_be_named_by_numbers(const reading *table, const row_facts *first) {
+    uint64_t years = first->years & numbers_below(table, first);
+    for (const row_facts *row = first + 1; row < table->rows + table->count; row++)
+        years &= ~row->years;
+    bool has_next = first + 1 < table->rows + table->count;
+    return years != 0 || (first->width > 1 && first->counts_up && has_next && !first[1].counts_up);
+}
+
+/* Names of columns are no addresses, and no numbers in the first column or all down one. */
+static bool is_plainly_data(const reading *table, const row_facts *first) {
+    uint64_t below = numbers_below(table, first);
+    return first == table->rows && !first->starts_with_name &&
+           !may_be_named_by_numbers(table, first) &&
+           (first->addresses || first->numbers & 1 || (below && (below & ~first->numbers) == 0));
 }
 
 /* Too weak a sign to leave a row out: a usual name at the very top, or words above numbers. */
 static uint64_t find_doubted_line(const reading *table, const row_facts *header) {
     const row_facts *row = header ? header + 1 : table->rows, *end = table->rows + table->count;
-    if (row < end && row->starts_with_name && !table->header)
+    if (row < end && !table->header &&
+        (row->starts_with_name || (!header && may_be_named_by_numbers(table, row))))
         return row->line;
     for (const row_facts *last = row + 1; row <= last && end - row > 2; row++)
         if (heads_numbers(table, row))
             return row->line;
-    return 0;
+    const row_facts *first = first_full_row(table);
+    bool has_title = first > table->rows && table->rows->count > 1 && table->separator != '\t';
+    return !header && has_title && !first->numbers && !first->addresses ? first->line : 0;
 }
 
 static tamis_status place_header(const request *wanted, const reading *table,
@@ -253,7 +312,8 @@ static tamis_status place_header(const request *wanted, const reading *table,
                     lacks_key ? wanted->key.name : wanted->value.name, first->text.text);
     }
     *is_guess = wanted->options->header == HEADER_UNKNOWN;
-    if (*is_guess ? heads_numbers(table, first) : wanted->options->header == HEADER_PRESENT)
+    if (*is_guess ? heads_numbers(table, first) || has_usual_names(table, first)
+                  : wanted->options->header == HEADER_PRESENT)
         *header = first;
     return TAMIS_OK;
 }
@@ -269,15 +329,19 @@ static tamis_status place_columns(const request *wanted, const reading *table,
         *value = (table_column){wanted->value.number - 1, false};
 
     /* Columns are left out only where the user has picked some. */
-    bool lacks_value = value->index == NO_COLUMN && !wanted->key.is_given;
+    bool lacks_value = value->index == NO_COLUMN && !wanted->key.is_given &&
+                       wanted->options->values == VALUES_PICKED;
     if (layout->width > 2 && (key->index == NO_COLUMN || lacks_value))
-        return fail(TAMIS_INVALID, "pick from the %zu columns of \"%s\" with --key and --value",
+        return fail(TAMIS_INVALID, "pick from the %zu columns of \"%s\" with --key%s",
                     layout->width,
-                    (table->header ? table->header : first_full_row(table))->text.text);
+                    (table->header ? table->header : first_full_row(table))->text.text,
+                    wanted->options->values == VALUES_PICKED ? " and --value" : "");
     if (key->index == NO_COLUMN)
         key->index = value->index == 0;
     if (lacks_value && layout->width == 2)
         value->index = 1 - key->index;
+    if (wanted->options->values != VALUES_PICKED)
+        value->index = NO_COLUMN;
     size_t last = max_u64(key->index, value->index == NO_COLUMN ? 0 : value->index);
     if (last >= max_u64(layout->width, table->usual_count))
         return fail(TAMIS_INVALID, "there is no column %zu in \"%s\"", last + 1,
@@ -308,16 +372,42 @@ static tamis_status lay_out(const request *wanted, const reading *table, table_l
         for (const row_facts *row = table->rows; row < header; row++)
             layout->title_is_wide |= row->filled > 1;
     }
-    if (wanted->options->header != HEADER_ABSENT)
-        layout->doubted_line = find_doubted_line(table, header);
+    if (wanted->options->header == HEADER_ABSENT)
+        return place_columns(wanted, table, layout);
+    layout->doubted_line = find_doubted_line(table, header);
+    const row_facts *top = header ? header : first_full_row(table);
+    layout->starts_with_data = !header && is_plainly_data(table, top);
+    if (!layout->starts_with_data && top->spelled_key && top->spelled_key != wanted->key.number)
+        layout->number_in_doubt = wanted->key.digits;
+    if (!layout->starts_with_data && top->spelled_value &&
+        top->spelled_value != wanted->value.number)
+        layout->number_in_doubt = wanted->value.digits;
+    /* Under a title, the usual names leave no doubt. */
+    layout->header_is_guess &=
+        !(header && header > table->rows && header->common_names == header->width);
     return place_columns(wanted, table, layout);
+}
+
+/* Digits that are no column's number may be its name, as 2024 is. Returns whether they now are. */
+static bool take_as_name(column_wish *wish, size_t spelled, const reading *table) {
+    if (!wish->digits || !spelled || (wish->number > 0 && wish->number <= table->usual_count))
+        return false;
+    *wish = (column_wish){wish->digits, 0, true, NULL};
+    return true;
+}
+
+static tamis_status check_number(const column_wish *wish) {
+    if (wish->digits && (wish->number == 0 || wish->number > MAX_COLUMNS))
+        return fail(TAMIS_INVALID, "--%s %s: columns count from 1 to %d", wish->name, wish->digits,
+                    MAX_COLUMNS);
+    return TAMIS_OK;
 }
 
 tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
                          table_layout *layout) {
     request wanted = {.options = options};
-    TRY(parse_wish(options->key, "key", &wanted.key));
-    TRY(parse_wish(options->value, "value", &wanted.value));
+    parse_wish(options->key, "key", &wanted.key);
+    parse_wish(options->value, "value", &wanted.value);
     /* Spreadsheets write TSV with headers and quotes; `tamis scan` and its like write neither. */
     wanted.ignores_quotes = separator == '\t' && !by_name(&wanted.key) && !by_name(&wanted.value) &&
                             options->header != HEADER_PRESENT;
@@ -329,6 +419,14 @@ tamis_status find_layout(tamis_slice sample, const import_options *options, char
     if (!separator)
         TRY(choose_separator(&wanted, sample, &table, &separator));
     TRY(read_sample(&wanted, sample, separator, &table));
+    if (table.count > 0 && options->header != HEADER_ABSENT) {
+        const row_facts *first = first_full_row(&table);
+        bool has_key_name = take_as_name(&wanted.key, first->spelled_key, &table);
+        if (take_as_name(&wanted.value, first->spelled_value, &table) || has_key_name)
+            TRY(read_sample(&wanted, sample, separator, &table));
+    }
+    TRY(check_number(&wanted.key));
+    TRY(check_number(&wanted.value));
     if (table.count == 0)
         assume_row(&wanted, &table);
     return lay_out(&wanted, &table, layout);
@@ -338,4 +436,15 @@ bool find_standard_layout(tamis_slice sample, char separator, table_layout *layo
     static const import_options both = {.key = "key", .value = "value"};
     return find_layout(sample, &both, separator, layout) == TAMIS_OK &&
            layout->header_line <= MAX_TITLE_LINES;
+}
+
+bool looks_like_table(tamis_slice sample) {
+    static const import_options none = {0};
+    request wanted = {&none, .key.name = "key", .value.name = "value"};
+    reading table;
+    for (const char *separator = SEPARATORS + 1; *separator; separator++)
+        if (read_sample(&wanted, sample, *separator, &table) == TAMIS_OK && table.usual_count > 1 &&
+            table.agreeing > 1 && 2 * table.agreeing > table.count)
+            return true;
+    return false;
 }

@@ -19,7 +19,9 @@ typedef struct {
     bool header_has_names; /* the wanted ones */
     bool title_is_wide;    /* a row above the header has several cells, so it could be an entry */
     uint64_t doubted_line; /* of an entry that looks like a header, or 0 */
-    size_t width;          /* the cells of a whole row */
+    bool starts_with_data; /* the first row could be no header */
+    const char *number_in_doubt; /* a column's number that is also the name of another, or NULL */
+    size_t width;                /* the cells of a whole row */
     table_column key, value;
 } table_layout;
 
@@ -29,6 +31,9 @@ tamis_status find_layout(tamis_slice sample, const import_options *options, char
 
 /* Whether the sample has a header that says key and value, under a few lines of title at most. */
 bool find_standard_layout(tamis_slice sample, char separator, table_layout *layout);
+
+/* Whether most lines have the same number of cells, and more than one. */
+bool looks_like_table(tamis_slice sample);
 
 /* Whether a line is Excel's "sep=;". */
 bool declares_separator(tamis_slice line);

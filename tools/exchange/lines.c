@@ -26,7 +26,7 @@ static bool is_quoted(tamis_slice cell) {
 
 /* Whether the keys rise throughout or, as in a reverse scan, fall. The last line may be cut off. */
 static bool is_in_order(importer *in) {
-    tamis_slice sample = text_sample(in->text), line, key, value;
+    tamis_slice sample = buf_slice(&in->sample), line, key, value;
     tamis_buf *keys[] = {&in->key, &in->value}; /* free until the first entry */
     bool rises = true, falls = true;
     for (size_t i = 0; sample_next_line(&sample, &line); i++) {
@@ -49,18 +49,21 @@ static void doubt_entry(importer *in, line_reader *reader, tamis_slice key, tami
         importer_doubt(in, HEADER_DOUBT);
     if (is_foreign ? is_quoted(key) || is_quoted(value) : is_quoted(key) && is_quoted(value))
         importer_doubt(in, "the quotes are kept; if this is a table with a header, give --header");
-    if (in->options->how != SPELL_RAW && contains(value, "\t"))
+    bool has_value = in->options->values == VALUES_PICKED;
+    if (has_value && in->options->how != SPELL_RAW && contains(value, "\t"))
         importer_doubt(
             in, "all that follows the first tab is the value; --key and --value pick columns");
-    if (has_outer_blank(key) || has_outer_blank(value))
+    if (has_outer_blank(key) || (has_value && has_outer_blank(value)))
         importer_doubt(in, OUTER_BLANK_WARNING);
+    if (!in->options->comment && value.size == 0 && memchr(key.data, '#', key.size) &&
+        contains(key, " # "))
+        importer_doubt(in, COMMENT_DOUBT);
     if (is_foreign && key.size == 0)
         importer_doubt(in, EMPTY_KEY_DOUBT);
     if (in->result.entries == 1 && value.size > 0 && reader->title_line &&
         (is_foreign || in->line > reader->title_line + 1))
         importer_doubt(
-            in,
-            "the first line is imported as a key; if it is a title above a header, give --header");
+            in, "the first line is read as a key; if it is a title above a header, give --header");
 }
 
 static tamis_status read_line(importer *in, void *state, tamis_slice line) {
@@ -97,13 +100,13 @@ static tamis_status read_lines(importer *in) {
     line_reader reader = {.is_in_order = is_in_order(in)};
     table_layout layout;
     if (in->options->header == HEADER_UNKNOWN && in->result.format == &tsv_format &&
-        find_standard_layout(text_sample(in->text), '\t', &layout)) {
+        find_standard_layout(buf_slice(&in->sample), '\t', &layout)) {
         layout.header_is_guess = true;
         if (!reader.is_in_order && !layout.title_is_wide)
             return import_laid_out(in, &layout, in->options->how);
         reader.header_line = layout.header_line;
     } else if (in->options->how != SPELL_HEX) {
-        reader.header_line = find_other_header(text_sample(in->text));
+        reader.header_line = find_other_header(buf_slice(&in->sample));
     }
     limit_to_entries(in->text, "\t");
     return importer_each_line(in, read_line, &reader);

@@ -13,11 +13,13 @@
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/importer.h"
+#include "tools/text/key_list.h"
 
 enum { LMDB_MAX_KEY_SIZE = 511, MAP_UNIT = 1 << 20, NODE_BYTES = 16, MAP_SLACK = 8 };
 
 typedef struct {
     bool is_print;
+    bool is_from_lmdb, is_named; /* mdb_dump wrote it, and was given a database's name */
     tamis_buf key, value;
 } dump_reader;
 
@@ -58,6 +60,8 @@ static tamis_status read_header(importer *in, dump_reader *reader) {
             return refuse(in, "expected NAME=VALUE or HEADER=END");
         if (line_is(line, "dupsort=1") || line_is(line, "duplicates=1"))
             return refuse(in, "the database has several values for a key, and a store keeps one");
+        reader->is_from_lmdb |= slice_starts_with(line, tamis_text("db_pagesize="));
+        reader->is_named |= slice_starts_with(line, tamis_text("database="));
         if (line_is(line, "format=print"))
             reader->is_print = true;
         else if (slice_starts_with(line, tamis_text("format=")) &&
@@ -100,9 +104,26 @@ static tamis_status read_field(importer *in, const dump_reader *reader, tamis_sl
     return unspell(bytes, trim_blanks(line), SPELL_HEX);
 }
 
+/* LMDB keeps each named database in the main one, as 48 bytes: 4 that are unused here, 2 of flags,
+ * 2 for the depth, and 8 each for its branch, leaf and overflow pages, its entries and its root. */
+static bool describes_database(tamis_slice value) {
+    if (value.size != 48)
+        return false;
+    const uint8_t *bytes = value.data;
+    uint64_t branches = load_u64(bytes + 8), leaves = load_u64(bytes + 16);
+    uint64_t entries = load_u64(bytes + 32), root = load_u64(bytes + 40), depth = bytes[6];
+    if (bytes[4] > 0x7f || bytes[5] != 0 || bytes[7] != 0)
+        return false;
+    if (depth == 0)
+        return branches == 0 && leaves == 0 && entries == 0 && root == UINT64_MAX;
+    return branches >= depth - 1 && leaves > branches && entries >= leaves && root >= 2 &&
+           (entries | root) >> 48 == 0 && (depth > 1 || leaves == 1);
+}
+
 /* TAMIS_NOT_FOUND at DATA=END. */
 static tamis_status read_entry(importer *in, dump_reader *reader) {
     tamis_slice line;
+    limit_to_entries(in->text, "\n"); /* which no line holds, so all of it counts as the key */
     do
         TRY(next_line(in, &line));
     while (line.size == 0);
@@ -110,6 +131,7 @@ static tamis_status read_entry(importer *in, dump_reader *reader) {
         return TAMIS_NOT_FOUND;
     tamis_status parsed = read_field(in, reader, line, &reader->key);
     TRY(importer_reject(in, parsed));
+    text_limit_line(in->text, 1 + 3 * TAMIS_MAX_VALUE_SIZE, NULL, NULL);
     TRY(next_line(in, &line));
     if (line_is(line, "DATA=END"))
         return refuse(in, "the last key has no value");
@@ -118,13 +140,17 @@ static tamis_status read_entry(importer *in, dump_reader *reader) {
     parsed = read_field(in, reader, line, &reader->value);
     if (parsed != TAMIS_OK)
         return importer_reject(in, parsed);
+    if (reader->is_from_lmdb && !reader->is_named && describes_database(buf_slice(&reader->value)))
+        return importer_reject(
+            in, fail(TAMIS_INVALID,
+                     "\"%s\" is no key but a named database; dump that with mdb_dump -s NAME",
+                     brief(buf_slice(&reader->key)).text));
     return importer_add(in, buf_slice(&reader->key), SPELL_RAW, buf_slice(&reader->value),
                         SPELL_RAW);
 }
 
 static tamis_status read_dump(importer *in, dump_reader *reader) {
     TRY(read_header(in, reader));
-    text_limit_line(in->text, 1 + 3 * TAMIS_MAX_VALUE_SIZE);
     tamis_status status;
     do
         status = read_entry(in, reader);

@@ -1,10 +1,14 @@
 #include "tools/exchange/rows.h"
 
-#include "tools/exchange/format.h"
+#include "tools/exchange/importer.h"
 #include "tools/text/human.h"
+#include "tools/text/key_list.h"
 
 /* Room for a key and a value in hex, or with every byte a doubled quote. */
 #define MAX_ROW_SIZE (2 * (TAMIS_MAX_KEY_SIZE + TAMIS_MAX_VALUE_SIZE) + 8)
+
+/* The size of a cell is checked after each piece. */
+enum { PIECE_SIZE = 64 << 10 };
 
 static int never(unsigned char byte) {
     (void)byte;
@@ -22,10 +26,15 @@ static void reset_parser(row_reader *rows) {
         csv_set_quote(&rows->parser, '\n');
 }
 
+static row_reader rows_of(table_dialect dialect, size_t key_column, size_t max_cell) {
+    row_reader rows = {.dialect = dialect, .key_column = key_column, .max_cell = max_cell};
+    reset_parser(&rows);
+    return rows;
+}
+
 void rows_start(row_reader *rows, text_reader *text, table_dialect dialect) {
-    *rows = (row_reader){.text = text, .dialect = dialect};
-    reset_parser(rows);
-    text_limit_line(text, MAX_ROW_SIZE);
+    *rows = rows_of(dialect, SIZE_MAX, SIZE_MAX);
+    rows->text = text;
 }
 
 void rows_free(row_reader *rows) {
@@ -56,7 +65,7 @@ static void add_cell(void *data, size_t size, void *context) {
         rows->status = array_push(&rows->ends, rows->cells.size);
 }
 
-static tamis_status feed(row_reader *rows, tamis_slice text) {
+static tamis_status feed_piece(row_reader *rows, tamis_slice text) {
     struct csv_parser *parser = &rows->parser;
     /* libcsv grows its buffer by this step, and a fixed one would take quadratic time. */
     csv_set_blk_size(parser, max_u64(csv_get_buffer_size(parser), 256));
@@ -75,6 +84,65 @@ static tamis_status feed(row_reader *rows, tamis_slice text) {
     }
 }
 
+static tamis_status check_cell(const row_reader *rows, size_t size) {
+    bool is_key = rows->ends.count == rows->key_column;
+    if (size <= (is_key ? MAX_SPELLED_KEY : rows->max_cell))
+        return TAMIS_OK;
+    if (is_key)
+        return refuse_long_key();
+    return fail(TAMIS_INVALID, "a cell is longer than %s", human_size(rows->max_cell).text);
+}
+
+static tamis_status feed_words(row_reader *rows, tamis_slice text) {
+    const char *bytes = text.data;
+    for (size_t start = 0, end = 0; start < text.size && rows->status == TAMIS_OK; start = ++end) {
+        while (end < text.size && bytes[end] != ' ' && bytes[end] != '\t')
+            end++;
+        TRY(check_cell(rows, end - start));
+        if (end > start)
+            add_cell((void *)(bytes + start), end - start, rows);
+    }
+    return rows->status;
+}
+
+static tamis_status feed(row_reader *rows, tamis_slice text) {
+    if (rows->dialect.separator == SEPARATOR_BLANKS)
+        return feed_words(rows, text);
+    for (size_t at = 0; at < text.size; at += PIECE_SIZE) {
+        TRY(feed_piece(rows,
+                       slice_of(slice_bytes(text) + at, min_u64(PIECE_SIZE, text.size - at))));
+        TRY(check_cell(rows, rows->parser.entry_pos));
+    }
+    return TAMIS_OK;
+}
+
+/* A cell that grows past all limits most likely began with a stray quote. */
+static tamis_status name_open_quote(const row_reader *rows, tamis_status status) {
+    if (status == TAMIS_OK || !rows->parser.quoted || rows->parser.entry_pos <= MAX_SPELLED_KEY)
+        return status;
+    return fail(status, "a quote opens in column %zu and is not closed: %s", rows->ends.count + 1,
+                tamis_last_error());
+}
+
+/* Tries the start of a very long line, as far as its key. */
+static tamis_status check_line_start(const void *context, tamis_slice start) {
+    const row_reader *rows = context;
+    if (rows->parser.quoted) /* the line goes on with a cell */
+        return check_cell(rows, start.size / 2);
+    row_reader trial = rows_of(rows->dialect, rows->key_column, rows->max_cell);
+    start.size = min_u64(start.size, (rows->key_column + 2) * 2 * MAX_SPELLED_KEY);
+    tamis_status status = name_open_quote(&trial, feed(&trial, start));
+    rows_free(&trial);
+    return status;
+}
+
+void rows_limit(row_reader *rows, size_t key_column, size_t max_cell) {
+    rows->key_column = key_column;
+    rows->max_cell = max_cell;
+    text_limit_line(rows->text, min_u64(MAX_ROW_SIZE, 2 * (max_cell + MAX_SPELLED_KEY)),
+                    check_line_start, rows);
+}
+
 /* A line end inside quotes that is of the file's own kind was converted with the rest. */
 static tamis_slice inner_line_end(const row_reader *rows) {
     const char *end = text_line_end(rows->text);
@@ -87,7 +155,7 @@ static tamis_status feed_row(row_reader *rows, tamis_slice line) {
         if (csv_fini(&rows->parser, add_cell, NULL, rows) == 0)
             return rows->status;
         TRY(feed(rows, inner_line_end(rows)));
-        tamis_status status = text_read_line(rows->text, &line);
+        tamis_status status = text_continue_line(rows->text, &line);
         if (status == TAMIS_NOT_FOUND)
             return fail(TAMIS_INVALID, "a quote opens and is never closed");
         TRY(status);
@@ -99,7 +167,7 @@ tamis_status rows_split(row_reader *rows, tamis_slice line) {
     rows->line = text_line_number(rows->text);
     rows->ends.count = rows->cells.size = 0;
     rows->status = TAMIS_OK;
-    tamis_status status = feed_row(rows, line);
+    tamis_status status = name_open_quote(rows, feed_row(rows, line));
     if (status != TAMIS_OK) {
         csv_free(&rows->parser);
         reset_parser(rows);

@@ -10,7 +10,7 @@
 enum { MAX_COLUMNS = 16384 };
 
 typedef struct {
-    char separator;
+    char separator; /* or SEPARATOR_BLANKS */
     bool ignores_quotes;
     bool trims;         /* blanks around cells are padding */
     bool quotes_always; /* so a row of "" is an empty row too, and not an empty key */
@@ -20,7 +20,8 @@ typedef struct {
     text_reader *text;
     table_dialect dialect;
     struct csv_parser parser;
-    const char *row_end; /* how the file ends its rows, once one has ended */
+    size_t key_column, max_cell; /* set by rows_limit */
+    const char *row_end;         /* how the file ends its rows, once one has ended */
 
     /* The row last read. */
     uint64_t line;
@@ -31,6 +32,9 @@ typedef struct {
 
 void rows_start(row_reader *rows, text_reader *text, table_dialect dialect);
 void rows_free(row_reader *rows);
+
+/* Stops early at a cell that could be no key or value. `rows` must then stay where it is. */
+void rows_limit(row_reader *rows, size_t key_column, size_t max_cell);
 
 /* Whether a line has nothing in any cell. */
 bool is_empty_row(const table_dialect *dialect, tamis_slice line);

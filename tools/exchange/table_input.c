@@ -15,7 +15,7 @@ typedef struct {
     tamis_buf header; /* its line */
 } table_reader;
 
-static tamis_status check_width(const table_reader *table) {
+static tamis_status check_width(importer *in, const table_reader *table) {
     const table_layout *layout = &table->layout;
     size_t count = table->rows.ends.count;
     size_t last = layout->value.index == NO_COLUMN
@@ -24,10 +24,19 @@ static tamis_status check_width(const table_reader *table) {
     if (count <= last)
         return fail(TAMIS_INVALID, "the row has %zu cell%s, and column %zu is needed", count,
                     plural(count), last + 1);
-    if (row_width(&table->rows) > max_u64(layout->width, last + 1))
+    if (row_width(&table->rows) <= max_u64(layout->width, last + 1))
+        return TAMIS_OK;
+    if (layout->dialect.separator != SEPARATOR_BLANKS)
         return fail(TAMIS_INVALID,
                     "the row has %zu cells, not %zu; a cell with a separator needs quotes", count,
                     layout->width);
+    /* Logs and hosts files have as many words as they like. */
+    if (!in->options->key)
+        return fail(TAMIS_INVALID, "the row has %zu words, not %zu; pick some with --key", count,
+                    layout->width);
+    if (last + 1 == layout->width)
+        importer_doubt(in,
+                       "this row has more words than most, and the rest of it is no key or value");
     return TAMIS_OK;
 }
 
@@ -64,13 +73,19 @@ static void doubt_row(importer *in, const table_reader *table, tamis_slice line)
     const table_layout *layout = &table->layout;
     tamis_slice key = row_cell(&table->rows, layout->key.index);
     tamis_slice value = row_cell(&table->rows, layout->value.index);
-    if (layout->header_line == 0 && layout->header_is_guess && in->result.entries == 0)
+    if (layout->header_line == 0 && layout->header_is_guess && in->result.entries == 0 &&
+        !layout->starts_with_data)
         importer_doubt(in, HEADER_DOUBT);
-    else if (in->line == layout->doubted_line && table->how != SPELL_HEX && !layout->key.is_hex)
-        importer_doubt(in, "this is imported as an entry; if it is a second row of the header, "
+    else if (in->line == layout->doubted_line && layout->header_line == 0 &&
+             !layout->starts_with_data)
+        importer_doubt(
+            in, "this is read as an entry; if it is the header under a title, give --header");
+    else if (in->line == layout->doubted_line && layout->header_line > 0 &&
+             table->how != SPELL_HEX && !layout->key.is_hex)
+        importer_doubt(in, "this is read as an entry; if it is a second row of the header, "
                            "remove it, or give its names with --key and --value");
     if (line.size > 0 && slice_equal(line, buf_slice(&table->header)))
-        importer_doubt(in, "this repeats the header, and is imported as an entry");
+        importer_doubt(in, "this repeats the header, and is read as an entry");
     if (key.size == 0 && line.size > 0 && !contains(line, "\"\""))
         importer_doubt(in, EMPTY_KEY_DOUBT);
     if ((has_outer_blank(key) || has_outer_blank(value)) &&
@@ -78,14 +93,20 @@ static void doubt_row(importer *in, const table_reader *table, tamis_slice line)
         importer_doubt(in, OUTER_BLANK_WARNING);
 }
 
+static tamis_status pass_heading(const importer *in) {
+    return in->options->on_heading ? in->options->on_heading(in->context) : TAMIS_OK;
+}
+
 static tamis_status read_row(importer *in, void *state, tamis_slice line) {
     table_reader *table = state;
     const table_layout *layout = &table->layout;
-    if (is_empty_row(&layout->dialect, line) || (in->line == 1 && declares_separator(line)))
+    if (is_empty_row(&layout->dialect, line))
         return TAMIS_OK;
+    if (in->line == 1 && declares_separator(line))
+        return pass_heading(in);
     if (in->line < layout->header_line) {
         table->has_title = true;
-        return TAMIS_OK;
+        return pass_heading(in);
     }
     tamis_status status = rows_split(&table->rows, line);
     /* After a stray quote there is no telling which of the lines that it swallowed were rows. */
@@ -95,13 +116,16 @@ static tamis_status read_row(importer *in, void *state, tamis_slice line) {
         line = slice_of("", 0); /* reading on has replaced it */
     if (status == TAMIS_OK && in->line == layout->header_line) {
         explain_header(in, table);
-        return buf_assign(&table->header, line);
+        TRY(buf_assign(&table->header, line));
+        return pass_heading(in);
     }
     if (status == TAMIS_OK)
-        status = check_width(table);
+        status = check_width(in, table);
     if (status != TAMIS_OK)
         return importer_reject(in, status);
     doubt_row(in, table, line);
+    if (layout->value.index == NO_COLUMN && layout->width > 1)
+        importer_note_left_out(in);
     return importer_add(
         in, cell_of(in, table, layout->key), layout->key.is_hex ? SPELL_HEX : table->how,
         cell_of(in, table, layout->value), layout->value.is_hex ? SPELL_HEX : table->how);
@@ -110,6 +134,12 @@ static tamis_status read_row(importer *in, void *state, tamis_slice line) {
 tamis_status import_laid_out(importer *in, const table_layout *layout, spelling how) {
     table_reader table = {.layout = *layout, .how = how};
     rows_start(&table.rows, in->text, layout->dialect);
+    bool is_spelled = how != SPELL_RAW || layout->value.is_hex;
+    rows_limit(&table.rows, layout->key.index, (is_spelled ? 2 : 1) * TAMIS_MAX_VALUE_SIZE + 2);
+    if (layout->number_in_doubt)
+        print_warning(
+            "%s: %s is taken for a column's number; for the column of that name, write name:%s",
+            text_name(in->text), layout->number_in_doubt, layout->number_in_doubt);
     tamis_status status = importer_each_line(in, read_row, &table);
     rows_free(&table.rows);
     tamis_buf_free(&table.header);
@@ -118,7 +148,7 @@ tamis_status import_laid_out(importer *in, const table_layout *layout, spelling 
 
 tamis_status import_table(importer *in, char separator, spelling how) {
     table_layout layout;
-    tamis_status status = find_layout(text_sample(in->text), in->options, separator, &layout);
+    tamis_status status = find_layout(buf_slice(&in->sample), in->options, separator, &layout);
     if (status != TAMIS_OK)
         return fail(status, "%s: %s", text_name(in->text), tamis_last_error());
     return import_laid_out(in, &layout, how);

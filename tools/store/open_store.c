@@ -1,7 +1,10 @@
 #include "tools/store/open_store.h"
 
+#include <unistd.h>
+
 #include "engine/common/options.h"
 #include "engine/db/environment.h"
+#include "tools/store/store_files.h"
 #include "tools/text/escape.h"
 #include "tools/text/progress.h"
 
@@ -38,10 +41,14 @@ static tamis_status open_root(store_address address, store_access access, tamis_
     else
         TRY(buf_printf(text, "%s, ", address.options ? address.options : ""));
     TRY(buf_printf(text, "%s", forced[access]));
+    bool is_news = access == STORE_CREATE && isatty(STDERR_FILENO) && !store_exists(address.dir);
     tamis_status status = db_open(&(environment){posix_file_system(), .unix_ms = address.unix_ms},
                                   address.dir, text->data, db);
     if (status == TAMIS_OK)
         tamis_set_event_handler(*db, print_event, NULL);
+    /* A mistyped name would otherwise pass for an empty store. */
+    if (status == TAMIS_OK && is_news)
+        print_notice("made a new store in %s", address.dir);
     if (status == TAMIS_CORRUPT)
         error_set("%s (`tamis verify` lists the damage, and `tamis repair` saves what is left)",
                   tamis_last_error());

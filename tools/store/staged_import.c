@@ -1,5 +1,8 @@
 #include "tools/store/staged_import.h"
 
+#include <stdlib.h>
+
+#include "engine/db/loader.h"
 #include "tools/store/open_store.h"
 #include "tools/store/write_progress.h"
 #include "tools/text/escape.h"
@@ -104,7 +107,30 @@ tamis_status staged_import_add(staged_import *self, tamis_slice keyspace, tamis_
     return hand_on(self, NULL, keyspace, key, value, unix_ms);
 }
 
+static int compare_slices(const void *a, const void *b) {
+    return slice_compare(*(const tamis_slice *)a, *(const tamis_slice *)b);
+}
+
+static tamis_status count_waiting_repeats(staged_import *self) {
+    ARRAY_OF(tamis_slice) names = {0}; /* each is a keyspace and a key, as they are encoded */
+    tamis_status status = TAMIS_OK;
+    for (decoder in = decoder_of(buf_slice(&self->waiting)); in.left > 0 && status == TAMIS_OK;) {
+        tamis_slice name = slice_from(buf_slice(&self->waiting), self->waiting.size - in.left);
+        decode_sized(&in), decode_sized(&in);
+        name.size -= in.left;
+        decode_sized(&in), decode_varint(&in);
+        status = array_push(&names, name);
+    }
+    if (names.count > 1)
+        qsort(names.items, names.count, sizeof *names.items, compare_slices);
+    for (size_t i = 1; i < names.count; i++)
+        self->repeats += slice_equal(names.items[i - 1], names.items[i]);
+    array_free(&names);
+    return status;
+}
+
 static tamis_status write_batch(staged_import *self) {
+    TRY(count_waiting_repeats(self));
     tamis_batch *batch;
     TRY(tamis_batch_new(&batch));
     tamis_status status = release_waiting(self, batch);
@@ -123,6 +149,7 @@ static tamis_status commit_loads(staged_import *self, bool *has_committed) {
                         tamis_last_error());
         TRY(status);
         *has_committed |= target->loader != NULL;
+        self->repeats += target->loader ? loader_repeats(target->loader) : 0;
         tamis_loader_free(target->loader);
         target->loader = NULL;
     }

@@ -25,6 +25,7 @@ typedef struct {
     bool loads;
     ARRAY_OF(import_target) targets; /* the first is `db` */
     size_t last_target;
+    uint64_t repeats; /* once it is finished: the entries that had the key of an earlier one */
 
     /* How to leave things as they were. */
     bool made_store;

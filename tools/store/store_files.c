@@ -24,6 +24,12 @@ tamis_status check_outside_store(const char *dir, const char *path) {
     return TAMIS_OK;
 }
 
+bool store_exists(const char *dir) {
+    char path[PATH_SIZE];
+    snprintf(path, sizeof path, "%s/" MANIFEST_NAME, dir);
+    return access(path, F_OK) == 0;
+}
+
 /* Cuts the last name off a path, and gives its new length. */
 static size_t cut_name(char *path) {
     size_t length = strlen(path);

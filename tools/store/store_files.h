@@ -7,6 +7,8 @@
 /* TAMIS_INVALID if writing to `path` would replace or pass for a file of the store in `dir`. */
 tamis_status check_outside_store(const char *dir, const char *path);
 
+bool store_exists(const char *dir);
+
 /* A place as it was before an open that may make a store there. */
 typedef struct {
     const char *path;

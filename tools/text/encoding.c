@@ -1,7 +1,9 @@
 #include "tools/text/encoding.h"
 
+#include <errno.h>
 #include <strings.h>
 
+#include "tools/text/packing.h"
 #include "tools/text/utf8.h"
 
 typedef struct {
@@ -71,19 +73,97 @@ const char *binary_kind_of(tamis_slice start) {
     static const struct {
         const char *magic, *kind;
     } kinds[] = {
-        {"\x1f\x8b\x08", "a gzip file"},
-        {"\x28\xb5\x2f\xfd", "a zstd file"},
-        {"\xfd\x37\x7a\x58\x5a", "an xz file"},
-        {"PK\x03\x04", "a zip archive or a spreadsheet"},
-        {"\xd0\xcf\x11\xe0", "an Office document"},
+        {"7z\xbc\xaf\x27\x1c", "a 7z archive"}, {"Rar!\x1a\x07", "a RAR archive"},
+        {"LZIP\x01", "an lzip file"},           {"\x89LZO", "an lzop file"},
+        {"\x1f\x9d", "a file from compress"},
+
+        {"PAR1\x15", "a Parquet file"},         {"Obj\x01", "an Avro file"},
+        {"%PDF-1.", "a PDF document"},          {"\xd0\xcf\x11\xe0", "an Office document"},
     };
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (slice_starts_with(start, tamis_text(kinds[i].magic)))
             return kinds[i].kind;
-    return NULL;
+    if (packing_of_start(start, true, &(bool){false}))
+        return "packed more than once";
+    /* lzma has no magic, but nearly always these settings. */
+    if (slice_starts_with(start, slice_of("\x5d\0\0", 3)) && start.size > 12 &&
+        slice_bytes(start)[12] == 0xff)
+        return "an lzma file";
+    return start.size > 262 && memcmp(slice_bytes(start) + 257, "ustar", 5) == 0 &&
+                   slice_bytes(start)[99] == 0
+               ? "a tar archive"
+               : NULL;
 }
 
 bool looks_binary(tamis_slice start) {
     static const uint8_t zeros[128];
     return start.size > 0 && memmem(start.data, start.size, zeros, sizeof zeros);
+}
+
+/* ---- Converting ---- */
+
+enum { MAX_EXPANSION = 12 };
+
+/* iconv gives a yen or won sign and an overline for these in Shift_JIS and Johab. Whatever a screen
+ * showed, the bytes of a path or a URL were meant as ASCII. */
+static const char STOOD_FOR[] = "\\~";
+static const char *const STAND_INS[] = {"\xc2\xa5", "\xe2\x82\xa9", "\xe2\x80\xbe"};
+
+static void note_stand_in(text_converter *converter, size_t index) {
+    char byte = STOOD_FOR[index], made[sizeof converter->stand_ins[0]] = "", *from = &byte,
+         *to = made;
+    size_t left = 1, room = sizeof made - 1;
+    iconv(converter->state, &from, &left, &to, &room);
+    iconv(converter->state, NULL, NULL, NULL, NULL);
+    for (size_t i = 0; i < COUNT_OF(STAND_INS); i++)
+        if (strcmp(made, STAND_INS[i]) == 0)
+            memcpy(converter->stand_ins[index], made, sizeof made);
+}
+
+tamis_status converter_open(text_converter *converter, const char *encoding) {
+    iconv_t state = iconv_open("UTF-8", encoding);
+    if ((intptr_t)state == -1)
+        return fail(TAMIS_INVALID, "unknown encoding \"%s\" (`iconv -l` lists them)", encoding);
+    *converter = (text_converter){.encoding = encoding, .state = state};
+    for (size_t i = 0; i < COUNT_OF(converter->stand_ins); i++)
+        note_stand_in(converter, i);
+    return TAMIS_OK;
+}
+
+/* Returns the new size. */
+static size_t put_back(char *text, size_t size, tamis_slice stand_in, char ascii) {
+    size_t kept = 0;
+    for (size_t at = 0; at < size; kept++) {
+        bool stands_in = slice_starts_with(slice_of(text + at, size - at), stand_in);
+        text[kept] = (char)(stands_in ? ascii : text[at]);
+        at += stands_in ? stand_in.size : 1;
+    }
+    return kept;
+}
+
+tamis_status converter_run(text_converter *converter, tamis_buf *raw, bool is_last,
+                           tamis_buf *text) {
+    size_t left = raw->size, room = MAX_EXPANSION * (left + 1);
+    TRY(buf_reserve(text, room));
+    char *from = raw->data, *start = (char *)buf_end(text), *to = start;
+    bool stopped = iconv(converter->state, &from, &left, &to, &room) == (size_t)-1;
+    bool awaits_more = stopped && errno == EINVAL && !is_last;
+    if (is_last) /* some converters hold a letter back, in case an accent follows */
+        iconv(converter->state, NULL, NULL, &to, &room);
+    size_t size = (size_t)(to - start);
+    for (size_t i = 0; i < COUNT_OF(converter->stand_ins); i++)
+        if (converter->stand_ins[i][0])
+            size = put_back(start, size, tamis_text(converter->stand_ins[i]), STOOD_FOR[i]);
+    text->size += size;
+    memmove(raw->data, from, left);
+    raw->size = left;
+    if (stopped && !awaits_more)
+        return fail(TAMIS_INVALID, "the text is not valid %s; name its encoding with --encoding",
+                    converter->encoding);
+    return TAMIS_OK;
+}
+
+void converter_close(text_converter *converter) {
+    if (converter->encoding)
+        iconv_close(converter->state);
 }

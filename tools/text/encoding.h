@@ -1,8 +1,10 @@
-/* Recognising the encoding of a text file from its first bytes. */
+/* Recognising the encoding of a text file from its first bytes, and converting it to UTF-8. */
 #ifndef TAMIS_TOOLS_TEXT_ENCODING_H
 #define TAMIS_TOOLS_TEXT_ENCODING_H
 
-#include "base/slice.h"
+#include <iconv.h>
+
+#include "base/buffer.h"
 
 /* iconv's name for the encoding of a file, or NULL if its bytes are to be taken as they are.
  *
@@ -10,10 +12,26 @@
  * and UTF-32. A code page is never guessed. */
 const char *encoding_of(tamis_slice start, const char *declared);
 
-/* What the file is, such as "a gzip file", if it is a common kind that is not text; else NULL. */
+/* What the file is, such as "a 7z archive", if it is a common kind that is not text; else NULL. */
 const char *binary_kind_of(tamis_slice start);
 
 /* Whether there is such a stretch of zeros as no text has, in any encoding. */
 bool looks_binary(tamis_slice start);
+
+/* Zeroed, it is closed. */
+typedef struct {
+    const char *encoding;
+    iconv_t state;
+    char stand_ins[2]
+                  [8]; /* what iconv makes of a backslash and a tilde, where that is to be undone */
+} text_converter;
+
+tamis_status converter_open(text_converter *converter, const char *encoding);
+
+/* Takes the whole characters off `raw`, and appends them to `text`. */
+tamis_status converter_run(text_converter *converter, tamis_buf *raw, bool is_last,
+                           tamis_buf *text);
+
+void converter_close(text_converter *converter);
 
 #endif

@@ -5,10 +5,18 @@
 #include "tools/text/human.h"
 #include "tools/text/progress.h"
 
+static tamis_status check_first_field(const void *separator, tamis_slice start) {
+    size_t reach = min_u64(start.size, MAX_SPELLED_KEY + strlen(separator));
+    return memmem(start.data, reach, separator, strlen(separator)) ? TAMIS_OK : refuse_long_key();
+}
+
 void limit_to_entries(text_reader *text, const char *separator) {
-    size_t max_key = ESCAPE_SIZE * TAMIS_MAX_KEY_SIZE;
-    text_limit_first_field(text, separator, max_key);
-    text_limit_line(text, max_key + strlen(separator) + ESCAPE_SIZE * TAMIS_MAX_VALUE_SIZE);
+    text_limit_line(text, MAX_SPELLED_KEY + strlen(separator) + ESCAPE_SIZE * TAMIS_MAX_VALUE_SIZE,
+                    check_first_field, separator);
+}
+
+tamis_status refuse_long_key(void) {
+    return fail(TAMIS_INVALID, "the key is longer than %s", human_size(TAMIS_MAX_KEY_SIZE).text);
 }
 
 tamis_status check_key_size(tamis_slice key) {
@@ -57,7 +65,7 @@ static tamis_status read_key(text_reader *text, spelling how, tamis_buf *key, bo
 tamis_status key_list_read(const char *path, const char *encoding, spelling how, key_visitor visit,
                            void *context) {
     text_reader *text;
-    TRY(text_open(path, encoding, &text));
+    TRY(text_open(path, (text_options){.encoding = encoding}, &text));
     limit_to_entries(text, "\t");
     tamis_buf key = {0};
     bool has_warned = false;

@@ -8,7 +8,6 @@
 #include "tools/text/escape.h"
 #include "tools/text/reader.h"
 
-/* `key` is valid during the call only. Any result but TAMIS_OK ends the reading. */
 typedef tamis_status (*key_visitor)(void *context, tamis_slice key);
 
 /* Visits the keys in the file's order. `path` and `encoding` are as for text_open. */
@@ -31,5 +30,10 @@ static inline bool has_outer_blank(tamis_slice text) {
 
 /* TAMIS_INVALID for a key that no store can hold. */
 tamis_status check_key_size(tamis_slice key);
+
+/* The same for one that was not read to its end. */
+tamis_status refuse_long_key(void);
+
+#define MAX_SPELLED_KEY (ESCAPE_SIZE * TAMIS_MAX_KEY_SIZE)
 
 #endif

@@ -1,92 +1,66 @@
 #include "tools/text/reader.h"
 
-#include <errno.h>
-#include <iconv.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <strings.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "base/option_table.h"
 #include "tools/text/encoding.h"
 #include "tools/text/human.h"
-#include "tools/text/interrupt.h"
 #include "tools/text/progress.h"
 #include "tools/text/utf8.h"
 
-enum { CHUNK_SIZE = 64 << 10, MAX_EXPANSION = 12, DEFAULT_MAX_LINE = 1 << 20 };
+enum { CHUNK_SIZE = 64 << 10, DEFAULT_MAX_LINE = 1 << 20, FIRST_CHECK_SIZE = 512 << 10 };
+
+/* A pipe that is silent for so long has given all that there is to recognise it by. */
+enum { SAMPLE_PAUSE_MILLIS = 20 };
 
 struct text_reader {
-    FILE *stream;
+    byte_source source;
     const char *name;
-    bool owns_stream, is_terminal, at_end;
-    uint64_t file_bytes, bytes_read;
+    text_options options;
+    bool at_end;
 
-    const char *encoding; /* NULL when nothing is converted */
-    iconv_t converter;
-    tamis_buf raw;     /* read, and not yet converted */
+    text_converter converter; /* its encoding is NULL when nothing is converted */
+    tamis_buf raw;            /* read, and not yet converted */
     saved_error fault; /* what lies after `text`; reported once the lines before it are read */
-    bool is_broken, checks_utf8;
+    bool is_broken, checks_utf8, has_mark;
 
     tamis_buf text;
-    size_t start;      /* of the next line in `text` */
-    bool lone_cr_ends; /* settled by the first line */
-    bool skips_line;   /* the rest of one that was too long */
-    size_t max_line, max_first_field;
-    const char *separator;
-    uint64_t line_number;
+    size_t start, record_start; /* in `text`: of the next line, and of the last record */
+    bool lone_cr_ends;          /* settled by the first line */
+    bool keeps_cr;
+    bool skips_line; /* the rest of one that was too long */
+    size_t max_line, next_check_size;
+    line_check check;
+    const void *check_context;
+    uint64_t line_number, record_line;
     const char *line_end;
 };
 
-/* From a terminal, a line is answered as soon as it is typed. */
-static size_t read_typed_line(FILE *stream, uint8_t *to) {
-    size_t size = 0;
-    for (int byte = 0; size < CHUNK_SIZE && byte != '\n' && (byte = getc(stream)) != EOF;)
-        to[size++] = (uint8_t)byte;
-    return size;
-}
-
-static tamis_status read_chunk(text_reader *reader, tamis_buf *into) {
-    TRY(interrupt_check());
-    TRY(buf_reserve(into, CHUNK_SIZE));
-    size_t size = reader->is_terminal ? read_typed_line(reader->stream, buf_end(into))
-                                      : fread(buf_end(into), 1, CHUNK_SIZE, reader->stream);
-    into->size += size;
-    reader->bytes_read += size;
-    TRY(interrupt_check());
-    if (ferror(reader->stream))
-        return fail_errno(errno, "cannot read");
-    reader->at_end = feof(reader->stream);
-    return TAMIS_OK;
+static tamis_status read_chunk(text_reader *reader, tamis_buf *into, size_t most) {
+    tamis_status status = source_read(&reader->source, into, most);
+    reader->at_end = status == TAMIS_NOT_FOUND;
+    return reader->at_end ? TAMIS_OK : status;
 }
 
 static tamis_status convert(text_reader *reader) {
-    size_t left = reader->raw.size, room = MAX_EXPANSION * (left + 1);
-    TRY(buf_reserve(&reader->text, room));
-    char *from = reader->raw.data, *to = (char *)buf_end(&reader->text);
-    bool stopped = iconv(reader->converter, &from, &left, &to, &room) == (size_t)-1;
-    bool awaits_more = stopped && errno == EINVAL && !reader->at_end;
-    if (reader->at_end) /* some converters hold a letter back, in case an accent follows */
-        iconv(reader->converter, NULL, NULL, &to, &room);
-    reader->text.size = (size_t)(to - (char *)reader->text.data);
-    memmove(reader->raw.data, from, left);
-    reader->raw.size = left;
-    if (stopped && !awaits_more)
-        return fail(TAMIS_INVALID, "the text is not valid %s; name its encoding with --encoding",
-                    reader->encoding);
-    return TAMIS_OK;
+    return converter_run(&reader->converter, &reader->raw, reader->at_end, &reader->text);
 }
 
 /* Drops the lines that have been read, and adds a chunk. */
 static void refill(text_reader *reader) {
     tamis_buf *text = &reader->text;
-    text->size -= reader->start;
-    if (reader->start > 0)
-        memmove(text->data, (char *)text->data + reader->start, text->size);
-    reader->start = 0;
-    tamis_status status = read_chunk(reader, reader->encoding ? &reader->raw : text);
-    if (status == TAMIS_OK && reader->encoding)
+    if (!reader->options.keeps_records || reader->skips_line)
+        reader->record_start = reader->start;
+    text->size -= reader->record_start;
+    if (reader->record_start > 0)
+        memmove(text->data, (char *)text->data + reader->record_start, text->size);
+    reader->start -= reader->record_start;
+    reader->record_start = 0;
+    tamis_status status =
+        read_chunk(reader, reader->converter.encoding ? &reader->raw : text, CHUNK_SIZE);
+    if (status == TAMIS_OK && reader->converter.encoding)
         status = convert(reader);
     error_save(&reader->fault, status);
 }
@@ -95,11 +69,24 @@ static tamis_slice unread(const text_reader *reader) {
     return slice_of((char *)reader->text.data + reader->start, reader->text.size - reader->start);
 }
 
+static bool has_byte(tamis_slice text, char byte) {
+    return text.size > 0 && memchr(text.data, byte, text.size);
+}
+
+static tamis_status read_sample(text_reader *reader) {
+    TRY(buf_reserve(&reader->text, CHUNK_SIZE));
+    TRY(source_recognise(&reader->source));
+    while (!reader->at_end && reader->text.size < CHUNK_SIZE) {
+        if (reader->options.on_idle.call && has_byte(unread(reader), '\n') &&
+            !source_is_ready(&reader->source, SAMPLE_PAUSE_MILLIS))
+            break;
+        TRY(read_chunk(reader, &reader->text, CHUNK_SIZE - reader->text.size));
+    }
+    return TAMIS_OK;
+}
+
 static tamis_status start_converting(text_reader *reader, const char *encoding) {
-    reader->converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)reader->converter == -1)
-        return fail(TAMIS_INVALID, "unknown encoding \"%s\" (`iconv -l` lists them)", encoding);
-    reader->encoding = encoding;
+    TRY(converter_open(&reader->converter, encoding));
     reader->raw = reader->text;
     reader->text = (tamis_buf){0};
     TRY(buf_reserve(&reader->text, 0));
@@ -107,8 +94,11 @@ static tamis_status start_converting(text_reader *reader, const char *encoding) 
     return TAMIS_OK;
 }
 
-static tamis_status recognise(text_reader *reader, const char *declared) {
-    TRY(read_chunk(reader, &reader->text));
+static tamis_status recognise(text_reader *reader) {
+    const char *declared = reader->options.encoding;
+    bool is_verbatim = reader->options.is_verbatim;
+    reader->keeps_cr = is_verbatim && declared && strcasecmp(declared, "bytes") == 0;
+    reader->lone_cr_ends = !reader->keeps_cr && !(is_verbatim && has_byte(unread(reader), '\n'));
     if (declared && strcasecmp(declared, "bytes") == 0)
         return TAMIS_OK;
     const char *kind = binary_kind_of(unread(reader));
@@ -120,73 +110,65 @@ static tamis_status recognise(text_reader *reader, const char *declared) {
     const char *encoding = encoding_of(unread(reader), declared && *declared ? declared : NULL);
     if (encoding)
         TRY(start_converting(reader, encoding));
-    reader->checks_utf8 = !encoding;
+    reader->checks_utf8 = !encoding && !is_verbatim;
     while (slice_starts_with(unread(reader), tamis_text(UTF8_BYTE_ORDER_MARK)))
         reader->start += strlen(UTF8_BYTE_ORDER_MARK);
+    reader->has_mark = !encoding && reader->start > 0;
     return TAMIS_OK;
 }
 
-tamis_status text_open_stream(FILE *stream, const char *name, const char *encoding,
-                              text_reader **reader) {
-    *reader = NULL;
-    struct stat info = {0};
-    if (fstat(fileno(stream), &info) == 0 && S_ISDIR(info.st_mode))
-        return fail(TAMIS_INVALID, "%s is a folder, not a file", name);
-    text_reader *made = malloc(sizeof *made);
-    if (!made)
+static tamis_status new_reader(const char *name, text_options options, text_reader **reader) {
+    *reader = malloc(sizeof **reader);
+    if (!*reader)
         return fail_no_memory();
-    *made = (text_reader){.stream = stream,
-                          .name = name,
-                          .is_terminal = isatty(fileno(stream)),
-                          .file_bytes = S_ISREG(info.st_mode) ? (uint64_t)info.st_size : 0,
-                          .lone_cr_ends = true,
-                          .max_line = DEFAULT_MAX_LINE,
-                          .line_end = ""};
-    tamis_status status = recognise(made, encoding);
-    if (status != TAMIS_OK) {
-        text_close(made);
-        return fail(status, "%s: %s", name, tamis_last_error());
-    }
-    *reader = made;
+    **reader = (text_reader){
+        .name = name, .options = options, .max_line = DEFAULT_MAX_LINE, .line_end = ""};
     return TAMIS_OK;
 }
 
-tamis_status text_open(const char *path, const char *encoding, text_reader **reader) {
-    if (strcmp(path, "-") == 0)
-        return text_open_stream(stdin, "standard input", encoding, reader);
+static tamis_status abandon(text_reader **reader, tamis_status status) {
+    text_close(*reader);
     *reader = NULL;
-    FILE *stream = fopen(path, "rbe");
-    if (!stream) {
-        error_set_errno(errno, "cannot open %s", path);
-        return TAMIS_INVALID;
-    }
-    tamis_status status = text_open_stream(stream, path, encoding, reader);
-    if (*reader)
-        (*reader)->owns_stream = true;
-    else
-        fclose(stream);
     return status;
+}
+
+/* `status` is that of reading the sample. */
+static tamis_status finish_opening(text_reader **reader, tamis_status status) {
+    if (status == TAMIS_OK)
+        status = recognise(*reader);
+    if (status == TAMIS_OK)
+        return TAMIS_OK;
+    return abandon(reader, fail(status, "%s: %s", (*reader)->name, tamis_last_error()));
+}
+
+tamis_status text_open_bytes(tamis_slice bytes, const char *name, text_options options,
+                             text_reader **reader) {
+    TRY(new_reader(name, options, reader));
+    (*reader)->at_end = true;
+    return finish_opening(reader, buf_assign(&(*reader)->text, bytes));
+}
+
+tamis_status text_open(const char *path, text_options options, text_reader **reader) {
+    TRY(new_reader(strcmp(path, "-") == 0 ? "standard input" : path, options, reader));
+    tamis_status status = source_open(&(*reader)->source, path, options.on_idle);
+    return status == TAMIS_OK ? finish_opening(reader, read_sample(*reader))
+                              : abandon(reader, status);
 }
 
 void text_close(text_reader *reader) {
     if (!reader)
         return;
-    if (reader->encoding)
-        iconv_close(reader->converter);
-    if (reader->owns_stream)
-        fclose(reader->stream);
+    converter_close(&reader->converter);
+    source_close(&reader->source);
     tamis_buf_free(&reader->raw);
     tamis_buf_free(&reader->text);
     free(reader);
 }
 
-void text_limit_line(text_reader *reader, size_t max_bytes) {
+void text_limit_line(text_reader *reader, size_t max_bytes, line_check check, const void *context) {
     reader->max_line = max_bytes;
-}
-
-void text_limit_first_field(text_reader *reader, const char *separator, size_t max_bytes) {
-    reader->separator = separator;
-    reader->max_first_field = max_bytes;
+    reader->check = check;
+    reader->check_context = context;
 }
 
 /* The offset of the first line end in `text`, searching from `at`, or text.size. */
@@ -199,19 +181,16 @@ static size_t find_line_end(const text_reader *reader, tamis_slice text, size_t 
     }
     const uint8_t *feed = memchr(bytes + at, '\n', text.size - at);
     size_t end = feed ? (size_t)(feed - bytes) : text.size;
-    return end > 0 && bytes[end - 1] == '\r' ? end - 1 : end;
+    return end > 0 && bytes[end - 1] == '\r' && !reader->keeps_cr ? end - 1 : end;
 }
 
-static tamis_status check_length(const text_reader *reader, tamis_slice line) {
+static tamis_status check_length(text_reader *reader, tamis_slice line) {
     if (line.size > reader->max_line)
         return fail(TAMIS_INVALID, "the line is longer than %s", human_size(reader->max_line).text);
-    if (!reader->separator)
+    if (line.size < reader->next_check_size || !reader->check)
         return TAMIS_OK;
-    size_t size = strlen(reader->separator), reach = reader->max_first_field + size;
-    if (line.size > reach && !memmem(line.data, reach, reader->separator, size))
-        return fail(TAMIS_INVALID, "the key is longer than %s",
-                    human_size(TAMIS_MAX_KEY_SIZE).text);
-    return TAMIS_OK;
+    reader->next_check_size = 2 * line.size;
+    return reader->check(reader->check_context, line);
 }
 
 static void pass_line_end(text_reader *reader) {
@@ -228,6 +207,7 @@ static void pass_line_end(text_reader *reader) {
 }
 
 static tamis_status take_line(text_reader *reader, tamis_slice *line) {
+    reader->next_check_size = FIRST_CHECK_SIZE;
     for (size_t searched = 0;; refill(reader)) {
         tamis_slice rest = unread(reader);
         *line = slice_of(rest.data, find_line_end(reader, rest, searched));
@@ -252,11 +232,15 @@ static tamis_status take_line(text_reader *reader, tamis_slice *line) {
     }
 }
 
-tamis_status text_read_line(text_reader *reader, tamis_slice *line) {
+static tamis_status next_line(text_reader *reader, bool starts_record, tamis_slice *line) {
     tamis_status status = reader->skips_line ? take_line(reader, line) : TAMIS_OK;
     reader->skips_line = false;
     if (status == TAMIS_OK) {
         reader->line_number++;
+        if (starts_record) {
+            reader->record_start = reader->start;
+            reader->record_line = reader->line_number;
+        }
         status = take_line(reader, line);
         reader->line_number -= status == TAMIS_NOT_FOUND;
     }
@@ -271,6 +255,23 @@ tamis_status text_read_line(text_reader *reader, tamis_slice *line) {
     return TAMIS_OK;
 }
 
+tamis_status text_read_line(text_reader *reader, tamis_slice *line) {
+    return next_line(reader, true, line);
+}
+
+tamis_status text_continue_line(text_reader *reader, tamis_slice *line) {
+    return next_line(reader, false, line);
+}
+
+tamis_slice text_record(const text_reader *reader) {
+    size_t end = reader->start - strlen(reader->line_end);
+    return slice_from(slice_of(reader->text.data, end), reader->record_start);
+}
+
+const char *text_record_mark(const text_reader *reader) {
+    return reader->has_mark && reader->record_line == 1 ? UTF8_BYTE_ORDER_MARK : "";
+}
+
 bool text_is_broken(const text_reader *reader) {
     return reader->is_broken;
 }
@@ -283,6 +284,14 @@ const char *text_name(const text_reader *reader) {
     return reader->name;
 }
 
+tamis_slice text_content_name(const text_reader *reader) {
+    const unpacker *packed = reader->source.unpacker;
+    const char *entry = packed ? unpacker_entry_name(packed) : NULL;
+    tamis_slice name = tamis_text(entry && strchr(entry, '.') ? entry : reader->name);
+    packing_of_name(&name);
+    return name;
+}
+
 uint64_t text_line_number(const text_reader *reader) {
     return reader->line_number;
 }
@@ -292,7 +301,8 @@ const char *text_line_end(const text_reader *reader) {
 }
 
 double text_share_read(const text_reader *reader) {
-    return reader->file_bytes ? (double)reader->bytes_read / (double)reader->file_bytes : -1;
+    const byte_source *source = &reader->source;
+    return source->file_bytes ? (double)source->bytes_read / (double)source->file_bytes : -1;
 }
 
 tamis_status text_blame(const text_reader *reader, uint64_t line, tamis_status status) {

@@ -1,15 +1,13 @@
 /* The one way that the program reads text: line by line, as UTF-8, however it was saved.
  *
- * Byte-order marks are dropped, and UTF-16 and UTF-32 are converted. Lines end in LF or CRLF, and
- * in a lone CR too if the first line does. Bytes that are not UTF-8 pass unchanged, with one
- * warning. Failures name the file, and the line where there is one.
+ * Compressed files are unpacked, byte-order marks are dropped, and UTF-16 and UTF-32 are converted.
+ * Lines end in LF or CRLF, and in a lone CR too if the first line does. Bytes that are not UTF-8
+ * pass unchanged, with one warning. Failures name the file, and the line where there is one.
  */
 #ifndef TAMIS_TOOLS_TEXT_READER_H
 #define TAMIS_TOOLS_TEXT_READER_H
 
-#include <stdio.h>
-
-#include "base/buffer.h"
+#include "tools/text/byte_source.h"
 
 /* The row of a command's flags whose value goes into text_open. */
 #define ENCODING_FLAG                                                                              \
@@ -20,24 +18,47 @@
 
 typedef struct text_reader text_reader;
 
-/* `path` is "-" for standard input. `encoding` is NULL, a name that iconv knows, or "bytes". */
-tamis_status text_open(const char *path, const char *encoding, text_reader **reader);
+typedef struct {
+    const char *encoding; /* NULL, a name that iconv knows, or "bytes" */
 
-/* The same for a stream, such as one from fmemopen. It and `name` stay the caller's. */
-tamis_status text_open_stream(FILE *stream, const char *name, const char *encoding,
-                              text_reader **reader);
+    /* With a handler, lines are handed on as they come, so the sample may be short. */
+    idle_handler on_idle;
+
+    bool keeps_records; /* for text_record */
+
+    /* The lines are not parsed, so any bytes are at home in them. A lone CR ends lines only if the
+     * sample has no LF, and with the encoding "bytes" no CR is part of a line's end. */
+    bool is_verbatim;
+} text_options;
+
+/* `path` is "-" for standard input. */
+tamis_status text_open(const char *path, text_options options, text_reader **reader);
+
+/* The same for a copy of `bytes`, which are not unpacked. `name` stays the caller's. */
+tamis_status text_open_bytes(tamis_slice bytes, const char *name, text_options options,
+                             text_reader **reader);
 
 void text_close(text_reader *reader);
 
-/* The longest line to accept, 1 MiB at first. */
-void text_limit_line(text_reader *reader, size_t max_bytes);
+/* Judges the start of a line that is growing very long, so that a hopeless one is not read whole.
+ */
+typedef tamis_status (*line_check)(const void *context, tamis_slice start);
 
-/* Also refuses, without reading it all, a line with no `separator` in its first `max_bytes`. */
-void text_limit_first_field(text_reader *reader, const char *separator, size_t max_bytes);
+/* The longest line to accept, 1 MiB at first. `check` may be NULL. */
+void text_limit_line(text_reader *reader, size_t max_bytes, line_check check, const void *context);
 
 /* The next line without its end, valid until the next call; TAMIS_NOT_FOUND after the last. A line
  * that is too long is TAMIS_INVALID, and reading can go on after it unless text_is_broken. */
 tamis_status text_read_line(text_reader *reader, tamis_slice *line);
+
+/* The same for a line that goes on with the last one's record, as within quotes. */
+tamis_status text_continue_line(text_reader *reader, tamis_slice *line);
+
+/* The lines since the last text_read_line, as they stand, without the last one's end. */
+tamis_slice text_record(const text_reader *reader);
+
+/* UTF-8's byte-order mark if one stood before that record, else "". */
+const char *text_record_mark(const text_reader *reader);
 
 /* Whether reading or converting has failed for good. */
 bool text_is_broken(const text_reader *reader);
@@ -46,6 +67,9 @@ bool text_is_broken(const text_reader *reader);
 tamis_slice text_sample(const text_reader *reader);
 
 const char *text_name(const text_reader *reader);
+
+/* The name whose ending tells the format: without .gz and its like, or that in a zip archive. */
+tamis_slice text_content_name(const text_reader *reader);
 
 /* Of the line last read: its number from 1, and what ended it ("" at the end of the file). */
 uint64_t text_line_number(const text_reader *reader);

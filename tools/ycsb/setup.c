@@ -30,7 +30,7 @@ static tamis_status read_lines(text_reader *reader, tamis_buf *text) {
 
 static tamis_status read_file(const invocation *call, const char *path, tamis_buf *text) {
     text_reader *reader;
-    TRY(text_open(path, flag_value(call, "encoding"), &reader));
+    TRY(text_open(path, (text_options){.encoding = flag_value(call, "encoding")}, &reader));
     tamis_status status = read_lines(reader, text);
     text_close(reader);
     return status;

@@ -1,0 +1,34 @@
+#include "tools/exchange/key_input.h"
+
+typedef struct {
+    const text_input *input;
+    key_visitor visit;
+    void *context;
+} key_reading;
+
+tamis_status check_keyspace(const text_input *input, const entry_attributes *attributes) {
+    tamis_slice name = attributes->keyspace;
+    if (!name.data || (input->keyspace && slice_equal(name, tamis_text(input->keyspace))))
+        return TAMIS_OK;
+    return fail(TAMIS_INVALID, "an entry names the keyspace \"%s\", and --keyspace does not",
+                brief(name).text);
+}
+
+static tamis_status take_key(void *context, tamis_slice key, tamis_slice value,
+                             const entry_attributes *attributes) {
+    (void)value;
+    const key_reading *reading = context;
+    TRY(check_keyspace(reading->input, attributes));
+    return reading->visit(reading->context, key);
+}
+
+tamis_status read_keys(text_input input, key_visitor visit, void *context) {
+    text_reader *text;
+    TRY(text_open(input.path, input.text, &text));
+    input.import.values = VALUES_UNUSED;
+    import_result result;
+    tamis_status status =
+        import_text(text, &input.import, take_key, &(key_reading){&input, visit, context}, &result);
+    text_close(text);
+    return status;
+}

@@ -1,0 +1,24 @@
+/* Reading only the keys of a file, in any format that can be imported. */
+#ifndef TAMIS_TOOLS_EXCHANGE_KEY_INPUT_H
+#define TAMIS_TOOLS_EXCHANGE_KEY_INPUT_H
+
+#include "tools/exchange/importer.h"
+
+/* A file, and how to read it. */
+typedef struct {
+    const char *path; /* "-" for standard input */
+    text_options text;
+    import_options import;
+    const char *keyspace; /* the only one that an entry may name, or NULL */
+} text_input;
+
+/* `key` is valid during the call only. Any result but TAMIS_OK ends the reading. */
+typedef tamis_status (*key_visitor)(void *context, tamis_slice key);
+
+/* Visits the keys in the file's order. */
+tamis_status read_keys(text_input input, key_visitor visit, void *context);
+
+/* TAMIS_INVALID if an entry names another keyspace than the input's. */
+tamis_status check_keyspace(const text_input *input, const entry_attributes *attributes);
+
+#endif

@@ -1,0 +1,215 @@
+/* libarchive does the work, but for gzip. There it does not compare the checksum (as of 3.6), and
+ * so takes a damaged file for a sound one. zlib, which it would call, does. */
+#include "tools/text/unpacker.h"
+
+#include <archive_entry.h>
+#include <stdlib.h>
+#include <zlib.h>
+
+#include "tools/text/escape.h"
+
+enum { READ_SIZE = 128 << 10, GZIP_WINDOW = 16 + MAX_WBITS };
+
+/* A zip archive ends with a record of this size, and a comment whose size is its last field. */
+enum { ZIP_END_SIZE = 22, ZIP_TAIL_MAX = ZIP_END_SIZE + UINT16_MAX };
+
+struct unpacker {
+    const packing *kind;
+    byte_reader read_packed;
+    void *context;
+    tamis_buf
+        packed;     /* what was read last, and of a zip archive enough before it to hold the end */
+    uint64_t total; /* of the packed bytes so far */
+    saved_error fault; /* of read_packed */
+
+    struct archive *archive;
+    tamis_buf entry_name;
+    z_stream gzip;
+    bool is_in_member; /* gzip files may be joined end to end */
+};
+
+static tamis_status refuse(const unpacker *self, const char *cause) {
+    TRY(error_restore(&self->fault));
+    return fail(TAMIS_INVALID, "the %s file is cut short or damaged (%s)", self->kind->name,
+                cause ? cause : "it ends early");
+}
+
+/* Empty at the end, and after a fault. */
+static tamis_slice read_more(unpacker *self) {
+    tamis_buf *packed = &self->packed;
+    size_t kept = self->kind->has_entries ? min_u64(packed->size, ZIP_TAIL_MAX) : 0;
+    if (kept > 0)
+        memmove(packed->data, buf_end(packed) - kept, kept);
+    packed->size = kept;
+    tamis_status status = self->read_packed(self->context, packed, READ_SIZE);
+    if (status != TAMIS_NOT_FOUND)
+        error_save(&self->fault, status);
+    self->total += packed->size - kept;
+    return status == TAMIS_OK ? slice_from(buf_slice(packed), kept) : slice_of("", 0);
+}
+
+/* ---- gzip ---- */
+
+static tamis_status read_gzip(unpacker *self, tamis_buf *into, size_t most) {
+    z_stream *gzip = &self->gzip;
+    gzip->next_out = buf_end(into);
+    gzip->avail_out = (uInt)most;
+    while (gzip->avail_out == most) {
+        /* Tapes and some servers pad the end with zeros. */
+        for (; !self->is_in_member && gzip->avail_in > 0 && *gzip->next_in == 0; gzip->next_in++)
+            gzip->avail_in--;
+        self->is_in_member |= gzip->avail_in > 0;
+        int code = self->is_in_member ? inflate(gzip, Z_NO_FLUSH) : Z_BUF_ERROR;
+        if (code == Z_STREAM_END) {
+            self->is_in_member = false;
+            inflateReset(gzip);
+        } else if (code == Z_BUF_ERROR) {
+            tamis_slice more = read_more(self);
+            TRY(error_restore(&self->fault));
+            if (more.size == 0)
+                return self->is_in_member ? refuse(self, NULL) : TAMIS_NOT_FOUND;
+            gzip->next_in = (Bytef *)more.data;
+            gzip->avail_in = (uInt)more.size;
+        } else if (code != Z_OK) {
+            return code == Z_MEM_ERROR ? fail_no_memory() : refuse(self, gzip->msg);
+        }
+    }
+    into->size += most - gzip->avail_out;
+    return TAMIS_OK;
+}
+
+/* ---- The others ---- */
+
+static la_ssize_t give_packed(struct archive *archive, void *context, const void **data) {
+    (void)archive;
+    unpacker *self = context;
+    tamis_slice more = read_more(self);
+    *data = more.data;
+    return self->fault.status == TAMIS_OK ? (la_ssize_t)more.size : ARCHIVE_FATAL;
+}
+
+/* Passes over folders, and over what macOS adds beside each file. */
+static tamis_status next_file(unpacker *self, const char **name) {
+    for (;;) {
+        struct archive_entry *entry;
+        int code = archive_read_next_header(self->archive, &entry);
+        if (code == ARCHIVE_EOF)
+            return TAMIS_NOT_FOUND;
+        if (code < ARCHIVE_WARN)
+            return refuse(self, archive_error_string(self->archive));
+        *name = archive_entry_pathname(entry) ? archive_entry_pathname(entry) : "";
+        if (archive_entry_is_encrypted(entry))
+            return fail(TAMIS_INVALID, "the zip archive is encrypted; unpack it first");
+        if (archive_entry_filetype(entry) != AE_IFDIR && !strstr(*name, "__MACOSX/") &&
+            !has_ending(tamis_text(*name), "DS_Store"))
+            return TAMIS_OK;
+    }
+}
+
+static bool is_part_of_document(const char *name) {
+    static const char *const starts[] = {"[Content_Types].xml", "_rels/", "docProps/", "xl/",
+                                         "mimetype"};
+    for (size_t i = 0; i < COUNT_OF(starts); i++)
+        if (slice_starts_with(tamis_text(name), tamis_text(starts[i])))
+            return true;
+    return false;
+}
+
+static tamis_status open_archive(unpacker *self) {
+    struct archive *archive = self->archive = archive_read_new();
+    if (!archive)
+        return fail_no_memory();
+    if (!self->kind->has_entries) {
+        archive_read_support_format_raw(archive);
+        archive_read_support_format_empty(archive);
+    }
+    if (self->kind->support_reading(archive) < ARCHIVE_WARN ||
+        archive_read_open(archive, self, NULL, give_packed, NULL) != ARCHIVE_OK)
+        return refuse(self, archive_error_string(archive));
+    /* With too little to know its kind by, libarchive hands a stream on as it is. */
+    if (!self->kind->has_entries && archive_filter_count(archive) < 2)
+        return refuse(self, NULL);
+    const char *name;
+    tamis_status status = next_file(self, &name);
+    if (!self->kind->has_entries)
+        return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+    if (status == TAMIS_NOT_FOUND)
+        return fail(TAMIS_INVALID, "the zip archive holds no file, or is cut short");
+    TRY(status);
+    if (is_part_of_document(name))
+        return fail(TAMIS_INVALID, "this is a spreadsheet or another document: save it as CSV");
+    return buf_printf(&self->entry_name, "%s", name);
+}
+
+static bool ends_as_zip(tamis_slice tail) {
+    const uint8_t *bytes = tail.data;
+    for (size_t at = 0; at + ZIP_END_SIZE <= tail.size; at++) {
+        const uint8_t *end = bytes + at + ZIP_END_SIZE;
+        if (memcmp(bytes + at, "PK\x05\x06", 4) == 0 &&
+            (size_t)(end[-2] | end[-1] << 8) <= tail.size - at - ZIP_END_SIZE)
+            return true;
+    }
+    return false;
+}
+
+/* libarchive stops without a word at whatever it does not know, such as the first bytes of a second
+ * stream that was cut, and never looks at the end of a zip archive that it streams. */
+static tamis_status check_end(unpacker *self) {
+    const char *name;
+    tamis_status status = self->kind->has_entries ? next_file(self, &name) : TAMIS_NOT_FOUND;
+    if (status == TAMIS_OK)
+        return fail(TAMIS_INVALID,
+                    "the zip archive holds more than one file, \"%s\" and \"%s\"; "
+                    "`unzip -p` picks one",
+                    brief(buf_slice(&self->entry_name)).text, brief(tamis_text(name)).text);
+    if (status != TAMIS_NOT_FOUND)
+        return status;
+    uint64_t used = (uint64_t)archive_filter_bytes(self->archive, -1);
+    while (read_more(self).size > 0 && self->kind->has_entries)
+        continue;
+    TRY(error_restore(&self->fault));
+    if (self->kind->has_entries)
+        return ends_as_zip(buf_slice(&self->packed)) ? TAMIS_NOT_FOUND : refuse(self, NULL);
+    return used == self->total ? TAMIS_NOT_FOUND : refuse(self, "other bytes follow its end");
+}
+
+static tamis_status read_archive(unpacker *self, tamis_buf *into, size_t most) {
+    bool is_empty = archive_format(self->archive) == ARCHIVE_FORMAT_EMPTY;
+    la_ssize_t size = is_empty ? 0 : archive_read_data(self->archive, buf_end(into), most);
+    if (size < 0)
+        return refuse(self, archive_error_string(self->archive));
+    into->size += (size_t)size;
+    return size > 0 ? TAMIS_OK : check_end(self);
+}
+
+/* ---- Either ---- */
+
+tamis_status unpacker_open(const packing *kind, byte_reader read_packed, void *context,
+                           unpacker **made) {
+    unpacker *self = *made = malloc(sizeof *self);
+    if (!self)
+        return fail_no_memory();
+    *self = (unpacker){.kind = kind, .read_packed = read_packed, .context = context};
+    if (kind->support_reading)
+        return open_archive(self);
+    return inflateInit2(&self->gzip, GZIP_WINDOW) == Z_OK ? TAMIS_OK : fail_no_memory();
+}
+
+tamis_status unpacker_read(unpacker *self, tamis_buf *into, size_t most) {
+    TRY(buf_reserve(into, most));
+    return self->archive ? read_archive(self, into, most) : read_gzip(self, into, most);
+}
+
+const char *unpacker_entry_name(const unpacker *self) {
+    return self->entry_name.data;
+}
+
+void unpacker_free(unpacker *self) {
+    if (!self)
+        return;
+    archive_read_free(self->archive);
+    inflateEnd(&self->gzip);
+    tamis_buf_free(&self->packed);
+    tamis_buf_free(&self->entry_name);
+    free(self);
+}
