@@ -202,7 +202,7 @@ static tamis_status print_report(const store_state *before, const store_state *a
 
 static tamis_status run_configure(const invocation *call) {
     store_address address = address_of(call, call->operands[0]);
-    store_state before, after;
+    store_state before = {0}, after = {0};
     tamis_db *db;
     TRY(check_all_remembered(call->options));
     /* A read-only open tries the options out, so a refusal touches nothing. */
