@@ -74,6 +74,60 @@ TEST(advice_is_the_cheapest_that_meets_the_target) {
     require(json_is_null(json_object_get(found, "advice")));
 }
 
+static const char *text(const json_t *object, const char *name) {
+    require(json_is_string(json_object_get(object, name)));
+    return json_string_value(json_object_get(object, name));
+}
+
+TEST_EACH(a_store_of_one_run_keeps_its_allocation, 2) {
+    const char *own = _i ? "uniform" : "adaptive";
+    require_success("seq 20000 | tamis import db - -o filter_allocation=%s", own);
+    sweep("db --filters ribbon --target-reads 0.1 --lookups 2000");
+    ck_assert_str_eq(text(json_object_get(found, "advice"), "filter_allocation"), own);
+}
+
+static const struct {
+    const char *store, *flags; /* as the shell takes them */
+    bool rewrites;
+} pasted[] = {
+    {"db", "--filters ribbon --bits 6", false},
+    {"\"./-it's \\$HOME\" --keyspace 'a \\x5cx41\\x09*'", "--filters xor --bits 7", true},
+    {"$'\\e\\xff db'", "--filters ribbon --bits 6 -o \"prefix_delimiter='\"", true},
+    {"db", "--filters none --target-reads 2", true},
+};
+
+TEST_EACH(the_pasted_command_gives_the_advised_setting, COUNT_OF(pasted)) {
+    const char *store = pasted[_i].store;
+    char arguments[256];
+    require_success("seq 20000 | tamis import %s - -o filter_memory=1M", store);
+    snprintf(arguments, sizeof arguments,
+             "%s --allocations optimal --lookups 2000 --target-reads 0.1 %s", store,
+             pasted[_i].flags);
+    require_success(SWEEP "%s | tail -1 >command", arguments);
+    require_exit(1, "", "LC_ALL=C grep '[^[:print:]]' command");
+    require_output(pasted[_i].rewrites ? "1\n" : "0\n", "grep -c compact command; true");
+    sweep(arguments);
+    json_t *advice = json_incref(json_object_get(found, "advice"));
+    require(json_is_true(json_object_get(found, "advises_change")));
+    write_text("in_json", text(found, "command"));
+    require_success("grep -Ff in_json command && source command");
+
+    sweep(arguments);
+    json_t *current = json_object_get(found, "current");
+    require(strncmp(text(current, "options"), text(advice, "options"),
+                    min_u64(strlen(text(current, "options")), strlen(text(advice, "options")))) ==
+            0);
+    require(number(current, "filter_memory") == number(advice, "filter_memory"));
+    require(json_is_false(json_object_get(found, "advises_change")));
+    json_decref(advice);
+}
+
+TEST(the_command_for_scans_gives_range_filters) {
+    make_store("");
+    require_success(SWEEP "db --scans --target-reads 0.3 | tail -1 >command && source command");
+    require_success("tamis dump db --probes 1 | grep 'range filter of'");
+}
+
 TEST_EACH(a_store_is_left_untouched_beside_its_writer, 2) {
     make_store(_i ? "-o filter=blocked_bloom" : "");
     tamis_db *writer;

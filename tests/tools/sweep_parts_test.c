@@ -69,14 +69,52 @@ TEST_FROM(misses_follow_their_pattern, MISSES_UNIFORM, MISSES_LISTED) {
     lookup_keys_free(&keys);
 }
 
+static trial ribbon_trial(allocation_policy allocation, double bits, estimate reads) {
+    return (trial){{FILTER_RIBBON, allocation, bits},
+                   .filter_memory = (uint64_t)(1000 * bits),
+                   .reads = reads};
+}
+
 TEST(advice_needs_the_whole_interval) {
     sweep_plan plan = {.target_reads = 0.01};
-    trial trials[] = {{.filter_memory = 100, .reads = {0.009, 0.007, 0.011}},
-                      {.filter_memory = 300, .reads = {0.001, 0.000, 0.002}},
-                      {.filter_memory = 200, .reads = {0.008, 0.007, 0.009}},
-                      {.filter_memory = 200, .reads = {0.005, 0.004, 0.006}}};
+    trial trials[] = {ribbon_trial(ALLOCATION_UNIFORM, 6, (estimate){0.009, 0.007, 0.011}),
+                      ribbon_trial(ALLOCATION_UNIFORM, 9, (estimate){0.001, 0.000, 0.002}),
+                      ribbon_trial(ALLOCATION_UNIFORM, 7, (estimate){0.008, 0.007, 0.009}),
+                      ribbon_trial(ALLOCATION_OPTIMAL, 7, (estimate){0.005, 0.004, 0.006})};
     trial_set found = {.plan = &plan, .trials = {.items = trials, .count = COUNT_OF(trials)}};
     require(best_trial(&found) == &trials[3]);
     plan.target_reads = 0.001;
     require(best_trial(&found) == &trials[1] && !meets_target(&found, &trials[1]));
+}
+
+TEST(a_change_must_be_better_beyond_the_intervals) {
+    sweep_plan plan = {.target_reads = 0.01};
+    trial trials[] = {ribbon_trial(ALLOCATION_UNIFORM, 6.75, (estimate){0.0102, 0.0098, 0.0106}),
+                      ribbon_trial(ALLOCATION_OPTIMAL, 6.75, (estimate){0.0095, 0.0091, 0.0099}),
+                      ribbon_trial(ALLOCATION_UNIFORM, 7, (estimate){0.0084, 0.0081, 0.0087}),
+                      ribbon_trial(ALLOCATION_OPTIMAL, 7, (estimate){0.0080, 0.0077, 0.0083}),
+                      ribbon_trial(ALLOCATION_ADAPTIVE, 7, (estimate){0.0082, 0.0079, 0.0085})};
+    trial_set found = {.plan = &plan,
+                       .options.filter_allocation = ALLOCATION_UNIFORM,
+                       .current = trials[2],
+                       .trials = {.items = trials, .count = COUNT_OF(trials)}};
+    require(best_trial(&found) == &trials[2] && !advises_change(&found));
+
+    trials[2].reads = (estimate){0.0093, 0.0090, 0.0096};
+    require(best_trial(&found) == &trials[4] && !advises_change(&found));
+    found.current.reads = (estimate){0.012, 0.011, 0.013};
+    require(advises_change(&found));
+    found.current = ribbon_trial(ALLOCATION_UNIFORM, 10, (estimate){0.001, 0.0009, 0.0011});
+    require(advises_change(&found));
+}
+
+/* One miss in a hundred reads a block, and a rival takes the processor for half of the time. */
+TEST(the_typical_mean_counts_reads_but_not_other_programs) {
+    static timings times = {.batch_nanos = 1000000};
+    for (int i = 1; i <= 200000; i++)
+        timings_record(&times, (i % 100 == 0 ? 10300 : 300) + (i % 10000 == 0 ? 4000000 : 0));
+    latencies taken = timings_take(&times);
+    require(fabs(taken.mean - 800) < 1 && taken.median == 300);
+    require(fabs(taken.typical.value - 400) < 5 && taken.typical.low <= taken.typical.value &&
+            taken.typical.high >= taken.typical.value);
 }

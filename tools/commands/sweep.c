@@ -98,6 +98,7 @@ static tamis_status run(const invocation *call) {
     if (status == TAMIS_OK)
         status = sweep(call, &plan, &found);
     trial_set_free(&found.lookups);
+    tamis_buf_free(&found.scans.command);
     sweep_plan_free(&plan);
     return status;
 }
@@ -105,7 +106,7 @@ static tamis_status run(const invocation *call) {
 static const flag flags[] = {
     {"scans", NULL, "measure range filters on empty scans; --keys then lists prefixes"},
     {"filters", "LIST", "kinds to measure, or all (default: six of them)"},
-    {"bits", "LIST", "budgets in bits a key (default 4,7,10,14)"},
+    {"bits", "LIST", "budgets in bits a key (default 4,7,10,14, and as the target needs)"},
     {"allocations", "LIST", "any of uniform, optimal and adaptive (default all)"},
     {"target-reads", "RATE", "the disk reads per miss to advise for (default 0.01)"},
     {"misses", "PATTERN", "uniform (the default), skewed or zipfian"},
@@ -131,10 +132,11 @@ const command sweep_command = {
     .max_operands = 1,
     .summary = "Measure what each filter kind, budget and allocation costs and saves",
     .details = "Runs real lookups under each setting, on the store in DIR or on generated data,\n"
-               "and names the cheapest setting that meets --target-reads. DIR is never changed,\n"
-               "and may be in use: kinds that must be rebuilt go to a scratch copy. The block\n"
-               "cache is off unless -o cache_size is given, and -o io=direct times the disk\n"
-               "itself. The +/- columns are 95% confidence intervals.",
+               "names the cheapest setting that meets --target-reads, and prints the command\n"
+               "that sets it. DIR is never changed, and may be in use: kinds that must be\n"
+               "rebuilt go to a scratch copy. The block cache is off unless -o cache_size is\n"
+               "given, and -o io=direct times the disk itself. The +/- columns are 95%\n"
+               "confidence intervals.",
     .example = "tamis sweep db --target-reads 0.005 --html report.html\n"
                "tamis sweep --filters ribbon --bits 6,10 --misses skewed\n"
                "tamis sweep db --scans --svg scans.svg",

@@ -8,6 +8,7 @@
 #include "tools/store/open_store.h"
 #include "tools/sweep/lookups.h"
 #include "tools/sweep/measured_store.h"
+#include "tools/sweep/paste.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/progress.h"
 
@@ -124,7 +125,12 @@ static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findi
     for (size_t i = 0; i < plan->budget_count; i++)
         if (plan->budgets[i] > 0)
             TRY(take_trial(db, &keys->listed, plan->budgets[i], found));
-    return TAMIS_OK;
+    const scan_trial *advised = empty_scans_advise(found).advised;
+    if (!advised)
+        return TAMIS_OK;
+    char options[SETTING_TEXT_SIZE];
+    snprintf(options, sizeof options, "range_bits_per_key=%.10g", advised->budget);
+    return paste_command(plan, options, true, store->is_shared, &found->command);
 }
 
 tamis_status empty_scans_measure(const sweep_plan *plan, scan_findings *found) {

@@ -24,6 +24,7 @@ typedef struct {
     uint64_t scans;
     size_t count;
     scan_trial trials[MAX_BUDGETS + 1]; /* the first has no range filters */
+    tamis_buf command; /* that gives the user's store the advised budget; no data if none */
 } scan_findings;
 
 tamis_status empty_scans_measure(const sweep_plan *plan, scan_findings *found);

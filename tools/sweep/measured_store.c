@@ -13,9 +13,6 @@
 #include "tools/text/interrupt.h"
 #include "tools/text/progress.h"
 
-/* Every Ribbon run stores columns for this many bits a key. */
-enum { RIBBON_STORED_BITS = 16 };
-
 /* ---- Opening ---- */
 
 /* Without a block cache, every block that a lookup needs is a disk read. -o may ask for one. */
@@ -113,10 +110,11 @@ static tamis_status open_users_store(measured_store *self) {
     tamis_stats stats = {.size = sizeof stats};
     TRY(open_store(self, plan->dir, STORE_READ));
     TRY(tamis_get_stats(self->db, &stats));
+    self->is_shared = stats.keyspaces > 0;
     if (plan->shape_options.size == 0)
         self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
     TRY(tamis_get_run_stats(self->db, check_is_ribbon, &self->built));
-    if (stats.runs > 0 && stats.keyspaces == 0 && !plan->scans &&
+    if (stats.runs > 0 && !self->is_shared && !plan->scans &&
         !plan_needs_rebuild(plan, self->built))
         return TAMIS_OK;
 
@@ -151,6 +149,9 @@ static double seconds_since(uint64_t start) {
 
 tamis_status measured_store_apply(measured_store *self, trial *next) {
     TRY(interrupt_check());
+    bool rebuilds = needs_rebuild(self->built, next->setting);
+    if (rebuilds && !self->scratch.data) /* the search has gone beyond the plan */
+        TRY(move_to_copy(self));
     /* Each setting starts from no filters, so none gains from the keys that the last remembered. */
     TRY(tamis_set_options(self->db, "filter_memory=0, filter_allocation=uniform"));
     TRY(tamis_settle(self->db));
@@ -158,7 +159,6 @@ tamis_status measured_store_apply(measured_store *self, trial *next) {
         return TAMIS_OK;
 
     uint64_t start = clock_nanos();
-    bool rebuilds = needs_rebuild(self->built, next->setting);
     TRY(tamis_set_options(self->db, next->options.text));
     if (rebuilds)
         TRY(db_rebuild_filters(self->db));

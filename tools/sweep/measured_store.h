@@ -6,11 +6,16 @@
 
 #include "tools/sweep/trial_set.h"
 
+/* Every Ribbon run stores columns for this many bits a key. */
+enum { RIBBON_STORED_BITS = 16 };
+
 typedef struct {
     const sweep_plan *plan;
     tamis_db *db;
     atomic_uint_fast64_t unix_ms; /* stands still, so that no key expires during the sweep */
     tamis_buf scratch;            /* the path of the scratch folder, if there is one */
+
+    bool is_shared; /* the user's store has other keyspaces */
 
     /* What the runs' filters were built for. FILTER_NONE stands for anything unknown. */
     filter_setting built;

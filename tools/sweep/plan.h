@@ -27,7 +27,7 @@ typedef struct {
     const char *scratch_parent;
 
     bool kinds[FILTER_KIND_COUNT], allocations[ALLOCATION_COUNT];
-    bool refines;                /* may look between the budgets for a cheaper one */
+    bool refines;                /* may look between and above the budgets */
     double budgets[MAX_BUDGETS]; /* ascending */
     size_t budget_count;
     double target_reads;

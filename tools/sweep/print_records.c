@@ -54,6 +54,9 @@ static json_t *trial_json(const trial_set *found, const trial *row) {
         {"rebuilt", json_boolean(row->rebuilt)},
         {"meets_target", json_boolean(meets_target(found, row))},
         {"options", json_text(row->options.text)},
+        {"miss_typical_ns", json_number(row->miss.typical.value)},
+        {"miss_typical_ns_low", json_number(row->miss.typical.low)},
+        {"miss_typical_ns_high", json_number(row->miss.typical.high)},
         {"runs", runs},
     };
     json_t *object = json_object();
@@ -79,11 +82,13 @@ tamis_status sweep_print_json(const trial_set *found) {
     for_each (row, &found->trials)
         settings = json_with_element(settings, trial_json(found, row));
     return json_print(json_pack(
-        "{so ss so so so so so}", "store", store_json(found), "misses",
+        "{so ss so so so so so so ss?}", "store", store_json(found), "misses",
         plan->misses == MISSES_LISTED ? "listed" : miss_pattern_names[plan->misses], "seed",
         json_count(plan->seed), "target_reads", json_number(plan->target_reads), "current",
         plan->dir ? trial_json(found, &found->current) : json_null(), "settings", settings,
-        "advice", meets_target(found, best) ? trial_json(found, best) : json_null()));
+        "advice", meets_target(found, best) ? trial_json(found, best) : json_null(),
+        "advises_change", plan->dir ? json_boolean(advises_change(found)) : json_null(), "command",
+        (const char *)found->command.data));
 }
 
 static tamis_status append_cell(tamis_buf *line, const json_t *value) {
@@ -126,6 +131,8 @@ tamis_status sweep_print_csv(const trial_set *found) {
         fwrite(text.data, 1, text.size, stdout);
         fflush(stdout);
         print_notice("%s %s", advice_lead(found).text, best_trial(found)->options.text);
+        if (found->plan->dir && advises_change(found))
+            print_notice("to set it: %s", (const char *)found->command.data);
     }
     tamis_buf_free(&text);
     return status;

@@ -37,8 +37,8 @@ static void print_advice(const trial_set *found) {
                cost_sentence(&found->current).text);
     printf("\n%s\n    %s\n    %s\n", advice_lead(found).text, best->options.text,
            cost_sentence(best).text);
-    if (*advice_caveat(found))
-        puts(advice_caveat(found));
+    if (found->plan->dir)
+        printf("\n%s\n    %s\n", command_lead(found).text, (const char *)found->command.data);
 }
 
 tamis_status sweep_print_table(const trial_set *found, bool is_brief) {

@@ -4,7 +4,6 @@
 
 #include "base/clock.h"
 #include "base/memory.h"
-#include "tools/statistics/latency.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/progress.h"
 
@@ -12,6 +11,10 @@ enum {
     MISSES_PER_CHECK = 1000,
     MOST_MISSES = 500000,
     ENOUGH_READS = 2500, /* for an interval of 4% either way */
+    MOST_MISSES_NEAR_TARGET = 10000000,
+    READS_NEAR_TARGET = 200, /* for an interval of about a quarter of a bit either way */
+    BATCH_NANOS = 500000,    /* a small part of a turn on the processor, but many cached reads */
+    DIRECT_BATCH_NANOS = 20000000, /* many reads from a disk */
     LEARNING_ROUNDS = 3,
     LEAST_LEARNING_MISSES = 15000,
     HITS = 2000,
@@ -24,7 +27,7 @@ typedef struct {
     uint64_t position, end; /* among the misses */
     uint64_t clock_cost;
     tamis_buf value;
-    latency_histogram *times; /* given picoseconds, so that it counts nanoseconds */
+    timings *times;
 } meter;
 
 /* ---- Timing lookups ---- */
@@ -44,16 +47,8 @@ static tamis_status timed_get(meter *self, tamis_slice key) {
     uint64_t start = clock_nanos();
     tamis_status status = tamis_get(self->db, key, &self->value);
     uint64_t nanos = clock_nanos() - start;
-    latency_record(self->times, 1000 * (nanos - min_u64(nanos, self->clock_cost)));
+    timings_record(self->times, nanos - min_u64(nanos, self->clock_cost));
     return status;
-}
-
-static latencies take_latencies(meter *self) {
-    latencies taken = {latency_summarize(self->times).mean,
-                       (double)latency_percentile(self->times, 50),
-                       (double)latency_percentile(self->times, 99)};
-    memset(self->times, 0, sizeof *self->times);
-    return taken;
 }
 
 static tamis_status read_stats(meter *self, tamis_stats *stats) {
@@ -77,6 +72,24 @@ static tamis_status make_misses(meter *self, uint64_t most, uint64_t enough_read
         progress_show("%s", self->activity);
         TRY(interrupt_check());
         TRY(read_stats(self, &now));
+    }
+    return TAMIS_OK;
+}
+
+/* A low target takes more misses to judge. They go on while the interval reaches it, or half of it:
+ * stopping at the first look that meets the target would favour luck. */
+static tamis_status make_misses_near(meter *self, double target, const tamis_stats *before) {
+    if (estimate_rate(0, MOST_MISSES_NEAR_TARGET).high > target)
+        return TAMIS_OK;
+    double most = fmin(READS_NEAR_TARGET / target, MOST_MISSES_NEAR_TARGET);
+    while (self->position < self->end) {
+        tamis_stats now;
+        TRY(read_stats(self, &now));
+        uint64_t misses = now.misses - before->misses;
+        estimate reads = estimate_rate(now.miss_block_reads - before->miss_block_reads, misses);
+        if ((double)misses >= most || reads.low > target || reads.high <= target / 2)
+            break;
+        TRY(make_misses(self, MOST_MISSES / 5, UINT64_MAX));
     }
     return TAMIS_OK;
 }
@@ -110,7 +123,7 @@ static tamis_status warm_up(meter *self, allocation_policy allocation, uint64_t 
     if (!is_listed)
         TRY(make_misses(self, (lookups ? lookups : MOST_MISSES) / 25, ENOUGH_READS / 10));
     self->end = available;
-    take_latencies(self);
+    timings_take(self->times);
     return TAMIS_OK;
 }
 
@@ -177,34 +190,39 @@ static void derive_rates(const tamis_stats *before, const tamis_stats *after, tr
     result->bound_reads = after->bound_reads_per_miss;
 }
 
-static tamis_status take_measurements(meter *self, uint64_t lookups, run_tally *tally,
+static tamis_status take_measurements(meter *self, const sweep_plan *plan, run_tally *tally,
                                       trial *result) {
+    uint64_t lookups = plan->lookups;
     tamis_stats before, after;
     TRY(warm_up(self, result->setting.allocation, lookups));
     TRY(tamis_get_run_stats(self->db, note_probes, tally));
     TRY(read_stats(self, &before));
     TRY(lookups ? make_misses(self, lookups, UINT64_MAX)
                 : make_misses(self, MOST_MISSES, ENOUGH_READS));
+    if (!lookups)
+        TRY(make_misses_near(self, plan->target_reads, &before));
     TRY(read_stats(self, &after));
     TRY(tamis_get_run_stats(self->db, summarize_file, tally));
     derive_rates(&before, &after, result);
     result->predicted_fpr = tally->probes > 0 ? tally->passes / tally->probes : NAN;
-    result->miss = take_latencies(self);
+    result->miss = timings_take(self->times);
     TRY(make_hits(self));
-    result->hit = take_latencies(self);
+    result->hit = timings_take(self->times);
     return tally->status;
 }
 
-tamis_status trial_measure(tamis_db *db, lookup_keys *keys, uint64_t lookups, const char *activity,
-                           trial *result) {
+tamis_status trial_measure(tamis_db *db, lookup_keys *keys, const trial_set *found,
+                           const char *activity, trial *result) {
     meter self = {.db = db,
                   .keys = keys,
                   .activity = activity,
                   .clock_cost = least_clock_cost(),
-                  .times = mem_zalloc(1, sizeof(latency_histogram))};
+                  .times = mem_zalloc(1, sizeof(timings))};
+    if (!self.times)
+        return fail_no_memory();
+    self.times->batch_nanos = found->options.io == IO_DIRECT ? DIRECT_BATCH_NANOS : BATCH_NANOS;
     run_tally tally = {.result = result};
-    tamis_status status =
-        self.times ? take_measurements(&self, lookups, &tally, result) : fail_no_memory();
+    tamis_status status = take_measurements(&self, found->plan, &tally, result);
     if (status != TAMIS_OK)
         array_free(&result->runs);
     array_free(&tally.earlier_probes);

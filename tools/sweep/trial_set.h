@@ -3,12 +3,8 @@
 #define TAMIS_TOOLS_SWEEP_TRIAL_SET_H
 
 #include "base/array.h"
-#include "tools/statistics/confidence.h"
 #include "tools/sweep/plan.h"
-
-typedef struct {
-    double mean, median, p99; /* nanoseconds */
-} latencies;
+#include "tools/sweep/timings.h"
 
 /* One sorted run, summed over its files. */
 typedef struct {
@@ -40,6 +36,8 @@ typedef struct {
     store_options options;  /* as the store was opened */
     trial current;          /* the user's store as it stands; unused with generated data */
     ARRAY_OF(trial) trials; /* by kind, then budget, then allocation */
+    bool is_shared;         /* the user's store has other keyspaces */
+    tamis_buf command;      /* that gives it best_trial; no data for generated data */
 } trial_set;
 
 static inline double bits_per_key_of(uint64_t bytes, uint64_t keys) {
@@ -52,8 +50,22 @@ tamis_status trial_set_add(trial_set *self, trial *measured);
 /* Whether the whole confidence interval of its disk reads lies within the target. */
 bool meets_target(const trial_set *self, const trial *measured);
 
-/* The trial with the least memory that meets the target, or else the one that comes nearest. */
+/* Of the trials with the kind and budget of `row`, the one to advise: that with the store's own
+ * allocation, unless another makes fewer reads beyond both intervals. */
+const trial *choose_allocation(const trial_set *self, const trial *row);
+
+/* Of those, the one with the least memory that meets the target, or else the nearest. */
 const trial *best_trial(const trial_set *self);
+
+/* Whether best_trial beats the user's store as it stands: it meets the target with less memory, or
+ * makes fewer reads beyond the intervals where the store does not meet it. */
+bool advises_change(const trial_set *self);
+
+/* Whether the store takes `row` only when its runs are rewritten. */
+bool takes_rewrite(const trial_set *self, const trial *row);
+
+/* Removes the trials with the kind and budget of `setting`. */
+void trial_set_drop(trial_set *self, filter_setting setting);
 
 /* Such as "repeating (zipfian)" and "through the page cache". */
 const char *misses_text(const trial_set *self);

@@ -59,7 +59,7 @@ sentence advice_lead(const trial_set *found) {
     if (meets_target(found, best))
         snprintf(result.text, sizeof result.text,
                  "Of those measured, the cheapest with at most %g disk reads per miss is", target);
-    else if (best->reads.value <= target)
+    else if (best->reads.low <= target)
         snprintf(result.text, sizeof result.text,
                  "Too few misses were made to show at most %g disk reads per miss. The nearest is",
                  target);
@@ -79,10 +79,15 @@ sentence cost_sentence(const trial *measured) {
     return result;
 }
 
-const char *advice_caveat(const trial_set *found) {
-    const trial *best = best_trial(found);
-    if (!found->plan->dir || best->setting.kind == FILTER_NONE)
-        return "";
-    return best->rebuilt ? "Each run takes it when compaction rewrites that run."
-                         : "A live store takes it at once, and rewrites no run.";
+sentence command_lead(const trial_set *found) {
+    sentence result;
+    snprintf(
+        result.text, sizeof result.text, "%s%s%s",
+        advises_change(found) ? "" : "That is no clear gain on what the store has now.\n",
+        found->is_shared ? "The budget and its allocation are shared with the other keyspaces.\n"
+                         : "",
+        takes_rewrite(found, best_trial(found)) ? "This sets it and rewrites the runs; without "
+                                                  "`compact`, each takes it when next written:"
+                                                : "This sets it at once, and rewrites no run:");
+    return result;
 }

@@ -29,7 +29,7 @@ sentence advice_lead(const trial_set *found);
 /* Its memory and its disk reads. */
 sentence cost_sentence(const trial *measured);
 
-/* How the user's store would take the setting; "" for generated data. */
-const char *advice_caveat(const trial_set *found);
+/* Whether and how the user's store should take the setting. It introduces found->command. */
+sentence command_lead(const trial_set *found);
 
 #endif

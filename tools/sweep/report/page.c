@@ -74,9 +74,11 @@ static void write_advice(FILE *out, const trial_set *found) {
         write_figure(out, names[i], advised[i], found->plan->dir ? &now[i] : NULL);
     fputs("</dl>\n", out);
     if (found->plan->dir) {
-        fprintf(out, "<p class='note'>%s The store now has <code>", advice_caveat(found));
+        fputs("<p class='note'>The store now has <code>", out);
         markup_text(out, found->current.options.text);
-        fputs("</code>.</p>\n", out);
+        fprintf(out, "</code>. %s</p>\n<code>", command_lead(found).text);
+        markup_text(out, found->command.data);
+        fputs("</code>\n", out);
     }
     fputs("</section>\n", out);
 }
@@ -113,8 +115,10 @@ static void write_plot(FILE *out, const trial_set *found, plot_kind which) {
                         "shade, unless misses favour some keys and the store learns which."},
         [PLOT_FPR] = {"False positives against bits",
                       "The share of probes that a filter let through to a run without the key."},
-        [PLOT_MISS_MEAN] = {"Miss latency against memory",
-                            "The mean includes wasted reads, and any time lost to other programs."},
+        [PLOT_MISS_MEAN] =
+            {"Miss latency against memory",
+             "The mean, wasted reads included, in the median batch of misses. Whiskers "
+             "span the middle half of the batches."},
         [PLOT_MISS_P99] =
             {"The slowest misses",
              "They become fast once fewer than one miss in a hundred reads the disk."},
@@ -267,7 +271,7 @@ void report_write_page(FILE *out, const trial_set *found) {
     write_table(out, found);
     fprintf(out,
             "</div>\n<footer>Tamis %s, seed %llu, <code>cache_size</code> %s. Whiskers are 95%% "
-            "confidence intervals, drawn where they outgrow the marker.</footer>\n"
+            "confidence intervals for rates, drawn where they outgrow the marker.</footer>\n"
             "</main>\n<script>\n%s</script>\n</body>\n</html>\n",
             tamis_version(), (unsigned long long)found->plan->seed,
             human_size(found->options.cache_size).text, page_script);

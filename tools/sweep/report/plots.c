@@ -70,7 +70,7 @@ static const struct {
 } axes[] = {
     [PLOT_READS] = {X_BYTES, Y_READS, "disk reads per miss"},
     [PLOT_FPR] = {X_BITS, Y_SHARE, "observed false-positive rate"},
-    [PLOT_MISS_MEAN] = {X_BYTES, Y_NANOS, "mean time of a miss"},
+    [PLOT_MISS_MEAN] = {X_BYTES, Y_NANOS, "typical mean time of a miss"},
     [PLOT_MISS_P99] = {X_BYTES, Y_NANOS, "99th percentile of misses"},
 };
 
@@ -83,8 +83,8 @@ typedef struct {
 static estimate figure_of(const trial *row, plot_kind which) {
     if (which == PLOT_READS || which == PLOT_FPR)
         return which == PLOT_READS ? row->reads : row->fpr;
-    double nanos = which == PLOT_MISS_MEAN ? row->miss.mean : row->miss.p99;
-    return (estimate){nanos, nanos, nanos};
+    return which == PLOT_MISS_MEAN ? row->miss.typical
+                                   : (estimate){row->miss.p99, row->miss.p99, row->miss.p99};
 }
 
 /* A logarithmic axis has no place for zero, so a rate of zero stands at its upper limit. */
@@ -99,7 +99,7 @@ static void draw_trial(const plot *self, const trial *row, series_style style) {
     estimate figure = figure_of(row, self->which);
     if (!(at.y > 0))
         return;
-    if (figure.high > 1.15 * figure.value)
+    if (figure.high > 1.15 * figure.value || figure.low < figure.value / 1.15)
         chart_draw_whisker(&self->canvas, at.x, figure.low, figure.high, style);
     char tip[2 * SETTING_TEXT_SIZE];
     snprintf(tip, sizeof tip,
@@ -168,6 +168,9 @@ static plot begin_plot(FILE *out, const trial_set *found, plot_kind which, filte
     for_each (row, &found->trials)
         if (only == FILTER_KIND_COUNT || row->setting.kind == only)
             chart_include(&self.canvas, point_of(&self, row));
+    if (which == PLOT_MISS_MEAN)
+        for_each (row, &found->trials)
+            chart_include(&self.canvas, (chart_point){0, row->miss.typical.high});
     if (found->plan->dir && only == FILTER_KIND_COUNT && which == PLOT_READS)
         chart_include(&self.canvas, point_of(&self, &found->current));
     if (axes[which].y_kind == Y_NANOS) /* a narrow axis would make noise look like a trend */

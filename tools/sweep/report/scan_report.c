@@ -28,6 +28,8 @@ tamis_status scan_report_print_table(const scan_findings *found) {
     printf("%s\n\n", describe(found).text);
     TRY(table_print(&table, stdout));
     printf("\n%s\n", empty_scans_advise(found).text);
+    if (found->command.data)
+        printf("    %s\n", (const char *)found->command.data);
     return TAMIS_OK;
 }
 
@@ -42,11 +44,11 @@ tamis_status scan_report_print_json(const scan_findings *found) {
                       "reads_per_scan_low", json_number(row->reads.low), "reads_per_scan_high",
                       json_number(row->reads.high), "mean_nanos", json_number(row->mean_nanos)));
     scan_advice advice = empty_scans_advise(found);
-    return json_print(
-        json_pack("{so so so so so ss}", "run_keys", json_count(found->store.run_keys), "runs",
-                  json_count(found->store.runs), "scans", json_count(found->scans), "trials", rows,
-                  "advised_range_bits_per_key",
-                  json_number(advice.advised ? advice.advised->budget : 0), "advice", advice.text));
+    return json_print(json_pack(
+        "{so so so so so ss ss?}", "run_keys", json_count(found->store.run_keys), "runs",
+        json_count(found->store.runs), "scans", json_count(found->scans), "trials", rows,
+        "advised_range_bits_per_key", json_number(advice.advised ? advice.advised->budget : 0),
+        "advice", advice.text, "command", (const char *)found->command.data));
 }
 
 void scan_report_print_csv(const scan_findings *found) {
@@ -57,6 +59,8 @@ void scan_report_print_csv(const scan_findings *found) {
                row->memory, row->reads.value, row->reads.low, row->reads.high, row->mean_nanos);
     fflush(stdout);
     print_notice("%s", empty_scans_advise(found).text);
+    if (found->command.data)
+        print_notice("to set it: %s", (const char *)found->command.data);
 }
 
 /* Where no read was seen, it is the most that the scans leave possible. */
@@ -97,6 +101,11 @@ void scan_report_write_page(FILE *out, const scan_findings *found) {
     fputs("<body>\n<main>\n<header>\n<p class='eyebrow'>Tamis sweep</p>\n<h1>Empty scans</h1>\n<p>",
           out);
     markup_text(out, empty_scans_advise(found).text);
+    if (found->command.data) {
+        fputs("</p>\n<p><code>", out);
+        markup_text(out, found->command.data);
+        fputs("</code>", out);
+    }
     fputs("</p>\n</header>\n", out);
     scan_report_write_plot(out, found);
     fputs("</main>\n</body>\n</html>\n", out);
