@@ -2,87 +2,56 @@
 #include <inttypes.h>
 #include <signal.h>
 
+#include "base/clock.h"
 #include "base/hash.h"
 #include "base/words.h"
 #include "engine/common/options.h"
 #include "tools/cli/input_flags.h"
-#include "tools/dedupe/delivery.h"
-#include "tools/dedupe/recent_keys.h"
-#include "tools/store/key_batch.h"
+#include "tools/dedupe/sieve.h"
 #include "tools/text/interrupt.h"
 
 enum { MAX_LINE = 256 << 20, LONG_LINE_START = 256 };
 
+/* A window ends when it is full, when its first line has waited this long, or when the input
+ * pauses. */
+enum { WINDOW_BYTES = 64 << 20, WINDOW_NANOS = 250 * NANOS_PER_MILLI, PAUSE_MILLIS = 15 };
+enum { LINES_PER_CLOCK = 64 };
+
 typedef struct {
     text_input input;
     text_reader *text;
-    uint64_t ttl; /* in milliseconds, or 0 */
-
-    key_batch batch;
-    tamis_buf lines; /* those of the batch's keys, with their ends */
-    size_t line_ends[BATCH_KEYS];
+    line_window window;
+    uint64_t due_nanos;
     tamis_buf long_key;
-
-    recent_keys recent;
-    delivery output;
+    line_sieve sieve;
     bool has_failed; /* to print or to remember, so nothing more may be printed */
 } dedupe_job;
 
-/* Moves the new lines to the front, and drops the rest. */
-static tamis_status keep_new_lines(dedupe_job *job) {
-    tamis_db *db = job->recent.db;
-    TRY(key_batch_look_up(&job->batch, db, NULL));
-    uint64_t now = tamis_now(db), unix_ms = job->ttl ? now + job->ttl : TAMIS_NEVER;
-    char *lines = job->lines.data;
-    job->lines.size = 0;
-    for (size_t i = 0, start = 0; i < job->batch.count; start = job->line_ends[i++]) {
-        tamis_status status = job->batch.results[i] == TAMIS_OK
-                                  ? TAMIS_CONFLICT
-                                  : recent_insert(&job->recent, job->batch.keys[i], now, unix_ms);
-        if (status == TAMIS_CONFLICT)
-            continue;
-        TRY(status);
-        memmove(lines + job->lines.size, lines + start, job->line_ends[i] - start);
-        job->lines.size += job->line_ends[i] - start;
-    }
-    return TAMIS_OK;
-}
-
-static tamis_status print_lines(dedupe_job *job) {
-    TRY(delivery_write(&job->output, buf_slice(&job->lines)));
-    job->lines.size = 0;
-    delivery_check(&job->output);
-    return recent_advance(&job->recent, job->output.written, job->output.delivered);
-}
-
-static tamis_status pass_batch(void *context) {
-    dedupe_job *job = context;
-    if (!job->recent.db) /* the first line is still awaited */
-        return TAMIS_OK;
-    tamis_status status = keep_new_lines(job);
-    key_batch_clear(&job->batch);
-    if (status == TAMIS_OK)
-        status = print_lines(job);
+static tamis_status pass_window(dedupe_job *job) {
+    tamis_status status = sieve_pass(&job->sieve, &job->window);
     job->has_failed |= status != TAMIS_OK;
     return status;
 }
 
+static tamis_status pass_while_idle(void *context, unsigned millis) {
+    dedupe_job *job = context;
+    return millis >= PAUSE_MILLIS || clock_nanos() >= job->due_nanos ? pass_window(job) : TAMIS_OK;
+}
+
 /* As in awk, a last line gets the end that it lacks. */
-static tamis_status copy_record(dedupe_job *job) {
-    const char *mark = text_record_mark(job->text), *end = text_line_end(job->text);
-    tamis_slice record = text_record(job->text);
-    if (*mark)
-        TRY(buf_append(&job->lines, mark, strlen(mark)));
-    TRY(buf_append(&job->lines, record.data, record.size));
-    return buf_append(&job->lines, *end ? end : "\n", *end ? strlen(end) : 1);
+static const char *line_end_of(const dedupe_job *job) {
+    const char *end = text_line_end(job->text);
+    return *end ? end : "\n";
 }
 
 static tamis_status take_record(dedupe_job *job, tamis_slice key) {
-    TRY(copy_record(job));
-    job->line_ends[job->batch.count] = job->lines.size;
-    TRY(key_batch_add(&job->batch, key));
-    return key_batch_is_full(&job->batch) || job->lines.size >= BATCH_BYTES ? pass_batch(job)
-                                                                            : TAMIS_OK;
+    line_window *window = &job->window;
+    if (window->lines.count == 0)
+        job->due_nanos = text_share_read(job->text) < 0 ? clock_nanos() + WINDOW_NANOS : UINT64_MAX;
+    TRY(window_add(window, key, text_record_mark(job->text), text_record(job->text),
+                   line_end_of(job)));
+    bool is_due = window->lines.count % LINES_PER_CLOCK == 0 && clock_nanos() >= job->due_nanos;
+    return is_due || window_memory(window) >= WINDOW_BYTES ? pass_window(job) : TAMIS_OK;
 }
 
 /* ---- Whole lines ---- */
@@ -122,11 +91,12 @@ static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value
     return take_record(job, key);
 }
 
-/* A header goes out in every run, so that the output is a table too. */
+/* A header goes out in every run, so that the output is a table too. No entry comes before it. */
 static tamis_status take_heading(void *context) {
-    TRY(pass_batch(context));
-    TRY(copy_record(context));
-    return print_lines(context);
+    dedupe_job *job = context;
+    TRY(deliver(tamis_text(text_record_mark(job->text)), &job->sieve.output));
+    TRY(deliver(text_record(job->text), &job->sieve.output));
+    return deliver(tamis_text(line_end_of(job)), &job->sieve.output);
 }
 
 static tamis_status read_records(dedupe_job *job) {
@@ -139,52 +109,57 @@ static tamis_status read_records(dedupe_job *job) {
 
 /* ---- The command ---- */
 
-static tamis_status read_ttl_option(dedupe_job *job) {
+/* Lookups in order need next to no cache. */
+static tamis_status open_store(const invocation *call, dedupe_job *job) {
     tamis_buf text = {0};
     store_options options = {0};
-    tamis_status status = tamis_get_options(job->recent.db, &text);
+    TRY(buf_printf(&text, "%s%s",
+                   strcasestr(call->options, "memory_limit") ? "" : "cache_size=4M, ",
+                   call->options));
+    store_address address = address_of(call, call->operands[0]);
+    address.options = text.data;
+    tamis_status status = store_open(address, STORE_CREATE, &job->sieve.db);
+    if (status == TAMIS_OK)
+        status = tamis_get_options(job->sieve.db, &text);
     if (status == TAMIS_OK)
         status = store_options_parse(&options, text.data);
-    job->ttl = options.ttl;
+    if (!job->sieve.ttl)
+        job->sieve.ttl = options.ttl;
     tamis_buf_free(&text);
     return status;
 }
 
 /* The lines before a fault in the input are passed on and remembered like any others. */
 static tamis_status pass_all(dedupe_job *job) {
-    if (!job->ttl)
-        TRY(read_ttl_option(job));
-    saved_error first;
-    error_save(&first, job->input.text.is_verbatim ? read_lines(job) : read_records(job));
-    if (!job->has_failed && !interrupted())
-        error_save(&first, pass_batch(job));
-    delivery_await(&job->output);
-    error_save(&first, recent_finish(&job->recent, job->output.delivered));
-    return error_restore(&first);
+    saved_error reading, passing;
+    error_save(&reading, job->input.text.is_verbatim ? read_lines(job) : read_records(job));
+    error_save(&passing, job->has_failed || interrupted() ? TAMIS_OK : pass_window(job));
+    TRY(sieve_finish(&job->sieve));
+    TRY(error_restore(&passing));
+    return error_restore(&reading);
 }
 
 static tamis_status run_dedupe(const invocation *call) {
-    dedupe_job job = {.output = delivery_start()};
+    dedupe_job job = {0};
     TRY(flag_input(call, "key", call->operand_count > 1 ? call->operands[1] : "-", &job.input));
-    TRY(flag_duration(call, "ttl", &job.ttl));
+    TRY(flag_duration(call, "ttl", &job.sieve.ttl));
     const import_options *picked = &job.input.import;
     job.input.text.is_verbatim = !picks_columns(picked) && !picked->format;
     job.input.text.keeps_records = true;
     job.input.import.how = SPELL_RAW;
-    job.input.text.on_idle = (idle_handler){pass_batch, &job};
+    job.input.text.on_idle = (idle_handler){pass_while_idle, &job};
     TRY(text_open(job.input.path, job.input.text, &job.text));
     interrupt_catch();
-    tamis_status status =
-        store_open(address_of(call, call->operands[0]), STORE_CREATE, &job.recent.db);
+    signal(SIGPIPE, SIG_IGN); /* until the store is closed */
+    tamis_status status = open_store(call, &job);
     if (status == TAMIS_OK)
         status = pass_all(&job);
     text_close(job.text);
-    tamis_buf_free(&job.batch.bytes);
-    tamis_buf_free(&job.lines);
+    window_free(&job.window);
     tamis_buf_free(&job.long_key);
-    status = store_close(job.recent.db, status);
+    status = store_close(job.sieve.db, status);
     /* As any filter ends whose reader has left early. */
-    if (job.output.is_closed && (job.has_failed || job.output.taken < job.output.written)) {
+    if (job.sieve.output == READER_LEFT_EARLY) {
         signal(SIGPIPE, SIG_DFL);
         raise(SIGPIPE);
     }

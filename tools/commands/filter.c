@@ -188,8 +188,8 @@ static tamis_status answer_key(void *context, tamis_slice key) {
     return TAMIS_OK;
 }
 
-static tamis_status flush_answers(void *context) {
-    (void)context;
+static tamis_status flush_answers(void *context, unsigned millis) {
+    (void)context, (void)millis;
     return fflush(stdout) == 0 ? TAMIS_OK : fail_errno(errno, "cannot write to standard output");
 }
 

@@ -25,7 +25,8 @@ static tamis_status hand_on(batch_reading *reading, bool is_idle) {
     return status;
 }
 
-static tamis_status hand_on_while_idle(void *reading) {
+static tamis_status hand_on_while_idle(void *reading, unsigned millis) {
+    (void)millis;
     return hand_on(reading, true);
 }
 

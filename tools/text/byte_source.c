@@ -41,7 +41,7 @@ static tamis_status await_input(const byte_source *source) {
     for (int millis = 1; !interrupted() && !has_input(source, millis);
          millis = (int)min_u64(4 * (uint64_t)millis, LONGEST_IDLE_MILLIS))
         if (source->on_idle.call)
-            TRY(source->on_idle.call(source->on_idle.context));
+            TRY(source->on_idle.call(source->on_idle.context, (unsigned)millis));
     return interrupt_check();
 }
 

@@ -7,7 +7,7 @@
 /* Called when a pipe or terminal has nothing to read, and then at growing intervals until it has. A
  * failure ends the reading. */
 typedef struct {
-    tamis_status (*call)(void *context);
+    tamis_status (*call)(void *context, unsigned millis); /* it has been waiting so long */
     void *context;
 } idle_handler;
 

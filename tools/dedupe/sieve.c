@@ -1,0 +1,165 @@
+#include "tools/dedupe/sieve.h"
+
+#include "tools/store/key_batch.h"
+
+/* So many bytes of keys are worth a run of their own. */
+enum { LOAD_BYTES_MIN = 4 << 20 };
+
+/* A program may write all its input before it reads, as long as the output fits in the pipe. */
+enum { PIPE_BYTES = 64 << 10 };
+
+enum { KEYS_AHEAD = 8 };
+
+/* ---- Remembering ---- */
+
+static tamis_status load_printed(const line_sieve *sieve) {
+    tamis_loader *loader;
+    TRY(tamis_loader_new(sieve->db, &loader));
+    tamis_status status = TAMIS_OK;
+    for (decoder in = decoder_of(buf_slice(&sieve->printed)); in.left > 0 && status == TAMIS_OK;)
+        status = tamis_loader_put_until(loader, decode_sized(&in), slice_of("", 0), sieve->unix_ms);
+    if (status == TAMIS_OK)
+        status = tamis_loader_commit(loader);
+    tamis_loader_free(loader);
+    return status;
+}
+
+static tamis_status write_printed(const line_sieve *sieve) {
+    tamis_batch *batch;
+    TRY(tamis_batch_new(&batch));
+    tamis_status status = TAMIS_OK;
+    for (decoder in = decoder_of(buf_slice(&sieve->printed)); in.left > 0 && status == TAMIS_OK;)
+        status = tamis_batch_put_until(batch, decode_sized(&in), slice_of("", 0), sieve->unix_ms);
+    if (status == TAMIS_OK)
+        status = tamis_write(sieve->db, batch);
+    tamis_batch_free(batch);
+    return status;
+}
+
+static tamis_status remember(void *context) {
+    line_sieve *sieve = context;
+    sieve->output = await_delivery(&sieve->gives_up);
+    if (sieve->output != DELIVERED)
+        return TAMIS_OK;
+    TRY(sieve->printed.size >= LOAD_BYTES_MIN ? load_printed(sieve) : write_printed(sieve));
+    sieve->printed.size = 0;
+    return TAMIS_OK;
+}
+
+static tamis_status await_remembering(line_sieve *sieve) {
+    sieve->gives_up = sieve->undelivered_bytes <= PIPE_BYTES;
+    TRY(side_task_await(&sieve->remembering));
+    sieve->gives_up = false;
+    if (sieve->output == DELIVERED)
+        sieve->undelivered_bytes = 0;
+    return TAMIS_OK;
+}
+
+/* ---- Sifting ---- */
+
+typedef struct {
+    line_sieve *sieve;
+    line_window *window;
+    key_batch batch;
+    uint32_t lines[BATCH_KEYS];
+    decoder undelivered; /* keys of earlier windows, which the store does not have yet */
+} sifting;
+
+/* Passes on the undelivered keys up to `key`, and tells whether that was one of them. */
+static tamis_status merge_undelivered(sifting *work, const tamis_slice *key, bool *is_there) {
+    encoder out = encoder_of(&work->sieve->printed);
+    *is_there = false;
+    for (decoder in = work->undelivered; in.left > 0; work->undelivered = in) {
+        tamis_slice earlier = decode_sized(&in);
+        int order = key ? slice_compare(earlier, *key) : -1;
+        *is_there = order == 0;
+        if (order >= 0)
+            break;
+        encode_sized(&out, earlier);
+    }
+    return out.status;
+}
+
+static tamis_status sift_batch(sifting *work) {
+    key_batch *batch = &work->batch;
+    TRY(key_batch_look_up(batch, work->sieve->db, NULL));
+    encoder out = encoder_of(&work->sieve->printed);
+    for (size_t i = 0; i < batch->count; i++) {
+        bool is_undelivered;
+        TRY(merge_undelivered(work, &batch->keys[i], &is_undelivered));
+        if (batch->results[i] == TAMIS_OK || is_undelivered)
+            work->window->lines.items[work->lines[i]].line_size = 0;
+        else
+            encode_sized(&out, batch->keys[i]);
+    }
+    key_batch_clear(batch);
+    return out.status;
+}
+
+/* Empties each line that has been seen, and adds the keys of the others to `printed`. */
+static tamis_status sift(sifting *work) {
+    line_window *window = work->window;
+    const sorted_line *sorted = window->sorted.items;
+    for (size_t i = 0, count = window->sorted.count; i < count; i++) {
+        if (i + 2 * (size_t)KEYS_AHEAD < count) {
+            __builtin_prefetch(&window->lines.items[sorted[i + 2 * (size_t)KEYS_AHEAD].line]);
+            mem_prefetch(window_key(window, sorted[i + KEYS_AHEAD].line).data,
+                         2 * (size_t)CACHE_LINE_SIZE);
+        }
+        if (sorted[i].is_repeat) {
+            window->lines.items[sorted[i].line].line_size = 0;
+            continue;
+        }
+        work->lines[work->batch.count] = sorted[i].line;
+        TRY(key_batch_add(&work->batch, window_key(window, sorted[i].line)));
+        if (key_batch_is_full(&work->batch))
+            TRY(sift_batch(work));
+    }
+    TRY(sift_batch(work));
+    return merge_undelivered(work, NULL, &(bool){false});
+}
+
+static tamis_status find_new_lines(line_sieve *sieve, line_window *window, tamis_slice *lines) {
+    tamis_buf undelivered = {0};
+    TRY(buf_assign(&undelivered, buf_slice(&sieve->printed)));
+    sieve->printed.size = 0;
+    sifting work = {sieve, window, .undelivered = decoder_of(buf_slice(&undelivered))};
+    tamis_status status = sift(&work);
+    tamis_buf_free(&work.batch.bytes);
+    tamis_buf_free(&undelivered);
+
+    char *bytes = window->bytes.data;
+    *lines = slice_of(bytes, 0);
+    for_each (line, &window->lines) {
+        memmove(bytes + lines->size, bytes + line->line_start, line->line_size);
+        lines->size += line->line_size;
+    }
+    window->bytes.size = window->lines.count = 0;
+    return status;
+}
+
+static tamis_status print_and_remember(line_sieve *sieve, tamis_slice lines) {
+    TRY(deliver(lines, &sieve->output));
+    sieve->undelivered_bytes += lines.size;
+    if (lines.size > 0)
+        sieve->unix_ms = sieve->ttl ? tamis_now(sieve->db) + sieve->ttl : TAMIS_NEVER;
+    if (sieve->printed.size > 0)
+        side_task_start(&sieve->remembering, remember, sieve);
+    return TAMIS_OK;
+}
+
+tamis_status sieve_pass(line_sieve *sieve, line_window *window) {
+    if (window->lines.count == 0)
+        return TAMIS_OK;
+    TRY(window_sort(window));
+    TRY(await_remembering(sieve));
+    tamis_slice lines;
+    TRY(find_new_lines(sieve, window, &lines));
+    return print_and_remember(sieve, lines);
+}
+
+tamis_status sieve_finish(line_sieve *sieve) {
+    tamis_status status = side_task_await(&sieve->remembering);
+    tamis_buf_free(&sieve->printed);
+    return status;
+}

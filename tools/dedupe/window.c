@@ -1,0 +1,124 @@
+#include "tools/dedupe/window.h"
+
+tamis_status window_add(line_window *window, tamis_slice key, const char *mark, tamis_slice text,
+                        const char *end) {
+    tamis_buf *bytes = &window->bytes;
+    window_line line = {.line_start = (uint32_t)bytes->size, .key_size = (uint32_t)key.size};
+    if (*mark)
+        TRY(buf_append(bytes, mark, strlen(mark)));
+    line.key_start = (uint32_t)bytes->size;
+    TRY(buf_append(bytes, text.data, text.size));
+    TRY(buf_append(bytes, end, strlen(end)));
+    line.line_size = (uint32_t)bytes->size - line.line_start;
+    if (key.data != text.data || key.size > text.size) {
+        line.key_start = (uint32_t)bytes->size;
+        TRY(buf_append(bytes, key.data, key.size));
+    }
+    return array_push(&window->lines, line);
+}
+
+/* ---- Sorting ----
+ *
+ * Keys are sorted by a head of the first bytes in which they differ, and those with equal heads
+ * again by the bytes after. So a key's own bytes, which are far away in memory, are seldom needed.
+ */
+
+enum { HEAD_BYTES = 7, FEW_LINES = 48, RADIX = 256 };
+
+/* Lines whose keys share their first `depth` bytes. */
+typedef struct {
+    size_t start, count, depth;
+} line_group;
+
+typedef ARRAY_OF(line_group) group_stack;
+
+/* The last byte of a head counts the key's bytes in it, and is one more if the key goes on. */
+static void take_heads(const line_window *window, sorted_line *lines, line_group *group) {
+    tamis_slice shared = slice_from(window_key(window, lines[0].line), group->depth);
+    for (size_t i = 1; i < group->count && shared.size > 0; i++)
+        shared.size = slice_common_prefix(
+            shared, slice_from(window_key(window, lines[i].line), group->depth));
+    group->depth += shared.size;
+    for (size_t i = 0; i < group->count; i++) {
+        tamis_slice key = window_key(window, lines[i].line);
+        lines[i].head = (slice_head(key, group->depth) & ~(uint64_t)UINT8_MAX) |
+                        min_u64(key.size - group->depth, HEAD_BYTES + 1);
+    }
+}
+
+static void sort_few(sorted_line *lines, size_t count) {
+    for (size_t i = 1; i < count; i++) {
+        sorted_line moved = lines[i];
+        size_t at = i;
+        for (; at > 0 && lines[at - 1].head > moved.head; at--)
+            lines[at] = lines[at - 1];
+        lines[at] = moved;
+    }
+}
+
+static void sort_many(sorted_line *lines, sorted_line *scratch, size_t count) {
+    uint32_t places[sizeof(uint64_t)][RADIX] = {0};
+    for (size_t i = 0; i < count; i++)
+        for (size_t byte = 0; byte < sizeof(uint64_t); byte++)
+            places[byte][(uint8_t)(lines[i].head >> 8 * byte)]++;
+    sorted_line *from = lines, *to = scratch;
+    for (size_t byte = 0; byte < sizeof(uint64_t); byte++) {
+        uint32_t *place = places[byte];
+        if (place[(uint8_t)(from[0].head >> 8 * byte)] == count)
+            continue;
+        for (uint32_t digit = 0, total = 0; digit < RADIX; digit++) {
+            total += place[digit];
+            place[digit] = total - place[digit];
+        }
+        for (size_t i = 0; i < count; i++)
+            to[place[(uint8_t)(from[i].head >> 8 * byte)]++] = from[i];
+        to = from;
+        from = from == lines ? scratch : lines;
+    }
+    if (from != lines)
+        memcpy(lines, from, count * sizeof *lines);
+}
+
+static tamis_status sort_group(line_window *window, line_group group, group_stack *due) {
+    sorted_line *lines = window->sorted.items + group.start;
+    for (size_t i = 0; i < group.count && group.count <= FEW_LINES; i++)
+        __builtin_prefetch(slice_bytes(window_key(window, lines[i].line)) + group.depth);
+    take_heads(window, lines, &group);
+    if (group.count <= FEW_LINES)
+        sort_few(lines, group.count);
+    else
+        sort_many(lines, window->scratch.items, group.count);
+    for (size_t start = 0, end = 1; start < group.count; start = end++) {
+        bool goes_on = (uint8_t)lines[start].head > HEAD_BYTES;
+        for (; end < group.count && lines[end].head == lines[start].head; end++)
+            lines[end].is_repeat = !goes_on;
+        if (goes_on && end - start > 1)
+            TRY(array_push(
+                due, (line_group){group.start + start, end - start, group.depth + HEAD_BYTES}));
+    }
+    return TAMIS_OK;
+}
+
+tamis_status window_sort(line_window *window) {
+    size_t count = window->lines.count;
+    window->sorted.count = 0;
+    TRY(array_reserve(&window->sorted, count));
+    TRY(array_reserve(&window->scratch, count));
+    for (uint32_t line = 0; line < count; line++)
+        array_add(&window->sorted, (sorted_line){.line = line});
+    group_stack due = {0};
+    tamis_status status = count > 1 ? array_push(&due, (line_group){0, count, 0}) : TAMIS_OK;
+    while (status == TAMIS_OK && due.count > 0) {
+        line_group next = array_pop(&due);
+        status = sort_group(window, next, &due);
+    }
+    array_free(&due);
+    return status;
+}
+
+void window_free(line_window *window) {
+    tamis_buf_free(&window->bytes);
+    array_free(&window->lines);
+    array_free(&window->sorted);
+    array_free(&window->scratch);
+}
