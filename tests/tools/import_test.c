@@ -156,6 +156,22 @@ static const struct {
     {"\"a\"\t\"b\"\n", "the quotes are kept"},
     {"bin\\x64\n", "--raw"},
     {"a ==> b ==> c\n", "ldb dump --hex"},
+    {"a ==> b\n", "it is cut short"},
+    {"0x61 ==> red\nKeys in range: 1\n", "--key_hex"},
+    {"a ==> 0x31\nKeys in range: 1\n", "--value_hex"},
+    {"apple : red\npear : green\n", "--format ldb"},
+    {"0x61\n0x6A\n", "--hex"},
+    {"'a' seq:1, type:1 => 1\n", "ldb dump --hex"},
+    {"Dumping key-values from\nThu Dec 24 a ==> 1\nKeys in range: 1\n", "ldb dump --hex"},
+    {"email,name,plan\na@x,Ann,free\n", "--format csv"},
+    {"Title\n\na;1\nb;2\nc;3\n", "--format csv"},
+    {"[{\"key\":\"a\"},{\"key\":\"b\"}]\n", "--format jsonl"},
+    {"{\n  \"a\": 1\n}\n", "--format jsonl"},
+    {"# list\na\n", "line 1: if this is a comment, give --comment"},
+    {"a\n! more\n", "line 2: if this is a comment"},
+    {"a # why\n", "--comment"},
+    {"0.0.0.0 a.example\n::1 b.example\n", "--separator space"},
+    {"land\t2023\nfr\t5\nde\t7\n", "line 1: this is read as an entry"},
 };
 
 TEST_EACH(what_could_be_meant_otherwise_gets_a_warning, COUNT_OF(doubts)) {
@@ -168,8 +184,12 @@ TEST(a_guessed_header_says_where_the_keys_are) {
     require_exit(0, "if the keys do not come first, --key", "tamis import db a.csv");
 }
 
-static const char *const clean_files[] = {"pear\napple\nfig\n", "pear\t1\napple\t\nfig\ta b\n",
+static const char *const clean_files[] = {"pear\napple\nfig\n",
+                                          "pear\t1\napple\t\nfig\ta b\n",
                                           "\tnone\nid\t\"7\"\nname\tAnn\n",
+                                          "#one\n#two\n",
+                                          "Ann Lee\nBo Ek\n",
+                                          "http://a/?b,c\nhttp://d\nhttp://e\n",
                                           "key,value\n\"\",x\n\" a \",1\nname,Ann\n"};
 
 TEST_EACH(a_clean_file_gets_no_warning, COUNT_OF(clean_files)) {
@@ -190,4 +210,56 @@ TEST(a_spreadsheet_saved_on_windows_imports_like_a_clean_one) {
     write_text("saved.csv", "Staff 2026;;\r\n;;\r\nID;E-Mail;NAME\r\n1;z@x;Zo\xeb\r\n;;\r\n");
     require_output("z@x\tZo\xc3\xab\n", "tamis import db saved.csv --key e-mail --value name "
                                         "--encoding cp1252 >&2 && tamis scan db");
+}
+
+TEST(only_a_first_row_that_could_be_a_header_is_doubted) {
+    require_output("",
+                   "printf '1001,25\\n1002,30\\n' > a.csv; tamis import db a.csv 2>&1 > /dev/null");
+    require_exit(0, "give --header", "printf 'land,2023\\nfr,5\\n' > a.csv; tamis import db a.csv");
+    require_exit(0, "write name:2",
+                 "printf 'id,1,2\\na,x,y\\n' | tamis import db --key id --value 2");
+}
+
+TEST(what_is_left_out_is_told) {
+    require_output(
+        "Imported 3 entries (tsv); 2 repeated a key, and the last value of each is kept\n",
+        "printf '0\\ta\\n0\\tb\\n0\\tc\\n' | tamis import db");
+    require_exit(0, "--whole-record",
+                 "echo '{\"id\":1,\"name\":\"Ann\"}' | tamis import db --key id");
+    require_exit(2, "--value is given twice", "tamis import db --key a --value b --value c");
+}
+
+TEST(a_named_database_is_not_taken_for_an_entry) {
+    require_success("tamis put db k v && mkdir env && tamis export db --format mdb | mdb_load -s "
+                    "users env 2> /dev/null");
+    require_exit(2, "\"users\" is no key but a named database; dump that with mdb_dump -s",
+                 "mdb_dump env | tamis import copy");
+    require_success("mdb_dump -s users env | tamis import copy && " SAME_STORES);
+}
+
+static const struct {
+    const char *input, *flags, *message;
+} endless[] = {
+    {"tr '\\0' a < /dev/zero", "--format csv", "line 1: the key is longer"},
+    {"tr '\\0' a < /dev/zero", "--separator space", "line 1: the key is longer"},
+    {"tr '\\0' a < /dev/zero", "--format jsonl", "line 1: a whole JSON object"},
+    {"printf '{\"key\":\"'; tr '\\0' a < /dev/zero", "", "line 1: the key is longer"},
+    {"printf 'key,value\\n\"'; yes a,b", "", "line 2: a quote opens in column 1"},
+    {"printf 'key,value\\n\"'; tr '\\0' a < /dev/zero", "", "line 2: a quote opens in column 1"},
+    {"printf 'VERSION=3\\nHEADER=END\\n '; tr '\\0' a < /dev/zero", "",
+     "line 3: the key is longer"},
+};
+
+TEST_EACH(a_key_that_never_ends_is_refused_early, COUNT_OF(endless)) {
+    require_exit(2, endless[_i].message,
+                 "tamis import db %s < <({ %s; } | head -c 20M && touch all)", endless[_i].flags,
+                 endless[_i].input);
+    require_output("", "ls");
+}
+
+TEST_EACH(a_code_page_keeps_ascii, 3) {
+    require_output(
+        "C:\\a~\xe3\x83\xbb\t\n",
+        "printf 'C:\\\\a~\\x81\\x45\\n' | tamis import db --encoding %s >&2 && tamis scan db",
+        (const char *[]){"shift_jis", "sjis", "cp932"}[_i]);
 }

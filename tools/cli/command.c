@@ -4,7 +4,7 @@
 
 #include "base/clock.h"
 #include "base/option_table.h"
-#include "tools/text/key_list.h"
+#include "tools/text/entry_line.h"
 
 const char *flag_value(const invocation *call, const char *name) {
     for (size_t i = call->flag_count; i-- > 0;)

@@ -8,9 +8,9 @@
 #include "filters/options.h"
 #include "tools/cli/input_flags.h"
 #include "tools/exchange/filter_file.h"
+#include "tools/text/entry_line.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
-#include "tools/text/key_list.h"
 #include "tools/text/progress.h"
 #include "tools/text/table.h"
 
@@ -84,6 +84,10 @@ static tamis_status visit_keys(const invocation *call, key_visitor visit, idle_h
     text_input input;
     TRY(flag_list_input(call, "column", list, &input));
     input.text.on_idle = on_idle;
+    bool is_table = input.import.format || picks_columns(&input.import);
+    if (is_table && flag_value(call, "key") && !input.import.key)
+        return fail(TAMIS_INVALID,
+                    "here --key gives a key itself; --column picks the keys' column");
     tamis_buf key = {0};
     tamis_status status = TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < call->flag_count; i++)

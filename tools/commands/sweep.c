@@ -113,7 +113,7 @@ static const flag flags[] = {
     {"keys", "FILE", "take the absent keys from a list, one on each line"},
     HEX_FLAG,
     RAW_FLAG,
-    ENCODING_FLAG,
+    INPUT_FLAGS("key"),
     {"lookups", "N", "misses for each setting (default: until the rates are precise)"},
     {"records", "N", "without DIR, the records to generate (default 500000)"},
     {"value-size", "BYTES", "without DIR, the size of their values (default 16)"},

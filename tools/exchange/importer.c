@@ -5,8 +5,8 @@
 
 #include "base/words.h"
 #include "tools/exchange/lookalikes.h"
+#include "tools/text/entry_line.h"
 #include "tools/text/human.h"
-#include "tools/text/key_list.h"
 #include "tools/text/progress.h"
 
 enum { SKIPS_NAMED = 10 };

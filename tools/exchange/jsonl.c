@@ -12,9 +12,9 @@
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/importer.h"
 #include "tools/exchange/json_scan.h"
+#include "tools/text/entry_line.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
-#include "tools/text/key_list.h"
 #include "tools/text/utf8.h"
 
 /* Jansson counts positions in an int, and a byte may take six to write. */

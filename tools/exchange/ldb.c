@@ -11,7 +11,7 @@
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/importer.h"
-#include "tools/text/key_list.h"
+#include "tools/text/entry_line.h"
 #include "tools/text/utf8.h"
 
 #define ARROW " ==> "

@@ -7,7 +7,7 @@
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/table_input.h"
-#include "tools/text/key_list.h"
+#include "tools/text/entry_line.h"
 
 typedef struct {
     bool is_in_order;

@@ -13,7 +13,7 @@
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/importer.h"
-#include "tools/text/key_list.h"
+#include "tools/text/entry_line.h"
 
 enum { LMDB_MAX_KEY_SIZE = 511, MAP_UNIT = 1 << 20, NODE_BYTES = 16, MAP_SLACK = 8 };
 

@@ -1,8 +1,8 @@
 #include "tools/exchange/rows.h"
 
 #include "tools/exchange/importer.h"
+#include "tools/text/entry_line.h"
 #include "tools/text/human.h"
-#include "tools/text/key_list.h"
 
 /* Room for a key and a value in hex, or with every byte a doubled quote. */
 #define MAX_ROW_SIZE (2 * (TAMIS_MAX_KEY_SIZE + TAMIS_MAX_VALUE_SIZE) + 8)

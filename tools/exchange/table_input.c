@@ -3,8 +3,8 @@
 #include <inttypes.h>
 
 #include "tools/text/csv_cell.h"
+#include "tools/text/entry_line.h"
 #include "tools/text/human.h"
-#include "tools/text/key_list.h"
 #include "tools/text/progress.h"
 
 typedef struct {

@@ -111,7 +111,7 @@ static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findi
     TRY(measured_store_open(store, plan));
     tamis_db *db = store->db;
     TRY(lookup_keys_fit(keys, db));
-    TRY(plan->keys_path ? keep_empty(db, &keys->listed)
+    TRY(plan->keys.path ? keep_empty(db, &keys->listed)
                         : hold_out(db, &keys->stored, &keys->listed));
     key_sample_shuffle(&keys->listed);
     found->scans = keys->listed.places.count;
@@ -120,7 +120,7 @@ static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findi
     progress_show("building range filters");
     TRY(set_budget(db, fmax(plan->budgets[plan->budget_count - 1], 1)));
     TRY(tamis_flush(db));
-    TRY(plan->keys_path ? db_rebuild_filters(db) : tamis_compact(db));
+    TRY(plan->keys.path ? db_rebuild_filters(db) : tamis_compact(db));
     TRY(take_trial(db, &keys->listed, 0, found));
     for (size_t i = 0; i < plan->budget_count; i++)
         if (plan->budgets[i] > 0)

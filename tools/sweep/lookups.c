@@ -2,7 +2,6 @@
 
 #include "tools/text/human.h"
 #include "tools/text/interrupt.h"
-#include "tools/text/key_list.h"
 #include "tools/text/progress.h"
 
 enum {
@@ -29,12 +28,11 @@ tamis_status lookup_keys_init(lookup_keys *keys, const sweep_plan *plan) {
     keys->random = random_next(&seeds);
     keys->zipfian_seed = random_next(&seeds);
     TRY(buf_reserve(&keys->made, TAMIS_MAX_KEY_SIZE));
-    if (!plan->keys_path)
+    if (!plan->keys.path)
         return TAMIS_OK;
-    TRY(key_list_read(plan->keys_path, plan->keys_encoding, plan->key_spelling, offer_listed,
-                      &keys->listed));
+    TRY(read_keys(plan->keys, offer_listed, &keys->listed));
     if (keys->listed.offered == 0)
-        return fail(TAMIS_INVALID, "--keys %s: there is no key in it", plan->keys_path);
+        return fail(TAMIS_INVALID, "--keys %s: there is no key in it", plan->keys.path);
     return TAMIS_OK;
 }
 

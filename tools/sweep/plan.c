@@ -108,11 +108,10 @@ static tamis_status read_misses(const invocation *call, sweep_plan *plan) {
     if (name && parse_word(tamis_text(name), miss_pattern_names, &pattern) != TAMIS_OK)
         return fail(TAMIS_INVALID, "--misses %s: %s", brief(tamis_text(name)).text,
                     tamis_last_error());
-    plan->keys_path = flag_value(call, "keys");
-    plan->keys_encoding = flag_value(call, "encoding");
-    plan->misses = plan->keys_path ? MISSES_LISTED : (miss_pattern)pattern;
+    TRY(flag_list_input(call, "key", flag_value(call, "keys"), &plan->keys));
+    plan->misses = plan->keys.path ? MISSES_LISTED : (miss_pattern)pattern;
     TRY(flags_exclude(call, "keys", "misses"));
-    TRY(flag_spelling(call, &plan->key_spelling));
+
     return flag_count(call, "lookups", 1, (uint64_t)1 << 40, &plan->lookups);
 }
 

@@ -3,7 +3,7 @@
 #define TAMIS_TOOLS_SWEEP_PLAN_H
 
 #include "engine/common/options.h"
-#include "tools/cli/command.h"
+#include "tools/cli/input_flags.h"
 
 enum { MAX_BUDGETS = 64, ALLOCATION_COUNT = ALLOCATION_ADAPTIVE + 1, SETTING_TEXT_SIZE = 512 };
 
@@ -33,8 +33,7 @@ typedef struct {
     double target_reads;
 
     miss_pattern misses;
-    spelling key_spelling;
-    const char *keys_path, *keys_encoding;
+    text_input keys;  /* its path is NULL unless they are listed */
     bool scans;       /* it measures range filters, and of the lists only the budgets count */
     uint64_t lookups; /* 0: until the rates are precise */
 } sweep_plan;

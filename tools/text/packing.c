@@ -3,6 +3,7 @@
 #include <archive_entry.h>
 #include <errno.h>
 #include <limits.h>
+#include <stdlib.h>
 #include <time.h>
 
 #include "base/words.h"
@@ -85,55 +86,73 @@ const packing *packing_of_name(tamis_slice *name) {
 
 /* ---- Writing ---- */
 
-static int cause_of(struct archive *archive) {
-    return archive_errno(archive) > 0 ? archive_errno(archive) : EIO;
-}
+typedef struct {
+    FILE *target;
+    const packing *kind;
+    char entry_name[NAME_MAX + 1];
+    struct archive *archive; /* NULL until there is something to write */
+} packer;
 
-static ssize_t write_packed(void *archive, const char *data, size_t size) {
-    if (archive_write_data(archive, data, size) == (la_ssize_t)size)
-        return (ssize_t)size;
-    errno = cause_of(archive);
-    return 0;
-}
-
-static int close_packed(void *archive) {
-    bool is_whole = archive_write_close(archive) == ARCHIVE_OK;
-    int cause = cause_of(archive);
-    archive_write_free(archive);
-    errno = cause;
-    return is_whole ? 0 : EOF;
-}
-
-static bool begin_entry(struct archive *archive, tamis_slice name) {
-    char text[NAME_MAX + 1];
-    snprintf(text, sizeof text, "%.*s", (int)name.size, (const char *)name.data);
+static bool begin_entry(const packer *self) {
     struct archive_entry *entry = archive_entry_new();
     if (!entry)
         return false;
-    archive_entry_copy_pathname(entry, text);
+    archive_entry_copy_pathname(entry, self->entry_name);
     archive_entry_set_mode(entry, AE_IFREG | 0644);
     archive_entry_set_mtime(entry, time(NULL), 0);
-    bool has_begun = archive_write_header(archive, entry) >= ARCHIVE_WARN;
+    bool has_begun = archive_write_header(self->archive, entry) >= ARCHIVE_WARN;
     archive_entry_free(entry);
     return has_begun;
 }
 
+/* libarchive would pad the end to a tape's block. */
+static bool begin_archive(packer *self) {
+    struct archive *archive = self->archive = archive_write_new();
+    return archive &&
+           (self->kind->has_entries || archive_write_set_format_raw(archive) == ARCHIVE_OK) &&
+           self->kind->support_writing(archive) >= ARCHIVE_WARN &&
+           archive_write_set_bytes_in_last_block(archive, 1) == ARCHIVE_OK &&
+           archive_write_open_FILE(archive, self->target) == ARCHIVE_OK && begin_entry(self);
+}
+
+static int cause_of(const packer *self) {
+    return !self->archive                     ? ENOMEM
+           : archive_errno(self->archive) > 0 ? archive_errno(self->archive)
+                                              : EIO;
+}
+
+static ssize_t write_packed(void *context, const char *data, size_t size) {
+    packer *self = context;
+    if ((self->archive || begin_archive(self)) &&
+        archive_write_data(self->archive, data, size) == (la_ssize_t)size)
+        return (ssize_t)size;
+    errno = cause_of(self);
+    return 0;
+}
+
+static int close_packed(void *context) {
+    /* libarchive 3.6 crashes when it ends an LZ4 frame that holds nothing. */
+    static const char empty_lz4[] = {0x04, 0x22, 0x4d, 0x18, 0x60, 0x40, (char)0x82, 0, 0, 0, 0};
+    packer *self = context;
+    bool is_whole = !self->archive && strcmp(self->kind->name, "lz4") == 0
+                        ? fwrite(empty_lz4, sizeof empty_lz4, 1, self->target) == 1
+                        : (self->archive || begin_archive(self)) &&
+                              archive_write_close(self->archive) == ARCHIVE_OK;
+    int cause = cause_of(self);
+    archive_write_free(self->archive);
+    free(self);
+    errno = cause;
+    return is_whole ? 0 : EOF;
+}
+
 tamis_status pack_into(FILE *target, const packing *kind, tamis_slice entry, FILE **stream) {
-    struct archive *archive = archive_write_new();
-    if (!archive)
-        return fail_no_memory();
-    /* libarchive would pad the end to a tape's block. */
-    bool is_ready = (kind->has_entries || archive_write_set_format_raw(archive) == ARCHIVE_OK) &&
-                    kind->support_writing(archive) >= ARCHIVE_WARN &&
-                    archive_write_set_bytes_in_last_block(archive, 1) == ARCHIVE_OK &&
-                    archive_write_open_FILE(archive, target) == ARCHIVE_OK &&
-                    begin_entry(archive, entry);
+    packer *self = calloc(1, sizeof *self);
     cookie_io_functions_t calls = {.write = write_packed, .close = close_packed};
-    *stream = is_ready ? fopencookie(archive, "w", calls) : NULL;
-    if (*stream)
-        return TAMIS_OK;
-    const char *cause = archive_error_string(archive);
-    error_set("cannot write %s: %s", kind->name, cause ? cause : "out of memory");
-    archive_write_free(archive);
-    return TAMIS_IO;
+    if (!self || !(*stream = fopencookie(self, "w", calls))) {
+        free(self);
+        return fail_no_memory();
+    }
+    *self = (packer){.target = target, .kind = kind};
+    slice_copy(self->entry_name, slice_of(entry.data, min_u64(entry.size, NAME_MAX)));
+    return TAMIS_OK;
 }

@@ -14,7 +14,7 @@ static setting_text describe(const scan_findings *found) {
     snprintf(about.text, sizeof about.text, "%s keys in %s run%s; %s empty scans, of %s",
              human_count(found->store.run_keys).text, human_count(found->store.runs).text,
              plural(found->store.runs), human_count(found->scans).text,
-             found->plan->keys_path ? "the listed prefixes" : "keys that a merge left out");
+             found->plan->keys.path ? "the listed prefixes" : "keys that a merge left out");
     return about;
 }
 

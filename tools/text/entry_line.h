@@ -1,18 +1,9 @@
-/* Lists of keys, one on each line.
- *
- * Empty rows are skipped. A tab ends the key, so what `tamis scan` prints is a key list too.
- */
-#ifndef TAMIS_TOOLS_TEXT_KEY_LIST_H
-#define TAMIS_TOOLS_TEXT_KEY_LIST_H
+/* What holds for a key, or a key and its value, on a line of text. */
+#ifndef TAMIS_TOOLS_TEXT_ENTRY_LINE_H
+#define TAMIS_TOOLS_TEXT_ENTRY_LINE_H
 
 #include "tools/text/escape.h"
 #include "tools/text/reader.h"
-
-typedef tamis_status (*key_visitor)(void *context, tamis_slice key);
-
-/* Visits the keys in the file's order. `path` and `encoding` are as for text_open. */
-tamis_status key_list_read(const char *path, const char *encoding, spelling how, key_visitor visit,
-                           void *context);
 
 /* Appends the key that starts a line, escaped further if with `value` the line would be blank. */
 tamis_status spell_line_key(tamis_buf *text, tamis_slice key, tamis_slice value, spelling how);
