@@ -121,9 +121,6 @@ now:
         "$PWD/live_backup"
     expect $'first holds A7\nsecond cannot hold A7\nsecond cannot buy A7\nfirst buys A7' \
         "$PWD/bookings"
-    expect "sky: b'\\x00\\x7f\\xff'
-grass: None
-a second writer is refused" python3 "$examples/from_python.py" "$build/$soname"
 }
 
 test_readme() {

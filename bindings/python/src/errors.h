@@ -1,0 +1,26 @@
+/* Statuses become the exceptions of tamis/_errors.py. */
+#ifndef TAMIS_PYTHON_ERRORS_H
+#define TAMIS_PYTHON_ERRORS_H
+
+#include "common.h"
+
+/* The extension's own allocation failed, so the library has no message for it. */
+#define OUT_OF_MEMORY ((tamis_status)255)
+
+extern PyObject *closed_error, *invalid_error, *store_warning;
+
+bool errors_import(void);
+
+/* Raises `status` with this thread's message, so no other call may have come between. */
+void raise_status(tamis_status status);
+
+static inline answer answer_of(tamis_status status) {
+    if (status == TAMIS_OK)
+        return YES;
+    if (status == TAMIS_NOT_FOUND || status == TAMIS_CONFLICT)
+        return NO;
+    raise_status(status);
+    return FAILED;
+}
+
+#endif

@@ -1,0 +1,126 @@
+/* View: how stores and their handles begin and end. */
+#include "types.h"
+
+static PyObject *open_store(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *cls;
+    const char *path, *options;
+    if (!PyArg_ParseTuple(args, "Oyy", &cls, &path, &options))
+        return NULL;
+    PyObject *made = object_new(cls, view_type);
+    if (made && !connection_open(target_of(made), path, options))
+        Py_CLEAR(made);
+    return made;
+}
+
+static PyObject *share(PyObject *self, PyObject *cls, tamis_db *keyspace) {
+    PyObject *made = object_new(cls, view_type);
+    if (made)
+        target_share(target_of(made), target_of(self), keyspace);
+    return made;
+}
+
+static PyObject *view_named(PyObject *self, PyObject *args) {
+    PyObject *cls;
+    const char *name, *options;
+    if (!PyArg_ParseTuple(args, "Oyy", &cls, &name, &options))
+        return NULL;
+    const target *on = target_of(self);
+    tamis_db *keyspace = NULL;
+    answer found = CALL(on, tamis_keyspace(on->db, name, options, &keyspace));
+    return found == YES ? share(self, cls, keyspace) : none_unless_failed(found);
+}
+
+static PyObject *view_beside(PyObject *self, PyObject *other) {
+    if (!PyObject_TypeCheck(other, view_type))
+        return PyErr_Format(PyExc_TypeError, "expected a keyspace or its name, not %R", other);
+    if (target_of(other)->connection != target_of(self)->connection)
+        return PyErr_Format(invalid_error, "the keyspace belongs to another store");
+    return share(self, (PyObject *)Py_TYPE(self), target_of(other)->db);
+}
+
+static PyObject *view_begin(PyObject *self, PyObject *args) {
+    PyObject *cls;
+    int kind;
+    if (!PyArg_ParseTuple(args, "Oi", &cls, &kind))
+        return NULL;
+    if (kind < KIND_SNAPSHOT || kind > KIND_LOADER)
+        return PyErr_Format(invalid_error, "there is no handle of kind %d", kind);
+    PyObject *made = object_new(cls, view_type);
+    if (made &&
+        !target_begin(target_of(made), target_of(self), (handle_kind)kind, (tamis_iter_options){0}))
+        Py_CLEAR(made);
+    return made;
+}
+
+static tamis_status commit(const target *on) {
+    handle *held = on->handle;
+    if (target_kind(on) == KIND_TRANSACTION)
+        return tamis_txn_commit(held->txn);
+    if (target_kind(on) == KIND_LOADER)
+        return tamis_loader_commit(held->loader);
+    if (target_kind(on) != KIND_BATCH)
+        return TAMIS_OK;
+    tamis_status status = tamis_write(held->home, held->batch);
+    if (status == TAMIS_OK)
+        tamis_batch_clear(held->batch);
+    return status;
+}
+
+static PyObject *view_commit(PyObject *self, PyObject *Py_UNUSED(nothing)) {
+    const target *on = target_of(self);
+    return bool_unless_failed(CALL(on, commit(on)));
+}
+
+static PyObject *view_check(PyObject *self, PyObject *Py_UNUSED(nothing)) {
+    const target *on = target_of(self);
+    bool is_transaction = target_kind(on) == KIND_TRANSACTION;
+    return bool_unless_failed(
+        CALL(on, is_transaction ? tamis_txn_check(on->handle->txn) : TAMIS_OK));
+}
+
+static PyObject *view_close(PyObject *self, PyObject *Py_UNUSED(nothing)) {
+    const target *on = target_of(self);
+    if (on->handle)
+        target_end(on);
+    else if (!connection_close(on->connection))
+        return NULL;
+    return Py_NewRef(Py_None);
+}
+
+static PyObject *view_was_ended(PyObject *self, PyObject *Py_UNUSED(nothing)) {
+    const handle *held = target_of(self)->handle;
+    return PyBool_FromLong(held && held->is_closed);
+}
+
+static PyObject *view_closed(PyObject *self, void *Py_UNUSED(closure)) {
+    return PyBool_FromLong(!target_is_open(target_of(self)));
+}
+
+static void view_dealloc(PyObject *self) {
+    target_release(target_of(self));
+    object_free(self);
+}
+
+static PyMethodDef methods[] = {
+    {"_named", view_named, METH_VARARGS, NULL},        {"_beside", view_beside, METH_O, NULL},
+    {"_begin", view_begin, METH_VARARGS, NULL},        {"_commit", view_commit, METH_NOARGS, NULL},
+    {"_check", view_check, METH_NOARGS, NULL},         {"_close", view_close, METH_NOARGS, NULL},
+    {"_was_ended", view_was_ended, METH_NOARGS, NULL}, {0},
+};
+
+static PyGetSetDef properties[] = {
+    {"closed", view_closed, NULL, "Whether it or its store is closed, or was opened before fork().",
+     NULL},
+    {0},
+};
+
+static PyType_Slot slots[] = {
+    {Py_tp_dealloc, view_dealloc},
+    {Py_tp_methods, methods},
+    {Py_tp_getset, properties},
+    {0},
+};
+
+PyType_Spec view_spec = {"tamis._core.View", sizeof(view), 0, BASE_TYPE_FLAGS, slots};
+
+PyMethodDef view_functions[] = {{"open", open_store, METH_VARARGS, NULL}, {0}};
