@@ -21,7 +21,8 @@ string(REGEX REPLACE "[][+*?.^$()|\\]" "\\\\\\0" source_pattern ${PROJECT_SOURCE
 set(CPACK_SOURCE_GENERATOR TGZ)
 set(CPACK_SOURCE_PACKAGE_FILE_NAME tamis-${PROJECT_VERSION})
 set(CPACK_SOURCE_IGNORE_FILES
-    "^${source_pattern}/(build[^/]*|\\.git|\\.cache|compile_commands\\.json)(/|$)")
+    "^${source_pattern}/(build[^/]*|\\.git|\\.cache|compile_commands\\.json)(/|$)"
+    "/(__pycache__|[^/]*\\.egg-info)(/|$)")
 cmake_path(IS_PREFIX PROJECT_SOURCE_DIR ${PROJECT_BINARY_DIR} builds_inside_source)
 if(builds_inside_source AND NOT PROJECT_BINARY_DIR STREQUAL PROJECT_SOURCE_DIR)
   string(REGEX REPLACE "[][+*?.^$()|\\]" "\\\\\\0" binary_pattern ${PROJECT_BINARY_DIR})

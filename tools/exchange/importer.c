@@ -11,11 +11,6 @@
 
 enum { SKIPS_NAMED = 10 };
 
-bool picks_columns(const import_options *options) {
-    return options->key || options->value || options->separator ||
-           options->header == HEADER_PRESENT;
-}
-
 /* ---- Comments ---- */
 
 /* A comment fills a line. Where there are no quotes it may also follow a space, or any blank if

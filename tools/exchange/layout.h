@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_EXCHANGE_LAYOUT_H
 #define TAMIS_TOOLS_EXCHANGE_LAYOUT_H
 
-#include "tools/exchange/importer.h"
+#include "tools/exchange/import_options.h"
 #include "tools/exchange/rows.h"
 
 #define NO_COLUMN SIZE_MAX

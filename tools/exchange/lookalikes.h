@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_EXCHANGE_LOOKALIKES_H
 #define TAMIS_TOOLS_EXCHANGE_LOOKALIKES_H
 
-#include "tools/exchange/importer.h"
+#include "tools/exchange/import_options.h"
 
 /* What the sample looks like and how to read that, to follow "if this is"; or NULL. */
 const char *lookalike_of(tamis_slice sample, const import_options *options);

@@ -1,6 +1,6 @@
 #include "tools/exchange/rows.h"
 
-#include "tools/exchange/importer.h"
+#include "tools/exchange/import_options.h"
 #include "tools/text/entry_line.h"
 #include "tools/text/human.h"
 

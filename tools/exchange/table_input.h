@@ -2,6 +2,7 @@
 #ifndef TAMIS_TOOLS_EXCHANGE_TABLE_INPUT_H
 #define TAMIS_TOOLS_EXCHANGE_TABLE_INPUT_H
 
+#include "tools/exchange/importer.h"
 #include "tools/exchange/layout.h"
 
 /* `separator` is 0 to work it out. `how` is the spelling of the cells. */
