@@ -81,6 +81,9 @@ typedef struct {
     bool erase; /* erasing an absent key is no error */
 } record_change;
 
+/* Every commit changes something in so many bytes at the start of its file. */
+enum { RECORDS_HEAD_SIZE = 33 << 10 };
+
 struct record_store {
     /* Applies the changes in order, atomically and durably. After a failure it is unknown whether
      * they landed, and the store can only be closed. Any thread may call it, one at a time. */

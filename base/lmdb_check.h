@@ -24,6 +24,8 @@ enum {
     LMDB_HEAD_SIZE = LMDB_MAX_PAGE_SIZE + LMDB_META_SIZE, /* covers both meta pages */
 };
 
+_Static_assert((int)LMDB_HEAD_SIZE <= (int)RECORDS_HEAD_SIZE, "a commit shows in a meta page");
+
 typedef struct {
     uint64_t commit;
     uint64_t digest;

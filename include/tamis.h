@@ -98,10 +98,19 @@ typedef struct tamis_db tamis_db;
  * options that shape files and filters are remembered by the store until they are given again.
  *
  * There is one writer at a time: a second, in any process, gets TAMIS_BUSY. Any number of opens
- * with read_only=true may stand beside it; each sees the store as it was when it opened.
+ * with read_only=true may stand beside it; each sees the store as it was when it opened, or at
+ * its last tamis_refresh.
  * The store is the folder that `dir` names now, and stays so if that is renamed or replaced.
  * On failure *db is NULL. */
 TAMIS_API tamis_status tamis_open(const char *dir, const char *options, tamis_db **db);
+
+/* Moves a read-only store, with all its keyspaces, on to its writer's present: it then has every
+ * write that had returned before this call. It reads what has changed, not the whole store. Other
+ * threads read on meanwhile, and snapshots, iterators and transactions keep their moment.
+ *
+ * Keyspaces come and go with the writer's, but options stay as they are. After a failure the store
+ * is still as it was at some moment, and can be refreshed again. On a writer it does nothing. */
+TAMIS_API tamis_status tamis_refresh(tamis_db *db);
 
 /* Makes all writes durable and frees `db`. No other call on it may be under way. After writes it
  * may first flush, and do a bounded share of the compaction that is due.

@@ -25,6 +25,7 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
     views_init(&store->views, &store->epochs);
     store->views.clock.injected = env->unix_ms;
     snapshots_init(&store->snapshots, &store->owner, &store->views);
+    store->snapshots.pins_views = options->read_only;
     store->dead_ranges.snapshots = &store->snapshots;
     tree_init(tree, &store->dead_ranges, options);
     store->tables = (table_cache){.folder = &store->folder,

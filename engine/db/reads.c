@@ -32,8 +32,12 @@ tamis_status db_acquire_moment(tamis_db *db, const tamis_snapshot *snapshot, rea
     TRY(db_check_snapshot(db, snapshot));
 
     moment->view = views_acquire(&db->store->views, db->tree.id, &moment->at);
-    if (snapshot)
-        moment->at = snapshot->at;
+    if (snapshot) {
+        tree_view *present = moment->view;
+        *moment =
+            (read_moment){view_retain(snapshot_view(snapshot, db->tree.id, present)), snapshot->at};
+        view_release(present);
+    }
     if (moment->view != &view_of_nothing)
         return TAMIS_OK;
     view_release(moment->view);
@@ -46,7 +50,9 @@ static inline void look_up(tamis_db *db, const tamis_snapshot *snapshot, tamis_s
                            block_holder *holder, lookup_scope *scope, key_lookup *lookup) {
     view_set *views = &db->store->views;
     for (;;) {
-        scope->view = store_view_tree(views_enter(views, &scope->at, &scope->reader), db->tree.id);
+        tree_view *present =
+            store_view_tree(views_enter(views, &scope->at, &scope->reader), db->tree.id);
+        scope->view = snapshot ? snapshot_view(snapshot, db->tree.id, present) : present;
         if (snapshot)
             scope->at = snapshot->at;
         lookup_run(scope, lookup, key, holder ? holder : &scope->reader->holder);

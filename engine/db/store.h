@@ -16,6 +16,12 @@ struct tamis_db {
     tamis_db *made_before; /* all named ones are freed with the store, the dropped too */
 };
 
+/* How far a read-only store has come in the files of its writer. */
+typedef struct {
+    log_position log_end;
+    uint64_t manifest_stamp, folder_stamp; /* from before they were read; 0 vouches for nothing */
+} follower_state;
+
 struct lsm_store {
     tamis_db root;
     handle_owner owner;
@@ -35,6 +41,7 @@ struct lsm_store {
     work_scheduler scheduler;
     store_writer writer;
     tamis_db *last_made GUARDED_BY(writer_lock);
+    follower_state follower GUARDED_BY(writer_lock);
 };
 
 /* For the calls that are about the store, whichever handle they get. */

@@ -178,7 +178,7 @@ static void keep_added_files(version_set *set, const pending_commit *commit) {
             array_add(&set->doubtful, run_file_number(*run));
 }
 
-void version_set_note_levels(version_set *set) {
+static void note_levels(version_set *set) {
     size_t most = 0;
     for_each_tree (tree, set->root)
         most = max_u64(most, tree->level0_runs);
@@ -206,7 +206,7 @@ static void publish_commit(version_set *set, pending_commit *commit) {
         }
     views_publish(
         set->views, commit->draft,
-        (view_change){NULL, edit.is_flush, edit.last_sequence, commit->after, edit.count});
+        (view_change){NULL, edit.is_flush, edit.last_sequence, commit->after, .count = edit.count});
     commit->draft = NULL;
     for (size_t i = 0; i < edit.count; i++) {
         if (commit->after[i].version)
@@ -214,7 +214,7 @@ static void publish_commit(version_set *set, pending_commit *commit) {
         if (edit.trees[i].fate == TREE_MADE)
             list_tree(set, edit.trees[i].tree, true);
     }
-    version_set_note_levels(set);
+    note_levels(set);
 
     /* An iterator may keep a dropped file for long, but has little use for its filters. */
     for_each (run, &commit->dropped_files)
@@ -253,6 +253,59 @@ tamis_status version_set_commit(version_set *set, store_edit edit) {
     if (is_memory_limited(&commit.options))
         mem_trim(); /* or each thread of the pool would keep the buffers of its last job */
     return status;
+}
+
+/* New files get their filters before any reader sees them. */
+REQUIRES(commit_lock)
+static tamis_status spend_on_found(version_set *set, const tree_change *contents, size_t count) {
+    tree_version **members = mem_alloc(count * sizeof(tree_version *)), *all = NULL;
+    if (!members)
+        return fail_no_memory();
+    for (size_t i = 0; i < count; i++)
+        members[i] = contents[i].version;
+    store_options options = tree_options(set->root);
+    tamis_status status = version_union(members, count, &all);
+    if (status == TAMIS_OK)
+        status = budget_spend(set->budget, all, &options,
+                              set->views->current ? SPEND_WITHOUT_CHURN : SPEND_EXACTLY);
+    version_release(all);
+    mem_free(members);
+    return status;
+}
+
+static void drop_all_but(version_set *set, lsm_tree *const *trees, size_t count) {
+    size_t next = 0;
+    for_each_tree (tree, set->root) {
+        while (next < count && trees[next]->id < tree->id)
+            next++;
+        if (next == count || trees[next] != tree) {
+            tree->is_dropped = true;
+            list_tree(set, tree, false);
+        }
+    }
+}
+
+tamis_status version_set_adopt(version_set *set, const manifest_state *state, write_buffer *buffer,
+                               lsm_tree *const *trees, const tree_change *contents, size_t count) {
+    store_view *draft;
+    TRY(spend_on_found(set, contents, count));
+    TRY(views_draft(set->views, count, &draft));
+    expiry_clock *clock = &set->views->clock;
+    raise_to(&clock->latest_expiry, buffer->latest_expiry);
+    for (size_t i = 0; i < count; i++)
+        raise_to(&clock->latest_expiry, contents[i].version->latest_expiry);
+    raise_to(&clock->time, state->time);
+    drop_all_but(set, trees, count);
+    views_publish(
+        set->views, draft,
+        (view_change){buffer, false, state->last_sequence, contents, count, .is_whole = true});
+    for (size_t i = count; i-- > 0;) {
+        trees[i]->next = i + 1 < count ? trees[i + 1] : NULL;
+        tree_note_version(trees[i], contents[i].version);
+    }
+    note_levels(set);
+    set->state = *state;
+    return TAMIS_OK;
 }
 
 /* Under the commit lock, this is never the last reference to a file. */

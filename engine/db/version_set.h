@@ -56,8 +56,11 @@ typedef struct {
 
 tamis_status version_set_commit(version_set *set, store_edit edit);
 
-/* Call it once the first view is published. */
-void version_set_note_levels(version_set *set);
+/* Shows what was found on disk, in place of all that was shown before. `trees` and their
+ * `contents` are by id. */
+REQUIRES(commit_lock)
+tamis_status version_set_adopt(version_set *set, const manifest_state *state, write_buffer *buffer,
+                               lsm_tree *const *trees, const tree_change *contents, size_t count);
 
 /* As budget_spend, for the current versions. */
 REQUIRES(commit_lock)

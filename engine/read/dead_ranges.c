@@ -8,13 +8,17 @@ void dead_ranges_init(dead_range_cache *cache, dead_range_pool *pool) {
     pthread_mutex_init(&cache->lock, NULL);
 }
 
-NEEDS_NO_LOCK
-void dead_ranges_forget(dead_range_cache *cache) {
+void dead_ranges_start_over(dead_range_cache *cache, const tree_version *version) {
     LOCK(dead_ranges_lock, cache);
+    cache->only_for = version;
     range_set_clear(&cache->young);
     range_set_clear(&cache->old);
     cache->pool->memory -= atomic_exchange(&cache->memory, 0);
     UNLOCK(dead_ranges_lock, cache);
+}
+
+void dead_ranges_forget(dead_range_cache *cache) {
+    dead_ranges_start_over(cache, NULL);
 }
 
 void dead_ranges_destroy(dead_range_cache *cache) {
@@ -36,6 +40,11 @@ static void remember(dead_range_cache *cache, bool is_early, const kv_entry *ran
     }
     size_t memory = arena_used(&cache->young.arena) + arena_used(&cache->old.arena);
     pool->memory += memory - atomic_exchange(&cache->memory, memory);
+}
+
+REQUIRES(dead_ranges_lock)
+static bool serves(const dead_range_cache *cache, const tree_version *version) {
+    return !cache->only_for || cache->only_for == version;
 }
 
 /* One call's question. */
@@ -72,13 +81,13 @@ static tamis_status recall(dead_range_cache *cache, bool is_early, recollection 
     return TAMIS_OK;
 }
 
-tamis_status dead_ranges_recall(dead_range_cache *cache, tamis_slice key, uint64_t after,
-                                store_moment at, range_set *to) {
+tamis_status dead_ranges_recall(dead_range_cache *cache, const tree_version *version,
+                                tamis_slice key, uint64_t after, store_moment at, range_set *to) {
     if (cache->memory == 0)
         return TAMIS_OK;
     recollection wanted = {key, after, .at = at};
     LOCK(dead_ranges_lock, cache);
-    tamis_status status = recall(cache, false, &wanted, to);
+    tamis_status status = serves(cache, version) ? recall(cache, false, &wanted, to) : TAMIS_OK;
     wanted.needs_snapshot |= cache->young.early || cache->old.early;
     UNLOCK(dead_ranges_lock, cache);
     if (status != TAMIS_OK || wanted.after == at.sequence || !wanted.needs_snapshot ||
@@ -93,15 +102,15 @@ tamis_status dead_ranges_recall(dead_range_cache *cache, tamis_slice key, uint64
     return status;
 }
 
-void dead_ranges_report(dead_range_cache *cache, tamis_slice begin, tamis_slice end, dead_span span,
-                        bool is_whole) {
+void dead_ranges_report(dead_range_cache *cache, const tree_version *version, tamis_slice begin,
+                        tamis_slice end, dead_span span, bool is_whole) {
     kv_entry range = {begin, end, span.found.sequence, .kind = ENTRY_FOUND_DEAD};
     bool is_early = snapshots_oldest_from(cache->pool->snapshots, span.died.sequence).sequence <
                     span.found.sequence;
     if (slice_compare(begin, end) >= 0 || !(is_early || is_whole))
         return;
     LOCK(dead_ranges_lock, cache);
-    if (is_whole)
+    if (is_whole && serves(cache, version))
         remember(cache, false, &range, span);
     range.sequence = max_u64(span.died.sequence, 1);
     if (is_early)

@@ -41,11 +41,16 @@ typedef struct {
     dead_range_pool *pool;
     atomic_size_t memory;
     pthread_mutex_t lock;
+    const tree_version *only_for GUARDED_BY(dead_ranges_lock); /* or NULL */
     range_set young GUARDED_BY(dead_ranges_lock), old GUARDED_BY(dead_ranges_lock);
 } dead_range_cache;
 
 void dead_ranges_init(dead_range_cache *cache, dead_range_pool *pool);
 void dead_ranges_forget(dead_range_cache *cache);
+
+/* Forgets all, and from now on serves only readers of `version`. A store that follows another
+ * process needs that: a repair, or a write that failed, may change the history behind it. */
+void dead_ranges_start_over(dead_range_cache *cache, const tree_version *version);
 void dead_ranges_destroy(dead_range_cache *cache);
 
 /* The kind of the ranges that are recalled. */
@@ -66,12 +71,12 @@ static inline store_moment dead_since(const kv_entry *range) {
 
 /* Copies into `to` the newest range that covers `key` for a reader `at` a moment, of those with a
  * sequence above `after`. */
-tamis_status dead_ranges_recall(dead_range_cache *cache, tamis_slice key, uint64_t after,
-                                store_moment at, range_set *to);
+tamis_status dead_ranges_recall(dead_range_cache *cache, const tree_version *version,
+                                tamis_slice key, uint64_t after, store_moment at, range_set *to);
 
 /* A read found no key in [begin, end). Unless that `is_whole`, it is going on, and will report
  * more. Without memory, it is forgotten. */
-void dead_ranges_report(dead_range_cache *cache, tamis_slice begin, tamis_slice end, dead_span span,
-                        bool is_whole);
+void dead_ranges_report(dead_range_cache *cache, const tree_version *version, tamis_slice begin,
+                        tamis_slice end, dead_span span, bool is_whole);
 
 #endif

@@ -76,8 +76,8 @@ static void report(const view_iterator *iter, const tamis_slice *key, bool is_wh
     if (find_far_side(iter, key, &side) == TAMIS_OK) {
         tamis_slice ends[] = {buf_slice(&iter->target), buf_slice(&side)};
         bool backwards = iter->merge.backwards;
-        dead_ranges_report(iter->context.dead_ranges, ends[backwards], ends[!backwards],
-                           (dead_span){iter->at, iter->died}, is_whole);
+        dead_ranges_report(iter->context.dead_ranges, iter->view->version, ends[backwards],
+                           ends[!backwards], (dead_span){iter->at, iter->died}, is_whole);
     }
     tamis_buf_free(&side);
 }
@@ -96,8 +96,8 @@ static tamis_status recall(view_iterator *iter, search *walk, const kv_entry **r
     if (walk->skipped >= SKIPS_BEFORE_REPORT)
         report(iter, &entry->key, false);
     uint64_t after = *range ? (*range)->sequence : hidden_after(iter, entry);
-    TRY(dead_ranges_recall(iter->context.dead_ranges, entry->key, after, iter->at,
-                           &iter->recalled));
+    TRY(dead_ranges_recall(iter->context.dead_ranges, iter->view->version, entry->key, after,
+                           iter->at, &iter->recalled));
     if (arena_used(&iter->recalled.arena) == known)
         walk->recalled_at = walk->skipped;
     iter->has_ranges |= iter->recalled.root != NULL;

@@ -76,6 +76,10 @@ tamis_status manifest_read(const store_folder *folder, manifest_image *image);
 void manifest_image_free(manifest_image *image);
 bool manifest_image_equal(const manifest_image *a, const manifest_image *b);
 
+/* If two calls give one stamp that is not 0, there was no commit between them. Its cost does not
+ * grow with the manifest. */
+uint64_t manifest_stamp(const store_folder *folder);
+
 /* NULL if it has no such named keyspace. */
 const manifest_keyspace *manifest_find_keyspace(const manifest_image *image, uint64_t id);
 

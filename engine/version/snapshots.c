@@ -38,17 +38,24 @@ static tamis_status hold(snapshot_list *list, store_moment at) {
 
 /* The moment is taken under the lock. A flush or compaction that did not see the snapshot in the
  * list therefore works only on entries that are all older than it, and by an earlier time. */
+static tamis_status list_present(snapshot_list *list, store_moment *at) {
+    LOCK(snapshots_lock, list);
+    reader_slot *reader;
+    views_enter_now(list->views, at, &reader);
+    epoch_leave(reader);
+    tamis_status status = hold(list, *at);
+    UNLOCK(snapshots_lock, list);
+    return status;
+}
+
 tamis_status snapshots_add(snapshot_list *list, tamis_snapshot **snapshot) {
-    tamis_snapshot *made = *snapshot = mem_alloc(sizeof *made);
+    tamis_snapshot *made = *snapshot = mem_zalloc(1, sizeof *made);
     if (!made)
         return fail_no_memory();
     made->list = list;
-    LOCK(snapshots_lock, list);
-    reader_slot *reader;
-    views_enter_now(list->views, &made->at, &reader);
-    epoch_leave(reader);
-    tamis_status status = hold(list, made->at);
-    UNLOCK(snapshots_lock, list);
+    if (list->pins_views)
+        made->view = views_acquire_all(list->views, &made->at);
+    tamis_status status = made->view ? TAMIS_OK : list_present(list, &made->at);
     if (status != TAMIS_OK) {
         mem_free(made);
         *snapshot = NULL;
@@ -57,10 +64,9 @@ tamis_status snapshots_add(snapshot_list *list, tamis_snapshot **snapshot) {
     return status;
 }
 
-void snapshots_remove(tamis_snapshot *snapshot) {
-    snapshot_list *list = snapshot->list;
+static void unlist(snapshot_list *list, store_moment at) {
     LOCK(snapshots_lock, list);
-    list->unheld += --list->moments.items[find(list, snapshot->at)].holders == 0;
+    list->unheld += --list->moments.items[find(list, at)].holders == 0;
     if (2 * list->unheld > list->moments.count) {
         size_t kept = list->unheld = 0;
         for_each (moment, &list->moments)
@@ -70,6 +76,13 @@ void snapshots_remove(tamis_snapshot *snapshot) {
     }
     UNLOCK(snapshots_lock, list);
     list->ended++;
+}
+
+void snapshots_remove(tamis_snapshot *snapshot) {
+    if (snapshot->view)
+        store_view_release(snapshot->view);
+    else
+        unlist(snapshot->list, snapshot->at);
     mem_free(snapshot);
 }
 

@@ -15,6 +15,7 @@ typedef struct {
 typedef struct {
     handle_owner *owner;
     view_set *views;
+    bool pins_views; /* in a read-only store, in place of a list that no compaction would see */
     atomic_uint_fast64_t ended;
     pthread_mutex_t lock;
     ARRAY_OF(held_moment) moments GUARDED_BY(snapshots_lock); /* oldest first */
@@ -24,7 +25,16 @@ typedef struct {
 struct tamis_snapshot {
     snapshot_list *list;
     store_moment at;
+    store_view *view; /* if it is pinned */
 };
+
+/* The view to read at the snapshot, given the present one. A keyspace that was made after it has
+ * nothing that is old enough to be seen. */
+static inline tree_view *snapshot_view(const tamis_snapshot *snapshot, uint64_t keyspace,
+                                       tree_view *present) {
+    tree_view *pinned = snapshot->view ? store_view_tree(snapshot->view, keyspace) : present;
+    return present == &view_of_nothing || pinned == &view_of_nothing ? present : pinned;
+}
 
 void snapshots_init(snapshot_list *list, handle_owner *owner, view_set *views);
 void snapshots_destroy(snapshot_list *list);

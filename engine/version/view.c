@@ -103,7 +103,7 @@ void views_publish(view_set *views, store_view *draft, view_change change) {
     static const store_view none;
     pthread_mutex_lock(&views->lock);
     store_view *old = views->current;
-    fill(draft, old ? old : &none, change);
+    fill(draft, old && !change.is_whole ? old : &none, change);
     draft->retired.first_epoch = views->epochs->epoch;
     views->current = draft;
     if (old)

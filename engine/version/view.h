@@ -18,6 +18,9 @@
  *    again if a view was published in between. A snapshot takes its sequence in the same way.
  * 6. Another process reads the manifest and then the logs, which may have moved on. Every sequence
  *    has its record there, so it notices a load that its manifest lacks, and starts again.
+ *    When it is refreshed, it adds the later records to its write buffer as in rule 2, or after a
+ *    flush or a load publishes a whole new view. Its writer knows nothing of its snapshots, so
+ *    rule 4 does not hold for them, and each keeps the view that it was taken in.
  * 7. Keys expire by the store's time, which that one step takes too. Time moves on its own, so it
  *    is as if each expiry were a write.
  */
@@ -81,6 +84,7 @@ typedef struct {
     uint64_t runs_sequence;
     const tree_change *trees; /* by id. A new one has a table in the active buffer. */
     size_t count;
+    bool is_whole; /* nothing stays of the view before, so every keyspace is as new */
 } view_change;
 
 /* It retains what it is given. */

@@ -85,6 +85,13 @@ tamis_status wal_read_record(wal_reader *reader, tamis_slice *changes) {
     return TAMIS_OK;
 }
 
+tamis_status wal_is_blank_here(wal_reader *reader, bool *is_blank) {
+    tamis_slice bytes;
+    TRY(look_at(reader, reader->offset, RECORD_HEADER_SIZE, &bytes));
+    *is_blank = slice_is_zero(bytes);
+    return TAMIS_OK;
+}
+
 tamis_status wal_skip_damage(wal_reader *reader) {
     for (uint64_t offset = reader->offset; offset < reader->size; offset++) {
         record_header record;

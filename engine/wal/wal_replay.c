@@ -18,11 +18,13 @@ tamis_status live_logs_open(const store_folder *folder, const folder_listing *li
     *logs = (live_logs){0};
     if (oldest_log == 0)
         return TAMIS_OK;
-    tamis_status status = TAMIS_OK;
+    tamis_status status = listing ? TAMIS_OK : open_log(folder, oldest_log, logs);
     uint64_t number = oldest_log;
-    for_each (listed, &listing->files)
+    for (size_t i = 0; listing && i < listing->files.count; i++) {
+        const numbered_file *listed = &listing->files.items[i];
         if (status == TAMIS_OK && listed->type == FILE_TYPE_LOG && listed->number >= oldest_log)
             status = open_log(folder, number = listed->number, logs);
+    }
     if (status == TAMIS_OK && (logs->count == 0 || logs->items[0].header.number != oldest_log)) {
         number = oldest_log;
         status = TAMIS_NOT_FOUND;
@@ -47,6 +49,8 @@ typedef struct {
     uint64_t sequence;      /* of the last change applied */
     uint64_t runs_sequence; /* of the last change that the runs have */
     uint64_t newest_load;
+    expiry_clock *clock; /* of the buffer's readers, if it has any yet */
+    log_position end;
     const wal_reader *stopped; /* the last log that was applied */
     bool looks_torn;           /* where it stopped */
     bool has_dropped_log;
@@ -66,6 +70,10 @@ static tamis_status apply_record(replay_progress *replay, tamis_slice changes) {
         return fail(TAMIS_CORRUPT, "the log is older than the runs");
     else
         TRY(write_buffer_add(replay->buffer, changes, NULL, &replay->sequence));
+    if (replay->clock && replay->newest_load > replay->runs_sequence)
+        return fail(TAMIS_CORRUPT, "the runs are older than the log");
+    if (replay->clock)
+        raise_to(&replay->clock->latest_expiry, replay->buffer->latest_expiry);
     write_buffer_publish(replay->buffer, max_u64(replay->sequence, replay->runs_sequence));
     return TAMIS_OK;
 }
@@ -73,6 +81,7 @@ static tamis_status apply_record(replay_progress *replay, tamis_slice changes) {
 static tamis_status apply_records(replay_progress *replay, wal_reader *reader) {
     for (;;) {
         uint64_t offset = reader->offset;
+        replay->end = (log_position){offset ? reader->header.number : 0, offset, replay->sequence};
         tamis_slice changes;
         tamis_status status = wal_read_record(reader, &changes);
         if (status != TAMIS_OK)
@@ -93,9 +102,14 @@ static bool has_become_whole(wal_reader *reader) {
 
 static tamis_status apply_log(replay_progress *replay, wal_reader *reader) {
     TRY(apply_records(replay, reader));
-    wal_rest rest;
-    TRY(wal_inspect_rest(reader, &rest));
     replay->stopped = reader;
+    /* A follower would read the zeros that a mapped log ends in again and again. */
+    bool is_blank = false;
+    if (replay->clock)
+        TRY(wal_is_blank_here(reader, &is_blank));
+    wal_rest rest = {.is_blank = true, .looks_torn = true};
+    if (!is_blank)
+        TRY(wal_inspect_rest(reader, &rest));
     replay->looks_torn = rest.looks_torn;
     if (rest.has_records && has_become_whole(reader))
         return TAMIS_OK;
@@ -139,6 +153,17 @@ static tamis_status replay_later_log(replay_progress *replay, wal_reader *reader
     return drop_log(replay, reader);
 }
 
+static tamis_status replay_later_logs(replay_progress *replay, live_logs *logs, size_t first,
+                                      replay_bounds bounds) {
+    replay->sequence = max_u64(replay->sequence, replay->runs_sequence);
+    for (size_t i = first; i < logs->count; i++)
+        TRY(replay_later_log(replay, &logs->items[i]));
+    if (replay->sequence < bounds.durable_sequence)
+        return fail_where_stopped(replay,
+                                  "the log is damaged or cut short, and lacks synced writes");
+    return TAMIS_OK;
+}
+
 tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
                         event_sink *events, replay_result *result) {
     *result = (replay_result){0};
@@ -158,22 +183,38 @@ tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_s
     replay.buffer->takes_any_keyspace = true;
     TRY(apply_log(&replay, oldest));
     bool lacks_loads = replay.sequence < replay.runs_sequence;
-    replay.sequence = max_u64(replay.sequence, replay.runs_sequence);
-    for (size_t i = 1; i < logs->count; i++)
-        TRY(replay_later_log(&replay, &logs->items[i]));
-
-    if (replay.sequence < bounds.durable_sequence)
-        return fail_where_stopped(&replay,
-                                  "the log is damaged or cut short, and lacks synced writes");
+    TRY(replay_later_logs(&replay, logs, 1, bounds));
     if (replay.has_dropped && events)
         events_report(events,
                       fail_where_stopped(&replay, "writes that a crash cut short were dropped"),
                       false);
     result->newest_load = replay.newest_load;
+    result->end = replay.end;
     result->can_go_on = replay.stopped->offset > 0 && !lacks_loads && !replay.has_dropped_log;
     result->is_sealed = logs->count == 1 && result->can_go_on && !replay.has_dropped &&
                         oldest->header.version == FORMAT_VERSION &&
                         oldest->offset == oldest->size && oldest->size == bounds.sealed_size;
+    return TAMIS_OK;
+}
+
+tamis_status wal_follow(live_logs *logs, replay_bounds bounds, write_buffer *buffer,
+                        expiry_clock *clock, log_position *at) {
+    log_position from = *at;
+    *at = (log_position){0};
+    size_t index = 0;
+    while (index < logs->count && logs->items[index].header.number != from.log)
+        index++;
+    if (index == logs->count)
+        return fail(TAMIS_CORRUPT, "the log that was being followed is gone");
+    wal_reader *reader = &logs->items[index];
+    TRY(wal_read_header(reader));
+    if (reader->offset == 0 || reader->size < from.offset)
+        return fail(TAMIS_CORRUPT, "%s: it has become shorter", reader->input->path);
+    reader->offset = from.offset;
+    replay_progress replay = {buffer, from.sequence, bounds.runs_sequence, .clock = clock};
+    TRY(apply_log(&replay, reader));
+    TRY(replay_later_logs(&replay, logs, index + 1, bounds));
+    *at = replay.end;
     return TAMIS_OK;
 }
 

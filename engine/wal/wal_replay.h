@@ -8,6 +8,7 @@
 #define TAMIS_ENGINE_WAL_WAL_REPLAY_H
 
 #include "engine/common/events.h"
+#include "engine/common/expiry_clock.h"
 #include "engine/common/folder.h"
 #include "engine/memtable/memtable.h"
 #include "engine/wal/wal_reader.h"
@@ -15,6 +16,7 @@
 /* The live logs, oldest first. They are opened early, before a live writer can remove them. */
 typedef ARRAY_OF(wal_reader) live_logs;
 
+/* Without a listing it opens only `oldest_log`. */
 tamis_status live_logs_open(const store_folder *folder, const folder_listing *listing,
                             uint64_t oldest_log, live_logs *logs);
 void live_logs_close(live_logs *logs);
@@ -26,11 +28,18 @@ typedef struct {
     uint64_t sealed_size;      /* of the oldest log at a clean close, or 0 */
 } replay_bounds;
 
+/* Where a replay ended. */
 typedef struct {
-    write_buffer *recovered; /* the caller's to release, after a failure too; may then be NULL */
-    uint64_t newest_load;    /* the sequence of the last bulk load that they record, or 0 */
-    bool is_sealed; /* there is one log, in this format and just as a clean close left it */
-    bool can_go_on; /* a change appended to the last log that was applied would be the next */
+    uint64_t log; /* 0 if there is no going on from it */
+    uint64_t offset, sequence;
+} log_position;
+
+typedef struct {
+    write_buffer *recovered;
+    log_position end;     /* the caller's to release, after a failure too; may then be NULL */
+    uint64_t newest_load; /* the sequence of the last bulk load that they record, or 0 */
+    bool is_sealed;       /* there is one log, in this format and just as a clean close left it */
+    bool can_go_on;       /* a change appended to the last log that was applied would be the next */
 } replay_result;
 
 static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
@@ -44,6 +53,12 @@ static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
 /* A torn tail is reported to `events` as a warning, unless that is NULL. */
 tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
                         event_sink *events, replay_result *result);
+
+/* Goes on from `at` with what a live writer has added. Readers may be using `buffer`, and see each
+ * write as it is applied. A load that the runs lack is a failure, and after any failure the buffer
+ * can take nothing more. */
+tamis_status wal_follow(live_logs *logs, replay_bounds bounds, write_buffer *buffer,
+                        expiry_clock *clock, log_position *at);
 
 /* For a disk too full to save the logs' contents as a run. Some of their bytes may be in the page
  * cache only, so it writes all that was applied again in place, cuts off the rest and syncs. Gives

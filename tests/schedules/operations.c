@@ -283,7 +283,8 @@ static void use_and_drop_a_keyspace(store_client *client) {
 
 /* Chooses between the client's snapshot and the present, and gives the call that is to be told. */
 static recorded_call *draw_moment(store_client *client, const tamis_snapshot **snapshot) {
-    *snapshot = draw(client, 3) ? NULL : client->snapshot;
+    *snapshot =
+        draw(client, 3) || client->snapshot_db != client->store->db ? NULL : client->snapshot;
     return *snapshot ? client->snapshot_call : client->call;
 }
 
@@ -324,33 +325,43 @@ static void drop_iterator(store_client *client) {
     tamis_iter_free(client->iterator.iter);
 }
 
-static void iterate(store_client *client) {
-    const tamis_snapshot *snapshot;
-    recorded_call *call = draw_moment(client, &snapshot);
+static void iterate_over(store_client *client, tamis_db *db, recorded_call *call,
+                         const tamis_snapshot *snapshot) {
     size_t lower, upper;
     draw_keys(client, &lower, &upper);
-    recorded_iterator made = iterator_open(call, client->store->db, snapshot, lower, upper);
+    recorded_iterator made = iterator_open(call, db, snapshot, lower, upper);
     end_moment(client);
     drop_iterator(client);
     client->iterator = made;
     iterator_roam(&client->iterator, &client->random);
 }
 
+static void iterate(store_client *client) {
+    const tamis_snapshot *snapshot;
+    recorded_call *call = draw_moment(client, &snapshot);
+    iterate_over(client, client->store->db, call, snapshot);
+}
+
 static void drop_snapshot(store_client *client) {
     if (client->snapshot)
-        read_everything(client->snapshot_call, client->store->db, client->snapshot);
+        read_everything(client->snapshot_call, client->snapshot_db, client->snapshot);
     if (client->snapshot)
-        check_twins(client, client->store->db, client->snapshot);
+        check_twins(client, client->snapshot_db, client->snapshot);
     tamis_snapshot_free(client->snapshot);
 }
 
-static void take_snapshot(store_client *client) {
+static void take_snapshot_of(store_client *client, tamis_db *db) {
     tamis_snapshot *made;
-    expect_ok(tamis_snapshot_new(client->store->db, &made));
+    expect_ok(tamis_snapshot_new(db, &made));
     end_moment(client);
     drop_snapshot(client);
     client->snapshot = made;
     client->snapshot_call = client->call;
+    client->snapshot_db = db;
+}
+
+static void take_snapshot(store_client *client) {
+    take_snapshot_of(client, client->store->db);
 }
 
 /* ---- Reads of its files ---- */
@@ -385,6 +396,34 @@ static void open_read_only(store_client *client) {
     if (draw(client, 8) == 0)
         checkpoint_from(client, db);
     read_and_close(client, db);
+}
+
+/* Other threads may refresh it at any point, and the handles are kept through that. */
+static void look_at_follower(store_client *client) {
+    tamis_db *db = client->store->follower;
+    client->call->reads_files = true;
+    uint64_t way = draw(client, 3);
+    if (way == 0)
+        take_snapshot_of(client, db);
+    else if (way == 1)
+        iterate_over(client, db, client->call, NULL);
+    else
+        read_keys(client->call, db, NULL, 0, model_key_count());
+}
+
+static void refresh_follower(store_client *client) {
+    if (client->store->has_expiry)
+        return;
+    expect_ok(tamis_refresh(client->store->follower));
+    look_at_follower(client);
+}
+
+/* Without a refresh it may be at any earlier moment, but at one. */
+static void read_follower(store_client *client) {
+    if (client->store->has_expiry)
+        return;
+    client->call->after = 0;
+    look_at_follower(client);
 }
 
 static void cut_power(store_client *client) {
@@ -462,6 +501,8 @@ const store_operation operations[] = {
     {"snapshot", ROLE_READ, 3, take_snapshot},
     {"checkpoint", ROLE_READ, 2, checkpoint},
     {"read-only open", ROLE_READ, 3, open_read_only},
+    {"refresh", ROLE_READ, 8, refresh_follower},
+    {"read of the follower", ROLE_READ, 3, read_follower},
     {"power cut", ROLE_READ, 1, cut_power},
     {"verify", ROLE_READ, 1, verify},
 

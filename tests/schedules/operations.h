@@ -13,6 +13,7 @@
 typedef struct {
     sim *disk;
     tamis_db *db;
+    tamis_db *follower; /* read-only, and refreshed now and then */
     bool syncs_each_write;
     bool has_keyspaces; /* `db` is then a named one */
     bool has_expiry;
@@ -28,6 +29,7 @@ typedef struct {
     recorded_call *call; /* the one under way */
     tamis_snapshot *snapshot;
     recorded_call *snapshot_call;
+    tamis_db *snapshot_db;
     recorded_iterator iterator;
     tamis_loan *loan;
     tamis_slice borrowed;

@@ -97,11 +97,13 @@ static void *run_and_check(void *argument) {
     if (draw_below(&program->random, 4) == 0)
         sim_forbid_links(store->disk);
     store->db = open_store(store, program->options);
+    store->follower = open_store(store, "read_only=true");
 
     program_thread first = draw_thread(program, ROLE_WRITE | ROLE_UPKEEP,
                                        draw_below(&program->random, PREPARING_CALLS_MAX + 1));
     make_calls(&first);
     run_clients(program);
+    close_store(store->follower);
     read_and_close(store, "final read");
     store->db = open_store(store, program->options);
     read_and_close(store, "read after reopening");

@@ -58,7 +58,7 @@ typedef struct {
     export_options options;
     exporter out;
     tamis_status shown; /* the result of the keys that are printed */
-    bool only_counts;
+    bool only_counts, has_paused;
     uint64_t keys, found;
     tamis_buf values[BATCH_KEYS];
 } list_lookup;
@@ -82,6 +82,10 @@ static tamis_status print_answers(list_lookup *self, const key_batch *batch) {
 
 static tamis_status answer_batch(void *context, key_batch *batch, bool is_idle) {
     list_lookup *self = context;
+    /* A pipe that pauses may run for days. */
+    if (self->has_paused && batch->count > 0)
+        TRY(tamis_refresh(self->db));
+    self->has_paused |= is_idle;
     TRY(key_batch_look_up(batch, self->db, self->options.keys_only ? NULL : self->values));
     self->keys += batch->count;
     for (size_t i = 0; i < batch->count; i++)

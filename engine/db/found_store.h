@@ -1,0 +1,35 @@
+/* A store as it is found on disk, and showing that to readers. An open and a refresh both do so. */
+#ifndef TAMIS_ENGINE_DB_FOUND_STORE_H
+#define TAMIS_ENGINE_DB_FOUND_STORE_H
+
+#include "engine/db/store.h"
+
+/* Start with `store` set and the rest zeroed. */
+typedef struct found_store {
+    lsm_store *store;
+    store_view
+        *shown; /* a reference, if the store is open already. What it has is not read again. */
+    manifest_image manifest;
+    folder_listing listing;
+    live_logs logs;
+    ARRAY_OF(run_file *) files;  /* kept from one try to the next */
+    ARRAY_OF(tree_change) trees; /* the unnamed keyspace, and then those of the manifest */
+    replay_result replay;
+    uint64_t manifest_stamp, folder_stamp;
+} found_store;
+
+/* Opens the runs of the manifest, which has been read, and replays the logs. */
+REQUIRES(writer_lock)
+tamis_status found_store_load(found_store *found);
+
+/* The same after `read_manifest`. It starts again when a file has gone from under it. */
+REQUIRES(writer_lock)
+tamis_status found_store_load_beside_writer(found_store *found,
+                                            tamis_status (*read_manifest)(found_store *found));
+
+REQUIRES(writer_lock)
+tamis_status found_store_publish(found_store *found);
+
+void found_store_free(found_store *found);
+
+#endif
