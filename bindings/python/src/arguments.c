@@ -47,18 +47,36 @@ static bool refuse_type(PyObject *object, const char *what, const char *expected
     return false;
 }
 
+/* Whether a buffer's format (PEP 3118) has pointers. The names of its fields stand between colons.
+ */
+static bool holds_addresses(const char *format) {
+    bool is_in_name = false;
+    for (const char *code = format; code && *code; code++) {
+        is_in_name ^= *code == ':';
+        bool is_complex = code[0] == 'Z' && code[1] && strchr("fdg", code[1]);
+        if (!is_in_name && !is_complex && strchr("OPXzZ&", *code))
+            return true;
+    }
+    return false;
+}
+
 static PyObject *copy_buffer(PyObject *object, const char *what) {
-    if (!PyObject_CheckBuffer(object)) {
+    /* NumPy's str is a buffer too, of UTF-32. */
+    if (!PyObject_CheckBuffer(object) || PyUnicode_Check(object)) {
         refuse_type(object, what, PyUnicode_Check(object) ? "bytes (call .encode())" : "bytes");
         return NULL;
     }
     Py_buffer buffer;
     if (PyObject_GetBuffer(object, &buffer, PyBUF_FULL_RO) < 0)
         return NULL;
-    PyObject *copy = (size_t)buffer.len > TAMIS_MAX_VALUE_SIZE
-                         ? PyErr_Format(invalid_error, "%s has %zd bytes, which is over the limit",
-                                        what, buffer.len)
-                         : PyBytes_FromStringAndSize(NULL, buffer.len);
+    PyObject *copy = NULL;
+    if (holds_addresses(buffer.format))
+        PyErr_Format(PyExc_TypeError, "%s must be bytes, not a buffer of objects or pointers",
+                     what);
+    else if ((size_t)buffer.len > TAMIS_MAX_VALUE_SIZE)
+        PyErr_Format(invalid_error, "%s has %zd bytes, which is over the limit", what, buffer.len);
+    else
+        copy = PyBytes_FromStringAndSize(NULL, buffer.len);
     if (copy && PyBuffer_ToContiguous(PyBytes_AsString(copy), &buffer, buffer.len, 'C') < 0)
         Py_CLEAR(copy);
     PyBuffer_Release(&buffer);
@@ -82,8 +100,21 @@ bool bytes_hold_optional(held_bytes *held, PyObject *object, const char *what) {
     return object == Py_None || bytes_hold(held, object, what);
 }
 
+/* A view of wider items is an array of numbers. */
+static bool is_view_of_bytes(PyObject *object) {
+    Py_buffer buffer;
+    if (!PyMemoryView_Check(object) || PyObject_GetBuffer(object, &buffer, PyBUF_FULL_RO) < 0) {
+        PyErr_Clear(); /* iterating over it will fail in the same way */
+        return false;
+    }
+    bool has_bytes = buffer.itemsize == 1;
+    PyBuffer_Release(&buffer);
+    return has_bytes;
+}
+
 bool check_is_many(PyObject *iterable, const char *what) {
-    if (!PyBytes_Check(iterable) && !PyByteArray_Check(iterable) && !PyUnicode_Check(iterable))
+    if (!PyBytes_Check(iterable) && !PyByteArray_Check(iterable) && !PyUnicode_Check(iterable) &&
+        !is_view_of_bytes(iterable))
         return true;
     PyErr_Format(PyExc_TypeError, "expected an iterable in which each item is %s, not one string",
                  what);
@@ -99,7 +130,9 @@ bool list_hold(held_list *held, PyObject *iterable, const char *what) {
     for (bool goes_on = held->owners != NULL; goes_on;) {
         PyObject *item = PyIter_Next(iterator);
         held_bytes bytes = {0};
-        goes_on = item && bytes_hold(&bytes, item, what) &&
+        /* An iterator that is written in C does not look for signals. */
+        bool is_interrupted = item && ++held->count % 4096 == 0 && PyErr_CheckSignals() < 0;
+        goes_on = item && !is_interrupted && bytes_hold(&bytes, item, what) &&
                   PyList_Append(held->owners, bytes.copy ? bytes.copy : item) == 0;
         bytes_release(&bytes);
         Py_XDECREF(item);
@@ -107,7 +140,6 @@ bool list_hold(held_list *held, PyObject *iterable, const char *what) {
     Py_XDECREF(iterator);
     if (PyErr_Occurred())
         return false;
-    held->count = (size_t)PyList_Size(held->owners);
     held->slices = PyMem_Calloc(held->count, sizeof *held->slices);
     if (!held->slices)
         return PyErr_NoMemory();
@@ -123,12 +155,26 @@ void list_release(held_list *held) {
     Py_XDECREF(held->owners);
 }
 
+/* NumPy's datetime64 and timedelta64 pass for numbers, but count in units of their own. */
+static bool has_time_unit(PyObject *object) {
+    PyObject *type = PyObject_GetAttrString(object, "dtype");
+    PyObject *kind = type ? PyObject_GetAttrString(type, "kind") : NULL;
+    bool is_time = kind && PyUnicode_Check(kind) &&
+                   (PyUnicode_CompareWithASCIIString(kind, "m") == 0 ||
+                    PyUnicode_CompareWithASCIIString(kind, "M") == 0);
+    PyErr_Clear();
+    Py_XDECREF(kind);
+    Py_XDECREF(type);
+    return is_time;
+}
+
 /* A number, or what the method of a timedelta or a datetime gives. */
 static bool read_seconds(PyObject *object, const char *method, const char *what,
                          const char *expected, double *seconds) {
-    bool is_number = PyNumber_Check(object) && !PyBool_Check(object);
-    bool has_method = !PyFloat_CheckExact(object) && !PyLong_CheckExact(object) &&
-                      PyObject_HasAttrString(object, method);
+    bool is_plain = PyFloat_CheckExact(object) || PyLong_CheckExact(object);
+    bool is_number =
+        is_plain || (PyNumber_Check(object) && !PyBool_Check(object) && !has_time_unit(object));
+    bool has_method = !is_plain && PyObject_HasAttrString(object, method);
     if (!is_number && !has_method)
         return refuse_type(object, what, expected);
     PyObject *number = has_method ? PyObject_CallMethod(object, method, NULL) : Py_NewRef(object);

@@ -101,12 +101,21 @@ static void target_lock(const target *on, bool is_shared) {
         (is_shared ? pthread_rwlock_rdlock : pthread_rwlock_wrlock)(lock_of(on->handle));
 }
 
+/* It needs the locks of a call. */
+static bool is_usable(const target *on) {
+    return on->connection->root && (!on->handle || (on->handle->any && !on->handle->is_spent));
+}
+
 bool target_try_lock(const target *on) {
     if (!target_is_open(on) || pthread_rwlock_tryrdlock(&on->connection->gate) != 0)
         return false;
-    if (!on->handle || pthread_rwlock_trywrlock(lock_of(on->handle)) == 0)
+    if (on->handle && pthread_rwlock_trywrlock(lock_of(on->handle)) != 0) {
+        pthread_rwlock_unlock(&on->connection->gate);
+        return false;
+    }
+    if (is_usable(on))
         return true;
-    pthread_rwlock_unlock(&on->connection->gate);
+    target_unlock(on);
     return false;
 }
 
@@ -127,10 +136,12 @@ PyThreadState *call_enter(const target *on) {
     }
     PyThreadState *thread = PyEval_SaveThread();
     target_lock(on, target_kind(on) == KIND_SNAPSHOT);
-    if (store->root && (!on->handle || on->handle->any))
+    if (is_usable(on))
         return thread;
     call_leave(on, thread, TAMIS_OK);
-    target_check_open(on); /* whoever closed it marked it first */
+    if (target_is_open(on)) /* whoever closed it marked it first, so its handle is spent */
+        on->handle->is_closed = true;
+    target_check_open(on);
     return NULL;
 }
 

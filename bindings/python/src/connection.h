@@ -31,10 +31,12 @@ typedef struct handle {
     tamis_db *home;        /* the keyspace that it was made for */
     struct handle *parent; /* of a transaction's iterator, which takes the transaction's lock */
     size_t references;     /* under the GIL */
+    Py_ssize_t blocks;     /* under the GIL: the `with` blocks that are open on it */
     bool is_closed;        /* under the GIL: the program has ended it */
 
     pthread_rwlock_t lock;
-    union { /* under the lock; NULL once it is freed */
+    bool is_spent; /* under the lock: it has had its last commit, so a change would be lost */
+    union {        /* under the lock; NULL once it is freed */
         void *any;
         tamis_snapshot *snapshot;
         tamis_txn *txn;

@@ -22,8 +22,13 @@ static bool hash_of(PyObject *key, uint64_t *hash) {
     if (!PyBytes_CheckExact(key) && PyIndex_Check(key)) {
         PyObject *number = PyNumber_Index(key);
         *hash = number ? PyLong_AsUnsignedLongLong(number) : 0;
+        bool is_int = number != NULL;
+        if (is_int && PyErr_Occurred())
+            PyErr_SetString(PyExc_OverflowError, "an int key must be from 0 to 2**64 - 1");
         Py_XDECREF(number);
-        return !PyErr_Occurred();
+        if (is_int || !PyObject_CheckBuffer(key) || !PyErr_ExceptionMatches(PyExc_TypeError))
+            return !PyErr_Occurred();
+        PyErr_Clear(); /* an array of NumPy's has __index__, though it is no int */
     }
     held_bytes held;
     if (!bytes_hold(&held, key, "a key"))

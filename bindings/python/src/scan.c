@@ -75,6 +75,13 @@ static PyObject *take_and_unlock(scan *self) {
     return pair;
 }
 
+/* No call can reach what was fetched once the handle has ended. It may be as large as a value. */
+static void end_scan(scan *self) {
+    target_end(&self->on);
+    if (!target_is_inherited(&self->on))
+        spool_free(&self->fetched);
+}
+
 static PyObject *scan_next(PyObject *object) {
     scan *self = (scan *)object;
     while (!self->is_finished) {
@@ -94,7 +101,7 @@ static PyObject *scan_next(PyObject *object) {
             PyErr_Clear();
         if (fetched == NO) {
             self->is_finished = true;
-            target_end(&self->on);
+            end_scan(self);
         }
     }
     return NULL;
@@ -132,7 +139,7 @@ Py_ssize_t count_keys(const target *from, Py_ssize_t limit) {
 }
 
 static PyObject *scan_close(PyObject *self, PyObject *Py_UNUSED(ignored)) {
-    target_end(&((scan *)self)->on);
+    end_scan((scan *)self);
     return Py_NewRef(Py_None);
 }
 

@@ -1,4 +1,5 @@
 /* View: how stores and their handles begin and end. */
+#include "arguments.h"
 #include "types.h"
 
 static PyObject *open_store(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -52,8 +53,10 @@ static PyObject *view_begin(PyObject *self, PyObject *args) {
     return made;
 }
 
-static tamis_status commit(const target *on) {
+static tamis_status commit(const target *on, bool is_last) {
     handle *held = on->handle;
+    if (held)
+        held->is_spent = is_last;
     if (target_kind(on) == KIND_TRANSACTION)
         return tamis_txn_commit(held->txn);
     if (target_kind(on) == KIND_LOADER)
@@ -66,9 +69,9 @@ static tamis_status commit(const target *on) {
     return status;
 }
 
-static PyObject *view_commit(PyObject *self, PyObject *Py_UNUSED(nothing)) {
+static PyObject *view_commit(PyObject *self, PyObject *is_last) {
     const target *on = target_of(self);
-    return bool_unless_failed(CALL(on, commit(on)));
+    return bool_unless_failed(CALL(on, commit(on, is_last == Py_True)));
 }
 
 static PyObject *view_check(PyObject *self, PyObject *Py_UNUSED(nothing)) {
@@ -92,6 +95,16 @@ static PyObject *view_was_ended(PyObject *self, PyObject *Py_UNUSED(nothing)) {
     return PyBool_FromLong(held && held->is_closed);
 }
 
+/* Counts a `with` block in or out, and gives how many are open on the handle in any keyspace. */
+static PyObject *view_count_block(PyObject *self, PyObject *enters) {
+    const target *on = target_of(self);
+    if (enters == Py_True && !target_check_open(on))
+        return NULL;
+    if (on->handle)
+        on->handle->blocks += enters == Py_True ? 1 : -1;
+    return PyLong_FromSsize_t(on->handle ? on->handle->blocks : 0);
+}
+
 static PyObject *view_closed(PyObject *self, void *Py_UNUSED(closure)) {
     return PyBool_FromLong(!target_is_open(target_of(self)));
 }
@@ -102,10 +115,15 @@ static void view_dealloc(PyObject *self) {
 }
 
 static PyMethodDef methods[] = {
-    {"_named", view_named, METH_VARARGS, NULL},        {"_beside", view_beside, METH_O, NULL},
-    {"_begin", view_begin, METH_VARARGS, NULL},        {"_commit", view_commit, METH_NOARGS, NULL},
-    {"_check", view_check, METH_NOARGS, NULL},         {"_close", view_close, METH_NOARGS, NULL},
-    {"_was_ended", view_was_ended, METH_NOARGS, NULL}, {0},
+    {"_named", view_named, METH_VARARGS, NULL},
+    {"_beside", view_beside, METH_O, NULL},
+    {"_begin", view_begin, METH_VARARGS, NULL},
+    {"_commit", view_commit, METH_O, NULL},
+    {"_check", view_check, METH_NOARGS, NULL},
+    {"_close", view_close, METH_NOARGS, NULL},
+    {"_was_ended", view_was_ended, METH_NOARGS, NULL},
+    {"_count_block", view_count_block, METH_O, NULL},
+    {0},
 };
 
 static PyGetSetDef properties[] = {
@@ -123,4 +141,16 @@ static PyType_Slot slots[] = {
 
 PyType_Spec view_spec = {"tamis._core.View", sizeof(view), 0, BASE_TYPE_FLAGS, slots};
 
-PyMethodDef view_functions[] = {{"open", open_store, METH_VARARGS, NULL}, {0}};
+/* The bytes that a write of `value` would store. */
+static PyObject *copy_value(PyObject *Py_UNUSED(module), PyObject *value) {
+    held_bytes held;
+    if (!bytes_hold(&held, value, "a value"))
+        return NULL;
+    return held.copy ? held.copy : bytes_from(held.slice.data, held.slice.size);
+}
+
+PyMethodDef view_functions[] = {
+    {"open", open_store, METH_VARARGS, NULL},
+    {"copy_value", copy_value, METH_O, NULL},
+    {0},
+};

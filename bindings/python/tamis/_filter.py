@@ -1,5 +1,6 @@
 """Filters on their own."""
 
+import copy
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -27,7 +28,7 @@ class Filter(_core.FilterBase):
 
     def copy(self) -> Self:
         """A filter with the same keys, which changes on its own."""
-        return self.from_bytes(self.to_bytes())
+        return copy.copy(self)
 
     def __or__(self, other: "Filter") -> Self:
         return self.copy().__ior__(other)
@@ -36,7 +37,8 @@ class Filter(_core.FilterBase):
         return self.copy().__iand__(other)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.from_bytes, (self.to_bytes(),)
+        # Every object has __getstate__ since Python 3.11, but Debian's mypy does not know that.
+        return self.from_bytes, (self.to_bytes(),), getattr(self, "__getstate__")()
 
     def __repr__(self) -> str:
         return "<tamis.Filter {kind}, {keys} keys in {memory} bytes>".format(**self.info())

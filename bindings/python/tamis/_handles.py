@@ -21,9 +21,19 @@ class _Handle(_core.View, Unpicklable):
         self._close()
 
     def __enter__(self) -> Self:
+        self._count_block(True)
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
+        # An inner block, as on keyspace(), must not commit half of the outer one's writes.
+        if self._count_block(False) > 0:
+            return
+        if error_type is None and not self._was_ended():
+            self._finish()
+        else:
+            self.close()
+
+    def _finish(self) -> None:
         self.close()
 
 
@@ -48,16 +58,12 @@ class _Committing(_Handle):
 
     def commit(self) -> None:
         """Applies the writes, all or none, and ends."""
-        try:
-            if not self._commit():
-                raise ConflictError(_CONFLICT)
-        finally:
-            self.close()
+        self._finish()
 
-    def __exit__(self, error_type: type[BaseException] | None, *details: object) -> None:
+    def _finish(self) -> None:
         try:
-            if error_type is None and not self._was_ended():
-                self.commit()
+            if not self._commit(True):
+                raise ConflictError(_CONFLICT)
         finally:
             self.close()
 
@@ -80,6 +86,12 @@ class Transaction(_Spanning, _Committing, Writable):
 
     __slots__ = ()
 
+    def setdefault(self, key: bytes, default: bytes = b"", /) -> bytes:
+        """The key's value, which is first set to `default` if it is absent."""
+        if (value := self.get(key)) is None:
+            value = self[key] = _core.copy_value(default)
+        return value
+
     def check(self) -> None:
         """Raises ConflictError if what it has read is no longer so. The transaction goes on."""
         if not self._check():
@@ -100,7 +112,7 @@ class Batch(_Spanning, _Committing, _core.Editor):
 
     def commit(self) -> None:
         """Applies the changes, all or none. On success the batch is empty, and takes more."""
-        self._commit()
+        self._commit(False)
 
     def clear(self) -> None:
         """Forgets the changes."""

@@ -1,5 +1,6 @@
 """Keyword arguments become the library's list of options."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
@@ -16,7 +17,7 @@ _OFF_AS_NONE = ("filter", "compression", "prefix_delimiter")
 
 
 def _spell(name: str, value: object) -> str:
-    if value is None:
+    if value is None or (name == "ttl" and value == math.inf):
         return "none" if name in _OFF_AS_NONE else "unset"
     if isinstance(value, bool):
         return "true" if value else "false"
@@ -24,6 +25,8 @@ def _spell(name: str, value: object) -> str:
         return f"{value.total_seconds()}s"
     if isinstance(value, Real):
         return f"{value}s" if name == "ttl" else str(value).removesuffix(".0")
+    if isinstance(value, (bytearray, memoryview)):
+        value = bytes(value)
     if isinstance(value, (str, bytes)):
         # As a number, a delimiter may be a comma or a space.
         if name == "prefix_delimiter" and len(os.fsencode(value)) == 1:

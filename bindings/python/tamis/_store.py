@@ -56,6 +56,7 @@ class Store(Writable, _core.StoreBase):
             self._close()
 
     def __enter__(self) -> Self:
+        self._count_block(True)
         return self
 
     def __exit__(self, *details: object) -> None:
@@ -82,8 +83,9 @@ class Store(Writable, _core.StoreBase):
     def setdefault(self, key: bytes, default: bytes = b"", /) -> bytes:
         """The key's value, which is first set to `default` if it is absent. It is atomic."""
         while (value := self.get(key)) is None:
-            if self.compare_and_swap(key, None, memoryview(default)):
-                return bytes(default)
+            value = _core.copy_value(default)
+            if self.insert(key, value):
+                break
         return value
 
     @overload

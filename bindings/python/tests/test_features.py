@@ -263,3 +263,39 @@ def test_the_manual(run_python):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
     assert blocks
     run_python("\n".join(blocks))
+
+
+@pytest.mark.parametrize("begin", [tamis.Store.batch, tamis.Store.transaction])
+def test_only_the_outermost_block_commits(db, begin):
+    other = db.keyspace("other")
+
+    def write(fails):
+        with begin(db) as outer:
+            outer[b"a"] = b"A"
+            with outer.keyspace(other) as inner:
+                inner[b"b"] = b"B"
+            outer[b"c"] = b"C"
+            if fails:
+                raise LookupError
+
+    with pytest.raises(LookupError):
+        write(fails=True)
+    assert not db and not other
+    write(fails=False)
+    with begin(db).keyspace(other) as alone:
+        alone[b"d"] = b"D"
+    assert (list(db), list(other)) == ([b"a", b"c"], [b"b", b"d"])
+
+
+def test_a_block_on_what_is_closed_is_refused(db):
+    for made in db.batch(), db.snapshot(), db.transaction(), db.loader(), db:
+        made.close()
+        with pytest.raises(tamis.ClosedError), made:
+            pass
+
+
+def test_a_ttl_option_of_infinity_means_never(path):
+    with tamis.open(path, ttl=60, prefix_delimiter=bytearray(b":")) as db:
+        db.set_options(ttl=math.inf)
+        db[b"key"] = b""
+        assert db.expiry(b"key") is None

@@ -56,11 +56,22 @@ def test_merging():
 
 
 def test_wrong_keys():
-    for keys in b"one key", ["text"], [1.5], 5:
+    for keys in b"one key", memoryview(b"one key"), ["text"], [1.5], 5:
         with pytest.raises(TypeError):
             tamis.Filter(keys)
     for key in -1, 1 << 64:
-        with pytest.raises(OverflowError):
+        with pytest.raises(OverflowError, match="int key must be from 0"):
             key in tamis.Filter()
     with pytest.raises(ValueError, match="filter"):
         tamis.Filter(filter="sieve")
+
+
+class Labelled(tamis.Filter):
+    pass
+
+
+def test_a_copy_keeps_the_attributes_of_a_subclass():
+    sieve = Labelled([b"key"])
+    sieve.label = "ads"
+    for twin in sieve.copy(), copy.deepcopy(sieve), pickle.loads(pickle.dumps(sieve)):
+        assert b"key" in twin and twin.label == "ads"

@@ -228,3 +228,32 @@ def test_a_shelf_that_is_left_open_is_written_back(run_python):
         scan = left_open.transaction().scan()
         assert shelve.Shelf(tamis.open("store", read_only=True))["list"] == [1]
     """)
+
+
+def test_an_ended_scan_keeps_no_value(db):
+    def resident_mib():
+        with open("/proc/self/statm") as pages:
+            return int(pages.read().split()[1]) * os.sysconf("SC_PAGESIZE") >> 20
+
+    db[b"key"] = bytes(33 << 20)  # malloc gives a block of this size back at once
+    db.compact()
+    for end in list, tamis.Scan.close:
+        scan = db.scan()
+        next(scan)
+        end(scan)
+        before = resident_mib()
+        del scan
+        assert before - resident_mib() < 16
+
+
+def test_a_signal_stops_the_taking_of_keys(run_python):
+    assert run_python("""
+        import itertools, signal, tamis
+        db, keys = tamis.open("store"), itertools.repeat(b"key", 10**7)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        try:
+            signal.setitimer(signal.ITIMER_REAL, 0.001)
+            db.insert_many(keys)
+        except KeyboardInterrupt:
+            print(next(keys, None), len(db))
+    """) == "b'key' 0\n"

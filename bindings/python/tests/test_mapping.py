@@ -1,5 +1,6 @@
 import array
 import copy
+import ctypes
 import pickle
 import shelve
 from collections.abc import Mapping, MutableMapping
@@ -193,3 +194,40 @@ def test_a_shelf(path):
         shelf["é"].append(2)
     with shelve.Shelf(tamis.open(path, read_only=True)) as shelf:
         assert dict(shelf) == {"é": [1, 2]}
+
+
+def test_addresses_are_not_stored(db):
+    class Point(ctypes.Structure):
+        _fields_ = [("Order", ctypes.c_uint8), ("z", ctypes.c_uint8)]
+
+    class Named(ctypes.Structure):
+        _fields_ = [("name", ctypes.c_char_p)]
+
+    for wrong in (ctypes.py_object * 1)(b"x"), ctypes.c_wchar_p("x"), Named(b"x"):
+        with pytest.raises(TypeError, match="objects or pointers"):
+            db[b"key"] = wrong
+    db[b"key"] = Point(1, 2)
+    assert db[b"key"] == b"\1\2"
+
+
+def test_numpy_values_are_not_misread(db):
+    numpy = pytest.importorskip("numpy")
+    with pytest.raises(TypeError, match="encode"):
+        db.insert_many(numpy.array(["text"]))
+    with pytest.raises(TypeError, match="not timedelta64"):
+        db.put(b"key", b"", ttl=numpy.timedelta64(5, "ns"))
+    with pytest.raises(TypeError, match="not datetime64"):
+        db.put(b"key", b"", expires_at=numpy.datetime64("2030-01-01", "ns"))
+    db.put(b"key", b"", expires_at=numpy.int64(1 << 40))
+    assert db.expiry(b"key") == 1 << 40
+    sieve = tamis.Filter([numpy.frombuffer(b"key", "u1"), numpy.uint64(7)])
+    assert sieve.contains_many([b"key", 7]) == [True, True]
+
+
+def test_setdefault_is_the_same_in_a_transaction(db):
+    for mapping in db.transaction(), db:
+        assert mapping.setdefault(b"empty") == b""
+        value = mapping.setdefault(b"key", bytearray(b"value"))
+        assert type(value) is bytes and value == mapping[b"key"] == b"value"
+        with pytest.raises(TypeError, match="a value must be bytes"):
+            mapping.setdefault(b"other", "text")

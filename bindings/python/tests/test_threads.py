@@ -125,3 +125,24 @@ def test_ending_while_other_threads_call(tmp_path, chooser, ending):
         )
         db.close()
         assert tamis.verify(db.path)
+
+
+@pytest.mark.parametrize("begin", [tamis.Store.batch, tamis.Store.transaction, tamis.Store.loader])
+def test_a_write_that_races_the_end_of_a_block_is_kept_or_refused(db, begin):
+    for turn in range(10):
+        handle, started, accepted = begin(db), threading.Event(), []
+
+        def write():
+            with pytest.raises(tamis.ClosedError):
+                while True:
+                    key = b"%d.%d" % (turn, len(accepted))
+                    handle[key] = b""
+                    accepted.append(key)
+                    started.set()
+
+        def finish():
+            with handle:
+                assert started.wait(60)
+
+        together(write, finish)
+        assert all(db.contains_many(accepted))
