@@ -157,18 +157,17 @@ TEST(keys_that_come_back_from_a_backup_are_not_skipped_as_dead) {
     require_ok(tamis_checkpoint(db, "/earlier"));
     for (uint64_t number = 0; number < 999; number++)
         require_ok(tamis_delete(db, numbered_key(number)));
-    require_ok(tamis_close(db));
     tamis_db *follower = open_stepped(disk, "read_only=true");
     ck_assert_uint_eq(count_keys(follower, NULL), 1);
+    require_ok(tamis_close(db));
 
     /* The folder gets another history, which grows past the one that the follower knew. */
     require_ok(
         db_open(&(environment){sim_file_system(disk), .stepped = true}, "/earlier", NULL, &db));
     for (uint64_t number = 0; number < 300; number++)
         require_ok(tamis_delete(db, numbered_key(number)));
-    require_ok(tamis_flush(db));
     put_numbers(db, 1000, 2000, 1);
-    require_ok(tamis_close(db));
+    require_ok(tamis_flush(db));
     char from[PATH_SIZE], to[PATH_SIZE + 8];
     while (sim_find_files(disk, "/earlier", "", 0, NULL) > 0) {
         sim_find_files(disk, "/earlier", "", 0, from);
@@ -177,6 +176,7 @@ TEST(keys_that_come_back_from_a_backup_are_not_skipped_as_dead) {
     }
     require_ok(tamis_refresh(follower));
     ck_assert_uint_eq(count_keys(follower, NULL), 1700);
+    tamis_close(db); /* which finds its files gone */
     close_stepped(disk, follower);
 }
 
