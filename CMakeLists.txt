@@ -10,6 +10,7 @@ option(TAMIS_BUILD_TESTS "Build the test suites, if Check is found" ${PROJECT_IS
 option(TAMIS_BUILD_BENCH "Build the benchmarks" OFF)
 option(TAMIS_INSTALL "Install the libraries and headers" ${PROJECT_IS_TOP_LEVEL})
 option(TAMIS_WITH_ZSTD "Offer compression=zstd, if libzstd is found" ON)
+option(TAMIS_WITH_SERVER "Give the program `tamis serve`, if libevent is found" ON)
 option(TAMIS_LTO "Optimise the library across its files, in GCC's optimised builds" ON)
 option(TAMIS_WERROR "Treat warnings in the source as errors" OFF)
 set(TAMIS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")

@@ -37,6 +37,7 @@ extern const command verify_command;
 extern const command repair_command;
 extern const command ycsb_command;
 extern const command sweep_command;
+extern const command serve_command;
 
 // clang-format off
 static const command *const commands[] = {
@@ -59,6 +60,9 @@ static const command *const commands[] = {
     &repair_command,
     &ycsb_command,
     &sweep_command,
+#ifdef TAMIS_HAVE_SERVER
+    &serve_command,
+#endif
     NULL,
 };
 // clang-format on
@@ -86,6 +90,8 @@ static tamis_status find_command(const char *name, const command **found) {
         if (name_distance(given, (*next)->name) < name_distance(given, nearest))
             nearest = (*next)->name;
     }
+    if (strcmp(name, "serve") == 0)
+        return fail(TAMIS_INVALID, "this tamis was built without the server, which needs libevent");
     if (name[0] == '-')
         return fail(TAMIS_INVALID, "the command comes first, and %s after it (see `tamis --help`)",
                     brief(given).text);

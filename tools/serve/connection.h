@@ -1,0 +1,37 @@
+/* A client's socket. One thread at a time has a connection, or else the event loop waits for it. */
+#ifndef TAMIS_TOOLS_SERVE_CONNECTION_H
+#define TAMIS_TOOLS_SERVE_CONNECTION_H
+
+#include <event2/event.h>
+
+#include "tools/serve/session.h"
+
+typedef struct connection {
+    redis_session session;
+    int socket;
+    struct event *event;
+    short happened;  /* what the event loop saw */
+    size_t sent;     /* of session.out */
+    size_t sendable; /* what follows waits for a sync */
+    size_t counted;  /* in the service's buffered_bytes */
+    uint64_t auth_deadline_nanos;
+    bool is_broken; /* it is closed without another word */
+
+    void *owner;
+    struct connection *next_waiting;    /* in one of the owner's queues */
+    struct connection *previous, *next; /* among all */
+} connection;
+
+/* Reads what has come, and answers it. */
+void connection_receive(connection *client);
+
+/* Its replies could not be made durable, so it gets the error in their place and is closed. */
+void connection_fail_unsynced(connection *client, const char *cause);
+
+/* Sends what it can. Returns the events to wait for, or 0 if it is to be closed. *timeout is then
+ * how long, or zero for ever. */
+short connection_send(connection *client, struct timeval *timeout);
+
+void connection_free(connection *client);
+
+#endif

@@ -1,0 +1,47 @@
+#include "tools/serve/session.h"
+
+/* A guess at what an open transaction takes. */
+enum { WATCH_BYTES = 8 << 10 };
+
+redis_session session_new(redis_service *service) {
+    return (redis_session){.service = service,
+                           .id = ++service->connections,
+                           .is_authenticated = service->password.size == 0,
+                           .db = service->db};
+}
+
+void session_unwatch(redis_session *session) {
+    for_each (watch, &session->watches)
+        tamis_txn_free(*watch);
+    array_free(&session->watches);
+    tamis_buf_free(&session->watched);
+}
+
+void session_discard(redis_session *session) {
+    session->is_queueing = session->has_queue_error = false;
+    array_free(&session->queued);
+    tamis_buf_free(&session->queued_args);
+    session_unwatch(session);
+}
+
+void session_free(redis_session *session) {
+    session_discard(session);
+    tamis_buf_free(&session->name);
+    tamis_buf_free(&session->input);
+    tamis_buf_free(&session->out.bytes);
+    tamis_buf_free(&session->value);
+}
+
+size_t session_memory(const redis_session *session) {
+    return session->input.size + session->out.bytes.size + session->name.size +
+           session->queued_args.size + array_bytes(&session->queued).size +
+           2 * session->watched.size + WATCH_BYTES * session->watches.count;
+}
+
+tamis_status session_get(redis_session *session, tamis_slice key, bool wants_value, bool *exists,
+                         uint64_t *unix_ms) {
+    tamis_status status = tamis_txn_get_expiry(session->txn, session->db, key,
+                                               wants_value ? &session->value : NULL, unix_ms);
+    *exists = status == TAMIS_OK;
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}

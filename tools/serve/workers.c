@@ -1,0 +1,187 @@
+#include "tools/serve/workers.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/thread.h"
+
+enum { PATIENCE_NANOS = 2 * NANOS_PER_MILLI, WATCH_NANOS = 100 * NANOS_PER_MILLI };
+
+static void enqueue(connection_queue *queue, connection *client) {
+    client->next_waiting = NULL;
+    *(queue->first ? &queue->last->next_waiting : &queue->first) = client;
+    queue->last = client;
+}
+
+/* ---- Connections ---- */
+
+static void note_ready(evutil_socket_t socket, short happened, void *context) {
+    (void)socket;
+    connection *client = context;
+    worker_pool *pool = client->owner;
+    client->happened = happened;
+    pthread_mutex_lock(&pool->lock);
+    enqueue(&pool->ready, client);
+    pthread_mutex_unlock(&pool->lock);
+}
+
+static void close_connection(worker_pool *pool, connection *client) {
+    pthread_mutex_lock(&pool->lock);
+    *(client->previous ? &client->previous->next : &pool->all) = client->next;
+    if (client->next)
+        client->next->previous = client->previous;
+    pthread_mutex_unlock(&pool->lock);
+    connection_free(client);
+}
+
+/* Sends its replies, and gives it back to the event loop. */
+static void end_turn(worker_pool *pool, connection *client) {
+    struct timeval timeout;
+    short events = connection_send(client, &timeout);
+    /* This waits for its callback, which may still be returning on the loop's thread. */
+    event_del(client->event);
+    if (!events ||
+        event_assign(client->event, pool->base, client->socket, events, note_ready, client) != 0 ||
+        event_add(client->event, timerisset(&timeout) ? &timeout : NULL) != 0)
+        close_connection(pool, client);
+}
+
+void workers_add(worker_pool *pool, int socket) {
+    connection *client = malloc(sizeof *client);
+    if (!client) {
+        close(socket);
+        return;
+    }
+    pool->service->clients++;
+    *client = (connection){session_new(pool->service), socket,
+                           event_new(pool->base, socket, 0, note_ready, client), .owner = pool};
+    if (!client->event) {
+        connection_free(client);
+        return;
+    }
+    pthread_mutex_lock(&pool->lock);
+    if ((client->next = pool->all))
+        client->next->previous = client;
+    pool->all = client;
+    enqueue(&pool->ready, client);
+    pthread_mutex_unlock(&pool->lock);
+}
+
+/* ---- What a thread can do. Each is called with the lock, and lets go of it meanwhile. ---- */
+
+static void serve_next(worker_pool *pool) {
+    connection *client = pool->ready.first;
+    pool->ready.first = client->next_waiting;
+    pthread_mutex_unlock(&pool->lock);
+    connection_receive(client);
+    bool waits = client->session.needs_sync && pool->service->syncs;
+    if (!waits)
+        end_turn(pool, client);
+    pthread_mutex_lock(&pool->lock);
+    if (waits)
+        enqueue(&pool->unsynced, client);
+}
+
+static void sync_all(worker_pool *pool) {
+    connection *first = pool->unsynced.first;
+    pool->unsynced.first = NULL;
+    pthread_mutex_unlock(&pool->lock);
+    saved_error result;
+    error_save(&result, tamis_sync(pool->service->db));
+    for (connection *client = first, *next; client; client = next) {
+        next = client->next_waiting;
+        if (result.status != TAMIS_OK)
+            connection_fail_unsynced(client, result.text);
+        end_turn(pool, client);
+    }
+    if (result.status != TAMIS_OK)
+        service_upkeep(pool->service);
+    pthread_mutex_lock(&pool->lock);
+}
+
+static void poll_events(worker_pool *pool) {
+    pool->is_polling = true;
+    pthread_mutex_unlock(&pool->lock);
+    event_base_loop(pool->base, EVLOOP_ONCE);
+    pthread_mutex_lock(&pool->lock);
+    pool->is_polling = false;
+    pool->polled_nanos = clock_nanos();
+    if (pool->is_watcher_asleep)
+        pthread_cond_signal(&pool->watch);
+}
+
+/* Under load the watcher keeps its own time, so that nobody has to wake it. */
+static void stand_by(worker_pool *pool) {
+    while (pool->has_watcher && !pool->service->is_stopping)
+        pthread_cond_wait(&pool->spare, &pool->lock);
+    pool->has_watcher = true;
+    while (!pool->service->is_stopping) {
+        uint64_t now = clock_nanos(), idle = now - pool->polled_nanos;
+        if (!pool->is_polling && idle >= PATIENCE_NANOS)
+            break;
+        uint64_t due = (pool->is_polling ? now : pool->polled_nanos) + PATIENCE_NANOS;
+        pool->is_watcher_asleep = idle >= WATCH_NANOS;
+        if (pool->is_watcher_asleep)
+            pthread_cond_wait(&pool->watch, &pool->lock);
+        else
+            cond_wait_until(&pool->watch, &pool->lock, due);
+    }
+    pool->has_watcher = pool->is_watcher_asleep = false;
+    pool->polled_nanos = clock_nanos();
+    pthread_cond_signal(&pool->spare);
+}
+
+static void *work(void *context) {
+    worker_pool *pool = context;
+    pthread_mutex_lock(&pool->lock);
+    while (!pool->service->is_stopping || pool->unsynced.first) {
+        if (pool->ready.first && !pool->service->is_stopping)
+            serve_next(pool);
+        else if (pool->unsynced.first)
+            sync_all(pool);
+        else if (!pool->is_polling)
+            poll_events(pool);
+        else
+            stand_by(pool);
+    }
+    pthread_mutex_unlock(&pool->lock);
+    return NULL;
+}
+
+/* ---- Starting and stopping ---- */
+
+void workers_stop(worker_pool *pool) {
+    pthread_mutex_lock(&pool->lock);
+    pool->service->is_stopping = true;
+    pthread_cond_broadcast(&pool->watch);
+    pthread_cond_broadcast(&pool->spare);
+    pthread_mutex_unlock(&pool->lock);
+}
+
+static void init_locks(worker_pool *pool) {
+    cond_init_monotonic(&pool->watch);
+    pthread_cond_init(&pool->spare, NULL);
+    pthread_mutex_init(&pool->lock, NULL);
+}
+
+tamis_status workers_run(worker_pool *pool, size_t threads) {
+    ARRAY_OF(pthread_t) others = {0};
+    TRY(array_reserve(&others, threads));
+    init_locks(pool);
+    /* If the system has fewer to give, fewer slow reads can be waited for at once. */
+    while (others.count + 1 < threads && thread_start(&others.items[others.count], work, pool) == 0)
+        others.count++;
+    work(pool);
+    for_each (thread, &others)
+        thread_join(*thread);
+    array_free(&others);
+    while (pool->all) {
+        connection_send(pool->all, &(struct timeval){0});
+        close_connection(pool, pool->all);
+    }
+    pthread_cond_destroy(&pool->watch);
+    pthread_cond_destroy(&pool->spare);
+    pthread_mutex_destroy(&pool->lock);
+    return TAMIS_OK;
+}
