@@ -120,3 +120,19 @@ TEST(a_reader_that_leaves_early_or_a_full_disk_loses_no_line) {
     require_exit(4, "No space", "tamis dedupe db input > /dev/full");
     require_success("tamis dedupe db input | cmp - input");
 }
+
+TEST(a_slow_start_is_not_taken_for_the_format) {
+    require_output(
+        "{\"id\":1}\n",
+        "{ echo '# c'; sleep 0.1; echo '{\"id\":1}'; } | tamis dedupe db --key id --comment '#'");
+    require_output(
+        "Title\nn;id\n1;a\n",
+        "{ echo Title; sleep 0.1; printf 'n;id\\n1;a\\n2;a\\n'; } | tamis dedupe db --key id");
+    require_output("", "tamis dedupe db --key id");
+}
+
+TEST(a_small_memory_limit_makes_many_windows) {
+    require_success(
+        "seq 150000 > once; cat once once | tamis dedupe db -o memory_limit=8M | cmp - once");
+    require_success("tamis stats db -o memory_limit=8M");
+}

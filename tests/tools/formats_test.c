@@ -85,6 +85,8 @@ static const example readable[] = {
 
     /* Headers without numbers below them, and headers of numbers. */
     {"a.csv", "Report,\n,\nemail,name\na@x,Ann\nb@x,Bo\n", "[a@x|Ann][b@x|Bo]", {0}},
+    {"a.csv", "apple,\n,\nname,Bob\ncity,Paris\n", "[apple|][name|Bob][city|Paris]", {0}},
+    {"-", "\n", "", {.key = "id"}},
     {"a.csv", "name,Ann\nplan,free\n", "[name|Ann][plan|free]", {0}},
     {"a.csv", "land,2023,2024\nfr,1,2\n", "[fr|2]", {.key = "1", .value = "2024"}},
     {"a.csv", "id,1,2\na,x,y\n", "[a|x]", {.key = "id", .value = "2"}},

@@ -246,6 +246,7 @@ static const struct {
     {"printf '{\"key\":\"'; tr '\\0' a < /dev/zero", "", "line 1: the key is longer"},
     {"printf 'key,value\\n\"'; yes a,b", "", "line 2: a quote opens in column 1"},
     {"printf 'key,value\\n\"'; tr '\\0' a < /dev/zero", "", "line 2: a quote opens in column 1"},
+    {"printf 'key,x\\na,\"'; yes $(seq -s, 99)", "--key key", "line 2: a quote opens in column 2"},
     {"printf 'VERSION=3\\nHEADER=END\\n '; tr '\\0' a < /dev/zero", "",
      "line 3: the key is longer"},
 };

@@ -23,6 +23,13 @@ TEST_EACH(an_export_is_what_its_name_says, COUNT_OF(kinds)) {
     require_success("tamis put db k v && tamis export db a.csv.%s", kinds[_i].ending);
     require_output("key,value\nk,v\n", "%s < a.csv.%s", kinds[_i].unpack, kinds[_i].ending);
     require_success("tamis import copy a.csv.%s && " SAME_STORES, kinds[_i].ending);
+    require_exit(2, "damaged",
+                 "seq 3000 | tamis import db && tamis export db b.%s && printf X | dd "
+                 "of=$(ls b.*) bs=1 seek=200 conv=notrunc && tamis import copy b.*",
+                 kinds[_i].ending);
+    require_exit(2, "empty or cut short", ": > c.%s; tamis import copy c.*", kinds[_i].ending);
+    require_exit(0, "is not packed", "echo '<html>' > d.%s; tamis import copy d.*",
+                 kinds[_i].ending);
     require_output("Imported 0 entries (tsv)\n",
                    "tamis export db none.tsv.%s --prefix x && tamis import copy none.tsv.*",
                    kinds[_i].ending);
@@ -96,6 +103,7 @@ TEST(a_zip_archive_has_one_file_whose_name_tells_the_format) {
     require_output("1\ta\n", "tamis import db a.zip >&2 && tamis scan db");
     require_exit(2, "more than one file",
                  "echo b > b && zip -q a.zip b && tamis import other a.zip");
+    require_exit(2, "are joined", "zip -q one.zip b && cat one.zip one.zip | tamis import other");
     require_exit(2, "encrypted", "zip -q -P secret b.zip b && tamis import other b.zip");
     require_exit(2, "a tar archive", "tar cz b | tamis import other");
 }

@@ -21,6 +21,7 @@ typedef struct {
     text_input input;
     text_reader *text;
     line_window window;
+    size_t window_bytes;
     uint64_t due_nanos;
     tamis_buf long_key;
     line_sieve sieve;
@@ -51,7 +52,7 @@ static tamis_status take_record(dedupe_job *job, tamis_slice key) {
     TRY(window_add(window, key, text_record_mark(job->text), text_record(job->text),
                    line_end_of(job)));
     bool is_due = window->lines.count % LINES_PER_CLOCK == 0 && clock_nanos() >= job->due_nanos;
-    return is_due || window_memory(window) >= WINDOW_BYTES ? pass_window(job) : TAMIS_OK;
+    return is_due || window_memory(window) >= job->window_bytes ? pass_window(job) : TAMIS_OK;
 }
 
 /* ---- Whole lines ---- */
@@ -122,9 +123,12 @@ static tamis_status open_store(const invocation *call, dedupe_job *job) {
     if (status == TAMIS_OK)
         status = tamis_get_options(job->sieve.db, &text);
     if (status == TAMIS_OK)
-        status = store_options_parse(&options, text.data);
+        status = options_parse(&store_option_table, text.data, &options, &(uint64_t){0});
     if (!job->sieve.ttl)
         job->sieve.ttl = options.ttl;
+    job->window_bytes = is_memory_limited(&options)
+                            ? min_u64(options.memory_limit / 4, WINDOW_BYTES)
+                            : WINDOW_BYTES;
     tamis_buf_free(&text);
     return status;
 }
@@ -173,8 +177,9 @@ const command dedupe_command = {
     .max_operands = 2,
     .summary = "Print the lines that the store has never seen, and remember them",
     .details = "It is awk '!seen[$0]++' that lasts between runs and outgrows memory. Lines come\n"
-               "out in order and as they went in. A line is remembered only once it has been\n"
-               "delivered, so a kill or a closed pipe may repeat one later, but loses none.\n"
+               "out in order and as they went in. A line is remembered only once the next program\n"
+               "has taken it, so a kill or a closed pipe may repeat one later, but loses none.\n"
+               "What that program then drops, as in `| grep x | head`, counts as seen.\n"
                "\n"
                "The key is the line without its end. With --key it is a column or a JSON member,\n"
                "read as `tamis import` would; a header is then printed in every run.",

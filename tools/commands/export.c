@@ -86,7 +86,7 @@ static tamis_status check_ending(const export_request *request) {
         "htm",    "html",    "lz",   "lzma", "lzo",    "msgpack", "npy",  "numbers", "ods",
         "orc",    "parquet", "pdf",  "pkl",  "pickle", "rar",     "rdb",  "snappy",  "sql",
         "sqlite", "sqlite3", "sst",  "tar",  "tbz2",   "tgz",     "toml", "txz",     "xls",
-        "xlsx",   "xml",     "yaml", "yml",  "z"};
+        "xlsx",   "xml",     "yaml", "yml",  "z",      "bz",      "sz",   "psv"};
     tamis_slice name = request->content_name;
     bool is_foreign = packing_of_name(&name) != NULL;
     for (size_t i = 0; i < COUNT_OF(foreign); i++)

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "base/words.h"
+#include "tools/exchange/layout.h"
 #include "tools/exchange/lookalikes.h"
 #include "tools/text/entry_line.h"
 #include "tools/text/human.h"
@@ -91,8 +92,24 @@ static void choose_format(importer *in) {
                       text_name(in->text), lookalike);
 }
 
+/* The first lines of a slow pipe may be only comments or a title. */
+static bool is_too_little(const importer *in) {
+    tamis_slice sample = buf_slice(&in->sample), rest = sample, line;
+    size_t lines = 0;
+    while (lines <= MAX_TITLE_LINES && sample_next_line(&rest, &line))
+        lines++;
+    if (lines == 0 || lines > MAX_TITLE_LINES || !picks_columns(in->options) ||
+        format_of_sample(sample) == &jsonl_format)
+        return lines == 0;
+    table_layout layout;
+    return find_layout(sample, in->options, 0, &layout) != TAMIS_OK ||
+           (lines == 1 && layout.width == 1 && !layout.header_line && !in->options->separator);
+}
+
 static tamis_status read_entries(importer *in) {
-    TRY(take_sample(in));
+    do
+        TRY(take_sample(in));
+    while (!text_sample_is_whole(in->text) && is_too_little(in) && text_extend_sample(in->text));
     choose_format(in);
     const text_format *format = in->result.format;
     if ((picks_columns(in->options) || in->options->values == VALUES_WHOLE) && !format->has_columns)

@@ -11,7 +11,7 @@
 /* On a tie the first wins. A comma is the likeliest to be mere text, as in 1,5. */
 static const char SEPARATORS[] = "\t;,|";
 
-enum { MAX_TITLE_LINES = 8, FIRST_YEAR = 1900, LAST_YEAR = 2100 };
+enum { FIRST_YEAR = 1900, LAST_YEAR = 2100 };
 
 /* Before digits, it says that they are a column's name. */
 #define NAME_MARK "name:"
@@ -259,11 +259,11 @@ static bool heads_numbers(const reading *table, const row_facts *first) {
            first->filled >= usual_width(table);
 }
 
-/* So is one that has only the usual names of columns, or that starts with one under a title. */
+/* So is one that has only the usual names of columns. */
 static bool has_usual_names(const reading *table, const row_facts *first) {
     bool has_next = first + 1 < table->rows + table->count;
     return first->starts_with_name && has_next && !first[1].starts_with_name &&
-           (first->common_names == first->width || (first > table->rows && first->numbers == 0));
+           first->common_names == first->width;
 }
 
 /* Years, or the 0, 1, 2 of a data frame, above numbers of another kind. */

@@ -7,6 +7,8 @@
 
 #define NO_COLUMN SIZE_MAX
 
+enum { MAX_TITLE_LINES = 8 };
+
 typedef struct {
     size_t index; /* from 0, or NO_COLUMN */
     bool is_hex;  /* its name ends in _hex */

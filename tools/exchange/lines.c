@@ -58,6 +58,9 @@ static void doubt_entry(importer *in, line_reader *reader, tamis_slice key, tami
     if (!in->options->comment && value.size == 0 && memchr(key.data, '#', key.size) &&
         contains(key, " # "))
         importer_doubt(in, COMMENT_DOUBT);
+    if (in->result.entries == 0 && contains(key, " => count:"))
+        importer_doubt(in,
+                       "if this is from RocksDB's tools, use `ldb dump --hex` with no other flag");
     if (is_foreign && key.size == 0)
         importer_doubt(in, EMPTY_KEY_DOUBT);
     if (in->result.entries == 1 && value.size > 0 && reader->title_line &&

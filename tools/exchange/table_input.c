@@ -7,6 +7,8 @@
 #include "tools/text/human.h"
 #include "tools/text/progress.h"
 
+enum { MAX_UNUSED_CELL = 16 << 20 };
+
 typedef struct {
     table_layout layout;
     row_reader rows;
@@ -58,7 +60,7 @@ static void explain_header(const importer *in, const table_reader *table) {
                       ": this is taken for the header; if it is an entry, give --no-header%s",
                       name, in->line,
                       has_columns ? "" : ", and if the keys do not come first, --key");
-    else if (table->has_title)
+    if (table->has_title)
         print_notice("%s, line %" PRIu64 ": this is the header; what stands above it is left out",
                      name, in->line);
 }
@@ -135,7 +137,9 @@ tamis_status import_laid_out(importer *in, const table_layout *layout, spelling 
     table_reader table = {.layout = *layout, .how = how};
     rows_start(&table.rows, in->text, layout->dialect);
     bool is_spelled = how != SPELL_RAW || layout->value.is_hex;
-    rows_limit(&table.rows, layout->key.index, (is_spelled ? 2 : 1) * TAMIS_MAX_VALUE_SIZE + 2);
+    bool has_value = layout->value.index != NO_COLUMN || in->options->values == VALUES_WHOLE;
+    rows_limit(&table.rows, layout->key.index,
+               has_value ? (is_spelled ? 2 : 1) * TAMIS_MAX_VALUE_SIZE + 2 : MAX_UNUSED_CELL);
     if (layout->number_in_doubt)
         print_warning(
             "%s: %s is taken for a column's number; for the column of that name, write name:%s",
@@ -147,6 +151,9 @@ tamis_status import_laid_out(importer *in, const table_layout *layout, spelling 
 }
 
 tamis_status import_table(importer *in, char separator, spelling how) {
+    tamis_slice rest = buf_slice(&in->sample);
+    if (text_sample_is_whole(in->text) && !sample_next_line(&rest, &(tamis_slice){0}))
+        return TAMIS_OK;
     table_layout layout;
     tamis_status status = find_layout(buf_slice(&in->sample), in->options, separator, &layout);
     if (status != TAMIS_OK)

@@ -8,6 +8,9 @@
 
 #include "base/words.h"
 
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
 static const packing packings[] = {
     {"gzip", {"gz", "gzip"}, {"\x1f\x8b"}, false, NULL, archive_write_add_filter_gzip},
     {"zstd",
@@ -91,7 +94,38 @@ typedef struct {
     const packing *kind;
     char entry_name[NAME_MAX + 1];
     struct archive *archive; /* NULL until there is something to write */
+    bool adds_checksum;
+    uint64_t packed_size;
+    XXH64_state_t checksum; /* of the content */
 } packer;
+
+/* libarchive 3.6 cannot give a zstd frame its checksum, without which damage goes unnoticed. That
+ * is a flag in the fifth byte, and the low half of XXH64 after the end (RFC 8878, 3.1.1). */
+enum { ZSTD_FLAGS_AT = 4, ZSTD_HAS_CHECKSUM = 4 };
+
+static la_ssize_t pass_on(struct archive *archive, void *context, const void *data, size_t size) {
+    packer *self = context;
+    uint8_t flags = *(const uint8_t *)data;
+    if (self->packed_size <= ZSTD_FLAGS_AT)
+        size = 1;
+    if (self->packed_size == ZSTD_FLAGS_AT && strcmp(self->kind->name, "zstd") == 0) {
+        self->adds_checksum = !(flags & ZSTD_HAS_CHECKSUM);
+        flags |= ZSTD_HAS_CHECKSUM;
+        data = &flags;
+    }
+    self->packed_size += size;
+    if (fwrite(data, 1, size, self->target) == size)
+        return (la_ssize_t)size;
+    archive_set_error(archive, errno, "cannot write");
+    return -1;
+}
+
+static bool end_archive(packer *self) {
+    uint8_t checksum[sizeof(uint64_t)];
+    store_u64(checksum, XXH64_digest(&self->checksum));
+    return archive_write_close(self->archive) == ARCHIVE_OK &&
+           (!self->adds_checksum || fwrite(checksum, sizeof(uint32_t), 1, self->target) == 1);
+}
 
 static bool begin_entry(const packer *self) {
     struct archive_entry *entry = archive_entry_new();
@@ -112,7 +146,8 @@ static bool begin_archive(packer *self) {
            (self->kind->has_entries || archive_write_set_format_raw(archive) == ARCHIVE_OK) &&
            self->kind->support_writing(archive) >= ARCHIVE_WARN &&
            archive_write_set_bytes_in_last_block(archive, 1) == ARCHIVE_OK &&
-           archive_write_open_FILE(archive, self->target) == ARCHIVE_OK && begin_entry(self);
+           archive_write_open(archive, self, NULL, pass_on, NULL) == ARCHIVE_OK &&
+           begin_entry(self);
 }
 
 static int cause_of(const packer *self) {
@@ -123,6 +158,7 @@ static int cause_of(const packer *self) {
 
 static ssize_t write_packed(void *context, const char *data, size_t size) {
     packer *self = context;
+    XXH64_update(&self->checksum, data, size);
     if ((self->archive || begin_archive(self)) &&
         archive_write_data(self->archive, data, size) == (la_ssize_t)size)
         return (ssize_t)size;
@@ -136,8 +172,7 @@ static int close_packed(void *context) {
     packer *self = context;
     bool is_whole = !self->archive && strcmp(self->kind->name, "lz4") == 0
                         ? fwrite(empty_lz4, sizeof empty_lz4, 1, self->target) == 1
-                        : (self->archive || begin_archive(self)) &&
-                              archive_write_close(self->archive) == ARCHIVE_OK;
+                        : (self->archive || begin_archive(self)) && end_archive(self);
     int cause = cause_of(self);
     archive_write_free(self->archive);
     free(self);
@@ -153,6 +188,7 @@ tamis_status pack_into(FILE *target, const packing *kind, tamis_slice entry, FIL
         return fail_no_memory();
     }
     *self = (packer){.target = target, .kind = kind};
+    XXH64_reset(&self->checksum, 0);
     slice_copy(self->entry_name, slice_of(entry.data, min_u64(entry.size, NAME_MAX)));
     return TAMIS_OK;
 }

@@ -73,6 +73,21 @@ static bool has_byte(tamis_slice text, char byte) {
     return text.size > 0 && memchr(text.data, byte, text.size);
 }
 
+/* Browsers unpack a download and keep its name. A failed one leaves an empty file, or a web page.
+ */
+static tamis_status check_name(const text_reader *reader) {
+    tamis_slice name = tamis_text(reader->name);
+    const packing *promised = packing_of_name(&name);
+    bool may_follow;
+    if (!promised || reader->source.unpacker)
+        return TAMIS_OK;
+    packing_of_start(unread(reader), false, &may_follow);
+    if (may_follow)
+        return fail(TAMIS_INVALID, "the %s file is empty or cut short", promised->name);
+    print_warning("%s is not packed by %s, and is read as it is", reader->name, promised->name);
+    return TAMIS_OK;
+}
+
 static tamis_status read_sample(text_reader *reader) {
     TRY(buf_reserve(&reader->text, CHUNK_SIZE));
     TRY(source_recognise(&reader->source));
@@ -82,7 +97,7 @@ static tamis_status read_sample(text_reader *reader) {
             break;
         TRY(read_chunk(reader, &reader->text, CHUNK_SIZE - reader->text.size));
     }
-    return TAMIS_OK;
+    return check_name(reader);
 }
 
 static tamis_status start_converting(text_reader *reader, const char *encoding) {
@@ -278,6 +293,18 @@ bool text_is_broken(const text_reader *reader) {
 
 tamis_slice text_sample(const text_reader *reader) {
     return unread(reader);
+}
+
+bool text_extend_sample(text_reader *reader) {
+    if (reader->at_end || reader->text.size >= CHUNK_SIZE || reader->fault.status != TAMIS_OK ||
+        !reader->options.on_idle.call)
+        return false;
+    refill(reader);
+    return true;
+}
+
+bool text_sample_is_whole(const text_reader *reader) {
+    return reader->at_end && reader->fault.status == TAMIS_OK;
 }
 
 const char *text_name(const text_reader *reader) {

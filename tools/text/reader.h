@@ -66,6 +66,12 @@ bool text_is_broken(const text_reader *reader);
 /* The first 64 KiB or so, to recognise a format by. Valid until the first line is read. */
 tamis_slice text_sample(const text_reader *reader);
 
+/* Waits for more of a sample that a pause has left short. False if there will be no more. */
+bool text_extend_sample(text_reader *reader);
+
+/* Whether the sample is all there is. */
+bool text_sample_is_whole(const text_reader *reader);
+
 const char *text_name(const text_reader *reader);
 
 /* The name whose ending tells the format: without .gz and its like, or that in a zip archive. */

@@ -12,6 +12,7 @@ enum { READ_SIZE = 128 << 10, GZIP_WINDOW = 16 + MAX_WBITS };
 
 /* A zip archive ends with a record of this size, and a comment whose size is its last field. */
 enum { ZIP_END_SIZE = 22, ZIP_TAIL_MAX = ZIP_END_SIZE + UINT16_MAX };
+enum { ZIP64_END_SIZE = 76 }; /* two more records may stand before it */
 
 struct unpacker {
     const packing *kind;
@@ -30,6 +31,9 @@ struct unpacker {
 
 static tamis_status refuse(const unpacker *self, const char *cause) {
     TRY(error_restore(&self->fault));
+    if (cause && strstr(cause, "too much memory"))
+        return fail(TAMIS_INVALID,
+                    "its window is larger than 128 MiB; pipe it through `zstd -dc --long=31`");
     return fail(TAMIS_INVALID, "the %s file is cut short or damaged (%s)", self->kind->name,
                 cause ? cause : "it ends early");
 }
@@ -141,15 +145,19 @@ static tamis_status open_archive(unpacker *self) {
     return buf_printf(&self->entry_name, "%s", name);
 }
 
-static bool ends_as_zip(tamis_slice tail) {
-    const uint8_t *bytes = tail.data;
-    for (size_t at = 0; at + ZIP_END_SIZE <= tail.size; at++) {
-        const uint8_t *end = bytes + at + ZIP_END_SIZE;
-        if (memcmp(bytes + at, "PK\x05\x06", 4) == 0 &&
-            (size_t)(end[-2] | end[-1] << 8) <= tail.size - at - ZIP_END_SIZE)
-            return true;
+/* `rest` bytes follow the files. They must be one directory, as the last record describes it. */
+static tamis_status check_zip_end(const unpacker *self, uint64_t rest) {
+    const uint8_t *bytes = self->packed.data;
+    for (size_t after = ZIP_END_SIZE; after <= self->packed.size; after++) {
+        const uint8_t *record = bytes + self->packed.size - after;
+        if (memcmp(record, "PK\x05\x06", 4) != 0 ||
+            (size_t)(record[20] | record[21] << 8) > after - ZIP_END_SIZE)
+            continue;
+        if (rest > after + load_u32(record + 12) + ZIP64_END_SIZE)
+            return fail(TAMIS_INVALID, "several zip archives are joined; give one at a time");
+        return TAMIS_NOT_FOUND;
     }
-    return false;
+    return refuse(self, NULL);
 }
 
 /* libarchive stops without a word at whatever it does not know, such as the first bytes of a second
@@ -169,8 +177,10 @@ static tamis_status check_end(unpacker *self) {
         continue;
     TRY(error_restore(&self->fault));
     if (self->kind->has_entries)
-        return ends_as_zip(buf_slice(&self->packed)) ? TAMIS_NOT_FOUND : refuse(self, NULL);
-    return used == self->total ? TAMIS_NOT_FOUND : refuse(self, "other bytes follow its end");
+        return check_zip_end(self, self->total - used);
+    return used == self->total ? TAMIS_NOT_FOUND
+                               : refuse(self, "other bytes follow its end, or an empty part that "
+                                              "only its own program can pass");
 }
 
 static tamis_status read_archive(unpacker *self, tamis_buf *into, size_t most) {

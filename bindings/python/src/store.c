@@ -115,6 +115,10 @@ static PyObject *store_settle(PyObject *self, PyObject *Py_UNUSED(nothing)) {
     return run(self, tamis_settle);
 }
 
+static PyObject *store_refresh(PyObject *self, PyObject *Py_UNUSED(nothing)) {
+    return run(self, tamis_refresh);
+}
+
 static PyObject *store_resume(PyObject *self, PyObject *Py_UNUSED(nothing)) {
     return run(self, tamis_resume);
 }
@@ -225,6 +229,9 @@ static PyMethodDef methods[] = {
     {"compact", FAST_METHOD(store_compact),
      "compact($self, start=None, stop=None)\n--\n\n"
      "Merges the keyspace, or the files that hold a range, and drops dead data."},
+    {"refresh", store_refresh, METH_NOARGS,
+     "refresh($self, /)\n--\n\n"
+     "Move a read-only store on to its writer's present. Scans and snapshots keep their moment."},
     {"resume", store_resume, METH_NOARGS,
      "resume($self, /)\n--\n\n"
      "Lets writes go on after a failure whose cause is gone, such as a full disk."},

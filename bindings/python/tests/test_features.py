@@ -299,3 +299,18 @@ def test_a_ttl_option_of_infinity_means_never(path):
         db.set_options(ttl=math.inf)
         db[b"key"] = b""
         assert db.expiry(b"key") is None
+
+
+def test_a_reader_follows_its_writer(tmp_path):
+    with tamis.open(tmp_path / "db") as writer:
+        writer[b"old"] = b"1"
+        with tamis.open(tmp_path / "db", read_only=True) as reader:
+            before, scan = reader.snapshot(), reader.scan()
+            del writer[b"old"]
+            writer.keyspace("more")[b"new"] = b"2"
+            writer.compact()
+            assert dict(reader) == {b"old": b"1"}
+            reader.refresh()
+            assert dict(reader) == {}
+            assert dict(reader.keyspace("more")) == {b"new": b"2"}
+            assert list(scan) == list(before.items()) == [(b"old", b"1")]
