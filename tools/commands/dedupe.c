@@ -8,6 +8,7 @@
 #include "engine/common/options.h"
 #include "tools/cli/input_flags.h"
 #include "tools/dedupe/sieve.h"
+#include "tools/store/store_files.h"
 #include "tools/text/interrupt.h"
 
 enum { MAX_LINE = 256 << 20, LONG_LINE_START = 256 };
@@ -110,11 +111,12 @@ static tamis_status read_records(dedupe_job *job) {
 
 /* ---- The command ---- */
 
-/* Lookups in order need next to no cache. */
+/* Lookups in order need next to no cache. No key is overwritten, so a new store need not be merged
+ * as eagerly as others. The call's own options come last, and win. */
 static tamis_status open_store(const invocation *call, dedupe_job *job) {
     tamis_buf text = {0};
     store_options options = {0};
-    TRY(buf_printf(&text, "%s%s",
+    TRY(buf_printf(&text, "%s%s%s", store_exists(call->operands[0]) ? "" : "compaction=tiered, ",
                    strcasestr(call->options, "memory_limit") ? "" : "cache_size=4M, ",
                    call->options));
     store_address address = address_of(call, call->operands[0]);

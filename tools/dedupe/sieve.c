@@ -8,32 +8,24 @@ enum { LOAD_BYTES_MIN = 4 << 20 };
 /* A program may write all its input before it reads, as long as the output fits in the pipe. */
 enum { PIPE_BYTES = 64 << 10 };
 
-enum { KEYS_AHEAD = 8 };
+enum { KEYS_AHEAD = 8, SHARED_LINES_MIN = 1 << 14 };
 
 /* ---- Remembering ---- */
 
-static tamis_status load_printed(const line_sieve *sieve) {
-    tamis_loader *loader;
-    TRY(tamis_loader_new(sieve->db, &loader));
-    tamis_status status = TAMIS_OK;
-    for (decoder in = decoder_of(buf_slice(&sieve->printed)); in.left > 0 && status == TAMIS_OK;)
-        status = tamis_loader_put_until(loader, decode_sized(&in), slice_of("", 0), sieve->unix_ms);
-    if (status == TAMIS_OK)
-        status = tamis_loader_commit(loader);
-    tamis_loader_free(loader);
-    return status;
+static size_t printed_size(const line_sieve *sieve) {
+    return sieve->printed[0].size + sieve->printed[1].size;
 }
 
-static tamis_status write_printed(const line_sieve *sieve) {
-    tamis_batch *batch;
-    TRY(tamis_batch_new(&batch));
-    tamis_status status = TAMIS_OK;
-    for (decoder in = decoder_of(buf_slice(&sieve->printed)); in.left > 0 && status == TAMIS_OK;)
-        status = tamis_batch_put_until(batch, decode_sized(&in), slice_of("", 0), sieve->unix_ms);
-    if (status == TAMIS_OK)
-        status = tamis_write(sieve->db, batch);
-    tamis_batch_free(batch);
-    return status;
+/* Into the loader, or the batch if that is NULL. */
+static tamis_status put_printed(const line_sieve *sieve, tamis_loader *loader, tamis_batch *batch) {
+    for (size_t part = 0; part < WINDOW_PARTS; part++) {
+        for (decoder in = decoder_of(buf_slice(&sieve->printed[part])); in.left > 0;) {
+            tamis_slice key = decode_sized(&in), value = slice_of("", 0);
+            TRY(loader ? tamis_loader_put_until(loader, key, value, sieve->unix_ms)
+                       : tamis_batch_put_until(batch, key, value, sieve->unix_ms));
+        }
+    }
+    return loader ? tamis_loader_commit(loader) : tamis_write(sieve->db, batch);
 }
 
 static tamis_status remember(void *context) {
@@ -41,9 +33,15 @@ static tamis_status remember(void *context) {
     sieve->output = await_delivery(&sieve->gives_up);
     if (sieve->output != DELIVERED)
         return TAMIS_OK;
-    TRY(sieve->printed.size >= LOAD_BYTES_MIN ? load_printed(sieve) : write_printed(sieve));
-    sieve->printed.size = 0;
-    return TAMIS_OK;
+    tamis_loader *loader = NULL;
+    tamis_batch *batch = NULL;
+    TRY(printed_size(sieve) >= LOAD_BYTES_MIN ? tamis_loader_new(sieve->db, &loader)
+                                              : tamis_batch_new(&batch));
+    tamis_status status = put_printed(sieve, loader, batch);
+    tamis_loader_free(loader);
+    tamis_batch_free(batch);
+    sieve->printed[0].size = sieve->printed[1].size = 0;
+    return status;
 }
 
 static tamis_status await_remembering(line_sieve *sieve) {
@@ -58,8 +56,10 @@ static tamis_status await_remembering(line_sieve *sieve) {
 /* ---- Sifting ---- */
 
 typedef struct {
-    line_sieve *sieve;
+    tamis_db *db;
     line_window *window;
+    size_t first, end; /* in the window's sorted lines */
+    tamis_buf printed; /* a copy, so that the threads write to no common cache line */
     key_batch batch;
     uint32_t lines[BATCH_KEYS];
     decoder undelivered; /* keys of earlier windows, which the store does not have yet */
@@ -67,7 +67,7 @@ typedef struct {
 
 /* Passes on the undelivered keys up to `key`, and tells whether that was one of them. */
 static tamis_status merge_undelivered(sifting *work, const tamis_slice *key, bool *is_there) {
-    encoder out = encoder_of(&work->sieve->printed);
+    encoder out = encoder_of(&work->printed);
     *is_there = false;
     for (decoder in = work->undelivered; in.left > 0; work->undelivered = in) {
         tamis_slice earlier = decode_sized(&in);
@@ -82,8 +82,8 @@ static tamis_status merge_undelivered(sifting *work, const tamis_slice *key, boo
 
 static tamis_status sift_batch(sifting *work) {
     key_batch *batch = &work->batch;
-    TRY(key_batch_look_up(batch, work->sieve->db, NULL));
-    encoder out = encoder_of(&work->sieve->printed);
+    TRY(key_batch_look_up(batch, work->db, NULL));
+    encoder out = encoder_of(&work->printed);
     for (size_t i = 0; i < batch->count; i++) {
         bool is_undelivered;
         TRY(merge_undelivered(work, &batch->keys[i], &is_undelivered));
@@ -97,10 +97,11 @@ static tamis_status sift_batch(sifting *work) {
 }
 
 /* Empties each line that has been seen, and adds the keys of the others to `printed`. */
-static tamis_status sift(sifting *work) {
+static tamis_status sift(void *context) {
+    sifting *work = context;
     line_window *window = work->window;
     const sorted_line *sorted = window->sorted.items;
-    for (size_t i = 0, count = window->sorted.count; i < count; i++) {
+    for (size_t i = work->first, count = work->end; i < count; i++) {
         if (i + 2 * (size_t)KEYS_AHEAD < count) {
             __builtin_prefetch(&window->lines.items[sorted[i + 2 * (size_t)KEYS_AHEAD].line]);
             mem_prefetch(window_key(window, sorted[i + KEYS_AHEAD].line).data,
@@ -119,13 +120,33 @@ static tamis_status sift(sifting *work) {
     return merge_undelivered(work, NULL, &(bool){false});
 }
 
+static tamis_status sift_in_parts(line_sieve *sieve, line_window *window, tamis_slice undelivered) {
+    size_t count = window->sorted.count;
+    size_t middle = count >= SHARED_LINES_MIN && undelivered.size == 0 ? count / 2 : count;
+    sifting lower = {
+        sieve->db, window, 0, middle, sieve->printed[0], .undelivered = decoder_of(undelivered)};
+    sifting upper = {sieve->db, window, middle, count, .printed = sieve->printed[1]};
+    side_task helper = {0};
+    if (middle < count)
+        side_task_start(&helper, sift, &upper);
+    tamis_status status = sift(&lower);
+    side_task_join(&helper);
+    sieve->printed[0] = lower.printed;
+    sieve->printed[1] = upper.printed;
+    tamis_buf_free(&lower.batch.bytes);
+    tamis_buf_free(&upper.batch.bytes);
+    return status == TAMIS_OK ? side_task_await(&helper) : status;
+}
+
 static tamis_status find_new_lines(line_sieve *sieve, line_window *window, tamis_slice *lines) {
     tamis_buf undelivered = {0};
-    TRY(buf_assign(&undelivered, buf_slice(&sieve->printed)));
-    sieve->printed.size = 0;
-    sifting work = {sieve, window, .undelivered = decoder_of(buf_slice(&undelivered))};
-    tamis_status status = sift(&work);
-    tamis_buf_free(&work.batch.bytes);
+    encoder out = encoder_of(&undelivered);
+    for (size_t part = 0; part < WINDOW_PARTS; part++) {
+        encode_bytes(&out, sieve->printed[part].data, sieve->printed[part].size);
+        sieve->printed[part].size = 0;
+    }
+    tamis_status status =
+        out.status == TAMIS_OK ? sift_in_parts(sieve, window, buf_slice(&undelivered)) : out.status;
     tamis_buf_free(&undelivered);
 
     char *bytes = window->bytes.data;
@@ -143,7 +164,7 @@ static tamis_status print_and_remember(line_sieve *sieve, tamis_slice lines) {
     sieve->undelivered_bytes += lines.size;
     if (lines.size > 0)
         sieve->unix_ms = sieve->ttl ? tamis_now(sieve->db) + sieve->ttl : TAMIS_NEVER;
-    if (sieve->printed.size > 0)
+    if (printed_size(sieve) > 0)
         side_task_start(&sieve->remembering, remember, sieve);
     return TAMIS_OK;
 }
@@ -160,6 +181,7 @@ tamis_status sieve_pass(line_sieve *sieve, line_window *window) {
 
 tamis_status sieve_finish(line_sieve *sieve) {
     tamis_status status = side_task_await(&sieve->remembering);
-    tamis_buf_free(&sieve->printed);
+    for (size_t part = 0; part < WINDOW_PARTS; part++)
+        tamis_buf_free(&sieve->printed[part]);
     return status;
 }

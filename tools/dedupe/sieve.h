@@ -10,14 +10,18 @@
 #include "tools/dedupe/delivery.h"
 #include "tools/dedupe/window.h"
 
+/* A large window is looked up by two threads, in halves. */
+enum { WINDOW_PARTS = 2 };
+
 /* Start with the first two set and the rest zeroed. It must then stay where it is. */
 typedef struct {
     tamis_db *db;
     uint64_t ttl; /* in milliseconds, or 0 */
 
     /* These are the second thread's while it runs. */
-    tamis_buf printed; /* the keys that the store has yet to get, ascending, each with its size */
-    uint64_t unix_ms;  /* their expiry */
+    tamis_buf
+        printed[WINDOW_PARTS]; /* the keys that the store has yet to get, ascending and sized */
+    uint64_t unix_ms;          /* their expiry */
     delivery output;
 
     side_task remembering;

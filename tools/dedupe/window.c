@@ -81,8 +81,6 @@ static void sort_many(sorted_line *lines, sorted_line *scratch, size_t count) {
 
 static tamis_status sort_group(line_window *window, line_group group, group_stack *due) {
     sorted_line *lines = window->sorted.items + group.start;
-    for (size_t i = 0; i < group.count && group.count <= FEW_LINES; i++)
-        __builtin_prefetch(slice_bytes(window_key(window, lines[i].line)) + group.depth);
     take_heads(window, lines, &group);
     if (group.count <= FEW_LINES)
         sort_few(lines, group.count);
@@ -99,6 +97,20 @@ static tamis_status sort_group(line_window *window, line_group group, group_stac
     return TAMIS_OK;
 }
 
+/* Starts fetching the keys of the next group, and the places of the one after. Inlined, since GCC
+ * drops a call that only prefetches. */
+__attribute__((always_inline)) static inline void prefetch_due(const line_window *window,
+                                                               const group_stack *due) {
+    for (size_t ahead = 1; ahead <= 2 && ahead <= due->count; ahead++) {
+        const line_group *group = &due->items[due->count - ahead];
+        const sorted_line *lines = window->sorted.items + group->start;
+        for (size_t i = 0; i < min_u64(group->count, FEW_LINES); i++)
+            __builtin_prefetch(ahead == 1
+                                   ? slice_bytes(window_key(window, lines[i].line)) + group->depth
+                                   : (const void *)&window->lines.items[lines[i].line]);
+    }
+}
+
 tamis_status window_sort(line_window *window) {
     size_t count = window->lines.count;
     window->sorted.count = 0;
@@ -110,6 +122,7 @@ tamis_status window_sort(line_window *window) {
     tamis_status status = count > 1 ? array_push(&due, (line_group){0, count, 0}) : TAMIS_OK;
     while (status == TAMIS_OK && due.count > 0) {
         line_group next = array_pop(&due);
+        prefetch_due(window, &due);
         status = sort_group(window, next, &due);
     }
     array_free(&due);
