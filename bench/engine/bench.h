@@ -27,6 +27,7 @@ void measure_range_rates(uint64_t keys);
 void measure_range_costs(uint64_t keys);
 void measure_queue(uint64_t keys);
 void measure_insert(uint64_t keys);
+void measure_refresh(uint64_t keys);
 void measure_ttl(uint64_t keys);
 void measure_keyspaces(uint64_t keys);
 void measure_compression(uint64_t keys);

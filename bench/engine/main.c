@@ -21,6 +21,8 @@ static const struct {
      measure_range_costs},
     {"queue", "taking from a queue as its tombstones pile up", 2000000, measure_queue},
     {"insert", "inserting new keys beside putting them", 10000000, measure_insert},
+    {"refresh", "a reader's refresh beside its open, for two sizes of store", 20000000,
+     measure_refresh},
     {"ttl", "disk and filter memory of a steady stream that expires", 12000000, measure_ttl},
     {"keyspaces", "one budget for ten keyspaces, and the cost of idle ones", 5000000,
      measure_keyspaces},
