@@ -86,6 +86,7 @@ static tamis_status take_manifest(found_store *found) {
     return TAMIS_OK;
 }
 
+NEEDS_NO_LOCK
 static tamis_status load_as_writer(found_store *found) {
     directory *dir = found->store->folder.dir;
     TRY(dir->ops->lock(dir));
