@@ -52,14 +52,17 @@ static tamis_status try_group(redis_session *session, request_group group, bool 
     pthread_rwlock_t *gate = &session->service->commit_gate;
     if (takes_gate)
         pthread_rwlock_wrlock(gate);
+    session->written = 0;
     tamis_status status = tamis_txn_new(session->service->db, &session->txn);
     if (status == TAMIS_OK)
         status = run_group(session, group);
-    if (!takes_gate)
+    bool shares_gate = !takes_gate && session->written > 0;
+    if (shares_gate)
         pthread_rwlock_rdlock(gate);
     if (status == TAMIS_OK)
         status = tamis_txn_commit(session->txn);
-    pthread_rwlock_unlock(gate);
+    if (takes_gate || shares_gate)
+        pthread_rwlock_unlock(gate);
     tamis_txn_free(session->txn);
     session->txn = NULL;
     return status;
@@ -70,8 +73,12 @@ static tamis_status commit_group(redis_session *session, request_group group) {
     tamis_db *db = session->db;
     for (unsigned tries = 0; tries < TRIES_MAX; tries++) {
         tamis_status status = try_group(session, group, tries >= TRIES_BEFORE_GATE);
-        if (status == TAMIS_OK)
+        if (status == TAMIS_OK) {
+            /* Even a write that changed nothing may have seen one that is not synced yet. */
+            for (size_t i = 0; i < group.count; i++)
+                session->needs_sync |= (group.requests[i].command->flags & COMMAND_WRITES) != 0;
             return TAMIS_OK;
+        }
         session->out.bytes.size = start;
         session->db = db;
         if (status != TAMIS_CONFLICT)
@@ -118,10 +125,8 @@ static tamis_status run_queued(redis_session *session) {
         status = array_push(&args, decode_sized(&in));
     const tamis_slice *next = args.items;
     for (size_t i = 0; status == TAMIS_OK && i < session->queued.count; i++) {
-        redis_request *request = &session->queued.items[i];
-        request->args = next;
-        next += request->count;
-        session->needs_sync |= (request->command->flags & COMMAND_WRITES) != 0;
+        session->queued.items[i].args = next;
+        next += session->queued.items[i].count;
     }
     static const redis_request none;
     if (status == TAMIS_OK)

@@ -51,7 +51,8 @@ static tamis_status read_conditions(const redis_request *request, unsigned *cond
     for (size_t i = 3; i < request->count; i++) {
         unsigned index;
         if (!find_word(request->args[i], words, &index))
-            return fail(TAMIS_INVALID, "Unsupported option %.*s", QUOTED(request->args[i]));
+            return fail(TAMIS_INVALID, "Unsupported option %.*s", (int)request->args[i].size,
+                        (const char *)request->args[i].data);
         *conditions |= 1u << index;
     }
     if (*conditions & IF_NONE && *conditions != IF_NONE)

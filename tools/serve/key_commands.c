@@ -27,8 +27,10 @@ static tamis_status run_type(redis_session *session, const redis_request *reques
 
 /* ---- Flushing ---- */
 
-static tamis_status empty_database(tamis_txn *txn, tamis_db *db) {
+static tamis_status empty_database(redis_session *session, tamis_db *db) {
+    tamis_txn *txn = session->txn;
     tamis_iter *iter;
+    session->written++;
     TRY(tamis_txn_iter_new(txn, db, NULL, &iter));
     tamis_status status = tamis_iter_last(iter);
     if (status == TAMIS_OK)
@@ -48,7 +50,7 @@ static tamis_status check_flush(const redis_request *request) {
 
 static tamis_status run_flushdb(redis_session *session, const redis_request *request) {
     TRY(check_flush(request));
-    TRY(empty_database(session->txn, session->db));
+    TRY(empty_database(session, session->db));
     return reply_ok(&session->out);
 }
 
@@ -58,7 +60,7 @@ static tamis_status run_flushall(redis_session *session, const redis_request *re
         tamis_db *db;
         tamis_status status = service_database(session->service, index, false, &db);
         if (status != TAMIS_NOT_FOUND)
-            TRY(status == TAMIS_OK ? empty_database(session->txn, db) : status);
+            TRY(status == TAMIS_OK ? empty_database(session, db) : status);
     }
     return reply_ok(&session->out);
 }

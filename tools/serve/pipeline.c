@@ -114,7 +114,6 @@ static run_kind kind_of(redis_session *session, redis_request *request, uint64_t
     if (session->is_queueing || admit_request(session, request) != TAMIS_OK)
         return RUN_ALONE;
     unsigned flags = request->command->flags;
-    session->needs_sync |= (flags & COMMAND_WRITES) != 0;
     if (flags & COMMAND_LOOKS_UP)
         return RUN_LOOKUP;
     if (flags & COMMAND_WALKS || !(flags & (COMMAND_READS | COMMAND_WRITES)))

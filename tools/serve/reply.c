@@ -49,12 +49,8 @@ tamis_status reply_array(reply_buffer *out, int64_t count) {
 }
 
 tamis_status reply_error(reply_buffer *out, const char *message) {
-    size_t start = out->bytes.size;
     if (message[0] != '-')
         TRY(reply_encoded(out, tamis_text("-ERR ")));
     TRY(reply_encoded(out, tamis_text(message)));
-    /* A line end in a quoted argument would pass for the start of another reply. */
-    for (uint8_t *byte = (uint8_t *)out->bytes.data + start; byte < buf_end(&out->bytes); byte++)
-        *byte = *byte == '\r' || *byte == '\n' ? ' ' : *byte;
     return end_line(out);
 }

@@ -18,7 +18,8 @@ tamis_status reply_null(reply_buffer *out);
 /* So many replies follow as its elements; -1 is the null array. */
 tamis_status reply_array(reply_buffer *out, int64_t count);
 
-/* A message that starts with a dash has its own code, such as -NOAUTH. Any other gets -ERR. */
+/* A message that starts with a dash has its own code, such as -NOAUTH. Any other gets -ERR. It
+ * comes from tamis_last_error, which masks control bytes, and so cannot hold a line end. */
 tamis_status reply_error(reply_buffer *out, const char *message);
 
 /* Replies that are encoded already. */

@@ -65,8 +65,9 @@ static tamis_status take_bulk(resp_parser *parser, resp_limits limits, tamis_sli
         return refuse("expected '$', got '%c'", bytes[at] ? bytes[at] : ' ');
     TRY(take_count(text, &at, &size));
     if (size < 0 || (uint64_t)size + at > limits.bytes)
-        return refuse("%s bulk length",
-                      size >= 0 && limits.is_before_auth ? "unauthenticated" : "invalid");
+        return refuse("%s bulk length", (uint64_t)size <= RESP_MAX_BULK && limits.is_before_auth
+                                            ? "unauthenticated"
+                                            : "invalid");
     if (text.size - at < (size_t)size + 2)
         return TAMIS_NOT_FOUND;
     *arg = slice_of(bytes + at, (size_t)size);
@@ -104,10 +105,15 @@ static char take_escape(tamis_slice line, size_t *at) {
     return (char)(known ? meanings[known - letters] : letter);
 }
 
+/* Redis skips any white space between words, but only these end one. */
+static bool ends_word(char byte) {
+    return byte == ' ' || byte == '\t' || byte == '\r';
+}
+
 /* What a word means is never longer than it, and is written over its start. */
 static tamis_status take_word(char *line, size_t size, size_t *at, tamis_slice *word) {
     char *start = line + *at, *to = start, quote = 0;
-    while (*at < size && (quote || !isspace((unsigned char)line[*at]))) {
+    while (*at < size && (quote || !ends_word(line[*at]))) {
         char byte = line[(*at)++];
         if (!quote && (byte == '"' || byte == '\'')) {
             quote = byte;

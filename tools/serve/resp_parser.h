@@ -7,7 +7,7 @@
 
 #include "base/array.h"
 
-enum { RESP_MAX_LINE = 64 << 10 };
+enum { RESP_MAX_LINE = 64 << 10, RESP_MAX_BULK = 512 << 20 };
 
 typedef struct {
     size_t args, bytes; /* of one request */

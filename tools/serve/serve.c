@@ -5,13 +5,14 @@
 
 #include "tools/cli/command.h"
 #include "tools/serve/listener.h"
+#include "tools/serve/resp_parser.h"
 #include "tools/text/progress.h"
 #include "tools/text/reader.h"
 
 #define PASSWORD_VARIABLE "TAMIS_PASSWORD"
 
 enum { USUAL_CLIENTS = 10000, USUAL_THREADS = 16, MAX_THREADS = 1024, MAX_PASSWORD = 4096 };
-enum { LEAST_REQUEST = 128 << 10, USUAL_REQUEST = 64 << 20, LARGEST_REQUEST = 512 << 20 };
+enum { LEAST_REQUEST = 128 << 10, USUAL_REQUEST = 64 << 20 };
 
 /* The other limits, in requests of the largest size. */
 enum { REPLY_REQUESTS = 4, BUFFER_REQUESTS = 16 };
@@ -61,7 +62,7 @@ static tamis_status read_plan(const invocation *call, bool has_password, listen_
 static tamis_status read_limits(const invocation *call, service_limits *limits) {
     uint64_t clients = USUAL_CLIENTS, request = USUAL_REQUEST;
     TRY(flag_count(call, "max-clients", 1, 1 << 20, &clients));
-    TRY(flag_count(call, "max-request", LEAST_REQUEST, LARGEST_REQUEST, &request));
+    TRY(flag_count(call, "max-request", LEAST_REQUEST, RESP_MAX_BULK, &request));
     *limits =
         (service_limits){clients, request, REPLY_REQUESTS * request, BUFFER_REQUESTS * request};
     return TAMIS_OK;

@@ -196,7 +196,7 @@ static tamis_status set_options(redis_session *session, const redis_request *req
                         QUOTED(name));
         size_t start = options->size;
         TRY(buf_printf(options, "%.*s=%.*s, ", QUOTED(name), QUOTED(value)));
-        if (strcspn((const char *)options->data + start, ",\n") != name.size + 1 + value.size)
+        if (strcspn((const char *)options->data + start, ",;\n") != name.size + 1 + value.size)
             return fail(
                 TAMIS_INVALID,
                 "CONFIG SET failed (possibly related to argument '%.*s') - that is not one value",

@@ -1,5 +1,7 @@
 #include "tools/serve/session.h"
 
+#include "tools/text/human.h"
+
 /* A guess at what an open transaction takes. */
 enum { WATCH_BYTES = 8 << 10 };
 
@@ -44,4 +46,14 @@ tamis_status session_get(redis_session *session, tamis_slice key, bool wants_val
                                                wants_value ? &session->value : NULL, unix_ms);
     *exists = status == TAMIS_OK;
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+/* APPEND and EXPIRE write the whole value again, so small requests can make a huge transaction. */
+tamis_status session_put(redis_session *session, tamis_slice key, tamis_slice value,
+                         uint64_t unix_ms) {
+    size_t limit = 2 * session->service->limits.request_bytes;
+    session->written += key.size + value.size + 1;
+    if (session->written > limit)
+        return fail(TAMIS_NO_MEMORY, "the transaction writes more than %s", human_size(limit).text);
+    return tamis_txn_put_until(session->txn, session->db, key, value, unix_ms);
 }

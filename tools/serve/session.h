@@ -29,8 +29,7 @@ struct redis_command {
     const char *name; /* in lower case; of a subcommand, as "config|get" */
     int arity;        /* the number of arguments, or if it is negative the least */
     unsigned flags;
-    int key_step; /* between its keys, which start at the first argument; 0 for one key, -1 for none
-                   */
+    int key_step; /* between its keys, which come first; 0 for one key, and -1 for none */
 
     /* Appends one reply. TAMIS_INVALID becomes an error reply instead, so it comes before any
      * change. Other failures end the transaction, and a conflict makes it run again. */
@@ -51,6 +50,7 @@ struct redis_session {
     reply_buffer out;
 
     tamis_txn *txn;  /* of the commands that are running, if they need one */
+    size_t written;  /* by it, in bytes; more than 0 if it has a change */
     tamis_buf value; /* what session_get found */
 
     /* Between MULTI and EXEC. */
@@ -79,12 +79,11 @@ void session_discard(redis_session *session);
 tamis_status session_get(redis_session *session, tamis_slice key, bool wants_value, bool *exists,
                          uint64_t *unix_ms);
 
-static inline tamis_status session_put(redis_session *session, tamis_slice key, tamis_slice value,
-                                       uint64_t unix_ms) {
-    return tamis_txn_put_until(session->txn, session->db, key, value, unix_ms);
-}
+tamis_status session_put(redis_session *session, tamis_slice key, tamis_slice value,
+                         uint64_t unix_ms);
 
 static inline tamis_status session_delete(redis_session *session, tamis_slice key) {
+    session->written++;
     return tamis_txn_delete(session->txn, session->db, key);
 }
 

@@ -121,6 +121,7 @@ tamis_status run_inserts(redis_session *session, const redis_request *requests,
     pthread_rwlock_rdlock(&session->service->commit_gate);
     tamis_status status = tamis_insert_many(session->db, keys, values, unix_ms, count, results);
     pthread_rwlock_unlock(&session->service->commit_gate);
+    session->needs_sync |= status == TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < count; i++)
         status = reply_set(session, &requests[i], results[i] == TAMIS_OK);
     return status;

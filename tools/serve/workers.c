@@ -83,9 +83,11 @@ static void serve_next(worker_pool *pool) {
         enqueue(&pool->unsynced, client);
 }
 
+/* One thread at a time, so that a slow sync cannot take them all. */
 static void sync_all(worker_pool *pool) {
     connection *first = pool->unsynced.first;
     pool->unsynced.first = NULL;
+    pool->is_syncing = true;
     pthread_mutex_unlock(&pool->lock);
     saved_error result;
     error_save(&result, tamis_sync(pool->service->db));
@@ -98,6 +100,11 @@ static void sync_all(worker_pool *pool) {
     if (result.status != TAMIS_OK)
         service_upkeep(pool->service);
     pthread_mutex_lock(&pool->lock);
+    pool->is_syncing = false;
+}
+
+static bool is_sync_due(const worker_pool *pool) {
+    return pool->unsynced.first && !pool->is_syncing;
 }
 
 static void poll_events(worker_pool *pool) {
@@ -135,10 +142,10 @@ static void stand_by(worker_pool *pool) {
 static void *work(void *context) {
     worker_pool *pool = context;
     pthread_mutex_lock(&pool->lock);
-    while (!pool->service->is_stopping || pool->unsynced.first) {
+    while (!pool->service->is_stopping || is_sync_due(pool)) {
         if (pool->ready.first && !pool->service->is_stopping)
             serve_next(pool);
-        else if (pool->unsynced.first)
+        else if (is_sync_due(pool))
             sync_all(pool);
         else if (!pool->is_polling)
             poll_events(pool);

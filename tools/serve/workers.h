@@ -24,7 +24,7 @@ typedef struct {
     pthread_cond_t watch, spare;
     connection *all;
     connection_queue ready, unsynced;
-    bool is_polling, has_watcher, is_watcher_asleep;
+    bool is_polling, is_syncing, has_watcher, is_watcher_asleep;
     uint64_t polled_nanos; /* when the loop last returned, or a thread last joined in */
 } worker_pool;
 
