@@ -3,6 +3,9 @@
 const fuzz_target *const fuzz_targets[FUZZ_TARGET_COUNT] = {
     &filter_target,  &import_target, &log_target, &manifest_target,
     &options_target, &range_target,  &run_target, &workload_target,
+#ifdef TAMIS_HAVE_SERVER
+    &serve_target,
+#endif
 };
 
 bool is_accepted(tamis_status status) {

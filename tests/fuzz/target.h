@@ -22,9 +22,13 @@ typedef struct {
 } fuzz_target;
 
 extern const fuzz_target filter_target, import_target, log_target, manifest_target, options_target,
-    range_target, run_target, workload_target;
+    range_target, run_target, serve_target, workload_target;
 
+#ifdef TAMIS_HAVE_SERVER
+enum { FUZZ_TARGET_COUNT = 9 };
+#else
 enum { FUZZ_TARGET_COUNT = 8 };
+#endif
 extern const fuzz_target *const fuzz_targets[FUZZ_TARGET_COUNT];
 
 /* True for TAMIS_OK. Any other status must blame the input, and come with a message. */

@@ -1,4 +1,4 @@
-# Two of the targets are the program's parsers.
+# Three of the targets are the program's parsers.
 if(NOT TAMIS_BUILD_TOOLS)
   set_target_properties(fuzz_seeds fuzz_helpers PROPERTIES EXCLUDE_FROM_ALL ON)
   set_tests_properties(fuzz_seeds PROPERTIES DISABLED ON)
