@@ -1,6 +1,7 @@
 /* The input is the bytes of `choices`, then text to import.
  *
  * The entries that come of it are exported, unless the format refuses them, and must come back.
+ * Only resp must not: its import is refused.
  */
 #include <stdio.h>
 
@@ -89,8 +90,13 @@ static void round_trip(const choices *chosen, const tamis_buf *list) {
             .format = written.format, .how = written.how, .spreadsheet = written.spreadsheet};
         /* Unlike a store's entries these are in no order, so one could pass for a header. */
         options.header = written.format == &tsv_format ? HEADER_ABSENT : HEADER_UNKNOWN;
-        require_ok(import_bytes(buf_slice(&out.text), NULL, &options, &found));
-        require(slice_equal(buf_slice(&found), buf_slice(list)));
+        tamis_status status = import_bytes(buf_slice(&out.text), NULL, &options, &found);
+        if (written.format == &resp_format) {
+            require(status == TAMIS_INVALID && found.size == 0);
+        } else {
+            require_ok(status);
+            require(slice_equal(buf_slice(&found), buf_slice(list)));
+        }
     }
     tamis_buf_free(&found);
     tamis_buf_free(&out.text);

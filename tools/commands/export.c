@@ -142,15 +142,17 @@ const command export_command = {
     .operands = "DIR [FILE]",
     .min_operands = 1,
     .max_operands = 2,
-    .summary = "Write entries as a key list, TSV, CSV, JSON Lines, or for ldb or mdb_load",
+    .summary = "Write entries as a key list, TSV, CSV, JSON Lines, or for other stores",
     .details = "The format follows the ending of FILE, and is otherwise tsv. Importing the output\n"
                "gives back every byte; a format that cannot hold an entry is refused. FILE is\n"
                "replaced only once it is complete. Without it, entries go to standard output.\n"
-               "Only jsonl holds expiry times, and more than one keyspace. An ending of .gz,\n"
+               "Only jsonl holds more than one keyspace. It holds expiry times, and so does\n"
+               "resp, which is commands for a server and not for import. An ending of .gz,\n"
                ".zst, .xz, .bz2, .lz4 or .zip packs the file so.",
     .example = "tamis export ./db entries.jsonl.gz\n"
-               "mkdir lmdb && tamis export ./db --format mdb | mdb_load lmdb",
-    .flags = (const flag[]){{"format", "FORMAT", FORMAT_NAMES},
+               "mkdir lmdb && tamis export ./db --format mdb | mdb_load lmdb\n"
+               "tamis export ./db --format resp | redis-cli --pipe",
+    .flags = (const flag[]){{"format", "FORMAT", EXPORT_FORMAT_NAMES},
                             RANGE_FLAGS,
                             {"keys-only", NULL, "leave the values out"},
                             {"no-expiry", NULL, "leave the expiry times out"},

@@ -33,7 +33,7 @@ static tamis_status visit_entry(export_job *job, bool is_survey) {
     tamis_slice value = out->options->keys_only ? slice_of("", 0) : tamis_iter_value(job->iter);
     out->unix_ms = out->options->keeps_expiry ? tamis_iter_expiry(job->iter) : TAMIS_NEVER;
     tamis_status status =
-        out->unix_ms != TAMIS_NEVER && !format->has_attributes
+        out->unix_ms != TAMIS_NEVER && !format->has_attributes && !format->has_expiry
             ? fail(TAMIS_INVALID,
                    "it expires; use jsonl, or give --no-expiry to leave the times out")
             : (is_survey ? format->survey : format->write)(out, key, value);

@@ -3,8 +3,8 @@
 #include "base/words.h"
 #include "tools/text/reader.h"
 
-const text_format *const text_formats[] = {&mdb_format, &ldb_format,  &jsonl_format, &csv_format,
-                                           &tsv_format, &keys_format, NULL};
+const text_format *const text_formats[] = {&resp_format, &mdb_format, &ldb_format,  &jsonl_format,
+                                           &csv_format,  &tsv_format, &keys_format, NULL};
 
 static const text_format *find_format(tamis_slice name,
                                       bool (*matches)(tamis_slice, const char *)) {
@@ -21,7 +21,7 @@ static const text_format *find_format(tamis_slice name,
 tamis_status format_named(const char *name, const text_format **format) {
     *format = find_format(tamis_text(name), word_equal);
     if (!*format)
-        return fail(TAMIS_INVALID, "--format %s: expected " FORMAT_NAMES, name);
+        return fail(TAMIS_INVALID, "--format %s: expected " EXPORT_FORMAT_NAMES, name);
     return TAMIS_OK;
 }
 

@@ -5,6 +5,7 @@
 #include "tools/text/escape.h"
 
 #define FORMAT_NAMES "keys, tsv, csv, jsonl, ldb or mdb"
+#define EXPORT_FORMAT_NAMES "keys, tsv, csv, jsonl, ldb, mdb or resp"
 
 /* Recognition looks at no more lines than this. */
 enum { SAMPLE_LINES = 64 };
@@ -20,6 +21,7 @@ typedef struct {
     bool (*recognise)(tamis_slice sample);
     tamis_status (*read)(importer *in);
     bool has_attributes; /* an entry's keyspace and expiry */
+    bool has_expiry;     /* its expiry alone */
     bool has_columns;    /* takes --key and --value */
 
     /* If not NULL, it sees every entry before anything is written, and may refuse one. */
@@ -30,7 +32,8 @@ typedef struct {
     tamis_status (*end)(exporter *out);
 } text_format;
 
-extern const text_format keys_format, tsv_format, csv_format, jsonl_format, ldb_format, mdb_format;
+extern const text_format keys_format, tsv_format, csv_format, jsonl_format, ldb_format, mdb_format,
+    resp_format;
 
 /* In the order in which they are asked to recognise a sample. It ends with NULL. */
 extern const text_format *const text_formats[];
