@@ -92,10 +92,11 @@ static tamis_status check_ending(const export_request *request) {
     for (size_t i = 0; i < COUNT_OF(foreign); i++)
         is_foreign |= has_ending(name, foreign[i]);
     if (is_foreign)
-        return fail(TAMIS_INVALID,
-                    "%s: a file of that kind cannot be written; the formats are " FORMAT_NAMES
-                    ", each also as .gz, .zst, .xz, .bz2, .lz4 or .zip",
-                    request->path);
+        return fail(
+            TAMIS_INVALID,
+            "%s: a file of that kind cannot be written; the formats are " EXPORT_FORMAT_NAMES
+            ", each also as .gz, .zst, .xz, .bz2, .lz4 or .zip",
+            request->path);
     return TAMIS_OK;
 }
 
