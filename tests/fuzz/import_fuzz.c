@@ -137,7 +137,7 @@ static void sink_exported(seed_sink sink, const choices *chosen, const tamis_buf
     exporter out = {.options = &options};
     tamis_buf wide = {0};
     tamis_slice head = {chosen, sizeof *chosen};
-    if (is_accepted(export_list(&out, list))) {
+    if (options.format != &resp_format && is_accepted(export_list(&out, list))) {
         sink_joined(sink, head, buf_slice(&out.text));
         require_ok(buf_append(&wide, "\xff\xfe", 2));
         for (size_t i = 0; i < out.text.size; i++)
