@@ -12,7 +12,8 @@ tamis:
   # In milliseconds. A write that times out may still have happened.
   timeout: 10000
   tcpkeepalive: true
-  # The shards' password, which clients must then give to the proxy too.
+  # The shards' password, which clients must then give to the proxy too. With it, redis_db fails
+  # silently.
   # redis_auth: PASSWORD
   # ADDRESS:PORT:WEIGHT NAME. Keys follow the name, so a shard can move to another address.
   servers:
