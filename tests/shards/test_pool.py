@@ -124,6 +124,17 @@ def test_redis_cli_fills_a_pool_but_cannot_tell(scratch):
     assert entries_of(shards) == entries
 
 
+def test_redis_cli_does_not_see_a_shard_fail(scratch):
+    entries = make_store(scratch.folder / "store", 300)
+    (healthy, stalled), proxy = start_pool(scratch, "shard", 2)
+    stalled.process.send_signal(signal.SIGSTOP)
+    done = pipe(proxy, export(scratch.folder / "store"), check=False)
+    assert done.returncode == 1 and b"ERR" not in done.stdout + done.stderr
+    stalled.kill()
+    stalled.start()
+    assert stalled.client.dbsize() == 0 and healthy.client.dbsize() < len(entries)
+
+
 def test_keys_that_never_expire_stay_so_under_a_ttl(scratch):
     entries = make_store(scratch.folder / "store", 100, "-o", "ttl=1h")
     server = pool.Shard(scratch, TAMIS, "server", "-o", "ttl=1h")
@@ -149,7 +160,7 @@ def test_the_ending_names_the_format_and_an_import_is_refused(scratch):
     store, path = scratch.folder / "store", scratch.folder / "out.resp"
     run(TAMIS, "put", store, "a", "bc")
     run(TAMIS, "export", store, path)
-    assert path.read_bytes() == b"*3\r\n$3\r\nSET\r\n$1\r\na\r\n$2\r\nbc\r\n"
+    assert path.read_bytes() == b"*3\r\n$3\r\nSET\r\n$1\r\na\r\n$2\r\nbc\r\n*1\r\n$4\r\nPING\r\n"
     for source in path, "-":
         refused = run(TAMIS, "import", scratch.folder / "copy", source, stdin=path.read_bytes(),
                       check=False)
@@ -165,6 +176,23 @@ def test_a_load_that_is_not_whole_fails(scratch):
     shards[0].kill()
     refused = load(proxy, commands, check=False)
     assert refused.returncode == 1 and b"-ERR" in refused.stderr
+
+
+def test_an_export_that_failed_is_no_whole_load(scratch):
+    store = scratch.folder / "store"
+    make_store(store, 3000)
+    run(TAMIS, "compact", store)
+    [table] = store.glob("*.sst")
+    content = bytearray(table.read_bytes())
+    content[len(content) // 2] ^= 0xFF
+    table.write_bytes(content)
+    damaged = run(TAMIS, "export", store, "--format", "resp", check=False)
+    assert damaged.returncode != 0 and damaged.stdout
+    server = pool.Shard(scratch, TAMIS, "server")
+    assert load(server, export(server.store) * 2).stdout == b"0 keys acknowledged\n"
+    for commands in damaged.stdout, b"", b"*1\r\n$99999999999999999999\r\n":
+        refused = load(server, commands, check=False)
+        assert refused.returncode == 1 and refused.stderr.startswith(b"load.py: stopped")
 
 
 def test_the_example_configuration_is_valid():

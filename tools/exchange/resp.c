@@ -5,6 +5,9 @@
  *
  * Times are absolute, so a slow or repeated load lengthens no key's life. There is no SELECT, which
  * twemproxy refuses: whoever sends the commands picks the database.
+ *
+ * A PING comes last. An export that fails stops between two commands, and would otherwise look
+ * whole.
  */
 #include <inttypes.h>
 
@@ -12,10 +15,12 @@
 #include "tools/exchange/importer.h"
 
 #define SET_NAME "$3\r\nSET\r\n"
+#define END_MARK "*1\r\n$4\r\nPING\r\n"
 
 static bool recognise_resp(tamis_slice sample) {
     return slice_starts_with(sample, tamis_text("*3\r\n" SET_NAME)) ||
-           slice_starts_with(sample, tamis_text("*5\r\n" SET_NAME));
+           slice_starts_with(sample, tamis_text("*5\r\n" SET_NAME)) ||
+           slice_starts_with(sample, tamis_text(END_MARK));
 }
 
 /* Read as a list of keys, it would fill a store with sizes and the word SET. */
@@ -49,8 +54,13 @@ static tamis_status write_resp(exporter *out, tamis_slice key, tamis_slice value
     return TAMIS_OK;
 }
 
+static tamis_status end_resp(exporter *out) {
+    return buf_append(&out->text, END_MARK, strlen(END_MARK));
+}
+
 const text_format resp_format = {.name = "resp",
                                  .recognise = recognise_resp,
                                  .read = refuse_resp,
                                  .has_expiry = true,
-                                 .write = write_resp};
+                                 .write = write_resp,
+                                 .end = end_resp};

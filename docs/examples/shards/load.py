@@ -2,7 +2,8 @@
 """Sends `tamis export --format resp` from standard input to a pool, and checks every reply.
 
 `redis-cli --pipe` cannot do that through twemproxy: it ends with an ECHO, at which the proxy hangs
-up, and it never waits, so the proxy holds in memory whatever the shards have yet to take.
+up, so writes that fail after that are lost unseen. It also never waits, so the proxy holds in
+memory whatever the shards have yet to take.
 The password, if there is one, comes from REDISCLI_AUTH.
 """
 import argparse
@@ -14,6 +15,10 @@ from typing import BinaryIO, Iterator
 WINDOW_COMMANDS = 2000
 WINDOW_BYTES = 1 << 20
 TIMEOUT_SECONDS = 120
+MAX_WORD_BYTES = 512 << 20  # the most that any server takes
+END_MARK = b"*1\r\n$4\r\nPING\r\n"
+BAD_INPUT = "the input is cut short, or is not in the format resp"
+HUNG_UP = "the server hung up: it stopped, or a key or value is too long for it (twemproxy's -m)"
 
 
 class LoadError(Exception):
@@ -22,21 +27,29 @@ class LoadError(Exception):
 
 def size_of(line: bytes, mark: bytes) -> int:
     if not (line.startswith(mark) and line.endswith(b"\r\n") and line[1:-2].isdigit()):
-        raise LoadError("the input is cut short, or is not in the format resp")
+        raise LoadError(BAD_INPUT)
     return int(line[1:-2])
 
 
 def read_commands(source: BinaryIO) -> Iterator[bytes]:
+    """Only a whole export ends with END_MARK. Several may follow each other."""
+    command = b""
     while line := source.readline(32):
         parts = [line]
         for _ in range(size_of(line, b"*")):
             line = source.readline(32)
             size = size_of(line, b"$")
+            if size > MAX_WORD_BYTES:
+                raise LoadError(f"a value of {size} bytes is more than a server takes")
             word = source.read(size + 2)
             if word[size:] != b"\r\n":
-                raise LoadError("the input is cut short, or is not in the format resp")
+                raise LoadError(BAD_INPUT)
             parts += line, word
-        yield b"".join(parts)
+        command = b"".join(parts)
+        if command != END_MARK:
+            yield command
+    if command != END_MARK:
+        raise LoadError("the input is cut short: the export did not finish")
 
 
 def windows(commands: Iterator[bytes]) -> Iterator[list[bytes]]:
@@ -61,7 +74,7 @@ def exchange(server: socket.socket, replies: BinaryIO, commands: list[bytes]) ->
         if reply == b"+OK\r\n":
             stored += 1
         elif not reply:
-            raise LoadError("the server hung up; twemproxy does so at a key too long for its -m")
+            raise LoadError(HUNG_UP)
         elif not reply.startswith(b":"):
             raise LoadError(f"the server answered {reply.strip()!r}")
     return stored
@@ -83,7 +96,8 @@ def main() -> None:
             for window in windows(read_commands(sys.stdin.buffer)):
                 stored += exchange(server, replies, window)
     except (LoadError, OSError) as error:
-        sys.exit(f"load.py: stopped after {stored} keys or more: {error}")
+        cause = HUNG_UP if isinstance(error, (BrokenPipeError, ConnectionResetError)) else error
+        sys.exit(f"load.py: stopped after {stored} keys or more: {cause}")
     print(f"{stored} keys acknowledged")
 
 
