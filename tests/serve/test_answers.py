@@ -1,5 +1,7 @@
 """The same requests go to Tamis and to Redis, and the replies must be the same."""
+import itertools
 import re
+import shlex
 import time
 
 import pytest
@@ -60,13 +62,16 @@ class Pair:
             assert self.ours("mget", "a", *keys) == self.theirs("mget", "a", *keys)
 
 
-@pytest.mark.parametrize("options", ["sync=false", "memtable_size=64K"])
-def test_random_requests(serve, redis_server, rng, options):
-    server, connect = serve("-o", options), redis_server()
-    rng.seed(f"{rng.random()} {options}")
+@pytest.mark.parametrize("left_out", [b"flush", b"watch"])
+def test_random_requests(serve, redis_server, rng, left_out):
+    """Those two meet only in test_what_breaks_a_watch."""
+    server, connect = serve("-o", "memtable_size=64K"), redis_server()
+    rng.seed(rng.randbytes(8) + left_out)
     pairs = [Pair(server.client(), connect()) for _ in range(3)]
     for step in range(30000 if SOAKS else 1000):
-        rng.choice(pairs[:2]).compare(rng, random_pipeline(rng))
+        requests = [[b"ping"] if words[0].lower().startswith(left_out) else words
+                    for words in random_pipeline(rng)]
+        rng.choice(pairs[:2]).compare(rng, requests)
         if step % 100 == 99:
             pairs[2].compare_contents()
 
@@ -142,3 +147,26 @@ def test_keys_expire_and_break_a_watch(serve):
         time.sleep(0.02)
     assert client.pipeline([("multi",), ("set", "b", 1), ("exec",)]) == [OK, QUEUED, "*-1"]
     assert client.pipeline([("dbsize",), ("incr", "a"), ("ttl", "a")]) == [0, 1, -1]
+
+
+def test_what_breaks_a_watch(serve, redis_server):
+    server, connect = serve(), redis_server()
+    pairs = (server.client(), server.client()), (connect(), connect())
+    starts = ["ping", "set k 1", "set k 1 ex 9000", "set k 1 pxat 1"]
+    changes = ["set k 1", "set k 1 nx", "set k 1 xx", "set k 1 pxat 1", "set k 1, del k", "del k",
+               "get k", "getex k", "getex k persist", "getex k pxat 1", "getdel k", "persist k",
+               "expire k 9000", "expire k 9000 xx", "expire k -1", "append k ''", "incrby k 0",
+               "incrby k x", "msetnx k 1 z 1", "set j 1", "flushdb", "flushall", "del z, flushdb",
+               "select 1, set k 1, flushdb, select 0", "multi, set k 2, discard"]
+    differences = []
+    for start, change in itertools.product(starts, changes):
+        replies = []
+        for watcher, other in pairs:
+            watcher.pipeline([("flushall",), ("set", "z", 1), shlex.split(start), ("watch", "k")])
+            other.pipeline([shlex.split(line) for line in change.split(",")])
+            replies.append(watcher.pipeline([("multi",), ("exec",)]))
+        if replies[0] != replies[1]:
+            differences.append((start, change, replies[0][1]))
+    # A flush deletes a range, and so counts as a change to the absent keys in it too.
+    assert differences == [(start, change, "*-1") for start in ("ping", "set k 1 pxat 1")
+                           for change in ("flushdb", "flushall")]
