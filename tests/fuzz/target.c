@@ -4,7 +4,7 @@ const fuzz_target *const fuzz_targets[FUZZ_TARGET_COUNT] = {
     &filter_target,  &import_target, &log_target, &manifest_target,
     &options_target, &range_target,  &run_target, &workload_target,
 #ifdef TAMIS_HAVE_SERVER
-    &serve_target,
+    &resp_target,    &serve_target,
 #endif
 };
 

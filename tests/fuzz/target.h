@@ -22,10 +22,10 @@ typedef struct {
 } fuzz_target;
 
 extern const fuzz_target filter_target, import_target, log_target, manifest_target, options_target,
-    range_target, run_target, serve_target, workload_target;
+    range_target, resp_target, run_target, serve_target, workload_target;
 
 #ifdef TAMIS_HAVE_SERVER
-enum { FUZZ_TARGET_COUNT = 9 };
+enum { FUZZ_TARGET_COUNT = 10 };
 #else
 enum { FUZZ_TARGET_COUNT = 8 };
 #endif

@@ -1,4 +1,4 @@
-# Three of the targets are the program's parsers.
+# Four of the targets are the program's parsers.
 if(NOT TAMIS_BUILD_TOOLS)
   set_target_properties(fuzz_seeds fuzz_helpers PROPERTIES EXCLUDE_FROM_ALL ON)
   set_tests_properties(fuzz_seeds PROPERTIES DISABLED ON)

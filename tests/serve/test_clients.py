@@ -82,6 +82,8 @@ def test_options_change_live(serve):
                   ("ttl", "1h;sync=true"), ("ttl", "1h sync=true"), ("ttl", b"1h\0")]:
         assert client("config", "set", "bits_per_key", 9, *wrong).startswith("-ERR"), wrong
     assert client("config", "get", "bits_per_key", "sync")[1::2] == [b"14", b"false"]
+    assert client.pipeline([("select", 1), ("config", "set", "SYNC", "true")]) == [OK, OK]
+    assert client("config", "get", "bits_per_key", "sync")[1::2] == [b"10", b"true"]
 
 
 def test_a_scan_goes_on_over_any_connection_and_a_restart(serve):

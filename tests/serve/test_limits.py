@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from harness import OK, QUEUED, Client, encode, tamis, wait_until
+from harness import OK, QUEUED, SOAKS, Client, encode, tamis, wait_until
 
 REQUEST = 128 << 10
 SMALL = ("--max-request", REQUEST)
@@ -62,6 +62,15 @@ def test_limits_are_tighter_before_auth(serve):
                         (b"a" * 17000, "too big inline request")]:
         assert is_closed_after(server.client(), text) == ["-ERR Protocol error: " + cause]
     assert len(is_closed_after(server.client(), b"ping\r\n" * 5000)) < 5000
+
+
+@pytest.mark.skipif(not SOAKS, reason="it waits for ten seconds")
+def test_auth_must_come_soon(serve):
+    server = serve(TAMIS_PASSWORD="secret")
+    known, silent = server.client(), server.client()
+    assert known("auth", "secret") == OK
+    assert silent.read_until_closed() == []
+    assert known("ping") == "+PONG"
 
 
 def test_requests(serve):
