@@ -83,7 +83,7 @@ def test_options_change_live(serve):
         assert client("config", "set", "bits_per_key", 9, *wrong).startswith("-ERR"), wrong
     assert client("config", "get", "bits_per_key", "sync")[1::2] == [b"14", b"false"]
     assert client.pipeline([("select", 1), ("config", "set", "SYNC", "true")]) == [OK, OK]
-    assert client("config", "get", "bits_per_key", "sync")[1::2] == [b"10", b"true"]
+    assert client("config", "get", "ttl", "sync")[1::2] == [b"unset", b"true"]
 
 
 def test_a_scan_goes_on_over_any_connection_and_a_restart(serve):

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import OK, encode, tamis
+from harness import OK, encode, tamis, wait_until
 
 CLIENTS = 8
 
@@ -38,6 +38,21 @@ def test_counters(together):
         return [n for _ in range(25) for n in client.pipeline(requests)[::2]]
 
     assert sorted(sum(together(count), [])) == list(range(1, CLIENTS * 500 + 1))
+
+
+def test_clients_come_and_go(together, cold_server):
+    def visit(client, _):
+        for _ in range(100):
+            visitor = cold_server.client()
+            visitor.send(b"incr n\r\nquit\r\n")
+            assert visitor.read_until_closed()[1] == OK
+            visitor.close()
+        client.close()
+
+    together(visit)
+    client = cold_server.client()
+    assert client("get", "n") == b"%d" % (CLIENTS * 100)
+    wait_until(lambda: client.info("connected_clients") == 1)
 
 
 def test_one_insert_wins(together, cold_server):

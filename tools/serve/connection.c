@@ -122,8 +122,6 @@ short connection_send(connection *client, struct timeval *timeout) {
 void connection_free(connection *client) {
     count_memory(client, 0);
     client->session.service->clients--;
-    if (client->event)
-        event_free(client->event);
     close(client->socket);
     session_free(&client->session);
     free(client);

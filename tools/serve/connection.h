@@ -32,6 +32,7 @@ void connection_fail_unsynced(connection *client, const char *cause);
  * how long, or zero for ever. */
 short connection_send(connection *client, struct timeval *timeout);
 
+/* Its event is the owner's to free. */
 void connection_free(connection *client);
 
 #endif

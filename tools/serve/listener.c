@@ -132,7 +132,7 @@ static void stop(evutil_socket_t signal, short happened, void *pool) {
     workers_stop(pool);
 }
 
-/* With a list of changes, a connection that is waited for again costs no system call. */
+/* With a list of changes, a connection that is waited for again costs one system call, not two. */
 static struct event_base *new_base(void) {
     struct event_config *config = evthread_use_pthreads() == 0 ? event_config_new() : NULL;
     if (!config)

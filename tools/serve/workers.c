@@ -26,13 +26,19 @@ static void note_ready(evutil_socket_t socket, short happened, void *context) {
     pthread_mutex_unlock(&pool->lock);
 }
 
+static void free_connection(struct event *event, void *client) {
+    (void)event;
+    connection_free(client);
+}
+
+/* The loop closes the socket, since it may still be applying its list of changes to it. */
 static void close_connection(worker_pool *pool, connection *client) {
     pthread_mutex_lock(&pool->lock);
     *(client->previous ? &client->previous->next : &pool->all) = client->next;
     if (client->next)
         client->next->previous = client->previous;
     pthread_mutex_unlock(&pool->lock);
-    connection_free(client);
+    event_free_finalize(0, client->event, free_connection);
 }
 
 /* Sends its replies, and gives it back to the event loop. */

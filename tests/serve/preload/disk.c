@@ -13,8 +13,6 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define REPLACEMENT __attribute__((visibility("default")))
-
 enum { PAUSE_MICROS = 1000, MOST_PAUSES = 120000 };
 
 static const char *path_of(const char *sign, char path[PATH_MAX]) {
@@ -41,21 +39,25 @@ static int refuse(int code) {
     return -1;
 }
 
-REPLACEMENT ssize_t pread(int file, void *bytes, size_t size, off_t offset) {
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the names are reserved. */
+
+ssize_t pread(int file, void *bytes, size_t size, off_t offset) {
     wait_if_asked("hold_read", "held_read");
     return syscall(SYS_pread64, file, bytes, size, offset);
 }
 
-REPLACEMENT ssize_t pwrite(int file, const void *bytes, size_t size, off_t offset) {
+ssize_t pwrite(int file, const void *bytes, size_t size, off_t offset) {
     return is_shown("full") ? refuse(ENOSPC) : syscall(SYS_pwrite64, file, bytes, size, offset);
 }
 
-REPLACEMENT int fallocate(int file, int mode, off_t offset, off_t size) {
+int fallocate(int file, int mode, off_t offset, off_t size) {
     return is_shown("full") ? refuse(ENOSPC)
                             : (int)syscall(SYS_fallocate, file, mode, offset, size);
 }
 
-REPLACEMENT int fdatasync(int file) {
+int fdatasync(int file) {
     wait_if_asked("hold_sync", "held_sync");
     return is_shown("bad_sync") ? refuse(EIO) : (int)syscall(SYS_fdatasync, file);
 }
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
