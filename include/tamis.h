@@ -108,8 +108,9 @@ TAMIS_API tamis_status tamis_open(const char *dir, const char *options, tamis_db
  * write that had returned before this call. It reads what has changed, not the whole store. Other
  * threads read on meanwhile, and snapshots, iterators and transactions keep their moment.
  *
- * Keyspaces come and go with the writer's, but options stay as they are. After a failure the store
- * is still as it was at some moment, and can be refreshed again. On a writer it does nothing. */
+ * Keyspaces and their own options follow the writer's; the store's options stay. After a failure
+ * the store is still as it was at some moment, and can be refreshed again. On a writer it does
+ * nothing. */
 TAMIS_API tamis_status tamis_refresh(tamis_db *db);
 
 /* Makes all writes durable and frees `db`. No other call on it may be under way. After writes it

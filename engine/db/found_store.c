@@ -4,6 +4,12 @@
 
 enum { TRIES_MAX = 1000 };
 
+REQUIRES(writer_lock)
+static bool has_same_history(const found_store *found) {
+    const file *before = found->store->follower.manifest, *now = found->reached.manifest;
+    return before && now && before->id == now->id;
+}
+
 /* ---- Runs ---- */
 
 static int by_number(const void *a, const void *b) {
@@ -17,8 +23,7 @@ static tamis_status open_listed(found_store *found, const manifest_file *listed,
     run_file wanted = {.table.header.number = listed->number}, *key = &wanted;
     run_file **known =
         earlier ? bsearch(&key, found->files.items, earlier, sizeof(run_file *), by_number) : NULL;
-    /* A repair may have given the number to another file. */
-    if (known && table_fingerprint(&(*known)->table) == listed->fingerprint) {
+    if (known) {
         *opened = *known;
     } else {
         TRY(array_reserve(&found->files, 1));
@@ -81,7 +86,7 @@ static tamis_status keep_files(found_store *found, file_span files) {
 }
 
 static tamis_status keep_shown_files(found_store *found) {
-    for (size_t i = 0; found->shown && i < found->shown->count; i++) {
+    for (size_t i = 0; i < found->shown->count; i++) {
         const tree_version *version = found->shown->trees[i].view->version;
         TRY(keep_files(found, (file_span){version->files, version->file_count}));
         TRY(keep_files(found, version_range_files(version)));
@@ -113,7 +118,7 @@ static bool follow_logs(found_store *found) {
     lsm_store *store = found->store;
     const manifest_state *state = &found->manifest.state;
     log_position *end = &store->follower.log_end;
-    if (!found->shown || end->log == 0)
+    if (!has_same_history(found) || end->log == 0)
         return false;
     manifest_state shown = version_set_state(&store->versions);
     if (shown.last_sequence != state->last_sequence || shown.oldest_log != state->oldest_log ||
@@ -151,19 +156,30 @@ static void forget_try(found_store *found) {
     folder_listing_free(&found->listing);
 }
 
+/* Without them a refresh only has more to read. */
+static void take_stamps(found_store *found) {
+    directory *dir = found->store->folder.dir;
+    follower_state *reached = &found->reached;
+    file_close(reached->manifest);
+    *reached = (follower_state){.folder_stamp = dir->ops->stamp(dir)};
+    if (dir_open_file(dir, MANIFEST_NAME, FILE_READ, &reached->manifest) == TAMIS_OK)
+        reached->manifest_stamp = manifest_stamp(reached->manifest);
+    else
+        reached->manifest = NULL;
+}
+
 /* Damage that shows twice under the same manifest is real. Once may be a log that its writer cut to
  * size as it closed. */
 tamis_status found_store_load_beside_writer(found_store *found,
                                             tamis_status (*read_manifest)(found_store *found)) {
     const store_folder *folder = &found->store->folder;
     manifest_image before = {0};
-    tamis_status status = keep_shown_files(found);
+    tamis_status status = TAMIS_OK;
     for (unsigned tries = 1; status == TAMIS_OK; tries++) {
-        if (found->shown) {
-            found->manifest_stamp = manifest_stamp(folder);
-            found->folder_stamp = folder->dir->ops->stamp(folder->dir);
-        }
-        if ((status = read_manifest(found)) != TAMIS_OK)
+        take_stamps(found);
+        if (tries == 1 && has_same_history(found))
+            status = keep_shown_files(found);
+        if (status != TAMIS_OK || (status = read_manifest(found)) != TAMIS_OK)
             break;
         status = found_store_load(found);
         if (status != TAMIS_CORRUPT || manifest_image_equal(&before, &found->manifest))
@@ -183,14 +199,29 @@ tamis_status found_store_load_beside_writer(found_store *found,
 
 /* ---- Showing it ---- */
 
+/* A keyspace's own options are its writer's, so that a checkpoint has them. The rest stay. */
+static tamis_status options_of(const found_store *found, const manifest_keyspace *keyspace,
+                               store_options *options) {
+    store_options shared = tree_options(&found->store->root.tree);
+    TRY(manifest_options(&found->store->folder, &found->manifest, keyspace, options));
+    return store_options_share(options, &shared);
+}
+
+static tamis_status follow_options(const found_store *found, const manifest_keyspace *keyspace,
+                                   lsm_tree *tree) {
+    store_options options;
+    TRY(options_of(found, keyspace, &options));
+    tree_set_options(tree, &options);
+    return TAMIS_OK;
+}
+
 REQUIRES(writer_lock)
 static tamis_status add_keyspace(found_store *found, const manifest_keyspace *keyspace,
                                  tree_change *contents, lsm_tree **tree) {
     lsm_store *store = found->store;
-    store_options options, shared = tree_options(&store->root.tree);
+    store_options options;
     tamis_db *db;
-    TRY(manifest_options(&store->folder, &found->manifest, keyspace, &options));
-    TRY(store_options_share(&options, &shared));
+    TRY(options_of(found, keyspace, &options));
     TRY(counters_borrow_group(&store->epochs.counters, (counter_owner){keyspace->id, OF_KEYSPACE},
                               &contents->counter_group));
     TRY(store_add_handle(store, &options, &db));
@@ -203,16 +234,20 @@ static tamis_status add_keyspace(found_store *found, const manifest_keyspace *ke
 REQUIRES(writer_lock)
 static tamis_status find_trees(found_store *found, lsm_tree **trees) {
     lsm_tree *known = trees[0] = &found->store->root.tree;
+    if (found->shown)
+        TRY(follow_options(found, NULL, known));
     for (size_t i = 1; i < found->trees.count; i++) {
+        const manifest_keyspace *keyspace = &found->manifest.keyspaces.items[i - 1];
         tree_change *contents = &found->trees.items[i];
         TRY(write_buffer_add_table(found->replay.recovered, contents->keyspace, &(memtable *){0}));
         while (known && known->id < contents->keyspace)
             known = known->next;
-        if (known && known->id == contents->keyspace) {
+        if (known && known->id == contents->keyspace && strcmp(known->name, keyspace->name) == 0) {
             trees[i] = known;
+            TRY(follow_options(found, keyspace, known));
             contents->counter_group = store_view_tree(found->shown, known->id)->counter_group;
         } else {
-            TRY(add_keyspace(found, &found->manifest.keyspaces.items[i - 1], contents, &trees[i]));
+            TRY(add_keyspace(found, keyspace, contents, &trees[i]));
         }
     }
     return TAMIS_OK;
@@ -246,8 +281,12 @@ tamis_status found_store_publish(found_store *found) {
     const live_logs *logs = &found->logs;
     bool is_last =
         logs->count > 0 && logs->items[logs->count - 1].header.number == found->replay.end.log;
-    store->follower = (follower_state){found->replay.end, found->manifest_stamp,
-                                       is_last ? found->folder_stamp : 0};
+    file_close(store->follower.manifest);
+    store->follower = found->reached;
+    store->follower.log_end = found->replay.end;
+    if (!is_last)
+        store->follower.folder_stamp = 0;
+    found->reached.manifest = NULL;
     return TAMIS_OK;
 }
 
@@ -258,4 +297,5 @@ void found_store_free(found_store *found) {
         run_file_release(*run);
     array_free(&found->files);
     store_view_release(found->shown);
+    file_close(found->reached.manifest);
 }

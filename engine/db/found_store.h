@@ -15,7 +15,7 @@ typedef struct found_store {
     ARRAY_OF(run_file *) files;  /* kept from one try to the next */
     ARRAY_OF(tree_change) trees; /* the unnamed keyspace, and then those of the manifest */
     replay_result replay;
-    uint64_t manifest_stamp, folder_stamp;
+    follower_state reached;
 } found_store;
 
 /* Opens the runs of the manifest, which has been read, and replays the logs. */

@@ -71,6 +71,7 @@ static tamis_status free_store(lsm_store *store, tamis_status status) {
     file_pool_destroy(&store->tables.pool);
     epochs_destroy(&store->epochs);
     events_destroy(&store->events);
+    file_close(store->follower.manifest);
     folder_close(&store->folder);
     mem_free(store);
     return error_restore(&result);

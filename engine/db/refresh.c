@@ -11,7 +11,7 @@ static bool follow_last_log(lsm_store *store) {
     directory *dir = store->folder.dir;
     if (!seen->folder_stamp || !seen->manifest_stamp || !seen->log_end.log ||
         seen->folder_stamp != dir->ops->stamp(dir) ||
-        seen->manifest_stamp != manifest_stamp(&store->folder))
+        seen->manifest_stamp != manifest_stamp(seen->manifest))
         return false;
     manifest_state state = version_set_state(&store->versions);
     live_logs logs;

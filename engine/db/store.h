@@ -18,6 +18,9 @@ struct tamis_db {
 
 /* How far a read-only store has come in the files of its writer. */
 typedef struct {
+    /* A repair or a restore replaces the manifest, and gives the names of files to other contents.
+     * It is held open so that no other file can have its id. May be NULL. */
+    file *manifest;
     log_position log_end;
     uint64_t manifest_stamp, folder_stamp; /* from before they were read; 0 vouches for nothing */
 } follower_state;

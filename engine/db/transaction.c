@@ -199,8 +199,8 @@ static tamis_status check(write_request *request) {
     store_view *view = views_acquire_all(&txn->db->store->views, &now);
     bool has_changes = now.sequence > request->checked;
     /* The runs of another process's store may have lost the deletes since a snapshot. */
-    bool is_unknown =
-        has_changes && txn->snapshot->view && txn->snapshot->view != view && txn->reads.count > 0;
+    bool is_unknown = has_changes && txn->snapshot->view &&
+                      txn->snapshot->view->active != view->active && txn->reads.count > 0;
     tamis_status status =
         is_unknown ? TAMIS_CONFLICT : check_reads(txn, has_changes ? view : NULL, request->checked);
     store_view_release(view);

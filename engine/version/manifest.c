@@ -198,16 +198,13 @@ void manifest_image_free(manifest_image *image) {
     image->state = (manifest_state){0};
 }
 
-uint64_t manifest_stamp(const store_folder *folder) {
-    file *input = NULL;
+uint64_t manifest_stamp(file *manifest) {
     tamis_buf scratch = {0};
     const uint8_t *head;
     uint64_t size, stamp = 0;
-    if (dir_open_file(folder->dir, MANIFEST_NAME, FILE_READ, &input) == TAMIS_OK &&
-        file_size(input, &size) == TAMIS_OK &&
-        file_read(input, 0, min_u64(size, RECORDS_HEAD_SIZE), &scratch, &head) == TAMIS_OK)
+    if (file_size(manifest, &size) == TAMIS_OK &&
+        file_read(manifest, 0, min_u64(size, RECORDS_HEAD_SIZE), &scratch, &head) == TAMIS_OK)
         stamp = checksum_of(head, min_u64(size, RECORDS_HEAD_SIZE), size);
-    file_close(input);
     tamis_buf_free(&scratch);
     return stamp;
 }

@@ -78,7 +78,7 @@ bool manifest_image_equal(const manifest_image *a, const manifest_image *b);
 
 /* If two calls give one stamp that is not 0, there was no commit between them. Its cost does not
  * grow with the manifest. */
-uint64_t manifest_stamp(const store_folder *folder);
+uint64_t manifest_stamp(file *manifest);
 
 /* NULL if it has no such named keyspace. */
 const manifest_keyspace *manifest_find_keyspace(const manifest_image *image, uint64_t id);

@@ -2,7 +2,8 @@
 
 #include "engine/wal/wal_format.h"
 
-enum { WINDOW_SIZE = 256 << 10 };
+/* The window grows, since a follower often needs only a little. */
+enum { FIRST_WINDOW_SIZE = 16 << 10, WINDOW_SIZE = 256 << 10 };
 
 void wal_reader_init(wal_reader *reader, file *input, uint64_t store_id, uint64_t number) {
     *reader = (wal_reader){.input = input, .header = {.store_id = store_id, number}};
@@ -23,7 +24,8 @@ static tamis_status look_at(wal_reader *reader, uint64_t offset, uint64_t size,
         return TAMIS_OK;
     if (offset < reader->window_offset ||
         offset + bytes->size > reader->window_offset + reader->window_size) {
-        uint64_t window_size = min_u64(max_u64(size, WINDOW_SIZE), left);
+        uint64_t usual = min_u64(max_u64(2 * reader->window_size, FIRST_WINDOW_SIZE), WINDOW_SIZE);
+        uint64_t window_size = min_u64(max_u64(size, usual), left);
         reader->window_size = 0;
         TRY(file_read(reader->input, offset, window_size, &reader->window, &reader->window_bytes));
         reader->window_offset = offset;
@@ -85,10 +87,15 @@ tamis_status wal_read_record(wal_reader *reader, tamis_slice *changes) {
     return TAMIS_OK;
 }
 
-tamis_status wal_is_blank_here(wal_reader *reader, bool *is_blank) {
+tamis_status wal_ends_here(wal_reader *reader, bool *ends) {
+    record_header record;
     tamis_slice bytes;
-    TRY(look_at(reader, reader->offset, RECORD_HEADER_SIZE, &bytes));
-    *is_blank = slice_is_zero(bytes);
+    tamis_status status = read_record_header(reader, reader->offset, &record);
+    *ends = status == TAMIS_OK && record.size > reader->size - reader->offset - RECORD_HEADER_SIZE;
+    if (status != TAMIS_NOT_FOUND)
+        return status;
+    TRY(look_at(reader, reader->offset, FIRST_WINDOW_SIZE, &bytes));
+    *ends = slice_is_zero(bytes);
     return TAMIS_OK;
 }
 

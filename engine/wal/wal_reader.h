@@ -28,8 +28,9 @@ tamis_status wal_read_header(wal_reader *reader);
 /* The changes are valid until the next call. TAMIS_NOT_FOUND where the whole records end. */
 tamis_status wal_read_record(wal_reader *reader, tamis_slice *changes);
 
-/* Whether nothing has been written at `offset`. It does not look further. */
-tamis_status wal_is_blank_here(wal_reader *reader, bool *is_blank);
+/* Whether the log plainly ends at `offset`, with some pages of zeros or a record that it cuts off.
+ */
+tamis_status wal_ends_here(wal_reader *reader, bool *ends);
 
 /* Moves `offset` on to the next whole record, or returns TAMIS_NOT_FOUND and leaves it. */
 tamis_status wal_skip_damage(wal_reader *reader);

@@ -104,11 +104,11 @@ static tamis_status apply_log(replay_progress *replay, wal_reader *reader) {
     TRY(apply_records(replay, reader));
     replay->stopped = reader;
     /* A follower would read the zeros that a mapped log ends in again and again. */
-    bool is_blank = false;
+    bool ends = false;
     if (replay->clock)
-        TRY(wal_is_blank_here(reader, &is_blank));
+        TRY(wal_ends_here(reader, &ends));
     wal_rest rest = {.is_blank = true, .looks_torn = true};
-    if (!is_blank)
+    if (!ends)
         TRY(wal_inspect_rest(reader, &rest));
     replay->looks_torn = rest.looks_torn;
     if (rest.has_records && has_become_whole(reader))

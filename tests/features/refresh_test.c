@@ -139,6 +139,10 @@ TEST(a_transaction_learns_of_a_delete_that_the_writer_has_compacted_away) {
     tamis_txn *txn;
     require_ok(tamis_txn_new(follower, &txn));
     require_ok(tamis_txn_get(txn, NULL, numbered_key(1), NULL));
+    put_numbers(db, 5, 6, 1);
+    require_ok(tamis_set_options(db, "ttl=1h"));
+    require_ok(tamis_refresh(follower));
+    require_ok(tamis_txn_check(txn));
     require_ok(tamis_delete(db, numbered_key(1)));
     require_ok(tamis_compact(db));
     require_ok(tamis_refresh(follower));
@@ -147,6 +151,15 @@ TEST(a_transaction_learns_of_a_delete_that_the_writer_has_compacted_away) {
     tamis_txn_free(txn);
     require_ok(tamis_close(follower));
     close_stepped(disk, db);
+}
+
+static void move_files(sim *disk, const char *dir) {
+    char from[PATH_SIZE], to[PATH_SIZE + 8];
+    while (sim_find_files(disk, dir, "", 0, NULL) > 0) {
+        sim_find_files(disk, dir, "", 0, from);
+        snprintf(to, sizeof to, "/db/%s", name_in(from));
+        sim_rename(disk, from, to);
+    }
 }
 
 TEST(keys_that_come_back_from_a_backup_are_not_skipped_as_dead) {
@@ -168,12 +181,7 @@ TEST(keys_that_come_back_from_a_backup_are_not_skipped_as_dead) {
         require_ok(tamis_delete(db, numbered_key(number)));
     put_numbers(db, 1000, 2000, 1);
     require_ok(tamis_flush(db));
-    char from[PATH_SIZE], to[PATH_SIZE + 8];
-    while (sim_find_files(disk, "/earlier", "", 0, NULL) > 0) {
-        sim_find_files(disk, "/earlier", "", 0, from);
-        snprintf(to, sizeof to, "/db/%s", name_in(from));
-        sim_rename(disk, from, to);
-    }
+    move_files(disk, "/earlier");
     require_ok(tamis_refresh(follower));
     ck_assert_uint_eq(count_keys(follower, NULL), 1700);
     tamis_close(db); /* which finds its files gone */
@@ -191,4 +199,70 @@ TEST(a_store_that_is_gone_is_named_and_the_last_moment_stays) {
     require_error(tamis_refresh(follower), TAMIS_CORRUPT, "was removed");
     ck_assert_uint_eq(count_keys(follower, NULL), 10);
     close_stepped(disk, follower);
+}
+
+/* Both histories have files of the same names and sizes, and a keyspace of the same id. */
+TEST_EACH(a_restored_store_is_not_taken_for_the_one_before, 2) {
+    static const char *const names[] = {"/a", "/b"};
+    sim *disk = sim_new(1);
+    tamis_db *db = open_stepped(disk, ""), *keyspace;
+    for (size_t i = 0; i < 2; i++)
+        require_ok(tamis_checkpoint(db, names[i]));
+    require_ok(tamis_close(db));
+    tamis_db *follower = open_stepped(disk, "read_only=true");
+    tamis_buf value = {0};
+    for (size_t i = 0; i < 2; i++) {
+        move_files(disk, names[i]);
+        db = open_stepped(disk, "");
+        require_ok(tamis_keyspace(db, names[i], NULL, &keyspace));
+        require_ok(tamis_put(keyspace, tamis_text("key"), tamis_text(names[i])));
+        require_ok(_i ? tamis_flush(db) : TAMIS_OK);
+        require_ok(tamis_refresh(follower));
+        require_ok(tamis_keyspace(follower, names[i], NULL, &keyspace));
+        require_ok(tamis_get(keyspace, tamis_text("key"), &value));
+        require(slice_equal(buf_slice(&value), tamis_text(names[i])));
+        require_ok(tamis_close(db));
+    }
+    require_status(tamis_keyspace(follower, names[0], "create=false", &keyspace), TAMIS_NOT_FOUND);
+    tamis_buf_free(&value);
+    close_stepped(disk, follower);
+}
+
+TEST(a_lost_sector_where_it_stands_is_not_taken_for_the_end) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_stepped(disk, "log_io=write");
+    put_numbers(db, 0, 10, 1);
+    tamis_db *follower = open_stepped(disk, "read_only=true");
+    char path[PATH_SIZE];
+    tamis_buf log = {0};
+    sim_find_files(disk, "/db", ".log", 0, path);
+    sim_load(disk, path, &log);
+    size_t end = log.size;
+    put_numbers(db, 10, 500, 1);
+    require_ok(tamis_sync(db));
+    put_numbers(db, 500, 510, 1);
+    sim_load(disk, path, &log);
+    memset((char *)log.data + end, 0, 4096);
+    sim_save(disk, path, buf_slice(&log));
+    require_error(tamis_refresh(follower), TAMIS_CORRUPT, "had been synced");
+    tamis_buf_free(&log);
+    tamis_close(db);
+    close_stepped(disk, follower);
+}
+
+TEST(it_takes_a_keyspaces_options_and_keeps_its_own) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_stepped(disk, "ttl=1h");
+    tamis_db *follower = open_stepped(disk, "read_only=true, bits_per_key=5, memory_limit=16M");
+    tamis_buf before = {0}, after = {0};
+    require_ok(tamis_get_options(follower, &before));
+    require_ok(tamis_set_options(db, "ttl=2h, bits_per_key=12"));
+    require_ok(tamis_refresh(follower));
+    require_ok(tamis_get_options(follower, &after));
+    strstr(before.data, "ttl=1h")[4] = '2';
+    ck_assert_str_eq(after.data, before.data);
+    tamis_buf_free(&before);
+    tamis_buf_free(&after);
+    require_ok(tamis_close(follower));
+    close_stepped(disk, db);
 }
