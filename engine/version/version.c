@@ -134,7 +134,8 @@ tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequen
 
 size_t version_own_memory(const tree_version *version) {
     size_t memory = version->members_memory + range_deletes_memory(version->ranges);
-    for (const sorted_run *run = version->runs; run < version->runs + version->run_count; run++)
+    for (const sorted_run *run = version->runs; run && run < version->runs + version->run_count;
+         run++)
         memory += run->partition_ends.memory + run->partition_ends.count * sizeof(probe_target);
     return memory;
 }

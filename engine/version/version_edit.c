@@ -47,7 +47,7 @@ tamis_status edit_apply(const version_edit *edit, table_cache *tables, keyspace_
     if (!placed)
         return fail_no_memory();
     slice_copy(placed, array_bytes(&edit->added));
-    for (const sorted_run *run = before->runs; run < before->runs + before->run_count; run++)
+    for (const sorted_run *run = before->runs; run && run < before->runs + before->run_count; run++)
         for (size_t i = 0; i < run->span.count; i++)
             if (!edit_removes(edit, run->span.files[i]))
                 placed[count++] = (placed_file){run->span.files[i], run->level, run->order};

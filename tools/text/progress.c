@@ -53,9 +53,10 @@ void progress_show(const char *format, ...) {
 
 void progress_clear(void) {
     flockfile(stderr);
-    if (line_shown)
+    if (line_shown) {
         fputs("\r\033[K", stderr);
-    line_shown = false;
+        line_shown = false;
+    }
     funlockfile(stderr);
 }
 
