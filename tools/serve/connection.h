@@ -18,6 +18,8 @@ typedef struct connection {
     bool is_broken; /* it is closed without another word */
 
     void *owner;
+    short awaited;                      /* what its event is left waiting for between turns, or 0 */
+    bool is_taken;                      /* by a queue or a thread */
     struct connection *next_waiting;    /* in one of the owner's queues */
     struct connection *previous, *next; /* among all */
 } connection;

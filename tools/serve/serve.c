@@ -1,4 +1,5 @@
 /* tamis serve */
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -113,6 +114,10 @@ static tamis_status listen_and_serve(const invocation *call, tamis_slice passwor
     TRY(read_limits(call, &service.limits));
     TRY(flag_count(call, "threads", 1, MAX_THREADS, &threads));
     signal(SIGPIPE, SIG_IGN); /* whatever takes its warnings may leave */
+#ifdef M_ARENA_MAX
+    /* The threads take turns, and each would keep what it once freed in an arena of its own. */
+    mallopt(M_ARENA_MAX, 2);
+#endif
     tamis_status status = listeners_open(&sockets, plan);
     if (status == TAMIS_OK)
         status = serve_store(call, &service, &sockets, threads);

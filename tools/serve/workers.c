@@ -16,13 +16,20 @@ static void enqueue(connection_queue *queue, connection *client) {
 
 /* ---- Connections ---- */
 
+/* An event stays set through a turn, which saves system calls, unless the loop runs meanwhile. */
 static void note_ready(evutil_socket_t socket, short happened, void *context) {
     (void)socket;
     connection *client = context;
     worker_pool *pool = client->owner;
-    client->happened = happened;
     pthread_mutex_lock(&pool->lock);
-    enqueue(&pool->ready, client);
+    if (client->is_taken) {
+        event_del(client->event);
+        client->awaited = 0;
+    } else {
+        client->is_taken = true;
+        client->happened = happened;
+        enqueue(&pool->ready, client);
+    }
     pthread_mutex_unlock(&pool->lock);
 }
 
@@ -41,15 +48,29 @@ static void close_connection(worker_pool *pool, connection *client) {
     event_free_finalize(0, client->event, free_connection);
 }
 
+static bool await_anew(worker_pool *pool, connection *client, short events,
+                       const struct timeval *timeout) {
+    /* This waits for its callback, which may be running on the loop's thread. */
+    event_del(client->event);
+    pthread_mutex_lock(&pool->lock);
+    client->awaited = (short)(timeout ? 0 : events);
+    client->is_taken = false;
+    pthread_mutex_unlock(&pool->lock);
+    return event_assign(client->event, pool->base, client->socket, (short)(events | EV_PERSIST),
+                        note_ready, client) == 0 &&
+           event_add(client->event, timeout) == 0;
+}
+
 /* Sends its replies, and gives it back to the event loop. */
 static void end_turn(worker_pool *pool, connection *client) {
     struct timeval timeout;
     short events = connection_send(client, &timeout);
-    /* This waits for its callback, which may still be returning on the loop's thread. */
-    event_del(client->event);
-    if (!events ||
-        event_assign(client->event, pool->base, client->socket, events, note_ready, client) != 0 ||
-        event_add(client->event, timerisset(&timeout) ? &timeout : NULL) != 0)
+    pthread_mutex_lock(&pool->lock);
+    bool is_set = events && events == client->awaited && !timerisset(&timeout);
+    client->is_taken = !is_set;
+    pthread_mutex_unlock(&pool->lock);
+    if (!is_set &&
+        !(events && await_anew(pool, client, events, timerisset(&timeout) ? &timeout : NULL)))
         close_connection(pool, client);
 }
 
@@ -61,7 +82,8 @@ void workers_add(worker_pool *pool, int socket) {
     }
     pool->service->clients++;
     *client = (connection){session_new(pool->service), socket,
-                           event_new(pool->base, socket, 0, note_ready, client), .owner = pool};
+                           event_new(pool->base, socket, 0, note_ready, client), .owner = pool,
+                           .is_taken = true};
     if (!client->event) {
         connection_free(client);
         return;
@@ -82,11 +104,17 @@ static void serve_next(worker_pool *pool) {
     pthread_mutex_unlock(&pool->lock);
     connection_receive(client);
     bool waits = client->session.needs_sync && pool->service->syncs;
-    if (!waits)
-        end_turn(pool, client);
     pthread_mutex_lock(&pool->lock);
-    if (waits)
-        enqueue(&pool->unsynced, client);
+    enqueue(waits ? &pool->unsynced : &pool->answered, client);
+}
+
+/* Replies go out together, so that a program with many connections is woken once. */
+static void send_next(worker_pool *pool) {
+    connection *client = pool->answered.first;
+    pool->answered.first = client->next_waiting;
+    pthread_mutex_unlock(&pool->lock);
+    end_turn(pool, client);
+    pthread_mutex_lock(&pool->lock);
 }
 
 /* One thread at a time, so that a slow sync cannot take them all. */
@@ -151,6 +179,8 @@ static void *work(void *context) {
     while (!pool->service->is_stopping || is_sync_due(pool)) {
         if (pool->ready.first && !pool->service->is_stopping)
             serve_next(pool);
+        else if (pool->answered.first)
+            send_next(pool);
         else if (is_sync_due(pool))
             sync_all(pool);
         else if (!pool->is_polling)

@@ -23,7 +23,7 @@ typedef struct {
     pthread_mutex_t lock; /* guards all below */
     pthread_cond_t watch, spare;
     connection *all;
-    connection_queue ready, unsynced;
+    connection_queue ready, answered, unsynced;
     bool is_polling, is_syncing, has_watcher, is_watcher_asleep;
     uint64_t polled_nanos; /* when the loop last returned, or a thread last joined in */
 } worker_pool;
