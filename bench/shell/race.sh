@@ -34,10 +34,13 @@ measure() {
 make_urls item >urls
 make_urls other >absent
 printf '| | time | CPU time | peak memory |\n|---|--:|--:|--:|\n'
-# shellcheck disable=SC2016
-measure "mawk" expected mawk '!seen[$0]++' urls
-measure "tamis dedupe" printed "$tamis" dedupe db urls
-cmp expected printed
+for round in 1 2 3; do
+    rm -rf db
+    # shellcheck disable=SC2016
+    measure "mawk, round $round" expected mawk '!seen[$0]++' urls
+    measure "tamis dedupe, round $round" printed "$tamis" dedupe db urls
+    cmp expected printed
+done
 measure "the same again: all are repeats" printed "$tamis" dedupe db urls
 [[ ! -s printed ]]
 measure "tamis get --keys --count: all are absent" printed "$tamis" get db --keys absent --count

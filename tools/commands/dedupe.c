@@ -111,12 +111,14 @@ static tamis_status read_records(dedupe_job *job) {
 
 /* ---- The command ---- */
 
-/* Lookups in order need next to no cache. No key is overwritten, so a new store need not be merged
- * as eagerly as others. The call's own options come last, and win. */
+/* No key is overwritten, so merging can wait, and the newest runs are soon merged again. */
+#define NEW_STORE_OPTIONS "compaction=tiered, compression=none:lz4, "
+
+/* Lookups in order need next to no cache. The call's own options come last, and win. */
 static tamis_status open_store(const invocation *call, dedupe_job *job) {
     tamis_buf text = {0};
     store_options options = {0};
-    TRY(buf_printf(&text, "%s%s%s", store_exists(call->operands[0]) ? "" : "compaction=tiered, ",
+    TRY(buf_printf(&text, "%s%s%s", store_exists(call->operands[0]) ? "" : NEW_STORE_OPTIONS,
                    strcasestr(call->options, "memory_limit") ? "" : "cache_size=4M, ",
                    call->options));
     store_address address = address_of(call, call->operands[0]);
