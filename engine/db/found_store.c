@@ -242,7 +242,8 @@ static tamis_status find_trees(found_store *found, lsm_tree **trees) {
         TRY(write_buffer_add_table(found->replay.recovered, contents->keyspace, &(memtable *){0}));
         while (known && known->id < contents->keyspace)
             known = known->next;
-        if (known && known->id == contents->keyspace && strcmp(known->name, keyspace->name) == 0) {
+        if (found->shown && known && known->id == contents->keyspace &&
+            strcmp(known->name, keyspace->name) == 0) {
             trees[i] = known;
             TRY(follow_options(found, keyspace, known));
             contents->counter_group = store_view_tree(found->shown, known->id)->counter_group;
