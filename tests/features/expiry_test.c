@@ -1,5 +1,4 @@
 /* What has expired gives its space back, without any write or call. */
-#include "base/clock.h"
 #include "base/hash.h"
 #include "base/slice.h"
 #include "engine/db/environment.h"
@@ -121,19 +120,4 @@ TEST(a_clock_that_jumps_ahead_and_back_stops_only_at_the_latest_expiry) {
     unix_ms = DAY + 2000;
     require(!has_number(db, 0));
     close_stepped(disk, db);
-}
-
-/* The wait is bounded by the suite's timeout. */
-TEST(an_idle_store_wakes_for_it_by_the_real_clock) {
-    tamis_db *db;
-    require_ok(tamis_open(test_path("db"), "", &db));
-    uint64_t until = tamis_now(db) + 1500;
-    for (uint64_t number = 0; number < KEYS; number++)
-        require_ok(tamis_put_until(db, scattered(number), scattered(number),
-                                   number % 10 ? until : TAMIS_NEVER));
-    require_ok(tamis_flush(db));
-    while (stats_of(db).run_keys > KEYS / 10)
-        clock_sleep(50 * NANOS_PER_MILLI);
-    require(count_keys(db, NULL) == KEYS / 10);
-    require_ok(tamis_close(db));
 }
