@@ -112,6 +112,7 @@ static inline size_t slice_leading_ff(tamis_slice bytes) {
     return size;
 }
 
+/* Unlike slice_after, an empty result still points to its place. `start` is at most text.size. */
 static inline tamis_slice slice_from(tamis_slice text, size_t start) {
     return slice_of(slice_bytes(text) + start, text.size - start);
 }

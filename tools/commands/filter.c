@@ -1,5 +1,4 @@
 /* tamis filter build|query|info */
-#include <errno.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -11,6 +10,7 @@
 #include "tools/text/entry_line.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
+#include "tools/text/output_file.h"
 #include "tools/text/progress.h"
 #include "tools/text/table.h"
 
@@ -187,14 +187,12 @@ static tamis_status answer_key(void *context, tamis_slice key) {
         return TAMIS_OK;
     state->line.size = 0;
     TRY(format_answer(state, key, may_contain));
-    if (fwrite(state->line.data, 1, state->line.size, stdout) != state->line.size)
-        return fail_errno(errno, "cannot write to standard output");
-    return TAMIS_OK;
+    return stdout_write(buf_slice(&state->line));
 }
 
 static tamis_status flush_answers(void *context, unsigned millis) {
     (void)context, (void)millis;
-    return fflush(stdout) == 0 ? TAMIS_OK : fail_errno(errno, "cannot write to standard output");
+    return stdout_flush();
 }
 
 static tamis_status print_counts(const query_state *state) {

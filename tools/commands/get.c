@@ -1,11 +1,11 @@
 /* tamis get */
-#include <errno.h>
 #include <inttypes.h>
 
 #include "tools/cli/input_flags.h"
 #include "tools/exchange/exporter.h"
 #include "tools/store/key_batch.h"
 #include "tools/text/json.h"
+#include "tools/text/output_file.h"
 #include "tools/text/progress.h"
 
 /* ---- One key ---- */
@@ -73,8 +73,7 @@ static tamis_status print_answers(list_lookup *self, const key_batch *batch) {
             tamis_buf_free(&self->values[i]);
         if (text->size == 0 || (text->size < KEPT_VALUE_MAX && i + 1 < batch->count))
             continue;
-        if (fwrite(text->data, 1, text->size, stdout) != text->size)
-            return fail_errno(errno, "cannot write to standard output");
+        TRY(stdout_write(buf_slice(text)));
         text->size = 0;
     }
     return TAMIS_OK;
@@ -92,9 +91,7 @@ static tamis_status answer_batch(void *context, key_batch *batch, bool is_idle) 
         self->found += batch->results[i] == TAMIS_OK;
     if (!self->only_counts)
         TRY(print_answers(self, batch));
-    if (is_idle && fflush(stdout) != 0)
-        return fail_errno(errno, "cannot write to standard output");
-    return TAMIS_OK;
+    return is_idle ? stdout_flush() : TAMIS_OK;
 }
 
 static tamis_status print_count(const list_lookup *self, bool as_json) {

@@ -89,3 +89,15 @@ tamis_status output_close(output_file *out, tamis_status status) {
     free_paths(out);
     return status;
 }
+
+static tamis_status check_stdout(bool is_written) {
+    return is_written ? TAMIS_OK : fail_errno(errno, "cannot write to standard output");
+}
+
+tamis_status stdout_write(tamis_slice text) {
+    return check_stdout(fwrite(text.data, 1, text.size, stdout) == text.size);
+}
+
+tamis_status stdout_flush(void) {
+    return check_stdout(fflush(stdout) == 0);
+}

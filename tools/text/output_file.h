@@ -20,4 +20,8 @@ tamis_status output_open(output_file *out, const char *path);
  * `status`, or else its own failure. */
 tamis_status output_close(output_file *out, tamis_status status);
 
+/* For a command that prints as it goes, and so should stop at its first failed write. */
+tamis_status stdout_write(tamis_slice text);
+tamis_status stdout_flush(void);
+
 #endif
