@@ -229,6 +229,9 @@ TAMIS_API tamis_status tamis_resume(tamis_db *db);
 typedef struct tamis_loader tamis_loader;
 
 TAMIS_API tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader);
+/* Later puts go to `keyspace`, or with NULL to the one that was given to tamis_loader_new. A load
+ * is one write, in the same memory, however many keyspaces it spans. */
+TAMIS_API tamis_status tamis_loader_use(tamis_loader *loader, tamis_db *keyspace);
 /* After TAMIS_INVALID the loader can go on; after any other failure it can only be freed. */
 TAMIS_API tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice value);
 TAMIS_API tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key,

@@ -154,7 +154,7 @@ tamis_status block_cursor_next(block_cursor *cursor) {
     decoder in = decoder_at(view, cursor->next_offset);
     packed_entry entry;
     if (!decode_entry(&in, &entry) || entry.shared > cursor->key.size ||
-        entry.shared + entry.rest.size > TAMIS_MAX_KEY_SIZE ||
+        entry.shared + entry.rest.size > STORED_KEY_MAX ||
         entry.value_size > view->values.size - cursor->next_value_offset)
         return malformed();
 

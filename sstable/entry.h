@@ -15,6 +15,9 @@ typedef enum {
 /* A put that expires is stored as a kind of its own, with the time after it. */
 enum { STORED_PUT_UNTIL = ENTRY_KIND_COUNT, ENTRY_KIND_BITS = 3 };
 
+/* The temporary files of a bulk load have two bytes before each key, which tell its keyspace. */
+#define STORED_KEY_MAX (TAMIS_MAX_KEY_SIZE + sizeof(uint16_t))
+
 /* Each change to a store takes the next sequence number, from 1. */
 #define SEQUENCE_MAX (((uint64_t)1 << 60) - 1)
 

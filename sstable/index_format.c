@@ -1,4 +1,5 @@
 #include "sstable/index_format.h"
+#include "sstable/entry.h"
 
 void index_separator_encode(encoder *out, tamis_slice before, tamis_slice separator,
                             uint64_t sequence) {
@@ -24,7 +25,7 @@ tamis_status index_walk_next(index_walk *walk, tamis_buf *recoded) {
         walk->coding == INDEX_PLAIN ? decode_plain(walk) : index_entry_decode(&walk->in);
     tamis_buf *key = &walk->separator;
     if (walk->in.failed || entry.shared > key->size || entry.shared < walk->prefix_size ||
-        entry.shared + entry.rest.size > TAMIS_MAX_KEY_SIZE)
+        entry.shared + entry.rest.size > STORED_KEY_MAX)
         return fail(TAMIS_CORRUPT, "an entry is malformed");
     if (entry.shared < key->size &&
         (entry.rest.size == 0 || *slice_bytes(entry.rest) <= ((uint8_t *)key->data)[entry.shared]))

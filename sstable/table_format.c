@@ -65,8 +65,8 @@ static bool properties_agree(const table_properties *p) {
            p->oldest_sequence <= p->newest_sequence && p->newest_sequence <= SEQUENCE_MAX &&
            p->expiring <= p->entries && p->keyspace_name.size <= TAMIS_MAX_KEYSPACE_NAME &&
            p->prefix.delimiter <= 256 && p->smallest_key.data &&
-           p->smallest_key.size <= TAMIS_MAX_KEY_SIZE && p->largest_key.data &&
-           p->largest_key.size <= TAMIS_MAX_KEY_SIZE &&
+           p->smallest_key.size <= STORED_KEY_MAX && p->largest_key.data &&
+           p->largest_key.size <= STORED_KEY_MAX &&
            slice_compare(p->smallest_key, p->largest_key) <= 0;
 }
 

@@ -143,7 +143,7 @@ static const option_row rows[] = {
      .initial = "64MiB", .help = "memory that writes fill before they are flushed to a run"},
     {FIELD(cache_size), .type = OPTION_SIZE, .flags = OPTION_LIVE, .max = 64 * TIB,
      .initial = "64MiB", .help = "memory for cached blocks; 0 turns the cache off"},
-    {FIELD(memory_limit), .type = OPTION_SIZE, .flags = OPTION_LIVE, .min = 8 * MIB,
+    {FIELD(memory_limit), .type = OPTION_SIZE, .flags = OPTION_LIVE, .min = MEMORY_LIMIT_MIN,
      .max = 64 * TIB, .words = WORDS("unset"), .initial = "unset",
      .help = "one cap on memtables, cache, index, filters and work buffers"},
     {FIELD(max_open_files), .type = OPTION_COUNT, .min = 1, .max = MIB, .initial = "500",

@@ -128,7 +128,8 @@ static tamis_status make_keyspace(lsm_store *store, const char *name, store_opti
     options.keyspace = (keyspace_label){folder_take_number(&store->folder), name};
     TRY(scheduler_failure(&store->scheduler));
     TRY(store_add_handle(store, &options, made));
-    return writer_ingest(&store->writer, &(*made)->tree, TREE_MADE, NULL);
+    tree_edit own = {.tree = &(*made)->tree, .fate = TREE_MADE};
+    return writer_ingest(&store->writer, (store_edit){.trees = &own, .count = 1});
 }
 
 static tamis_status find_or_make(lsm_store *store, const char *name, const char *options,
@@ -198,7 +199,8 @@ static tamis_status drop(tamis_db *db) {
     TRY(scheduler_take_all(&store->scheduler, &db->tree, &version));
     scheduler_give_back_all(&store->scheduler, &db->tree, version, TAMIS_OK);
     LOCK(writer_lock, &store->writer);
-    tamis_status status = writer_ingest(&store->writer, &db->tree, TREE_DROPPED, NULL);
+    tree_edit own = {.tree = &db->tree, .fate = TREE_DROPPED};
+    tamis_status status = writer_ingest(&store->writer, (store_edit){.trees = &own, .count = 1});
     UNLOCK(writer_lock, &store->writer);
     return status;
 }

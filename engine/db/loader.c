@@ -1,164 +1,116 @@
-/* Bulk loads. While keys ascend they go straight into the final files. From the first that does
- * not, it is an external sort: those files are the first spill, the rest is sorted in a memtable
- * and spilled when that is full, and the commit merges all spills. A spill's entries carry its
- * number as their sequence, so that the last value of a key wins.
+/* Bulk loads. While the keys of each keyspace come together and ascend, they go straight into the
+ * final files. From the first that does not, the rest goes through one external sort, and the
+ * commit merges that with the files so far. So the memory does not depend on the keyspaces.
  *
  * Until the commit every file has base sequence 0, which tells a repair to leave it out. */
 #include "engine/db/loader.h"
+
+#include <stdlib.h>
+
 #include "engine/budget/new_run.h"
 #include "engine/common/batch.h"
+#include "engine/db/external_sort.h"
 #include "engine/db/store.h"
-#include "engine/read/merging_cursor.h"
-
-/* So many spills of one generation become one of the next, which bounds a merge's memory. */
-enum { MERGE_WIDTH = 32 };
 
 /* A batch keeps the second thread busy while the first builds a partition's filter. */
 enum { BATCHES_PER_FILE = 8, BATCH_MIN = 32 << 10, BATCH_MAX = 8 << 20 };
 
+/* In the sort, a key follows its keyspace's place among the targets, high byte first. */
+enum { PLACE_SIZE = sizeof(uint16_t) };
+
 typedef struct {
-    ARRAY_OF(run_file *) files; /* ascending */
-    unsigned generation;
-} spill;
+    tamis_db *keyspace;
+    run_writer *output; /* NULL until it has an entry there */
+} load_target;
 
 struct tamis_loader {
     tamis_db *db;
-    store_options options;
-    run_writer output;
-    tamis_buf last_key;
-    uint64_t count, user_bytes;
-    uint64_t merged;        /* the keys that the last merge wrote */
-    write_buffer *unsorted; /* NULL while the keys have ascended */
-    ARRAY_OF(spill) spills; /* oldest first */
-    saved_error end;        /* why nothing more can be done */
+    ARRAY_OF(load_target) targets;
+    size_t place;        /* of the one that the next put goes to */
+    run_writer *writing; /* the output that took the last entry */
+    tamis_buf key;       /* that entry's; once sorting has begun, room for one with its place */
+    external_sort sort;
+    uint64_t user_bytes, repeats;
+    saved_error end; /* why nothing more can be done */
 };
 
-static void drop_spills_from(tamis_loader *loader, size_t first) {
-    while (loader->spills.count > first) {
-        spill last = array_pop(&loader->spills);
-        for_each (member, &last.files)
-            run_file_release(*member);
-        array_free(&last.files);
-    }
+/* Loaders that work side by side share the memory of one. */
+static store_options options_of(tamis_db *keyspace) {
+    store_options options = tree_options(&keyspace->tree);
+    if (is_memory_limited(&options))
+        options.memory_limit =
+            max_u64(options.memory_limit / keyspace->store->writer.loaders, MEMORY_LIMIT_MIN);
+    return options;
 }
 
-/* The size of the load is not known yet, so it is taken for as large as the store. */
-static void begin_final_output(tamis_loader *loader) {
-    tamis_db *db = loader->db;
-    tree_version *version = tree_acquire_version(&db->tree);
-    new_run run = {version->run_count == 0, (double)max_u64(version->keys, 1 << 20),
-                   range_of_all_keys()};
-    store_options options = loader->options;
-    budget_options_for_job(&db->store->budget, version, &options);
+static void free_output(tamis_loader *loader, run_writer *output) {
+    if (!output)
+        return;
+    loader->db->store->jobs.flush_bytes += output->bytes_written;
+    run_writer_free(output);
+    mem_free(output);
+}
+
+/* The size of the load is not known yet, so it is taken for as large as the keyspace. */
+static tamis_status begin_output(load_target *target) {
+    lsm_store *store = target->keyspace->store;
+    if (!(target->output = mem_alloc(sizeof *target->output)))
+        return fail_no_memory();
+    tree_version *version = tree_acquire_version(&target->keyspace->tree);
+    new_run run = {.level = version->run_count == 0,
+                   .keys = (double)max_u64(version->keys, 1 << 20),
+                   .range = range_of_all_keys()};
+    store_options options = options_of(target->keyspace);
+    budget_options_for_job(&store->budget, version, &options);
     filter_spec filter = budget_filter_for(version, &options, &(version_edit){0}, run);
     version_release(version);
-    run_writer_init(&loader->output, &db->store->tables, &loader->options, run.level, filter, 0, 0);
+    run_writer_init(target->output, &store->tables, &options, run.level, filter, 0, 0);
     /* Unlike a flush, a load has no writer beside it, so it can keep other threads busy. */
-    uint64_t batch_size =
-        min_u64(loader->options.file_size / BATCHES_PER_FILE,
-                min_u64(BATCH_MAX, job_memory(&loader->options) / (2 * JOB_QUARTERS)));
-    if (!db->store->scheduler.stepped && batch_size >= BATCH_MIN)
-        loader->output.plan.batch_size = batch_size;
+    uint64_t batch_size = min_u64(options.file_size / BATCHES_PER_FILE,
+                                  min_u64(BATCH_MAX, job_memory(&options) / (2 * JOB_QUARTERS)));
+    if (!store->scheduler.stepped && batch_size >= BATCH_MIN)
+        target->output->plan.batch_size = batch_size;
+    return TAMIS_OK;
 }
 
-/* Makes the output the newest spill, in place of those from `first` on. */
-static tamis_status output_to_spill(tamis_loader *loader, size_t first, unsigned generation) {
-    version_edit edit = {0};
-    tamis_status status = run_writer_hand_over(&loader->output, &edit, 0, 0);
-    loader->db->store->jobs.flush_bytes += loader->output.bytes_written;
-    run_writer_free(&loader->output);
-    drop_spills_from(loader, first);
-    spill made = {.generation = generation};
-    if (status == TAMIS_OK)
-        status = array_reserve(&loader->spills, 1);
-    if (status == TAMIS_OK)
-        status = array_reserve(&made.files, edit.added.count);
-    if (status == TAMIS_OK) {
-        for (size_t i = edit.added.count; i-- > 0;)
-            array_add(&made.files, run_file_retain(edit.added.items[i].file));
-        array_add(&loader->spills, made);
-    }
-    edit_free(&edit);
-    return status;
+/* Only one output at a time has a file open, and with it buffers. */
+static tamis_status stop_writing(tamis_loader *loader) {
+    run_writer *output = loader->writing;
+    loader->writing = NULL;
+    return output ? run_writer_cut(output) : TAMIS_OK;
 }
 
-static tamis_status copy_newest(tamis_loader *loader, merging_cursor *merge, uint64_t sequence) {
-    loader->merged = 0;
-    tamis_status status = merging_seek(merge, slice_of(NULL, 0));
-    for (; status == TAMIS_OK; status = merging_advance(merge)) {
-        kv_entry entry = *merging_entry(merge);
-        if (merge->repeats_key)
-            continue;
-        entry.sequence = sequence;
-        loader->merged++;
-        TRY(run_writer_add(&loader->output, &entry, true));
-    }
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+static bool is_in_order(const tamis_loader *loader, const load_target *target, tamis_slice key) {
+    if (loader->sort.count > 0)
+        return false;
+    return !target->output ||
+           (target->output == loader->writing && slice_compare(key, buf_slice(&loader->key)) > 0);
 }
 
-/* Merges the memtable and the spills from `first` on into the output. */
-static tamis_status merge_to_output(tamis_loader *loader, size_t first, uint64_t sequence) {
-    merging_cursor merge = {0};
-    tamis_status status = merging_add_memtable(&merge, write_buffer_table(loader->unsorted, 0),
-                                               SEQUENCE_MAX, SHOW_NEWEST);
-    for (size_t i = first; status == TAMIS_OK && i < loader->spills.count; i++) {
-        const spill *source = &loader->spills.items[i];
-        status = merging_add_run(&merge, (file_span){source->files.items, source->files.count},
-                                 run_reading_in_bulk(&loader->options, loader->spills.count));
-    }
-    if (status == TAMIS_OK)
-        status = copy_newest(loader, &merge, sequence);
-    merging_free(&merge);
-    return status;
-}
-
-static tamis_status begin_unsorted(tamis_loader *loader) {
-    write_buffer_release(loader->unsorted);
-    loader->unsorted = NULL;
-    return write_buffer_new(loader->options.memtable_size, loader->count, &loader->unsorted);
-}
-
-static tamis_status spill_unsorted(tamis_loader *loader) {
-    size_t first = loader->spills.count;
-    unsigned generation = 0;
-    while (first >= MERGE_WIDTH &&
-           loader->spills.items[first - MERGE_WIDTH].generation == generation) {
-        first -= MERGE_WIDTH;
-        generation++;
-    }
-    store_options options = loader->options;
-    options.file_size = UINT64_MAX;
-    options.range_bits_per_key = 0;
-    options.block_size = max_u64(options.block_size, 32 << 10);
-    options.compression.by_level[0] = (unsigned)min_u64(options.compression.by_level[0], CODEC_LZ4);
-    run_writer_init(&loader->output, &loader->db->store->tables, &options, 0,
-                    (filter_spec){.kind = FILTER_NONE}, 0, 0);
-    TRY(merge_to_output(loader, first, loader->count));
-    TRY(output_to_spill(loader, first, generation));
-    return begin_unsorted(loader);
-}
-
-static tamis_status add_entry(tamis_loader *loader, kv_entry *entry) {
-    if (!loader->unsorted) {
-        if (loader->count == 0 || slice_compare(entry->key, buf_slice(&loader->last_key)) > 0) {
-            loader->count++;
-            TRY(buf_assign(&loader->last_key, entry->key));
-            return run_writer_add(&loader->output, entry, true);
+static tamis_status add_entry(tamis_loader *loader, kv_entry entry) {
+    load_target *target = &loader->targets.items[loader->place];
+    if (is_in_order(loader, target, entry.key)) {
+        if (!target->output) {
+            TRY(stop_writing(loader));
+            TRY(begin_output(target));
+            loader->writing = target->output;
         }
-        TRY(output_to_spill(loader, 0, 0));
-        TRY(begin_unsorted(loader));
+        TRY(buf_assign(&loader->key, entry.key));
+        return run_writer_add(target->output, &entry, true);
     }
-    entry->sequence = ++loader->count;
-    TRY(memtable_add(write_buffer_table(loader->unsorted, 0), entry, hash_key(entry->key)));
-    write_buffer_publish(loader->unsorted, loader->count);
-    bool is_full = write_buffer_memory(loader->unsorted) >= loader->options.memtable_size;
-    return is_full ? spill_unsorted(loader) : TAMIS_OK;
+    TRY(stop_writing(loader));
+    uint8_t place[PLACE_SIZE] = {(uint8_t)(loader->place >> 8), (uint8_t)loader->place};
+    TRY(buf_assign(&loader->key, slice_of(place, sizeof place)));
+    TRY(buf_append(&loader->key, entry.key.data, entry.key.size));
+    entry.key = buf_slice(&loader->key);
+    return external_sort_add(&loader->sort, entry,
+                             writer_sort_capacity(&loader->db->store->writer));
 }
 
 static tamis_status check_loader(const tamis_loader *loader) {
     if (!loader)
         return fail(TAMIS_INVALID, "the loader is NULL");
-    TRY(db_check(loader->db));
+    TRY(db_check_store(loader->db));
     return error_restore(&loader->end);
 }
 
@@ -169,14 +121,32 @@ tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader) {
     TRY(db_check_writable(db));
     TRY(scheduler_failure(&db->store->scheduler));
     tamis_loader *made = mem_zalloc(1, sizeof *made);
-    if (!made)
+    if (!made || array_push(&made->targets, (load_target){.keyspace = db}) != TAMIS_OK) {
+        mem_free(made);
         return fail_no_memory();
-    made->db = db;
-    made->options = tree_options(&db->tree);
-
-    begin_final_output(made);
+    }
     db->store->owner.handles++;
+    db->store->writer.loaders++;
+    made->db = db;
+    made->sort = (external_sort){.tables = &db->store->tables, .options = options_of(db)};
     *loader = made;
+    return TAMIS_OK;
+}
+
+tamis_status tamis_loader_use(tamis_loader *loader, tamis_db *keyspace) {
+    TRY(check_loader(loader));
+    keyspace = keyspace ? keyspace : loader->db;
+    TRY(db_check(keyspace));
+    if (keyspace->store != loader->db->store)
+        return fail(TAMIS_INVALID, "the keyspace belongs to another store than the loader");
+    size_t place = loader->targets.items[loader->place].keyspace == keyspace ? loader->place : 0;
+    while (place < loader->targets.count && loader->targets.items[place].keyspace != keyspace)
+        place++;
+    if (place > UINT16_MAX)
+        return fail(TAMIS_INVALID, "the loader has been given too many keyspaces");
+    if (place == loader->targets.count)
+        TRY(array_push(&loader->targets, (load_target){.keyspace = keyspace}));
+    loader->place = place;
     return TAMIS_OK;
 }
 
@@ -186,58 +156,138 @@ tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice
 
 tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key, tamis_slice value,
                                     uint64_t unix_ms) {
-    kv_entry entry = {key, value, .kind = ENTRY_PUT};
+    kv_entry entry = {.key = key, .value = value, .kind = ENTRY_PUT};
     TRY(check_loader(loader));
+    tamis_db *keyspace = loader->targets.items[loader->place].keyspace;
+    TRY(db_check(keyspace));
     TRY(change_check(&entry));
-    entry.expiry = db_admit_expiry(loader->db, unix_ms, &(uint64_t){0});
+    entry.expiry = db_admit_expiry(keyspace, unix_ms, &(uint64_t){0});
     loader->user_bytes += key.size + value.size;
-    tamis_status status = add_entry(loader, &entry);
+    tamis_status status = add_entry(loader, entry);
     error_save(&loader->end, status);
     return status;
 }
 
-static tamis_status commit(tamis_loader *loader) {
-    if (loader->count == 0)
-        return tamis_sync(loader->db);
-    if (loader->unsorted) {
-        begin_final_output(loader);
-        TRY(merge_to_output(loader, 0, 0));
-        drop_spills_from(loader, 0);
+static size_t place_of(const kv_entry *sorted) {
+    const uint8_t *bytes = sorted->key.data;
+    return (size_t)bytes[0] << 8 | bytes[1];
+}
+
+/* Merges the sort's entries of one keyspace with `earlier`, its entries from before the sort.
+ * *sorting is the result of the sort's last move. */
+static tamis_status merge_keyspace(tamis_loader *loader, size_t place, merging_cursor *earlier,
+                                   tamis_status *sorting) {
+    merging_cursor *sorted = &loader->sort.merge;
+    tamis_status status = merging_seek(earlier, slice_of(NULL, 0));
+    while (status == TAMIS_OK || status == TAMIS_NOT_FOUND) {
+        bool has_sorted = *sorting == TAMIS_OK && place_of(merging_entry(sorted)) == place;
+        if (!has_sorted && status == TAMIS_NOT_FOUND)
+            return TAMIS_OK;
+        int order = has_sorted ? -1 : 1;
+        if (has_sorted && status == TAMIS_OK)
+            order = slice_compare(slice_after(merging_entry(sorted)->key, PLACE_SIZE),
+                                  merging_entry(earlier)->key);
+        kv_entry entry = *merging_entry(order <= 0 ? sorted : earlier);
+        entry.key = slice_after(entry.key, order <= 0 ? PLACE_SIZE : 0);
+        entry.sequence = 0;
+        TRY(run_writer_add(loader->writing, &entry, true));
+        loader->repeats -= order < 0;
+        if (order <= 0 && (*sorting = external_sort_next(&loader->sort)) != TAMIS_NOT_FOUND)
+            TRY(*sorting);
+        if (order >= 0)
+            status = merging_advance(earlier);
     }
-    TRY(run_writer_cut(&loader->output));
-    loader->db->store->jobs.flush_bytes += loader->output.bytes_written;
-    TRY(tamis_flush(loader->db)); /* so that little is left to flush while writers wait */
-    store_writer *writer = &loader->db->store->writer;
-    loader->db->tree.flushed_bytes += loader->output.bytes_written;
-    LOCK(writer_lock, writer);
-    tamis_status status = writer_ingest(writer, &loader->db->tree, TREE_KEPT, &loader->output);
-    if (status == TAMIS_OK)
-        writer_count(&writer->user_bytes, loader->user_bytes);
-    UNLOCK(writer_lock, writer);
     return status;
+}
+
+/* Replaces the output of the keyspace that the sort has come to. */
+static tamis_status write_sorted_keyspace(tamis_loader *loader, tamis_status *sorting) {
+    size_t place = place_of(merging_entry(&loader->sort.merge));
+    load_target *target = &loader->targets.items[place];
+    file_list files = {0};
+    merging_cursor earlier = {0};
+    tamis_status status = target->output ? run_writer_open_files(target->output, &files) : TAMIS_OK;
+    free_output(loader, target->output);
+    target->output = NULL;
+    if (status == TAMIS_OK)
+        status = merging_add_run(&earlier, file_list_span(&files),
+                                 run_reading_in_bulk(&loader->sort.options, 2));
+    if (status == TAMIS_OK && (status = begin_output(target)) == TAMIS_OK) {
+        loader->writing = target->output;
+        status = merge_keyspace(loader, place, &earlier, sorting);
+    }
+    merging_free(&earlier);
+    file_list_free(&files);
+    return status == TAMIS_OK ? stop_writing(loader) : status;
+}
+
+static tamis_status finish_files(tamis_loader *loader) {
+    TRY(stop_writing(loader));
+    loader->repeats = loader->sort.count; /* less those that turn out to be of a new key */
+    tamis_status sorting = external_sort_first(&loader->sort);
+    while (sorting == TAMIS_OK)
+        TRY(write_sorted_keyspace(loader, &sorting));
+    external_sort_free(&loader->sort);
+    return sorting == TAMIS_NOT_FOUND ? TAMIS_OK : sorting;
+}
+
+static int by_keyspace(const void *a, const void *b) {
+    return compare_u64(((const tree_edit *)a)->tree->id, ((const tree_edit *)b)->tree->id);
+}
+
+static tamis_status commit(tamis_loader *loader, tree_edit *edits) {
+    lsm_store *store = loader->db->store;
+    TRY(finish_files(loader));
+    size_t count = 0;
+    for_each (target, &loader->targets)
+        if (target->output)
+            edits[count++] = (tree_edit){.tree = &target->keyspace->tree, .loaded = target->output};
+    if (count == 0)
+        return tamis_sync(loader->db);
+    qsort(edits, count, sizeof *edits, by_keyspace);
+    TRY(tamis_flush(&store->root)); /* so that little is left to flush while writers wait */
+    LOCK(writer_lock, &store->writer);
+    tamis_status status =
+        writer_ingest(&store->writer, (store_edit){.trees = edits, .count = count});
+    if (status == TAMIS_OK)
+        writer_count(&store->writer.user_bytes, loader->user_bytes);
+    UNLOCK(writer_lock, &store->writer);
+    return status;
+}
+
+static void free_outputs(tamis_loader *loader) {
+    for_each (target, &loader->targets) {
+        free_output(loader, target->output);
+        target->output = NULL;
+    }
+    external_sort_free(&loader->sort);
+    loader->db->store->jobs.flush_bytes += loader->sort.bytes_written;
+    loader->sort.bytes_written = 0;
 }
 
 tamis_status tamis_loader_commit(tamis_loader *loader) {
     TRY(check_loader(loader));
-    tamis_status status = commit(loader);
+    tree_edit *edits = mem_alloc(loader->targets.count * sizeof *edits);
+    tamis_status status = edits ? commit(loader, edits) : fail_no_memory();
+    mem_free(edits);
     error_save(&loader->end, status == TAMIS_OK
                                  ? fail(TAMIS_INVALID, "the loader has already committed")
                                  : status);
-    return status;
+    free_outputs(loader);
+    return status == TAMIS_OK ? status : error_restore(&loader->end);
 }
 
 uint64_t loader_repeats(const tamis_loader *loader) {
-    return loader->unsorted ? loader->count - loader->merged : 0;
+    return loader->repeats;
 }
 
 void tamis_loader_free(tamis_loader *loader) {
     if (!loader || owner_is_inherited(&loader->db->store->owner))
         return;
-    run_writer_free(&loader->output);
-    drop_spills_from(loader, 0);
-    write_buffer_release(loader->unsorted);
-    array_free(&loader->spills);
-    tamis_buf_free(&loader->last_key);
+    free_outputs(loader);
+    array_free(&loader->targets);
+    tamis_buf_free(&loader->key);
+    loader->db->store->writer.loaders--;
     loader->db->store->owner.handles--;
     mem_free(loader);
 }

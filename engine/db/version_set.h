@@ -10,6 +10,7 @@
 
 #include "engine/budget/budget.h"
 #include "engine/db/tree.h"
+#include "engine/version/run_writer.h"
 #include "engine/version/version_edit.h"
 #include "engine/wal/wal_writer.h"
 
@@ -43,7 +44,8 @@ typedef enum { TREE_KEPT, TREE_MADE, TREE_DROPPED } tree_fate;
 typedef struct {
     lsm_tree *tree;
     version_edit edit;
-    tree_fate fate; /* the others are for the holder of the writer's lock */
+    tree_fate fate;     /* the others are for the holder of the writer's lock */
+    run_writer *loaded; /* the finished files of a bulk load, which writer_ingest adds to `edit` */
 } tree_edit;
 
 /* What one commit changes. */

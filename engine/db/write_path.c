@@ -8,7 +8,7 @@ enum { PATIENT_CHECKS = 3 };
 
 REQUIRES(writer_lock)
 static void pass_gate(store_writer *writer) {
-    while (writer->is_gated && write_buffer_memory(writer->active) >= writer->memtable_size) {
+    while (writer->is_gated && write_buffer_memory(writer->active) >= writer_capacity(writer)) {
         UNLOCK(writer_lock, writer);
         pthread_mutex_lock(&writer->gate);
         pthread_mutex_unlock(&writer->gate);

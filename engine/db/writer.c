@@ -41,7 +41,7 @@ REQUIRES(writer_lock)
 static tamis_status add_table(const store_writer *writer, write_buffer *fresh, uint64_t keyspace) {
     memtable *table, *before = writer->active ? write_buffer_table(writer->active, keyspace) : NULL;
     TRY(write_buffer_add_table(fresh, keyspace, &table));
-    if (before && write_buffer_memory(writer->active) >= writer->memtable_size)
+    if (before && write_buffer_memory(writer->active) >= writer_capacity(writer))
         table->expected_count = memtable_count(before);
     return TAMIS_OK;
 }
@@ -122,7 +122,7 @@ tamis_status writer_make_room(store_writer *writer, size_t size) {
     work_scheduler *scheduler = writer->scheduler;
     TRY(scheduler_failure(scheduler));
     TRY(keep_reserve(writer, size));
-    double fill = (double)write_buffer_memory(writer->active) / (double)writer->memtable_size;
+    double fill = (double)write_buffer_memory(writer->active) / (double)writer_capacity(writer);
     if (fill >= 1 && has_room(scheduler))
         return begin_flush(writer);
     double stopping_fill = writer->is_memory_limited ? 1 : STOPPING_FILL;
@@ -171,51 +171,59 @@ void writer_try_flush(store_writer *writer) {
 }
 
 REQUIRES(writer_lock)
-static tamis_status place_load(store_writer *writer, run_writer *files, tree_edit *own) {
-    TRY(run_writer_renumber(files, own->edit.last_sequence));
+static tamis_status place_load(store_writer *writer, tree_edit *own, reserve_need *need) {
+    TRY(run_writer_renumber(own->loaded, own->edit.last_sequence));
     tree_version *version = tree_acquire_version(own->tree);
     unsigned level = version->run_count == 0 ? 1 : 0;
     version_release(version);
-    TRY(run_writer_hand_over(files, &own->edit, level, folder_take_number(writer->wal->folder)));
-    reserve_need need = reserve_need_of(writer->versions->views, 0);
+    TRY(run_writer_hand_over(own->loaded, &own->edit, level,
+                             folder_take_number(writer->wal->folder)));
+    own->tree->flushed_bytes += own->loaded->bytes_written;
     for_each (added, &own->edit.added)
-        need.rewrite_bytes = max_u64(need.rewrite_bytes, added->file->table.file_size);
-    return reserve_grow(&writer->reserve, need);
+        need->rewrite_bytes = max_u64(need->rewrite_bytes, added->file->table.file_size);
+    return TAMIS_OK;
 }
 
 REQUIRES(writer_lock)
-static tamis_status commit_past_log(store_writer *writer, tree_edit *own, run_writer *files) {
-    uint64_t sequence = own->edit.last_sequence = writer->last_sequence + 1;
-    if (files)
-        TRY(place_load(writer, files, own));
-    if (own->fate == TREE_MADE)
-        TRY(write_buffer_add_table(writer->active, own->tree->id, &(memtable *){0}));
-    TRY(version_set_commit(writer->versions, (store_edit){own, 1, false, sequence}));
-    if (own->fate == TREE_DROPPED)
-        write_buffer_close_table(writer->active, own->tree->id);
+static tamis_status commit_past_log(store_writer *writer, store_edit edit) {
+    uint64_t sequence = edit.last_sequence = writer->last_sequence + 1;
+    reserve_need need = reserve_need_of(writer->versions->views, 0);
+    for (tree_edit *own = edit.trees; own < edit.trees + edit.count; own++) {
+        own->edit.last_sequence = sequence;
+        if (own->loaded)
+            TRY(place_load(writer, own, &need));
+        if (own->fate == TREE_MADE)
+            TRY(write_buffer_add_table(writer->active, own->tree->id, &(memtable *){0}));
+    }
+    if (edit.count > 0 && edit.trees->loaded)
+        TRY(reserve_grow(&writer->reserve, need));
+    TRY(version_set_commit(writer->versions, edit));
+    for (tree_edit *own = edit.trees; own < edit.trees + edit.count; own++) {
+        if (own->fate == TREE_DROPPED)
+            write_buffer_close_table(writer->active, own->tree->id);
+        own->tree->loads++;
+    }
     writer->last_sequence = sequence;
-    own->tree->loads++;
     return wal_append(writer->wal, load_record(), sequence, APPEND_WRITTEN);
 }
 
 /* Everything before it is in runs by the time it is committed, so a crash still leaves a prefix of
  * the writes. */
-tamis_status writer_ingest(store_writer *writer, lsm_tree *tree, tree_fate fate,
-                           run_writer *files) {
-    if (tree->is_dropped)
-        return fail_dropped(tree);
+tamis_status writer_ingest(store_writer *writer, store_edit edit) {
+    for (size_t i = 0; i < edit.count; i++)
+        if (edit.trees[i].tree->is_dropped)
+            return fail_dropped(edit.trees[i].tree);
     TRY(write_buffer_count(writer->active) > 0 ? begin_flush(writer)
                                                : scheduler_await_room(writer->scheduler));
     TRY(scheduler_await_flush(writer->scheduler));
-    tree_edit own = {tree, .fate = fate};
     tree_version *held = NULL;
-    if (fate == TREE_DROPPED)
-        TRY(scheduler_take_all(writer->scheduler, tree, &held));
-    tamis_status status =
-        scheduler_stop_writes(writer->scheduler, commit_past_log(writer, &own, files));
-    edit_free(&own.edit);
+    if (edit.count > 0 && edit.trees->fate == TREE_DROPPED)
+        TRY(scheduler_take_all(writer->scheduler, edit.trees->tree, &held));
+    tamis_status status = scheduler_stop_writes(writer->scheduler, commit_past_log(writer, edit));
+    for (size_t i = 0; i < edit.count; i++)
+        edit_free(&edit.trees[i].edit);
     if (held)
-        scheduler_give_back_all(writer->scheduler, tree, held, TAMIS_OK);
+        scheduler_give_back_all(writer->scheduler, edit.trees->tree, held, TAMIS_OK);
 
     scheduler_wake(writer->scheduler);
     return status;

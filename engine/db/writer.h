@@ -27,7 +27,7 @@ typedef struct {
     uint64_t delay_nanos GUARDED_BY(writer_lock); /* owed, but still too short to sleep */
 
     atomic_uint_fast64_t user_bytes, stall_nanos, conflicts;
-    atomic_size_t memtable_size;
+    atomic_size_t memtable_size, loaders;
     atomic_bool syncs, maps_log, is_memory_limited;
     /* See write_path.c. */
     pthread_mutex_t gate;
@@ -37,6 +37,17 @@ typedef struct {
 void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler);
 void writer_destroy(store_writer *writer);
 void writer_set_options(store_writer *writer, const store_options *options);
+
+/* The size at which the memtable is full. Under a memory limit, open loaders get half of the
+ * memtables' share. */
+static inline size_t writer_capacity(const store_writer *writer) {
+    return writer->memtable_size >> (writer->is_memory_limited && writer->loaders > 0);
+}
+
+/* The size at which a loader spills what it is sorting. */
+static inline size_t writer_sort_capacity(const store_writer *writer) {
+    return writer_capacity(writer) / (writer->is_memory_limited ? writer->loaders : 1);
+}
 
 /* Adds to a total that only the holder of the lock changes, without a locked instruction. */
 static inline void writer_count(atomic_uint_fast64_t *total, uint64_t amount) {
@@ -63,9 +74,9 @@ tamis_status writer_flush(store_writer *writer);
 /* Freezes the memtable, unless that would mean waiting. */
 void writer_try_flush(store_writer *writer);
 
-/* Makes a write that passes by the log the newest: a tree is made or dropped, or gets the finished
- * `files`, whose entries all have their base sequence. */
+/* Commits a write that bypasses the log, as the newest: one tree is made or dropped, or any number
+ * get the files of a load. It sets the sequences in `edit`. */
 REQUIRES(writer_lock)
-tamis_status writer_ingest(store_writer *writer, lsm_tree *tree, tree_fate fate, run_writer *files);
+tamis_status writer_ingest(store_writer *writer, store_edit edit);
 
 #endif

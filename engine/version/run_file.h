@@ -95,4 +95,17 @@ file_span span_within(file_span span, key_range range);
 /* Estimates the keys in `range`. */
 double span_keys_in(file_span span, key_range range);
 
+/* Files, each with a reference. */
+typedef ARRAY_OF(run_file *) file_list;
+
+static inline file_span file_list_span(const file_list *files) {
+    return (file_span){files->items, files->count};
+}
+
+static inline void file_list_free(file_list *files) {
+    for_each (member, files)
+        run_file_release(*member);
+    array_free(files);
+}
+
 #endif

@@ -123,13 +123,25 @@ tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
     return TAMIS_OK;
 }
 
-tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsigned level,
-                                  uint64_t order) {
+tamis_status run_writer_open_files(run_writer *writer, file_list *files) {
     TRY(run_writer_cut(writer));
+    TRY(array_reserve(files, writer->finished.count));
+    files->count = writer->finished.count;
+    for (size_t i = 0; i < files->count; i++)
+        files->items[i] = NULL;
     while (writer->finished.count > 0) {
-        run_file *run;
-        TRY(run_file_open_new(writer->tables, array_pop(&writer->finished), &run));
-        TRY(edit_add(edit, (placed_file){run, level, order}));
+        uint64_t number = array_pop(&writer->finished);
+        TRY(run_file_open_new(writer->tables, number, &files->items[writer->finished.count]));
     }
     return TAMIS_OK;
+}
+
+tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsigned level,
+                                  uint64_t order) {
+    file_list files = {0};
+    tamis_status status = run_writer_open_files(writer, &files);
+    for (size_t i = 0; status == TAMIS_OK && i < files.count; i++)
+        status = edit_add(edit, (placed_file){run_file_retain(files.items[i]), level, order});
+    file_list_free(&files);
+    return status;
 }

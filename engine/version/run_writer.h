@@ -37,6 +37,9 @@ tamis_status run_writer_cut(run_writer *writer);
 /* Durably gives the finished files another base sequence. */
 tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence);
 
+/* Ends the run, and opens its files into `files`, which is empty. Free that whatever the result. */
+tamis_status run_writer_open_files(run_writer *writer, file_list *files);
+
 /* Ends the run, opens its files and adds them to `edit`. */
 tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsigned level,
                                   uint64_t order);
