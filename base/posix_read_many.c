@@ -1,70 +1,88 @@
 /* `read_many`: reads go through an io_uring together, and whatever that leaves undone, for any
- * reason, is read one at a time. */
+ * reason, is read one at a time.
+ *
+ * When a ring is destroyed, the kernel interrupts every thread that has used it, some milliseconds
+ * later, and a wait such as epoll_wait then fails with EINTR. So a ring belongs to one thread,
+ * serves all stores, and lasts until that thread ends. It is registered with the thread and keeps
+ * no descriptor, so a closed store leaves none behind. */
 #include "base/posix_read_many.h"
 
 #include "base/clock.h"
-#include "base/memory.h"
 #include "base/posix_file.h"
+#include "base/process.h"
 #include "base/thread.h"
 
 #ifdef TAMIS_HAVE_URING
 #include <errno.h>
 #include <liburing.h>
+#include <unistd.h>
 
 enum { RING_DEPTH = 64, MAX_RING_READ_SIZE = 1 << 30 };
 
 /* The disk starts on these while the kernel is still setting up the next. */
 enum { READS_PER_SUBMISSION = 4 };
 
-struct read_queue {
+typedef struct {
     struct io_uring ring;
-    descriptor handle; /* not open once the ring has failed, or in a child of fork() */
-};
+    unsigned generation; /* of the process that made it: a child of fork() has none of its memory */
+    bool is_open;
+    bool is_retired; /* it has failed or the thread is ending, so the thread reads without one */
+} thread_ring;
 
-/* Set for good once io_uring has proved to be missing or forbidden. */
+static _Thread_local thread_ring own_ring;
+
+/* Set for good once io_uring has proved to be missing, too old or forbidden. */
 static atomic_bool is_refused;
 
-/* The thread only waits for its reads, so since Linux 5.19 their ends need not interrupt it.
- * Returns 0 or a negated errno value. The kernel makes the descriptor close-on-exec. */
-static int init_ring(struct io_uring *ring) {
-#ifdef IORING_SETUP_COOP_TASKRUN
-    int result = io_uring_queue_init(RING_DEPTH, ring, IORING_SETUP_COOP_TASKRUN);
-    if (result != -EINVAL)
-        return result;
-#endif
-    return io_uring_queue_init(RING_DEPTH, ring, 0);
+static pthread_key_t exit_key;
+static atomic_bool has_exit_key;
+
+static thread_ring *ring_of_this_thread(void) {
+    if (own_ring.generation != process_generation)
+        own_ring = (thread_ring){.generation = process_generation};
+    return &own_ring;
 }
 
-static void drop_ring(read_queue *queue) {
+static void close_ring(void *unused) {
+    (void)unused;
     HOLD_CANCELLATION;
-    if (registry_remove(&queue->handle) >= 0)
-        io_uring_queue_exit(&queue->ring);
+    thread_ring *own = ring_of_this_thread();
+    if (own->is_open)
+        io_uring_queue_exit(&own->ring);
+    own->is_open = false;
+    own->is_retired = true;
 }
 
-static bool open_ring(read_queue *queue) {
-    HOLD_CANCELLATION;
+__attribute__((constructor(101))) static void make_exit_key(void) {
+    has_exit_key = pthread_key_create(&exit_key, close_ring) == 0;
+}
+
+/* After dlclose, a thread that ends must not call close_ring. */
+__attribute__((destructor)) static void delete_exit_key(void) {
+    if (atomic_exchange(&has_exit_key, false))
+        pthread_key_delete(exit_key);
+}
+
+/* COOP_TASKRUN keeps the ends of reads from interrupting the thread. It came with Linux 5.19, so a
+ * kernel that could not register the ring refuses to make one. */
+static bool open_ring(thread_ring *own) {
+    if (is_refused || !has_exit_key || !registry_is_ready() ||
+        pthread_setspecific(exit_key, own) != 0)
+        return false;
     standard_guard guard;
     standard_guard_begin(&guard);
-    int code = -init_ring(&queue->ring);
+    int code = -io_uring_queue_init(RING_DEPTH, &own->ring, IORING_SETUP_COOP_TASKRUN);
+    if (code == 0) {
+        own->is_open = true;
+        own->is_retired =
+            io_uring_ring_dontfork(&own->ring) != 0 || io_uring_register_ring_fd(&own->ring) != 1;
+        close(own->ring.ring_fd); /* the ring's mappings keep it alive */
+        own->ring.ring_fd = -1;
+    }
     standard_guard_end(&guard);
-    if (code == ENOSYS || code == EPERM || code == EACCES)
+    if (code == ENOSYS || code == EINVAL || code == EPERM || code == EACCES)
         is_refused = true;
-    if (code)
-        return false;
-    registry_add(&queue->handle, queue->ring.ring_fd);
-    /* Another thread may have closed a standard descriptor after the guard looked. */
-    if (queue->handle.number >= STANDARD_DESCRIPTORS && io_uring_ring_dontfork(&queue->ring) == 0)
-        return true;
-    drop_ring(queue);
-    return false;
-}
-
-static read_queue *new_queue(void) {
-    read_queue *queue = !is_refused && registry_is_ready() ? mem_zalloc(1, sizeof *queue) : NULL;
-    if (!queue || open_ring(queue))
-        return queue;
-    mem_free(queue);
-    return NULL;
+    return own->is_open;
 }
 
 static bool prepare_read(struct io_uring *ring, read_request *request, read_span *span,
@@ -83,20 +101,20 @@ static bool prepare_read(struct io_uring *ring, read_request *request, read_span
 }
 
 /* `count` is at most RING_DEPTH. */
-static void read_round(read_queue *queue, read_request *requests, size_t count) {
+static void read_round(thread_ring *own, read_request *requests, size_t count) {
     read_span spans[RING_DEPTH] = {0};
     int prepared = 0, submitted = 0;
     for (size_t next = 0; next < count && submitted == prepared;) {
         for (size_t end = min_u64(next + READS_PER_SUBMISSION, count); next < end; next++)
-            prepared += prepare_read(&queue->ring, &requests[next], &spans[next], next);
-        int taken = io_uring_submit(&queue->ring);
+            prepared += prepare_read(&own->ring, &requests[next], &spans[next], next);
+        int taken = io_uring_submit(&own->ring);
         submitted += taken > 0 ? taken : 0;
     }
 
     /* The kernel writes to the buffers until each read has ended, so there is no giving up. */
     for (int ended = 0; ended < submitted;) {
         struct io_uring_cqe *result;
-        if (io_uring_wait_cqe_nr(&queue->ring, &result, (unsigned)(submitted - ended)) != 0) {
+        if (io_uring_wait_cqe_nr(&own->ring, &result, (unsigned)(submitted - ended)) != 0) {
             clock_sleep(NANOS_PER_MICRO);
             continue;
         }
@@ -104,51 +122,46 @@ static void read_round(read_queue *queue, read_request *requests, size_t count) 
         read_request *request = &requests[result->user_data];
         if (result->res >= 0 && (size_t)result->res >= span->skip + request->size)
             request->bytes = span->memory + span->skip;
-        io_uring_cqe_seen(&queue->ring, result);
+        io_uring_cqe_seen(&own->ring, result);
         ended++;
     }
     if (submitted != prepared)
-        drop_ring(queue); /* or a later round would submit the rest */
+        own->is_retired = true; /* or a later round would submit the rest */
 }
 
-static void read_together(read_queue *queue, read_request *requests, size_t count) {
+static void read_together(read_request *requests, size_t count) {
     size_t from_disk = 0;
     for (size_t i = 0; i < count; i++)
         from_disk += posix_readable(requests[i].source) != NULL;
     if (from_disk < 2)
         return;
     HOLD_CANCELLATION;
-    for (size_t done = 0; done < count && queue->handle.number >= 0; done += RING_DEPTH)
-        read_round(queue, requests + done, min_u64(count - done, RING_DEPTH));
+    thread_ring *own = ring_of_this_thread();
+    if (own->is_retired || !(own->is_open || open_ring(own)))
+        return;
+    for (size_t done = 0; done < count && !own->is_retired; done += RING_DEPTH)
+        read_round(own, requests + done, min_u64(count - done, RING_DEPTH));
 }
 
 #else
 
-static read_queue *new_queue(void) {
-    return NULL;
-}
-
-static void drop_ring(read_queue *queue) {
-    (void)queue;
-}
-
-static void read_together(read_queue *queue, read_request *requests, size_t count) {
-    (void)queue, (void)requests, (void)count;
+static void read_together(read_request *requests, size_t count) {
+    (void)requests, (void)count;
 }
 
 #endif
 
+/* The rings are the threads' own, so this file system needs no queues. */
 read_queue *posix_open_queue(file_system *fs) {
     (void)fs;
-    return new_queue();
+    return NULL;
 }
 
 void posix_read_many(file_system *fs, read_queue *queue, read_request *requests, size_t count) {
-    (void)fs;
+    (void)fs, (void)queue;
     for (size_t i = 0; i < count; i++)
         requests[i].bytes = NULL;
-    if (queue)
-        read_together(queue, requests, count);
+    read_together(requests, count);
     for (size_t i = 0; i < count; i++) {
         read_request *request = &requests[i];
         if (!request->bytes && file_read(request->source, request->offset, request->size,
@@ -158,8 +171,5 @@ void posix_read_many(file_system *fs, read_queue *queue, read_request *requests,
 }
 
 void posix_close_queue(file_system *fs, read_queue *queue) {
-    (void)fs;
-    if (queue)
-        drop_ring(queue);
-    mem_free(queue);
+    (void)fs, (void)queue;
 }

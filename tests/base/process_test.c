@@ -19,11 +19,10 @@ typedef struct {
     directory *dir;
     file *log;
     record_store *records;
-    read_queue *queue;
 } handles;
 
 static handles open_all(const char *name) {
-    handles all = {.dir = open_folder(name, DIR_CREATE), .queue = fs->open_queue(fs)};
+    handles all = {.dir = open_folder(name, DIR_CREATE)};
     require_ok(all.dir->ops->lock(all.dir));
     all.log = open_in(all.dir, "log", FILE_CREATE);
     require_ok(all.log->ops->write_mapped(all.log, 0, "abcd", 4));
@@ -31,21 +30,24 @@ static handles open_all(const char *name) {
     return all;
 }
 
-static void use_all(const handles *all) {
-    require_ok(all->log->ops->write_mapped(all->log, 4, "efgh", 4));
-    require_ok(all->records->commit(all->records, &(record_change){.key = 1}, 1));
+static void read_two_pieces(file *source) {
     tamis_buf buffers[2] = {0};
-    read_request requests[] = {{all->log, 0, 4, &buffers[0], NULL},
-                               {all->log, 4, 4, &buffers[1], NULL}};
-    fs->read_many(fs, all->queue, requests, 2);
+    read_request requests[] = {{source, 0, 4, &buffers[0], NULL},
+                               {source, 4, 4, &buffers[1], NULL}};
+    fs->read_many(fs, NULL, requests, 2);
     for (size_t i = 0; i < 2; i++) {
         require(requests[i].bytes && memcmp(requests[i].bytes, i ? "efgh" : "abcd", 4) == 0);
         tamis_buf_free(&buffers[i]);
     }
 }
 
+static void use_all(const handles *all) {
+    require_ok(all->log->ops->write_mapped(all->log, 4, "efgh", 4));
+    require_ok(all->records->commit(all->records, &(record_change){.key = 1}, 1));
+    read_two_pieces(all->log);
+}
+
 static void close_all(const handles *all) {
-    fs->close_queue(fs, all->queue);
     all->records->close(all->records);
     file_close(all->log);
     dir_close(all->dir);
@@ -59,16 +61,6 @@ static tamis_status try_lock(const char *name) {
 }
 
 /* ---- Forks ---- */
-
-static bool has_mapping_of(const char *name) {
-    FILE *maps = fopen("/proc/self/maps", "re");
-    require(maps);
-    bool is_found = false;
-    for (char line[PATH_SIZE]; !is_found && fgets(line, sizeof line, maps);)
-        is_found = strstr(line, name) != NULL;
-    fclose(maps);
-    return is_found;
-}
 
 TEST(a_child_keeps_no_descriptor_and_can_open_its_own) {
     size_t open_before = open_descriptors();
@@ -221,22 +213,16 @@ TEST(a_pending_cancellation_waits_for_the_programs_own_point) {
 
 /* ---- Rings ---- */
 
-TEST(a_ring_is_one_private_descriptor) {
-    size_t open_before = open_descriptors(), inheritable = inheritable_descriptors();
-    close(STDIN_FILENO);
-    read_queue *queue = fs->open_queue(fs);
-    require(fcntl(STDIN_FILENO, F_GETFD) < 0 && inheritable_descriptors() == inheritable);
-    require(open_descriptors() == open_before + (queue != NULL));
-    fs->close_queue(fs, queue);
-    require(open_descriptors() == open_before);
-}
-
-TEST_EACH(a_forbidden_ring_is_asked_for_once, 2) {
-    forbid_system_call(SYS_io_uring_setup, _i ? EPERM : ENOSYS);
-    require(!fs->open_queue(fs));
+TEST_EACH(a_forbidden_ring_is_asked_for_once, 3) {
+    static const int refusals[] = {ENOSYS, EPERM, EINVAL};
+    forbid_system_call(SYS_io_uring_setup, refusals[_i]);
+    handles all = open_all("store");
+    use_all(&all);
     close(STDIN_FILENO); /* an attempt starts by finding it closed, which sets errno */
     errno = 0;
-    require(!fs->open_queue(fs) && errno == 0);
+    read_two_pieces(all.log);
+    require(errno == 0 && !has_mapping_of("[io_uring]"));
+    close_all(&all);
 }
 
 void prepare_suite(void) {

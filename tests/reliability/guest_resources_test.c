@@ -6,8 +6,12 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+#if __has_include(<liburing.h>)
+#include <linux/io_uring.h>
+#endif
 
 #include "base/clock.h"
 #include "tests/reliability/guest.h"
@@ -76,10 +80,11 @@ static size_t count_descriptors_of(const char *kind) {
     return count;
 }
 
-/* Where there are rings, the kernel faults on the missing parameters. */
 static bool has_rings(void) {
-#if __has_include(<liburing.h>)
-    return syscall(SYS_io_uring_setup, 1, NULL) < 0 && errno == EFAULT;
+#if __has_include(<liburing.h>) && defined(IORING_SETUP_COOP_TASKRUN)
+    struct io_uring_params wanted = {.flags = IORING_SETUP_COOP_TASKRUN};
+    int ring = (int)syscall(SYS_io_uring_setup, 1, &wanted);
+    return ring >= 0 && close(ring) == 0;
 #else
     return false;
 #endif
@@ -95,7 +100,7 @@ TEST_EACH(no_descriptor_is_a_standard_one_or_inheritable, 3) {
     require_ok(tamis_open(store_dir, "read_only=true, cache_size=0", &reader));
     require_ok(get_many(all.db, STORED, NULL));
     require_ok(get_many(reader, STORED, NULL));
-    require(!has_rings() || count_descriptors_of("[io_uring]") == 2);
+    require(count_descriptors_of("[io_uring]") == 0);
     for (int standard = _i; standard <= STDERR_FILENO; standard++)
         require(fcntl(standard, F_GETFD) < 0);
     require(inheritable_descriptors() == inheritable);
@@ -118,8 +123,8 @@ static void *get_in_a_crowd(void *db) {
 
 static const size_t file_limits[] = {7, 8, 32, 500};
 
-TEST_EACH(rings_are_counted_and_bounded, COUNT_OF(file_limits)) {
-    size_t limit = file_limits[_i], most_rings = min_u64(limit / 8, 16);
+TEST_EACH(rings_take_no_descriptors_and_end_with_their_threads, COUNT_OF(file_limits)) {
+    size_t limit = file_limits[_i];
     char options[128];
     pthread_t threads[CROWD];
     store_dir = test_path("store");
@@ -133,11 +138,37 @@ TEST_EACH(rings_are_counted_and_bounded, COUNT_OF(file_limits)) {
         join_thread(threads[i]);
     require_ok(tamis_settle(db));
 
-    size_t rings = count_descriptors_of("[io_uring]"), files = count_descriptors_of(".sst");
-    ck_assert_uint_le(rings, most_rings);
-    require(rings > 0 || most_rings == 0 || !has_rings());
-    ck_assert_uint_le(rings + files, limit);
-    ck_assert_uint_eq(stats_of(db).open_files, rings + files);
+    size_t files = count_descriptors_of(".sst");
+    ck_assert_uint_le(files, limit);
+    ck_assert_uint_eq(stats_of(db).open_files, files);
+    require(count_descriptors_of("[io_uring]") == 0 && !has_mapping_of("[io_uring]"));
+    require_ok(get_many(db, IN_MANY_FILES, NULL));
+    require(has_mapping_of("[io_uring]") || !has_rings());
     require_ok(tamis_close(db));
-    require(count_descriptors_of("[io_uring]") == 0);
+}
+
+/* The kernel takes a ring apart some tens of milliseconds after its last use. */
+static void require_undisturbed_wait(void) {
+    int poller = epoll_create1(EPOLL_CLOEXEC);
+    ck_assert_int_eq(epoll_wait(poller, &(struct epoll_event){0}, 1, 300), 0);
+    close(poller);
+}
+
+static void *get_and_wait(void *db) {
+    require_ok(get_many(db, STORED, NULL));
+    pthread_barrier_wait(&crowd);
+    require_undisturbed_wait();
+    return NULL;
+}
+
+TEST(closing_interrupts_no_thread_that_has_read) {
+    store_dir = test_path("store");
+    tamis_db *db = open_filled("cache_size=0", STORED);
+    require_ok(get_many(db, STORED, NULL));
+    pthread_barrier_init(&crowd, NULL, 2);
+    pthread_t other = start_thread(get_and_wait, db);
+    pthread_barrier_wait(&crowd);
+    require_ok(tamis_close(db));
+    require_undisturbed_wait();
+    join_thread(other);
 }

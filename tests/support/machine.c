@@ -156,3 +156,13 @@ void save_whole_file(const char *path, tamis_slice bytes) {
     require(ftruncate(descriptor, (off_t)bytes.size) == 0);
     close(descriptor);
 }
+
+bool has_mapping_of(const char *name) {
+    FILE *maps = fopen("/proc/self/maps", "re");
+    require(maps);
+    bool is_found = false;
+    for (char line[4096]; !is_found && fgets(line, sizeof line, maps);)
+        is_found = strstr(line, name) != NULL;
+    fclose(maps);
+    return is_found;
+}

@@ -37,4 +37,7 @@ size_t find_paths(const char *dir, const char *pattern, char *first);
 void load_whole_file(const char *path, tamis_buf *bytes);
 void save_whole_file(const char *path, tamis_slice bytes);
 
+/* Whether the name of one of this process's mappings contains `name`. */
+bool has_mapping_of(const char *name);
+
 #endif
