@@ -33,7 +33,7 @@ extern "C" {
 #define TAMIS_API
 #endif
 
-#define TAMIS_VERSION "0.1.0"
+#define TAMIS_VERSION "0.3.0"
 
 /* More than this is refused with TAMIS_INVALID before anything is written. */
 #define TAMIS_MAX_KEY_SIZE ((size_t)64 << 10)
