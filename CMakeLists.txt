@@ -21,6 +21,7 @@ endif()
 
 include(GNUInstallDirs)
 include(cmake/compiler.cmake)
+include(cmake/dependencies.cmake)
 include(cmake/library.cmake)
 if(TAMIS_INSTALL)
   include(cmake/install.cmake)

@@ -24,6 +24,11 @@ def read_version() -> str:
 
 
 class BuildWithCMake(build_ext):
+    def get_ext_filename(self, fullname: str) -> str:
+        # setuptools takes the building Python's own suffix for the stable ABI. That of 3.15 names
+        # the platform too, and older Pythons would not find the file.
+        return os.path.join(*fullname.split(".")) + ".abi3.so"
+
     def build_extension(self, extension: Extension) -> None:
         folder = Path(self.build_temp).resolve()
         source = ROOT / "bindings" / "python"

@@ -15,6 +15,9 @@ endif()
 # The source, unlike the tests, is held to the strict warnings.
 function(tamis_strict target)
   target_compile_options(${target} PRIVATE -Wconversion -Wshadow $<$<BOOL:${TAMIS_WERROR}>:-Werror>)
+  # The project names its integer constants in enums. In C they are plain ints, which a double holds
+  # exactly, but newer Clangs warn of the mix because C++ forbids it.
+  target_compile_options(${target} PRIVATE $<$<C_COMPILER_ID:Clang>:-Wno-enum-float-conversion>)
 endfunction()
 
 # Only GCC turns a partial link of optimisable objects into plain machine code on request.

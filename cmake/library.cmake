@@ -3,34 +3,6 @@
 #   tamis_static    static, with every name but tamis_* made local
 #   tamis_internal  static, with all names: for the program, the tests and the benchmarks
 
-find_package(Threads REQUIRED)
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(TAMIS_DEPS REQUIRED IMPORTED_TARGET lmdb liblz4)
-pkg_check_modules(TAMIS_XXHASH REQUIRED libxxhash>=0.8.0)
-pkg_check_modules(TAMIS_URING IMPORTED_TARGET liburing)
-if(TAMIS_WITH_ZSTD)
-  pkg_check_modules(TAMIS_ZSTD IMPORTED_TARGET libzstd>=1.4.5)
-endif()
-
-if(TAMIS_DEPS_lmdb_VERSION VERSION_GREATER_EQUAL 1)
-  message(FATAL_ERROR
-          "LMDB ${TAMIS_DEPS_lmdb_VERSION} cannot be used: LMDB 1.0 changed the file format, and a "
-          "store's manifest has that of LMDB 0.9. Put the lmdb.pc of an LMDB 0.9 on "
-          "PKG_CONFIG_PATH, and configure in a new build folder.")
-endif()
-
-set(library_links PkgConfig::TAMIS_DEPS Threads::Threads m)
-if(TAMIS_URING_FOUND)
-  list(APPEND library_links PkgConfig::TAMIS_URING)
-endif()
-if(TAMIS_WITH_ZSTD AND TAMIS_ZSTD_FOUND)
-  list(APPEND library_links PkgConfig::TAMIS_ZSTD)
-  set(zstd_definition TAMIS_HAVE_ZSTD)
-  set(zstd_flags ${TAMIS_ZSTD_LDFLAGS})
-endif()
-# The same as flags, for users of the installed archive.
-set(library_link_flags ${TAMIS_DEPS_LDFLAGS} ${TAMIS_URING_LDFLAGS} ${zstd_flags} -pthread -lm)
-
 file(GLOB_RECURSE library_sources CONFIGURE_DEPENDS
      base/*.c filters/*.c sstable/*.c engine/*.c repair/*.c)
 add_library(tamis_objects OBJECT ${library_sources})
@@ -39,23 +11,33 @@ set_target_properties(tamis_objects PROPERTIES POSITION_INDEPENDENT_CODE ON
                                                C_VISIBILITY_PRESET hidden)
 target_include_directories(tamis_objects PRIVATE . include ${TAMIS_XXHASH_INCLUDE_DIRS})
 target_compile_options(tamis_objects PRIVATE -fno-semantic-interposition)
-target_compile_definitions(tamis_objects PRIVATE $<$<BOOL:${TAMIS_URING_FOUND}>:TAMIS_HAVE_URING>
-                                                 ${zstd_definition})
+target_compile_definitions(tamis_objects PRIVATE ${library_definitions})
 target_link_libraries(tamis_objects PRIVATE ${library_links})
+
+# Names can be made local only in machine code. So the objects take no part in link-time optimisation
+# that a parent project or CFLAGS asks for.
+set_target_properties(tamis_objects PROPERTIES INTERPROCEDURAL_OPTIMIZATION OFF)
+foreach(configuration ${CMAKE_BUILD_TYPE} ${CMAKE_CONFIGURATION_TYPES})
+  string(TOUPPER ${configuration} configuration)
+  set_target_properties(tamis_objects PROPERTIES INTERPROCEDURAL_OPTIMIZATION_${configuration} OFF)
+endforeach()
 
 set(linked_objects $<TARGET_OBJECTS:tamis_objects>)
 
 # Link-time optimisation happens here, once, and leaves plain machine code, so that it neither slows
 # later links nor ties the archive to one compiler. The allocator stays out: tests replace it.
 tamis_can_join_with_lto(use_lto)
+target_compile_options(tamis_objects PRIVATE $<IF:$<BOOL:${use_lto}>,-flto,-fno-lto>)
 if(use_lto)
-  target_compile_options(tamis_objects PRIVATE -flto)
   set_source_files_properties(base/memory.c PROPERTIES COMPILE_OPTIONS -fno-lto)
   set(allocator "/base/memory\\.c\\.o$")
   set(optimised_object ${PROJECT_BINARY_DIR}/tamis_optimised.o)
+  # CMake splits CC="ccache gcc" or CC="gcc -m64" into a program and its first arguments.
+  separate_arguments(compiler_arguments NATIVE_COMMAND "${CMAKE_C_COMPILER_ARG1}")
   add_custom_command(
     OUTPUT ${optimised_object}
-    COMMAND ${CMAKE_C_COMPILER} -r -nostdlib -flto=auto -flinker-output=nolto-rel
+    COMMAND ${CMAKE_C_COMPILER} ${compiler_arguments}
+            -r -nostdlib -flto=auto -flinker-output=nolto-rel
             -o ${optimised_object} "$<FILTER:${linked_objects},EXCLUDE,${allocator}>"
     DEPENDS tamis_objects ${linked_objects}
     COMMAND_EXPAND_LISTS VERBATIM)

@@ -9,6 +9,7 @@ examples=$source/docs/examples
 soname=libtamis.so.${version%%.*}
 warnings=(-Wall -Wextra -Wpedantic -Werror)
 export CC=${CC:-cc}
+read -ra cc <<<"$CC"
 
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
@@ -62,12 +63,12 @@ link_through_pkg_config() {
     libdir=$(pkg-config --variable=libdir tamis)
 
     read -ra flags < <(pkg-config --cflags --libs tamis)
-    "$CC" -o shared "$examples/quickstart.c" "${flags[@]}" "-Wl,-rpath,$libdir"
+    "${cc[@]}" -o shared "$examples/quickstart.c" "${flags[@]}" "-Wl,-rpath,$libdir"
     expect_shared "$PWD/shared"
 
     # Without the linker's plug-in, an archive of anything but machine code would fail.
     read -ra flags < <(pkg-config --static --cflags --libs tamis)
-    "$CC" -static -fno-lto -o static "$examples/quickstart.c" "${flags[@]}"
+    "${cc[@]}" -static -fno-lto -o static "$examples/quickstart.c" "${flags[@]}"
     expect_static "$PWD/static"
 }
 
@@ -105,7 +106,7 @@ unpack_source_archive() {
 test_examples() {
     local example
     for example in "$examples"/*.c; do
-        "$CC" "${warnings[@]}" -I"$source/include" -o "$(basename "$example" .c)" "$example" \
+        "${cc[@]}" "${warnings[@]}" -I"$source/include" -o "$(basename "$example" .c)" "$example" \
             -L"$build" -ltamis -pthread "-Wl,-rpath,$build"
     done
     expect_quickstart "$PWD/quickstart"
@@ -129,12 +130,16 @@ test_readme() {
 }
 
 # A name may join symbols.txt but never leave it: programs that were linked earlier need it.
-test_symbols() {
+expect_public_names() {
     local list=(nm --defined-only --extern-only --format=just-symbols)
-    "${list[@]}" --dynamic "$build/$soname" | LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
+    "${list[@]}" --dynamic "$1/$soname" | LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
         fail "the shared library's names differ from symbols.txt"
-    "${list[@]}" "$build/libtamis.a" | LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
+    "${list[@]}" "$1/libtamis.a" | LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
         fail "the static library's names differ from symbols.txt"
+}
+
+test_symbols() {
+    expect_public_names "$build"
     cat "$source"/include/*.h | tr '\n' ' ' | grep -Po 'TAMIS_API [\w *]+[ *]\Ktamis_\w+(?=\()' |
         LC_ALL=C sort | diff -u "$here/symbols.txt" - ||
         fail "the headers' functions differ from symbols.txt"
@@ -148,7 +153,7 @@ test_install() {
     use_installation "$PWD/moved"
 
     for header in moved/include/*.h; do
-        "$CC" -std=c99 "${warnings[@]}" -Wconversion -fsyntax-only -x c "$header"
+        "${cc[@]}" -std=c99 "${warnings[@]}" -Wconversion -fsyntax-only -x c "$header"
         c++ -std=c++11 "${warnings[@]}" -Wconversion -fsyntax-only -x c++ "$header"
     done
     c++ -Imoved/include -include tamis_filter.h -o from_cxx -x c++ "$examples/quickstart.c" \
@@ -176,8 +181,10 @@ test_source_archive() {
     [[ -z $stray ]] || fail "the archive holds $stray"
     [[ -x tamis-$version/dev ]] || fail "the archive's dev script cannot be run"
 
-    cmake -S "tamis-$version" -B built -G Ninja -DCMAKE_BUILD_TYPE=None -DTAMIS_BUILD_TESTS=OFF \
-        -DCMAKE_INSTALL_PREFIX="$PWD/prefix"
+    # env stands for a launcher such as ccache. An unoptimised Release is quick, and takes the same
+    # steps as a real one.
+    CC="env $CC" cmake -S "tamis-$version" -B built -G Ninja -DCMAKE_C_FLAGS_RELEASE=-O0 \
+        -DTAMIS_BUILD_TESTS=OFF -DCMAKE_INSTALL_PREFIX="$PWD/prefix"
     # These are all that `./dev build` makes, and the README installs from there.
     cmake --build built --target tamis_shared tamis_static tamis_program
     cmake --install built
@@ -193,28 +200,62 @@ test_fetch_content() {
     "${git[@]}" init --quiet --initial-branch=main
     "${git[@]}" add --all
     "${git[@]}" commit --quiet --no-gpg-sign --message=Tamis
-    build_consumer -DTAMIS_URL="file://$PWD/tamis-$version"
+    # The parent asks for link-time optimisation in both ways, and the names must stay hidden.
+    build_consumer -DTAMIS_URL="file://$PWD/tamis-$version" -DCMAKE_C_FLAGS=-flto \
+        -DCMAKE_INTERPROCEDURAL_OPTIMIZATION=ON
+    expect_public_names consumer/build/_deps/tamis-build
 
     extra=$(find consumer/build/_deps/tamis-build -name tools -o -name tests -o -name bench)
     [[ -z $extra ]] || fail "more than the library was built: $extra"
 }
 
-# configure_with_lmdb VERSION: configures the library where pkg-config reports that LMDB.
+# configure_library CMAKE_ARGUMENT...: configures the library alone, in built/.
+configure_library() {
+    cmake -S "$source" -B built -G Ninja -DTAMIS_BUILD_TOOLS=OFF -DTAMIS_BUILD_TESTS=OFF \
+        -DTAMIS_LTO=OFF "$@"
+}
+
+# configure_with_lmdb MAJOR MINOR PATCH: that LMDB lies under a prefix, and has no lmdb.pc.
 configure_with_lmdb() {
-    mkdir "$1"
-    printf '%s\n' 'Name: lmdb' 'Description: LMDB' "Version: $1" \
-        "Libs: $(pkg-config --libs lmdb)" >"$1/lmdb.pc"
-    PKG_CONFIG_PATH=$PWD/$1:${PKG_CONFIG_PATH:-} cmake -S "$source" -B "$1/build" -G Ninja \
-        -DTAMIS_BUILD_TOOLS=OFF -DTAMIS_BUILD_TESTS=OFF -DTAMIS_LTO=OFF
+    mkdir -p lmdb/include lmdb/lib
+    printf '#define MDB_VERSION_%s\t%s\n' MAJOR "$1" MINOR "$2" PATCH "$3" >lmdb/include/lmdb.h
+    touch lmdb/lib/liblmdb.so
+    configure_library -DCMAKE_PREFIX_PATH="$PWD/lmdb"
+}
+
+# describe_module NAME VERSION: pkg-config will report that version, and no module but those described.
+describe_module() {
+    mkdir -p modules
+    printf '%s\n' "Name: $1" "Description: $1" "Version: $2" "Libs: -l${1#lib}" >"modules/$1.pc"
+    export PKG_CONFIG_LIBDIR=$PWD/modules PKG_CONFIG_PATH=
 }
 
 test_lmdb_version() {
-    local refused
-    configure_with_lmdb 0.9.33
-    for refused in 1.0.0 2.1; do
-        ! configure_with_lmdb "$refused" 2>errors || fail "LMDB $refused was accepted"
+    local refused parts
+    describe_module liblz4 1.9.4
+    describe_module libxxhash 0.8.1
+    configure_with_lmdb 0 9 33
+    expect_line "^Libs.private: -L$PWD/lmdb/lib -llmdb" cat built/tamis.pc
+    for refused in 0.9.23 1.0.0 2.1.0; do
+        IFS=. read -ra parts <<<"$refused"
+        ! configure_with_lmdb "${parts[@]}" 2>errors || fail "LMDB $refused was accepted"
         expect_line "LMDB $refused cannot be used" cat errors
     done
+}
+
+test_least_versions() {
+    describe_module libxxhash 0.7.4
+    describe_module liblz4 1.9.1
+    describe_module liburing 2.1
+    describe_module libzstd 1.4.4
+    ! configure_library >errors 2>&1 || fail "an old xxHash was accepted"
+    expect_line 'libxxhash *>= *0\.8\.0' cat errors
+    describe_module libxxhash 0.8.0
+    ! configure_library >errors 2>&1 || fail "an old LZ4 was accepted"
+    expect_line 'liblz4 *>= *1\.9\.2' cat errors
+    describe_module liblz4 1.9.2
+    configure_library
+    ! grep -E 'TAMIS_HAVE_(URING|ZSTD)' built/build.ninja || fail "an old optional library is used"
 }
 
 test_musl() {
@@ -224,17 +265,17 @@ test_musl() {
     # musl-gcc sees only musl's headers. These are lent one by one, so that glibc's stay hidden.
     mkdir headers
     for header in lmdb.h lz4.h xxhash.h liburing.h liburing linux asm-generic \
-        "$("$CC" -print-multiarch)/asm"; do
+        "$("${cc[@]}" -print-multiarch)/asm"; do
         [[ ! -e /usr/include/$header ]] || ln -s "/usr/include/$header" headers/
     done
     CC=musl-gcc cmake -S "$source" -B built -G Ninja -DCMAKE_BUILD_TYPE=None -DTAMIS_WERROR=ON \
         -DTAMIS_BUILD_TOOLS=OFF -DTAMIS_BUILD_TESTS=OFF -DCMAKE_C_FLAGS="-isystem $PWD/headers" \
-        -DTAMIS_WITH_ZSTD=OFF -DCMAKE_LIBRARY_ARCHITECTURE="$("$CC" -print-multiarch)"
+        -DTAMIS_WITH_ZSTD=OFF -DCMAKE_LIBRARY_ARCHITECTURE="$("${cc[@]}" -print-multiarch)"
     cmake --build built --target tamis_static -- -k 0
 
     # Debian builds these archives for glibc. The program ends before they need its private names.
     for archive in liblmdb.a liblz4.a liburing.a; do
-        archive=$("$CC" -print-file-name="$archive")
+        archive=$("${cc[@]}" -print-file-name="$archive")
         [[ ! -f $archive ]] || archives+=("$archive")
     done
     for symbol in $(nm --undefined-only --format=just-symbols "${archives[@]}" |

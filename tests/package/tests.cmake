@@ -5,11 +5,12 @@ if(TAMIS_SANITIZE OR NOT TAMIS_BUILD_TOOLS OR NOT TAMIS_INSTALL)
   return()
 endif()
 
-foreach(name examples readme symbols install deb source_archive fetch_content lmdb_version musl)
+foreach(name examples readme symbols install deb source_archive fetch_content lmdb_version
+             least_versions musl)
   add_test(NAME package_${name} COMMAND ${CMAKE_CURRENT_LIST_DIR}/package_test.sh ${name}
                                         ${PROJECT_BINARY_DIR} ${PROJECT_VERSION})
   set_tests_properties(package_${name} PROPERTIES SKIP_RETURN_CODE 77 LABELS package
-                                                  ENVIRONMENT CC=${CMAKE_C_COMPILER})
+                                                  ENVIRONMENT "CC=${CMAKE_C_COMPILER}${CMAKE_C_COMPILER_ARG1}")
 endforeach()
 
 # These write the same list of installed files into the build folder.

@@ -10,7 +10,8 @@ add_subdirectory(${binding} ${PROJECT_BINARY_DIR}/bindings/python)
 set(pytest ${TAMIS_PYTHON} -m pytest -p no:cacheprovider)
 set(environment PYTHONPATH=${PROJECT_BINARY_DIR}/python PYTHONDONTWRITEBYTECODE=1)
 if(TAMIS_SANITIZE MATCHES "address")
-  execute_process(COMMAND ${CMAKE_C_COMPILER} -print-file-name=libasan.so
+  separate_arguments(compiler_arguments NATIVE_COMMAND "${CMAKE_C_COMPILER_ARG1}")
+  execute_process(COMMAND ${CMAKE_C_COMPILER} ${compiler_arguments} -print-file-name=libasan.so
                   OUTPUT_VARIABLE asan OUTPUT_STRIP_TRAILING_WHITESPACE)
   # The interpreter leaves much of its own memory unfreed at exit.
   list(APPEND environment LD_PRELOAD=${asan} ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc)

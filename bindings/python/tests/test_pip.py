@@ -62,6 +62,18 @@ def install_and_use(source, folder):
     assert "libtamis" not in run("readelf", "--dynamic", extension, cwd=folder)
 
 
+def test_the_extension_has_the_name_that_every_python_finds(checkout):
+    program = """if True:
+        import importlib.machinery, setuptools
+        from distutils.core import run_setup
+        importlib.machinery.EXTENSION_SUFFIXES.insert(0, ".abi3-x86_64-linux-gnu.so")  # as in 3.15
+        command = run_setup("setup.py", stop_after="config").get_command_obj("build_ext")
+        command.ensure_finalized()
+        print(command.get_ext_fullpath("tamis._core"))
+    """
+    assert run(sys.executable, "-c", program, cwd=checkout).endswith("/tamis/_core.abi3.so\n")
+
+
 def test_a_wheel_from_a_git_url(checkout, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", *PIP_FLAGS, f"git+file://{checkout}", cwd=tmp_path)
     (wheel,) = tmp_path.glob("tamis-*-cp311-abi3-linux_*.whl")

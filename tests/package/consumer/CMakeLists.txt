@@ -7,7 +7,7 @@ if(TAMIS_URL)
   FetchContent_Declare(tamis GIT_REPOSITORY ${TAMIS_URL} GIT_TAG main)
   FetchContent_MakeAvailable(tamis)
 else()
-  find_package(tamis 0.1 REQUIRED)
+  find_package(tamis 0.1 REQUIRED) # a project that asks for an earlier release takes this one
 endif()
 
 add_executable(with_shared quickstart.c)
