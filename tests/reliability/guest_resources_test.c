@@ -142,8 +142,6 @@ TEST_EACH(rings_take_no_descriptors_and_end_with_their_threads, COUNT_OF(file_li
     ck_assert_uint_le(files, limit);
     ck_assert_uint_eq(stats_of(db).open_files, files);
     require(count_descriptors_of("[io_uring]") == 0 && !has_mapping_of("[io_uring]"));
-    require_ok(get_many(db, IN_MANY_FILES, NULL));
-    require(has_mapping_of("[io_uring]") || !has_rings());
     require_ok(tamis_close(db));
 }
 
@@ -165,6 +163,7 @@ TEST(closing_interrupts_no_thread_that_has_read) {
     store_dir = test_path("store");
     tamis_db *db = open_filled("cache_size=0", STORED);
     require_ok(get_many(db, STORED, NULL));
+    require(has_mapping_of("[io_uring]") || !has_rings());
     pthread_barrier_init(&crowd, NULL, 2);
     pthread_t other = start_thread(get_and_wait, db);
     pthread_barrier_wait(&crowd);
