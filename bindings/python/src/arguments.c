@@ -74,7 +74,7 @@ static PyObject *copy_buffer(PyObject *object, const char *what) {
         PyErr_Format(PyExc_TypeError, "%s must be bytes, not a buffer of objects or pointers",
                      what);
     else if ((size_t)buffer.len > TAMIS_MAX_VALUE_SIZE)
-        PyErr_Format(invalid_error, "%s has %zd bytes, which is over the limit", what, buffer.len);
+        raise_error(INVALID_ERROR, "%s has %zd bytes, which is over the limit", what, buffer.len);
     else
         copy = PyBytes_FromStringAndSize(NULL, buffer.len);
     if (copy && PyBuffer_ToContiguous(PyBytes_AsString(copy), &buffer, buffer.len, 'C') < 0)
@@ -184,7 +184,7 @@ static bool read_seconds(PyObject *object, const char *method, const char *what,
         return false;
     if (*seconds > 0)
         return true;
-    PyErr_Format(invalid_error, "%s must be above 0, not %R; math.inf means never", what, object);
+    raise_error(INVALID_ERROR, "%s must be above 0, not %R; math.inf means never", what, object);
     return false;
 }
 

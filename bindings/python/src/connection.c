@@ -26,8 +26,16 @@ static void enter_child(void) {
     fork_generation++;
 }
 
+static bool is_watching_forks;
+
+static void watch_forks(void) {
+    is_watching_forks = pthread_atfork(NULL, NULL, enter_child) == 0;
+}
+
 bool connections_watch_forks(void) {
-    return pthread_atfork(NULL, NULL, enter_child) == 0 || PyErr_NoMemory();
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, watch_forks);
+    return is_watching_forks || PyErr_NoMemory();
 }
 
 /* ---- Warnings ---- */
@@ -55,7 +63,8 @@ static bool issue_warnings(connection *store, Py_ssize_t stack_level) {
     while (goes_on && !spool_is_empty(&waiting)) {
         tamis_slice text = spool_take(&waiting);
         PyObject *message = PyUnicode_DecodeUTF8(text.data, (Py_ssize_t)text.size, "replace");
-        goes_on = message && PyErr_WarnFormat(store_warning, stack_level, "%U", message) == 0;
+        PyObject *category = interpreter_find(STORE_WARNING); /* NULL means RuntimeWarning */
+        goes_on = message && PyErr_WarnFormat(category, stack_level, "%U", message) == 0;
         Py_XDECREF(message);
     }
     spool_free(&waiting);
@@ -84,10 +93,10 @@ bool target_check_open(const target *on) {
     handle_kind kind = on->connection->is_closed ? KIND_STORE : target_kind(on);
     if (kind == KIND_ITERATOR && !on->handle->is_closed)
         kind = KIND_TRANSACTION;
-    PyErr_SetString(closed_error,
-                    target_is_inherited(on)
-                        ? "the store was opened before fork(): a child must open it anew"
-                        : ends[kind]);
+    raise_error(CLOSED_ERROR, "%s",
+                target_is_inherited(on)
+                    ? "the store was opened before fork(): a child must open it anew"
+                    : ends[kind]);
     return false;
 }
 

@@ -1,19 +1,25 @@
 #include "errors.h"
 
-PyObject *closed_error, *invalid_error, *store_warning;
-static PyObject *error_for;
-
 /* They are fetched now because nothing can be imported while the interpreter exits. */
 bool errors_import(void) {
     PyObject *module = PyImport_ImportModule("tamis._errors");
-    if (!module)
-        return false;
-    closed_error = PyObject_GetAttrString(module, "ClosedError");
-    invalid_error = closed_error ? PyObject_GetAttrString(module, "InvalidError") : NULL;
-    store_warning = invalid_error ? PyObject_GetAttrString(module, "StoreWarning") : NULL;
-    error_for = store_warning ? PyObject_GetAttrString(module, "error_for") : NULL;
-    Py_DECREF(module);
-    return error_for != NULL;
+    bool is_done =
+        module && interpreter_keep(CLOSED_ERROR, PyObject_GetAttrString(module, "ClosedError")) &&
+        interpreter_keep(INVALID_ERROR, PyObject_GetAttrString(module, "InvalidError")) &&
+        interpreter_keep(STORE_WARNING, PyObject_GetAttrString(module, "StoreWarning")) &&
+        interpreter_keep(ERROR_FOR, PyObject_GetAttrString(module, "error_for"));
+    Py_XDECREF(module);
+    return is_done;
+}
+
+PyObject *raise_error(kept_object error, const char *format, ...) {
+    PyObject *cls = interpreter_get(error);
+    va_list arguments;
+    va_start(arguments, format);
+    if (cls)
+        PyErr_FormatV(cls, format, arguments);
+    va_end(arguments);
+    return NULL;
 }
 
 void raise_status(tamis_status status) {
@@ -22,7 +28,8 @@ void raise_status(tamis_status status) {
         return;
     }
     PyObject *message = PyUnicode_DecodeFSDefault(tamis_last_error());
-    PyObject *error = message ? PyObject_CallFunction(error_for, "iO", status, message) : NULL;
+    PyObject *error_for = message ? interpreter_get(ERROR_FOR) : NULL;
+    PyObject *error = error_for ? PyObject_CallFunction(error_for, "iO", status, message) : NULL;
     if (error)
         PyErr_SetObject((PyObject *)Py_TYPE(error), error);
     Py_XDECREF(error);

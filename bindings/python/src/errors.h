@@ -2,14 +2,15 @@
 #ifndef TAMIS_PYTHON_ERRORS_H
 #define TAMIS_PYTHON_ERRORS_H
 
-#include "common.h"
+#include "interpreter.h"
 
 /* The extension's own allocation failed, so the library has no message for it. */
 #define OUT_OF_MEMORY ((tamis_status)255)
 
-extern PyObject *closed_error, *invalid_error, *store_warning;
-
 bool errors_import(void);
+
+/* As PyErr_Format, for CLOSED_ERROR or INVALID_ERROR. */
+PyObject *raise_error(kept_object error, const char *format, ...);
 
 /* Raises `status` with this thread's message, so no other call may have come between. */
 void raise_status(tamis_status status);

@@ -69,7 +69,7 @@ static bool hash_all(hash_list *hashes, PyObject *keys) {
 }
 
 static PyObject *wrap_filter(PyObject *cls, tamis_status status, tamis_filter *filter) {
-    filter_object *self = answer_of(status) == FAILED ? NULL : object_new(cls, filter_type);
+    filter_object *self = answer_of(status) == FAILED ? NULL : object_new(cls, FILTER_TYPE);
     if (self)
         self->filter = filter;
     else
@@ -146,7 +146,7 @@ static PyObject *filter_remove(PyObject *self, PyObject *key) {
 
 static PyObject *merge(PyObject *self, PyObject *other,
                        tamis_status (*operation)(tamis_filter *, const tamis_filter *)) {
-    if (!PyObject_TypeCheck(other, filter_type))
+    if (!has_type(other, FILTER_TYPE))
         return Py_NewRef(Py_NotImplemented);
     if (answer_of(operation(filter_of(self), filter_of(other))) == FAILED)
         return NULL;

@@ -1,21 +1,22 @@
 /* The module tamis._core. */
 #include "types.h"
 
-PyTypeObject *view_type, *scan_type, *filter_type;
-
-/* The type is never freed. */
-static PyTypeObject *add_type(PyObject *module, PyType_Spec *spec, PyTypeObject *base) {
-    PyTypeObject *type = (PyTypeObject *)PyType_FromSpecWithBases(spec, (PyObject *)base);
-    return type && PyModule_AddType(module, type) == 0 ? type : NULL;
+/* A second import into one interpreter finds the types of the first, whose objects may still live.
+ */
+static bool add_type(PyObject *module, kept_object which, PyType_Spec *spec, PyObject *base) {
+    return (interpreter_find(which) ||
+            interpreter_keep(which, PyType_FromSpecWithBases(spec, base))) &&
+           PyModule_AddType(module, (PyTypeObject *)interpreter_find(which)) == 0;
 }
 
 static bool add_types(PyObject *module) {
-    view_type = add_type(module, &view_spec, NULL);
-    scan_type = view_type ? add_type(module, &scan_spec, NULL) : NULL;
-    filter_type = scan_type ? add_type(module, &filter_spec, NULL) : NULL;
-    PyTypeObject *writer_type = filter_type ? add_type(module, &writer_spec, view_type) : NULL;
-    return writer_type && add_type(module, &editor_spec, writer_type) &&
-           add_type(module, &reader_spec, view_type) && add_type(module, &store_spec, view_type);
+    return add_type(module, SCAN_TYPE, &scan_spec, NULL) &&
+           add_type(module, FILTER_TYPE, &filter_spec, NULL) &&
+           add_type(module, VIEW_TYPE, &view_spec, NULL) &&
+           add_type(module, READER_TYPE, &reader_spec, interpreter_find(VIEW_TYPE)) &&
+           add_type(module, STORE_TYPE, &store_spec, interpreter_find(VIEW_TYPE)) &&
+           add_type(module, WRITER_TYPE, &writer_spec, interpreter_find(VIEW_TYPE)) &&
+           add_type(module, EDITOR_TYPE, &editor_spec, interpreter_find(WRITER_TYPE));
 }
 
 static bool add_functions(PyObject *module) {
@@ -33,13 +34,29 @@ static bool add_constants(PyObject *module) {
            PyModule_AddIntMacro(module, KIND_LOADER) == 0;
 }
 
+/* Each interpreter that imports the module runs this. */
+static int fill_module(PyObject *module) {
+    bool is_filled = errors_import() && connections_watch_forks() && add_types(module) &&
+                     add_functions(module) && add_constants(module);
+    return is_filled ? 0 : -1;
+}
+
+/* Py_mod_multiple_interpreters and Py_MOD_PER_INTERPRETER_GIL_SUPPORTED of the stable ABI. They
+ * came with Python 3.12, and 3.11 refuses a module that has this slot. */
+enum { MULTIPLE_INTERPRETERS_SLOT = 3, FIRST_VERSION_WITH_SLOT = 0x030C0000 };
+#define OWN_GIL_SUPPORTED ((void *)2)
+
+static PyModuleDef_Slot slots[] = {
+    {MULTIPLE_INTERPRETERS_SLOT, OWN_GIL_SUPPORTED}, {Py_mod_exec, fill_module}, {0}};
+
+#define DEFINITION(first_slot)                                                                     \
+    {                                                                                              \
+        PyModuleDef_HEAD_INIT, .m_name = "tamis._core",                                            \
+                               .m_doc = "The part of tamis that is written in C.",                 \
+                               .m_slots = (first_slot)                                             \
+    }
+
 PyMODINIT_FUNC PyInit__core(void) {
-    static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "tamis._core",
-                                     .m_doc = "The part of tamis that is written in C.",
-                                     .m_size = -1};
-    PyObject *module = PyModule_Create(&definition);
-    if (module && !(errors_import() && connections_watch_forks() && add_types(module) &&
-                    add_functions(module) && add_constants(module)))
-        Py_CLEAR(module);
-    return module;
+    static PyModuleDef with_slot = DEFINITION(slots), without_slot = DEFINITION(slots + 1);
+    return PyModuleDef_Init(Py_Version >= FIRST_VERSION_WITH_SLOT ? &with_slot : &without_slot);
 }

@@ -108,7 +108,8 @@ static PyObject *scan_next(PyObject *object) {
 }
 
 PyObject *scan_new(const target *from, tamis_iter_options bounds, scan_yield yield, bool reverse) {
-    scan *self = (scan *)PyType_GenericAlloc(scan_type, 0);
+    PyObject *type = interpreter_get(SCAN_TYPE);
+    scan *self = type ? (scan *)PyType_GenericAlloc((PyTypeObject *)type, 0) : NULL;
     if (!self)
         return NULL;
     self->yield = yield;

@@ -91,7 +91,8 @@ static const record_field run_fields[] = {RUN(file),
 static PyObject *get_stats(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *store;
     int is_whole;
-    if (!PyArg_ParseTuple(args, "O!p", view_type, &store, &is_whole))
+    PyObject *view_type = interpreter_get(VIEW_TYPE);
+    if (!view_type || !PyArg_ParseTuple(args, "O!p", view_type, &store, &is_whole))
         return NULL;
     const target *on = target_of(store);
     tamis_stats stats = {.size = sizeof stats};
@@ -106,7 +107,8 @@ static void save_run(void *saved, const tamis_run_stats *run) {
 
 static PyObject *get_run_stats(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *store;
-    if (!PyArg_ParseTuple(args, "O!", view_type, &store))
+    PyObject *view_type = interpreter_get(VIEW_TYPE);
+    if (!view_type || !PyArg_ParseTuple(args, "O!", view_type, &store))
         return NULL;
     const target *on = target_of(store);
     spool saved = {0};

@@ -40,8 +40,8 @@ static tamis_status insert_all(tamis_db *db, const held_list *keys, const held_l
 static PyObject *insert_held(const target *on, const held_list *keys, const held_list *values,
                              lifetime life) {
     if (values->slices && values->count != keys->count)
-        return PyErr_Format(invalid_error, "there are %zu keys but %zu values", keys->count,
-                            values->count);
+        return raise_error(INVALID_ERROR, "there are %zu keys but %zu values", keys->count,
+                           values->count);
     tamis_status *results = PyMem_Calloc(keys->count, sizeof *results);
     if (!results)
         return PyErr_NoMemory();

@@ -18,7 +18,6 @@ static inline target *target_of(PyObject *self) {
 
 extern PyType_Spec view_spec, reader_spec, writer_spec, editor_spec, store_spec, scan_spec,
     filter_spec;
-extern PyTypeObject *view_type, *scan_type, *filter_type;
 extern PyMethodDef view_functions[], check_functions[], filter_functions[], stats_functions[];
 
 /* reads.c. It belongs inside a call. `value` and `unix_ms` may be NULL. */

@@ -7,14 +7,14 @@ static PyObject *open_store(PyObject *Py_UNUSED(module), PyObject *args) {
     const char *path, *options;
     if (!PyArg_ParseTuple(args, "Oyy", &cls, &path, &options))
         return NULL;
-    PyObject *made = object_new(cls, view_type);
+    PyObject *made = object_new(cls, VIEW_TYPE);
     if (made && !connection_open(target_of(made), path, options))
         Py_CLEAR(made);
     return made;
 }
 
 static PyObject *share(PyObject *self, PyObject *cls, tamis_db *keyspace) {
-    PyObject *made = object_new(cls, view_type);
+    PyObject *made = object_new(cls, VIEW_TYPE);
     if (made)
         target_share(target_of(made), target_of(self), keyspace);
     return made;
@@ -32,10 +32,10 @@ static PyObject *view_named(PyObject *self, PyObject *args) {
 }
 
 static PyObject *view_beside(PyObject *self, PyObject *other) {
-    if (!PyObject_TypeCheck(other, view_type))
+    if (!has_type(other, VIEW_TYPE))
         return PyErr_Format(PyExc_TypeError, "expected a keyspace or its name, not %R", other);
     if (target_of(other)->connection != target_of(self)->connection)
-        return PyErr_Format(invalid_error, "the keyspace belongs to another store");
+        return raise_error(INVALID_ERROR, "the keyspace belongs to another store");
     return share(self, (PyObject *)Py_TYPE(self), target_of(other)->db);
 }
 
@@ -45,8 +45,8 @@ static PyObject *view_begin(PyObject *self, PyObject *args) {
     if (!PyArg_ParseTuple(args, "Oi", &cls, &kind))
         return NULL;
     if (kind < KIND_SNAPSHOT || kind > KIND_LOADER)
-        return PyErr_Format(invalid_error, "there is no handle of kind %d", kind);
-    PyObject *made = object_new(cls, view_type);
+        return raise_error(INVALID_ERROR, "there is no handle of kind %d", kind);
+    PyObject *made = object_new(cls, VIEW_TYPE);
     if (made &&
         !target_begin(target_of(made), target_of(self), (handle_kind)kind, (tamis_iter_options){0}))
         Py_CLEAR(made);

@@ -4,8 +4,6 @@ import gc
 import itertools
 import multiprocessing
 import os
-import sys
-import tracemalloc
 import weakref
 
 import pytest
@@ -111,30 +109,34 @@ def test_a_signal_interrupts_a_long_read(run_python, count):
     """) == "interrupted\n"
 
 
-def test_calls_leak_nothing(letters):
-    key, default = bytes(bytearray(b"absent")), object()
+def test_calls_leak_nothing(run_python):
+    # It has a process of its own, where no other test's garbage or threads change the counts.
+    # Python grows a cache or a table now and then, but a leak grows in every round.
+    assert run_python("""
+        import gc, sys, tracemalloc, tamis
+        db, key, default = tamis.open("db"), bytes(bytearray(b"absent")), object()
+        db.update({b"a": b"A", b"b": b"B"})
 
-    def work():
-        for _ in range(300):
-            letters.get(key, default), letters.get_many([key, bytearray(b"a")], default)
-            letters.put(bytearray(b"a"), key, ttl=1e6), letters.insert_many([b"a"], [key])
-            list(letters.transaction().scan(bytearray(b"a"), key)), letters.stats()
-            tamis.Filter([key]).contains_many([key])
-            for wrong in lambda: letters[key], lambda: letters.get_many([bytearray(key), 5]):
-                try:
-                    wrong()
-                except (KeyError, TypeError):
-                    pass
-        gc.collect()
-        counted = key, default, tamis.Scan, tamis.Transaction, tamis.Filter
-        return tracemalloc.get_traced_memory()[0], [sys.getrefcount(item) for item in counted]
+        def work():
+            for _ in range(300):
+                db.get(key, default), db.get_many([key, bytearray(b"a")], default)
+                db.put(bytearray(b"a"), key, ttl=1e6), db.insert_many([b"a"], [key])
+                list(db.transaction().scan(bytearray(b"a"), key)), db.stats()
+                tamis.Filter([key]).contains_many([key])
+                for wrong in lambda: db[key], lambda: db.get_many([bytearray(key), 5]):
+                    try:
+                        wrong()
+                    except (KeyError, TypeError):
+                        pass
+            gc.collect()
+            counted = key, default, tamis.Scan, tamis.Transaction, tamis.Filter
+            return tracemalloc.get_traced_memory()[0], [sys.getrefcount(item) for item in counted]
 
-    tracemalloc.start()
-    try:
-        before, after = work(), work()
-    finally:
-        tracemalloc.stop()
-    assert after[0] - before[0] < 5000 and after[1] == before[1]
+        tracemalloc.start()
+        sizes, counts = zip(*(work() for _ in range(5)))
+        growth = min(after - before for before, after in zip(sizes, sizes[1:]))
+        assert growth < 2000 and counts[-1] == counts[0], (sizes, counts)
+    """) == ""
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
