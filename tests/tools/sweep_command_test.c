@@ -126,6 +126,21 @@ TEST(the_command_for_scans_gives_range_filters) {
     make_store("");
     require_success(SWEEP "db --scans --target-reads 0.3 | tail -1 >command && source command");
     require_success("tamis dump db --probes 1 | grep 'range filter of'");
+    sweep("db --scans --target-reads 0.3");
+    require(json_is_null(json_object_get(found, "command")));
+    require_success(SWEEP "db --scans --target-reads 0.3 --bits 20 | tail -1 | grep 'leave it'");
+    require_success("tamis configure db -o range_bits_per_key=20 && tamis compact db");
+    require_success(SWEEP "db --scans --target-reads 0.3 | tail -1 | grep 'tamis configure'");
+}
+
+TEST_EACH(no_output_offers_a_command_without_a_gain, 4) {
+    static const char *const outputs[] = {"--brief", "--csv", "--json", "--html -"};
+    make_store("");
+    require_success(SWEEP "db --filters bloom --bits 14 --allocations uniform --lookups 5000 "
+                          "--target-reads 0.05 %s >out 2>&1",
+                    outputs[_i]);
+    require_success("grep -E 'no clear gain|\"command\": ?null' out");
+    require_exit(1, "", "grep -E 'tamis configure|>advised<' out");
 }
 
 TEST_EACH(a_store_is_left_untouched_beside_its_writer, 2) {

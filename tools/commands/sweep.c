@@ -133,10 +133,10 @@ const command sweep_command = {
     .summary = "Measure what each filter kind, budget and allocation costs and saves",
     .details = "Runs real lookups under each setting, on the store in DIR or on generated data,\n"
                "names the cheapest setting that meets --target-reads, and prints the command\n"
-               "that sets it. DIR is never changed, and may be in use: kinds that must be\n"
-               "rebuilt go to a scratch copy. The block cache is off unless -o cache_size is\n"
-               "given, and -o io=direct times the disk itself. The +/- columns are 95%\n"
-               "confidence intervals.",
+               "that sets it, if that is a gain. DIR is never changed, and may be in use: kinds\n"
+               "that must be rebuilt go to a scratch copy. The block cache is off unless\n"
+               "-o cache_size is given, and -o io=direct times the disk itself. The +/- columns\n"
+               "are 95% confidence intervals.",
     .example = "tamis sweep db --target-reads 0.005 --html report.html\n"
                "tamis sweep --filters ribbon --bits 6,10 --misses skewed\n"
                "tamis sweep db --scans --svg scans.svg",

@@ -85,7 +85,7 @@ static tamis_status set_budget(tamis_db *db, double bits) {
 }
 
 static tamis_status take_trial(tamis_db *db, const key_sample *prefixes, double bits,
-                               scan_findings *found) {
+                               scan_findings *found, scan_trial *taken) {
     progress_show("scanning at %g bits a key", bits);
     TRY(set_budget(db, bits));
     tamis_stats before = {.size = sizeof before}, *after = &found->store;
@@ -98,7 +98,7 @@ static tamis_status take_trial(tamis_db *db, const key_sample *prefixes, double 
     }
     double nanos = (double)(clock_nanos() - start);
     TRY(tamis_get_stats(db, after));
-    found->trials[found->count++] = (scan_trial){
+    *taken = (scan_trial){
         bits, 8 * (double)after->range_filter_memory / (double)max_u64(after->run_keys, 1),
         after->range_filter_memory,
         estimate_rate(after->block_reads - before.block_reads, found->scans),
@@ -106,10 +106,27 @@ static tamis_status take_trial(tamis_db *db, const key_sample *prefixes, double 
     return TAMIS_OK;
 }
 
+static void check_range_filter(void *context, const tamis_run_stats *file) {
+    bool *is_everywhere = context;
+    *is_everywhere &= file->range_filter_memory > 0 || file->keys == 0;
+}
+
+/* The budget that the user's store has in effect: 0 unless all its runs have range filters. */
+static tamis_status find_current_budget(measured_store *store, double *bits) {
+    store_options options;
+    bool is_everywhere = store->plan->dir != NULL;
+    TRY(measured_store_options(store, &options));
+    TRY(tamis_get_run_stats(store->db, check_range_filter, &is_everywhere));
+    *bits = is_everywhere ? options.range_bits_per_key : 0;
+    return TAMIS_OK;
+}
+
 static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findings *found) {
     const sweep_plan *plan = found->plan;
     TRY(measured_store_open(store, plan));
     tamis_db *db = store->db;
+    double current_bits;
+    TRY(find_current_budget(store, &current_bits));
     TRY(lookup_keys_fit(keys, db));
     TRY(plan->keys.path ? keep_empty(db, &keys->listed)
                         : hold_out(db, &keys->stored, &keys->listed));
@@ -118,13 +135,16 @@ static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findi
 
     /* Deletes count as keys, and only a merge drops them. */
     progress_show("building range filters");
-    TRY(set_budget(db, fmax(plan->budgets[plan->budget_count - 1], 1)));
+    TRY(set_budget(db, fmax(plan->budgets[plan->budget_count - 1], fmax(current_bits, 1))));
     TRY(tamis_flush(db));
     TRY(plan->keys.path ? db_rebuild_filters(db) : tamis_compact(db));
-    TRY(take_trial(db, &keys->listed, 0, found));
+    TRY(take_trial(db, &keys->listed, 0, found, &found->trials[found->count++]));
+    if (current_bits > 0)
+        TRY(take_trial(db, &keys->listed, current_bits, found, &found->current));
     for (size_t i = 0; i < plan->budget_count; i++)
         if (plan->budgets[i] > 0)
-            TRY(take_trial(db, &keys->listed, plan->budgets[i], found));
+            TRY(take_trial(db, &keys->listed, plan->budgets[i], found,
+                           &found->trials[found->count++]));
     const scan_trial *advised = empty_scans_advise(found).advised;
     if (!advised)
         return TAMIS_OK;
@@ -144,6 +164,15 @@ tamis_status empty_scans_measure(const sweep_plan *plan, scan_findings *found) {
     return measured_store_close(&store, status);
 }
 
+/* Whether `offered` beats the range filters that the store has, by the rule of advises_change. */
+static bool is_gain(const scan_findings *found, const scan_trial *offered) {
+    const scan_trial *current = &found->current;
+    double target = found->plan->target_reads;
+    if (offered->reads.value <= target && offered->memory < current->memory / 100 * 99)
+        return true;
+    return current->reads.value > target && offered->reads.high < current->reads.low;
+}
+
 scan_advice empty_scans_advise(const scan_findings *found) {
     const scan_trial *none = found->trials, *best = none;
     double target = found->plan->target_reads;
@@ -157,6 +186,12 @@ scan_advice empty_scans_advise(const scan_findings *found) {
         advice.advised = NULL;
         snprintf(advice.text, sizeof advice.text, "Advice takes at least %d empty scans.",
                  LEAST_SCANS);
+    } else if (best != none && found->current.budget > 0 && !is_gain(found, best)) {
+        advice.advised = NULL;
+        snprintf(advice.text, sizeof advice.text,
+                 "No budget is a clear gain on the store's range_bits_per_key=%g, with %.3g reads "
+                 "per empty scan, so leave it as it is.",
+                 found->current.budget, found->current.reads.value);
     } else if (best == none && none->reads.value > target &&
                none[found->count - 1].budget < LEAST_USEFUL_BITS)
         snprintf(advice.text, sizeof advice.text,

@@ -24,13 +24,14 @@ typedef struct {
     uint64_t scans;
     size_t count;
     scan_trial trials[MAX_BUDGETS + 1]; /* the first has no range filters */
-    tamis_buf command; /* that gives the user's store the advised budget; no data if none */
+    scan_trial current; /* at the budget of the user's store; zeroed if it has no range filters */
+    tamis_buf command;  /* that gives the user's store the advised budget; no data if none */
 } scan_findings;
 
 tamis_status empty_scans_measure(const sweep_plan *plan, scan_findings *found);
 
 typedef struct {
-    const scan_trial *advised; /* NULL if range filters do not help */
+    const scan_trial *advised; /* NULL if no budget is a gain */
     char text[SETTING_TEXT_SIZE];
 } scan_advice;
 

@@ -131,8 +131,10 @@ tamis_status sweep_print_csv(const trial_set *found) {
         fwrite(text.data, 1, text.size, stdout);
         fflush(stdout);
         print_notice("%s %s", advice_lead(found).text, best_trial(found)->options.text);
-        if (found->plan->dir && advises_change(found))
+        if (found->command.data)
             print_notice("to set it: %s", (const char *)found->command.data);
+        else if (found->plan->dir)
+            print_notice("%s", command_lead(found).text);
     }
     tamis_buf_free(&text);
     return status;

@@ -38,7 +38,9 @@ static void print_advice(const trial_set *found) {
     printf("\n%s\n    %s\n    %s\n", advice_lead(found).text, best->options.text,
            cost_sentence(best).text);
     if (found->plan->dir)
-        printf("\n%s\n    %s\n", command_lead(found).text, (const char *)found->command.data);
+        printf("\n%s\n", command_lead(found).text);
+    if (found->command.data)
+        printf("    %s\n", (const char *)found->command.data);
 }
 
 tamis_status sweep_print_table(const trial_set *found, bool is_brief) {

@@ -119,6 +119,8 @@ static tamis_status measure_all(trial_runner *self) {
         print_warning("every absent key lies outside the runs' key ranges, so no filter was asked");
     const trial *best = best_trial(found);
     found->is_shared = self->store.is_shared;
+    if (!plan->dir || !advises_change(found))
+        return TAMIS_OK;
     return paste_command(plan, best->options.text, takes_rewrite(found, best), found->is_shared,
                          &found->command);
 }

@@ -85,6 +85,11 @@ bool advises_change(const trial_set *self) {
     return !meets_target(self, current) && reads_clearly_less(best, current);
 }
 
+const trial *advised_trial(const trial_set *self) {
+    const trial *best = best_trial(self);
+    return meets_target(self, best) && (!self->plan->dir || advises_change(self)) ? best : NULL;
+}
+
 bool takes_rewrite(const trial_set *self, const trial *row) {
     return row->setting.kind == FILTER_NONE ? self->current.filter_memory > 0 : row->rebuilt;
 }

@@ -37,7 +37,7 @@ typedef struct {
     trial current;          /* the user's store as it stands; unused with generated data */
     ARRAY_OF(trial) trials; /* by kind, then budget, then allocation */
     bool is_shared;         /* the user's store has other keyspaces */
-    tamis_buf command;      /* that gives it best_trial; no data for generated data */
+    tamis_buf command;      /* that gives it best_trial; no data unless that is a gain */
 } trial_set;
 
 static inline double bits_per_key_of(uint64_t bytes, uint64_t keys) {
@@ -60,6 +60,9 @@ const trial *best_trial(const trial_set *self);
 /* Whether best_trial beats the user's store as it stands: it meets the target with less memory, or
  * makes fewer reads beyond the intervals where the store does not meet it. */
 bool advises_change(const trial_set *self);
+
+/* best_trial if it meets the target and is a gain for the user's store, if any; or else NULL. */
+const trial *advised_trial(const trial_set *self);
 
 /* Whether the store takes `row` only when its runs are rewritten. */
 bool takes_rewrite(const trial_set *self, const trial *row);

@@ -80,10 +80,11 @@ sentence cost_sentence(const trial *measured) {
 }
 
 sentence command_lead(const trial_set *found) {
+    if (!advises_change(found))
+        return (sentence){"That is no clear gain on what the store has now, so leave it as it is."};
     sentence result;
     snprintf(
-        result.text, sizeof result.text, "%s%s%s",
-        advises_change(found) ? "" : "That is no clear gain on what the store has now.\n",
+        result.text, sizeof result.text, "%s%s",
         found->is_shared ? "The budget and its allocation are shared with the other keyspaces.\n"
                          : "",
         takes_rewrite(found, best_trial(found)) ? "This sets it and rewrites the runs; without "

@@ -29,7 +29,7 @@ sentence advice_lead(const trial_set *found);
 /* Its memory and its disk reads. */
 sentence cost_sentence(const trial *measured);
 
-/* Whether and how the user's store should take the setting. It introduces found->command. */
+/* Whether and how the user's store should take the setting. It introduces any found->command. */
 sentence command_lead(const trial_set *found);
 
 #endif

@@ -76,7 +76,10 @@ static void write_advice(FILE *out, const trial_set *found) {
     if (found->plan->dir) {
         fputs("<p class='note'>The store now has <code>", out);
         markup_text(out, found->current.options.text);
-        fprintf(out, "</code>. %s</p>\n<code>", command_lead(found).text);
+        fprintf(out, "</code>. %s</p>\n", command_lead(found).text);
+    }
+    if (found->command.data) {
+        fputs("<code>", out);
         markup_text(out, found->command.data);
         fputs("</code>\n", out);
     }
@@ -225,7 +228,7 @@ static void write_estimate(FILE *out, estimate rate, human_text (*text_of)(doubl
 }
 
 static void write_row(FILE *out, const trial_set *found, const trial *row) {
-    bool is_advised = row == best_trial(found) && meets_target(found, row);
+    bool is_advised = row == advised_trial(found);
     fprintf(out, "<tr%s", is_advised ? " class='advised'" : "");
     if (row->setting.kind != FILTER_NONE)
         fprintf(out, " data-only='%s'", allocation_text(row));

@@ -187,7 +187,7 @@ static void draw_advice(const plot *self, allocation_policy allocation) {
         draw_trial(self, &found->current, (series_style){GREY, CIRCLE, DASHED});
         chart_draw_callout(&self->canvas, point_of(self, &found->current), "now");
     }
-    if (meets_target(found, best) && is_in_series(best, best->setting.kind, allocation))
+    if (advised_trial(found) && is_in_series(best, best->setting.kind, allocation))
         chart_draw_callout(&self->canvas, point_of(self, best), "advised");
 }
 
