@@ -48,6 +48,58 @@ TEST(prints_the_lines_of_ycsb) {
                        "'s/, [0-9]+$/, N/; s/, [0-9]+\\.[0-9E-]+$/, N.N/; 1,11p'");
 }
 
+TEST(short_latencies_are_shown_in_nanoseconds) {
+    require_success(LOAD);
+    run("run db --workload c -threads 2 -p missingproportion=1 -p "
+        "hdrhistogram.percentiles=1,50,99");
+    static const char *const lines[][2] = {{"READ-FAILED-Min", "MinLatency(us)"},
+                                           {"READ-FAILED-p1", "1stPercentileLatency(us)"},
+                                           {"READ-FAILED-p50", "50thPercentileLatency(us)"}};
+    for (size_t i = 0; i < COUNT_OF(lines); i++) {
+        double nanos = line("NANOSECONDS", lines[i][0]), micros = line("READ-FAILED", lines[i][1]);
+        require(nanos > 0 && nanos >= 1000 * micros && nanos < 1002 * (micros + 1));
+    }
+    require(line("NANOSECONDS", "READ-FAILED-Average") > line("NANOSECONDS", "READ-FAILED-Min"));
+}
+
+TEST(names_the_filters_that_it_measured) {
+    require_success(LOAD "-o filter=xor");
+    run("run db --workload c -o filter=bloom");
+    require(line("FILTER", "Kind=xor") == 1000 && line("FILTER", "Kind=bloom") == 0);
+}
+
+/* The options of the load, the arguments of the run, and its warnings. */
+static const struct {
+    const char *load, *run, *warnings;
+} option_cases[] = {
+    {"", "c -o filter=none", "filter=none does not act\n"},
+    {"", "c -p tamis.block_size=1K", "block_size=1KiB does not act\n"},
+    {"", "c -o range_bits_per_key=10", "range_bits_per_key=10 does not act\n"},
+    {"", "c -o bits_per_key=30", "bits_per_key=30 does not act\n"},
+    {"-o filter=xor", "c -o bits_per_key=16", "bits_per_key=16 does not act\n"},
+    {"-o filter=xor", "c -o fpr=0.001", "fpr=0.001 does not act\n"},
+    {"", "c -o fpr=1e-9", "fpr=1e-09 does not act\n"},
+    {"", "c -o fpr=0.01", ""},
+    {"", "a -o bits_per_key=6", "bits_per_key=6 changes the store for good\n"},
+    {"", "a -o filter=xor", "filter=xor changes the store for good\nfilter=xor does not act\n"},
+    {"&& tamis configure db -o filter=xor", "a -o filter=xor", "filter=xor does not act\n"},
+    {"--keyspace k", "a --keyspace k -o ttl=1h",
+     "ttl=1h changes the store for good\nttl=1h does not act\n"},
+    {"", "c -o bits_per_key=6 -o cache_size=0", ""},
+    {"-o range_bits_per_key=10", "c -o range_bits_per_key=8", ""},
+    {"-o filter=xor -o block_size=1K", "a -o filter=xor -o block_size=1K -o bits_per_key=10", ""},
+};
+
+TEST_EACH(warns_of_options_that_last_or_do_not_act, COUNT_OF(option_cases)) {
+    require_success("exec 2>errors; " LOAD "-p recordcount=20000 -p fieldcount=1 %s",
+                    option_cases[_i].load);
+    require_output("", "cat errors");
+    require_output(option_cases[_i].warnings,
+                   RUN "%s -p fieldcount=1 2>&1 >out | "
+                       "sed -E 's/.*warning: //; s/(not act|for good).*/\\1/'",
+                   option_cases[_i].run);
+}
+
 TEST(later_files_beat_earlier_ones_and_flags_beat_all) {
     write_text("one", "recordcount=5\nfieldcount=1\ninsertorder=ordered\nzeropadding=9\n");
     write_text("two", "recordcount=3\nzeropadding=5\n");

@@ -17,7 +17,7 @@ static store_access access_for(const ycsb_setup *setup) {
 
 /* Closes the store. A load first leaves it with no work due, so that runs on it start alike. */
 static tamis_status clean_up(tamis_db *db, ycsb_phase phase, client_totals *totals,
-                             tamis_stats *stats) {
+                             store_figures *figures) {
     uint64_t start = clock_nanos();
     tamis_status status = TAMIS_OK;
     if (phase == YCSB_LOAD && totals->failure.status == TAMIS_OK && !interrupted()) {
@@ -27,7 +27,9 @@ static tamis_status clean_up(tamis_db *db, ycsb_phase phase, client_totals *tota
             status = tamis_settle(db);
     }
     if (status == TAMIS_OK)
-        status = tamis_get_stats(db, stats);
+        status = tamis_get_stats(db, &figures->stats);
+    if (status == TAMIS_OK)
+        status = count_filter_kinds(db, &figures->kinds);
     status = store_close(db, status);
     measure(&totals->measured, STEP_CLEANUP, RESULT_OK, (step_times){start, start, clock_nanos()});
     return status;
@@ -35,8 +37,8 @@ static tamis_status clean_up(tamis_db *db, ycsb_phase phase, client_totals *tota
 
 /* `exported` is NULL when the lines go nowhere. */
 static tamis_status report(const invocation *call, const client_totals *totals,
-                           const tamis_stats *stats, FILE *exported) {
-    json_t *results = results_of(totals, stats);
+                           const store_figures *figures, FILE *exported) {
+    json_t *results = results_of(totals, figures);
     if (!results)
         return fail_no_memory();
     progress_clear();
@@ -48,13 +50,21 @@ static tamis_status report(const invocation *call, const client_totals *totals,
     return TAMIS_OK;
 }
 
+static tamis_status open_and_warn(const invocation *call, const ycsb_setup *setup, tamis_db **db) {
+    store_address address = {call->operands[1], flag_value(call, "keyspace"),
+                             .options = setup->store_options.data};
+    option_notes notes;
+    TRY(option_notes_prepare(&notes, address));
+    TRY(store_open(address, access_for(setup), db));
+    tamis_status status = option_notes_print(&notes, *db, access_for(setup) != STORE_READ);
+    return status == TAMIS_OK ? status : store_close(*db, status);
+}
+
 /* A failed operation or close leaves figures worth printing, so it goes into totals->failure. */
 static tamis_status run_phase(const invocation *call, const ycsb_setup *setup, FILE *exported,
                               client_totals *totals) {
     tamis_db *db;
-    TRY(store_open((store_address){call->operands[1], flag_value(call, "keyspace"),
-                                   .options = setup->store_options.data},
-                   access_for(setup), &db));
+    TRY(open_and_warn(call, setup, &db));
     interrupt_catch();
     if (workload_operations(&setup->work, setup->phase) == 0 && setup->work.max_seconds == 0)
         print_notice("operationcount is 0, so this runs until it is interrupted");
@@ -62,11 +72,11 @@ static tamis_status run_phase(const invocation *call, const ycsb_setup *setup, F
     if (status != TAMIS_OK)
         return store_close(db, status);
 
-    tamis_stats stats = {.size = sizeof stats};
-    status = clean_up(db, setup->phase, totals, &stats);
+    store_figures figures = {.stats.size = sizeof figures.stats};
+    status = clean_up(db, setup->phase, totals, &figures);
     if (status != TAMIS_OK && totals->failure.status <= TAMIS_NOT_FOUND)
         error_save(&totals->failure, status);
-    return report(call, totals, &stats, exported);
+    return report(call, totals, &figures, exported);
 }
 
 static tamis_status run_and_export(const invocation *call, const ycsb_setup *setup) {
@@ -114,7 +124,8 @@ const command ycsb_command = {
                "`load` inserts recordcount records, and `run` then makes operationcount\n"
                "operations on them. Three properties are new: missingproportion (the share of\n"
                "reads that ask for absent keys), deleteproportion and seed. A [FILTER] section\n"
-               "gives the observed false-positive rate and the disk reads per miss.",
+               "names the stored filters, and gives their false-positive rate and the disk reads\n"
+               "per miss. [NANOSECONDS] has the latencies that are too short for YCSB's lines.",
     .example = "tamis ycsb load db --workload a -p recordcount=100000\n"
                "tamis ycsb run db --workload a -p recordcount=100000 -p missingproportion=0.5",
     .flags = flags,

@@ -64,6 +64,7 @@ static void record(measurements *self, size_t section, uint64_t start, uint64_t 
     if (!timing)
         return;
     latency_record(&timing->latencies, end - start);
+    latency_record(&timing->nanos, (end - start) * NANOS_PER_MICRO);
     if (self->work->measurement == MEASURE_TIME_SERIES) {
         size_t window = (end - self->began_nanos) / (self->work->series_millis * NANOS_PER_MILLI);
         add_to_series(self, timing, window, (series_window){1, end - start});
@@ -96,6 +97,8 @@ void measurements_add(measurements *sum, const measurements *part) {
     for (size_t section = 0; section < SECTION_COUNT; section++) {
         const section_timing *from = part->sections[section];
         section_timing *to = sum->sections[section];
+        if (from && to)
+            latency_add(&to->nanos, &from->nanos);
         for (size_t i = 0; from && to && i < from->series.count; i++)
             add_to_series(sum, to, i, from->series.items[i]);
     }

@@ -30,6 +30,7 @@ typedef struct {
 
 typedef struct {
     latency_histogram latencies;
+    latency_histogram nanos;        /* the same, a thousand times finer; not for other threads */
     ARRAY_OF(series_window) series; /* only with measurementtype=timeseries */
 } section_timing;
 

@@ -22,7 +22,7 @@ static void begin_section(builder *out, const char *name) {
 static void add_line(builder *out, json_t *value, const char *name_format, ...) PRINTF_LIKE(3);
 
 static void add_line(builder *out, json_t *value, const char *name_format, ...) {
-    char name[80];
+    char name[100];
     va_list arguments;
     va_start(arguments, name_format);
     vsnprintf(name, sizeof name, name_format, arguments);
@@ -99,7 +99,34 @@ static void add_section(builder *out, const measurements *measured, size_t secti
     add_series(out, timing, work->series_millis);
 }
 
-static void add_filters(builder *out, const tamis_stats *stats) {
+/* The finer histogram ends at 68 seconds, and the coarser one is as good there. */
+static uint64_t percentile_nanos(const section_timing *timing, double percent) {
+    return max_u64(latency_percentile(&timing->nanos, percent),
+                   latency_percentile(&timing->latencies, percent) * NANOS_PER_MICRO);
+}
+
+/* These stand in a section of their own, so that those of YCSB keep just YCSB's lines. */
+static void add_nanoseconds(builder *out, const measurements *measured) {
+    const workload *work = measured->work;
+    begin_section(out, "NANOSECONDS");
+    for (size_t section = 0; section < SECTION_COUNT; section++) {
+        const section_timing *timing = measured->sections[section];
+        if (!timing || section / SECTIONS_PER_STEP == STEP_CLEANUP)
+            continue;
+        section_name name = name_of_section(section);
+        uint64_t count = latency_summarize(&timing->latencies).count;
+        add_line(out, ratio((double)timing->latencies.total_nanos, count), "%s-Average", name.text);
+        add_line(out, json_count(percentile_nanos(timing, 0)), "%s-Min", name.text);
+        for (size_t i = 0; i < work->percentiles.count; i++) {
+            double percent = work->percentiles.values[i];
+            add_line(out, json_count(percentile_nanos(timing, percent)), "%s-p%.12g", name.text,
+                     percent);
+        }
+    }
+}
+
+static void add_filters(builder *out, const store_figures *figures) {
+    const tamis_stats *stats = &figures->stats;
     uint64_t false_positives = stats->filter_false_positives;
     begin_section(out, "FILTER");
     add_line(out, json_count(stats->runs), "Runs");
@@ -112,6 +139,10 @@ static void add_filters(builder *out, const tamis_stats *stats) {
              "ObservedFPR");
     add_line(out, json_count(stats->misses), "Misses");
     add_line(out, ratio((double)stats->miss_block_reads, stats->misses), "DiskReadsPerMiss");
+    for (filter_kind kind = FILTER_NONE; kind < FILTER_KIND_COUNT; kind++)
+        if (figures->kinds.keys[kind] > 0)
+            add_line(out, json_count(figures->kinds.keys[kind]), "Kind=%s",
+                     filter_kind_names[kind]);
 }
 
 static void add_range_filters(builder *out, const tamis_stats *stats) {
@@ -125,7 +156,8 @@ static void add_range_filters(builder *out, const tamis_stats *stats) {
              "ObservedFPR");
 }
 
-json_t *results_of(const client_totals *totals, const tamis_stats *stats) {
+json_t *results_of(const client_totals *totals, const store_figures *figures) {
+    const tamis_stats *stats = &figures->stats;
     builder out = {.sections = json_object()};
     begin_section(&out, "OVERALL");
     add_line(&out, json_count(totals->nanos / NANOS_PER_MILLI), "RunTime(ms)");
@@ -134,7 +166,8 @@ json_t *results_of(const client_totals *totals, const tamis_stats *stats) {
     add_line(&out, json_count(totals->measured.work->seed), "Seed");
     for (size_t section = 0; section < SECTION_COUNT; section++)
         add_section(&out, &totals->measured, section);
-    add_filters(&out, stats);
+    add_nanoseconds(&out, &totals->measured);
+    add_filters(&out, figures);
     if (stats->range_filter_memory > 0 || stats->range_filter_false_positives > 0)
         add_range_filters(&out, stats);
     if (!out.failed)

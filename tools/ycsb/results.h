@@ -6,10 +6,17 @@
 
 #include "tools/text/json.h"
 #include "tools/ycsb/client.h"
+#include "tools/ycsb/option_notes.h"
+
+/* The store at the end of a load or a run. */
+typedef struct {
+    tamis_stats stats;
+    filter_kinds kinds;
+} store_figures;
 
 /* An object with an object for each section, which maps the names of its lines to their numbers.
  * NULL when memory runs out. */
-json_t *results_of(const client_totals *totals, const tamis_stats *stats);
+json_t *results_of(const client_totals *totals, const store_figures *figures);
 
 void results_export(json_t *results, exporter_kind exporter, FILE *out);
 
