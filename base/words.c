@@ -163,6 +163,7 @@ static const uint64_t unit_millis[] = {1, 1000, 60000, 3600000, 86400000, 604800
 
 tamis_status parse_duration(tamis_slice text, uint64_t *millis) {
     double total = 0;
+    bool follows_hours = false;
     do {
         const uint8_t *bytes = text.data;
         size_t digits = 0, end;
@@ -177,6 +178,10 @@ tamis_status parse_duration(tamis_slice text, uint64_t *millis) {
             !find_word(slice_of(bytes + digits, end - digits), time_units, &unit))
             return fail(TAMIS_INVALID,
                         "expected a time with a unit (ms, s, m, h, d or w), as in 90s or 30d");
+        if (end == digits + 1 && bytes[digits] == 'M' && !follows_hours)
+            return fail(TAMIS_INVALID,
+                        "M could be minutes or months; write m for minutes, or count in days");
+        follows_hours = time_units[unit][0] == 'h';
         total += number * (double)unit_millis[unit];
         text = slice_after(text, end);
     } while (text.size > 0);

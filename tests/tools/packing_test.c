@@ -1,4 +1,6 @@
 /* Compressed files, in and out, beside the programs that own their formats. */
+#include <lz4frame.h>
+
 #include "tests/tools/program.h"
 #include "tools/text/reader.h"
 
@@ -39,7 +41,7 @@ TEST(an_export_under_a_name_that_would_lie_is_refused) {
     require_success("tamis put db k v");
     require_exit(2, "cannot be written", "tamis export db a.xlsx");
     require_exit(2, "cannot be written", "tamis export db a.tar.gz");
-    require_exit(2, "cannot be written", "tamis export db a.gz.xz --format csv");
+    require_exit(2, "cannot be written", "tamis export db a.gz.xz");
     require_output("db\n", "ls");
 }
 
@@ -95,6 +97,45 @@ TEST_EACH(joined_streams_are_one_file, ZIP) {
     tamis_buf_free(&one);
     tamis_buf_free(&both);
     tamis_buf_free(&plain);
+}
+
+static const char *const frame_forms[] = {
+    "lz4 -q -BD -B4 -BX --content-size -c plain", "lz4 -q -l < plain",
+    "zstd -q --long=29 -1 < plain", "printf '\\x5a\\x2a\\x4d\\x18\\2\\0\\0\\0ab'; lz4 -q < plain",
+    "head -9 plain | lz4 -ql; lz4 -q < /dev/null; sed -n 10,99p plain | zstd -q; "
+    "printf '\\x50\\x2a\\x4d\\x18\\0\\0\\0\\0'; tail -n +100 plain | gzip; printf '\\0\\0'"};
+
+TEST_EACH(every_form_of_frame_is_read, COUNT_OF(frame_forms)) {
+    require_success("seq 40000 > plain && { %s; } | tamis dedupe db > out && cmp out plain",
+                    frame_forms[_i]);
+}
+
+/* Each flush ends a block, so a match may reach back over many of them. */
+TEST(small_linked_lz4_blocks_are_read) {
+    static char packed[1 << 18];
+    tamis_buf plain = {0};
+    LZ4F_cctx *packer;
+    require(!LZ4F_isError(LZ4F_createCompressionContext(&packer, LZ4F_VERSION)));
+    size_t size = LZ4F_compressBegin(packer, packed, sizeof packed, NULL);
+    for (unsigned line = 0; line < 500; line++) {
+        size_t start = plain.size;
+        require_ok(
+            buf_printf(&plain, "https://%08x.example.org/%u\n", line % 50 * 2654435761u, line));
+        size += LZ4F_compressUpdate(packer, packed + size, sizeof packed - size,
+                                    (char *)plain.data + start, plain.size - start, NULL);
+        size += LZ4F_flush(packer, packed + size, sizeof packed - size, NULL);
+    }
+    size += LZ4F_compressEnd(packer, packed + size, sizeof packed - size, NULL);
+    LZ4F_freeCompressionContext(packer);
+    require(reads_as(slice_of(packed, size), buf_slice(&plain)));
+    tamis_buf_free(&plain);
+}
+
+TEST_EACH(a_large_export_is_packed_whole, ZIP) {
+    require_success(
+        "head -c 300000 /dev/zero | tamis put db z --file - && seq 50000 | tamis import db && "
+        "tamis export db a.%s && %s < a.* | cmp - <(tamis export db)",
+        kinds[_i].ending, kinds[_i].unpack);
 }
 
 TEST(a_zip_archive_has_one_file_whose_name_tells_the_format) {

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 
-#include "base/clock.h"
 #include "base/option_table.h"
 #include "tools/text/entry_line.h"
 
@@ -59,13 +58,6 @@ tamis_status flag_duration(const invocation *call, const char *name, uint64_t *m
     const char *text = flag_value(call, name);
     return text ? name_flag(call, name, parse_duration(trim_blanks(tamis_text(text)), millis))
                 : TAMIS_OK;
-}
-
-tamis_status flag_expiry(const invocation *call, uint64_t *unix_ms) {
-    uint64_t millis = 0;
-    TRY(flag_duration(call, "ttl", &millis));
-    *unix_ms = flag_value(call, "ttl") ? clock_unix_millis() + millis : TAMIS_BY_TTL;
-    return TAMIS_OK;
 }
 
 tamis_status flags_exclude(const invocation *call, const char *one, const char *other) {

@@ -64,9 +64,6 @@ static inline store_address address_of(const invocation *call, const char *dir) 
 #define TTL_FLAG                                                                                   \
     { "ttl", "TIME", "let what is written expire after this long, such as 90s or 30d" }
 
-/* The `unix_ms` for a write that is made now. */
-tamis_status flag_expiry(const invocation *call, uint64_t *unix_ms);
-
 /* Leave *value alone if the flag is absent; TAMIS_INVALID, naming the flag, if it is wrong. */
 tamis_status flag_count(const invocation *call, const char *name, uint64_t min, uint64_t max,
                         uint64_t *value);

@@ -81,6 +81,7 @@ static tamis_status change(store_address address, store_state *before, store_sta
     tamis_db *root, *db;
     TRY(db_open(&(environment){posix_file_system(), .stepped = true}, address.dir, "create=false",
                 &root));
+    store_print_events(root);
     tamis_status status =
         tamis_keyspace(root, address.keyspace ? address.keyspace : "", "create=false", &db);
     if (status == TAMIS_OK)

@@ -5,7 +5,6 @@
 #include "base/clock.h"
 #include "base/hash.h"
 #include "base/words.h"
-#include "engine/common/options.h"
 #include "tools/cli/input_flags.h"
 #include "tools/dedupe/sieve.h"
 #include "tools/store/store_files.h"
@@ -117,24 +116,18 @@ static tamis_status read_records(dedupe_job *job) {
 /* Lookups in order need next to no cache. The call's own options come last, and win. */
 static tamis_status open_store(const invocation *call, dedupe_job *job) {
     tamis_buf text = {0};
-    store_options options = {0};
     TRY(buf_printf(&text, "%s%s%s", store_exists(call->operands[0]) ? "" : NEW_STORE_OPTIONS,
                    strcasestr(call->options, "memory_limit") ? "" : "cache_size=4M, ",
                    call->options));
     store_address address = address_of(call, call->operands[0]);
     address.options = text.data;
     tamis_status status = store_open(address, STORE_CREATE, &job->sieve.db);
-    if (status == TAMIS_OK)
-        status = tamis_get_options(job->sieve.db, &text);
-    if (status == TAMIS_OK)
-        status = options_parse(&store_option_table, text.data, &options, &(uint64_t){0});
-    if (!job->sieve.ttl)
-        job->sieve.ttl = options.ttl;
-    job->window_bytes = is_memory_limited(&options)
-                            ? min_u64(options.memory_limit / 4, WINDOW_BYTES)
-                            : WINDOW_BYTES;
     tamis_buf_free(&text);
-    return status;
+    TRY(status);
+    if (!job->sieve.ttl)
+        job->sieve.ttl = store_options_of(job->sieve.db).ttl;
+    job->window_bytes = store_buffer_bytes(job->sieve.db, WINDOW_BYTES);
+    return TAMIS_OK;
 }
 
 /* The lines before a fault in the input are passed on and remembered like any others. */
@@ -190,7 +183,7 @@ const command dedupe_command = {
     .example = "tamis dedupe ./seen < urls.txt > new-urls.txt\n"
                "tail -f events.jsonl | tamis dedupe ./seen --key id --ttl 1d",
     .flags = (const flag[]){{"ttl", "TIME",
-                             "forget a line so long after it was printed, such as 90s or 30d"},
+                             "forget a line so long after it was delivered, such as 90s or 30d"},
                             INPUT_FLAGS("key"),
                             {0}},
     .has_keyspace = true,

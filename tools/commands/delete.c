@@ -53,6 +53,7 @@ enum { WAITING_BYTES_MAX = 8 << 20 };
 typedef struct {
     tamis_db *db;
     tamis_batch *waiting;
+    size_t waiting_bytes_max;
     uint64_t listed, found, deleted;
 } list_deletion;
 
@@ -73,8 +74,9 @@ static tamis_status delete_batch(void *context, key_batch *batch, bool is_idle) 
         if (batch->results[i] == TAMIS_OK)
             TRY(tamis_batch_delete(self->waiting, batch->keys[i]));
     }
-    return is_idle || tamis_batch_size(self->waiting) >= WAITING_BYTES_MAX ? write_waiting(self)
-                                                                           : TAMIS_OK;
+    return is_idle || tamis_batch_size(self->waiting) >= self->waiting_bytes_max
+               ? write_waiting(self)
+               : TAMIS_OK;
 }
 
 static tamis_status delete_list(const invocation *call, const char *path) {
@@ -82,6 +84,7 @@ static tamis_status delete_list(const invocation *call, const char *path) {
     TRY(flag_input(call, "key", path, &input));
     list_deletion self = {0};
     TRY(store_open(address_of(call, call->operands[0]), STORE_UPDATE, &self.db));
+    self.waiting_bytes_max = store_buffer_bytes(self.db, WAITING_BYTES_MAX);
     tamis_status status = tamis_batch_new(&self.waiting);
     if (status == TAMIS_OK)
         status = read_key_batches(input, delete_batch, &self);

@@ -16,17 +16,39 @@ typedef struct {
     bool is_whole;            /* no keyspace was named */
 } export_request;
 
-static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, export_options options,
-                                    FILE *stream, const char *name) {
-    tamis_buf text = {0};
-    tamis_status status = tamis_get_options(db, &text);
-    options.names_never =
-        options.keeps_expiry && status == TAMIS_OK && !strstr(text.data, "ttl=unset");
-    tamis_buf_free(&text);
-    TRY(status);
+/* Reads the entries only where one could be refused. */
+static tamis_status check_keyspace_fits(tamis_db *db, const key_bounds *range,
+                                        const export_options *options) {
+    const text_format *format = options->format;
+    tamis_stats stats = {.size = sizeof stats};
+    TRY(tamis_get_stats(db, &stats));
+    bool may_expire = options->keeps_expiry && stats.expiring_entries > 0;
+    if (!format->max_value_size && (!may_expire || format->has_expiry))
+        return TAMIS_OK;
     tamis_iter *iter;
     TRY(range_iterate(db, range, &iter));
-    status = export_entries(iter, &options, stream, name);
+    tamis_status status = export_check(iter, options);
+    tamis_iter_free(iter);
+    return status;
+}
+
+static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, export_options options,
+                                    FILE *stream, const char *name) {
+    options.names_never = options.keeps_expiry && store_options_of(db).ttl != 0;
+    tamis_iter *iter;
+    TRY(range_iterate(db, range, &iter));
+    tamis_buf text = {0};
+    tamis_status status = store_changed_options(db, options.keeps_expiry, &text);
+    /* A keyspace without entries needs a record of its own, or a restore would not make it. */
+    if (status == TAMIS_OK &&
+        (text.size > 0 || (options.keyspace && tamis_iter_first(iter) != TAMIS_OK)))
+        options.remembered = text.size > 0 ? buf_slice(&text) : tamis_text("");
+    if (status == TAMIS_OK)
+        status = export_entries(iter, &options, stream, name);
+    if (status == TAMIS_OK && text.size > 0 && !options.format->has_attributes)
+        print_notice("the format %s leaves out the options (%.*s); jsonl holds them",
+                     options.format->name, (int)text.size, (const char *)text.data);
+    tamis_buf_free(&text);
     tamis_iter_free(iter);
     return status;
 }
@@ -56,9 +78,8 @@ static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_b
                     "the format %s cannot hold keyspaces: use jsonl, or pick one with --keyspace "
                     "(\"\" is the unnamed one)",
                     format->name);
-    if (keyspaces->count > 1)
-        print_notice("the keyspaces' options are not exported, nor empty ones; `tamis keyspaces` "
-                     "lists them");
+    for_each (keyspace, keyspaces)
+        TRY(check_keyspace_fits(*keyspace, range, &request->options));
     output_file out;
     TRY(output_open(&out, request->path));
     return output_close(&out, write_keyspaces(keyspaces, range, request, &out));
@@ -80,24 +101,17 @@ static tamis_status export_range(tamis_db *db, const key_bounds *range, const vo
 
 /* Endings that promise what no format here keeps. Any other, such as .txt or .bak, promises
  * nothing. */
-static tamis_status check_ending(const export_request *request) {
+static bool has_foreign_ending(tamis_slice name) {
     static const char *const foreign[] = {
         "7z",     "arrow",   "avro", "br",   "bson",   "cbor",    "doc",  "docx",    "feather",
         "htm",    "html",    "lz",   "lzma", "lzo",    "msgpack", "npy",  "numbers", "ods",
         "orc",    "parquet", "pdf",  "pkl",  "pickle", "rar",     "rdb",  "snappy",  "sql",
         "sqlite", "sqlite3", "sst",  "tar",  "tbz2",   "tgz",     "toml", "txz",     "xls",
         "xlsx",   "xml",     "yaml", "yml",  "z",      "bz",      "sz",   "psv"};
-    tamis_slice name = request->content_name;
     bool is_foreign = packing_of_name(&name) != NULL;
     for (size_t i = 0; i < COUNT_OF(foreign); i++)
         is_foreign |= has_ending(name, foreign[i]);
-    if (is_foreign)
-        return fail(
-            TAMIS_INVALID,
-            "%s: a file of that kind cannot be written; the formats are " EXPORT_FORMAT_NAMES
-            ", each also as .gz, .zst, .xz, .bz2, .lz4 or .zip",
-            request->path);
-    return TAMIS_OK;
+    return is_foreign;
 }
 
 static tamis_status choose_format(const invocation *call, export_request *request) {
@@ -105,7 +119,13 @@ static tamis_status choose_format(const invocation *call, export_request *reques
     const char *name = flag_value(call, "format");
     request->content_name = tamis_text(basename(request->path));
     request->packing = packing_of_name(&request->content_name);
-    TRY(check_ending(request));
+    bool is_foreign = has_foreign_ending(request->content_name);
+    if (is_foreign && !name)
+        return fail(
+            TAMIS_INVALID,
+            "%s: a file of that kind cannot be written; the formats are " EXPORT_FORMAT_NAMES
+            ", each also as .gz, .zst, .xz, .bz2, .lz4 or .zip",
+            request->path);
     const text_format *by_name = options->format = format_of_name(request->content_name);
     if (name)
         TRY(format_named(name, &options->format));
@@ -116,7 +136,10 @@ static tamis_status choose_format(const invocation *call, export_request *reques
     if (options->spreadsheet && options->format != &csv_format)
         return fail(TAMIS_INVALID, "--spreadsheet is for the format csv, not %s",
                     options->format->name);
-    if (by_name && by_name != options->format)
+    if (is_foreign)
+        print_warning("%s is written as %s, which is not what its name says", request->path,
+                      options->format->name);
+    else if (by_name && by_name != options->format)
         print_warning("%s is written as %s, so an import of it needs --format too", request->path,
                       options->format->name);
     else if (has_ending(request->content_name, "json"))
@@ -147,9 +170,9 @@ const command export_command = {
     .details = "The format follows the ending of FILE, and is otherwise tsv. Importing the output\n"
                "gives back every byte; a format that cannot hold an entry is refused. FILE is\n"
                "replaced only once it is complete. Without it, entries go to standard output.\n"
-               "Only jsonl holds more than one keyspace. It holds expiry times, and so does\n"
-               "resp, which is commands for a server and not for import. An ending of .gz,\n"
-               ".zst, .xz, .bz2, .lz4 or .zip packs the file so.",
+               "Only jsonl holds options and more than one keyspace. It holds expiry times, and\n"
+               "so does resp, which is commands for a server and not for import. An ending of\n"
+               ".gz, .zst, .xz, .bz2, .lz4 or .zip packs the file so.",
     .example = "tamis export ./db entries.jsonl.gz\n"
                "mkdir lmdb && tamis export ./db --format mdb | mdb_load lmdb\n"
                "tamis export ./db --format resp | redis-cli --pipe",

@@ -59,6 +59,7 @@ typedef struct {
     exporter out;
     tamis_status shown; /* the result of the keys that are printed */
     bool only_counts, has_paused;
+    bool reads_singly; /* under a memory limit, which the values of a batch could pass */
     uint64_t keys, found;
     tamis_buf values[BATCH_KEYS];
 } list_lookup;
@@ -66,11 +67,15 @@ typedef struct {
 static tamis_status print_answers(list_lookup *self, const key_batch *batch) {
     tamis_buf *text = &self->out.text;
     for (size_t i = 0; i < batch->count; i++) {
-        if (batch->results[i] == self->shown)
-            TRY(self->options.format->write(&self->out, batch->keys[i],
-                                            buf_slice(&self->values[i])));
-        if (self->values[i].capacity > KEPT_VALUE_MAX)
-            tamis_buf_free(&self->values[i]);
+        tamis_buf *value = &self->values[self->reads_singly ? 0 : i];
+        tamis_status result =
+            self->reads_singly ? tamis_get(self->db, batch->keys[i], value) : batch->results[i];
+        if (result != TAMIS_NOT_FOUND)
+            TRY(result);
+        if (result == self->shown)
+            TRY(self->options.format->write(&self->out, batch->keys[i], buf_slice(value)));
+        if (value->capacity > KEPT_VALUE_MAX)
+            tamis_buf_free(value);
         if (text->size == 0 || (text->size < KEPT_VALUE_MAX && i + 1 < batch->count))
             continue;
         TRY(stdout_write(buf_slice(text)));
@@ -85,9 +90,12 @@ static tamis_status answer_batch(void *context, key_batch *batch, bool is_idle) 
     if (self->has_paused && batch->count > 0)
         TRY(tamis_refresh(self->db));
     self->has_paused |= is_idle;
-    TRY(key_batch_look_up(batch, self->db, self->options.keys_only ? NULL : self->values));
+    if (self->reads_singly)
+        key_batch_place_keys(batch);
+    else
+        TRY(key_batch_look_up(batch, self->db, self->options.keys_only ? NULL : self->values));
     self->keys += batch->count;
-    for (size_t i = 0; i < batch->count; i++)
+    for (size_t i = 0; self->only_counts && i < batch->count; i++)
         self->found += batch->results[i] == TAMIS_OK;
     if (!self->only_counts)
         TRY(print_answers(self, batch));
@@ -114,6 +122,8 @@ static tamis_status get_list(const invocation *call, const char *path) {
         self.only_counts || self.shown != TAMIS_OK || flag_value(call, "keys-only");
     self.options.format = format_for_printing(call->json, self.options.keys_only);
     TRY(store_open(address_of(call, call->operands[0]), STORE_READ, &self.db));
+    store_options options = store_options_of(self.db);
+    self.reads_singly = !self.options.keys_only && is_memory_limited(&options);
     tamis_status status = read_key_batches(input, answer_batch, &self);
     if (status == TAMIS_OK && self.only_counts)
         status = print_count(&self, call->json);

@@ -1,5 +1,4 @@
 /* tamis import */
-#include "base/clock.h"
 #include "tools/cli/input_flags.h"
 #include "tools/store/staged_import.h"
 #include "tools/text/human.h"
@@ -12,8 +11,7 @@ enum { PROGRESS_ENTRIES = 1024 };
 typedef struct {
     staged_import store;
     text_reader *text;
-    uint64_t entries, expired, start;
-    uint64_t unix_ms; /* for those that name no time */
+    uint64_t entries;
 } import_job;
 
 static tamis_status read_options(const invocation *call, text_input *input) {
@@ -36,10 +34,12 @@ static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value
         else
             progress_show("read %s entries (%.0f%%)", human_count(job->entries).text, 100 * share);
     }
-    job->expired += attributes->unix_ms <= job->start;
-    return staged_import_add(&job->store, attributes->keyspace, key, value,
-                             attributes->unix_ms == TAMIS_BY_TTL ? job->unix_ms
-                                                                 : attributes->unix_ms);
+    return staged_import_add(&job->store, attributes->keyspace, key, value, attributes->unix_ms);
+}
+
+static tamis_status take_options(void *context, tamis_slice keyspace, tamis_slice options) {
+    import_job *job = context;
+    return staged_import_configure(&job->store, keyspace, options);
 }
 
 static tamis_status report(const invocation *call, const import_result *result, uint64_t repeats) {
@@ -62,18 +62,19 @@ static tamis_status report(const invocation *call, const import_result *result, 
 static tamis_status run_import(const invocation *call) {
     text_input input;
     TRY(read_options(call, &input));
-    import_job job = {.store.address = address_of(call, call->operands[0]),
-                      .start = clock_unix_millis()};
-    TRY(flag_expiry(call, &job.unix_ms));
+    input.import.on_options = take_options;
+    import_job job = {.store.address = address_of(call, call->operands[0])};
+    TRY(flag_duration(call, "ttl", &job.store.ttl));
     TRY(text_open(input.path, input.text, &job.text));
+    job.store.may_pause = text_share_read(job.text) < 0;
     interrupt_catch();
     import_result result;
     tamis_status status = import_text(job.text, &input.import, take_entry, &job, &result);
     text_close(job.text);
     TRY(staged_import_finish(&job.store, status));
-    if (job.expired > 0)
+    if (job.store.expired > 0)
         print_notice("warning: %s of the entries had expired; times are in milliseconds since 1970",
-                     human_count(job.expired).text);
+                     human_count(job.store.expired).text);
     return report(call, &result, job.store.repeats);
 }
 
@@ -97,9 +98,8 @@ const command import_command = {
     .summary = "Load a key list, TSV, CSV, JSON Lines, or a dump from ldb or mdb_dump",
     .details = "The format is recognised from the file's name or content; otherwise a line is KEY\n"
                "or KEY<TAB>VALUE. Without FILE, or with -, it reads standard input. Keys may come\n"
-               "in any order, and the last value of a key wins. All entries are imported or none;\n"
-               "where a large file names keyspaces, that holds for each of them. The file may be\n"
-               "packed by gzip, zstd, xz, bzip2, lz4 or zip.",
+               "in any order, and the last value of a key wins. All entries are imported or none.\n"
+               "The file may be packed by gzip, zstd, xz, bzip2, lz4 or zip.",
     .example = "tamis import ./db /usr/share/dict/words\n"
                "tamis import ./db people.csv --key email --value name\n"
                "tamis import ./db hosts.gz --comment '#' --separator space --key 2",

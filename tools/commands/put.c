@@ -53,8 +53,8 @@ static tamis_status read_value(const invocation *call, tamis_buf *value) {
 static tamis_status run_put(const invocation *call) {
     tamis_buf key = {0}, value = {0};
     tamis_db *db = NULL;
-    uint64_t unix_ms;
-    TRY(flag_expiry(call, &unix_ms));
+    uint64_t ttl = 0;
+    TRY(flag_duration(call, "ttl", &ttl));
     tamis_status status = key_from_text(call, call->operands[1], &key);
     if (status == TAMIS_OK)
         status = read_value(call, &value);
@@ -62,7 +62,7 @@ static tamis_status run_put(const invocation *call) {
         status = store_open(address_of(call, call->operands[0]), STORE_CREATE, &db);
     if (status == TAMIS_OK)
         status = (flag_value(call, "if-absent") ? tamis_insert_until : tamis_put_until)(
-            db, buf_slice(&key), buf_slice(&value), unix_ms);
+            db, buf_slice(&key), buf_slice(&value), store_expiry(db, ttl));
     if (status == TAMIS_CONFLICT)
         print_notice("key \"%s\" exists, and is left as it is", brief(buf_slice(&key)).text);
     tamis_buf_free(&key);

@@ -18,11 +18,12 @@ static size_t printed_size(const line_sieve *sieve) {
 
 /* Into the loader, or the batch if that is NULL. */
 static tamis_status put_printed(const line_sieve *sieve, tamis_loader *loader, tamis_batch *batch) {
+    uint64_t unix_ms = sieve->ttl ? tamis_now(sieve->db) + sieve->ttl : TAMIS_NEVER;
     for (size_t part = 0; part < WINDOW_PARTS; part++) {
         for (decoder in = decoder_of(buf_slice(&sieve->printed[part])); in.left > 0;) {
             tamis_slice key = decode_sized(&in), value = slice_of("", 0);
-            TRY(loader ? tamis_loader_put_until(loader, key, value, sieve->unix_ms)
-                       : tamis_batch_put_until(batch, key, value, sieve->unix_ms));
+            TRY(loader ? tamis_loader_put_until(loader, key, value, unix_ms)
+                       : tamis_batch_put_until(batch, key, value, unix_ms));
         }
     }
     return loader ? tamis_loader_commit(loader) : tamis_write(sieve->db, batch);
@@ -162,8 +163,6 @@ static tamis_status find_new_lines(line_sieve *sieve, line_window *window, tamis
 static tamis_status print_and_remember(line_sieve *sieve, tamis_slice lines) {
     TRY(deliver(lines, &sieve->output));
     sieve->undelivered_bytes += lines.size;
-    if (lines.size > 0)
-        sieve->unix_ms = sieve->ttl ? tamis_now(sieve->db) + sieve->ttl : TAMIS_NEVER;
     if (printed_size(sieve) > 0)
         side_task_start(&sieve->remembering, remember, sieve);
     return TAMIS_OK;

@@ -21,7 +21,6 @@ typedef struct {
     /* These are the second thread's while it runs. */
     tamis_buf
         printed[WINDOW_PARTS]; /* the keys that the store has yet to get, ascending and sized */
-    uint64_t unix_ms;          /* their expiry */
     delivery output;
 
     side_task remembering;

@@ -45,6 +45,10 @@ static tamis_status write_cell(exporter *out, tamis_slice bytes) {
 }
 
 static tamis_status write_csv(exporter *out, tamis_slice key, tamis_slice value) {
+    /* Without quotes, this entry would be left out as the header of a second file. */
+    if (out->options->how != SPELL_HEX && slice_equal(key, tamis_text("key")) &&
+        slice_equal(value, tamis_text("value")))
+        return buf_printf(&out->text, "\"key\",value\n");
     TRY(write_cell(out, key));
     TRY(buf_append(&out->text, ",", 1));
     if (value.size > 0)

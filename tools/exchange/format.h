@@ -20,9 +20,10 @@ typedef struct {
     /* Whether text that starts so is of this format. NULL if there is no telling. */
     bool (*recognise)(tamis_slice sample);
     tamis_status (*read)(importer *in);
-    bool has_attributes; /* an entry's keyspace and expiry */
-    bool has_expiry;     /* its expiry alone */
-    bool has_columns;    /* takes --key and --value */
+    bool has_attributes;   /* an entry's keyspace and expiry, and a keyspace's options */
+    bool has_expiry;       /* its expiry alone */
+    bool has_columns;      /* takes --key and --value */
+    size_t max_value_size; /* that it can write, or 0 for any */
 
     /* If not NULL, it sees every entry before anything is written, and may refuse one. */
     tamis_status (*survey)(exporter *out, tamis_slice key, tamis_slice value);

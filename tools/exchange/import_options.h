@@ -31,6 +31,9 @@ typedef struct {
     /* Unless it is NULL, it is called with the sink's context after each title or header is read.
      */
     tamis_status (*on_heading)(void *context);
+
+    /* Unless it is NULL, it is called likewise for each record of a keyspace's options. */
+    tamis_status (*on_options)(void *context, tamis_slice keyspace, tamis_slice options);
 } import_options;
 
 /* Whether the options pick columns, so that lines are rows of a table. */

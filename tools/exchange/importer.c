@@ -10,7 +10,7 @@
 #include "tools/text/human.h"
 #include "tools/text/progress.h"
 
-enum { SKIPS_NAMED = 10 };
+enum { SKIPS_NAMED = 10, PATIENCE_MILLIS = 1000 };
 
 /* ---- Comments ---- */
 
@@ -83,6 +83,7 @@ static void choose_format(importer *in) {
     if (found == &keys_format || found == &tsv_format)
         return;
     const char *lookalike = lookalike_of(sample, options);
+    in->has_named_lookalike = found || lookalike;
     if (found)
         print_warning("%s: whole lines are read as keys; if this is %s, give --format %s, and if "
                       "not, --format keys",
@@ -92,31 +93,78 @@ static void choose_format(importer *in) {
                       text_name(in->text), lookalike);
 }
 
-/* The first lines of a slow pipe may be only comments or a title. */
-static bool is_too_little(const importer *in) {
-    tamis_slice sample = buf_slice(&in->sample), rest = sample, line;
-    size_t lines = 0;
-    while (lines <= MAX_TITLE_LINES && sample_next_line(&rest, &line))
-        lines++;
-    if (lines == 0 || lines > MAX_TITLE_LINES || !picks_columns(in->options) ||
-        format_of_sample(sample) == &jsonl_format)
-        return lines == 0;
+/* ---- How much to go by ----
+ *
+ * A command that only reads keys answers a slow pipe as it goes, so it goes by the fewest lines
+ * that settle how they are read. It does so for a file too: the bytes decide, and not when they
+ * came. */
+
+static bool is_table(const importer *in) {
+    const text_format *named = in->options->format;
+    if (!named && !in->options->assumes_keys)
+        named = format_of_name(text_content_name(in->text));
+    return picks_columns(in->options) || named == &csv_format;
+}
+
+static bool settles(const importer *in, tamis_slice start, tamis_slice last_line) {
+    const text_format *format = in->options->format ? in->options->format : format_of_sample(start);
+    if (format == &jsonl_format)
+        return true;
+    if (!is_table(in))
+        return !may_start_other_format(last_line);
     table_layout layout;
-    return find_layout(sample, in->options, 0, &layout) != TAMIS_OK ||
-           (lines == 1 && layout.width == 1 && !layout.header_line && !in->options->separator);
+    return find_layout(start, in->options, format == &tsv_format ? '\t' : 0, &layout) == TAMIS_OK &&
+           layout.is_certain;
+}
+
+/* Returns whether the sample is enough, and if so cuts that of a table to the lines that count. */
+static bool settle_sample(importer *in) {
+    tamis_slice rest = buf_slice(&in->sample), line;
+    for (size_t lines = 1; sample_next_line(&rest, &line); lines++) {
+        if (slice_bytes(line) + line.size == rest.data) /* it has not ended */
+            return false;
+        tamis_slice start = slice_of(in->sample.data, in->sample.size - rest.size);
+        in->is_settled_early = in->options->values == VALUES_UNUSED &&
+                               lines <= MAX_TITLE_LINES + 1 && settles(in, start, line);
+        if (!is_table(in))
+            return in->is_settled_early;
+        if (in->is_settled_early || lines == SAMPLE_LINES) {
+            in->sample.size = start.size;
+            return true;
+        }
+    }
+    return false;
+}
+
+static tamis_status await_sample(importer *in) {
+    bool may_explain = in->options->values == VALUES_UNUSED;
+    do {
+        TRY(take_sample(in));
+        if (settle_sample(in))
+            break;
+        if (may_explain && is_table(in) &&
+            sample_next_line(&(tamis_slice){in->sample.data, in->sample.size}, &(tamis_slice){0}) &&
+            text_sample_is_short(in->text) && !text_is_ready(in->text, PATIENCE_MILLIS)) {
+            print_notice("%s: waiting for more rows to tell the separator and the header by; "
+                         "--separator with --header or --no-header starts at once",
+                         text_name(in->text));
+            may_explain = false;
+        }
+    } while (text_extend_sample(in->text));
+    return TAMIS_OK;
 }
 
 static tamis_status read_entries(importer *in) {
-    do
-        TRY(take_sample(in));
-    while (!text_sample_is_whole(in->text) && is_too_little(in) && text_extend_sample(in->text));
+    TRY(await_sample(in));
     choose_format(in);
     const text_format *format = in->result.format;
     if ((picks_columns(in->options) || in->options->values == VALUES_WHOLE) && !format->has_columns)
         return fail(TAMIS_INVALID, "%s: the format %s has no columns to pick", text_name(in->text),
                     format->name);
-    if (in->options->comment) /* the format says where else one may start */
+    if (in->options->comment) { /* the format says where else one may start */
         TRY(take_sample(in));
+        settle_sample(in);
+    }
     return format->read(in);
 }
 

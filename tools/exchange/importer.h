@@ -26,10 +26,11 @@ tamis_status import_text(text_reader *text, const import_options *options, entry
 
 /* ---- For the formats ---- */
 
-enum { MAX_DOUBTS = 16 };
+enum { MAX_DOUBTS = 32 };
 
 #define HEADER_DOUBT "this is read as an entry; if it names the columns, give --header"
 #define COMMENT_DOUBT "if this is a comment, give --comment with its mark, as in --comment '#'"
+#define MARK_DOUBT "the comment mark follows no blank here, so it is kept in the key"
 #define EMPTY_KEY_DOUBT "the key is empty, and is read so"
 
 struct importer {
@@ -43,7 +44,8 @@ struct importer {
     uint64_t line;        /* where the entry that is being read starts */
     tamis_buf key, value;
     entry_attributes attributes; /* of that entry */
-    bool has_noted_left_out;
+    bool is_settled_early;       /* the first few lines decided how the text is read */
+    bool has_noted_left_out, has_named_lookalike;
     const char *doubts[MAX_DOUBTS]; /* those printed so far */
 };
 

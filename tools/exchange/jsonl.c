@@ -3,7 +3,8 @@
  * Bytes that are not UTF-8 go in key_hex or value_hex instead. On the way in, a member that is not
  * a string is kept as it was written, so numbers keep their digits; null is empty.
  *
- * An entry's attributes have names that other programs' records are unlikely to have.
+ * An entry's attributes have names that other programs' records are unlikely to have. An object
+ * with tamis_options and no key stands for a keyspace, and holds the options that it remembers.
  */
 #include <ctype.h>
 #include <limits.h>
@@ -13,7 +14,6 @@
 #include "tools/exchange/importer.h"
 #include "tools/exchange/json_scan.h"
 #include "tools/text/entry_line.h"
-#include "tools/text/human.h"
 #include "tools/text/json.h"
 #include "tools/text/utf8.h"
 
@@ -23,6 +23,7 @@ enum { LONGEST_ESCAPE = 6, MAX_LINE = INT_MAX, MAX_WRITTEN_VALUE = 256 << 20 };
 #define NEVER "never"
 #define KEYSPACE_MEMBER "tamis_keyspace"
 #define EXPIRY_MEMBER "tamis_expiry"
+#define OPTIONS_MEMBER "tamis_options"
 
 typedef enum { MATCH_NONE, MATCH_ANY_CASE, MATCH_EXACT } match;
 
@@ -35,9 +36,8 @@ typedef struct {
 
 typedef struct {
     tamis_slice rest;
-    member key, value, keyspace, expiry;
+    member key, value, keyspace, expiry, options;
     size_t members;
-
 } object_reader;
 
 /* For strings that have escapes. */
@@ -73,7 +73,8 @@ static tamis_status read_member(object_reader *reader, tamis_buf *space) {
     /* A name that is no text is none of those that are wanted. */
     if (json_string_text(source, space, &name) == TAMIS_NO_MEMORY)
         return TAMIS_NO_MEMORY;
-    member *wanted[] = {&reader->key, &reader->value, &reader->keyspace, &reader->expiry};
+    member *wanted[] = {&reader->key, &reader->value, &reader->keyspace, &reader->expiry,
+                        &reader->options};
     tamis_slice start = reader->rest;
     tamis_status status = json_take_value(&reader->rest, &source);
     for (size_t i = 0; i < COUNT_OF(wanted); i++)
@@ -107,7 +108,8 @@ static object_reader reader_of(const import_options *options, tamis_slice line) 
                            .key.name = options->key ? options->key : "key",
                            .value.name = options->value ? options->value : "value",
                            .keyspace.name = KEYSPACE_MEMBER,
-                           .expiry.name = EXPIRY_MEMBER};
+                           .expiry.name = EXPIRY_MEMBER,
+                           .options.name = OPTIONS_MEMBER};
 }
 
 /* The start of a line is sound if only its end is missing. */
@@ -123,6 +125,10 @@ static tamis_status check_line_start(const void *options, tamis_slice start) {
 
 static bool is_null(const member *found) {
     return found->matched == MATCH_NONE || slice_equal(found->source, tamis_text("null"));
+}
+
+static bool holds_options(const object_reader *reader) {
+    return reader->options.matched && !reader->key.matched;
 }
 
 static tamis_status check_members(importer *in, const object_reader *reader) {
@@ -178,8 +184,10 @@ static tamis_status parse_line(importer *in, object_reader *reader, text_space *
     if (!utf8_valid(reader->rest))
         return fail(TAMIS_INVALID, "not JSON: the text is not UTF-8");
     TRY(read_object(reader, &space->name));
-    TRY(check_members(in, reader));
     TRY(read_attributes(reader, space, &in->attributes));
+    if (holds_options(reader))
+        return text_of(&reader->options, &space->value, value);
+    TRY(check_members(in, reader));
     TRY(text_of(&reader->key, &space->key, key));
     *value = slice_of("", 0);
     return in->options->values == VALUES_PICKED ? text_of(&reader->value, &space->value, value)
@@ -188,10 +196,14 @@ static tamis_status parse_line(importer *in, object_reader *reader, text_space *
 
 static tamis_status read_line(importer *in, void *space, tamis_slice line) {
     object_reader reader = reader_of(in->options, line);
-    tamis_slice key, value;
+    tamis_slice key = {0}, value = {0};
     tamis_status status = parse_line(in, &reader, space, &key, &value);
     if (status != TAMIS_OK)
         return importer_reject(in, status);
+    if (holds_options(&reader))
+        return in->options->on_options
+                   ? in->options->on_options(in->context, in->attributes.keyspace, value)
+                   : TAMIS_OK;
     bool all_hex = in->options->how == SPELL_HEX;
     return importer_add(in, key, all_hex ? SPELL_HEX : reader.key.how, value,
                         all_hex ? SPELL_HEX : reader.value.how);
@@ -208,16 +220,25 @@ static tamis_status read_jsonl(importer *in) {
     return status;
 }
 
+static json_t *with_keyspace(const exporter *out, json_t *object) {
+    const char *name = out->options->keyspace;
+    return name ? json_with_spelled(object, KEYSPACE_MEMBER, tamis_text(name), SPELL_ESCAPED)
+                : object;
+}
+
+static tamis_status begin_jsonl(exporter *out) {
+    tamis_slice options = out->options->remembered;
+    if (!options.data)
+        return TAMIS_OK;
+    json_t *object = json_with_spelled(json_object(), OPTIONS_MEMBER, options, SPELL_ESCAPED);
+    return json_append_line(&out->text, with_keyspace(out, object));
+}
+
 static tamis_status write_jsonl(exporter *out, tamis_slice key, tamis_slice value) {
-    if (value.size > MAX_WRITTEN_VALUE)
-        return fail(TAMIS_INVALID, "its value is longer than %s; use tsv",
-                    human_size(MAX_WRITTEN_VALUE).text);
     json_t *object = json_with_spelled(json_object(), "key", key, out->options->how);
     if (!out->options->keys_only)
         object = json_with_spelled(object, "value", value, out->options->how);
-    if (out->options->keyspace)
-        object = json_with_spelled(object, KEYSPACE_MEMBER, tamis_text(out->options->keyspace),
-                                   SPELL_ESCAPED);
+    object = with_keyspace(out, object);
     if (out->unix_ms != TAMIS_NEVER)
         object = json_with(object, EXPIRY_MEMBER, json_count(out->unix_ms));
     else if (out->options->names_never)
@@ -231,4 +252,6 @@ const text_format jsonl_format = {.name = "jsonl",
                                   .read = read_jsonl,
                                   .has_attributes = true,
                                   .has_columns = true,
+                                  .max_value_size = MAX_WRITTEN_VALUE,
+                                  .begin = begin_jsonl,
                                   .write = write_jsonl};

@@ -3,12 +3,13 @@
  */
 #include "tools/exchange/layout.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 
 #include "base/option_table.h"
 #include "tools/text/utf8.h"
 
-/* On a tie the first wins. A comma is the likeliest to be mere text, as in 1,5. */
+/* On a tie the one that leads in the first line wins, and failing that the first of these. */
 static const char SEPARATORS[] = "\t;,|";
 
 enum { FIRST_YEAR = 1900, LAST_YEAR = 2100 };
@@ -51,6 +52,7 @@ typedef struct {
     const import_options *options;
     column_wish key, value;
     bool ignores_quotes;
+    char rival_separator; /* one that was not chosen, and splits most rows too */
 } request;
 
 static bool is_digits(const char *text) {
@@ -158,11 +160,22 @@ static tamis_status study_rows(const request *wanted, text_reader *text, reading
     return status == TAMIS_NO_MEMORY ? status : TAMIS_OK;
 }
 
-/* A lone "key" further down may well be data, unless only narrower titles stand above it. */
-static bool names_columns(const request *wanted, const row_facts *row, size_t most_above) {
+static bool is_by_number(const request *wanted) {
+    return wanted->key.digits && !by_name(&wanted->value);
+}
+
+/* A lone "key" further down may well be data, unless only narrower titles stand above it. Where the
+ * key is picked by number, no name is looked for below the first row, or among the words of a log.
+ */
+static bool names_columns(const request *wanted, const reading *table, const row_facts *row,
+                          size_t most_above) {
     bool has_key = row->key.index != NO_COLUMN, has_value = row->value.index != NO_COLUMN;
     if (by_name(&wanted->key) || by_name(&wanted->value))
         return (has_key || !by_name(&wanted->key)) && (has_value || !by_name(&wanted->value));
+    if (is_by_number(wanted) && wanted->options->header == HEADER_UNKNOWN)
+        return row == table->rows && table->separator != SEPARATOR_BLANKS && has_key && has_value;
+    if (is_by_number(wanted))
+        return has_key && most_above <= 1 && row->filled > most_above;
     return has_key && (has_value || row->filled > most_above);
 }
 
@@ -171,7 +184,7 @@ static void weigh(const request *wanted, reading *result) {
     for (const row_facts *row = result->rows; row < result->rows + result->count; row++) {
         bool is_better = !result->header || (result->header->filled == 1 && row->filled > 1);
         if (is_better && wanted->options->header != HEADER_ABSENT &&
-            names_columns(wanted, row, most_above))
+            names_columns(wanted, result, row, most_above))
             result->header = row;
         most_above = max_u64(most_above, row->filled);
         size_t agreeing = 0;
@@ -198,32 +211,53 @@ static tamis_status read_sample(const request *wanted, tamis_slice sample, char 
     return status;
 }
 
-static size_t merit(const reading *candidate) {
+/* The first separator of a line that is not punctuation, as in "a; b" or 1,5. Or 0. */
+static char leading_separator(tamis_slice line) {
+    const char *bytes = line.data;
+    bool is_quoted = false;
+    for (size_t at = 0; at < line.size; at++) {
+        uint8_t before = at > 0 ? (uint8_t)bytes[at - 1] : 0;
+        uint8_t after = at + 1 < line.size ? (uint8_t)bytes[at + 1] : 0;
+        is_quoted ^= bytes[at] == '"';
+        if (!is_quoted && bytes[at] && strchr(SEPARATORS, bytes[at]) && after != ' ' &&
+            !(bytes[at] == ',' && isdigit(before) && isdigit(after)))
+            return bytes[at];
+    }
+    return 0;
+}
+
+static size_t merit(const reading *candidate, char leading) {
     bool is_comma = candidate->separator == ',';
     if (candidate->header && (candidate->header->count > 1 || is_comma))
-        return 2 * SAMPLE_LINES + candidate->header->count;
-    return candidate->usual_count > 1 ? 1 + candidate->agreeing : is_comma;
+        return 4 * SAMPLE_LINES + candidate->header->count;
+    return candidate->usual_count > 1 ? 2 * candidate->agreeing + (candidate->separator == leading)
+                                      : is_comma;
 }
 
 bool declares_separator(tamis_slice line) {
     return line.size == 5 && word_equal(slice_of(line.data, 4), "sep=");
 }
 
-static tamis_status choose_separator(const request *wanted, tamis_slice sample, reading *scratch,
+static tamis_status choose_separator(request *wanted, tamis_slice sample, reading *scratch,
                                      char *separator) {
-    tamis_slice rest = sample, line;
+    tamis_slice rest = sample, line = slice_of("", 0);
     if (sample_next_line(&rest, &line) && declares_separator(line)) {
         *separator = (char)slice_bytes(line)[line.size - 1];
         return TAMIS_OK;
     }
+    char leading = (char)(contains(line, "\t") ? '\t' : leading_separator(line));
+    char splitting[sizeof SEPARATORS] = "";
     size_t best = 0;
     for (const char *candidate = SEPARATORS; *candidate; candidate++) {
         TRY(read_sample(wanted, sample, *candidate, scratch));
-        if (merit(scratch) > best) {
-            best = merit(scratch);
+        if (scratch->usual_count > 1)
+            splitting[strlen(splitting)] = *candidate;
+        if (merit(scratch, leading) > best) {
+            best = merit(scratch, leading);
             *separator = *candidate;
         }
     }
+    wanted->rival_separator = splitting[splitting[0] == *separator];
     return TAMIS_OK;
 }
 
@@ -297,10 +331,16 @@ static uint64_t find_doubted_line(const reading *table, const row_facts *header)
     return !header && has_title && !first->numbers && !first->addresses ? first->line : 0;
 }
 
+/* Its words are read as awk reads them. */
+static bool is_log(const request *wanted, const reading *table) {
+    return table->separator == SEPARATOR_BLANKS && is_by_number(wanted);
+}
+
 static tamis_status place_header(const request *wanted, const reading *table,
                                  const row_facts **header, bool *is_guess) {
     const row_facts *first = first_full_row(table);
     *header = table->header;
+    *is_guess = *header && is_by_number(wanted) && wanted->options->header == HEADER_UNKNOWN;
     if (*header)
         return (*header)->repeats_name
                    ? fail(TAMIS_INVALID, "two columns of \"%s\" have one name; give their numbers",
@@ -311,6 +351,8 @@ static tamis_status place_header(const request *wanted, const reading *table,
         return fail(TAMIS_INVALID, "no column is named \"%s\"; the table starts with \"%s\"",
                     lacks_key ? wanted->key.name : wanted->value.name, first->text.text);
     }
+    if (wanted->options->header == HEADER_UNKNOWN && is_log(wanted, table))
+        return TAMIS_OK;
     *is_guess = wanted->options->header == HEADER_UNKNOWN;
     if (*is_guess ? heads_numbers(table, first) || has_usual_names(table, first)
                   : wanted->options->header == HEADER_PRESENT)
@@ -343,7 +385,7 @@ static tamis_status place_columns(const request *wanted, const reading *table,
     if (wanted->options->values != VALUES_PICKED)
         value->index = NO_COLUMN;
     size_t last = max_u64(key->index, value->index == NO_COLUMN ? 0 : value->index);
-    if (last >= max_u64(layout->width, table->usual_count))
+    if (last >= max_u64(layout->width, table->usual_count) && !is_log(wanted, table))
         return fail(TAMIS_INVALID, "there is no column %zu in \"%s\"", last + 1,
                     first_full_row(table)->text.text);
     return TAMIS_OK;
@@ -355,6 +397,27 @@ static void assume_row(const request *wanted, reading *table) {
     table->rows[0] = (row_facts){.line = 1, .count = count, .width = count, .key.index = NO_COLUMN};
     table->usual_count = count;
     table->count = 1;
+}
+
+/* Whether so few rows are enough to go by. */
+static bool is_certain(const request *wanted, const reading *table, const row_facts *header) {
+    const row_facts *first = first_full_row(table);
+    size_t below = table->count - (size_t)(first - table->rows) - 1;
+    if (first->filled == 0) /* no row has ended */
+        return false;
+    if (table->header)
+        return header->filled > 1 || wanted->options->separator ||
+               (below > 0 && table->usual_count == 1);
+    if (wanted->rival_separator || (!wanted->options->separator && table->usual_count == 1))
+        return !wanted->rival_separator && !header && below > 0 && is_plainly_data(table, first);
+    if (!header && (is_log(wanted, table) || wanted->options->header == HEADER_ABSENT))
+        return wanted->options->separator || first->filled > 1;
+    if (header)
+        return (first->filled > 1 && wanted->options->header == HEADER_PRESENT) ||
+               (below > 0 && first->starts_with_name);
+    return is_plainly_data(table, first) ||
+           (first == table->rows && first->numbers && !first->years) ||
+           (below > 0 && first->filled > 1 && table->agreeing > 1);
 }
 
 static tamis_status lay_out(const request *wanted, const reading *table, table_layout *layout) {
@@ -372,7 +435,11 @@ static tamis_status lay_out(const request *wanted, const reading *table, table_l
         for (const row_facts *row = table->rows; row < header; row++)
             layout->title_is_wide |= row->filled > 1;
     }
-    if (wanted->options->header == HEADER_ABSENT)
+    if (!table->header)
+        layout->rival_separator = wanted->rival_separator;
+    layout->is_certain = is_certain(wanted, table, header);
+    if (wanted->options->header == HEADER_ABSENT ||
+        (!header && is_log(wanted, table) && !table->rows->starts_with_name))
         return place_columns(wanted, table, layout);
     layout->doubted_line = find_doubted_line(table, header);
     const row_facts *top = header ? header : first_full_row(table);

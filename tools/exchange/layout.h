@@ -23,6 +23,8 @@ typedef struct {
     uint64_t doubted_line; /* of an entry that looks like a header, or 0 */
     bool starts_with_data; /* the first row could be no header */
     const char *number_in_doubt; /* a column's number that is also the name of another, or NULL */
+    char rival_separator;        /* another that fits the rows, or 0 */
+    bool is_certain;             /* a stream need not wait for more rows than these */
     size_t width;                /* the cells of a whole row */
     table_column key, value;
 } table_layout;

@@ -11,6 +11,7 @@
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/importer.h"
+#include "tools/text/encoding.h"
 #include "tools/text/entry_line.h"
 #include "tools/text/utf8.h"
 
@@ -119,7 +120,9 @@ static tamis_status read_line(importer *in, void *state, tamis_slice line) {
             in, fail(TAMIS_INVALID,
                      "the dump is cut short: this line has no end, and the last line, \"" TRAILER
                      "N\", is missing"));
-    reader->lines++;
+    /* Of dumps that were joined, each may be in hex or not. */
+    if (reader->lines++ == 0 && in->result.entries > 0 && in->options->how == SPELL_ESCAPED)
+        reader->how = is_hex_entry(key, value) ? SPELL_HEX : SPELL_RAW;
     if (reader->is_half_hex)
         importer_doubt(in, "0x and its digits are kept as text; if --key_hex or --value_hex wrote "
                            "them, dump again with --hex");
@@ -154,8 +157,8 @@ static tamis_status survey_ldb(exporter *out, tamis_slice key, tamis_slice value
         return fail(TAMIS_INVALID, "it is not plain text on one line; give --hex");
     if (hides_arrow(key))
         return fail(TAMIS_INVALID, "its key holds \"" ARROW "\"; give --hex");
-    if (out->entries == 0 && is_hex_entry(key, value))
-        return fail(TAMIS_INVALID, "it would be read back as hex; give --hex");
+    if (out->entries == 0 && (is_hex_entry(key, value) || binary_kind_of(key)))
+        return fail(TAMIS_INVALID, "it would be read back as hex or as no text; give --hex");
     return TAMIS_OK;
 }
 

@@ -6,11 +6,15 @@
  */
 #include "base/option_table.h"
 #include "tools/exchange/exporter.h"
+#include "tools/exchange/lookalikes.h"
 #include "tools/exchange/table_input.h"
+#include "tools/text/encoding.h"
 #include "tools/text/entry_line.h"
+#include "tools/text/utf8.h"
 
 typedef struct {
     bool is_in_order;
+    bool awaits_header;   /* a pause cut the sample short, and the lines so far could be a title */
     uint64_t header_line; /* of what may be a header, or 0 */
     uint64_t title_line;  /* of the first entry, if it has no value */
 } line_reader;
@@ -55,9 +59,15 @@ static void doubt_entry(importer *in, line_reader *reader, tamis_slice key, tami
             in, "all that follows the first tab is the value; --key and --value pick columns");
     if (has_outer_blank(key) || (has_value && has_outer_blank(value)))
         importer_doubt(in, OUTER_BLANK_WARNING);
-    if (!in->options->comment && value.size == 0 && memchr(key.data, '#', key.size) &&
-        contains(key, " # "))
+    if (!in->options->comment && memchr(key.data, '#', key.size) && value.size == 0 &&
+        contains(key, " #"))
         importer_doubt(in, COMMENT_DOUBT);
+    if (in->options->comment && contains(key, in->options->comment) && !contains(key, "/"))
+        importer_doubt(in, MARK_DOUBT);
+    if (memchr(key.data, '\r', key.size) || (memchr(key.data, UTF8_BYTE_ORDER_MARK[0], key.size) &&
+                                             contains(key, UTF8_BYTE_ORDER_MARK)))
+        importer_doubt(in, "a lone CR or a byte-order mark is kept in the key; if another file "
+                           "starts in this line, give it apart");
     if (in->result.entries == 0 && contains(key, " => count:"))
         importer_doubt(in,
                        "if this is from RocksDB's tools, use `ldb dump --hex` with no other flag");
@@ -79,7 +89,17 @@ static tamis_status read_line(importer *in, void *state, tamis_slice line) {
         value.size--;
     if (in->result.entries == 0 && has_tab && value.size == 0)
         reader->title_line = in->line;
+    if (reader->awaits_header && in->result.entries > 0 && in->line <= MAX_TITLE_LINES &&
+        is_standard_header(line))
+        return text_blame(in->text, in->line,
+                          fail(TAMIS_INVALID, "this header came after its title was read as a key; "
+                                              "give --key key, or --no-header"));
+    reader->awaits_header &= value.size == 0;
     if (in->options->header == HEADER_UNKNOWN) {
+        const char *doubt =
+            in->options->format || in->has_named_lookalike ? NULL : doubt_of_line(line);
+        if (doubt)
+            importer_doubt(in, doubt);
         if (!has_tab && in->result.format == &tsv_format)
             importer_doubt(in, "there is no tab, so the whole line is a key; if it is a title "
                                "above a header, give --header");
@@ -111,12 +131,24 @@ static tamis_status read_lines(importer *in) {
     } else if (in->options->how != SPELL_HEX) {
         reader.header_line = find_other_header(buf_slice(&in->sample));
     }
+    reader.awaits_header = text_sample_is_short(in->text) && !reader.header_line &&
+                           in->options->format != &keys_format && !in->options->assumes_keys &&
+                           in->options->header == HEADER_UNKNOWN;
     limit_to_entries(in->text, "\t");
     return importer_each_line(in, read_line, &reader);
 }
 
+/* A first key such as %PDF-1.4 would pass for the start of a file that is not text. */
+static tamis_status write_key(exporter *out, tamis_slice key, tamis_slice value) {
+    if (out->entries > 0 || out->options->how != SPELL_ESCAPED || !binary_kind_of(key) ||
+        !is_plain_text(slice_of(key.data, 2), ""))
+        return spell_line_key(&out->text, key, value, out->options->how);
+    TRY(buf_printf(&out->text, "\\x%02x", slice_bytes(key)[0]));
+    return spell(&out->text, slice_from(key, 1), SPELL_ESCAPED);
+}
+
 static tamis_status write_tsv(exporter *out, tamis_slice key, tamis_slice value) {
-    TRY(spell_line_key(&out->text, key, value, out->options->how));
+    TRY(write_key(out, key, value));
     TRY(buf_append(&out->text, "\t", 1));
     TRY(spell(&out->text, value, out->options->how));
     return buf_append(&out->text, "\n", 1);
@@ -137,9 +169,10 @@ static tamis_status write_keys(exporter *out, tamis_slice key, tamis_slice value
 /* A key that would pass for the start of another format is followed by a tab, which settles it. */
 static tamis_status write_keys_to_import(exporter *out, tamis_slice key, tamis_slice value) {
     size_t start = out->text.size;
-    TRY(spell_line_key(&out->text, key, value, out->options->how));
+    TRY(write_key(out, key, value));
     bool misleads =
-        out->entries < SAMPLE_LINES && format_of_sample(slice_from(buf_slice(&out->text), start));
+        out->entries < SAMPLE_LINES && (slice_equal(key, tamis_text("VERSION=3")) ||
+                                        format_of_sample(slice_from(buf_slice(&out->text), start)));
     return buf_append(&out->text, misleads ? "\t\n" : "\n", 1 + (size_t)misleads);
 }
 

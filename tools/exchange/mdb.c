@@ -48,11 +48,9 @@ static tamis_status next_line(importer *in, tamis_slice *line) {
     return status == TAMIS_NOT_FOUND ? refuse(in, "the dump is cut short before DATA=END") : status;
 }
 
-static tamis_status read_header(importer *in, dump_reader *reader) {
-    tamis_slice line, name, value;
-    do
-        TRY(next_line(in, &line));
-    while (text_is_blank(line));
+static tamis_status read_header(importer *in, dump_reader *reader, tamis_slice line) {
+    tamis_slice name, value;
+    reader->is_print = false;
     if (!line_is(line, "VERSION=3"))
         return refuse(in, "expected VERSION=3, with which the output of mdb_dump starts");
     while (!line_is(line, "HEADER=END")) {
@@ -149,18 +147,21 @@ static tamis_status read_entry(importer *in, dump_reader *reader) {
                         SPELL_RAW);
 }
 
+/* Dumps may be joined, but not those of named databases, whose keys would be mixed up. */
 static tamis_status read_dump(importer *in, dump_reader *reader) {
-    TRY(read_header(in, reader));
-    tamis_status status;
-    do
-        status = read_entry(in, reader);
-    while (status == TAMIS_OK);
     tamis_slice line;
-    if (status == TAMIS_NOT_FOUND)
-        status = importer_next_line(in, &line);
-    if (status == TAMIS_OK)
-        return refuse(in, "more follows DATA=END; dump one database, with mdb_dump -s NAME");
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+    do
+        TRY(next_line(in, &line));
+    while (text_is_blank(line));
+    TRY(read_header(in, reader, line));
+    for (;;) {
+        tamis_status status = read_entry(in, reader);
+        if (status == TAMIS_NOT_FOUND && (status = importer_next_line(in, &line)) == TAMIS_OK &&
+            (read_header(in, reader, line) != TAMIS_OK || reader->is_named))
+            return refuse(in, "more follows DATA=END; dump one database, with mdb_dump -s NAME");
+        if (status != TAMIS_OK)
+            return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+    }
 }
 
 static tamis_status read_mdb(importer *in) {

@@ -9,24 +9,32 @@
  * A PING comes last. An export that fails stops between two commands, and would otherwise look
  * whole.
  */
+#include <ctype.h>
 #include <inttypes.h>
 
 #include "tools/exchange/exporter.h"
 #include "tools/exchange/importer.h"
 
-#define SET_NAME "$3\r\nSET\r\n"
 #define END_MARK "*1\r\n$4\r\nPING\r\n"
 
+static bool is_size_after(tamis_slice line, char mark) {
+    return line.size > 1 && slice_bytes(line)[0] == mark && isdigit(slice_bytes(line)[1]);
+}
+
+/* Redis's append-only log is such commands too, and may start with a time stamp. */
 static bool recognise_resp(tamis_slice sample) {
-    return slice_starts_with(sample, tamis_text("*3\r\n" SET_NAME)) ||
-           slice_starts_with(sample, tamis_text("*5\r\n" SET_NAME)) ||
-           slice_starts_with(sample, tamis_text(END_MARK));
+    tamis_slice count, size;
+    if (slice_starts_with(sample, tamis_text("#TS:")))
+        split_at(sample, "\r\n", &count, &sample);
+    return split_at(sample, "\r\n", &count, &size) && !contains(count, "\n") &&
+           is_size_after(count, '*') && is_size_after(size, '$');
 }
 
 /* Read as a list of keys, it would fill a store with sizes and the word SET. */
 static tamis_status refuse_resp(importer *in) {
     return fail(TAMIS_INVALID,
-                "%s: the format resp holds commands for a server, and cannot be imported; send it "
+                "%s: the format resp, as in Redis's log, holds commands for a server, and cannot "
+                "be imported; send it "
                 "to `tamis serve` with `redis-cli --pipe`",
                 text_name(in->text));
 }

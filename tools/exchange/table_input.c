@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "base/words.h"
+#include "tools/exchange/lookalikes.h"
 #include "tools/text/csv_cell.h"
 #include "tools/text/entry_line.h"
 #include "tools/text/human.h"
@@ -14,8 +16,17 @@ typedef struct {
     row_reader rows;
     spelling how;
     bool has_title;
-    tamis_buf header; /* its line */
+    tamis_buf headings; /* the lines of the titles and the header, each after its size */
+    tamis_buf key_name; /* the header's cell above the keys */
 } table_reader;
+
+/* The names of a hosts file follow an address, and a local one has no dot. */
+static bool is_name_among_names(const table_reader *table, size_t last) {
+    size_t column = table->layout.key.index;
+    tamis_slice key = row_cell(&table->rows, column), next = row_cell(&table->rows, last + 1);
+    return column <= 1 && is_host_name(key) && is_host_name(next) &&
+           (contains(next, ".") || (column == 1 && contains(key, ".")));
+}
 
 static tamis_status check_width(importer *in, const table_reader *table) {
     const table_layout *layout = &table->layout;
@@ -26,9 +37,20 @@ static tamis_status check_width(importer *in, const table_reader *table) {
     if (count <= last)
         return fail(TAMIS_INVALID, "the row has %zu cell%s, and column %zu is needed", count,
                     plural(count), last + 1);
+    bool by_blanks = layout->dialect.separator == SEPARATOR_BLANKS;
+    bool has_more_names =
+        by_blanks && in->options->values != VALUES_WHOLE && is_name_among_names(table, last);
+    if (has_more_names)
+        importer_doubt(in, "this line holds more names than the one that is taken from it");
     if (row_width(&table->rows) <= max_u64(layout->width, last + 1))
         return TAMIS_OK;
-    if (layout->dialect.separator != SEPARATOR_BLANKS)
+    /* One row is too few to say how wide the others must be. */
+    if (!by_blanks && in->is_settled_early && !layout->header_line && in->options->key) {
+        importer_doubt(
+            in, "this row has more cells than the first; a cell with a separator needs quotes");
+        return TAMIS_OK;
+    }
+    if (!by_blanks)
         return fail(TAMIS_INVALID,
                     "the row has %zu cells, not %zu; a cell with a separator needs quotes", count,
                     layout->width);
@@ -36,7 +58,7 @@ static tamis_status check_width(importer *in, const table_reader *table) {
     if (!in->options->key)
         return fail(TAMIS_INVALID, "the row has %zu words, not %zu; pick some with --key", count,
                     layout->width);
-    if (last + 1 == layout->width)
+    if (last + 1 == layout->width && !has_more_names)
         importer_doubt(in,
                        "this row has more words than most, and the rest of it is no key or value");
     return TAMIS_OK;
@@ -70,6 +92,25 @@ static bool has_padding(tamis_slice line, char separator) {
            contains(line, (const char[]){' ', separator, '\0'});
 }
 
+/* Whether a row may be the title or the header of a second table, unlike those of the first. */
+static bool is_other_heading(const table_reader *table) {
+    size_t count = table->rows.ends.count;
+    for (size_t i = 0; table->key_name.size > 0 && i < count; i++) {
+        tamis_slice cell = row_cell(&table->rows, i);
+        if (cell.size == table->key_name.size && word_equal(cell, table->key_name.data))
+            return true;
+    }
+    return count == 1 && table->layout.width > 1 &&
+           table->layout.dialect.separator != SEPARATOR_BLANKS;
+}
+
+static bool repeats_heading(const table_reader *table, tamis_slice line) {
+    for (decoder in = decoder_of(buf_slice(&table->headings)); in.left > 0;)
+        if (slice_equal(decode_sized(&in), line))
+            return true;
+    return false;
+}
+
 /* Blanks and emptiness in quotes are meant. `line` is the whole row, or empty if it has several. */
 static void doubt_row(importer *in, const table_reader *table, tamis_slice line) {
     const table_layout *layout = &table->layout;
@@ -86,8 +127,11 @@ static void doubt_row(importer *in, const table_reader *table, tamis_slice line)
              table->how != SPELL_HEX && !layout->key.is_hex)
         importer_doubt(in, "this is read as an entry; if it is a second row of the header, "
                            "remove it, or give its names with --key and --value");
-    if (line.size > 0 && slice_equal(line, buf_slice(&table->header)))
-        importer_doubt(in, "this repeats the header, and is read as an entry");
+    if ((layout->header_line || in->is_settled_early) && is_other_heading(table))
+        importer_doubt(in, "this is read as an entry; if another table starts here, give it apart");
+    if (in->options->comment && layout->dialect.separator == SEPARATOR_BLANKS &&
+        contains(key, in->options->comment) && !contains(key, "/"))
+        importer_doubt(in, MARK_DOUBT);
     if (key.size == 0 && line.size > 0 && !contains(line, "\"\""))
         importer_doubt(in, EMPTY_KEY_DOUBT);
     if ((has_outer_blank(key) || has_outer_blank(value)) &&
@@ -95,7 +139,10 @@ static void doubt_row(importer *in, const table_reader *table, tamis_slice line)
         importer_doubt(in, OUTER_BLANK_WARNING);
 }
 
-static tamis_status pass_heading(const importer *in) {
+static tamis_status pass_heading(const importer *in, table_reader *table, tamis_slice line) {
+    encoder out = encoder_of(&table->headings);
+    encode_sized(&out, line);
+    TRY(out.status);
     return in->options->on_heading ? in->options->on_heading(in->context) : TAMIS_OK;
 }
 
@@ -105,10 +152,15 @@ static tamis_status read_row(importer *in, void *state, tamis_slice line) {
     if (is_empty_row(&layout->dialect, line))
         return TAMIS_OK;
     if (in->line == 1 && declares_separator(line))
-        return pass_heading(in);
+        return pass_heading(in, table, line);
     if (in->line < layout->header_line) {
         table->has_title = true;
-        return pass_heading(in);
+        return pass_heading(in, table, line);
+    }
+    if (in->line > layout->header_line && repeats_heading(table, line)) {
+        importer_doubt(in,
+                       "this repeats the header or its title, as in joined files, and is left out");
+        return TAMIS_OK;
     }
     tamis_status status = rows_split(&table->rows, line);
     /* After a stray quote there is no telling which of the lines that it swallowed were rows. */
@@ -118,8 +170,8 @@ static tamis_status read_row(importer *in, void *state, tamis_slice line) {
         line = slice_of("", 0); /* reading on has replaced it */
     if (status == TAMIS_OK && in->line == layout->header_line) {
         explain_header(in, table);
-        TRY(buf_assign(&table->header, line));
-        return pass_heading(in);
+        TRY(spell(&table->key_name, row_cell(&table->rows, layout->key.index), SPELL_RAW));
+        return pass_heading(in, table, line);
     }
     if (status == TAMIS_OK)
         status = check_width(in, table);
@@ -144,9 +196,15 @@ tamis_status import_laid_out(importer *in, const table_layout *layout, spelling 
         print_warning(
             "%s: %s is taken for a column's number; for the column of that name, write name:%s",
             text_name(in->text), layout->number_in_doubt, layout->number_in_doubt);
+    if (layout->rival_separator && layout->dialect.separator != '\t')
+        print_warning(
+            "%s: cells are split at \"%c\", though \"%s\" would fit too; --separator settles it",
+            text_name(in->text), layout->dialect.separator,
+            brief(slice_of(&layout->rival_separator, 1)).text);
     tamis_status status = importer_each_line(in, read_row, &table);
     rows_free(&table.rows);
-    tamis_buf_free(&table.header);
+    tamis_buf_free(&table.headings);
+    tamis_buf_free(&table.key_name);
     return status;
 }
 

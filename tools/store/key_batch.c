@@ -6,10 +6,14 @@ tamis_status key_batch_add(key_batch *batch, tamis_slice key) {
     return TAMIS_OK;
 }
 
-tamis_status key_batch_look_up(key_batch *batch, tamis_db *db, tamis_buf *values) {
+void key_batch_place_keys(key_batch *batch) {
     const uint8_t *next = batch->bytes.data;
     for (size_t i = 0; i < batch->count; next += batch->keys[i++].size)
         batch->keys[i].data = next;
+}
+
+tamis_status key_batch_look_up(key_batch *batch, tamis_db *db, tamis_buf *values) {
+    key_batch_place_keys(batch);
     return tamis_multi_get(db, NULL, batch->keys, batch->count, values, batch->results);
 }
 

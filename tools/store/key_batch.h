@@ -20,6 +20,9 @@ static inline bool key_batch_is_full(const key_batch *batch) {
     return batch->count == BATCH_KEYS || batch->bytes.size >= BATCH_BYTES;
 }
 
+/* Sets the `data` of the keys, as a lookup does. */
+void key_batch_place_keys(key_batch *batch);
+
 /* `values` is NULL, or has room for BATCH_KEYS. Each result is then TAMIS_OK or TAMIS_NOT_FOUND. */
 tamis_status key_batch_look_up(key_batch *batch, tamis_db *db, tamis_buf *values);
 

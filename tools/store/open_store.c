@@ -2,8 +2,8 @@
 
 #include <unistd.h>
 
-#include "engine/common/options.h"
 #include "engine/db/environment.h"
+#include "engine/db/store.h"
 #include "tools/store/store_files.h"
 #include "tools/text/escape.h"
 #include "tools/text/progress.h"
@@ -15,14 +15,26 @@ static void print_event(void *context, const tamis_event *event) {
     print_notice("%s: %s", is_error ? "error" : "warning", event->message);
 }
 
-/* Appends those of `text` that are a keyspace's own, or the others. */
-static tamis_status select_options(const char *text, bool own, tamis_buf *selected) {
+void store_print_events(tamis_db *db) {
+    tamis_set_event_handler(db, print_event, NULL);
+}
+
+/* A bit for each row of the table of options that has `flag`. */
+static uint64_t rows_with(unsigned flag) {
+    uint64_t rows = 0;
+    for (size_t i = 0; i < store_option_table.count; i++)
+        rows |= (uint64_t)((store_option_table.rows[i].flags & flag) != 0) << i;
+    return rows;
+}
+
+/* Appends the options of `text` that are among `rows`, each followed by a comma. */
+static tamis_status select_options(const char *text, uint64_t rows, tamis_buf *selected) {
     store_options options = {0};
     uint64_t given;
     TRY(options_parse(&store_option_table, text, &options, &given));
     for (size_t i = 0; i < store_option_table.count; i++) {
         const option_row *row = &store_option_table.rows[i];
-        if (!(given >> i & 1) || own != ((row->flags & OPTION_OWN) != 0))
+        if (!((given & rows) >> i & 1))
             continue;
         TRY(buf_printf(selected, "%s=", row->name));
         TRY(option_format_value(row, &options, selected));
@@ -37,7 +49,7 @@ static tamis_status open_root(store_address address, store_access access, tamis_
                                          [STORE_UPDATE] = "create=false",
                                          [STORE_CREATE] = ""};
     if (address.keyspace)
-        TRY(select_options(address.options, false, text));
+        TRY(select_options(address.options, ~rows_with(OPTION_OWN), text));
     else
         TRY(buf_printf(text, "%s, ", address.options ? address.options : ""));
     TRY(buf_printf(text, "%s", forced[access]));
@@ -45,7 +57,7 @@ static tamis_status open_root(store_address address, store_access access, tamis_
     tamis_status status = db_open(&(environment){posix_file_system(), .unix_ms = address.unix_ms},
                                   address.dir, text->data, db);
     if (status == TAMIS_OK)
-        tamis_set_event_handler(*db, print_event, NULL);
+        store_print_events(*db);
     /* A mistyped name would otherwise pass for an empty store. */
     if (status == TAMIS_OK && is_news)
         print_notice("made a new store in %s", address.dir);
@@ -59,7 +71,7 @@ static tamis_status open_root(store_address address, store_access access, tamis_
 static tamis_status open_keyspace(tamis_db *root, store_address address, store_access access,
                                   tamis_buf *text, tamis_db **db) {
     text->size = 0;
-    TRY(select_options(address.options, true, text));
+    TRY(select_options(address.options, rows_with(OPTION_OWN), text));
     TRY(buf_printf(text, "create=%s", access == STORE_CREATE ? "true" : "false"));
     tamis_status status = tamis_keyspace(root, address.keyspace, text->data, db);
     if (status == TAMIS_NOT_FOUND)
@@ -70,8 +82,8 @@ static tamis_status open_keyspace(tamis_db *root, store_address address, store_a
 
 void store_note_reach_of_options(store_address address) {
     tamis_buf own = {0};
-    if (!address.keyspace && select_options(address.options, true, &own) == TAMIS_OK &&
-        own.size > 0)
+    if (!address.keyspace &&
+        select_options(address.options, rows_with(OPTION_OWN), &own) == TAMIS_OK && own.size > 0)
         print_notice("%sbeing a keyspace's own, goes only to the unnamed one (see --keyspace)",
                      (const char *)own.data);
     tamis_buf_free(&own);
@@ -131,11 +143,66 @@ tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces) {
 }
 
 tamis_status store_policy(tamis_db *db, tamis_buf *text) {
-    store_options options;
-    TRY(tamis_get_options(db, text));
-    TRY(store_options_parse(&options, text->data));
+    store_options options = store_options_of(db);
     text->size = 0;
     return options_format(&store_option_table, &options, OPTION_REMEMBERED, text);
+}
+
+store_options store_options_of(tamis_db *db) {
+    return tree_options(&db->tree);
+}
+
+size_t store_buffer_bytes(tamis_db *db, size_t wanted) {
+    store_options options = store_options_of(db);
+    return is_memory_limited(&options) ? min_u64(options.memory_limit / 4, wanted) : wanted;
+}
+
+static tamis_status keep_changed(tamis_db *db, bool with_ttl, tamis_buf *all, tamis_buf *usual,
+                                 tamis_buf *text) {
+    store_options options = store_options_of(db), defaults;
+    TRY(store_options_parse(&defaults, NULL));
+    options.ttl = with_ttl ? options.ttl : defaults.ttl;
+    TRY(store_options_format_remembered(&options, all));
+    uint64_t changed = 0;
+    for (size_t i = 0; i < store_option_table.count; i++) {
+        usual->size = text->size = 0;
+        TRY(option_format_value(&store_option_table.rows[i], &defaults, usual));
+        TRY(option_format_value(&store_option_table.rows[i], &options, text));
+        changed |= (uint64_t)!slice_equal(buf_slice(usual), buf_slice(text)) << i;
+    }
+    text->size = 0;
+    TRY(select_options(all->data, changed, text));
+    text->size -= min_u64(text->size, strlen(", "));
+    return TAMIS_OK;
+}
+
+tamis_status store_changed_options(tamis_db *db, bool with_ttl, tamis_buf *text) {
+    tamis_buf all = {0}, usual = {0};
+    tamis_status status = keep_changed(db, with_ttl, &all, &usual, text);
+    tamis_buf_free(&all);
+    tamis_buf_free(&usual);
+    return status;
+}
+
+tamis_status store_adopt_options(tamis_db *db, const char *options, const char *overrides,
+                                 bool only_own) {
+    uint64_t given, overridden, rows = rows_with(only_own ? OPTION_OWN : OPTION_REMEMBERED);
+    TRY(options_parse(&store_option_table, options, &(store_options){0}, &given));
+    TRY(options_parse(&store_option_table, overrides, &(store_options){0}, &overridden));
+    if (given & ~rows_with(OPTION_REMEMBERED))
+        return fail(TAMIS_INVALID, "a store does not remember all of them");
+    tamis_buf text = {0};
+    tamis_status status = select_options(options, rows & ~overridden, &text);
+    if (status == TAMIS_OK && text.size > 0)
+        status = tamis_set_options(db, text.data);
+    /* One option may have unset its rival, as fpr does bits_per_key. */
+    text.size = 0;
+    if (status == TAMIS_OK)
+        status = select_options(overrides, rows, &text);
+    if (status == TAMIS_OK && text.size > 0)
+        status = tamis_set_options(db, text.data);
+    tamis_buf_free(&text);
+    return status;
 }
 
 tamis_status store_close(tamis_db *db, tamis_status status) {

@@ -6,6 +6,7 @@
 
 #include "base/array.h"
 #include "base/status.h"
+#include "engine/common/options.h"
 
 typedef enum { STORE_READ, STORE_UPDATE, STORE_CREATE } store_access;
 
@@ -20,6 +21,9 @@ typedef struct {
  * and works beside a writer; only STORE_CREATE makes a store or a keyspace. */
 tamis_status store_open(store_address address, store_access access, tamis_db **db);
 
+/* Sends the warnings of a store that was opened otherwise to standard error. */
+void store_print_events(tamis_db *db);
+
 /* Starts a scan of `prefix`. TAMIS_NOT_FOUND if no key has it. */
 tamis_status store_find_prefix(tamis_db *db, tamis_slice prefix);
 
@@ -30,6 +34,26 @@ tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces);
 
 /* Fills `text` with the options that the store remembers, as they are in force. */
 tamis_status store_policy(tamis_db *db, tamis_buf *text);
+
+/* The `unix_ms` for a write that is made now, with a --ttl of so many milliseconds, or 0 for none.
+ */
+static inline uint64_t store_expiry(tamis_db *db, uint64_t ttl) {
+    return ttl ? tamis_now(db) + ttl : TAMIS_BY_TTL;
+}
+
+/* The options in force. */
+store_options store_options_of(tamis_db *db);
+
+/* The size for a command's own buffer: `wanted`, or a quarter of memory_limit if that is less. */
+size_t store_buffer_bytes(tamis_db *db, size_t wanted);
+
+/* Fills `text`, with no terminating zero, with the remembered options that are not the defaults.
+ * For a named keyspace they are only its own. */
+tamis_status store_changed_options(tamis_db *db, bool with_ttl, tamis_buf *text);
+
+/* Sets such options from another store. Those in `overrides`, which may be NULL, win. */
+tamis_status store_adopt_options(tamis_db *db, const char *options, const char *overrides,
+                                 bool only_own);
 
 /* Closes the store of `db`, which may be NULL. Returns `status` with its message, or else the
  * close's own. */

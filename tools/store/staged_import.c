@@ -1,32 +1,59 @@
 #include "tools/store/staged_import.h"
 
+#include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "engine/db/loader.h"
 #include "tools/store/open_store.h"
 #include "tools/store/write_progress.h"
 #include "tools/text/escape.h"
 #include "tools/text/interrupt.h"
+#include "tools/text/progress.h"
 
 enum { MAX_WAITING_BYTES = 2 << 20 };
 
+typedef struct {
+    tamis_slice keyspace, key, value;
+    uint64_t unix_ms;
+    bool is_options; /* which `value` holds */
+} import_record;
+
+static import_record decode_record(decoder *in) {
+    import_record record = {.is_options = decode_varint(in) != 0};
+    record.keyspace = decode_sized(in);
+    record.key = decode_sized(in);
+    record.value = decode_sized(in);
+    record.unix_ms = ~decode_varint(in);
+    return record;
+}
+
+static tamis_status encode_record(tamis_buf *records, const import_record *record) {
+    encoder out = encoder_of(records);
+    encode_varint(&out, record->is_options);
+    encode_sized(&out, record->keyspace);
+    encode_sized(&out, record->key);
+    encode_sized(&out, record->value);
+    encode_varint(&out, ~record->unix_ms); /* so that the usual one is short */
+    return out.status;
+}
+
 /* An open remembers its options and makes its keyspace, which a failed import must take back. */
-static tamis_status note_what_was(staged_import *self, bool *has_keyspace) {
+static tamis_status note_what_was(const staged_import *self, import_target *first) {
     tamis_db *root, *db;
     const char *name = self->address.keyspace ? self->address.keyspace : "";
     TRY(store_open((store_address){.dir = self->address.dir}, STORE_READ, &root));
-    *has_keyspace = tamis_keyspace(root, name, "create=false", &db) == TAMIS_OK;
-    return store_close(root, store_policy(*has_keyspace ? db : root, &self->old_policy));
+    first->was_made = tamis_keyspace(root, name, "create=false", &db) != TAMIS_OK;
+    return store_close(root, store_policy(first->was_made ? root : db, &first->old_policy));
 }
 
 static tamis_status open_store(staged_import *self) {
-    bool had_keyspace = true;
     TRY(site_note(&self->site, self->address.dir));
+    TRY(array_push(&self->targets, (import_target){0}));
     if (self->site.had_store && (self->address.options[0] || self->address.keyspace))
-        TRY(note_what_was(self, &had_keyspace));
-    TRY(array_reserve(&self->targets, 1));
+        TRY(note_what_was(self, self->targets.items));
     TRY(store_open(self->address, STORE_CREATE, &self->db));
-    array_add(&self->targets, (import_target){self->db, NULL, !had_keyspace});
+    self->targets.items[0].keyspace = self->db;
     /* Another process may have made and filled it just before the open. */
     tamis_stats stats = {.size = sizeof stats};
     TRY(tamis_get_store_stats(self->db, &stats));
@@ -61,50 +88,132 @@ static tamis_status find_target(staged_import *self, tamis_slice name, import_ta
     return TAMIS_OK;
 }
 
-/* Hands an entry to `batch`, or to its keyspace's loader if that is NULL. */
-static tamis_status hand_on(staged_import *self, tamis_batch *batch, tamis_slice keyspace,
-                            tamis_slice key, tamis_slice value, uint64_t unix_ms) {
-    import_target *target;
-    TRY(find_target(self, keyspace, &target));
-    if (batch) {
-        TRY(tamis_batch_use(batch, target->keyspace));
-        return tamis_batch_put_until(batch, key, value, unix_ms);
+/* A keyspace that is in use keeps its options, and so does a store. */
+static tamis_status set_options(staged_import *self, import_target *target, tamis_slice options) {
+    tamis_db *db = target->keyspace;
+    tamis_stats stats = {.size = sizeof stats};
+    TRY(tamis_get_store_stats(db, &stats));
+    bool is_first = target == self->targets.items;
+    bool only_own = !is_first || (!self->made_store && stats.keyspaces > 0);
+    tamis_buf text = {0};
+    tamis_status status = store_find_prefix(db, slice_of("", 0));
+    if (status == TAMIS_OK) {
+        status = store_changed_options(db, true, &text);
+        if (status == TAMIS_OK && !slice_equal(buf_slice(&text), options))
+            print_notice("the keyspace \"%s\" holds keys, so it does not take the file's options "
+                         "(%.*s); `tamis configure` sets them",
+                         brief(tamis_text(tamis_keyspace_name(db))).text, (int)options.size,
+                         (const char *)options.data);
+    } else if (status == TAMIS_NOT_FOUND) {
+        status = target->old_policy.data ? TAMIS_OK : store_policy(db, &target->old_policy);
+        if (status == TAMIS_OK)
+            status = spell(&text, options, SPELL_RAW);
+        if (status == TAMIS_OK)
+            status = store_adopt_options(db, text.data, is_first ? self->address.options : NULL,
+                                         only_own);
     }
-    if (!target->loader)
-        TRY(tamis_loader_new(target->keyspace, &target->loader));
-    return tamis_loader_put_until(target->loader, key, value, unix_ms);
+    tamis_buf_free(&text);
+    return status == TAMIS_INVALID ? fail(status, "the file's options \"%s\": %s",
+                                          brief(options).text, tamis_last_error())
+                                   : status;
 }
 
-static tamis_status release_waiting(staged_import *self, tamis_batch *batch) {
-    for (decoder in = decoder_of(buf_slice(&self->waiting)); in.left > 0;) {
-        tamis_slice keyspace = decode_sized(&in), key = decode_sized(&in),
-                    value = decode_sized(&in);
-        TRY(hand_on(self, batch, keyspace, key, value, ~decode_varint(&in)));
+/* Hands a record to the batch, or else to the loader. */
+static tamis_status hand_on(staged_import *self, import_record record) {
+    import_target *target;
+    TRY(find_target(self, record.keyspace, &target));
+    if (record.is_options)
+        return set_options(self, target, record.value);
+    if (record.unix_ms == TAMIS_BY_TTL)
+        record.unix_ms = store_expiry(self->db, self->ttl);
+    else if (record.unix_ms != TAMIS_NEVER)
+        self->expired += record.unix_ms <= tamis_now(self->db);
+    if (self->batch) {
+        TRY(tamis_batch_use(self->batch, target->keyspace));
+        return tamis_batch_put_until(self->batch, record.key, record.value, record.unix_ms);
     }
+    if (!self->loader)
+        TRY(tamis_loader_new(self->db, &self->loader));
+    if (self->targets.count > 1)
+        TRY(tamis_loader_use(self->loader, target->keyspace));
+    return tamis_loader_put_until(self->loader, record.key, record.value, record.unix_ms);
+}
+
+static tamis_status release_waiting(staged_import *self) {
+    for (decoder in = decoder_of(buf_slice(&self->waiting)); in.left > 0;)
+        TRY(hand_on(self, decode_record(&in)));
     tamis_buf_free(&self->waiting);
-    return TAMIS_OK;
+    return interrupt_check();
+}
+
+/* ---- The spool: a nameless file in the store's folder, of stretches of records after their sizes
+ * ---- */
+
+static tamis_status check_spool(const staged_import *self, bool is_done) {
+    return is_done ? TAMIS_OK : fail_errno(errno, "cannot keep the input in %s", self->address.dir);
+}
+
+static tamis_status open_spool(staged_import *self) {
+    tamis_buf path = {0};
+    TRY(buf_printf(&path, "%s/import.XXXXXX", self->address.dir));
+    int descriptor = mkstemp(path.data);
+    if (descriptor >= 0 && (unlink(path.data) != 0 || !(self->spool = fdopen(descriptor, "w+b"))))
+        close(descriptor);
+    tamis_buf_free(&path);
+    return check_spool(self, self->spool != NULL);
+}
+
+static tamis_status spool_waiting(staged_import *self) {
+    size_t size = self->waiting.size;
+    self->waiting.size = 0;
+    return check_spool(self, size == 0 || (fwrite(&size, sizeof size, 1, self->spool) == 1 &&
+                                           fwrite(self->waiting.data, size, 1, self->spool) == 1));
+}
+
+static tamis_status release_spool(staged_import *self) {
+    TRY(spool_waiting(self));
+    TRY(check_spool(self, fseek(self->spool, 0, SEEK_SET) == 0));
+    for (size_t size; fread(&size, sizeof size, 1, self->spool) == 1;) {
+        TRY(buf_reserve(&self->waiting, size));
+        TRY(check_spool(self, fread(self->waiting.data, size, 1, self->spool) == 1));
+        self->waiting.size = size;
+        TRY(release_waiting(self));
+    }
+    return check_spool(self, !ferror(self->spool));
+}
+
+/* ---- Adding and committing ---- */
+
+static tamis_status add_record(staged_import *self, import_record record) {
+    const char *chosen = self->address.keyspace;
+    if (chosen && record.keyspace.size > 0 && !slice_equal(record.keyspace, tamis_text(chosen)))
+        return fail(TAMIS_INVALID, "an entry names the keyspace \"%s\", and --keyspace another",
+                    brief(record.keyspace).text);
+    bool is_full = self->waiting.size + record.key.size + record.value.size > MAX_WAITING_BYTES;
+    if (is_full && !self->db) {
+        TRY(open_store(self));
+        bool has_ttl = self->ttl || store_options_of(self->db).ttl;
+        TRY(self->may_pause && has_ttl ? open_spool(self) : release_waiting(self));
+    }
+    if (is_full && self->spool)
+        TRY(spool_waiting(self));
+    return self->db && !self->spool ? hand_on(self, record)
+                                    : encode_record(&self->waiting, &record);
 }
 
 tamis_status staged_import_add(staged_import *self, tamis_slice keyspace, tamis_slice key,
                                tamis_slice value, uint64_t unix_ms) {
-    const char *chosen = self->address.keyspace;
-    if (chosen && keyspace.size > 0 && !slice_equal(keyspace, tamis_text(chosen)))
-        return fail(TAMIS_INVALID, "an entry names the keyspace \"%s\", and --keyspace another",
-                    brief(keyspace).text);
-    if (!self->loads && self->waiting.size + key.size + value.size <= MAX_WAITING_BYTES) {
-        encoder out = encoder_of(&self->waiting);
-        encode_sized(&out, keyspace);
-        encode_sized(&out, key);
-        encode_sized(&out, value);
-        encode_varint(&out, ~unix_ms); /* so that the usual one is short */
-        return out.status;
-    }
-    if (!self->loads) {
-        self->loads = true;
-        TRY(open_store(self));
-        TRY(release_waiting(self, NULL));
-    }
-    return hand_on(self, NULL, keyspace, key, value, unix_ms);
+    return add_record(
+        self,
+        (import_record){.keyspace = keyspace, .key = key, .value = value, .unix_ms = unix_ms});
+}
+
+tamis_status staged_import_configure(staged_import *self, tamis_slice keyspace,
+                                     tamis_slice options) {
+    return add_record(self, (import_record){.keyspace = keyspace,
+                                            .key = slice_of("", 0),
+                                            .value = options,
+                                            .is_options = true});
 }
 
 static int compare_slices(const void *a, const void *b) {
@@ -116,10 +225,10 @@ static tamis_status count_waiting_repeats(staged_import *self) {
     tamis_status status = TAMIS_OK;
     for (decoder in = decoder_of(buf_slice(&self->waiting)); in.left > 0 && status == TAMIS_OK;) {
         tamis_slice name = slice_from(buf_slice(&self->waiting), self->waiting.size - in.left);
-        decode_sized(&in), decode_sized(&in);
-        name.size -= in.left;
-        decode_sized(&in), decode_varint(&in);
-        status = array_push(&names, name);
+        import_record record = decode_record(&in);
+        name.size = (size_t)(slice_bytes(record.key) + record.key.size - slice_bytes(name));
+        if (!record.is_options)
+            status = array_push(&names, name);
     }
     if (names.count > 1)
         qsort(names.items, names.count, sizeof *names.items, compare_slices);
@@ -131,28 +240,20 @@ static tamis_status count_waiting_repeats(staged_import *self) {
 
 static tamis_status write_batch(staged_import *self) {
     TRY(count_waiting_repeats(self));
-    tamis_batch *batch;
-    TRY(tamis_batch_new(&batch));
-    tamis_status status = release_waiting(self, batch);
-    if (status == TAMIS_OK)
-        status = tamis_write(self->db, batch);
-    tamis_batch_free(batch);
-    return status;
+    TRY(tamis_batch_new(&self->batch));
+    TRY(release_waiting(self));
+    return tamis_write(self->db, self->batch);
 }
 
-static tamis_status commit_loads(staged_import *self, bool *has_committed) {
-    for_each (target, &self->targets) {
-        tamis_status status = target->loader ? tamis_loader_commit(target->loader) : TAMIS_OK;
-        if (status != TAMIS_OK && *has_committed)
-            return fail(status, "the keyspaces before \"%s\" were imported, but then: %s",
-                        brief(tamis_text(tamis_keyspace_name(target->keyspace))).text,
-                        tamis_last_error());
-        TRY(status);
-        *has_committed |= target->loader != NULL;
-        self->repeats += target->loader ? loader_repeats(target->loader) : 0;
-        tamis_loader_free(target->loader);
-        target->loader = NULL;
-    }
+static tamis_status commit_load(staged_import *self) {
+    if (self->spool)
+        TRY(release_spool(self));
+    if (!self->loader) /* there were only options */
+        return TAMIS_OK;
+    TRY(tamis_loader_commit(self->loader));
+    self->repeats = loader_repeats(self->loader);
+    tamis_loader_free(self->loader);
+    self->loader = NULL;
     return TAMIS_OK;
 }
 
@@ -167,12 +268,13 @@ static tamis_status settle(tamis_db *db) {
 
 static tamis_status commit(staged_import *self, bool *has_committed) {
     TRY(interrupt_check());
-    if (!self->db)
+    bool loads = self->db != NULL;
+    if (!loads)
         TRY(open_store(self));
     write_progress progress;
     write_progress_start(&progress, self->db, "writing runs");
-    tamis_status status = self->loads ? commit_loads(self, has_committed) : write_batch(self);
-    *has_committed |= status == TAMIS_OK;
+    tamis_status status = loads ? commit_load(self) : write_batch(self);
+    *has_committed = status == TAMIS_OK;
     if (status == TAMIS_OK)
         status = settle(self->db);
     write_progress_stop(&progress);
@@ -185,19 +287,25 @@ tamis_status staged_import_finish(staged_import *self, tamis_status status) {
         status = commit(self, &has_committed);
     saved_error first;
     error_save(&first, status);
-    for_each (target, &self->targets)
-        tamis_loader_free(target->loader);
-    if (!has_committed && self->db && self->old_policy.data)
-        tamis_set_options(self->db, self->old_policy.data);
-    for_each (target, &self->targets)
-        if (!has_committed && !self->made_store && target->was_made)
+    tamis_loader_free(self->loader);
+    tamis_batch_free(self->batch);
+    if (self->spool)
+        fclose(self->spool);
+    /* Backwards, since each old policy holds the store's options as the earlier ones left them. */
+    for (size_t i = self->targets.count; i-- > 0;) {
+        import_target *target = &self->targets.items[i];
+        bool takes_back = !has_committed && !self->made_store && target->keyspace;
+        if (takes_back && target->old_policy.data)
+            tamis_set_options(target->keyspace, target->old_policy.data);
+        if (takes_back && target->was_made)
             tamis_drop_keyspace(target->keyspace);
+        tamis_buf_free(&target->old_policy);
+    }
     array_free(&self->targets);
     error_save(&first, store_close(self->db, error_restore(&first)));
     if (!has_committed && self->made_store)
         site_restore(&self->site);
     site_free(&self->site);
     tamis_buf_free(&self->waiting);
-    tamis_buf_free(&self->old_policy);
     return error_restore(&first);
 }

@@ -2,6 +2,8 @@
 
 #include <csv.h>
 
+#include "tools/text/utf8.h"
+
 static bool is_one_of(uint8_t byte, const char *set) {
     return byte != 0 && strchr(set, byte);
 }
@@ -23,7 +25,8 @@ static bool needs_quotes(tamis_slice cell) {
     for (size_t at = 0; at < cell.size; at++)
         if (bytes[at] < ' ' || bytes[at] == '"' || bytes[at] == ',' || bytes[at] == ';')
             return true;
-    return cell.size == 0 || bytes[0] == ' ' || bytes[cell.size - 1] == ' ';
+    return cell.size == 0 || bytes[0] == ' ' || bytes[cell.size - 1] == ' ' ||
+           slice_starts_with(cell, tamis_text(UTF8_BYTE_ORDER_MARK));
 }
 
 tamis_status csv_append_cell(tamis_buf *row, tamis_slice cell, bool guard_formulas) {

@@ -55,14 +55,19 @@ static const char *guess_wide(tamis_slice start) {
     return best;
 }
 
-const char *encoding_of(tamis_slice start, const char *declared) {
-    if (slice_starts_with(start, tamis_text(UTF8_BYTE_ORDER_MARK)))
-        return NULL;
+const char *marked_encoding_of(tamis_slice start) {
     for (size_t i = 0; i < COUNT_OF(wide_encodings); i++) {
         const wide_encoding *encoding = &wide_encodings[i];
         if (start.size >= encoding->unit_size && unit_at(start, 0, encoding) == 0xfeff)
             return encoding->name;
     }
+    return NULL;
+}
+
+const char *encoding_of(tamis_slice start, const char *declared) {
+    const char *marked = marked_encoding_of(start);
+    if (marked || slice_starts_with(start, tamis_text(UTF8_BYTE_ORDER_MARK)))
+        return marked;
     const char *guess = start.size && memchr(start.data, 0, start.size) ? guess_wide(start) : NULL;
     /* A declared "UTF-16" leaves the byte order open. */
     bool refines = guess && (!declared || strncasecmp(guess, declared, strlen(declared)) == 0);
@@ -83,8 +88,13 @@ const char *binary_kind_of(tamis_slice start) {
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         if (slice_starts_with(start, tamis_text(kinds[i].magic)))
             return kinds[i].kind;
+    /* A version of four or three digits follows the name, and then an opcode. */
+    if (start.size > 9 && slice_bytes(start)[9] >= 0xf5 &&
+        (slice_starts_with(start, tamis_text("REDIS0")) ||
+         slice_starts_with(start, tamis_text("VALKEY0"))))
+        return "a snapshot of Redis (RDB)";
     if (packing_of_start(start, true, &(bool){false}))
-        return "packed more than once";
+        return "a packed file";
     /* lzma has no magic, but nearly always these settings. */
     if (slice_starts_with(start, slice_of("\x5d\0\0", 3)) && start.size > 12 &&
         slice_bytes(start)[12] == 0xff)
@@ -93,6 +103,18 @@ const char *binary_kind_of(tamis_slice start) {
                    slice_bytes(start)[99] == 0
                ? "a tar archive"
                : NULL;
+}
+
+bool looks_misconverted(tamis_slice line) {
+    bool has_line_feed = false;
+    for (size_t at = 0, size; at < line.size; at += size) {
+        uint32_t unit;
+        size = utf8_decode(line, at, &unit);
+        if (size == 0 || unit <= UINT8_MAX)
+            return false;
+        has_line_feed |= unit >> 8 == '\n' || (unit & UINT8_MAX) == '\n';
+    }
+    return has_line_feed;
 }
 
 bool looks_binary(tamis_slice start) {

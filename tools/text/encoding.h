@@ -12,6 +12,12 @@
  * and UTF-32. A code page is never guessed. */
 const char *encoding_of(tamis_slice start, const char *declared);
 
+/* The form of UTF-16 or UTF-32 whose byte-order mark stands at the start, or NULL. */
+const char *marked_encoding_of(tamis_slice start);
+
+/* Whether a last line that was read as UTF-16 may be several lines in another encoding. */
+bool looks_misconverted(tamis_slice line);
+
 /* What the file is, such as "a 7z archive", if it is a common kind that is not text; else NULL. */
 const char *binary_kind_of(tamis_slice start);
 

@@ -3,22 +3,17 @@
 #include <archive_entry.h>
 #include <errno.h>
 #include <limits.h>
+#include <lz4frame.h>
 #include <stdlib.h>
 #include <time.h>
+#include <zstd.h>
 
 #include "base/words.h"
 
-#define XXH_INLINE_ALL
-#include <xxhash.h>
-
 static const packing packings[] = {
     {"gzip", {"gz", "gzip"}, {"\x1f\x8b"}, false, NULL, archive_write_add_filter_gzip},
-    {"zstd",
-     {"zst", "zstd"},
-     {"\x28\xb5\x2f\xfd", "\x50\x2a\x4d\x18"},
-     false,
-     archive_read_support_filter_zstd,
-     archive_write_add_filter_zstd},
+    /* The second magic is that of a skippable frame, which LZ4 has too. */
+    {"zstd", {"zst", "zstd"}, {"\x28\xb5\x2f\xfd", "_\x2a\x4d\x18"}, false, NULL, NULL},
     {"xz",
      {"xz"},
      {"\xfd\x37\x7a\x58\x5a"},
@@ -31,12 +26,7 @@ static const packing packings[] = {
      false,
      archive_read_support_filter_bzip2,
      archive_write_add_filter_bzip2},
-    {"lz4",
-     {"lz4"},
-     {"\x04\x22\x4d\x18", "\x02\x21\x4c\x18"},
-     false,
-     archive_read_support_filter_lz4,
-     archive_write_add_filter_lz4},
+    {"lz4", {"lz4"}, {"\x04\x22\x4d\x18", "\x02\x21\x4c\x18"}, false, NULL, NULL},
     {"zip",
      {"zip"},
      {"PK\x03\x04", "PK\x05\x06"},
@@ -49,9 +39,11 @@ static const packing packings[] = {
 enum { TELLING_BYTES = 5 };
 
 static bool agrees_with(tamis_slice start, const char *magic) {
-    for (size_t at = 0; at < start.size && magic[at]; at++)
-        if (magic[at] != '?' && (uint8_t)magic[at] != slice_bytes(start)[at])
+    for (size_t at = 0; at < start.size && magic[at]; at++) {
+        uint8_t byte = slice_bytes(start)[at] | (magic[at] == '_' ? 0x0f : 0);
+        if (magic[at] != '?' && (uint8_t)magic[at] != byte)
             return false;
+    }
     return true;
 }
 
@@ -89,42 +81,51 @@ const packing *packing_of_name(tamis_slice *name) {
 
 /* ---- Writing ---- */
 
+enum { PIECE_SIZE = 64 << 10 };
+
+static const LZ4F_preferences_t lz4_settings = {
+    .frameInfo = {.blockMode = LZ4F_blockIndependent,
+                  .contentChecksumFlag = LZ4F_contentChecksumEnabled}};
+
 typedef struct {
     FILE *target;
     const packing *kind;
     char entry_name[NAME_MAX + 1];
-    struct archive *archive; /* NULL until there is something to write */
-    bool adds_checksum;
-    uint64_t packed_size;
-    XXH64_state_t checksum; /* of the content */
+
+    /* One of these does the packing. */
+    struct archive *archive;
+    ZSTD_CCtx *zstd;
+    LZ4F_cctx *lz4;
+    char packed[3 * PIECE_SIZE]; /* room for a piece, and for the one that LZ4 has held back */
 } packer;
 
-/* libarchive 3.6 cannot give a zstd frame its checksum, without which damage goes unnoticed. That
- * is a flag in the fifth byte, and the low half of XXH64 after the end (RFC 8878, 3.1.1). */
-enum { ZSTD_FLAGS_AT = 4, ZSTD_HAS_CHECKSUM = 4 };
+/* The functions that return false leave the cause in errno. */
+static bool write_out(const packer *self, size_t size, bool is_error) {
+    errno = ENOMEM;
+    return !is_error && fwrite(self->packed, 1, size, self->target) == size;
+}
+
+static bool write_lz4(const packer *self, size_t result) {
+    return write_out(self, result, LZ4F_isError(result));
+}
+
+static bool write_zstd(packer *self, tamis_slice bytes, ZSTD_EndDirective directive) {
+    ZSTD_inBuffer in = {.src = bytes.data, .size = bytes.size};
+    for (size_t held = 1; directive == ZSTD_e_end ? held > 0 : in.pos < in.size;) {
+        ZSTD_outBuffer out = {.dst = self->packed, .size = sizeof self->packed};
+        held = ZSTD_compressStream2(self->zstd, &out, &in, directive);
+        if (!write_out(self, out.pos, ZSTD_isError(held)))
+            return false;
+    }
+    return true;
+}
 
 static la_ssize_t pass_on(struct archive *archive, void *context, const void *data, size_t size) {
-    packer *self = context;
-    uint8_t flags = *(const uint8_t *)data;
-    if (self->packed_size <= ZSTD_FLAGS_AT)
-        size = 1;
-    if (self->packed_size == ZSTD_FLAGS_AT && strcmp(self->kind->name, "zstd") == 0) {
-        self->adds_checksum = !(flags & ZSTD_HAS_CHECKSUM);
-        flags |= ZSTD_HAS_CHECKSUM;
-        data = &flags;
-    }
-    self->packed_size += size;
+    const packer *self = context;
     if (fwrite(data, 1, size, self->target) == size)
         return (la_ssize_t)size;
     archive_set_error(archive, errno, "cannot write");
     return -1;
-}
-
-static bool end_archive(packer *self) {
-    uint8_t checksum[sizeof(uint64_t)];
-    store_u64(checksum, XXH64_digest(&self->checksum));
-    return archive_write_close(self->archive) == ARCHIVE_OK &&
-           (!self->adds_checksum || fwrite(checksum, sizeof(uint32_t), 1, self->target) == 1);
 }
 
 static bool begin_entry(const packer *self) {
@@ -150,45 +151,77 @@ static bool begin_archive(packer *self) {
            begin_entry(self);
 }
 
-static int cause_of(const packer *self) {
-    return !self->archive                     ? ENOMEM
-           : archive_errno(self->archive) > 0 ? archive_errno(self->archive)
-                                              : EIO;
+static bool check_archive(const packer *self, bool is_done) {
+    if (!is_done && self->archive)
+        errno = archive_errno(self->archive) > 0 ? archive_errno(self->archive) : EIO;
+    return is_done;
+}
+
+static bool begin(packer *self) {
+    errno = ENOMEM;
+    if (self->kind->support_writing)
+        return check_archive(self, begin_archive(self));
+    if (strcmp(self->kind->name, "lz4") == 0)
+        return !LZ4F_isError(LZ4F_createCompressionContext(&self->lz4, LZ4F_VERSION)) &&
+               write_lz4(self, LZ4F_compressBegin(self->lz4, self->packed, sizeof self->packed,
+                                                  &lz4_settings));
+    self->zstd = ZSTD_createCCtx();
+    return self->zstd && !ZSTD_isError(ZSTD_CCtx_setParameter(self->zstd, ZSTD_c_checksumFlag, 1));
+}
+
+static bool write_piece(packer *self, tamis_slice piece) {
+    if (self->zstd)
+        return write_zstd(self, piece, ZSTD_e_continue);
+    if (self->lz4)
+        return write_lz4(self, LZ4F_compressUpdate(self->lz4, self->packed, sizeof self->packed,
+                                                   piece.data, piece.size, NULL));
+    return check_archive(self, archive_write_data(self->archive, piece.data, piece.size) ==
+                                   (la_ssize_t)piece.size);
+}
+
+static bool end(packer *self) {
+    if (self->zstd)
+        return write_zstd(self, slice_of("", 0), ZSTD_e_end);
+    if (self->lz4)
+        return write_lz4(self,
+                         LZ4F_compressEnd(self->lz4, self->packed, sizeof self->packed, NULL));
+    return check_archive(self, archive_write_close(self->archive) == ARCHIVE_OK);
 }
 
 static ssize_t write_packed(void *context, const char *data, size_t size) {
     packer *self = context;
-    XXH64_update(&self->checksum, data, size);
-    if ((self->archive || begin_archive(self)) &&
-        archive_write_data(self->archive, data, size) == (la_ssize_t)size)
-        return (ssize_t)size;
-    errno = cause_of(self);
-    return 0;
+    bool is_written = true;
+    for (size_t at = 0; is_written && at < size; at += PIECE_SIZE)
+        is_written = write_piece(self, slice_of(data + at, min_u64(size - at, PIECE_SIZE)));
+    return is_written ? (ssize_t)size : 0;
+}
+
+static void free_packer(packer *self) {
+    int cause = errno;
+    archive_write_free(self->archive);
+    ZSTD_freeCCtx(self->zstd);
+    LZ4F_freeCompressionContext(self->lz4);
+    free(self);
+    errno = cause;
 }
 
 static int close_packed(void *context) {
-    /* libarchive 3.6 crashes when it ends an LZ4 frame that holds nothing. */
-    static const char empty_lz4[] = {0x04, 0x22, 0x4d, 0x18, 0x60, 0x40, (char)0x82, 0, 0, 0, 0};
-    packer *self = context;
-    bool is_whole = !self->archive && strcmp(self->kind->name, "lz4") == 0
-                        ? fwrite(empty_lz4, sizeof empty_lz4, 1, self->target) == 1
-                        : (self->archive || begin_archive(self)) && end_archive(self);
-    int cause = cause_of(self);
-    archive_write_free(self->archive);
-    free(self);
-    errno = cause;
+    bool is_whole = end(context);
+    free_packer(context);
     return is_whole ? 0 : EOF;
 }
 
 tamis_status pack_into(FILE *target, const packing *kind, tamis_slice entry, FILE **stream) {
     packer *self = calloc(1, sizeof *self);
-    cookie_io_functions_t calls = {.write = write_packed, .close = close_packed};
-    if (!self || !(*stream = fopencookie(self, "w", calls))) {
-        free(self);
+    if (!self)
         return fail_no_memory();
-    }
-    *self = (packer){.target = target, .kind = kind};
-    XXH64_reset(&self->checksum, 0);
+    self->target = target;
+    self->kind = kind;
     slice_copy(self->entry_name, slice_of(entry.data, min_u64(entry.size, NAME_MAX)));
-    return TAMIS_OK;
+    cookie_io_functions_t calls = {.write = write_packed, .close = close_packed};
+    *stream = begin(self) ? fopencookie(self, "w", calls) : NULL;
+    if (*stream)
+        return TAMIS_OK;
+    free_packer(self);
+    return fail_errno(errno, "cannot start the %s file", kind->name);
 }

@@ -10,9 +10,11 @@
 typedef struct {
     const char *name;
     const char *endings[2];
-    const char *magic[3];                            /* how a file starts; ? stands for any byte */
-    bool has_entries;                                /* it holds files with names */
-    int (*support_reading)(struct archive *archive); /* NULL for gzip: see unpacker.c */
+    const char *magic[3]; /* how a file starts; ? is any byte, and _ is 0x50 to 0x5f */
+    bool has_entries;     /* it holds files with names */
+
+    /* These are NULL where the format's own library does the work. */
+    int (*support_reading)(struct archive *archive);
     int (*support_writing)(struct archive *archive);
 } packing;
 

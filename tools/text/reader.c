@@ -12,6 +12,12 @@
 
 enum { CHUNK_SIZE = 64 << 10, DEFAULT_MAX_LINE = 1 << 20, FIRST_CHECK_SIZE = 512 << 10 };
 
+/* A sample grows to this size to hold the end of its first key, however that is spelled. */
+enum { LONG_SAMPLE_SIZE = 7 * TAMIS_MAX_KEY_SIZE };
+
+#define NUL_ADVICE                                                                                 \
+    "if its records end in NUL, pipe it through tr '\\0' '\\n', and if not, give --encoding bytes"
+
 /* A pipe that is silent for so long has given all that there is to recognise it by. */
 enum { SAMPLE_PAUSE_MILLIS = 20 };
 
@@ -24,7 +30,9 @@ struct text_reader {
     text_converter converter; /* its encoding is NULL when nothing is converted */
     tamis_buf raw;            /* read, and not yet converted */
     saved_error fault; /* what lies after `text`; reported once the lines before it are read */
-    bool is_broken, checks_utf8, has_mark;
+    bool is_broken, checks_utf8, has_named_nul, has_named_page;
+    bool is_text;  /* the encoding is not "bytes" */
+    bool has_mark; /* a byte-order mark stood before the last record */
 
     tamis_buf text;
     size_t start, record_start; /* in `text`: of the next line, and of the last record */
@@ -34,7 +42,7 @@ struct text_reader {
     size_t max_line, next_check_size;
     line_check check;
     const void *check_context;
-    uint64_t line_number, record_line;
+    uint64_t line_number;
     const char *line_end;
 };
 
@@ -88,6 +96,12 @@ static tamis_status check_name(const text_reader *reader) {
     return TAMIS_OK;
 }
 
+static tamis_slice without_marks(const text_reader *reader, tamis_slice text) {
+    while (reader->is_text && slice_starts_with(text, tamis_text(UTF8_BYTE_ORDER_MARK)))
+        text = slice_from(text, strlen(UTF8_BYTE_ORDER_MARK));
+    return text;
+}
+
 static tamis_status read_sample(text_reader *reader) {
     TRY(buf_reserve(&reader->text, CHUNK_SIZE));
     TRY(source_recognise(&reader->source));
@@ -114,7 +128,8 @@ static tamis_status recognise(text_reader *reader) {
     bool is_verbatim = reader->options.is_verbatim;
     reader->keeps_cr = is_verbatim && declared && strcasecmp(declared, "bytes") == 0;
     reader->lone_cr_ends = !reader->keeps_cr && !(is_verbatim && has_byte(unread(reader), '\n'));
-    if (declared && strcasecmp(declared, "bytes") == 0)
+    reader->is_text = !declared || strcasecmp(declared, "bytes") != 0;
+    if (!reader->is_text)
         return TAMIS_OK;
     const char *kind = binary_kind_of(unread(reader));
     if (kind)
@@ -123,12 +138,14 @@ static tamis_status recognise(text_reader *reader) {
         return fail(TAMIS_INVALID, "this is not text; to read its lines all the same, give "
                                    "--encoding bytes");
     const char *encoding = encoding_of(unread(reader), declared && *declared ? declared : NULL);
+    if (encoding && !declared && !marked_encoding_of(unread(reader)))
+        print_notice("%s is read as %s, by its zero bytes; --encoding names another", reader->name,
+                     encoding);
     if (encoding)
         TRY(start_converting(reader, encoding));
+    if (has_byte(unread(reader), 0) && !has_byte(unread(reader), '\n'))
+        return fail(TAMIS_INVALID, "this has zero bytes and no lines; " NUL_ADVICE);
     reader->checks_utf8 = !encoding && !is_verbatim;
-    while (slice_starts_with(unread(reader), tamis_text(UTF8_BYTE_ORDER_MARK)))
-        reader->start += strlen(UTF8_BYTE_ORDER_MARK);
-    reader->has_mark = !encoding && reader->start > 0;
     return TAMIS_OK;
 }
 
@@ -205,7 +222,7 @@ static tamis_status check_length(text_reader *reader, tamis_slice line) {
     if (line.size < reader->next_check_size || !reader->check)
         return TAMIS_OK;
     reader->next_check_size = 2 * line.size;
-    return reader->check(reader->check_context, line);
+    return reader->check(reader->check_context, without_marks(reader, line));
 }
 
 static void pass_line_end(text_reader *reader) {
@@ -247,27 +264,74 @@ static tamis_status take_line(text_reader *reader, tamis_slice *line) {
     }
 }
 
+static bool starts_page(tamis_slice line) {
+    static const char *const starts[] = {"<!doctype html", "<html", "<head>", "<?xml "};
+    for (size_t i = 0; line.size > 0 && slice_bytes(line)[0] == '<' && i < COUNT_OF(starts); i++)
+        if (word_equal(slice_of(line.data, min_u64(line.size, strlen(starts[i]))), starts[i]))
+            return true;
+    return false;
+}
+
+static void warn_of_line(const text_reader *reader, const char *message) {
+    print_warning("%s, line %" PRIu64 ": %s", reader->name, reader->line_number, message);
+}
+
+/* Files are joined with cat, so any line may be the start of something that is no list. */
+static tamis_status check_text(text_reader *reader, tamis_slice line, bool starts_record) {
+    bool has_nul = has_byte(line, 0), is_malformed = reader->checks_utf8 && !utf8_valid(line);
+    if ((has_nul || is_malformed) && starts_record) {
+        const char *kind =
+            marked_encoding_of(line) ? marked_encoding_of(line) : binary_kind_of(line);
+        reader->is_broken = kind != NULL;
+        if (kind)
+            return fail(TAMIS_INVALID, "%s starts here; give it apart from the text before it",
+                        kind);
+    }
+    if (has_nul && !reader->has_named_nul)
+        warn_of_line(reader, "this line has a zero byte; " NUL_ADVICE);
+    if (is_malformed)
+        warn_of_line(reader,
+                     "the text is not UTF-8, and its bytes are kept as they are; to convert "
+                     "them give --encoding, such as cp1252");
+    reader->has_named_nul |= has_nul;
+    reader->checks_utf8 &= !is_malformed;
+    if (starts_record && !reader->has_named_page && starts_page(trim_blanks(line))) {
+        warn_of_line(
+            reader,
+            "a web page or XML starts here, as after a failed download, and is read as lines");
+        reader->has_named_page = true;
+    }
+    if (!*reader->line_end && reader->line_number > 1 && reader->converter.encoding &&
+        strncasecmp(reader->converter.encoding, "UTF-16", 6) == 0 && looks_misconverted(line))
+        warn_of_line(
+            reader,
+            "this is read as UTF-16; if a file in another encoding starts here, give it apart");
+    return TAMIS_OK;
+}
+
 static tamis_status next_line(text_reader *reader, bool starts_record, tamis_slice *line) {
     tamis_status status = reader->skips_line ? take_line(reader, line) : TAMIS_OK;
     reader->skips_line = false;
     if (status == TAMIS_OK) {
         reader->line_number++;
-        if (starts_record) {
+        if (starts_record)
             reader->record_start = reader->start;
-            reader->record_line = reader->line_number;
-        }
         status = take_line(reader, line);
         reader->line_number -= status == TAMIS_NOT_FOUND;
     }
-    if (status != TAMIS_OK)
-        return status == TAMIS_NOT_FOUND ? status : text_blame(reader, reader->line_number, status);
-    if (reader->checks_utf8 && !utf8_valid(*line)) {
-        print_warning("%s, line %" PRIu64 ": the text is not UTF-8, and its bytes are kept as they "
-                      "are; to convert them give --encoding, such as cp1252",
-                      reader->name, reader->line_number);
-        reader->checks_utf8 = false;
+    if (status == TAMIS_OK && starts_record) {
+        size_t marks = line->size - without_marks(reader, *line).size;
+        *line = slice_from(*line, marks);
+        reader->record_start = (size_t)(slice_bytes(*line) - (uint8_t *)reader->text.data);
+        reader->has_mark = marks > 0 && !reader->converter.encoding;
+        if (line->size == 0 && !*reader->line_end)
+            return TAMIS_NOT_FOUND;
     }
-    return TAMIS_OK;
+    if (status == TAMIS_OK && reader->is_text)
+        status = check_text(reader, *line, starts_record);
+    return status == TAMIS_OK || status == TAMIS_NOT_FOUND
+               ? status
+               : text_blame(reader, reader->line_number, status);
 }
 
 tamis_status text_read_line(text_reader *reader, tamis_slice *line) {
@@ -284,27 +348,42 @@ tamis_slice text_record(const text_reader *reader) {
 }
 
 const char *text_record_mark(const text_reader *reader) {
-    return reader->has_mark && reader->record_line == 1 ? UTF8_BYTE_ORDER_MARK : "";
+    return reader->has_mark ? UTF8_BYTE_ORDER_MARK : "";
 }
 
 bool text_is_broken(const text_reader *reader) {
     return reader->is_broken;
 }
 
+static size_t full_sample_size(const text_reader *reader) {
+    tamis_slice start = slice_of(reader->text.data, min_u64(reader->text.size, CHUNK_SIZE));
+    return has_byte(start, '\n') || has_byte(start, '\r') ? CHUNK_SIZE : LONG_SAMPLE_SIZE;
+}
+
 tamis_slice text_sample(const text_reader *reader) {
-    return unread(reader);
+    size_t size = min_u64(reader->text.size, full_sample_size(reader));
+    return without_marks(reader, slice_of(reader->text.data, size));
+}
+
+bool text_sample_is_short(const text_reader *reader) {
+    return !reader->at_end && reader->fault.status == TAMIS_OK &&
+           reader->text.size < full_sample_size(reader);
+}
+
+bool text_is_ready(const text_reader *reader, int millis) {
+    return source_is_ready(&reader->source, millis);
 }
 
 bool text_extend_sample(text_reader *reader) {
-    if (reader->at_end || reader->text.size >= CHUNK_SIZE || reader->fault.status != TAMIS_OK ||
-        !reader->options.on_idle.call)
+    if (!text_sample_is_short(reader))
         return false;
     refill(reader);
     return true;
 }
 
 bool text_sample_is_whole(const text_reader *reader) {
-    return reader->at_end && reader->fault.status == TAMIS_OK;
+    return reader->at_end && reader->fault.status == TAMIS_OK &&
+           reader->text.size <= full_sample_size(reader);
 }
 
 const char *text_name(const text_reader *reader) {

@@ -1,8 +1,9 @@
 /* The one way that the program reads text: line by line, as UTF-8, however it was saved.
  *
- * Compressed files are unpacked, byte-order marks are dropped, and UTF-16 and UTF-32 are converted.
- * Lines end in LF or CRLF, and in a lone CR too if the first line does. Bytes that are not UTF-8
- * pass unchanged, with one warning. Failures name the file, and the line where there is one.
+ * Compressed files are unpacked, byte-order marks are dropped before any line, and UTF-16 and
+ * UTF-32 are converted. Lines end in LF or CRLF, and in a lone CR too if the first line does. Bytes
+ * that are not UTF-8 pass unchanged, with one warning. Failures name the file, and the line where
+ * there is one.
  */
 #ifndef TAMIS_TOOLS_TEXT_READER_H
 #define TAMIS_TOOLS_TEXT_READER_H
@@ -63,10 +64,17 @@ const char *text_record_mark(const text_reader *reader);
 /* Whether reading or converting has failed for good. */
 bool text_is_broken(const text_reader *reader);
 
-/* The first 64 KiB or so, to recognise a format by. Valid until the first line is read. */
+/* The first 64 KiB, or more where a key could fill them, to recognise a format by. Valid until the
+ * first line is read. */
 tamis_slice text_sample(const text_reader *reader);
 
-/* Waits for more of a sample that a pause has left short. False if there will be no more. */
+/* Whether the sample can still grow. */
+bool text_sample_is_short(const text_reader *reader);
+
+/* Whether there is more to read, after at most so long. */
+bool text_is_ready(const text_reader *reader, int millis);
+
+/* Waits for more of a short sample. False if there will be no more. */
 bool text_extend_sample(text_reader *reader);
 
 /* Whether the sample is all there is. */

@@ -1,14 +1,13 @@
-/* libarchive does the work, but for gzip. There it does not compare the checksum (as of 3.6), and
- * so takes a damaged file for a sound one. zlib, which it would call, does. */
+/* libarchive reads xz, bzip2 and zip, and frames.c the others. */
 #include "tools/text/unpacker.h"
 
 #include <archive_entry.h>
 #include <stdlib.h>
-#include <zlib.h>
 
 #include "tools/text/escape.h"
+#include "tools/text/frames.h"
 
-enum { READ_SIZE = 128 << 10, GZIP_WINDOW = 16 + MAX_WBITS };
+enum { READ_SIZE = 128 << 10 };
 
 /* A zip archive ends with a record of this size, and a comment whose size is its last field. */
 enum { ZIP_END_SIZE = 22, ZIP_TAIL_MAX = ZIP_END_SIZE + UINT16_MAX };
@@ -25,15 +24,13 @@ struct unpacker {
 
     struct archive *archive;
     tamis_buf entry_name;
-    z_stream gzip;
-    bool is_in_member; /* gzip files may be joined end to end */
+
+    frame_reader *frames;
+    tamis_slice undecoded; /* the end of `packed` */
 };
 
 static tamis_status refuse(const unpacker *self, const char *cause) {
     TRY(error_restore(&self->fault));
-    if (cause && strstr(cause, "too much memory"))
-        return fail(TAMIS_INVALID,
-                    "its window is larger than 128 MiB; pipe it through `zstd -dc --long=31`");
     return fail(TAMIS_INVALID, "the %s file is cut short or damaged (%s)", self->kind->name,
                 cause ? cause : "it ends early");
 }
@@ -41,8 +38,9 @@ static tamis_status refuse(const unpacker *self, const char *cause) {
 /* Empty at the end, and after a fault. */
 static tamis_slice read_more(unpacker *self) {
     tamis_buf *packed = &self->packed;
-    size_t kept = self->kind->has_entries ? min_u64(packed->size, ZIP_TAIL_MAX) : 0;
-    if (kept > 0)
+    size_t kept =
+        self->kind->has_entries ? min_u64(packed->size, ZIP_TAIL_MAX) : self->undecoded.size;
+    if (kept > 0 && kept < packed->size)
         memmove(packed->data, buf_end(packed) - kept, kept);
     packed->size = kept;
     tamis_status status = self->read_packed(self->context, packed, READ_SIZE);
@@ -52,37 +50,24 @@ static tamis_slice read_more(unpacker *self) {
     return status == TAMIS_OK ? slice_from(buf_slice(packed), kept) : slice_of("", 0);
 }
 
-/* ---- gzip ---- */
-
-static tamis_status read_gzip(unpacker *self, tamis_buf *into, size_t most) {
-    z_stream *gzip = &self->gzip;
-    gzip->next_out = buf_end(into);
-    gzip->avail_out = (uInt)most;
-    while (gzip->avail_out == most) {
-        /* Tapes and some servers pad the end with zeros. */
-        for (; !self->is_in_member && gzip->avail_in > 0 && *gzip->next_in == 0; gzip->next_in++)
-            gzip->avail_in--;
-        self->is_in_member |= gzip->avail_in > 0;
-        int code = self->is_in_member ? inflate(gzip, Z_NO_FLUSH) : Z_BUF_ERROR;
-        if (code == Z_STREAM_END) {
-            self->is_in_member = false;
-            inflateReset(gzip);
-        } else if (code == Z_BUF_ERROR) {
-            tamis_slice more = read_more(self);
-            TRY(error_restore(&self->fault));
-            if (more.size == 0)
-                return self->is_in_member ? refuse(self, NULL) : TAMIS_NOT_FOUND;
-            gzip->next_in = (Bytef *)more.data;
-            gzip->avail_in = (uInt)more.size;
-        } else if (code != Z_OK) {
-            return code == Z_MEM_ERROR ? fail_no_memory() : refuse(self, gzip->msg);
-        }
+static tamis_status read_frames(unpacker *self, tamis_buf *into, size_t most) {
+    for (size_t start = into->size; into->size == start;) {
+        size_t left = self->undecoded.size;
+        tamis_status status = frames_decode(self->frames, &self->undecoded, into, most);
+        if (status != TAMIS_OK)
+            return status == TAMIS_INVALID ? refuse(self, tamis_last_error()) : status;
+        if (into->size > start || self->undecoded.size < left)
+            continue;
+        bool has_more = read_more(self).size > 0;
+        self->undecoded = buf_slice(&self->packed);
+        TRY(error_restore(&self->fault));
+        if (!has_more)
+            return left == 0 && frames_may_end(self->frames) ? TAMIS_NOT_FOUND : refuse(self, NULL);
     }
-    into->size += most - gzip->avail_out;
     return TAMIS_OK;
 }
 
-/* ---- The others ---- */
+/* ---- Through libarchive ---- */
 
 static la_ssize_t give_packed(struct archive *archive, void *context, const void **data) {
     (void)archive;
@@ -202,12 +187,13 @@ tamis_status unpacker_open(const packing *kind, byte_reader read_packed, void *c
     *self = (unpacker){.kind = kind, .read_packed = read_packed, .context = context};
     if (kind->support_reading)
         return open_archive(self);
-    return inflateInit2(&self->gzip, GZIP_WINDOW) == Z_OK ? TAMIS_OK : fail_no_memory();
+    self->frames = frames_new();
+    return self->frames ? TAMIS_OK : fail_no_memory();
 }
 
 tamis_status unpacker_read(unpacker *self, tamis_buf *into, size_t most) {
     TRY(buf_reserve(into, most));
-    return self->archive ? read_archive(self, into, most) : read_gzip(self, into, most);
+    return self->archive ? read_archive(self, into, most) : read_frames(self, into, most);
 }
 
 const char *unpacker_entry_name(const unpacker *self) {
@@ -218,7 +204,7 @@ void unpacker_free(unpacker *self) {
     if (!self)
         return;
     archive_read_free(self->archive);
-    inflateEnd(&self->gzip);
+    frames_free(self->frames);
     tamis_buf_free(&self->packed);
     tamis_buf_free(&self->entry_name);
     free(self);
