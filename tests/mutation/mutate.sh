@@ -56,10 +56,10 @@ list_mutants() {
     done
 }
 
-# mutate NAME: prints the mutant's file as the mutant has it.
+# mutate NAME FILE: prints FILE, which is the mutant's file or a copy of it, with the change.
 mutate() {
-    local file line what
-    IFS=: read -r file line what <<<"$1"
+    local file=$2 line what
+    IFS=: read -r _ line what <<<"$1"
     case $what in
     moment_of_*) sed -E "${line}s/${conditions[$what]}/${replacements[$what]}/" "$file" ;;
     mdb_env_open) sed "${line}s/MDB_NOLOCK/MDB_NOLOCK | MDB_NOSYNC/" "$file" ;;
@@ -86,7 +86,7 @@ suites_for() {
 # check_mutant NAME: the mutant changes its line, and its suites exist.
 check_mutant() {
     local file=${1%%:*} suite
-    ! mutate "$1" | grep -v '^#define removed' | cmp -s - "$file" || die "$1 changes nothing"
+    ! mutate "$1" "$file" | grep -v '^#define removed' | cmp -s - "$file" || die "$1 changes nothing"
     for suite in $(suites_for "$1"); do
         [[ -f tests/${suite/_//}_test.c ]] || die "$1 names $suite, which is no suite"
     done
@@ -94,13 +94,14 @@ check_mutant() {
 
 # ---- Running them ----
 
-# Only files that differ are written, so the rest keep their times and are not compiled again. This
-# also undoes the mutant of a run that was interrupted.
+# A file that keeps its time is not compiled again.
+copy_if_different() { cmp -s "$1" "$2" || install -D "$1" "$2"; }
+
+# This also undoes the mutant of a run that was interrupted. Nothing reads the checkout after it.
 update_copy() {
     local parts=(CMakeLists.txt cmake include docs tools tests "${library[@]}") file
-    mkdir -p "$work/source"
     while IFS= read -r file; do
-        cmp -s "$file" "$work/source/$file" || cp --parents "$file" "$work/source"
+        copy_if_different "$file" "$work/source/$file"
     done < <(find "${parts[@]}" -type f)
     while IFS= read -r file; do
         [[ -f $file ]] || rm "$work/source/$file"
@@ -118,21 +119,23 @@ run_suite() { timeout "$suite_seconds" "$work/build/tests/$1"; }
 
 # try_mutant NAME: sets `catcher` to the first suite that fails, or to nothing.
 try_mutant() {
-    local file=${1%%:*} suite
+    local file=$work/source/${1%%:*} suite
     catcher=
+    cp "$file" "$work/original"
+    mutate "$1" "$file" >"$work/mutant"
     for suite in $(suites_for "$1"); do
         # A failure counts only if the suite passes without the mutant.
         if [[ -z ${has_passed[$suite]:-} ]]; then
-            cmp -s "$file" "$work/source/$file" || cp "$file" "$work/source/$file"
+            copy_if_different "$work/original" "$file"
             build "$suite"
             must "$suite fails with nothing removed" run_suite "$suite"
             has_passed[$suite]=yes
         fi
-        mutate "$1" | cmp -s - "$work/source/$file" || mutate "$1" >"$work/source/$file"
+        copy_if_different "$work/mutant" "$file"
         build "$suite"
         run_suite "$suite" >"$work/log" 2>&1 || { catcher=$suite; break; }
     done
-    cp "$file" "$work/source/$file"
+    cp "$work/original" "$file"
 }
 
 try_mutants() {
