@@ -94,7 +94,7 @@ TEST(only_the_damaged_file_is_written_anew) {
     flip_byte(disk, paths[0].text, 200);
     require_ok(sample_repair(fs, DIR, &result));
     for (size_t i = 0; i < 3; i++)
-        ck_assert_str_eq(file_of(disk, ".sst", i).text, paths[i + 1].text);
+        require(strcmp(file_of(disk, ".sst", i).text, paths[i + 1].text) == 0);
     require(sim_find_files(disk, DIR, ".sst", 0, NULL) == 4);
     require(wrong_keys() > 0 && keys_in_doubt(&result) < SAMPLE_KEYS / 3);
     require_repaired(fs, DIR, &state, &result);

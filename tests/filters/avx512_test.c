@@ -5,6 +5,7 @@
 #if defined(__x86_64__) && __has_include(<simde/x86/avx512.h>)
 
 #define SIMDE_ENABLE_NATIVE_ALIASES
+#define SIMDE_NO_NATIVE /* newer Clangs' SSE headers have types that clash with the aliases */
 #define TARGET_AVX2
 #define TARGET_AVX512
 #include <simde/x86/avx512.h>

@@ -3,6 +3,8 @@
  *
  * Only one thread runs at a time, so plain operations serve for the atomics. A change has a step
  * after it as well as before, since it may be what lets another thread free something. */
+#include <string.h>
+
 #include "tests/schedules/heap.h"
 #include "tests/schedules/schedule.h"
 
@@ -97,5 +99,18 @@ DEFINE_RANGE_ACCESS(write_range)
 DEFINE_ATOMICS(8, uint8_t)
 DEFINE_ATOMICS(32, uint32_t)
 DEFINE_ATOMICS(64, uint64_t)
+
+/* Newer Clangs call these in place of the C library's. */
+void *__tsan_memcpy(void *to, const void *from, size_t size) {
+    return memcpy(to, from, size);
+}
+
+void *__tsan_memmove(void *to, const void *from, size_t size) {
+    return memmove(to, from, size);
+}
+
+void *__tsan_memset(void *to, int byte, size_t size) {
+    return memset(to, byte, size);
+}
 
 void __tsan_init(void) {}

@@ -111,7 +111,7 @@ def test_a_signal_interrupts_a_long_read(run_python, count):
 
 def test_calls_leak_nothing(run_python):
     # It has a process of its own, where no other test's garbage or threads change the counts.
-    # Python grows a cache or a table now and then, but a leak grows in every round.
+    # Python's table of interned strings grows now and then, but a leak grows in every round.
     assert run_python("""
         import gc, sys, tracemalloc, tamis
         db, key, default = tamis.open("db"), bytes(bytearray(b"absent")), object()
