@@ -21,6 +21,18 @@ uint64_t checksum_of(const void *data, size_t size, uint64_t seed) {
     return checksum_portable(data, size, seed);
 }
 
+tamis_status checksum_of_pieces(tamis_status (*next)(void *context, tamis_slice *piece),
+                                void *context, uint64_t seed, uint64_t *checksum) {
+    XXH3_state_t state = {0};
+    XXH3_64bits_reset_withSeed(&state, seed);
+    tamis_slice piece;
+    tamis_status status;
+    while ((status = next(context, &piece)) == TAMIS_OK && piece.size > 0)
+        XXH3_64bits_update(&state, piece.data, piece.size);
+    *checksum = XXH3_64bits_digest(&state);
+    return status;
+}
+
 uint64_t hash_key(tamis_slice key) {
     return XXH3_64bits(key.data, key.size);
 }

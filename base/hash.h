@@ -7,6 +7,10 @@
 /* XXH3-64. Seed it with where the bytes belong, so that misplaced bytes fail too. */
 uint64_t checksum_of(const void *data, size_t size, uint64_t seed);
 
+/* The same of bytes that come in pieces. `next` gives one, which is empty at the end. */
+tamis_status checksum_of_pieces(tamis_status (*next)(void *context, tamis_slice *piece),
+                                void *context, uint64_t seed, uint64_t *checksum);
+
 /* Every stored checksum is compared here. Fuzzers accept any but 0, to reach both outcomes. */
 static inline bool checksum_equal(uint64_t computed, uint64_t stored) {
 #ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION

@@ -155,7 +155,8 @@ TAMIS_API tamis_status tamis_list_keyspaces(tamis_db *db,
                                             void *context);
 
 /* Durably removes a named keyspace with all its keys, from snapshots too. Its iterators go on, and
- * other calls on its handle then return TAMIS_INVALID. The name is free for a new keyspace. */
+ * other calls on its handle then return TAMIS_INVALID. The name is free for a new keyspace. After
+ * a failure the keyspace is whole or gone. */
 TAMIS_API tamis_status tamis_drop_keyspace(tamis_db *keyspace);
 
 /* ---- Writing ----
@@ -181,7 +182,9 @@ TAMIS_API tamis_status tamis_put_until(tamis_db *db, tamis_slice key, tamis_slic
 /* After the keyspace's `ttl` option, or never if that is unset. */
 #define TAMIS_BY_TTL (UINT64_MAX - 1)
 
-/* The time by which keys expire: the system's, but it stands still rather than go back. */
+/* The time by which keys expire: the system's. If that steps back by up to five minutes, this
+ * stands still. It follows a larger step with a warning, and keys that were due before it stay
+ * expired. */
 TAMIS_API uint64_t tamis_now(tamis_db *db);
 
 /* Deleting an absent key succeeds. */
@@ -344,7 +347,8 @@ TAMIS_API void tamis_iter_free(tamis_iter *iter);
  * A transaction reads the store as it was at tamis_txn_new, with its own writes on top, and holds
  * no lock. Its commit is as a batch, unless something that it read has been written, deleted or has
  * expired since: then that is TAMIS_CONFLICT, and the program starts again. An absent key counts as
- * read, and so does the stretch that an iterator has passed. So transactions are serializable.
+ * read, and so does the stretch that an iterator has passed. So transactions are serializable. An
+ * absent key that others have put and deleted again is as it was read, and need not conflict.
  *
  * A `keyspace` of NULL is the one that was given to tamis_txn_new. */
 typedef struct tamis_txn tamis_txn;

@@ -57,7 +57,7 @@ static bool is_taken(const manifest_image *image, const char *name) {
 }
 
 static tamis_status add_keyspace(store_survey *survey, manifest_image *image, uint64_t id,
-                                 const char *known) {
+                                 const char *known, bool is_stray) {
     const manifest_keyspace *listed = manifest_find_keyspace(&survey->manifest, id);
     char name[TAMIS_MAX_KEYSPACE_NAME + 1];
     if (known && !is_taken(image, known))
@@ -68,6 +68,14 @@ static tamis_status add_keyspace(store_survey *survey, manifest_image *image, ui
     TRY(listed ? manifest_options(&survey->folder, &survey->manifest, listed, &options)
                : guess_options(survey, id, &options));
     options.keyspace = (keyspace_label){id, name};
+    if (!known || strcmp(name, known) != 0 || is_stray) {
+        char why[2 * TAMIS_MAX_KEYSPACE_NAME];
+        snprintf(why, sizeof why, "the keyspace of some entries %s; they are now in \"%s\"",
+                 known && !is_stray ? "had the name of another" : "is not known by name", name);
+        survey->sink->keyspace = NULL;
+        found_loss(survey->sink, whole_file(survey->folder.path), slice_of(NULL, 0),
+                   slice_of(NULL, 0), why);
+    }
     if (!listed)
         found(survey->sink, TAMIS_FINDING_NOTE, survey->folder.path,
               "the keyspace \"%s\" is rebuilt from its entries, without %s or other options that "
@@ -84,14 +92,15 @@ static tamis_status add_keyspaces(store_survey *survey, manifest_image *image, i
     uint64_t newest = ids->items[known - 1], stray = 0;
     raise_to(&survey->folder.next_number, newest + 1);
     if (known < ids->count && newest > 0)
-        TRY(add_keyspace(survey, image, stray = folder_take_number(&survey->folder), STRAY_NAME));
+        TRY(add_keyspace(survey, image, stray = folder_take_number(&survey->folder), STRAY_NAME,
+                         true));
     for_each (surveyed, &survey->runs)
         if (surveyed->listed.keyspace == KEYSPACE_UNKNOWN)
             surveyed->listed.keyspace = stray;
     for (size_t i = known; i-- > 1;)
         if (ids->items[i] != ids->items[i - 1])
             TRY(add_keyspace(survey, image, ids->items[i],
-                             survey_keyspace_name(survey, ids->items[i])));
+                             survey_keyspace_name(survey, ids->items[i]), false));
     return TAMIS_OK;
 }
 

@@ -65,7 +65,7 @@ static tamis_status replay(log_survey *survey, const manifest_state *state) {
     replay_result result;
     events_init(&events);
     tamis_status status = wal_replay(&survey->logs, manifest_replay_bounds(state),
-                                     survey->memtable_size, &events, &result);
+                                     survey->memtable_size, &events, (replay_observer){0}, &result);
     survey->changes = result.recovered;
     survey->newest_load = result.newest_load;
     events_set_handler(&events, note_torn_tail, survey);

@@ -190,6 +190,8 @@ static tamis_status commit(mending *work) {
     manifest_state *state = &work->manifest.state;
     *state = survey->manifest.state;
     state->store_id = survey->folder.store_id;
+    for_each (correction, &survey->manifest.corrections)
+        TRY(corrections_add(&work->manifest.corrections, *correction));
     for_each (placed, &work->live.added)
         TRY(run_file_check_present(placed->file));
     TRY(describe_files(&work->manifest, &work->live, ROLE_ENTRIES));

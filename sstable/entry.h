@@ -42,10 +42,6 @@ static inline uint64_t earlier_expiry(uint64_t a, uint64_t b) {
     return min_u64(a - 1, b - 1) + 1;
 }
 
-static inline bool entry_is_live(const kv_entry *entry, uint64_t time) {
-    return entry->kind == ENTRY_PUT && !has_expired(entry->expiry, time);
-}
-
 /* The keys from `first` to `last`, both included, or without end. */
 typedef struct {
     tamis_slice first, last;

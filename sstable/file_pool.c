@@ -18,7 +18,11 @@ struct pooled_file {
 };
 
 void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limit, bool keeps_all) {
-    *pool = (file_pool){.dir = dir, .mode = mode, .limit = limit, .keeps_all = keeps_all};
+    *pool = (file_pool){.dir = dir,
+                        .mode = mode,
+                        .limit = limit,
+                        .keeps_all = keeps_all,
+                        .large_block_size = SIZE_MAX};
     pthread_mutex_init(&pool->lock, NULL);
 }
 

@@ -25,6 +25,7 @@ typedef struct {
     /* Someone else may delete the files, so none is ever closed. Past the limit they are mapped. */
     bool keeps_all;
     size_t queue_limit;
+    atomic_size_t large_block_size; /* see table_block.h */
 
     pthread_mutex_t lock;
     pooled_file *hand GUARDED_BY(pool_lock); /* into the ring of files that may be closed */

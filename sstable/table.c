@@ -150,6 +150,7 @@ tamis_status table_open(file_pool *pool, block_cache *cache, const char *name, b
     *table = (sstable){0};
     TRY(pooled_file_new(pool, name, &table->source));
     table->cache = cache;
+    table->large_block_size = &pool->large_block_size;
     pthread_mutex_init(&table->index_lock, NULL);
     file *source;
     tamis_status status = pooled_file_pin(table->source, &source);

@@ -15,6 +15,7 @@ typedef enum { POINT_FILTERS, RANGE_FILTERS, FILTER_FAMILIES } filter_family;
 typedef struct {
     pooled_file *source;
     block_cache *cache; /* may be NULL */
+    const atomic_size_t *large_block_size;
     /* Whoever replaces it must keep the old one for the readers that have loaded it. Others take a
      * reference. */
     _Atomic(block_index *) index;

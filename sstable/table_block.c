@@ -1,8 +1,14 @@
 #include "sstable/table_block.h"
 
+#include "base/hash.h"
 #include <inttypes.h>
 
-enum { KEPT_BUFFER_MAX = 1 << 20, PREFETCH_MAX = 4 << 10, KEYS_PREFETCH_MAX = 1 << 10 };
+enum {
+    PIECE_SIZE = 64 << 10,
+    KEPT_BUFFER_MAX = 1 << 20,
+    PREFETCH_MAX = 4 << 10,
+    KEYS_PREFETCH_MAX = 1 << 10
+};
 enum { FIRST_PEEK_SIZE = 4 << 10, PEEK_GROWTH = 4 };
 
 tamis_status block_hold_fail(const block_holder *holder, tamis_status status) {
@@ -71,6 +77,7 @@ static tamis_status decode_stored(block_holder *holder, const uint8_t *bytes) {
                     &stored));
     if (stored.stored_size != size)
         return fail(TAMIS_CORRUPT, "it is shorter than the index says");
+    holder->admit &= !is_large_block(table, stored.keys.size + stored.values.size);
     return holder->admit ? decode_into_cache(holder, &stored) : decode_keys(holder, &stored);
 }
 
@@ -79,34 +86,100 @@ tamis_status block_hold_stored(block_holder *holder, const uint8_t *bytes) {
     return status == TAMIS_OK ? status : block_hold_fail(holder, status);
 }
 
-tamis_status block_hold_from_file(block_holder *holder, read_counts *counts) {
-    const sstable *table = holder->table;
+static tamis_status read_whole(block_holder *holder) {
     size_t size = holder->place.size;
     const uint8_t *bytes;
-    TRY(pooled_file_read(table->source, holder->place.offset, size, &holder->stored, &bytes));
-    counts->block_reads++;
-    counts->bytes_read += size;
+    TRY(pooled_file_read(holder->table->source, holder->place.offset, size, &holder->stored,
+                         &bytes));
     mem_prefetch(bytes, min_u64(size, PREFETCH_MAX)); /* mapped bytes are in no CPU cache yet */
     return block_hold_stored(holder, bytes);
 }
 
-tamis_status block_hold_keys_from_file(block_holder *holder, read_counts *counts) {
+/* Reads ever more of the block's start, until that has the keys. *start is empty if they are too
+ * much of the block for that to pay. */
+static tamis_status read_start(block_holder *holder, read_counts *counts, tamis_slice *start,
+                               stored_block *stored) {
     for (size_t size = FIRST_PEEK_SIZE; size * PEEK_GROWTH < holder->place.size;
          size *= PEEK_GROWTH) {
         const uint8_t *bytes;
-        stored_block stored;
         TRY(pooled_file_read(holder->table->source, holder->place.offset, size, &holder->stored,
                              &bytes));
         counts->bytes_read += size;
-        if (block_parse_start(slice_of(bytes, size), &stored) == TAMIS_OK)
-            return decode_keys(holder, &stored);
+        *start = slice_of(bytes, size);
+        if (block_parse_start(*start, stored) == TAMIS_OK)
+            return TAMIS_OK;
     }
-    return block_hold_from_file(holder, counts);
+    *start = slice_of(NULL, 0);
+    return TAMIS_OK;
+}
+
+/* The bytes that a block's checksum covers: its start, which is in memory, and then the rest. */
+typedef struct {
+    pooled_file *source;
+    tamis_slice start;
+    uint64_t offset, end;
+    tamis_buf scratch;
+} block_pieces;
+
+static tamis_status next_piece(void *context, tamis_slice *piece) {
+    block_pieces *pieces = context;
+    const uint8_t *bytes = pieces->start.data;
+    size_t size = bytes ? pieces->start.size : min_u64(pieces->end - pieces->offset, PIECE_SIZE);
+    if (!bytes && size > 0)
+        TRY(pooled_file_read(pieces->source, pieces->offset, size, &pieces->scratch, &bytes));
+    pieces->start.data = NULL;
+    pieces->offset += size;
+    *piece = slice_of(bytes, size);
+    return TAMIS_OK;
+}
+
+static tamis_status check_in_pieces(const block_holder *holder, tamis_slice start) {
+    block_place place = holder->place;
+    block_pieces pieces = {.source = holder->table->source,
+                           .start = start,
+                           .offset = place.offset,
+                           .end = place.offset + place.size - CHECKSUM_SIZE};
+    uint64_t computed;
+    const uint8_t *stored;
+    tamis_status status = checksum_of_pieces(
+        next_piece, &pieces, checksum_seed(&holder->table->header, place.offset), &computed);
+    if (status == TAMIS_OK)
+        status =
+            pooled_file_read(pieces.source, pieces.end, CHECKSUM_SIZE, &pieces.scratch, &stored);
+    if (status == TAMIS_OK && !checksum_equal(computed, load_u64(stored)))
+        status = block_hold_fail(holder, fail(TAMIS_CORRUPT, "checksum mismatch"));
+    tamis_buf_free(&pieces.scratch);
+    return status;
+}
+
+tamis_status block_hold_from_file(block_holder *holder, read_counts *counts) {
+    tamis_slice start = {0};
+    stored_block stored;
+    counts->block_reads++;
+    counts->bytes_read += holder->place.size;
+    if (is_large_block(holder->table, holder->place.size))
+        TRY(read_start(holder, &(read_counts){0}, &start, &stored));
+    if (start.size == 0)
+        return read_whole(holder);
+    TRY(check_in_pieces(holder, start));
+    tamis_status status = decode_keys(holder, &stored);
+    return status == TAMIS_OK ? status : block_hold_fail(holder, status);
+}
+
+tamis_status block_hold_keys_from_file(block_holder *holder, read_counts *counts) {
+    tamis_slice start;
+    stored_block stored;
+    TRY(read_start(holder, counts, &start, &stored));
+    return start.size > 0 ? decode_keys(holder, &stored) : block_hold_from_file(holder, counts);
 }
 
 tamis_status block_hold_values(block_holder *holder, size_t size) {
     if (holder->cached)
         return TAMIS_OK;
+    if (!holder->values.stored.data) {
+        holder->admit = false;
+        TRY(read_whole(holder));
+    }
     const uint8_t *values = NULL;
     tamis_status status = section_view(&holder->values, size, &holder->decoded_values, &values);
     holder->view.values.data = values;
@@ -126,9 +199,15 @@ tamis_status block_hold_find(block_holder *holder, tamis_slice key, uint64_t seq
     return TAMIS_OK;
 }
 
+void block_hold_shrink(block_holder *holder) {
+    tamis_buf_free(&holder->stored);
+    tamis_buf_free(&holder->decoded_values);
+}
+
 void block_hold_release(block_holder *holder) {
     block_hold_uncached(holder, NULL, (block_place){0});
-    if (holder->stored.capacity + holder->decoded_values.capacity > KEPT_BUFFER_MAX)
+    if (holder->stored.capacity + holder->decoded_values.capacity + holder->decoded_keys.capacity >
+        KEPT_BUFFER_MAX)
         block_holder_free(holder);
 }
 

@@ -51,8 +51,30 @@ static tamis_status read_ahead(table_cursor *cursor, block_place place, travel w
     return TAMIS_OK;
 }
 
+static void leave_large_block(table_cursor *cursor) {
+    if (!cursor->is_in_large_block)
+        return;
+    cursor->is_in_large_block = false;
+    cursor->ahead_begin = cursor->ahead_end = 0;
+    block_hold_shrink(&cursor->holder);
+}
+
+tamis_status table_cursor_load_value(table_cursor *cursor) {
+    block_cursor *block = &cursor->block;
+    TRY(block_hold_values(&cursor->holder, cursor->holder.view.values.size));
+    /* The block may have been read again, and the cursor's offsets must still lie inside it. */
+    if (cursor->holder.view.entries.size != block->view.entries.size ||
+        cursor->holder.view.values.size != block->view.values.size)
+        return block_hold_fail(&cursor->holder, fail(TAMIS_CORRUPT, "it changed as it was read"));
+    block->view = cursor->holder.view;
+    block->entry.value.data =
+        slice_bytes(block->view.values) + block->next_value_offset - block->entry.value.size;
+    return TAMIS_OK;
+}
+
 static tamis_status enter_block(table_cursor *cursor, block_place place, travel way) {
     block_holder *holder = &cursor->holder;
+    leave_large_block(cursor);
     bool is_ahead =
         place.offset >= cursor->ahead_begin && place.offset + place.size <= cursor->ahead_end;
     bool is_cached = false;
@@ -64,15 +86,21 @@ static tamis_status enter_block(table_cursor *cursor, block_place place, travel 
         block_hold_uncached(holder, cursor->table, place);
     else
         is_cached = block_hold_cached(holder, cursor->table, place, way == LAND, &cursor->counts);
-    if (!is_cached) {
+    if (!is_cached && !is_ahead && is_large_block(cursor->table, place.size)) {
+        cursor->is_in_large_block = true;
+        TRY(block_hold_from_file(holder, &cursor->counts));
+        cursor->counts.block_reads -= cursor->bulk_size > 0;
+    } else if (!is_cached) {
         if (!is_ahead)
             TRY(read_ahead(cursor, place, way));
         const uint8_t *bytes = cursor->ahead + (place.offset - cursor->ahead_begin);
         if (cursor->ahead != holder->stored.data) /* mapped bytes are in no CPU cache yet */
             mem_prefetch(bytes, min_u64(place.size, PREFETCH_MAX));
         TRY(block_hold_stored(holder, bytes));
-        TRY(block_hold_values(holder, holder->view.values.size));
+        cursor->is_in_large_block = is_large_block(cursor->table, holder->view.values.size);
     }
+    if (!is_cached && !(cursor->is_in_large_block && cursor->defers_values))
+        TRY(block_hold_values(holder, holder->view.values.size));
     cursor->block.view = holder->view;
     return TAMIS_OK;
 }
@@ -96,6 +124,7 @@ static tamis_status pass_versions(table_cursor *cursor, uint64_t edge, travel wa
 static tamis_status go_on(table_cursor *cursor, tamis_status status, travel way) {
     if (status == TAMIS_NOT_FOUND) {
         block_place left = cursor->holder.place, place = left;
+        leave_large_block(cursor);
         TRY(block_index_at(cursor->index,
                            way == FORWARD ? left.offset + left.size : left.offset - 1,
                            &cursor->page, &place));

@@ -21,6 +21,8 @@ typedef struct {
     /* If this is not 0, the cursor may leave out versions that a read at this sequence does not
      * see. */
     uint64_t sequence;
+    /* The entries of a large block then have no value's `data` until table_cursor_load_value. */
+    bool defers_values;
     index_page page;
     block_holder holder;
     block_cursor block;
@@ -28,6 +30,7 @@ typedef struct {
 
     const uint8_t *ahead; /* the file's bytes in [ahead_begin, ahead_end) */
     uint64_t ahead_begin, ahead_end, ahead_size;
+    bool is_in_large_block;
 } table_cursor;
 
 /* Turns to a table, keeping the buffers. A seek comes next. */
@@ -39,5 +42,7 @@ tamis_status table_cursor_seek(table_cursor *cursor, tamis_slice key);
 tamis_status table_cursor_seek_before(table_cursor *cursor, const tamis_slice *key);
 tamis_status table_cursor_next(table_cursor *cursor);
 tamis_status table_cursor_prev(table_cursor *cursor);
+
+tamis_status table_cursor_load_value(table_cursor *cursor);
 
 #endif

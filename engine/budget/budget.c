@@ -114,6 +114,28 @@ tamis_status budget_check_named(const filter_budget *budget, const store_options
     return TAMIS_OK;
 }
 
+static uint64_t memory_beside_cache(const filter_budget *budget) {
+    return budget->shares[SHARE_MEMTABLES] + budget->shares[SHARE_WORK] +
+           budget->shares[SHARE_INDEX] + budget->shares[SHARE_FILTERS];
+}
+
+void budget_warn_if_short(filter_budget *budget, const store_options *options) {
+    if (!budget->has_warned_of_limit && is_memory_limited(options) &&
+        memory_beside_cache(budget) > options->memory_limit) {
+        budget->has_warned_of_limit = true;
+        bool is_log = budget->log_memory > memtables_share(options);
+        error_set("option memory_limit cannot be kept, and no filters are loaded: %s %.1f MiB",
+                  is_log ? "a read-only store holds its writer's unflushed writes, which take"
+                         : "the run files and range deletes alone need",
+                  (double)budget->shares[is_log ? SHARE_MEMTABLES : SHARE_INDEX] / 0x1p20);
+        events_report(budget->events, TAMIS_NO_MEMORY, false);
+    }
+    if (!budget->has_warned_of_filters && budget_check_named(budget, options) != TAMIS_OK) {
+        budget->has_warned_of_filters = true;
+        events_report(budget->events, TAMIS_NO_MEMORY, false);
+    }
+}
+
 /* Lowers the budget in `options` to the family's share, if that is less. */
 static void cap_filters(const filter_budget *budget, filter_family family, store_options *options) {
     if (!is_short(budget, family))
@@ -139,16 +161,25 @@ static bool is_dropped(const version_edit *edit, const run_file *run) {
     return is_gone;
 }
 
-/* The job has freed its buffers by now, so there is room for that much twice over. */
+/* The job has freed its buffers by now, so half of its memory is room too. */
 void budget_make_way(filter_budget *budget, const tree_version *before, const version_edit *edit,
                      const store_options *options) {
-    uint64_t memory = 0;
-    for (size_t i = 0; is_memory_limited(options) && i < before->file_count; i++) {
+    if (!is_memory_limited(options))
+        return;
+    uint64_t taken = memory_beside_cache(budget) +
+                     (store_options_name(options, "cache_size") ? options->cache_size : 0);
+    uint64_t room =
+        job_memory(options) / 2 + options->memory_limit - min_u64(taken, options->memory_limit);
+    for (size_t i = 0; i < before->file_count; i++) {
         run_file *run = before->files[i];
-        if (!is_dropped(edit, run) ||
-            (memory += loaded_memory(run, POINT_FILTERS) + loaded_memory(run, RANGE_FILTERS) +
-                       run_file_index_memory(run)) <= job_memory(options) / 2)
+        if (!is_dropped(edit, run))
             continue;
+        uint64_t memory = loaded_memory(run, POINT_FILTERS) + loaded_memory(run, RANGE_FILTERS) +
+                          run_file_index_memory(run);
+        if (budget->outgoing_memory + memory <= room) {
+            budget->outgoing_memory += memory;
+            continue;
+        }
         run_file_replace_filters(run, POINT_FILTERS, NULL);
         run_file_replace_filters(run, RANGE_FILTERS, NULL);
         run_file_hold_index(run, true);
@@ -175,6 +206,21 @@ static void grow_cache(filter_budget *budget, uint64_t share, spending manner) {
         return;
     block_cache_resize(budget->cache, share);
     budget->shares[SHARE_CACHE] = share;
+}
+
+void budget_end_commit(filter_budget *budget) {
+    if (budget->outgoing_memory > 0)
+        grow_cache(budget, budget->whole_cache_share, SPEND_WITHOUT_CHURN);
+    budget->outgoing_memory = 0;
+}
+
+/* What the cache may have while files that are about to be dropped keep their filters. */
+static uint64_t cache_share_now(const filter_budget *budget, const store_options *options) {
+    uint64_t lent =
+        budget->outgoing_memory - min_u64(budget->outgoing_memory, job_memory(options) / 2);
+    return store_options_name(options, "cache_size")
+               ? budget->whole_cache_share
+               : budget->whole_cache_share - min_u64(lent, budget->whole_cache_share);
 }
 
 /* One spending. The range filters are left out where no file has any. */
@@ -206,8 +252,10 @@ static tamis_status share_and_plan(filter_budget *budget, const tree_version *ve
         for (size_t i = 0; i < version->file_count; i++)
             wanted[family] += all->plans[family].files[i].memory;
     }
-    *shares = memory_share_out(version, options, wanted[POINT_FILTERS] + wanted[RANGE_FILTERS]);
+    *shares = memory_share_out(version, options, budget->log_memory,
+                               wanted[POINT_FILTERS] + wanted[RANGE_FILTERS]);
     budget->keys = version->keys;
+    budget->is_crowded = shares->is_crowded;
     for (size_t owner = 0; owner < SHARE_COUNT; owner++)
         if (owner != SHARE_CACHE)
             budget->shares[owner] = shares->of[owner];
@@ -245,16 +293,14 @@ static tamis_status spend(filter_budget *budget, const tree_version *version,
                           const store_options *options, spending manner, spending_plans *all) {
     memory_shares shares;
     TRY(share_and_plan(budget, version, options, &shares, all));
-    shrink_cache(budget, options, shares.of[SHARE_CACHE]);
+    budget->whole_cache_share = shares.of[SHARE_CACHE];
+    shrink_cache(budget, options, cache_share_now(budget, options));
     indexes_shrink_to(version, shares.of[SHARE_INDEX]);
     TRY(resize_filters(budget, version, manner, all));
     indexes_grow_to(version, shares.of[SHARE_INDEX]);
-    grow_cache(budget, shares.of[SHARE_CACHE], manner);
-    if (manner == SPEND_WITHOUT_CHURN && !budget->has_warned &&
-        budget_check_named(budget, options) != TAMIS_OK) {
-        budget->has_warned = true;
-        events_report(budget->events, TAMIS_NO_MEMORY, false);
-    }
+    grow_cache(budget, cache_share_now(budget, options), manner);
+    if (manner == SPEND_WITHOUT_CHURN)
+        budget_warn_if_short(budget, options);
     return TAMIS_OK;
 }
 

@@ -21,7 +21,11 @@ typedef struct {
     atomic_uint_fast64_t wanted[FILTER_FAMILIES],
         granted[FILTER_FAMILIES]; /* of the filters' share */
 
-    bool has_warned;
+    atomic_bool is_crowded; /* as in memory_shares */
+
+    uint64_t log_memory; /* what a read-only store holds of its writer's logs */
+    uint64_t outgoing_memory, whole_cache_share; /* see budget_make_way */
+    bool has_warned_of_filters, has_warned_of_limit;
     uint64_t reads_observed;
     miss_forecast forecast;
 } filter_budget;
@@ -43,10 +47,17 @@ tamis_status budget_check_named(const filter_budget *budget, const store_options
 void budget_options_for_job(const filter_budget *budget, const tree_version *version,
                             store_options *options);
 
-/* Under a memory limit, frees what the files that `edit` drops hold, if it is much, so that their
- * successors can have it. */
+/* Warns, once, if the last spending could not keep the limit or a budget that `options` name. */
+void budget_warn_if_short(filter_budget *budget, const store_options *options);
+
+/* Comes before the spending for a commit. The files that `edit` drops keep their filters until it
+ * is published, in memory that the cache lends. Only those for which the limit has no room lose
+ * them. */
 void budget_make_way(filter_budget *budget, const tree_version *before, const version_edit *edit,
                      const store_options *options);
+
+/* Gives the cache back what it has lent. */
+void budget_end_commit(filter_budget *budget);
 
 /* Learns from the misses since the last call, and spends the budget again if they call for it.
  * Returns whether there were any lookups. */

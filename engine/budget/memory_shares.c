@@ -44,10 +44,11 @@ uint64_t range_filters_share(const store_options *options, uint64_t share,
 }
 
 memory_shares memory_share_out(const tree_version *version, const store_options *options,
-                               uint64_t filters_wanted) {
+                               uint64_t log_memory, uint64_t filters_wanted) {
     if (!is_memory_limited(options))
-        return (memory_shares){{[SHARE_CACHE] = options->cache_size, UINT64_MAX, UINT64_MAX}};
-    memory_shares shares = {{memtables_share(options), work_share(options)}};
+        return (memory_shares){.of = {[SHARE_CACHE] = options->cache_size, UINT64_MAX, UINT64_MAX}};
+    memory_shares shares = {
+        .of = {max_u64(memtables_share(options), log_memory), work_share(options)}};
     uint64_t spare =
         less(options->memory_limit, shares.of[SHARE_MEMTABLES] + shares.of[SHARE_WORK]);
     bool names_cache = store_options_name(options, "cache_size");
@@ -59,6 +60,7 @@ memory_shares memory_share_out(const tree_version *version, const store_options 
         index_wanted += paged_out(version->files[i]);
         unpageable -= index->memory - index->paged_memory;
     }
+    shares.is_crowded = unpageable > room / 2;
     bool is_named =
         names_filter_budget(options, POINT_FILTERS) || names_filter_budget(options, RANGE_FILTERS);
     uint64_t index_due = max_u64(is_named ? 0 : room / 2, unpageable);

@@ -21,11 +21,12 @@ typedef enum {
 
 typedef struct {
     uint64_t of[SHARE_COUNT];
+    bool is_crowded; /* there are so many files that merging them is the only way to make room */
 } memory_shares;
 
 /* Without a limit, the index and the filters get UINT64_MAX. */
 memory_shares memory_share_out(const tree_version *version, const store_options *options,
-                               uint64_t filters_wanted);
+                               uint64_t log_memory, uint64_t filters_wanted);
 
 /* Whether the budget of these filters was given by name. */
 bool names_filter_budget(const store_options *options, filter_family family);

@@ -21,6 +21,8 @@ typedef struct {
     /* From within `range`, goes on past entries with a sequence up to `up_to`, as far as that is
      * quick, but not past the range. It may stay where it is. */
     tamis_status (*skip)(kv_cursor *self, const kv_entry *range, uint64_t up_to, bool backwards);
+    /* Fills in the entry's value, which has no `data` while it lies unread in a large block. */
+    tamis_status (*load_value)(kv_cursor *self);
     void (*free)(kv_cursor *self);
 } cursor_ops;
 

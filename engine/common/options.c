@@ -214,30 +214,75 @@ uint64_t work_share(const store_options *options) {
            (options->read_only ? 0 : (1 + compactions_at_once(options)) * job_memory(options));
 }
 
+enum { INDEX_DIVISOR = 16, BLOCKS_PER_JOB = 32 };
+
+static uint64_t named_cache(const store_options *options) {
+    return store_options_name(options, "cache_size") ? options->cache_size : 0;
+}
+
+static uint64_t named_filters(const store_options *options) {
+    bool is_named = store_options_name(options, "filter_memory");
+    return is_named && options->filter_memory != FILTER_MEMORY_UNSET ? options->filter_memory : 0;
+}
+
+static uint64_t work_and_least_index(const store_options *options) {
+    return work_share(options) + options->memory_limit / INDEX_DIVISOR;
+}
+
+static bool fits_memory_limit(const store_options *options) {
+    return memtables_share(options) + named_cache(options) + named_filters(options) +
+               work_and_least_index(options) <=
+           options->memory_limit;
+}
+
+static void restore_chosen_sizes(store_options *options) {
+    options->memtable_size = options->chosen_memtable_size;
+    options->block_size = options->chosen_block_size;
+    options->filter_partition = options->chosen_filter_partition;
+}
+
+/* Sizes that this opening has not named give way to the limit: a default always, and one that the
+ * store remembers if it does not fit. */
 static void follow_memory_limit(store_options *options) {
+    options->chosen_memtable_size = options->memtable_size;
+    options->chosen_block_size = options->block_size;
+    options->chosen_filter_partition = options->filter_partition;
+    if (!is_memory_limited(options))
+        return;
     store_options defaults = default_options();
-    if (!store_options_name(options, "memtable_size"))
-        options->memtable_size = min_u64(defaults.memtable_size, options->memory_limit / 8);
-    if (!store_options_name(options, "filter_partition"))
+    if (!store_options_name(options, "memtable_size") &&
+        (options->memtable_size == defaults.memtable_size || !fits_memory_limit(options)))
+        options->memtable_size = min_u64(options->memtable_size, options->memory_limit / 8);
+    if (!store_options_name(options, "block_size"))
+        options->block_size = min_u64(options->block_size, job_memory(options) / BLOCKS_PER_JOB);
+    if (!store_options_name(options, "filter_partition") &&
+        options->filter_partition == defaults.filter_partition)
         options->filter_partition =
             min_u64(defaults.filter_partition,
                     job_memory(options) / JOB_QUARTERS / FILTER_BUILD_BYTES_PER_KEY);
 }
 
+tamis_status store_options_check_lowered(const store_options *options) {
+    bool lowers_blocks = options->block_size < options->chosen_block_size;
+    if (!lowers_blocks &&
+        (options->keyspace.id != 0 || options->memtable_size == options->chosen_memtable_size ||
+         options->chosen_memtable_size == default_options().memtable_size))
+        return TAMIS_OK;
+    return fail(TAMIS_NO_MEMORY,
+                "option memory_limit has no room for the %s that the store remembers, so %" PRIu64
+                " bytes are used while it is open",
+                lowers_blocks ? "block_size" : "memtable_size",
+                lowers_blocks ? options->block_size : options->memtable_size);
+}
+
 static tamis_status check_memory_limit(const store_options *options) {
-    enum { INDEX_DIVISOR = 16, BLOCKS_PER_JOB = 32 };
     if (!is_memory_limited(options))
         return TAMIS_OK;
     if (options->block_size > job_memory(options) / BLOCKS_PER_JOB)
         return fail(TAMIS_INVALID,
                     "option memory_limit allows a block_size of at most %" PRIu64 " bytes",
                     job_memory(options) / BLOCKS_PER_JOB);
-    uint64_t cache = store_options_name(options, "cache_size") ? options->cache_size : 0;
-    bool names_filters = store_options_name(options, "filter_memory") &&
-                         options->filter_memory != FILTER_MEMORY_UNSET;
-    uint64_t filters = names_filters ? options->filter_memory : 0;
-    uint64_t rest = work_share(options) + options->memory_limit / INDEX_DIVISOR;
-    if (memtables_share(options) + cache + filters + rest <= options->memory_limit)
+    if (fits_memory_limit(options))
         return TAMIS_OK;
     return fail(TAMIS_INVALID,
                 "option memory_limit (%.1f MiB) cannot hold two memtables of memtable_size (%.1f "
@@ -245,11 +290,13 @@ static tamis_status check_memory_limit(const store_options *options) {
                 "cache_size (%.1f MiB), filter_memory (%.1f MiB) and %.1f MiB for work and the "
                 "index: raise it, or lower one of those",
                 (double)options->memory_limit / MIB, (double)memtables_share(options) / MIB,
-                (double)cache / MIB, (double)filters / MIB, (double)rest / MIB);
+                (double)named_cache(options) / MIB, (double)named_filters(options) / MIB,
+                (double)work_and_least_index(options) / MIB);
 }
 
 tamis_status store_options_apply(store_options *options, const char *text) {
     store_options changed = *options;
+    restore_chosen_sizes(&changed);
     uint64_t given;
     TRY(options_parse(&store_option_table, text, &changed, &given));
     TRY(replace_rivals(&changed, given));
@@ -277,30 +324,27 @@ tamis_status store_options_share(store_options *options, const store_options *ot
 
 tamis_status store_options_parse(store_options *options, const char *text) {
     *options = default_options();
+    follow_memory_limit(options);
     return store_options_apply(options, text);
 }
 
 tamis_status store_options_parse_remembered(store_options *options, const char *text) {
     TRY(store_options_parse(options, text));
-    store_options defaults = default_options();
     options->named = 0;
-    for (size_t i = 0; i < COUNT_OF(rows); i++) {
-        size_t offset = rows[i].offset;
-        if (offset == offsetof(store_options, memtable_size) ||
-            offset == offsetof(store_options, filter_partition))
-            options->named |= (uint64_t)(load_u64((char *)options + offset) !=
-                                         load_u64((char *)&defaults + offset))
-                              << i;
-    }
     return TAMIS_OK;
 }
 
 tamis_status store_options_format_remembered(const store_options *options, tamis_buf *text) {
     store_options unlimited = *options;
-    unlimited.memory_limit = MEMORY_LIMIT_UNSET;
-    follow_memory_limit(&unlimited);
+    restore_chosen_sizes(&unlimited);
     return options_format(&store_option_table, &unlimited,
                           options->keyspace.id ? OPTION_OWN : OPTION_REMEMBERED, text);
+}
+
+bool store_options_share_all(const store_options *a, const store_options *b) {
+    return store_options_want_same_filters(a, b) && a->filter_allocation == b->filter_allocation &&
+           a->chosen_memtable_size == b->chosen_memtable_size && a->log_io == b->log_io &&
+           a->sync == b->sync;
 }
 
 bool store_options_want_same_filters(const store_options *a, const store_options *b) {

@@ -48,6 +48,8 @@ typedef struct {
     level_choice compression; /* each a block_codec */
     uint64_t block_size, file_size;
     uint64_t ttl; /* in milliseconds; 0 when unset */
+    /* Sizes as they were chosen and are remembered, before memory_limit lowered any. */
+    uint64_t chosen_block_size, chosen_filter_partition;
 
     /* From here on they are the same in all keyspaces. */
     double bits_per_key;
@@ -55,7 +57,7 @@ typedef struct {
     double fpr; /* negative when unset */
     double range_bits_per_key;
     allocation_policy filter_allocation;
-    uint64_t memtable_size, cache_size, memory_limit, max_open_files;
+    uint64_t memtable_size, chosen_memtable_size, cache_size, memory_limit, max_open_files;
     io_choice io;
     log_io_choice log_io;
     bool sync, create, read_only;
@@ -81,7 +83,7 @@ tamis_status store_options_check_live(const store_options *before, const store_o
 /* The kind and shape for a run file of this level; its size is the budget's business. */
 filter_spec store_options_filter(const store_options *options, unsigned level);
 
-/* For a list that a manifest remembers, in which a default does not count as named. */
+/* For a list that a manifest remembers, of which nothing counts as named. */
 tamis_status store_options_parse_remembered(store_options *options, const char *text);
 
 /* Appends the list for a manifest. It has nothing that follows from memory_limit, and for a named
@@ -91,6 +93,12 @@ tamis_status store_options_format_remembered(const store_options *options, tamis
 static inline tamis_slice keyspace_name_of(keyspace_label label) {
     return tamis_text(label.name ? label.name : "");
 }
+
+/* Whether the two agree in all that is the store's. */
+bool store_options_share_all(const store_options *a, const store_options *b);
+
+/* TAMIS_NO_MEMORY, to be reported as a warning, if memory_limit has lowered a remembered size. */
+tamis_status store_options_check_lowered(const store_options *options);
 
 bool store_options_name(const store_options *options, const char *name);
 
@@ -114,6 +122,12 @@ static inline uint64_t job_memory(const store_options *options) {
 
 static inline unsigned compactions_at_once(const store_options *options) {
     return options->memory_limit / 32 < JOB_MEMORY_MAX ? 1 : COMPACTIONS_MAX;
+}
+
+/* A reader may hold a block for each run or each key of a multi-get, so under a limit the values of
+ * larger ones are read only when they are needed. That reads them twice. */
+static inline uint64_t large_block_size(const store_options *options) {
+    return is_memory_limited(options) ? max_u64(options->memory_limit / 1024, 32 << 10) : 16 << 20;
 }
 
 /* What iterators may remember of the stretches of deleted keys that they crossed. */

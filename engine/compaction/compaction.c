@@ -113,8 +113,9 @@ static bool covers_file(const range_node *ranges, const sstable *table, uint64_t
 bool is_wholly_dead(const tree_version *version, size_t run, const sstable *table,
                     store_moment oldest_snapshot) {
     const table_properties *properties = &table->properties;
-    bool has_run_out = has_expired(properties->latest_expiry, oldest_snapshot.time) &&
-                       properties->expiring + properties->deletes == properties->entries;
+    bool has_run_out =
+        has_expired_at(oldest_snapshot, properties->newest_sequence, properties->latest_expiry) &&
+        properties->expiring + properties->deletes == properties->entries;
     while (has_run_out && ++run < version->run_count)
         has_run_out = span_within(version->runs[run].span, table_range(table)).count == 0;
     return has_run_out || covers_file(range_deletes_root(version->ranges), table,

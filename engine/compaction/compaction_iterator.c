@@ -18,7 +18,7 @@ static inline tamis_status judge(compaction_iterator *iter, const kv_entry *entr
     iter->last_stripe = stripe;
     iter->entry = entry;
     /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): there is always the present stripe */
-    if (has_expired(entry->expiry, stripe->time)) {
+    if (has_expired_at(*stripe, entry->sequence, entry->expiry)) {
         iter->tombstone = (kv_entry){entry->key, .sequence = entry->sequence, .kind = ENTRY_DELETE};
         iter->entry = &iter->tombstone;
     }
@@ -43,7 +43,7 @@ static inline tamis_status find_needed(compaction_iterator *iter, tamis_status s
         bool is_needed;
         TRY(judge(iter, entry, &is_needed));
         if (is_needed)
-            break;
+            return iter->entry == entry ? merging_load_value(input) : TAMIS_OK;
     }
     return status;
 }

@@ -83,11 +83,10 @@ static tamis_status find_fate(survey *work, size_t run, const kv_entry *entry, e
     const store_moment *stripe = stripe_of(&work->stripes, entry->sequence);
     const store_moment *present = &work->stripes.items[work->stripes.count - 1];
     *fate = FATE_DEAD;
-    if (work->is_in_values && has_expired(entry->expiry, stripe->time))
+    if (work->is_in_values && has_expired_at(*stripe, entry->sequence, entry->expiry))
         return TAMIS_OK;
     TRY(find_hider(work, run, entry, stripe->sequence, fate));
-    if (*fate != FATE_DEAD && !entry_is_live(entry, stripe->time) &&
-        stripe == work->stripes.items) {
+    if (*fate != FATE_DEAD && !entry_is_live(entry, *stripe) && stripe == work->stripes.items) {
         bool hides;
         TRY(key_probe_any(&work->others, run + 1, entry->key, &hides));
         *fate = hides ? FATE_WAITING : FATE_DEAD;
@@ -97,7 +96,7 @@ static tamis_status find_fate(survey *work, size_t run, const kv_entry *entry, e
     entry_fate at_present = FATE_LIVE;
     if (stripe != present)
         TRY(find_hider(work, run, entry, SEQUENCE_MAX, &at_present));
-    if (at_present != FATE_LIVE || !entry_is_live(entry, present->time))
+    if (at_present != FATE_LIVE || !entry_is_live(entry, *present))
         *fate = FATE_PINNED;
     return *fate == FATE_LIVE && entry->expiry ? array_push(&work->expiries, entry->expiry)
                                                : TAMIS_OK;

@@ -196,6 +196,8 @@ static bool propose_level0(const picker *pick) {
 
 /* Every run costs a miss a probe, so at rest even two are merged, if that rewrites little else. */
 static unsigned level0_runs_due(const picker *pick) {
+    if (pick->state->lacks_memory)
+        return 2;
     if (!pick->state->at_rest)
         return LEVEL0_MERGE;
     bool is_cheap =

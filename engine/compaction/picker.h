@@ -24,6 +24,7 @@ typedef struct {
     uint64_t input_bytes_max; /* or 0 for any size */
     bool takes_steps;         /* a job that is too large gives way to a part of it */
     uint64_t dirty_file;      /* the number of one that is worth cleaning, or 0 */
+    bool lacks_memory;        /* for so many files */
 } pick_state;
 
 typedef struct {

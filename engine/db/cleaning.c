@@ -21,7 +21,7 @@ static tree_standing standing_of(job_runner *jobs, lsm_tree *tree) {
                                     .versions = tree->versions,
                                     .ended_snapshots = jobs->snapshots->ended,
                                     .flushed_bytes = tree->flushed_bytes},
-                         .time = expiry_clock_tick(&tree->views->clock)};
+                         .time = expiry_clock_tick(&tree->views->clock).time};
     double log_bytes = (double)wal_get_state(jobs->versions->wal).active_size;
     bool is_tiered = tree_options(tree).compaction == COMPACTION_TIERED;
     reader_slot *reader;
@@ -113,9 +113,11 @@ uint64_t cleaning_dirty_file(job_runner *jobs, lsm_tree *tree, bool at_rest) {
 bool cleaning_wants_flush(job_runner *jobs, bool is_closing) {
     garbage_setting all = {.at_rest = true};
     garbage_report report = {0};
+    bool lacks_name = false; /* only run files tell a repair the name of their keyspace */
     for_each_tree (tree, jobs->versions->root) {
         tree_standing now = standing_of(jobs, tree);
         double bytes = (double)now.setting.run_bytes;
+        lacks_name |= tree->id != 0 && now.files == 0 && now.setting.log_bytes > 0;
         all.run_bytes += now.setting.run_bytes;
         all.log_bytes += now.setting.log_bytes;
         report.dead += tree->cleaning.report.dead * bytes;
@@ -124,7 +126,7 @@ bool cleaning_wants_flush(job_runner *jobs, bool is_closing) {
     }
     report.dead /= (double)max_u64(all.run_bytes, 1);
     report.masked /= (double)max_u64(all.run_bytes, 1);
-    bool is_due =
-        (is_closing && all.log_bytes > SMALL_LOG_SIZE) || garbage_calls_for_flush(&report, all);
+    bool is_due = (is_closing && (all.log_bytes > SMALL_LOG_SIZE || lacks_name)) ||
+                  garbage_calls_for_flush(&report, all);
     return is_due && all.log_bytes < space_for_merge(jobs->versions->tables->folder);
 }

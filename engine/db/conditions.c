@@ -6,8 +6,8 @@
 /* What is known of one key. */
 typedef struct {
     uint64_t hash;
-    uint64_t expiry; /* of its value, if it has one */
-    bool holds;      /* its condition */
+    uint64_t sequence, expiry; /* of its value, if it has one */
+    bool holds;                /* its condition */
 } key_state;
 
 static bool condition_holds(const tamis_slice *expected, bool exists, tamis_slice value) {
@@ -19,7 +19,7 @@ static tamis_status note_lookup(key_state *state, const tamis_slice *expected,
     tamis_status status = lookup_end(scope, lookup);
     bool exists = status == TAMIS_OK;
     *state = (key_state){
-        lookup->hash, exists ? lookup->expiry : 0,
+        lookup->hash, exists ? lookup->sequence : 0, exists ? lookup->expiry : 0,
         condition_holds(expected, exists, exists && expected ? lookup->value : slice_of(NULL, 0))};
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
@@ -29,10 +29,12 @@ static void catch_up(key_state *state, tamis_db *db, const tree_view *view, tami
                      const tamis_slice *expected, uint64_t checked) {
     kv_entry change;
     if (view && newest_change_since(view, key, state->hash, checked, &change)) {
+        state->sequence = change.sequence;
         state->expiry = change.expiry;
         state->holds = condition_holds(expected, change.kind == ENTRY_PUT, change.value);
     }
-    if (state->expiry && has_expired(state->expiry, expiry_clock_tick(&db->store->views.clock)))
+    if (state->expiry &&
+        has_expired_at(expiry_clock_tick(&db->store->views.clock), state->sequence, state->expiry))
         state->holds = !expected;
 }
 

@@ -42,6 +42,7 @@ tamis_status external_sort_next(external_sort *sort) {
 static tamis_status write_merged(external_sort *sort, size_t first, run_writer *output) {
     tamis_status status = begin_merge(sort, first);
     for (; status == TAMIS_OK; status = external_sort_next(sort)) {
+        TRY(merging_load_value(&sort->merge));
         kv_entry entry = *merging_entry(&sort->merge);
         entry.sequence = sort->count;
         TRY(run_writer_add(output, &entry, true));

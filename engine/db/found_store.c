@@ -1,5 +1,6 @@
 #include "engine/db/found_store.h"
 
+#include "engine/db/replay_spill.h"
 #include <stdlib.h>
 
 enum { TRIES_MAX = 1000 };
@@ -140,10 +141,13 @@ tamis_status found_store_load(found_store *found) {
     /* A live writer's last record is often unfinished, which is worth no warning. */
     TRY(wal_replay(&found->logs, manifest_replay_bounds(state),
                    tree_options(&store->root.tree).memtable_size,
-                   store->read_only ? NULL : &store->events, &found->replay));
+                   store->read_only ? NULL : &store->events,
+                   (replay_observer){found->spill_size > 0 ? replay_spill_if_full : NULL, found},
+                   &found->replay));
     if (found->replay.newest_load > state->last_sequence)
         return fail_outdated_manifest(&store->folder);
-    return manifest_check_keyspaces(&store->folder, &found->manifest, found->replay.recovered);
+    TRY(manifest_check_keyspaces(&store->folder, &found->manifest, found->replay.recovered));
+    return replay_spill_rest(found);
 }
 
 static void forget_try(found_store *found) {
@@ -199,32 +203,22 @@ tamis_status found_store_load_beside_writer(found_store *found,
 
 /* ---- Showing it ---- */
 
-/* A keyspace's own options are its writer's, so that a checkpoint has them. The rest stay. */
-static tamis_status options_of(const found_store *found, const manifest_keyspace *keyspace,
-                               store_options *options) {
+tamis_status found_store_options(const found_store *found, const manifest_keyspace *keyspace,
+                                 store_options *options) {
     store_options shared = tree_options(&found->store->root.tree);
     TRY(manifest_options(&found->store->folder, &found->manifest, keyspace, options));
     return store_options_share(options, &shared);
 }
 
-static tamis_status follow_options(const found_store *found, const manifest_keyspace *keyspace,
-                                   lsm_tree *tree) {
-    store_options options;
-    TRY(options_of(found, keyspace, &options));
-    tree_set_options(tree, &options);
-    return TAMIS_OK;
-}
-
 REQUIRES(writer_lock)
 static tamis_status add_keyspace(found_store *found, const manifest_keyspace *keyspace,
-                                 tree_change *contents, lsm_tree **tree) {
+                                 const store_options *options, tree_change *contents,
+                                 lsm_tree **tree) {
     lsm_store *store = found->store;
-    store_options options;
     tamis_db *db;
-    TRY(options_of(found, keyspace, &options));
     TRY(counters_borrow_group(&store->epochs.counters, (counter_owner){keyspace->id, OF_KEYSPACE},
                               &contents->counter_group));
-    TRY(store_add_handle(store, &options, &db));
+    TRY(store_add_handle(store, options, &db));
     db->tree.unknown = keyspace->unknown;
     *tree = &db->tree;
     return TAMIS_OK;
@@ -232,40 +226,76 @@ static tamis_status add_keyspace(found_store *found, const manifest_keyspace *ke
 
 /* A keyspace that is shown already keeps its handle. */
 REQUIRES(writer_lock)
-static tamis_status find_trees(found_store *found, lsm_tree **trees) {
+static tamis_status find_trees(found_store *found, lsm_tree **trees, store_options *options) {
     lsm_tree *known = trees[0] = &found->store->root.tree;
-    if (found->shown)
-        TRY(follow_options(found, NULL, known));
+    TRY(found_store_options(found, NULL, &options[0]));
     for (size_t i = 1; i < found->trees.count; i++) {
         const manifest_keyspace *keyspace = &found->manifest.keyspaces.items[i - 1];
         tree_change *contents = &found->trees.items[i];
         TRY(write_buffer_add_table(found->replay.recovered, contents->keyspace, &(memtable *){0}));
+        TRY(found_store_options(found, keyspace, &options[i]));
         while (known && known->id < contents->keyspace)
             known = known->next;
         if (found->shown && known && known->id == contents->keyspace &&
             strcmp(known->name, keyspace->name) == 0) {
             trees[i] = known;
-            TRY(follow_options(found, keyspace, known));
             contents->counter_group = store_view_tree(found->shown, known->id)->counter_group;
         } else {
-            TRY(add_keyspace(found, keyspace, contents, &trees[i]));
+            TRY(add_keyspace(found, keyspace, &options[i], contents, &trees[i]));
         }
     }
     return TAMIS_OK;
 }
 
+/* The era for what was found: the present one, unless the manifest has new corrections. A read-only
+ * store cannot record a correction of its own, so it makes one for this opening alone. */
 REQUIRES(writer_lock)
-static tamis_status adopt(found_store *found, lsm_tree **trees) {
+static tamis_status find_era(found_store *found, clock_era **era) {
+    lsm_store *store = found->store;
+    expiry_clock *clock = &store->views.clock;
+    const manifest_image *manifest = &found->manifest;
+    clock_era *before = *era = clock->era;
+    clock_correction times[] = {{.sequence = write_buffer_last_sequence(found->replay.recovered),
+                                 .time = manifest->state.time},
+                                {.sequence = found->shown_sequence, .time = before->time}};
+    bool goes_on = has_same_history(found), is_new = found->shown && !goes_on;
+    for_each (correction, &manifest->corrections)
+        is_new |= !corrections_cover(&before->corrections, *correction);
+    uint64_t latest = max_u64(manifest->state.time, before->time);
+    uint64_t system_time = store->read_only && latest > 0 ? expiry_clock_system(clock) : latest;
+    bool is_corrected = is_far_behind(system_time, latest);
+    if (is_new || is_corrected)
+        TRY(expiry_clock_new_era(clock, &manifest->corrections, era));
+    for (size_t i = 0; *era != before && goes_on && i < before->corrections.count; i++)
+        TRY(corrections_add(&(*era)->corrections, before->corrections.items[i]));
+    for (size_t i = 0; i < 1u + goes_on; i++)
+        if (is_far_behind(system_time, times[i].time))
+            TRY(corrections_add(&(*era)->corrections, times[i]));
+        else
+            raise_to(&(*era)->time, times[i].time);
+    if (is_corrected &&
+        !corrections_cover(&before->corrections, (clock_correction){.time = latest}))
+        events_report(&store->events, fail_clock_went_back(clock, store->folder.path, latest),
+                      false);
+    return TAMIS_OK;
+}
+
+REQUIRES(writer_lock)
+static tamis_status adopt(found_store *found, lsm_tree **trees, store_options *options) {
     lsm_store *store = found->store;
     write_buffer *buffer = found->replay.recovered;
     buffer->takes_any_keyspace = false;
+    clock_era *era;
+    TRY(find_era(found, &era));
     LOCK(commit_lock, &store->versions);
-    tamis_status status = find_trees(found, trees);
+    tamis_status status = find_trees(found, trees, options);
     for (size_t i = 0; status == TAMIS_OK && store->read_only && i < found->trees.count; i++)
         dead_ranges_start_over(&trees[i]->dead_ranges, found->trees.items[i].version);
     if (status == TAMIS_OK)
-        status = version_set_adopt(&store->versions, &found->manifest.state, buffer, trees,
+        status = version_set_adopt(&store->versions, &found->manifest, era, buffer, trees,
                                    found->trees.items, found->trees.count);
+    for (size_t i = 0; status == TAMIS_OK && found->shown && i < found->trees.count; i++)
+        tree_set_options(trees[i], &options[i]);
     UNLOCK(commit_lock, &store->versions);
     return status;
 }
@@ -273,7 +303,9 @@ static tamis_status adopt(found_store *found, lsm_tree **trees) {
 tamis_status found_store_publish(found_store *found) {
     lsm_store *store = found->store;
     lsm_tree **trees = mem_alloc(found->trees.count * sizeof(lsm_tree *));
-    tamis_status status = trees ? adopt(found, trees) : fail_no_memory();
+    store_options *options = mem_alloc(found->trees.count * sizeof *options);
+    tamis_status status = trees && options ? adopt(found, trees, options) : fail_no_memory();
+    mem_free(options);
     mem_free(trees);
     TRY(status);
     store->writer.active = found->replay.recovered;

@@ -9,6 +9,7 @@ typedef struct found_store {
     lsm_store *store;
     store_view
         *shown; /* a reference, if the store is open already. What it has is not read again. */
+    uint64_t shown_sequence; /* of its last write before this refresh */
     manifest_image manifest;
     folder_listing listing;
     live_logs logs;
@@ -16,6 +17,7 @@ typedef struct found_store {
     ARRAY_OF(tree_change) trees; /* the unnamed keyspace, and then those of the manifest */
     replay_result replay;
     follower_state reached;
+    size_t spill_size, carried_memory; /* see replay_spill.h; with a size of 0 nothing is spilled */
 } found_store;
 
 /* Opens the runs of the manifest, which has been read, and replays the logs. */
@@ -26,6 +28,11 @@ tamis_status found_store_load(found_store *found);
 REQUIRES(writer_lock)
 tamis_status found_store_load_beside_writer(found_store *found,
                                             tamis_status (*read_manifest)(found_store *found));
+
+/* A keyspace's own options are its writer's, so that a checkpoint has them. The rest are this
+ * opening's. `keyspace` is NULL for the unnamed one. */
+tamis_status found_store_options(const found_store *found, const manifest_keyspace *keyspace,
+                                 store_options *options);
 
 REQUIRES(writer_lock)
 tamis_status found_store_publish(found_store *found);

@@ -15,13 +15,16 @@ static tamis_status write_memtable(job_runner *jobs, lsm_tree *tree, bool is_fro
     const memtable *table = is_frozen ? view->frozen : view->active,
                    *newer = drops_hidden ? view->active : NULL;
     view_release(view);
-    if (!table || memtable_count(table) == 0)
+    if (!table || (memtable_count(table) == 0 && jobs->replayed.added.count == 0))
         return TAMIS_OK;
     TRY(array_push(&written->trees, (tree_edit){.tree = tree}));
     tree_version *version = tree_acquire_version(tree);
     job_context context = context_for(jobs, tree, version);
-    tamis_status status =
-        flush_run(&context, table, newer, &written->trees.items[written->trees.count - 1].edit);
+    version_edit *edit = &written->trees.items[written->trees.count - 1].edit;
+    tamis_status status = flush_run(&context, table, newer, edit);
+    for_each (placed, &jobs->replayed.added)
+        if (status == TAMIS_OK && placed->file->table.header.keyspace == tree->id)
+            status = edit_add(edit, (placed_file){run_file_retain(placed->file), 0, placed->order});
     jobs->flush_bytes += context.bytes_written;
     tree->flushed_bytes += context.bytes_written;
     version_release(version);
@@ -40,8 +43,10 @@ tamis_status jobs_write_buffer(job_runner *jobs, bool is_frozen, bool drops_hidd
 }
 
 tamis_status jobs_commit_flush(job_runner *jobs, const written_buffer *written) {
-    TRY(version_set_commit(jobs->versions, (store_edit){written->trees.items, written->trees.count,
-                                                        true, written->last_sequence}));
+    TRY(version_set_commit(jobs->versions, (store_edit){.trees = written->trees.items,
+                                                        .count = written->trees.count,
+                                                        .is_flush = true,
+                                                        .last_sequence = written->last_sequence}));
     wal_retire(jobs->versions->wal, written->last_sequence);
     jobs->flushes += written->trees.count > 0;
     return TAMIS_OK;

@@ -12,6 +12,9 @@ typedef struct {
     snapshot_list *snapshots;
     atomic_bool gives_up; /* compactions do, while it is set */
     atomic_uint_fast64_t flushes, flush_bytes, compactions, compaction_bytes;
+    /* Runs of any keyspaces from the replay of a large log, which the first flush commits. */
+    version_edit replayed;
+    bool has_spilled;
 } job_runner;
 
 /* The runs that a write buffer has become, one for each keyspace that it has changes of. */

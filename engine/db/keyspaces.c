@@ -5,6 +5,7 @@
 void store_follow_options(lsm_store *store, const store_options *options) {
     writer_set_options(&store->writer, options);
     store->tables.pages_indexes = is_memory_limited(options);
+    store->tables.pool.large_block_size = large_block_size(options);
     store->dead_ranges.capacity = dead_range_memory(options);
 }
 
@@ -33,30 +34,35 @@ static tamis_status parse_change(const store_options *before, const char *text, 
     return store_options_check_live(before, options);
 }
 
+/* Unless it `remembers` them, the manifest learns of the options with the next commit. */
 REQUIRES(commit_lock)
-static tamis_status change_options(tamis_db *db, const char *text, bool *creates) {
+static tamis_status put_in_force(tamis_db *db, const store_options *options, bool remembers) {
     lsm_store *store = db->store;
-    TRY(db_check(db));
-    store_options before = tree_options(&db->tree), options,
-                  shared = tree_options(&store->root.tree);
-    TRY(parse_change(&before, text, creates, &options));
-    TRY(share_options(store, &options, false));
-    if (db == &store->root)
-        shared = options;
-    TRY(store_options_share(&shared, &options));
-    tamis_status status = version_set_spend(&store->versions, &options, SPEND_EXACTLY);
-    if (status == TAMIS_OK && !store_options_want_same_filters(&before, &options))
-        status = budget_check_named(&store->budget, &options);
-    if (status == TAMIS_OK && !store->read_only)
-        status = version_set_remember(&store->versions, &db->tree, &options, &shared);
+    store_options before = tree_options(&db->tree),
+                  shared = db == &store->root ? *options : tree_options(&store->root.tree);
+    TRY(share_options(store, options, false));
+    TRY(store_options_share(&shared, options));
+    tamis_status status = version_set_spend(&store->versions, options, SPEND_EXACTLY);
+    if (status == TAMIS_OK && !store_options_want_same_filters(&before, options))
+        status = budget_check_named(&store->budget, options);
+    if (status == TAMIS_OK && remembers)
+        status = version_set_remember(&store->versions, &db->tree, options, &shared);
     if (status != TAMIS_OK) {
         saved_error cause;
         error_save(&cause, status);
         version_set_spend(&store->versions, &before, SPEND_EXACTLY);
         return error_restore(&cause);
     }
-    store_follow_options(store, &options);
-    return share_options(store, &options, true);
+    store_follow_options(store, options);
+    return share_options(store, options, true);
+}
+
+REQUIRES(commit_lock)
+static tamis_status change_options(tamis_db *db, const char *text, bool *creates) {
+    TRY(db_check(db));
+    store_options before = tree_options(&db->tree), options;
+    TRY(parse_change(&before, text, creates, &options));
+    return put_in_force(db, &options, !db->store->read_only);
 }
 
 static tamis_status set_options(tamis_db *db, const char *text, bool *creates) {
@@ -110,15 +116,24 @@ static tamis_status options_for_new(lsm_store *store, const char *text, bool *cr
     store_options before, shared = tree_options(&store->root.tree);
     TRY(store_options_parse(&before, NULL));
     TRY(store_options_share(&before, &shared));
-    TRY(parse_change(&before, text, creates, options));
-    return store_options_share(options, &shared); /* the rest of the text comes later */
+    return parse_change(&before, text, creates, options);
 }
 
+/* Gives the store those of `options` that all keyspaces share, without a commit. */
+static tamis_status share_unrecorded(lsm_store *store, const store_options *options) {
+    LOCK(commit_lock, &store->versions);
+    store_options shared = tree_options(&store->root.tree);
+    tamis_status status = store_options_share(&shared, options);
+    if (status == TAMIS_OK)
+        status = put_in_force(&store->root, &shared, false);
+    UNLOCK(commit_lock, &store->versions);
+    return status;
+}
+
+/* One commit makes the keyspace and records the store's options, so it is all or nothing. */
 REQUIRES(writer_lock)
 static tamis_status make_keyspace(lsm_store *store, const char *name, store_options options,
                                   tamis_db **made) {
-    if ((*made = find_keyspace(store, name)))
-        return TAMIS_OK;
     size_t count = 0;
     for_each_tree (tree, store->root.tree.next)
         count++;
@@ -128,14 +143,21 @@ static tamis_status make_keyspace(lsm_store *store, const char *name, store_opti
     options.keyspace = (keyspace_label){folder_take_number(&store->folder), name};
     TRY(scheduler_failure(&store->scheduler));
     TRY(store_add_handle(store, &options, made));
+    store_options before = tree_options(&store->root.tree);
+    bool changes_store = !store_options_share_all(&before, &options);
+    if (changes_store)
+        TRY(share_unrecorded(store, &options));
     tree_edit own = {.tree = &(*made)->tree, .fate = TREE_MADE};
-    return writer_ingest(&store->writer, (store_edit){.trees = &own, .count = 1});
+    saved_error result;
+    error_save(&result, writer_ingest(&store->writer, (store_edit){.trees = &own, .count = 1}));
+    if (changes_store && !find_keyspace(store, name))
+        share_unrecorded(store, &before);
+    return error_restore(&result);
 }
 
-static tamis_status find_or_make(lsm_store *store, const char *name, const char *options,
-                                 tamis_db **found) {
-    if ((*found = find_keyspace(store, name)))
-        return TAMIS_OK;
+/* *found is NULL if another thread has just made it. */
+static tamis_status make_if_allowed(lsm_store *store, const char *name, const char *options,
+                                    tamis_db **found) {
     store_options own;
     bool creates;
     TRY(options_for_new(store, options, &creates, &own));
@@ -145,7 +167,8 @@ static tamis_status find_or_make(lsm_store *store, const char *name, const char 
         return fail(TAMIS_READ_ONLY, "%s has no keyspace \"%s\", and is open with read_only=true",
                     store->folder.path, name);
     LOCK(writer_lock, &store->writer);
-    tamis_status status = make_keyspace(store, name, own, found);
+    tamis_status status =
+        find_keyspace(store, name) ? TAMIS_OK : make_keyspace(store, name, own, found);
     UNLOCK(writer_lock, &store->writer);
     return status;
 }
@@ -158,13 +181,18 @@ tamis_status tamis_keyspace(tamis_db *db, const char *name, const char *options,
     tamis_db *found = *keyspace = NULL;
     TRY(db_check_store(db));
     TRY(slice_check(tamis_text(name), TAMIS_MAX_KEYSPACE_NAME, "name of the keyspace"));
-    tamis_status status;
-    do { /* another thread may drop it before it has its options */
-        TRY(find_or_make(db->store, name, options, &found));
-        status = options && *options ? set_options(found, options, &(bool){0}) : TAMIS_OK;
-    } while (status != TAMIS_OK && found->tree.is_dropped);
-    *keyspace = status == TAMIS_OK ? found : NULL;
-    return status;
+    while (!found) { /* other threads may make it or drop it meanwhile */
+        if (!(found = find_keyspace(db->store, name))) {
+            TRY(make_if_allowed(db->store, name, options, &found));
+        } else if (options && *options) {
+            tamis_status status = set_options(found, options, &(bool){0});
+            if (status != TAMIS_OK && !found->tree.is_dropped)
+                return status;
+            found = status == TAMIS_OK ? found : NULL;
+        }
+    }
+    *keyspace = found;
+    return TAMIS_OK;
 }
 
 const char *tamis_keyspace_name(const tamis_db *keyspace) {
@@ -196,30 +224,16 @@ tamis_status tamis_list_keyspaces(tamis_db *db, void (*visit)(void *context, tam
 static tamis_status drop(tamis_db *db) {
     lsm_store *store = db->store;
     tree_version *version;
-    TRY(scheduler_take_all(&store->scheduler, &db->tree, &version));
-    scheduler_give_back_all(&store->scheduler, &db->tree, version, TAMIS_OK);
-    LOCK(writer_lock, &store->writer);
+    if (scheduler_take_all(&store->scheduler, &db->tree, &version) == TAMIS_OK)
+        scheduler_give_back_all(&store->scheduler, &db->tree, version, TAMIS_OK);
     tree_edit own = {.tree = &db->tree, .fate = TREE_DROPPED};
-    tamis_status status = writer_ingest(&store->writer, (store_edit){.trees = &own, .count = 1});
+    store_edit edit = {.trees = &own, .count = 1};
+    LOCK(writer_lock, &store->writer);
+    tamis_status status = writer_ingest(&store->writer, edit);
+    if (status == TAMIS_NO_SPACE && !db->tree.is_dropped)
+        status = resume_drop_on_full_disk(&store->writer, edit);
     UNLOCK(writer_lock, &store->writer);
     return status;
-}
-
-/* A full disk takes only deletes. */
-static tamis_status empty_on_full_disk(tamis_db *db) {
-    uint8_t *end = mem_alloc(TAMIS_MAX_KEY_SIZE + 1);
-    if (!end)
-        return fail_no_memory();
-    memset(end, UINT8_MAX, TAMIS_MAX_KEY_SIZE + 1);
-    tamis_iter *iter;
-    tamis_status status = tamis_iter_new(db, NULL, &iter);
-    if (status == TAMIS_OK && (status = tamis_iter_last(iter)) == TAMIS_OK) {
-        size_t size = slice_leading_ff(tamis_iter_key(iter));
-        status = tamis_delete_range(db, slice_of(NULL, 0), slice_of(end, size + 1));
-    }
-    tamis_iter_free(iter);
-    mem_free(end);
-    return status == TAMIS_OK || status == TAMIS_NOT_FOUND ? tamis_resume(db) : status;
 }
 
 tamis_status tamis_drop_keyspace(tamis_db *keyspace) {
@@ -227,10 +241,6 @@ tamis_status tamis_drop_keyspace(tamis_db *keyspace) {
     if (keyspace->tree.id == 0)
         return fail(TAMIS_INVALID, "the unnamed keyspace cannot be dropped");
     tamis_status status = drop(keyspace);
-    if (status == TAMIS_NO_SPACE && !keyspace->tree.is_dropped) {
-        TRY(empty_on_full_disk(keyspace));
-        status = drop(keyspace);
-    }
     if (keyspace->tree.is_dropped) {
         dead_ranges_forget(&keyspace->tree.dead_ranges);
         epochs_reclaim_patiently(&keyspace->store->epochs);

@@ -187,6 +187,7 @@ static tamis_status merge_keyspace(tamis_loader *loader, size_t place, merging_c
         if (has_sorted && status == TAMIS_OK)
             order = slice_compare(slice_after(merging_entry(sorted)->key, PLACE_SIZE),
                                   merging_entry(earlier)->key);
+        TRY(merging_load_value(order <= 0 ? sorted : earlier));
         kv_entry entry = *merging_entry(order <= 0 ? sorted : earlier);
         entry.key = slice_after(entry.key, order <= 0 ? PLACE_SIZE : 0);
         entry.sequence = 0;
@@ -247,8 +248,9 @@ static tamis_status commit(tamis_loader *loader, tree_edit *edits) {
     qsort(edits, count, sizeof *edits, by_keyspace);
     TRY(tamis_flush(&store->root)); /* so that little is left to flush while writers wait */
     LOCK(writer_lock, &store->writer);
-    tamis_status status =
-        writer_ingest(&store->writer, (store_edit){.trees = edits, .count = count});
+    tamis_status status = writer_follow_clock(&store->writer);
+    if (status == TAMIS_OK)
+        status = writer_ingest(&store->writer, (store_edit){.trees = edits, .count = count});
     if (status == TAMIS_OK)
         writer_count(&store->writer.user_bytes, loader->user_bytes);
     UNLOCK(writer_lock, &store->writer);

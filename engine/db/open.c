@@ -77,12 +77,9 @@ static tamis_status free_store(lsm_store *store, tamis_status status) {
     return error_restore(&result);
 }
 
-tamis_status db_open(const environment *env, const char *dir, const char *options, tamis_db **db) {
-    if (db)
-        *db = NULL;
-    if (!dir || !db)
-        return fail(TAMIS_INVALID,
-                    dir ? "there is no place for the store's handle" : "the store's path is NULL");
+/* Sets *may_spill to false if it failed for want of disk space to spill the log's replay to. */
+static tamis_status try_open(const environment *env, const char *dir, const char *options,
+                             bool *may_spill, tamis_db **db) {
     store_options given;
     TRY(store_options_parse(&given, options));
     lsm_store *store = mem_zalloc_aligned(sizeof *store);
@@ -90,12 +87,36 @@ tamis_status db_open(const environment *env, const char *dir, const char *option
         return fail_no_memory();
     tamis_status status = init_parts(store, env, dir, &given);
     if (status == TAMIS_OK)
-        status = recovery_open(store, env, options);
+        status = recovery_open(store, env, options, *may_spill);
     if (status == TAMIS_OK)
         status = scheduler_start(&store->scheduler);
-    if (status != TAMIS_OK)
+    if (status != TAMIS_OK) {
+        *may_spill &= !(status == TAMIS_NO_SPACE && store->jobs.has_spilled);
         return free_store(store, status);
+    }
+    if (!store->read_only && store->views.clock.era->time > 0) {
+        LOCK(writer_lock, &store->writer);
+        writer_correct_clock(&store->writer); /* after a failure, the first write tries again */
+        UNLOCK(writer_lock, &store->writer);
+    }
     *db = &store->root;
+    return TAMIS_OK;
+}
+
+tamis_status db_open(const environment *env, const char *dir, const char *options, tamis_db **db) {
+    if (db)
+        *db = NULL;
+    if (!dir || !db)
+        return fail(TAMIS_INVALID,
+                    dir ? "there is no place for the store's handle" : "the store's path is NULL");
+    bool may_spill = true;
+    tamis_status status = try_open(env, dir, options, &may_spill, db);
+    if (may_spill)
+        return status;
+    TRY(try_open(env, dir, options, &may_spill, db));
+    error_set("%s: the disk is too full to save the log, so all of it is held, beyond memory_limit",
+              dir);
+    events_report(&(*db)->store->events, TAMIS_NO_MEMORY, false);
     return TAMIS_OK;
 }
 

@@ -24,7 +24,8 @@ static bool memtable_deletes_in(const memtable *table, key_range keys, uint64_t 
 static bool may_be_hit(job_runner *jobs, const tree_version *version, const compaction_job *job,
                        const sstable *table) {
     store_moment oldest = snapshots_oldest(jobs->snapshots);
-    if (has_expired(table->properties.earliest_expiry, oldest.time))
+    if (has_expired_at(oldest, table->properties.oldest_sequence,
+                       table->properties.earliest_expiry))
         return true;
     uint64_t up_to = oldest.sequence;
     if (up_to < table->properties.newest_sequence)

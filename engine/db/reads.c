@@ -59,7 +59,7 @@ static inline void look_up(tamis_db *db, const tamis_snapshot *snapshot, tamis_s
         if (scope->view == &view_of_nothing)
             lookup->result = fail_dropped(&db->tree);
         if (lookup->result != TAMIS_OK || !lookup->expiry || snapshot ||
-            !has_expired(lookup->expiry, expiry_clock_tick(&views->clock)))
+            !has_expired_at(expiry_clock_tick(&views->clock), lookup->sequence, lookup->expiry))
             return;
         block_hold_release(&scope->reader->holder);
         epoch_leave(scope->reader);

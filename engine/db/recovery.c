@@ -12,7 +12,7 @@ typedef struct {
     const char *text;
     uint64_t seed;
     store_options options;
-    bool has_begun_writing;
+    bool may_spill, has_begun_writing;
 } recovery;
 
 static tamis_status create_store(recovery *work) {
@@ -91,6 +91,9 @@ static tamis_status load_as_writer(found_store *found) {
     directory *dir = found->store->folder.dir;
     TRY(dir->ops->lock(dir));
     TRY(take_manifest(found));
+    const recovery *work = (recovery *)found;
+    if (work->may_spill && is_memory_limited(&work->options))
+        found->spill_size = 2 * work->options.memtable_size;
     return found_store_load(found);
 }
 
@@ -99,7 +102,15 @@ static tamis_status publish(recovery *work) {
     lsm_store *store = work->found.store;
     store_follow_options(store, &work->options);
     TRY(found_store_publish(&work->found));
-    return budget_check_named(&store->budget, &work->options);
+    for_each_tree (tree, &store->root.tree) {
+        store_options options = tree_options(tree);
+        if (store_options_check_lowered(&options) != TAMIS_OK) {
+            events_report(&store->events, TAMIS_NO_MEMORY, false);
+            break;
+        }
+    }
+    budget_warn_if_short(&store->budget, &work->options);
+    return TAMIS_OK;
 }
 
 /* Both lists are in order of number. */
@@ -134,13 +145,15 @@ static tamis_status keep_logs(recovery *work) {
 NEEDS_NO_LOCK
 static tamis_status open_log(recovery *work) {
     lsm_store *store = work->found.store;
-    if (work->found.replay.is_sealed) {
+    if (work->found.replay.is_sealed && !store->jobs.has_spilled) {
         TRY(go_on_with_log(store, &work->found.logs.items[0]));
         return version_set_remember(&store->versions, &store->root.tree, &work->options,
                                     &work->options);
     }
     saved_error result;
     error_save(&result, resume_start_afresh(&store->writer, false));
+    if (store->jobs.has_spilled) /* without that commit, the store lacks the spilled writes */
+        return error_restore(&result);
     bool may_keep = result.status == TAMIS_NO_SPACE && work->found.replay.can_go_on &&
                     wal_get_state(&store->wal).active_number == 0;
     if (result.status != TAMIS_OK && !(may_keep && keep_logs(work) == TAMIS_OK))
@@ -153,8 +166,9 @@ NEEDS_NO_LOCK
 static tamis_status begin_writing(recovery *work) {
     lsm_store *store = work->found.store;
     directory *dir = store->folder.dir;
-    folder_number_after(&store->folder, &work->found.listing,
-                        work->found.manifest.state.next_number);
+    if (!store->jobs.has_spilled)
+        folder_number_after(&store->folder, &work->found.listing,
+                            work->found.manifest.state.next_number);
     TRY(manifest_open(&store->folder, &store->versions.records));
     TRY(dir_sync(dir));
     work->has_begun_writing = true;
@@ -183,8 +197,13 @@ static tamis_status secure_space(lsm_store *store, tamis_status status) {
 }
 
 NEEDS_NO_LOCK
-tamis_status recovery_open(lsm_store *store, const environment *env, const char *text) {
-    recovery work = {{.store = store}, text, env->seed, .options = tree_options(&store->root.tree)};
+tamis_status recovery_open(lsm_store *store, const environment *env, const char *text,
+                           bool may_spill) {
+    recovery work = {.found = {.store = store},
+                     .text = text,
+                     .seed = env->seed,
+                     .options = tree_options(&store->root.tree),
+                     .may_spill = may_spill};
     tamis_status status = store->read_only
                               ? found_store_load_beside_writer(&work.found, take_manifest)
                               : load_as_writer(&work.found);
@@ -193,6 +212,9 @@ tamis_status recovery_open(lsm_store *store, const environment *env, const char 
     if (status == TAMIS_OK && !store->read_only)
         status = begin_writing(&work);
     found_store_free(&work.found);
+    edit_free(&store->jobs.replayed);
+    if (store->jobs.has_spilled)
+        TRY(status);
     /* Only now can the files that it drops give their space back. */
     return work.has_begun_writing ? secure_space(store, status) : status;
 }

@@ -9,6 +9,9 @@ REQUIRES(writer_lock)
 static bool follow_last_log(lsm_store *store) {
     follower_state *seen = &store->follower;
     directory *dir = store->folder.dir;
+    const expiry_clock *clock = &store->views.clock;
+    if (is_far_behind(expiry_clock_system(clock), clock->era->time))
+        return false;
     if (!seen->folder_stamp || !seen->manifest_stamp || !seen->log_end.log ||
         seen->folder_stamp != dir->ops->stamp(dir) ||
         seen->manifest_stamp != manifest_stamp(seen->manifest))
@@ -38,6 +41,7 @@ static tamis_status read_manifest(found_store *found) {
 REQUIRES(writer_lock)
 static tamis_status find_again(lsm_store *store) {
     found_store found = {store, .shown = views_acquire_all(&store->views, NULL)};
+    found.shown_sequence = write_buffer_last_sequence(found.shown->active);
     tamis_status status = found_store_load_beside_writer(&found, read_manifest);
     if (status == TAMIS_OK)
         status = found_store_publish(&found);
@@ -52,6 +56,7 @@ tamis_status tamis_refresh(tamis_db *db) {
         return TAMIS_OK;
     LOCK(writer_lock, &store->writer);
     tamis_status status = follow_last_log(store) ? TAMIS_OK : find_again(store);
+    version_set_fit_log(&store->versions, write_buffer_memory(store->writer.active));
     UNLOCK(writer_lock, &store->writer);
     epochs_reclaim(&store->epochs);
     scheduler_note_use(&store->scheduler);

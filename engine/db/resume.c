@@ -83,6 +83,22 @@ tamis_status resume_writes(store_writer *writer) {
     return status;
 }
 
+tamis_status resume_drop_on_full_disk(store_writer *writer, store_edit drop) {
+    scheduler_await_standstill(writer->scheduler);
+    TRY(version_set_check_present(writer->versions, false));
+    tamis_status status = drop_deleted_data(writer);
+    if (status == TAMIS_OK)
+        status = writer_commit_past_log(writer, drop);
+    if (drop.trees->tree->is_dropped) {
+        resume_writes(writer); /* the drop is durable, whether or not it has freed enough */
+        return TAMIS_OK;
+    }
+    saved_error cause;
+    error_save(&cause, status);
+    reserve_reset(&writer->reserve, reserve_need_of(writer->versions->views, 0));
+    return fail(status, "%s. To drop the keyspace, first delete its keys and resume", cause.text);
+}
+
 /* The log may have failed, and a failed commit may or may not have landed. */
 REQUIRES(writer_lock)
 static tamis_status apply_after_failure(store_writer *writer, tamis_slice changes) {
@@ -127,5 +143,6 @@ tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes
         return TAMIS_NO_SPACE;
     TRY(resume_writes(writer));
     TRY(writer_make_room(writer, changes.size));
+    TRY(writer_follow_clock(writer));
     return writer_apply(writer, changes, NULL, APPEND_WRITTEN);
 }

@@ -21,6 +21,11 @@ bool resume_should_make_space(store_writer *writer);
 REQUIRES(writer_lock)
 tamis_status resume_writes(store_writer *writer);
 
+/* Drops a keyspace after a full disk has stopped writes, and resumes them if that frees enough. The
+ * reserve pays for the flush that comes first. If it cannot, the keyspace stays whole. */
+REQUIRES(writer_lock)
+tamis_status resume_drop_on_full_disk(store_writer *writer, store_edit drop);
+
 /* Takes a write after a full disk has stopped writes, if it only deletes, or if it was only a
  * compaction that had the space. */
 REQUIRES(writer_lock)

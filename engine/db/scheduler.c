@@ -204,7 +204,8 @@ static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_res
                         snapshots_oldest(scheduler->jobs->snapshots),
                         input_limit(scheduler),
                         scheduler->closing,
-                        cleaning_dirty_file(scheduler->jobs, tree, at_rest)};
+                        cleaning_dirty_file(scheduler->jobs, tree, at_rest),
+                        scheduler->versions->budget->is_crowded};
     if (scheduler->closing_bytes > 0 &&
         (state.input_bytes_max == 0 || scheduler->closing_bytes < state.input_bytes_max))
         state.input_bytes_max = scheduler->closing_bytes;
@@ -349,7 +350,8 @@ tamis_status scheduler_await_flush(work_scheduler *scheduler) {
     return unlock_with_failure(scheduler);
 }
 
-/* Under a memory limit, range deletes must be swept before a flush adds more. */
+/* Under a memory limit, range deletes must be swept and small files merged before a flush adds
+ * more. */
 REQUIRES(scheduler_lock)
 static bool is_crowded(work_scheduler *scheduler) {
     store_options options = tree_options(scheduler->versions->root);
@@ -357,8 +359,9 @@ static bool is_crowded(work_scheduler *scheduler) {
     for (lsm_tree *tree = scheduler->versions->root; tree && !is && is_memory_limited(&options);
          tree = tree->next) {
         tree_version *version = tree_acquire_version(tree);
-        is = has_too_many_ranges(version, &options,
-                                 snapshots_oldest(scheduler->jobs->snapshots).sequence) &&
+        is = (scheduler->versions->budget->is_crowded ||
+              has_too_many_ranges(version, &options,
+                                  snapshots_oldest(scheduler->jobs->snapshots).sequence)) &&
              (scheduler->holders > 0 || has_job(scheduler, tree, is_at_rest(scheduler)));
         version_release(version);
     }
@@ -444,8 +447,8 @@ static uint64_t next_due(work_scheduler *scheduler, lsm_tree *tree, bool at_rest
         due = scheduler->last_flush_nanos + REST_AFTER_NANOS + 1;
     if (needs_survey(scheduler, tree) && scheduler->activity == STORE_DORMANT)
         return min_u64(due, tree->next_survey_nanos);
-    uint64_t present = expiry ? expiry_clock_present(&tree->views->clock) : 0;
-    if (expiry > scheduler->versions->views->clock.time)
+    uint64_t present = expiry ? expiry_clock_system(&tree->views->clock) : 0;
+    if (expiry > tree->views->clock.era->time)
         due = min_u64(due, clock_nanos() + (1 + min_u64(expiry - min_u64(expiry, present),
                                                         EXPIRY_WAIT_MAX_MILLIS)) *
                                                NANOS_PER_MILLI);

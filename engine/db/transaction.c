@@ -15,6 +15,7 @@ tamis_status tamis_txn_new(tamis_db *db, tamis_txn **txn) {
         return fail_no_memory();
     made->db = db;
     made->references = 1;
+    made->began = expiry_clock_system(&db->store->views.clock);
     db->store->owner.handles++;
     tamis_status status = write_buffer_new(OWN_CAPACITY, 0, &made->own);
     if (status == TAMIS_OK)
@@ -111,7 +112,7 @@ tamis_status tamis_txn_get_expiry(tamis_txn *txn, tamis_db *keyspace, tamis_slic
     kv_entry own;
     uint64_t until = TAMIS_NEVER;
     if (find_own(txn, keyspace, key, &own)) {
-        if (!entry_is_live(&own, txn->present))
+        if (!txn_own_is_live(txn, &own))
             return TAMIS_NOT_FOUND;
         until = unix_ms_of(own.expiry);
         TRY(value ? buf_assign(value, own.value) : TAMIS_OK);
@@ -134,9 +135,8 @@ static tamis_status add_change(tamis_txn *txn, tamis_db *keyspace, kv_entry chan
     TRY(txn_enter(txn, &keyspace));
     TRY(db_check_writable(keyspace));
     TRY(change_check(&change));
-    uint64_t present = 0, sequence = write_buffer_last_sequence(txn->own);
-    change.expiry = db_admit_expiry(keyspace, unix_ms, &present);
-    txn->present = txn->present ? txn->present : present;
+    uint64_t sequence = write_buffer_last_sequence(txn->own);
+    change.expiry = db_admit_expiry(keyspace, unix_ms, &(uint64_t){0});
     size_t size = txn->changes.size;
     TRY(write_buffer_add_table(txn->own, keyspace->tree.id, &(memtable *){0}));
     TRY(change_append(&txn->changes, &change, keyspace->tree.id));
@@ -173,8 +173,8 @@ tamis_status tamis_txn_delete_range(tamis_txn *txn, tamis_db *keyspace, tamis_sl
 /* `view` is NULL if nothing has been written since `sequence`. */
 static tamis_status check_reads(tamis_txn *txn, const store_view *view, uint64_t sequence) {
     lsm_store *store = txn->db->store;
-    if (txn->earliest_expiry &&
-        has_expired(txn->earliest_expiry, expiry_clock_tick(&store->views.clock)))
+    if (txn->earliest_expiry && has_expired_at(expiry_clock_tick(&store->views.clock),
+                                               txn->snapshot->at.sequence, txn->earliest_expiry))
         return TAMIS_CONFLICT;
     key_probe probe = {0};
     tamis_status status = TAMIS_OK;

@@ -19,7 +19,7 @@ struct tamis_txn {
     tamis_snapshot *snapshot; /* NULL once it has ended */
     write_buffer *own;
     tamis_buf changes;
-    uint64_t present; /* the time by which its own puts have expired */
+    uint64_t began; /* the time by which its own puts are judged, so that none expires in it */
 
     ARRAY_OF(read_range) reads;
     memory_arena arena;
@@ -35,6 +35,10 @@ tamis_status txn_note_read(tamis_txn *txn, tamis_db *keyspace, key_range keys);
 
 static inline void txn_note_expiry(tamis_txn *txn, uint64_t expiry) {
     txn->earliest_expiry = earlier_expiry(txn->earliest_expiry, expiry);
+}
+
+static inline bool txn_own_is_live(const tamis_txn *txn, const kv_entry *own) {
+    return own->kind == ENTRY_PUT && !has_expired(own->expiry, txn->began);
 }
 
 void txn_release(tamis_txn *txn);

@@ -119,7 +119,7 @@ static tamis_status skip_dead(txn_iterator *iter, size_t *steps, tamis_slice *la
             txn_note_expiry(iter->txn, stored->expiry);
             return show(iter, key, stored->value, stored->expiry);
         }
-        if (!range && entry_is_live(own, iter->txn->present))
+        if (!range && txn_own_is_live(iter->txn, own))
             return show(iter, key, own->value, own->expiry);
         if (++*steps == 1)
             TRY(buf_assign(&iter->first_dead, key));

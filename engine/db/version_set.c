@@ -18,6 +18,7 @@ NEEDS_NO_LOCK
 void version_set_destroy(version_set *set) {
     close_records(set);
     array_free(&set->doubtful);
+    array_free(&set->corrections);
     tamis_buf_free(&set->remembered);
     pthread_mutex_destroy(&set->lock);
 }
@@ -29,19 +30,45 @@ manifest_state version_set_state(version_set *set) {
     return state;
 }
 
+/* A file that was swept after the correction has lost what that hides. */
+static bool hides_entries(clock_correction correction, const tree_version *version) {
+    for (size_t i = 0; i < version->file_count; i++) {
+        const table_properties *properties = &version->files[i]->table.properties;
+        if (table_clear_until(&version->files[i]->table) <= correction.sequence &&
+            has_expired(properties->earliest_expiry, correction.time))
+            return true;
+    }
+    return false;
+}
+
+/* A correction is recorded only while a file has entries that it hides, since releases that know no
+ * corrections refuse a store that has any. `all` has the files, or is NULL if those are the same.
+ */
+REQUIRES(commit_lock)
+static tamis_status describe_clock(version_set *set, const clock_era *era, const tree_version *all,
+                                   manifest_image *image) {
+    image->state.time = era->time;
+    for_each (correction, all ? &era->corrections : &set->corrections)
+        if (!all || hides_entries(*correction, all))
+            TRY(corrections_add(&image->corrections, *correction));
+    return TAMIS_OK;
+}
+
 REQUIRES(commit_lock)
 static tamis_status write_change(version_set *set, manifest_image *change, const uint64_t *removed,
                                  size_t removed_count) {
     TRY(error_restore(&set->failure));
     TRY(folder_check_manifest(set->tables->folder));
     change->state.next_number = set->tables->folder->next_number;
-    change->state.time = set->views->clock.time;
     tamis_status status = manifest_commit(set->records, change, removed, removed_count);
     if (status == TAMIS_OK) {
         set->state = change->state;
         tamis_buf_free(&set->remembered);
         set->remembered = change->options;
         change->options = (tamis_buf){0};
+        correction_list before = set->corrections;
+        set->corrections = change->corrections;
+        change->corrections = before;
     } else {
         error_save(&set->failure, status);
         close_records(set);
@@ -163,6 +190,8 @@ static tamis_status prepare_commit(version_set *set, pending_commit *commit) {
     TRY(add_options(set->root, &commit->change));
     TRY(array_reserve(&set->doubtful, commit->added_files.count));
     TRY(unite(commit->before, commit->after, edit.count, &commit->all));
+    TRY(describe_clock(set, edit.era ? edit.era : set->views->clock.era, commit->all,
+                       &commit->change));
     TRY(budget_spend(set->budget, commit->all, &commit->options, SPEND_WITHOUT_CHURN));
     TRY(dir_sync(set->tables->folder->dir));
     for (size_t i = 0; i < edit.count; i++)
@@ -204,9 +233,9 @@ static void publish_commit(version_set *set, pending_commit *commit) {
             edit.trees[i].tree->is_dropped = true;
             list_tree(set, edit.trees[i].tree, false);
         }
-    views_publish(
-        set->views, commit->draft,
-        (view_change){NULL, edit.is_flush, edit.last_sequence, commit->after, .count = edit.count});
+    views_publish(set->views, commit->draft,
+                  (view_change){NULL, edit.is_flush, edit.last_sequence, commit->after,
+                                .count = edit.count, .era = edit.era});
     commit->draft = NULL;
     for (size_t i = 0; i < edit.count; i++) {
         if (commit->after[i].version)
@@ -247,6 +276,7 @@ tamis_status version_set_commit(version_set *set, store_edit edit) {
         else
             keep_added_files(set, &commit);
     }
+    budget_end_commit(set->budget);
     UNLOCK(commit_lock, set);
     epochs_reclaim(set->tables->epochs);
     free_commit(&commit);
@@ -285,26 +315,30 @@ static void drop_all_but(version_set *set, lsm_tree *const *trees, size_t count)
     }
 }
 
-tamis_status version_set_adopt(version_set *set, const manifest_state *state, write_buffer *buffer,
-                               lsm_tree *const *trees, const tree_change *contents, size_t count) {
+tamis_status version_set_adopt(version_set *set, manifest_image *manifest, clock_era *era,
+                               write_buffer *buffer, lsm_tree *const *trees,
+                               const tree_change *contents, size_t count) {
     store_view *draft;
+    set->budget->log_memory = tree_options(set->root).read_only ? write_buffer_memory(buffer) : 0;
     TRY(spend_on_found(set, contents, count));
     TRY(views_draft(set->views, count, &draft));
     expiry_clock *clock = &set->views->clock;
     raise_to(&clock->latest_expiry, buffer->latest_expiry);
     for (size_t i = 0; i < count; i++)
         raise_to(&clock->latest_expiry, contents[i].version->latest_expiry);
-    raise_to(&clock->time, state->time);
     drop_all_but(set, trees, count);
-    views_publish(
-        set->views, draft,
-        (view_change){buffer, false, state->last_sequence, contents, count, .is_whole = true});
+    views_publish(set->views, draft,
+                  (view_change){buffer, false, manifest->state.last_sequence, contents, count, era,
+                                .is_whole = true});
     for (size_t i = count; i-- > 0;) {
         trees[i]->next = i + 1 < count ? trees[i + 1] : NULL;
         tree_note_version(trees[i], contents[i].version);
     }
     note_levels(set);
-    set->state = *state;
+    set->state = manifest->state;
+    correction_list before = set->corrections;
+    set->corrections = manifest->corrections;
+    manifest->corrections = before;
     return TAMIS_OK;
 }
 
@@ -327,7 +361,9 @@ tamis_status version_set_spend(version_set *set, const store_options *options, s
 tamis_status version_set_remember(version_set *set, lsm_tree *tree, const store_options *options,
                                   const store_options *shared) {
     manifest_image old = {0}, change = {.state = set->state};
-    tamis_status status = manifest_add_options(&change, shared, NULL);
+    tamis_status status = describe_clock(set, set->views->clock.era, NULL, &change);
+    if (status == TAMIS_OK)
+        status = manifest_add_options(&change, shared, NULL);
     if (status == TAMIS_OK && tree != set->root)
         status = add_options(tree, &old);
     if (status == TAMIS_OK && tree != set->root)
@@ -344,7 +380,7 @@ tamis_status version_set_remember(version_set *set, lsm_tree *tree, const store_
 
 tamis_status version_set_describe(version_set *set, const store_view *view, manifest_image *image) {
     image->state = set->state;
-    image->state.time = set->views->clock.time;
+    TRY(describe_clock(set, view->era, NULL, image));
     for_each_tree (tree, set->root) {
         TRY(add_options(tree, image));
         TRY(version_describe(store_view_tree(view, tree->id)->version, image));
@@ -357,7 +393,9 @@ static tamis_status record_seal(version_set *set, wal_state log) {
     manifest_image change = {.state = set->state};
     bool seals =
         log.active_number == set->state.oldest_log && set->state.sealed_log_size != log.active_size;
-    if (!set->records || (!seals && set->state.time == set->views->clock.time))
+    const expiry_clock *clock = &set->views->clock;
+    bool has_expired_more = set->state.time < min_u64(clock->era->time, clock->latest_expiry);
+    if (!set->records || (!seals && !has_expired_more))
         return TAMIS_OK;
     if (seals) {
         change.state.sealed_log_size = log.active_size;
@@ -365,6 +403,8 @@ static tamis_status record_seal(version_set *set, wal_state log) {
             max_u64(change.state.durable_sequence, log.appended_sequence);
     }
     tamis_status status = add_options(set->root, &change);
+    if (status == TAMIS_OK)
+        status = describe_clock(set, clock->era, NULL, &change);
     if (status == TAMIS_OK)
         status = write_change(set, &change, NULL, 0);
     manifest_image_free(&change);
@@ -403,6 +443,17 @@ tamis_status version_set_restore(version_set *set) {
     tamis_status status = set->records ? TAMIS_OK : rewrite_manifest(set);
     UNLOCK(commit_lock, set);
     return status;
+}
+
+void version_set_fit_log(version_set *set, uint64_t memory) {
+    uint64_t share = set->budget->shares[SHARE_MEMTABLES];
+    if (share == 0 || memory <= share)
+        return;
+    LOCK(commit_lock, set);
+    store_options options = tree_options(set->root);
+    set->budget->log_memory = memory + memory / 8; /* so that it need not be done at each write */
+    version_set_spend(set, &options, SPEND_WITHOUT_CHURN);
+    UNLOCK(commit_lock, set);
 }
 
 bool version_set_review_budget(version_set *set, spending manner) {

@@ -27,7 +27,8 @@ typedef struct {
     record_store *records GUARDED_BY(commit_lock);
     saved_error failure GUARDED_BY(commit_lock); /* that commit's */
     manifest_state state GUARDED_BY(commit_lock);
-    tamis_buf remembered GUARDED_BY(commit_lock); /* the options in that record */
+    tamis_buf remembered GUARDED_BY(commit_lock);        /* the options in that record */
+    correction_list corrections GUARDED_BY(commit_lock); /* and those of the clock */
     /* The numbers of the files that only that commit names. */
     ARRAY_OF(uint64_t) doubtful GUARDED_BY(commit_lock);
 } version_set;
@@ -54,6 +55,7 @@ typedef struct {
     size_t count;
     bool is_flush;          /* it replaces the frozen write buffer */
     uint64_t last_sequence; /* of what it adds from outside the runs */
+    clock_era *era;         /* that it starts, or NULL */
 } store_edit;
 
 tamis_status version_set_commit(version_set *set, store_edit edit);
@@ -61,8 +63,9 @@ tamis_status version_set_commit(version_set *set, store_edit edit);
 /* Shows what was found on disk, in place of all that was shown before. `trees` and their
  * `contents` are by id. */
 REQUIRES(commit_lock)
-tamis_status version_set_adopt(version_set *set, const manifest_state *state, write_buffer *buffer,
-                               lsm_tree *const *trees, const tree_change *contents, size_t count);
+tamis_status version_set_adopt(version_set *set, manifest_image *manifest, clock_era *era,
+                               write_buffer *buffer, lsm_tree *const *trees,
+                               const tree_change *contents, size_t count);
 
 /* As budget_spend, for the current versions. */
 REQUIRES(commit_lock)
@@ -84,6 +87,10 @@ tamis_status version_set_seal(version_set *set, wal_state log);
 
 /* After a failed commit, replaces the manifest with what is known to be right. */
 tamis_status version_set_restore(version_set *set);
+
+/* A read-only store holds its writer's logs in `memory` bytes, whatever its own limit is. If that
+ * is more than the memtables' share, the cache and the filters make way. */
+void version_set_fit_log(version_set *set, uint64_t memory);
 
 /* As budget_review, for the current versions. */
 bool version_set_review_budget(version_set *set, spending manner);

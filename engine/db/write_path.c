@@ -39,6 +39,8 @@ static tamis_status write_locked(lsm_store *store, write_request *request, appen
             return TAMIS_OK;
     }
     if (status == TAMIS_OK)
+        status = writer_follow_clock(writer);
+    if (status == TAMIS_OK)
         status = writer_apply(writer, request->changes, request->hashes, mode);
     if (status == TAMIS_NO_SPACE && scheduler_failure(&store->scheduler) == TAMIS_NO_SPACE)
         status = resume_write_on_full_disk(writer, request->changes);

@@ -184,8 +184,7 @@ static tamis_status place_load(store_writer *writer, tree_edit *own, reserve_nee
     return TAMIS_OK;
 }
 
-REQUIRES(writer_lock)
-static tamis_status commit_past_log(store_writer *writer, store_edit edit) {
+tamis_status writer_commit_past_log(store_writer *writer, store_edit edit) {
     uint64_t sequence = edit.last_sequence = writer->last_sequence + 1;
     reserve_need need = reserve_need_of(writer->versions->views, 0);
     for (tree_edit *own = edit.trees; own < edit.trees + edit.count; own++) {
@@ -219,7 +218,8 @@ tamis_status writer_ingest(store_writer *writer, store_edit edit) {
     tree_version *held = NULL;
     if (edit.count > 0 && edit.trees->fate == TREE_DROPPED)
         TRY(scheduler_take_all(writer->scheduler, edit.trees->tree, &held));
-    tamis_status status = scheduler_stop_writes(writer->scheduler, commit_past_log(writer, edit));
+    tamis_status status =
+        scheduler_stop_writes(writer->scheduler, writer_commit_past_log(writer, edit));
     for (size_t i = 0; i < edit.count; i++)
         edit_free(&edit.trees[i].edit);
     if (held)
@@ -227,4 +227,27 @@ tamis_status writer_ingest(store_writer *writer, store_edit edit) {
 
     scheduler_wake(writer->scheduler);
     return status;
+}
+
+tamis_status writer_correct_clock(store_writer *writer) {
+    expiry_clock *clock = &writer->versions->views->clock;
+    clock_correction correction = {.sequence = writer->last_sequence, .time = clock->era->time};
+    clock->needs_correction = false;
+    if (!is_far_behind(expiry_clock_system(clock), correction.time))
+        return TAMIS_OK;
+    clock_era *era;
+    tamis_status status = expiry_clock_new_era(clock, &clock->era->corrections, &era);
+    if (status == TAMIS_OK)
+        status = corrections_add(&era->corrections, correction);
+    if (status == TAMIS_OK) {
+        era->time = expiry_clock_system(clock);
+        status = writer_ingest(writer, (store_edit){.era = era});
+    }
+    if (status != TAMIS_OK) {
+        clock->needs_correction = true;
+        return status;
+    }
+    events_report(writer->scheduler->events,
+                  fail_clock_went_back(clock, writer->wal->folder->path, correction.time), false);
+    return TAMIS_OK;
 }

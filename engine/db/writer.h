@@ -75,8 +75,24 @@ tamis_status writer_flush(store_writer *writer);
 void writer_try_flush(store_writer *writer);
 
 /* Commits a write that bypasses the log, as the newest: one tree is made or dropped, or any number
- * get the files of a load. It sets the sequences in `edit`. */
+ * get the files of a load, or the clock starts an era. It sets the sequences in `edit`. */
 REQUIRES(writer_lock)
 tamis_status writer_ingest(store_writer *writer, store_edit edit);
+
+/* The last step of that. All earlier writes are in runs, and no job works on a tree to be dropped.
+ */
+REQUIRES(writer_lock)
+tamis_status writer_commit_past_log(store_writer *writer, store_edit edit);
+
+/* Starts a new era, with a warning, if the system's clock is far behind the store's time. */
+REQUIRES(writer_lock)
+tamis_status writer_correct_clock(store_writer *writer);
+
+/* Comes just before a write, whose expiries may have been taken from a clock that was set back. */
+REQUIRES(writer_lock)
+static inline tamis_status writer_follow_clock(store_writer *writer) {
+    return writer->versions->views->clock.needs_correction ? writer_correct_clock(writer)
+                                                           : TAMIS_OK;
+}
 
 #endif

@@ -88,7 +88,8 @@ static tamis_status check_run(key_probe *probe, size_t run, const question *aske
             TRY(key_probe_find(probe, run, keys.first, SEQUENCE_MAX, &match));
             return match.is_visible && match.sequence > sequence ? TAMIS_CONFLICT : TAMIS_OK;
         }
-        TRY(run_cursor_new((file_span){span.files + i, 1}, (run_reading){.sequence = SEQUENCE_MAX},
+        TRY(run_cursor_new((file_span){span.files + i, 1},
+                           (run_reading){.sequence = SEQUENCE_MAX, .defers_values = true},
                            &cursor));
         TRY(check_cursor(cursor, asked));
     }

@@ -115,11 +115,13 @@ static tamis_status skip(view_iterator *iter, search *walk, const kv_entry *rang
     const kv_entry *entry = merging_entry(&iter->merge);
     store_moment death =
         range ? dead_since(range)
-              : (store_moment){entry->sequence,
-                               has_expired(entry->expiry, iter->at.time) ? entry->expiry : 0};
+              : (store_moment){.sequence = entry->sequence,
+                               .time = has_expired_at(iter->at, entry->sequence, entry->expiry)
+                                           ? entry->expiry
+                                           : 0};
     if (death.sequence <= iter->at.sequence)
-        iter->died = (store_moment){max_u64(iter->died.sequence, death.sequence),
-                                    max_u64(iter->died.time, death.time)};
+        iter->died = (store_moment){.sequence = max_u64(iter->died.sequence, death.sequence),
+                                    .time = max_u64(iter->died.time, death.time)};
     if (!range || (++walk->covered % SKIPS_BEFORE_SHORTCUT != 0 && !recalls))
         return merging_advance(&iter->merge);
     walk->is_live = false;
@@ -128,6 +130,7 @@ static tamis_status skip(view_iterator *iter, search *walk, const kv_entry *rang
 }
 
 static tamis_status show(view_iterator *iter, const kv_entry *entry) {
+    TRY(merging_load_value(&iter->merge));
     iter->base.key = entry->key;
     iter->base.value = entry->value;
     iter->base.expiry = entry->expiry;
@@ -142,7 +145,7 @@ static tamis_status find_forwards(view_iterator *iter, search *walk, tamis_statu
         if (!walk->is_decided) {
             range = covering(iter, entry);
             walk->is_decided = entry->sequence <= iter->at.sequence;
-            if (walk->is_decided && entry_is_live(entry, iter->at.time) && !range)
+            if (walk->is_decided && entry_is_live(entry, iter->at) && !range)
                 return show(iter, entry);
         }
         status = skip(iter, walk, range);
@@ -160,10 +163,11 @@ static tamis_status find_backwards(view_iterator *iter, search *walk, tamis_stat
             break;
         range = covering(iter, entry);
         if (entry->sequence <= iter->at.sequence) {
-            walk->is_live = entry_is_live(entry, iter->at.time) && !range;
+            walk->is_live = entry_is_live(entry, iter->at) && !range;
             if (walk->is_live) {
                 iter->base.expiry = entry->expiry;
                 TRY(buf_assign(&iter->key_copy, entry->key));
+                TRY(merging_load_value(&iter->merge));
                 TRY(buf_assign(&iter->value_copy, entry->value));
             }
         }
@@ -243,9 +247,9 @@ static tamis_status next(tamis_iter *self) {
 
     tamis_status status = merging_advance(merge);
     const kv_entry *entry = merging_entry(merge);
-    bool is_plain = status == TAMIS_OK && !merge->repeats_key &&
-                    entry_is_live(entry, iter->at.time) && entry->sequence <= iter->at.sequence &&
-                    !iter->has_ranges && !is_past_upper(self, entry->key);
+    bool is_plain = status == TAMIS_OK && !merge->repeats_key && entry_is_live(entry, iter->at) &&
+                    entry->sequence <= iter->at.sequence && !iter->has_ranges &&
+                    !is_past_upper(self, entry->key);
     return is_plain ? show(iter, entry)
                     : go_forwards(iter,
                                   (search){.is_decided = merge->repeats_key,

@@ -7,7 +7,7 @@ static void conclude(key_lookup *lookup, tamis_status result) {
 
 static void conclude_with_entry(const lookup_scope *scope, key_lookup *lookup, entry_kind kind,
                                 uint64_t sequence, uint64_t expiry) {
-    bool is_live = kind == ENTRY_PUT && !has_expired(expiry, scope->at.time) &&
+    bool is_live = kind == ENTRY_PUT && !has_expired_at(scope->at, sequence, expiry) &&
                    !(view_has_range_deletes(scope->view) &&
                      view_covering(scope->view, lookup->key, sequence, scope->at.sequence));
     lookup->kind = kind;

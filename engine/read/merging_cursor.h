@@ -51,4 +51,12 @@ static inline const kv_entry *merging_entry(const merging_cursor *merge) {
     return merging_source(merge)->entry;
 }
 
+/* Comes before any use of the entry's value. */
+static inline tamis_status merging_load_value(const merging_cursor *merge) {
+    kv_cursor *source = merge->slots.items[0].cursor;
+    return source->entry->value.data || source->entry->value.size == 0
+               ? TAMIS_OK
+               : source->ops->load_value(source);
+}
+
 #endif

@@ -60,8 +60,8 @@ static void advance(lookup_group *group, size_t index) {
     deliver(group, index);
 }
 
-/* A block whose file is not open gets no request. Like one whose read failed, it is then read on
- * its own. */
+/* A block that is large, or whose file is not open, gets no request. Like one whose read failed, it
+ * is then read on its own. */
 static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **bytes) {
     reader_slot *reader = group->scope.reader;
     size_t places[READS_AT_ONCE], count = 0;
@@ -71,7 +71,8 @@ static void read_blocks(lookup_group *group, file_pool *pool, const uint8_t **by
         group->requests[count] = (read_request){
             .offset = block.offset, .size = block.size, .scratch = &reader->read_buffers[i]};
 
-        if (pooled_file_pin_if_open(table->source, &group->requests[count].source))
+        if (!is_large_block(table, block.size) &&
+            pooled_file_pin_if_open(table->source, &group->requests[count].source))
             places[count++] = i;
     }
     if (count > 0)

@@ -146,6 +146,11 @@ static tamis_status skip(kv_cursor *self, const kv_entry *range, uint64_t up_to,
     return files->ops->skip(files, range, up_to, backwards);
 }
 
+static tamis_status load_value(kv_cursor *self) {
+    kv_cursor *files = ((screened_run *)self)->files;
+    return files->ops->load_value(files);
+}
+
 static void free_cursor(kv_cursor *self) {
     kv_cursor *files = ((screened_run *)self)->files;
     if (files)
@@ -154,7 +159,7 @@ static void free_cursor(kv_cursor *self) {
 }
 
 tamis_status screened_run_new(const sorted_run *run, const scan_scope *scope, kv_cursor **cursor) {
-    static const cursor_ops ops = {seek, seek_before, next, prev, skip, free_cursor};
+    static const cursor_ops ops = {seek, seek_before, next, prev, skip, load_value, free_cursor};
     screened_run *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();

@@ -12,7 +12,9 @@
 #define MAGIC "TamisMan"
 #define NUMBER_MAX ((uint64_t)1 << 56)
 
-enum { STATE_KEY = 0, KNOWN_FEATURES = 0 };
+enum { STATE_KEY = 0 };
+
+enum { FEATURE_CORRECTIONS = 1, KNOWN_FEATURES = FEATURE_CORRECTIONS };
 
 /* Keeps the rest of a record. */
 static tamis_status decode_unknown(decoder *in, unknown_fields *unknown) {
@@ -33,8 +35,14 @@ static void encode_state(encoder *out, const manifest_image *image) {
     for (size_t i = 0; i < COUNT_OF(fields); i++)
         encode_varint(out, fields[i]);
     encode_sized(out, buf_slice(&image->options));
-    encode_varint(out, KNOWN_FEATURES);
+    encode_varint(out, image->corrections.count > 0 ? FEATURE_CORRECTIONS : 0);
     encode_varint(out, state->time);
+    if (image->corrections.count > 0)
+        encode_varint(out, image->corrections.count);
+    for_each (correction, &image->corrections) {
+        encode_varint(out, correction->sequence);
+        encode_varint(out, correction->time);
+    }
     encode_bytes(out, state->unknown.bytes, state->unknown.size);
 }
 
@@ -55,11 +63,17 @@ static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
     state->durable_sequence = decode_varint(&in);
     state->sealed_log_size = decode_varint(&in);
     tamis_slice options = decode_sized(&in);
-    uint64_t features = version >= 2 ? decode_varint(&in) & ~(uint64_t)KNOWN_FEATURES : 0;
-    if (features != 0)
+    uint64_t features = version >= 2 ? decode_varint(&in) : 0;
+    if (features & ~(uint64_t)KNOWN_FEATURES)
         return fail(TAMIS_UNSUPPORTED, "it uses features (0x%" PRIx64 ") that need a newer Tamis",
-                    features);
+                    features & ~(uint64_t)KNOWN_FEATURES);
     state->time = version >= 2 ? decode_varint(&in) : 0;
+    for (uint64_t count = features & FEATURE_CORRECTIONS ? decode_varint(&in) : 0;
+         count > 0 && !in.failed; count--) {
+        clock_correction correction = {.sequence = decode_varint(&in)};
+        correction.time = decode_varint(&in);
+        TRY(array_push(&image->corrections, correction));
+    }
     TRY(decode_unknown(&in, &state->unknown));
     if (in.failed || state->next_number > NUMBER_MAX || state->oldest_log >= state->next_number ||
         state->last_sequence > SEQUENCE_MAX / 2 ||
@@ -191,6 +205,7 @@ tamis_status manifest_add_options(manifest_image *image, const store_options *op
 
 void manifest_image_free(manifest_image *image) {
     tamis_buf_free(&image->options);
+    array_free(&image->corrections);
     array_free(&image->files);
     for_each (keyspace, &image->keyspaces)
         tamis_buf_free(&keyspace->options);

@@ -5,8 +5,9 @@
  *     8 bytes  "TamisMan"
  *     varint   format version, then the fields of manifest_state in their order
  *     sized    the remembered options, as text
- *     varint   from version 2: a bit for each feature that a reader must know; none is defined
+ *     varint   from version 2: a bit for each feature that a reader must know
  *     varint   from version 2: the time of the store's clock
+ *     varints  with FEATURE_CORRECTIONS: their number, and for each its sequence and its time
  *
  * Every other record is under a number, and starts with its role as a varint. A run file has the
  * fields of manifest_file as varints, in version 1 without `keyspace`. A keyspace has its name and
@@ -18,6 +19,7 @@
 #ifndef TAMIS_ENGINE_VERSION_MANIFEST_H
 #define TAMIS_ENGINE_VERSION_MANIFEST_H
 
+#include "engine/common/expiry_clock.h"
 #include "engine/common/folder.h"
 #include "engine/common/options.h"
 #include "engine/wal/wal_replay.h"
@@ -67,6 +69,7 @@ typedef struct {
 typedef struct {
     manifest_state state;
     tamis_buf options;                     /* with a terminating zero */
+    correction_list corrections;           /* of the clock, as far as they still hide entries */
     ARRAY_OF(manifest_file) files;         /* in order of number */
     ARRAY_OF(manifest_keyspace) keyspaces; /* the named ones, in order of id */
 } manifest_image;

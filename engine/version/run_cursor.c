@@ -91,13 +91,17 @@ static tamis_status skip(kv_cursor *self, const kv_entry *range, uint64_t up_to,
     return cursor_seek_beyond(self, range, backwards);
 }
 
+static tamis_status load_value(kv_cursor *self) {
+    return table_cursor_load_value(&((run_cursor *)self)->table);
+}
+
 static void free_cursor(kv_cursor *self) {
     table_cursor_free(&((run_cursor *)self)->table);
     mem_free(self);
 }
 
 tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor) {
-    static const cursor_ops ops = {seek, seek_before, next, prev, skip, free_cursor};
+    static const cursor_ops ops = {seek, seek_before, next, prev, skip, load_value, free_cursor};
     run_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
@@ -105,7 +109,8 @@ tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor)
                          span,
                          .table = {.bulk_size = how.bulk_size,
                                    .ahead_max = how.ahead_max,
-                                   .sequence = how.sequence}};
+                                   .sequence = how.sequence,
+                                   .defers_values = how.defers_values}};
     *cursor = &made->base;
     return TAMIS_OK;
 }

@@ -11,6 +11,7 @@
 typedef struct {
     uint64_t sequence;
     size_t bulk_size, ahead_max;
+    bool defers_values;
 } run_reading;
 
 #define READ_IN_BULK ((run_reading){.bulk_size = READ_AHEAD_MAX})
@@ -19,13 +20,15 @@ typedef struct {
 static inline run_reading run_reading_at(uint64_t sequence, size_t runs) {
     enum { FULL_RUNS = 4 };
     return (run_reading){sequence,
-                         .ahead_max = READ_AHEAD_MAX * FULL_RUNS / max_u64(runs, FULL_RUNS)};
+                         .ahead_max = READ_AHEAD_MAX * FULL_RUNS / max_u64(runs, FULL_RUNS),
+                         .defers_values = true};
 }
 
 /* For one of so many runs that a job reads side by side. */
 static inline run_reading run_reading_in_bulk(const store_options *options, size_t runs) {
-    return (run_reading){
-        .bulk_size = min_u64(job_memory(options) / JOB_QUARTERS / runs + 1, READ_AHEAD_MAX)};
+    return (run_reading){.bulk_size =
+                             min_u64(job_memory(options) / JOB_QUARTERS / runs + 1, READ_AHEAD_MAX),
+                         .defers_values = true};
 }
 
 /* The span must not be empty, and must outlive the cursor. */

@@ -87,9 +87,9 @@ void snapshots_remove(tamis_snapshot *snapshot) {
 }
 
 store_moment snapshots_oldest_from(snapshot_list *list, uint64_t sequence) {
-    store_moment oldest = {SEQUENCE_MAX, expiry_clock_tick(&list->views->clock)};
+    store_moment oldest = expiry_clock_tick(&list->views->clock);
     LOCK(snapshots_lock, list);
-    size_t place = find(list, (store_moment){sequence, 0});
+    size_t place = find(list, (store_moment){.sequence = sequence});
     while (place < list->moments.count && list->moments.items[place].holders == 0)
         place++;
     if (place < list->moments.count)
@@ -108,7 +108,7 @@ bool snapshots_hold(snapshot_list *list, store_moment at) {
 }
 
 tamis_status snapshots_list(snapshot_list *list, stripe_list *stripes) {
-    store_moment present = {SEQUENCE_MAX, expiry_clock_tick(&list->views->clock)};
+    store_moment present = expiry_clock_tick(&list->views->clock);
     LOCK(snapshots_lock, list);
     tamis_status status = array_reserve(stripes, list->moments.count + 1);
     for_each (moment, &list->moments)

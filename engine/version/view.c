@@ -7,12 +7,14 @@ tree_view view_of_nothing = {&no_memtable, .version = &no_version, .references =
 
 void views_init(view_set *views, epoch_set *epochs) {
     views->epochs = epochs;
+    views->clock.era = &views->clock.first_era;
     pthread_mutex_init(&views->lock, NULL);
 }
 
 void views_destroy(view_set *views) {
     epochs_reclaim(views->epochs);
     store_view_release(views->current);
+    expiry_clock_destroy(&views->clock);
     pthread_mutex_destroy(&views->lock);
 }
 
@@ -104,8 +106,10 @@ void views_publish(view_set *views, store_view *draft, view_change change) {
     pthread_mutex_lock(&views->lock);
     store_view *old = views->current;
     fill(draft, old && !change.is_whole ? old : &none, change);
+    draft->era = change.era ? change.era : views->clock.era;
     draft->retired.first_epoch = views->epochs->epoch;
     views->current = draft;
+    views->clock.era = draft->era;
     if (old)
         epochs_retire(views->epochs, RETIRED_VIEWS, &old->retired, release_retired);
     pthread_mutex_unlock(&views->lock);

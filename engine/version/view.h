@@ -22,7 +22,8 @@
  *    flush or a load publishes a whole new view. Its writer knows nothing of its snapshots, so
  *    rule 4 does not hold for them, and each keeps the view that it was taken in.
  * 7. Keys expire by the store's time, which that one step takes too. Time moves on its own, so it
- *    is as if each expiry were a write.
+ *    is as if each expiry were a write. A correction of the clock goes the way of a load, and its
+ *    view brings the new era.
  */
 #ifndef TAMIS_ENGINE_VERSION_VIEW_H
 #define TAMIS_ENGINE_VERSION_VIEW_H
@@ -52,6 +53,7 @@ typedef struct {
     _Alignas(CACHE_LINE_SIZE) write_buffer *active;
     write_buffer *frozen;
     uint64_t runs_sequence; /* all later changes are in those two */
+    clock_era *era;
     size_t count;
     keyspace_view trees[]; /* by id, so the unnamed keyspace is first */
 } store_view;
@@ -84,6 +86,7 @@ typedef struct {
     uint64_t runs_sequence;
     const tree_change *trees; /* by id. A new one has a table in the active buffer. */
     size_t count;
+    clock_era *era;
     bool is_whole; /* nothing stays of the view before, so every keyspace is as new */
 } view_change;
 
@@ -105,21 +108,17 @@ static inline tree_view *store_view_tree(const store_view *view, uint64_t keyspa
     return view->trees[low].keyspace == keyspace ? view->trees[low].view : &view_of_nothing;
 }
 
-/* A point in the store's history. Neither part ever goes back. */
-typedef struct {
-    uint64_t sequence, time;
-} store_moment;
-
 /* The present view and moment. The view is valid until the caller leaves *reader. */
 static inline store_view *views_enter(view_set *views, store_moment *now, reader_slot **reader) {
     for (;;) {
         *reader = epoch_enter(views->epochs);
-        now->time = views->clock.time;
         store_view *view = views->current;
         /* A view is protected only if it was loaded in the epoch that the slot names. */
         if (epoch_is_current(views->epochs, *reader)) {
+            now->era = view->era;
+            now->time = view->era->time;
             now->sequence = max_u64(write_buffer_last_sequence(view->active), view->runs_sequence);
-            bool is_same_time = now->time == views->clock.time;
+            bool is_same_time = now->time == view->era->time;
             if (view == views->current && is_same_time)
                 return view;
         }
@@ -132,7 +131,7 @@ static inline store_view *views_enter_now(view_set *views, store_moment *now,
                                           reader_slot **reader) {
     for (;;) {
         store_view *view = views_enter(views, now, reader);
-        if (expiry_clock_tick(&views->clock) == now->time)
+        if (expiry_clock_tick_era(&views->clock, view->era) == now->time)
             return view;
         epoch_leave(*reader);
     }

@@ -45,11 +45,12 @@ void live_logs_close(live_logs *logs) {
 }
 
 typedef struct {
-    write_buffer *buffer;
+    write_buffer **buffer;
     uint64_t sequence;      /* of the last change applied */
     uint64_t runs_sequence; /* of the last change that the runs have */
     uint64_t newest_load;
     expiry_clock *clock; /* of the buffer's readers, if it has any yet */
+    replay_observer observer;
     log_position end;
     const wal_reader *stopped; /* the last log that was applied */
     bool looks_torn;           /* where it stopped */
@@ -69,12 +70,12 @@ static tamis_status apply_record(replay_progress *replay, tamis_slice changes) {
     else if (changes.size > 0 && replay->sequence < replay->runs_sequence)
         return fail(TAMIS_CORRUPT, "the log is older than the runs");
     else
-        TRY(write_buffer_add(replay->buffer, changes, NULL, &replay->sequence));
+        TRY(write_buffer_add(*replay->buffer, changes, NULL, &replay->sequence));
     if (replay->clock && replay->newest_load > replay->runs_sequence)
         return fail(TAMIS_CORRUPT, "the runs are older than the log");
     if (replay->clock)
-        raise_to(&replay->clock->latest_expiry, replay->buffer->latest_expiry);
-    write_buffer_publish(replay->buffer, max_u64(replay->sequence, replay->runs_sequence));
+        raise_to(&replay->clock->latest_expiry, (*replay->buffer)->latest_expiry);
+    write_buffer_publish(*replay->buffer, max_u64(replay->sequence, replay->runs_sequence));
     return TAMIS_OK;
 }
 
@@ -90,6 +91,8 @@ static tamis_status apply_records(replay_progress *replay, wal_reader *reader) {
         if (status != TAMIS_OK)
             return fail(status, "%s: record at offset %" PRIu64 ": %s", reader->input->path, offset,
                         tamis_last_error());
+        if (replay->observer.after_write)
+            TRY(replay->observer.after_write(replay->observer.context, replay->buffer));
     }
 }
 
@@ -165,10 +168,11 @@ static tamis_status replay_later_logs(replay_progress *replay, live_logs *logs, 
 }
 
 tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
-                        event_sink *events, replay_result *result) {
+                        event_sink *events, replay_observer observer, replay_result *result) {
     *result = (replay_result){0};
     replay_progress replay = {.sequence = bounds.runs_sequence,
-                              .runs_sequence = bounds.runs_sequence};
+                              .runs_sequence = bounds.runs_sequence,
+                              .observer = observer};
     if (logs->count == 0)
         return write_buffer_new(memtable_size, replay.sequence, &result->recovered);
 
@@ -179,8 +183,8 @@ tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_s
         replay.sequence = max_u64(oldest->header.sequence, 1) - 1;
     TRY(write_buffer_new(memtable_size, max_u64(replay.sequence, replay.runs_sequence),
                          &result->recovered));
-    replay.buffer = result->recovered;
-    replay.buffer->takes_any_keyspace = true;
+    replay.buffer = &result->recovered;
+    result->recovered->takes_any_keyspace = true;
     TRY(apply_log(&replay, oldest));
     bool lacks_loads = replay.sequence < replay.runs_sequence;
     TRY(replay_later_logs(&replay, logs, 1, bounds));
@@ -211,7 +215,7 @@ tamis_status wal_follow(live_logs *logs, replay_bounds bounds, write_buffer *buf
     if (reader->offset == 0 || reader->size < from.offset)
         return fail(TAMIS_CORRUPT, "%s: it has become shorter", reader->input->path);
     reader->offset = from.offset;
-    replay_progress replay = {buffer, from.sequence, bounds.runs_sequence, .clock = clock};
+    replay_progress replay = {&buffer, from.sequence, bounds.runs_sequence, .clock = clock};
     TRY(apply_log(&replay, reader));
     TRY(replay_later_logs(&replay, logs, index + 1, bounds));
     *at = replay.end;

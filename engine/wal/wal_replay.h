@@ -50,9 +50,15 @@ static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
                 folder->path);
 }
 
+/* Gets the buffer after each write, and may put another in its place. */
+typedef struct {
+    tamis_status (*after_write)(void *context, write_buffer **buffer);
+    void *context;
+} replay_observer;
+
 /* A torn tail is reported to `events` as a warning, unless that is NULL. */
 tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
-                        event_sink *events, replay_result *result);
+                        event_sink *events, replay_observer observer, replay_result *result);
 
 /* Goes on from `at` with what a live writer has added. Readers may be using `buffer`, and see each
  * write as it is applied. A load that the runs lack is a failure, and after any failure the buffer

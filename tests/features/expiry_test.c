@@ -107,17 +107,3 @@ TEST(a_scan_does_not_pay_again_for_what_has_expired) {
     tamis_iter_free(early);
     close_stepped(disk, db);
 }
-
-TEST(a_clock_that_jumps_ahead_and_back_stops_only_at_the_latest_expiry) {
-    sim *disk = sim_new(1);
-    tamis_db *db = open_timed(disk, "ttl=1s");
-    put_numbers(db, 0, 1, 1);
-    unix_ms += 1000 * (uint64_t)DAY;
-    require(!has_number(db, 0));
-    unix_ms = DAY;
-    require(!has_number(db, 0) && tamis_now(db) == DAY + 1000);
-    require_ok(tamis_insert(db, numbered_key(0), tamis_text("again")));
-    unix_ms = DAY + 2000;
-    require(!has_number(db, 0));
-    close_stepped(disk, db);
-}

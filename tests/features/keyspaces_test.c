@@ -101,6 +101,66 @@ TEST(one_can_be_dropped_on_a_full_disk) {
     close_stepped(disk, db);
 }
 
+static bool has_keyspace(tamis_db *db, const char *name) {
+    return tamis_keyspace(db, name, "create=false", &db) == TAMIS_OK;
+}
+
+TEST(a_drop_that_fails_leaves_it_whole) {
+    for (uint64_t skip = 0, failures = 1; failures > 0; skip++) {
+        sim *disk = sim_new(1);
+        tamis_db *db = open_stepped(disk, "");
+        put_numbers(keyspace_of(db, "list", NULL), 0, 10, 1);
+        require_ok(tamis_flush(db));
+        put_numbers(keyspace_of(db, "list", NULL), 10, 20, 1);
+        sim_fail(disk, (sim_fault){SIM_ANY_CHANGE, .skip = skip, true, .status = TAMIS_NO_SPACE});
+        tamis_status status = tamis_drop_keyspace(keyspace_of(db, "list", NULL));
+        failures = sim_failures(disk);
+        sim_fail(disk, (sim_fault){0});
+        require_ok(tamis_resume(db));
+        require_ok(tamis_close(db));
+        db = open_stepped(disk, "");
+        require(!has_keyspace(db, "list") ||
+                (status != TAMIS_OK && count_keys(keyspace_of(db, "list", NULL), NULL) == 20));
+        close_stepped(disk, db);
+    }
+}
+
+TEST(one_is_made_with_all_of_its_options_or_not_at_all) {
+    for (uint64_t skip = 0, failures = 1; failures > 0; skip++) {
+        sim *disk = sim_new(1);
+        tamis_db *db = open_stepped(disk, ""), *made;
+        put_numbers(db, 0, 10, 1);
+        keyspace_of(db, "wide", "block_size=4M");
+        require_error(tamis_keyspace(db, "new", "memory_limit=8M", &made), TAMIS_INVALID,
+                      "block_size");
+        require(!has_keyspace(db, "new"));
+        sim_fail(disk, (sim_fault){SIM_ANY_CHANGE, .skip = skip, true});
+        tamis_keyspace(db, "new", "bits_per_key=7", &made);
+        failures = sim_failures(disk);
+        sim_fail(disk, (sim_fault){0});
+        require_ok(tamis_resume(db));
+        require_ok(tamis_close(db));
+        db = open_stepped(disk, "");
+        require(has_keyspace(db, "new") == has_option(db, "bits_per_key=7"));
+        close_stepped(disk, db);
+    }
+}
+
+TEST_EACH(without_the_manifest_one_keeps_its_name_or_counts_as_lost, 2) {
+    sim *first = sim_new(1);
+    tamis_db *db = open_stepped(first, "");
+    put_numbers(keyspace_of(db, "seen", NULL), 0, 1, 1);
+    sim *killed = sim_after_kill(first, 1), *disk = _i ? killed : first;
+    require_ok(tamis_close(db));
+    sim_free(_i ? first : killed);
+    sim_remove(disk, "/db/manifest.mdb");
+    tamis_check_report report = {.size = sizeof report};
+    require_ok(store_repair(sim_file_system(disk), "/db", NULL, &report));
+    db = open_stepped(disk, "");
+    require(has_keyspace(db, "seen") == !_i && report.lost_ranges == (uint64_t)_i);
+    close_stepped(disk, db);
+}
+
 TEST(a_hundred_quiet_ones_cost_little_and_keep_no_log_alive) {
     uint64_t calls[2], bytes[2];
     for (size_t crowded = 0; crowded < 2; crowded++) {

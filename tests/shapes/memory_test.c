@@ -134,7 +134,8 @@ TEST(named_options_hold_or_are_refused_and_derived_ones_are_not_remembered) {
     require_ok(tamis_set_options(store.db, "memtable_size=20M"));
     require_ok(tamis_close(store.db));
 
-    require_error(try_stepped(store.disk, "memory_limit=32M", &db), TAMIS_INVALID, "memtable_size");
+    require_error(try_stepped(store.disk, "memory_limit=32M, memtable_size=20M", &db),
+                  TAMIS_INVALID, "memtable_size");
     store.db = open_stepped(store.disk, "memory_limit=128M");
     require_option(store.db, "memtable_size=20MiB");
     shape_close(&store);

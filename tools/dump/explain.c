@@ -124,9 +124,11 @@ static void add_step(explanation *work, const lookup_step *step) {
 /* Adds `step`, with the entry that it found if the lookup has ended there. */
 static void add_search_step(explanation *work, lookup_step step) {
     if (work->lookup.is_done) {
-        step.outcome = work->lookup.kind != ENTRY_PUT                        ? STEP_DELETED
-                       : has_expired(work->lookup.expiry, work->input->time) ? STEP_EXPIRED
-                                                                             : STEP_FOUND;
+        step.outcome =
+            work->lookup.kind != ENTRY_PUT ? STEP_DELETED
+            : has_expired_at(work->input->now, work->lookup.sequence, work->lookup.expiry)
+                ? STEP_EXPIRED
+                : STEP_FOUND;
         step.sequence = work->lookup.sequence;
     }
     add_step(work, &step);
@@ -203,8 +205,8 @@ static tamis_status take_steps(explanation *work) {
     }
     work->next_run = version->runs;
     reader_slot *reader = epoch_enter(input->epochs_in_use);
-    tamis_status status = watch_lookup(
-        work, &(lookup_scope){reader, input->view, {SEQUENCE_MAX, input->time}, true, false});
+    tamis_status status =
+        watch_lookup(work, &(lookup_scope){reader, input->view, input->now, true, false});
     epoch_leave(reader);
     TRY(status);
     add_range_step(work, (file_span){0}, input->view->active->ranges);

@@ -11,7 +11,8 @@
 static tamis_status list_files(dump_input *input, view_set *views, uint64_t keyspace) {
     input->epochs_in_use = views->epochs;
     input->view = views_acquire(views, keyspace, NULL);
-    input->time = expiry_clock_present(&views->clock);
+    input->now = expiry_clock_tick(&views->clock);
+    input->now.time = expiry_clock_present(&views->clock);
     const tree_version *version = input->view->version;
     file_span ranges = version_range_files(version);
     input->files = mem_zalloc(version->file_count + ranges.count, sizeof *input->files);

@@ -19,8 +19,8 @@ typedef struct {
 
     tamis_db *db; /* NULL for a lone file */
     epoch_set *epochs_in_use;
-    uint64_t time;   /* by which keys have expired */
-    tree_view *view; /* of the store, or of one that had only the lone file */
+    store_moment now; /* by which keys have expired */
+    tree_view *view;  /* of the store, or of one that had only the lone file */
 
     /* What a store would give its files. A lone file has it if `tables.folder` is set. */
     store_folder folder;
