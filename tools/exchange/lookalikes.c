@@ -69,9 +69,9 @@ bool is_host_name(tamis_slice word) {
 /* A digest and a count, as in lists of leaked passwords. */
 static bool is_counted_digest(tamis_slice line) {
     tamis_slice digest, count;
-    return line.size > 32 && isdigit(slice_bytes(line)[line.size - 1]) &&
-           split_at(line, ":", &digest, &count) && digest.size >= 32 &&
-           span_of(digest, "0123456789abcdefABCDEF") == digest.size &&
+    return line.size > 32 && isxdigit(slice_bytes(line)[0]) &&
+           isdigit(slice_bytes(line)[line.size - 1]) && split_at(line, ":", &digest, &count) &&
+           digest.size >= 32 && span_of(digest, "0123456789abcdefABCDEF") == digest.size &&
            span_of(count, "0123456789") == count.size;
 }
 

@@ -118,7 +118,6 @@ static tamis_status set_options(staged_import *self, import_target *target, tami
                                    : status;
 }
 
-/* Hands a record to the batch, or else to the loader. */
 static tamis_status hand_on(staged_import *self, import_record record) {
     import_target *target;
     TRY(find_target(self, record.keyspace, &target));
@@ -128,10 +127,6 @@ static tamis_status hand_on(staged_import *self, import_record record) {
         record.unix_ms = store_expiry(self->db, self->ttl);
     else if (record.unix_ms != TAMIS_NEVER)
         self->expired += record.unix_ms <= tamis_now(self->db);
-    if (self->batch) {
-        TRY(tamis_batch_use(self->batch, target->keyspace));
-        return tamis_batch_put_until(self->batch, record.key, record.value, record.unix_ms);
-    }
     if (!self->loader)
         TRY(tamis_loader_new(self->db, &self->loader));
     if (self->targets.count > 1)
@@ -216,39 +211,9 @@ tamis_status staged_import_configure(staged_import *self, tamis_slice keyspace,
                                             .is_options = true});
 }
 
-static int compare_slices(const void *a, const void *b) {
-    return slice_compare(*(const tamis_slice *)a, *(const tamis_slice *)b);
-}
-
-static tamis_status count_waiting_repeats(staged_import *self) {
-    ARRAY_OF(tamis_slice) names = {0}; /* each is a keyspace and a key, as they are encoded */
-    tamis_status status = TAMIS_OK;
-    for (decoder in = decoder_of(buf_slice(&self->waiting)); in.left > 0 && status == TAMIS_OK;) {
-        tamis_slice name = slice_from(buf_slice(&self->waiting), self->waiting.size - in.left);
-        import_record record = decode_record(&in);
-        name.size = (size_t)(slice_bytes(record.key) + record.key.size - slice_bytes(name));
-        if (!record.is_options)
-            status = array_push(&names, name);
-    }
-    if (names.count > 1)
-        qsort(names.items, names.count, sizeof *names.items, compare_slices);
-    for (size_t i = 1; i < names.count; i++)
-        self->repeats += slice_equal(names.items[i - 1], names.items[i]);
-    array_free(&names);
-    return status;
-}
-
-static tamis_status write_batch(staged_import *self) {
-    TRY(count_waiting_repeats(self));
-    TRY(tamis_batch_new(&self->batch));
-    TRY(release_waiting(self));
-    return tamis_write(self->db, self->batch);
-}
-
 static tamis_status commit_load(staged_import *self) {
-    if (self->spool)
-        TRY(release_spool(self));
-    if (!self->loader) /* there were only options */
+    TRY(self->spool ? release_spool(self) : release_waiting(self));
+    if (!self->loader) /* there were no entries */
         return TAMIS_OK;
     TRY(tamis_loader_commit(self->loader));
     self->repeats = loader_repeats(self->loader);
@@ -268,12 +233,11 @@ static tamis_status settle(tamis_db *db) {
 
 static tamis_status commit(staged_import *self, bool *has_committed) {
     TRY(interrupt_check());
-    bool loads = self->db != NULL;
-    if (!loads)
+    if (!self->db)
         TRY(open_store(self));
     write_progress progress;
     write_progress_start(&progress, self->db, "writing runs");
-    tamis_status status = loads ? commit_load(self) : write_batch(self);
+    tamis_status status = commit_load(self);
     *has_committed = status == TAMIS_OK;
     if (status == TAMIS_OK)
         status = settle(self->db);
@@ -288,7 +252,6 @@ tamis_status staged_import_finish(staged_import *self, tamis_status status) {
     saved_error first;
     error_save(&first, status);
     tamis_loader_free(self->loader);
-    tamis_batch_free(self->batch);
     if (self->spool)
         fclose(self->spool);
     /* Backwards, since each old policy holds the store's options as the earlier ones left them. */

@@ -1,7 +1,7 @@
 /* Putting a stream of entries into a store, all or nothing.
  *
- * Entries wait in memory, and the store is not touched. If the stream ends while they are few, they
- * become one batch. Otherwise the store is opened, and they and the rest go through one loader.
+ * Entries wait in memory, and the store is not touched, until they are many or the stream ends.
+ * Then the store is opened, and they and the rest go through one loader.
  */
 #ifndef TAMIS_TOOLS_STORE_STAGED_IMPORT_H
 #define TAMIS_TOOLS_STORE_STAGED_IMPORT_H
@@ -26,7 +26,6 @@ typedef struct {
     tamis_buf waiting;
     FILE *spool; /* where more wait, if their ttl must not run while the pipe pauses */
     tamis_db *db;
-    tamis_batch *batch;
     tamis_loader *loader;
     ARRAY_OF(import_target) targets; /* the first is `db` */
     size_t last_target;
