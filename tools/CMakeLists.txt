@@ -2,13 +2,16 @@
 # library, and Jansson and zlib have the calls that the program makes.
 pkg_check_modules(TOOL_DEPS REQUIRED IMPORTED_TARGET jansson>=2.11 libarchive>=3.5.2 liblz4>=1.9.2
                   libzstd>=1.4.5 zlib>=1.2.3)
-find_package(Iconv REQUIRED) # part of glibc, or GNU libiconv
 find_library(CSV_LIBRARY csv REQUIRED)
 find_path(CSV_INCLUDE_DIR csv.h REQUIRED)
 file(STRINGS ${CSV_INCLUDE_DIR}/csv.h csv_major REGEX "define CSV_MAJOR +[3-9]")
 if(NOT csv_major)
   message(FATAL_ERROR "${CSV_INCLUDE_DIR}/csv.h is not that of libcsv 3.0 or later")
 endif()
+
+# GNU libiconv's header hides glibc's wherever it lies beside another dependency's, and renames the
+# calls. FindIconv does not notice that, so the library is linked whenever there is one.
+find_library(ICONV_LIBRARY iconv HINTS ${TOOL_DEPS_LIBRARY_DIRS} ${CMAKE_C_IMPLICIT_LINK_DIRECTORIES})
 
 # Everything but main() is a library, so that tests can reach it.
 file(GLOB_RECURSE tool_sources CONFIGURE_DEPENDS *.c)
@@ -22,8 +25,10 @@ endif()
 add_library(tamis_tools STATIC ${tool_sources})
 tamis_strict(tamis_tools)
 target_include_directories(tamis_tools SYSTEM PUBLIC ${CSV_INCLUDE_DIR})
-target_link_libraries(tamis_tools PUBLIC tamis_internal PkgConfig::TOOL_DEPS Iconv::Iconv
-                                         ${CSV_LIBRARY})
+target_link_libraries(tamis_tools PUBLIC tamis_internal PkgConfig::TOOL_DEPS ${CSV_LIBRARY})
+if(ICONV_LIBRARY)
+  target_link_libraries(tamis_tools PUBLIC ${ICONV_LIBRARY})
+endif()
 if(TAMIS_WITH_SERVER AND LIBEVENT_FOUND)
   target_link_libraries(tamis_tools PUBLIC PkgConfig::LIBEVENT)
   target_compile_definitions(tamis_tools PUBLIC TAMIS_HAVE_SERVER)

@@ -102,8 +102,8 @@ TEST_EACH(joined_streams_are_one_file, ZIP) {
 static const char *const frame_forms[] = {
     "lz4 -q -BD -B4 -BX --content-size -c plain", "lz4 -q -l < plain",
     "zstd -q --long=29 -1 < plain", "printf '\\x5a\\x2a\\x4d\\x18\\2\\0\\0\\0ab'; lz4 -q < plain",
-    "head -9 plain | lz4 -ql; lz4 -q < /dev/null; sed -n 10,99p plain | zstd -q; "
-    "printf '\\x50\\x2a\\x4d\\x18\\0\\0\\0\\0'; tail -n +100 plain | gzip; printf '\\0\\0'"};
+    ("head -9 plain | lz4 -ql; lz4 -q < /dev/null; sed -n 10,99p plain | zstd -q; "
+     "printf '\\x50\\x2a\\x4d\\x18\\0\\0\\0\\0'; tail -n +100 plain | gzip; printf '\\0\\0'")};
 
 TEST_EACH(every_form_of_frame_is_read, COUNT_OF(frame_forms)) {
     require_success("seq 40000 > plain && { %s; } | tamis dedupe db > out && cmp out plain",

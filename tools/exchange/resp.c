@@ -17,7 +17,7 @@
 
 #define END_MARK "*1\r\n$4\r\nPING\r\n"
 
-static bool is_size_after(tamis_slice line, char mark) {
+static bool is_size_after(tamis_slice line, uint8_t mark) {
     return line.size > 1 && slice_bytes(line)[0] == mark && isdigit(slice_bytes(line)[1]);
 }
 
