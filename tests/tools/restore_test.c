@@ -69,7 +69,7 @@ TEST(options_of_the_call_or_of_a_keyspace_in_use_outrank_the_file) {
 TEST(another_format_says_that_it_leaves_the_options_out) {
     require_exit(0, "leaves out the options (ttl=30d)",
                  "tamis put db k v && tamis configure db -o ttl=30d && tamis export db");
-    require_output("k\tv\n", "tamis put plain k v && tamis export plain 2>&1");
+    require_output("k\tv\n", "tamis put plain k v && tamis export plain -o memory_limit=8M 2>&1");
 }
 
 TEST(a_failed_import_takes_back_options_and_keyspaces) {

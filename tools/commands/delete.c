@@ -84,7 +84,7 @@ static tamis_status delete_list(const invocation *call, const char *path) {
     TRY(flag_input(call, "key", path, &input));
     list_deletion self = {0};
     TRY(store_open(address_of(call, call->operands[0]), STORE_UPDATE, &self.db));
-    self.waiting_bytes_max = store_buffer_bytes(self.db, WAITING_BYTES_MAX);
+    self.waiting_bytes_max = store_buffer_bytes(self.db, WAITING_BYTES_MAX, 16);
     tamis_status status = tamis_batch_new(&self.waiting);
     if (status == TAMIS_OK)
         status = read_key_batches(input, delete_batch, &self);

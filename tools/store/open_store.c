@@ -152,9 +152,9 @@ store_options store_options_of(tamis_db *db) {
     return tree_options(&db->tree);
 }
 
-size_t store_buffer_bytes(tamis_db *db, size_t wanted) {
+size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts) {
     store_options options = store_options_of(db);
-    return is_memory_limited(&options) ? min_u64(options.memory_limit / 4, wanted) : wanted;
+    return is_memory_limited(&options) ? min_u64(options.memory_limit / parts, wanted) : wanted;
 }
 
 static tamis_status keep_changed(tamis_db *db, bool with_ttl, tamis_buf *all, tamis_buf *usual,
@@ -163,6 +163,7 @@ static tamis_status keep_changed(tamis_db *db, bool with_ttl, tamis_buf *all, ta
     TRY(store_options_parse(&defaults, NULL));
     options.ttl = with_ttl ? options.ttl : defaults.ttl;
     TRY(store_options_format_remembered(&options, all));
+    TRY(store_options_parse(&options, all->data)); /* without what a memory limit has lowered */
     uint64_t changed = 0;
     for (size_t i = 0; i < store_option_table.count; i++) {
         usual->size = text->size = 0;

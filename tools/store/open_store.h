@@ -44,8 +44,8 @@ static inline uint64_t store_expiry(tamis_db *db, uint64_t ttl) {
 /* The options in force. */
 store_options store_options_of(tamis_db *db);
 
-/* The size for a command's own buffer: `wanted`, or a quarter of memory_limit if that is less. */
-size_t store_buffer_bytes(tamis_db *db, size_t wanted);
+/* The size for a command's own buffer: `wanted`, or memory_limit / `parts` if that is less. */
+size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts);
 
 /* Fills `text`, with no terminating zero, with the remembered options that are not the defaults.
  * For a named keyspace they are only its own. */
