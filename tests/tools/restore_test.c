@@ -28,7 +28,8 @@ TEST_EACH(keys_that_could_start_a_file_come_back, 4) {
 }
 
 TEST(an_entry_that_is_like_the_header_comes_back) {
-    require_success("tamis put db key value && tamis export db --format csv | tamis import copy "
+    require_success("tamis put db key value && tamis put db 'z|key|value|z' '' && tamis export db "
+                    "--format csv | tamis import copy "
                     "&& " SAME_STORES);
 }
 

@@ -228,8 +228,11 @@ static char leading_separator(tamis_slice line) {
 
 static size_t merit(const reading *candidate, char leading) {
     bool is_comma = candidate->separator == ',';
-    if (candidate->header && (candidate->header->count > 1 || is_comma))
-        return 4 * SAMPLE_LINES + candidate->header->count;
+    const row_facts *header = candidate->header;
+    if (header && header->count > 1 && header == candidate->rows) /* no later row outranks it */
+        return 2 * (size_t)MAX_COLUMNS + header->count;
+    if (header && (header->count > 1 || is_comma))
+        return 4 * (size_t)SAMPLE_LINES + header->count;
     return candidate->usual_count > 1 ? 2 * candidate->agreeing + (candidate->separator == leading)
                                       : is_comma;
 }
