@@ -258,6 +258,15 @@ test_least_versions() {
     ! grep -E 'TAMIS_HAVE_(URING|ZSTD)' built/build.ninja || fail "an old optional library is used"
 }
 
+# LMDB's prefix also has what looks like GNU libiconv, as a conda environment does.
+test_gnu_iconv() {
+    configure_with_lmdb 0 9 33
+    echo '#define iconv_open libiconv_open' >lmdb/include/iconv.h
+    touch lmdb/lib/libiconv.so
+    cmake built -DTAMIS_BUILD_TOOLS=ON
+    expect_line " -o tamis .*(-liconv|/libiconv\.so)" ninja -C built -t commands tamis_program
+}
+
 test_musl() {
     command -v musl-gcc >/dev/null || skip "musl-tools is not installed"
     local header archive archives=() symbol traps=()

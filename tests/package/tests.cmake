@@ -6,7 +6,7 @@ if(TAMIS_SANITIZE OR NOT TAMIS_BUILD_TOOLS OR NOT TAMIS_INSTALL)
 endif()
 
 foreach(name examples readme symbols install deb source_archive fetch_content lmdb_version
-             least_versions musl)
+             least_versions gnu_iconv musl)
   add_test(NAME package_${name} COMMAND ${CMAKE_CURRENT_LIST_DIR}/package_test.sh ${name}
                                         ${PROJECT_BINARY_DIR} ${PROJECT_VERSION})
   set_tests_properties(package_${name} PROPERTIES SKIP_RETURN_CODE 77 LABELS package
