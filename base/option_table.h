@@ -27,6 +27,7 @@ typedef struct option_row {
     option_type type;
     unsigned flags; /* the table's own business; `options_format` selects by them */
     size_t offset;  /* of the field */
+    size_t size;    /* of the field; needed only where fields are copied or compared by row */
     double min, max;
     const char *const *words; /* ends with NULL */
     const char *initial;      /* the default, as text */

@@ -13,7 +13,9 @@
 #define TIB 0x1p40
 
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-#define FIELD(field) .name = #field, .offset = offsetof(store_options, field)
+#define FIELD(field)                                                                               \
+    .name = #field, .offset = offsetof(store_options, field),                                      \
+    .size = sizeof(((store_options *)0)->field)
 
 enum { POLICY = OPTION_REMEMBERED | OPTION_LIVE, OWN_POLICY = POLICY | OPTION_OWN };
 
@@ -235,18 +237,20 @@ static bool fits_memory_limit(const store_options *options) {
            options->memory_limit;
 }
 
-static void restore_chosen_sizes(store_options *options) {
-    options->memtable_size = options->chosen_memtable_size;
-    options->block_size = options->chosen_block_size;
-    options->filter_partition = options->chosen_filter_partition;
+static store_options as_chosen(const store_options *options) {
+    store_options chosen = *options;
+    chosen.memtable_size = options->chosen.memtable_size;
+    chosen.block_size = options->chosen.block_size;
+    chosen.filter_partition = options->chosen.filter_partition;
+    return chosen;
 }
 
-/* Sizes that this opening has not named give way to the limit: a default always, and one that the
- * store remembers if it does not fit. */
+/* Lowers the sizes that this opening has not named: a default always, and a size that the store
+ * remembers only if it does not fit. */
 static void follow_memory_limit(store_options *options) {
-    options->chosen_memtable_size = options->memtable_size;
-    options->chosen_block_size = options->block_size;
-    options->chosen_filter_partition = options->filter_partition;
+    options->chosen.memtable_size = options->memtable_size;
+    options->chosen.block_size = options->block_size;
+    options->chosen.filter_partition = options->filter_partition;
     if (!is_memory_limited(options))
         return;
     store_options defaults = default_options();
@@ -263,10 +267,10 @@ static void follow_memory_limit(store_options *options) {
 }
 
 tamis_status store_options_check_lowered(const store_options *options) {
-    bool lowers_blocks = options->block_size < options->chosen_block_size;
+    bool lowers_blocks = options->block_size < options->chosen.block_size;
     if (!lowers_blocks &&
-        (options->keyspace.id != 0 || options->memtable_size == options->chosen_memtable_size ||
-         options->chosen_memtable_size == default_options().memtable_size))
+        (options->keyspace.id != 0 || options->memtable_size == options->chosen.memtable_size ||
+         options->chosen.memtable_size == default_options().memtable_size))
         return TAMIS_OK;
     return fail(TAMIS_NO_MEMORY,
                 "option memory_limit has no room for the %s that the store remembers, so %" PRIu64
@@ -294,13 +298,8 @@ static tamis_status check_memory_limit(const store_options *options) {
                 (double)work_and_least_index(options) / MIB);
 }
 
-tamis_status store_options_apply(store_options *options, const char *text) {
-    store_options changed = *options;
-    restore_chosen_sizes(&changed);
-    uint64_t given;
-    TRY(options_parse(&store_option_table, text, &changed, &given));
-    TRY(replace_rivals(&changed, given));
-    changed.named |= given;
+/* Fits the sizes in `changed` to the memory limit, checks it as a whole, and stores it. */
+static tamis_status adopt_options(store_options changed, store_options *options) {
     follow_memory_limit(&changed);
     TRY(check_memory_limit(&changed));
     for (unsigned level = 0; level < LEVEL_COUNT; level++) {
@@ -311,15 +310,25 @@ tamis_status store_options_apply(store_options *options, const char *text) {
     return TAMIS_OK;
 }
 
+tamis_status store_options_apply(store_options *options, const char *text) {
+    store_options changed = as_chosen(options);
+    uint64_t given;
+    TRY(options_parse(&store_option_table, text, &changed, &given));
+    TRY(replace_rivals(&changed, given));
+    changed.named |= given;
+    return adopt_options(changed, options);
+}
+
 tamis_status store_options_share(store_options *options, const store_options *other) {
-    store_options shared = *other;
-    memcpy(&shared, options, offsetof(store_options, bits_per_key));
-    for (size_t i = 0; i < COUNT_OF(rows); i++)
+    store_options changed = as_chosen(options), shared = as_chosen(other);
+    for (size_t i = 0; i < COUNT_OF(rows); i++) {
         if (rows[i].flags & OPTION_OWN)
-            shared.named ^= (shared.named ^ options->named) & (uint64_t)1 << i;
-    TRY(store_options_apply(&shared, NULL));
-    *options = shared;
-    return TAMIS_OK;
+            continue;
+        uint64_t bit = (uint64_t)1 << i;
+        memcpy((char *)&changed + rows[i].offset, (char *)&shared + rows[i].offset, rows[i].size);
+        changed.named = (changed.named & ~bit) | (shared.named & bit);
+    }
+    return adopt_options(changed, options);
 }
 
 tamis_status store_options_parse(store_options *options, const char *text) {
@@ -335,16 +344,24 @@ tamis_status store_options_parse_remembered(store_options *options, const char *
 }
 
 tamis_status store_options_format_remembered(const store_options *options, tamis_buf *text) {
-    store_options unlimited = *options;
-    restore_chosen_sizes(&unlimited);
-    return options_format(&store_option_table, &unlimited,
+    store_options chosen = as_chosen(options);
+    return options_format(&store_option_table, &chosen,
                           options->keyspace.id ? OPTION_OWN : OPTION_REMEMBERED, text);
 }
 
+/* The first option without `flag` in which the two differ, or NULL. */
+static const option_row *first_difference(const store_options *a, const store_options *b,
+                                          unsigned flag) {
+    for (const option_row *row = rows; row < rows + COUNT_OF(rows); row++)
+        if (!(row->flags & flag) &&
+            memcmp((const char *)a + row->offset, (const char *)b + row->offset, row->size) != 0)
+            return row;
+    return NULL;
+}
+
 bool store_options_share_all(const store_options *a, const store_options *b) {
-    return store_options_want_same_filters(a, b) && a->filter_allocation == b->filter_allocation &&
-           a->chosen_memtable_size == b->chosen_memtable_size && a->log_io == b->log_io &&
-           a->sync == b->sync;
+    return !first_difference(a, b, OPTION_OWN) &&
+           a->chosen.memtable_size == b->chosen.memtable_size;
 }
 
 bool store_options_want_same_filters(const store_options *a, const store_options *b) {
@@ -355,19 +372,7 @@ bool store_options_want_same_filters(const store_options *a, const store_options
 }
 
 tamis_status store_options_check_live(const store_options *before, const store_options *after) {
-    tamis_buf was = {0}, now = {0};
-    tamis_status status = TAMIS_OK;
-    for (const option_row *row = rows; status == TAMIS_OK && row < rows + COUNT_OF(rows); row++) {
-        if (row->flags & OPTION_LIVE)
-            continue;
-        was.size = now.size = 0;
-        status = option_format_value(row, before, &was);
-        if (status == TAMIS_OK)
-            status = option_format_value(row, after, &now);
-        if (status == TAMIS_OK && !slice_equal(buf_slice(&was), buf_slice(&now)))
-            status = fail(TAMIS_INVALID, "option %s can only be set when a store opens", row->name);
-    }
-    tamis_buf_free(&was);
-    tamis_buf_free(&now);
-    return status;
+    const option_row *row = first_difference(before, after, OPTION_LIVE);
+    return row ? fail(TAMIS_INVALID, "option %s can only be set when a store opens", row->name)
+               : TAMIS_OK;
 }

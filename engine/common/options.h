@@ -37,6 +37,7 @@ typedef struct {
     const char *name;
 } keyspace_label;
 
+/* The options in force in one keyspace. The table's OPTION_OWN flag tells which are its own. */
 typedef struct {
     keyspace_label keyspace; /* whose options these are */
     level_choice filter;     /* each a filter_kind */
@@ -48,21 +49,22 @@ typedef struct {
     level_choice compression; /* each a block_codec */
     uint64_t block_size, file_size;
     uint64_t ttl; /* in milliseconds; 0 when unset */
-    /* Sizes as they were chosen and are remembered, before memory_limit lowered any. */
-    uint64_t chosen_block_size, chosen_filter_partition;
 
-    /* From here on they are the same in all keyspaces. */
     double bits_per_key;
     uint64_t filter_memory;
     double fpr; /* negative when unset */
     double range_bits_per_key;
     allocation_policy filter_allocation;
-    uint64_t memtable_size, chosen_memtable_size, cache_size, memory_limit, max_open_files;
+    uint64_t memtable_size, cache_size, memory_limit, max_open_files;
     io_choice io;
     log_io_choice log_io;
     bool sync, create, read_only;
 
-    uint64_t named; /* as `given` of options_parse. Some of the others follow from memory_limit. */
+    uint64_t named; /* the options that this opening has named, as `given` of options_parse */
+    /* The sizes that memory_limit may lower, as they were chosen. The manifest keeps these. */
+    struct {
+        uint64_t memtable_size, block_size, filter_partition;
+    } chosen;
 } store_options;
 
 extern const option_table store_option_table;
@@ -74,7 +76,7 @@ tamis_status store_options_apply(store_options *options, const char *text);
 /* The defaults, and then `text`. */
 tamis_status store_options_parse(store_options *options, const char *text);
 
-/* Takes from `other` those that are the store's, and checks the result. */
+/* Copies from `other` the options that all keyspaces share, and checks the result. */
 tamis_status store_options_share(store_options *options, const store_options *other);
 
 /* TAMIS_INVALID if the two differ in an option that an open store cannot change. */
@@ -83,23 +85,24 @@ tamis_status store_options_check_live(const store_options *before, const store_o
 /* The kind and shape for a run file of this level; its size is the budget's business. */
 filter_spec store_options_filter(const store_options *options, unsigned level);
 
-/* For a list that a manifest remembers, of which nothing counts as named. */
+/* As store_options_parse, for the list in a manifest. None of its options counts as named. */
 tamis_status store_options_parse_remembered(store_options *options, const char *text);
 
-/* Appends the list for a manifest. It has nothing that follows from memory_limit, and for a named
- * keyspace only its own. */
+/* Appends the list for a manifest, with the sizes as they were chosen. A named keyspace lists only
+ * its own options. */
 tamis_status store_options_format_remembered(const store_options *options, tamis_buf *text);
 
 static inline tamis_slice keyspace_name_of(keyspace_label label) {
     return tamis_text(label.name ? label.name : "");
 }
 
-/* Whether the two agree in all that is the store's. */
+/* Whether the two agree in every option that all keyspaces share. */
 bool store_options_share_all(const store_options *a, const store_options *b);
 
 /* TAMIS_NO_MEMORY, to be reported as a warning, if memory_limit has lowered a remembered size. */
 tamis_status store_options_check_lowered(const store_options *options);
 
+/* Whether this opening has set the option by name. */
 bool store_options_name(const store_options *options, const char *name);
 
 /* Whether the two have one budget for filters, and leave the same memory for it. */
@@ -135,7 +138,7 @@ static inline uint64_t dead_range_memory(const store_options *options) {
     return max_u64(options->memtable_size / 8, 256 << 10);
 }
 
-/* Under a limit: for both memtables, and for jobs and iterators. */
+/* The shares of memory_limit for the two memtables, and for jobs and iterators. */
 uint64_t memtables_share(const store_options *options);
 uint64_t work_share(const store_options *options);
 
