@@ -26,15 +26,7 @@ void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limi
     pthread_mutex_init(&pool->lock, NULL);
 }
 
-void file_pool_allow_queues(file_pool *pool) {
-    pool->queue_limit =
-        pool->mode == FILE_READ_MAPPED ? 0 : min_u64(pool->limit / 8, READ_QUEUES_MAX);
-}
-
-NEEDS_NO_LOCK
 void file_pool_destroy(file_pool *pool) {
-    while (pool->idle_queue_count > 0)
-        pool->dir->fs->close_queue(pool->dir->fs, pool->idle_queues[--pool->idle_queue_count]);
     pthread_mutex_destroy(&pool->lock);
 }
 
@@ -79,8 +71,7 @@ static void close_idle_files(file_pool *pool) {
 REQUIRES(pool_lock)
 static tamis_status open_pooled(file_pool *pool, pooled_file *pooled) {
     close_idle_files(pool);
-    bool overflows =
-        pool->keeps_all && pool->open_count - pool->queue_count >= pool->limit - pool->queue_limit;
+    bool overflows = pool->keeps_all && pool->open_count >= pool->limit;
     file_mode mode = overflows ? FILE_READ_MAPPED : pool->mode;
     file *opened;
     tamis_status status = dir_open_file(pool->dir, name_in(pooled->path), mode, &opened);
@@ -184,28 +175,6 @@ tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size,
     return status;
 }
 
-static read_queue *take_queue(file_pool *pool) {
-    read_queue *queue = NULL;
-    LOCK(pool_lock, pool);
-    if (pool->idle_queue_count > 0) {
-        queue = pool->idle_queues[--pool->idle_queue_count];
-    } else if (pool->queue_count < pool->queue_limit) {
-        close_idle_files(pool);
-        if (pool->open_count < pool->limit)
-            queue = pool->dir->fs->open_queue(pool->dir->fs);
-        pool->queue_count += queue != NULL;
-        pool->open_count += queue != NULL;
-    }
-    UNLOCK(pool_lock, pool);
-    return queue;
-}
-
 void file_pool_read_many(file_pool *pool, read_request *requests, size_t count) {
-    read_queue *queue = count > 1 && pool->queue_limit > 0 ? take_queue(pool) : NULL;
-    pool->dir->fs->read_many(pool->dir->fs, queue, requests, count);
-    if (!queue)
-        return;
-    LOCK(pool_lock, pool);
-    pool->idle_queues[pool->idle_queue_count++] = queue;
-    UNLOCK(pool_lock, pool);
+    pool->dir->fs->read_many(pool->dir->fs, NULL, requests, count);
 }

@@ -1,5 +1,4 @@
-/* Run files open for reading, and the queues that read them together, with a bounded number of
- * descriptors among them all.
+/* Run files open for reading, with a bounded number of descriptors among them.
  *
  * A file that is open is used without a lock. Up to three quarters of the bound are never closed,
  * so that their readers need not even count themselves. The bound gives way only while more files
@@ -14,8 +13,6 @@
 
 typedef struct pooled_file pooled_file;
 
-enum { READ_QUEUES_MAX = 16 };
-
 DECLARE_LOCK(pool_lock);
 
 typedef struct {
@@ -24,20 +21,16 @@ typedef struct {
     size_t limit;
     /* Someone else may delete the files, so none is ever closed. Past the limit they are mapped. */
     bool keeps_all;
-    size_t queue_limit;
     atomic_size_t large_block_size; /* see table_block.h */
 
     pthread_mutex_t lock;
-    pooled_file *hand GUARDED_BY(pool_lock); /* into the ring of files that may be closed */
-    atomic_size_t open_count;                /* of files and queues; may be read without the lock */
+    pooled_file *hand GUARDED_BY(pool_lock);    /* into the ring of files that may be closed */
+    atomic_size_t open_count;                   /* may be read without the lock */
     size_t lasting_count GUARDED_BY(pool_lock); /* of the files that are never closed */
-    size_t queue_count GUARDED_BY(pool_lock), idle_queue_count GUARDED_BY(pool_lock);
-    read_queue *idle_queues[READ_QUEUES_MAX] GUARDED_BY(pool_lock);
+
 } file_pool;
 
 void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limit, bool keeps_all);
-/* Sets an eighth of the limit aside for queues. Call it before any file is opened. */
-void file_pool_allow_queues(file_pool *pool);
 void file_pool_destroy(file_pool *pool);
 
 /* Opens the file now. A file that is missing, now or later, is TAMIS_CORRUPT. */
@@ -54,7 +47,7 @@ tamis_status pooled_file_pin(pooled_file *pooled, file **opened);
 bool pooled_file_pin_if_open(pooled_file *pooled, file **opened);
 void pooled_file_unpin(pooled_file *pooled);
 
-/* Reads pinned files: together if a queue is free or may be opened, else one after another. */
+/* Reads from pinned files, together where the file system can. */
 void file_pool_read_many(file_pool *pool, read_request *requests, size_t count);
 
 /* Pins, reads and unpins. */

@@ -33,7 +33,6 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
                                   .pages_indexes = is_memory_limited(options)};
     file_pool_init(&store->tables.pool, store->folder.dir, read_modes[options->io],
                    options->max_open_files, options->read_only);
-    file_pool_allow_queues(&store->tables.pool);
     wal_init(&store->wal, &store->folder);
     store->budget = (filter_budget){.epochs = &store->epochs, .events = &store->events};
     version_set_init(&store->versions, tree, &store->tables, &store->wal, &store->budget);
