@@ -1,6 +1,5 @@
 /* The public calls that read: each checks its arguments, takes a moment, and hands it to read/. */
 #include "engine/db/store.h"
-#include "engine/read/iterator.h"
 #include "engine/read/lookup.h"
 #include "engine/read/multi_get.h"
 
@@ -124,18 +123,23 @@ tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const
     return status;
 }
 
-tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tamis_iter **iter) {
-    static const tamis_iter_options defaults = {.size = sizeof defaults};
-    if (!iter)
-        return fail(TAMIS_INVALID, "there is no place for the new iterator");
-    *iter = NULL;
-    options = options ? options : &defaults;
-    TRY(struct_size_check(options->size, sizeof *options, "tamis_iter_options"));
+tamis_status db_new_iterator(tamis_db *db, txn_workspace *workspace,
+                             const tamis_iter_options *options, tamis_iter **iter) {
     read_moment moment;
     TRY(db_acquire_moment(db, options->snapshot, &moment));
-    iterator_context context = {&db->store->owner, &db->store->epochs, &db->tree.dead_ranges};
+    iterator_context context = {.owner = &db->store->owner,
+                                .epochs = &db->store->epochs,
+                                .dead_ranges = &db->tree.dead_ranges,
+                                .keyspace = db->tree.id,
+                                .workspace = workspace};
     scheduler_note_use(&db->store->scheduler);
     return iterator_new(context, moment, options, iter);
+}
+
+tamis_status tamis_iter_new(tamis_db *db, const tamis_iter_options *options, tamis_iter **iter) {
+    tamis_iter_options checked;
+    TRY(iterator_check_arguments(options, iter, &checked));
+    return db_new_iterator(db, NULL, &checked, iter);
 }
 
 /* It has two holders, because the key of one borrow may be the value of the one before. */

@@ -6,6 +6,7 @@
 #define TAMIS_ENGINE_DB_STORE_H
 
 #include "engine/db/writer.h"
+#include "engine/read/iterator.h"
 
 typedef struct lsm_store lsm_store;
 
@@ -71,6 +72,10 @@ static inline uint64_t db_admit_expiry(tamis_db *db, uint64_t unix_ms, uint64_t 
 
 /* What a read sees at the snapshot, or with NULL at the present, with a reference to the view. */
 tamis_status db_acquire_moment(tamis_db *db, const tamis_snapshot *snapshot, read_moment *moment);
+
+/* `options` have been checked. `workspace` is that of the iterator's transaction, or NULL. */
+tamis_status db_new_iterator(tamis_db *db, txn_workspace *workspace,
+                             const tamis_iter_options *options, tamis_iter **iter);
 
 /* A handle for a named keyspace that is not in the list of trees yet. */
 REQUIRES(writer_lock)

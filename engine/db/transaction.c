@@ -1,9 +1,16 @@
-#include "engine/db/transaction.h"
-
+/* A transaction is a snapshot and a workspace. Its commit is a write whose condition is that
+ * nothing it has read has changed (write_path.h). So transactions take effect in the order of their
+ * commits. */
+#include "engine/db/write_path.h"
 #include "engine/read/changes_since.h"
 
-/* The size for which the filter of its own changes is made. */
-enum { OWN_CAPACITY = 16 << 20 };
+struct tamis_txn {
+    write_request request;
+    tamis_db *db;
+    tamis_snapshot *snapshot; /* NULL once it has ended */
+    txn_workspace *workspace;
+    tamis_buf changes; /* encoded for the commit */
+};
 
 tamis_status tamis_txn_new(tamis_db *db, tamis_txn **txn) {
     if (!txn)
@@ -14,17 +21,16 @@ tamis_status tamis_txn_new(tamis_db *db, tamis_txn **txn) {
     if (!made)
         return fail_no_memory();
     made->db = db;
-    made->references = 1;
-    made->began = expiry_clock_system(&db->store->views.clock);
     db->store->owner.handles++;
-    tamis_status status = write_buffer_new(OWN_CAPACITY, 0, &made->own);
+    tamis_status status =
+        workspace_new(expiry_clock_system(&db->store->views.clock), &made->workspace);
     if (status == TAMIS_OK)
         status = tamis_snapshot_new(db, &made->snapshot);
     if (status != TAMIS_OK) {
-        txn_release(made);
+        tamis_txn_free(made);
         return status;
     }
-    db->store->owner.handles--; /* the two count as one */
+    db->store->owner.handles--; /* it and its snapshot count as one handle */
     made->request.checked = made->snapshot->at.sequence;
     *txn = made;
     return TAMIS_OK;
@@ -36,27 +42,21 @@ static void end(tamis_txn *txn) {
     txn->db->store->owner.handles++;
     tamis_snapshot_free(txn->snapshot);
     txn->snapshot = NULL;
-}
-
-void txn_release(tamis_txn *txn) {
-    if (--txn->references > 0)
-        return;
-    write_buffer_release(txn->own);
-    tamis_buf_free(&txn->changes);
-    array_free(&txn->reads);
-    arena_free(&txn->arena);
-    txn->db->store->owner.handles--;
-    mem_free(txn);
+    txn->workspace->has_ended = true;
 }
 
 void tamis_txn_free(tamis_txn *txn) {
     if (!txn || owner_is_inherited(&txn->db->store->owner))
         return;
     end(txn);
-    txn_release(txn);
+    workspace_release(txn->workspace);
+    tamis_buf_free(&txn->changes);
+    txn->db->store->owner.handles--;
+    mem_free(txn);
 }
 
-tamis_status txn_enter(const tamis_txn *txn, tamis_db **keyspace) {
+/* Checks the arguments of a call. A *keyspace that is NULL becomes the transaction's. */
+static tamis_status txn_enter(const tamis_txn *txn, tamis_db **keyspace) {
     if (!txn)
         return fail(TAMIS_INVALID, "the transaction is NULL");
     TRY(db_check_store(txn->db));
@@ -70,56 +70,26 @@ tamis_status txn_enter(const tamis_txn *txn, tamis_db **keyspace) {
     return db_check(*keyspace);
 }
 
-static tamis_status keep_key(tamis_txn *txn, tamis_slice *key) {
-    void *copy = arena_alloc(&txn->arena, key->size + 1, 1);
-    if (!copy)
-        return fail_no_memory();
-    slice_copy(copy, *key);
-    key->data = copy;
-    return TAMIS_OK;
-}
-
-tamis_status txn_note_read(tamis_txn *txn, tamis_db *keyspace, key_range keys) {
-    bool is_one_key = keys.first.data == keys.last.data && keys.first.size == keys.last.size;
-    TRY(keep_key(txn, &keys.first));
-    if (is_one_key)
-        keys.last = keys.first;
-    else
-        TRY(keep_key(txn, &keys.last));
-    return array_push(&txn->reads, (read_range){keyspace, keys, false});
-}
-
-/* False if it has not written the key. */
-static bool find_own(const tamis_txn *txn, const tamis_db *keyspace, tamis_slice key,
-                     kv_entry *entry) {
-    const memtable *table = write_buffer_table(txn->own, keyspace->tree.id);
-    if (!table || memtable_count(table) == 0)
-        return false;
-    uint64_t last = write_buffer_last_sequence(txn->own);
-    bool has_point = memtable_get(table, key, hash_key(key), last, entry);
-    if (!range_tree_covering(table->ranges, key, has_point ? entry->sequence : 0, last))
-        return has_point;
-    entry->kind = ENTRY_DELETE;
-    return true;
-}
-
 tamis_status tamis_txn_get_expiry(tamis_txn *txn, tamis_db *keyspace, tamis_slice key,
                                   tamis_buf *value, uint64_t *unix_ms) {
     if (value)
         value->size = 0;
     TRY(txn_enter(txn, &keyspace));
     TRY(slice_check(key, TAMIS_MAX_KEY_SIZE, "key"));
+    txn_workspace *workspace = txn->workspace;
+    const memtable *writes = write_buffer_table(workspace->writes, keyspace->tree.id);
     kv_entry own;
     uint64_t until = TAMIS_NEVER;
-    if (find_own(txn, keyspace, key, &own)) {
-        if (!txn_own_is_live(txn, &own))
+    if (memtable_newest_change(writes, key, hash_key(key), UINT64_MAX, &own)) {
+        if (!workspace_is_live(workspace, &own))
             return TAMIS_NOT_FOUND;
         until = unix_ms_of(own.expiry);
         TRY(value ? buf_assign(value, own.value) : TAMIS_OK);
     } else {
-        TRY(txn_note_read(txn, keyspace, (key_range){key, key, false}));
+        TRY(workspace_add_read(workspace,
+                               (read_range){.keyspace = keyspace->tree.id, .keys.first = key}));
         TRY(tamis_get_expiry(keyspace, txn->snapshot, key, value, &until));
-        txn_note_expiry(txn, until == TAMIS_NEVER ? 0 : until);
+        workspace_note_expiry(workspace, until == TAMIS_NEVER ? 0 : until);
     }
     if (unix_ms)
         *unix_ms = until;
@@ -130,23 +100,35 @@ tamis_status tamis_txn_get(tamis_txn *txn, tamis_db *keyspace, tamis_slice key, 
     return tamis_txn_get_expiry(txn, keyspace, key, value, NULL);
 }
 
+tamis_status tamis_txn_iter_new(tamis_txn *txn, tamis_db *keyspace,
+                                const tamis_iter_options *options, tamis_iter **iter) {
+    tamis_iter_options checked;
+    TRY(iterator_check_arguments(options, iter, &checked));
+    TRY(txn_enter(txn, &keyspace));
+    if (checked.snapshot)
+        return fail(TAMIS_INVALID, "an iterator of a transaction takes no snapshot");
+    checked.snapshot = txn->snapshot;
+    return db_new_iterator(keyspace, txn->workspace, &checked, iter);
+}
+
 static tamis_status add_change(tamis_txn *txn, tamis_db *keyspace, kv_entry change,
                                uint64_t unix_ms) {
     TRY(txn_enter(txn, &keyspace));
     TRY(db_check_writable(keyspace));
     TRY(change_check(&change));
-    uint64_t sequence = write_buffer_last_sequence(txn->own);
+    write_buffer *writes = txn->workspace->writes;
+    uint64_t sequence = write_buffer_last_sequence(writes);
     change.expiry = db_admit_expiry(keyspace, unix_ms, &(uint64_t){0});
     size_t size = txn->changes.size;
-    TRY(write_buffer_add_table(txn->own, keyspace->tree.id, &(memtable *){0}));
+    TRY(write_buffer_add_table(writes, keyspace->tree.id, &(memtable *){0}));
     TRY(change_append(&txn->changes, &change, keyspace->tree.id));
     tamis_slice added = slice_after(buf_slice(&txn->changes), size);
-    tamis_status status = write_buffer_add(txn->own, added, NULL, &sequence);
+    tamis_status status = write_buffer_add(writes, added, NULL, &sequence);
     if (status != TAMIS_OK) {
         txn->changes.size = size;
         return status;
     }
-    write_buffer_publish(txn->own, sequence);
+    write_buffer_publish(writes, sequence);
     txn->request.user_bytes += change.key.size + change.value.size;
     return TAMIS_OK;
 }
@@ -173,21 +155,22 @@ tamis_status tamis_txn_delete_range(tamis_txn *txn, tamis_db *keyspace, tamis_sl
 /* `view` is NULL if nothing has been written since `sequence`. */
 static tamis_status check_reads(tamis_txn *txn, const store_view *view, uint64_t sequence) {
     lsm_store *store = txn->db->store;
-    if (txn->earliest_expiry && has_expired_at(expiry_clock_tick(&store->views.clock),
-                                               txn->snapshot->at.sequence, txn->earliest_expiry))
+    const txn_workspace *workspace = txn->workspace;
+    if (workspace->earliest_expiry &&
+        has_expired_at(expiry_clock_tick(&store->views.clock), txn->snapshot->at.sequence,
+                       workspace->earliest_expiry))
         return TAMIS_CONFLICT;
     key_probe probe = {0};
     tamis_status status = TAMIS_OK;
-    for (size_t i = 0; view && status == TAMIS_OK && i < txn->reads.count; i++) {
-        const read_range *read = &txn->reads.items[i];
-        const tree_view *tree = store_view_tree(view, read->keyspace->tree.id);
+    for (size_t i = 0; view && status == TAMIS_OK && i < workspace->reads.count; i++) {
+        const read_range *read = &workspace->reads.items[i];
+        const tree_view *tree = store_view_tree(view, read->keyspace);
         if (probe.version != tree->version) {
             key_probe_free(&probe);
             probe = (key_probe){tree->version, &store->epochs, .depth = PROBE_EXACT};
         }
-        status = tree == &view_of_nothing
-                     ? TAMIS_CONFLICT
-                     : check_unchanged(tree, &probe, read->keys, read->excludes_last, sequence);
+        status = tree == &view_of_nothing ? TAMIS_CONFLICT
+                                          : check_unchanged(tree, &probe, read, sequence);
     }
     key_probe_free(&probe);
     return status;
@@ -200,7 +183,8 @@ static tamis_status check(write_request *request) {
     bool has_changes = now.sequence > request->checked;
     /* The runs of another process's store may have lost the deletes since a snapshot. */
     bool is_unknown = has_changes && txn->snapshot->view &&
-                      txn->snapshot->view->active != view->active && txn->reads.count > 0;
+                      txn->snapshot->view->active != view->active &&
+                      txn->workspace->reads.count > 0;
     tamis_status status =
         is_unknown ? TAMIS_CONFLICT : check_reads(txn, has_changes ? view : NULL, request->checked);
     store_view_release(view);

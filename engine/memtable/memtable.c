@@ -127,6 +127,20 @@ bool memtable_get(const memtable *table, tamis_slice key, uint64_t hash, uint64_
     return memtable_search(table, key, sequence, entry);
 }
 
+bool memtable_newest_change(const memtable *table, tamis_slice key, uint64_t hash,
+                            uint64_t sequence, kv_entry *change) {
+    if (!table)
+        return false;
+    bool has_point = memtable_get(table, key, hash, sequence, change);
+    const kv_entry *range =
+        table->ranges ? range_tree_newest_covering(table->ranges, key,
+                                                   has_point ? change->sequence : 0, sequence)
+                      : NULL;
+    if (range)
+        *change = (kv_entry){.key = key, .sequence = range->sequence, .kind = ENTRY_DELETE};
+    return has_point || range;
+}
+
 void memtable_prefetch(const memtable *table, uint64_t hash) {
     size_t stages = atomic_load_explicit(&table->bloom_count, memory_order_acquire);
     if (stages > 0)

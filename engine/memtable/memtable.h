@@ -13,8 +13,8 @@
 #include "engine/memtable/btree.h"
 #include "engine/memtable/range_tree.h"
 
-/* Above every sequence that can be read. */
-#define SEQUENCE_WITHDRAWN UINT64_MAX
+/* The sequence of an entry whose write failed. It is above any that a store can read. */
+#define SEQUENCE_WITHDRAWN (SEQUENCE_MAX + 1)
 
 /* One word holds all bits of a key. */
 typedef struct {
@@ -108,6 +108,11 @@ bool memtable_get(const memtable *table, tamis_slice key, uint64_t hash, uint64_
 
 /* The same without asking the filter. */
 bool memtable_search(const memtable *table, tamis_slice key, uint64_t sequence, kv_entry *entry);
+
+/* As memtable_get, but a range delete counts too, and is given as a delete of `key`. `table` may be
+ * NULL. */
+bool memtable_newest_change(const memtable *table, tamis_slice key, uint64_t hash,
+                            uint64_t sequence, kv_entry *change);
 
 /* Starts fetching what memtable_get looks at first. */
 void memtable_prefetch(const memtable *table, uint64_t hash);

@@ -4,44 +4,32 @@
 
 bool newest_change_since(const tree_view *view, tamis_slice key, uint64_t hash, uint64_t sequence,
                          kv_entry *change) {
-    bool has_point =
-        (memtable_get(view->active, key, hash, SEQUENCE_MAX, change) ||
-         (view->frozen && memtable_get(view->frozen, key, hash, SEQUENCE_MAX, change))) &&
-        change->sequence > sequence;
-    if (!view_has_range_deletes(view) ||
-        !view_covering(view, key, has_point ? change->sequence : sequence, SEQUENCE_MAX))
-        return has_point;
-    *change = (kv_entry){key, .kind = ENTRY_DELETE};
-    return true;
+    return (memtable_newest_change(view->active, key, hash, SEQUENCE_MAX, change) ||
+            memtable_newest_change(view->frozen, key, hash, SEQUENCE_MAX, change)) &&
+           change->sequence > sequence;
 }
 
-typedef struct {
-    key_range keys;
-    bool excludes_last;
-    uint64_t sequence;
-} question;
-
-static bool is_past(const question *asked, tamis_slice key) {
-    return !asked->keys.endless && slice_compare(key, asked->keys.last) >= !asked->excludes_last;
+static bool is_past(const read_range *read, tamis_slice key) {
+    return !read->keys.endless && slice_compare(key, read->keys.last) >= !read->excludes_last;
 }
 
-/* A range delete that starts just at an end that is left out does not count. */
-static bool has_range(const range_node *root, const question *asked, uint64_t after,
+/* Whether a range delete in (after, up_to] overlaps the read. One that starts at its excluded last
+ * key does not. */
+static bool has_range(const range_node *root, const read_range *read, uint64_t after,
                       uint64_t up_to) {
-    for (const kv_entry *range; (range = range_tree_overlapping(root, asked->keys, after, up_to));
+    for (const kv_entry *range; (range = range_tree_overlapping(root, read->keys, after, up_to));
          after = range->sequence)
-        if (!is_past(asked, range->key) || has_range(root, asked, after, range->sequence - 1))
+        if (!is_past(read, range->key) || has_range(root, read, after, range->sequence - 1))
             return true;
     return false;
 }
 
-/* Frees the cursor. It jumps over what is older, where the source can. */
-static tamis_status check_cursor(kv_cursor *cursor, const question *asked) {
-    key_range keys = asked->keys;
-    uint64_t sequence = asked->sequence;
+/* Jumps over older entries where the cursor can, and frees it. */
+static tamis_status check_cursor(kv_cursor *cursor, const read_range *read, uint64_t sequence) {
+    key_range keys = read->keys;
     kv_entry range = {keys.first, keys.last, .kind = ENTRY_RANGE_DELETE};
     tamis_status status = cursor->ops->seek(cursor, keys.first);
-    while (status == TAMIS_OK && !is_past(asked, cursor->entry->key)) {
+    while (status == TAMIS_OK && !is_past(read, cursor->entry->key)) {
         if (cursor->entry->sequence > sequence)
             status = TAMIS_CONFLICT;
         else if ((status = cursor->ops->next(cursor)) == TAMIS_OK && !keys.endless &&
@@ -56,13 +44,13 @@ static bool is_one_key(key_range keys) {
     return !keys.endless && slice_equal(keys.first, keys.last);
 }
 
-static tamis_status check_memtable(const memtable *table, const question *asked) {
-    key_range keys = asked->keys;
-    uint64_t sequence = asked->sequence;
+static tamis_status check_memtable(const memtable *table, const read_range *read,
+                                   uint64_t sequence) {
+    key_range keys = read->keys;
     if (!table || table->newest_change <= sequence)
         return TAMIS_OK;
     uint64_t published = write_buffer_last_sequence(table->buffer);
-    if (has_range(table->ranges, asked, sequence, published))
+    if (has_range(table->ranges, read, sequence, published))
         return TAMIS_CONFLICT;
     kv_entry newest;
     if (is_one_key(keys))
@@ -72,12 +60,12 @@ static tamis_status check_memtable(const memtable *table, const question *asked)
                    : TAMIS_OK;
     kv_cursor *cursor;
     TRY(memtable_cursor_new(table, published, SHOW_NEWEST, &cursor));
-    return check_cursor(cursor, asked);
+    return check_cursor(cursor, read, sequence);
 }
 
-static tamis_status check_run(key_probe *probe, size_t run, const question *asked) {
-    key_range keys = asked->keys;
-    uint64_t sequence = asked->sequence;
+static tamis_status check_run(key_probe *probe, size_t run, const read_range *read,
+                              uint64_t sequence) {
+    key_range keys = read->keys;
     file_span span = span_within(probe->version->runs[run].span, keys);
     for (size_t i = 0; i < span.count; i++) {
         if (span.files[i]->table.properties.newest_sequence <= sequence)
@@ -91,24 +79,23 @@ static tamis_status check_run(key_probe *probe, size_t run, const question *aske
         TRY(run_cursor_new((file_span){span.files + i, 1},
                            (run_reading){.sequence = SEQUENCE_MAX, .defers_values = true},
                            &cursor));
-        TRY(check_cursor(cursor, asked));
+        TRY(check_cursor(cursor, read, sequence));
     }
     return TAMIS_OK;
 }
 
-tamis_status check_unchanged(const tree_view *view, key_probe *probe, key_range keys,
-                             bool excludes_last, uint64_t sequence) {
-    question asked = {keys, excludes_last, sequence};
-    if (is_past(&asked, keys.first))
+tamis_status check_unchanged(const tree_view *view, key_probe *probe, const read_range *read,
+                             uint64_t sequence) {
+    if (is_past(read, read->keys.first))
         return TAMIS_OK;
-    TRY(check_memtable(view->active, &asked));
-    TRY(check_memtable(view->frozen, &asked));
+    TRY(check_memtable(view->active, read, sequence));
+    TRY(check_memtable(view->frozen, read, sequence));
     if (view->version->last_sequence <= sequence)
         return TAMIS_OK;
-    if (has_range(range_deletes_root(view->version->ranges), &asked, sequence,
+    if (has_range(range_deletes_root(view->version->ranges), read, sequence,
                   view->version->last_sequence))
         return TAMIS_CONFLICT;
     for (size_t run = 0; run < view->version->run_count; run++)
-        TRY(check_run(probe, run, &asked));
+        TRY(check_run(probe, run, read, sequence));
     return TAMIS_OK;
 }

@@ -3,6 +3,7 @@
 #ifndef TAMIS_ENGINE_READ_CHANGES_SINCE_H
 #define TAMIS_ENGINE_READ_CHANGES_SINCE_H
 
+#include "engine/read/workspace.h"
 #include "engine/version/key_probe.h"
 #include "engine/version/view.h"
 
@@ -11,10 +12,10 @@
 bool newest_change_since(const tree_view *view, tamis_slice key, uint64_t hash, uint64_t sequence,
                          kv_entry *change);
 
-/* TAMIS_CONFLICT if one of `keys` has changed after `sequence`. It reads only the files that have
- * something later, and for the answer to be whole, a snapshot at or before `sequence` must be held.
- * `probe` is for the view's version. */
-tamis_status check_unchanged(const tree_view *view, key_probe *probe, key_range keys,
-                             bool excludes_last, uint64_t sequence);
+/* TAMIS_CONFLICT if a key of `read` has changed after `sequence`. Only the files with later changes
+ * are read. The caller must hold a snapshot at or before `sequence`, or a compaction could drop a
+ * change unseen. `probe` is for the view's version. */
+tamis_status check_unchanged(const tree_view *view, key_probe *probe, const read_range *read,
+                             uint64_t sequence);
 
 #endif

@@ -107,7 +107,7 @@ void dead_ranges_report(dead_range_cache *cache, const tree_version *version, ta
     kv_entry range = {begin, end, span.found.sequence, .kind = ENTRY_FOUND_DEAD};
     bool is_early = snapshots_oldest_from(cache->pool->snapshots, span.died.sequence).sequence <
                     span.found.sequence;
-    if (slice_compare(begin, end) >= 0 || !(is_early || is_whole))
+    if (!is_early && !is_whole)
         return;
     LOCK(dead_ranges_lock, cache);
     if (is_whole && serves(cache, version))

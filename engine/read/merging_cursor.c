@@ -70,7 +70,7 @@ static tamis_status seek_all(merging_cursor *merge, const tamis_slice *key, bool
     merge->live = merge->slots.count;
     for (size_t i = merge->slots.count; i-- > 0;)
         TRY(seek_source(merge, i, key));
-    return merging_standing(merge);
+    return merging_status(merge);
 }
 
 tamis_status merging_seek(merging_cursor *merge, tamis_slice key) {
@@ -91,7 +91,7 @@ tamis_status merging_advance(merging_cursor *merge) {
     if (moved == TAMIS_OK && merge->live == 1)
         return TAMIS_OK;
     TRY(reorder(merge, 0, moved));
-    return merging_standing(merge);
+    return merging_status(merge);
 }
 
 tamis_status merging_skip(merging_cursor *merge, const kv_entry *range, uint64_t up_to) {
@@ -103,5 +103,5 @@ tamis_status merging_skip(merging_cursor *merge, const kv_entry *range, uint64_t
         TRY(reorder(merge, i,
                     stays ? TAMIS_OK : cursor->ops->skip(cursor, range, up_to, merge->backwards)));
     }
-    return merging_standing(merge);
+    return merging_status(merge);
 }

@@ -38,7 +38,7 @@ tamis_status merging_advance(merging_cursor *merge);
 tamis_status merging_skip(merging_cursor *merge, const kv_entry *range, uint64_t up_to);
 
 /* The result of the last move, if that did not fail. */
-static inline tamis_status merging_standing(const merging_cursor *merge) {
+static inline tamis_status merging_status(const merging_cursor *merge) {
     return merge->live > 0 ? TAMIS_OK : TAMIS_NOT_FOUND;
 }
 

@@ -44,3 +44,71 @@ TEST(an_empty_range_delete_is_no_conflict) {
     tamis_txn_free(txn);
     close_stepped(disk, db);
 }
+
+enum { KEYS = 600 };
+
+/* Walks from a random key, turning now and then, and frees the iterator. */
+static void check_walk(tamis_iter *iter, const bool live[KEYS]) {
+    long key = (long)test_random_below(KEYS), direction = test_random_below(2) ? 1 : -1;
+    tamis_status status =
+        (direction > 0 ? tamis_iter_seek : tamis_iter_seek_back)(iter, numbered_key(key));
+    for (unsigned moves = 0; moves < 6; moves++, key += direction) {
+        while (key >= 0 && key < KEYS && !live[key])
+            key += direction;
+        require_status(status, key >= 0 && key < KEYS ? TAMIS_OK : TAMIS_NOT_FOUND);
+        if (status != TAMIS_OK)
+            break;
+        require(slice_equal(tamis_iter_key(iter), numbered_key(key)));
+        direction = test_random_below(4) ? direction : -direction;
+        status = (direction > 0 ? tamis_iter_next : tamis_iter_prev)(iter);
+    }
+    tamis_iter_free(iter);
+}
+
+static void change_some_keys(tamis_txn *txn, bool live[KEYS]) {
+    uint64_t first = test_random_below(KEYS), kind = test_random_below(4);
+    uint64_t end =
+        min_u64(first + 1 + (kind == 0 || test_random_below(2) ? 0 : test_random_below(40)), KEYS);
+    if (kind == 1)
+        require_ok(tamis_txn_delete_range(txn, NULL, numbered_key(first), numbered_key(end)));
+    for (uint64_t key = first; key < end; key++) {
+        live[key] = kind == 0;
+        if (kind == 0)
+            require_ok(tamis_txn_put(txn, NULL, numbered_key(key), tamis_text("")));
+        else if (kind > 1)
+            require_ok(tamis_txn_delete(txn, NULL, numbered_key(key)));
+    }
+}
+
+/* Iterators tell each other of long dead ranges. What only a transaction has deleted must not be
+ * among those, and they must not hide what it has put. */
+TEST_EACH(dead_ranges_and_uncommitted_changes_stay_apart, 20) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_stepped(disk, "block_size=256");
+    bool stored[KEYS], seen[KEYS];
+    for (uint64_t key = 0; key < KEYS; key++)
+        require_ok(tamis_put(db, numbered_key(key), tamis_text("")));
+    require_ok(tamis_flush(db));
+    for (uint64_t key = 0; key < KEYS; key++)
+        if (!(stored[key] = test_random_below(40) == 0))
+            require_ok(tamis_delete(db, numbered_key(key)));
+    for (int round = 0; round < 8; round++) {
+        tamis_txn *txn;
+        require_ok(tamis_txn_new(db, &txn));
+        memcpy(seen, stored, sizeof seen);
+        for (int step = 0; step < 30; step++) {
+            tamis_iter *own, *other;
+            change_some_keys(txn, seen);
+            require_ok(tamis_txn_iter_new(txn, NULL, NULL, &own));
+            check_walk(own, seen);
+            require_ok(tamis_iter_new(db, NULL, &other));
+            check_walk(other, stored);
+        }
+        if (test_random_below(2)) {
+            require_ok(tamis_txn_commit(txn));
+            memcpy(stored, seen, sizeof stored);
+        }
+        tamis_txn_free(txn);
+    }
+    close_stepped(disk, db);
+}
