@@ -27,6 +27,21 @@ static inline uint64_t round_up(uint64_t value, uint64_t unit) {
     return (value + unit - 1) / unit * unit;
 }
 
+/* Binary search: the first `index` in [begin, end) for which `condition` is true, or `end`. The
+ * condition must be false up to some index, and true from there on. */
+#define FIRST_WHERE(index, begin, end, condition)                                                  \
+    __extension__({                                                                                \
+        size_t search_low = (begin);                                                               \
+        for (size_t search_high = (end); search_low < search_high;) {                              \
+            size_t(index) = search_low + (search_high - search_low) / 2;                           \
+            if (condition)                                                                         \
+                search_high = (index);                                                             \
+            else                                                                                   \
+                search_low = (index) + 1;                                                          \
+        }                                                                                          \
+        search_low;                                                                                \
+    })
+
 /* The first index in [begin, end) whose value is not below `wanted`, or `end`. It does not branch
  * on the values, which a random search would mispredict half of the time. */
 static inline size_t lower_bound_u64(const uint64_t *values, size_t begin, size_t end,

@@ -105,15 +105,7 @@ void bloom_estimate_keys(tamis_filter *filter, const tamis_filter *other, bool i
     uint64_t most = is_union ? min_u64((uint64_t)filter->keys + other->keys, UINT32_MAX)
                              : min_u64(filter->keys, other->keys);
     /* The fewest keys that are expected to set that share. */
-    uint64_t least = 0;
-    while (least < most) {
-        uint64_t keys = least + (most - least) / 2;
-        if (chance_of_any(coverage, keys) < set_share)
-            least = keys + 1;
-        else
-            most = keys;
-    }
-    filter->keys = (uint32_t)least;
+    filter->keys = (uint32_t)FIRST_WHERE(keys, 0, most, chance_of_any(coverage, keys) >= set_share);
 }
 
 void bloom_merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union,

@@ -1,7 +1,5 @@
 #include "repair/survey.h"
 
-#include <stdlib.h>
-
 #include "engine/version/version.h"
 #include "repair/headers.h"
 
@@ -124,23 +122,15 @@ static tamis_status open_at_one_moment(store_survey *survey) {
     return status;
 }
 
-static int by_number(const void *number, const void *listed) {
-    return compare_u64(load_u64(number), ((const manifest_file *)listed)->number);
-}
-
-static bool is_named(const store_survey *survey, uint64_t number) {
-    size_t count = survey->manifest.files.count;
-    return count > 0 &&
-           bsearch(&number, survey->manifest.files.items, count, sizeof(manifest_file), by_number);
-}
-
 /* If files that it names are gone and others have come, it may be an old copy: the others would
  * then hold the store's newest data. */
 static bool manifest_may_be_outdated(const store_survey *survey) {
     size_t named = 0, others = 0;
     for (size_t i = 0; i < survey->listing.files.count; i++)
         if (survey->listing.files.items[i].type == FILE_TYPE_RUN)
-            ++*(is_named(survey, survey->listing.files.items[i].number) ? &named : &others);
+            ++*(manifest_has_file(&survey->manifest, survey->listing.files.items[i].number)
+                    ? &named
+                    : &others);
     return others > 0 && (survey->logs.lacks_oldest || named < survey->manifest.files.count);
 }
 
@@ -212,7 +202,7 @@ static tamis_status judge_manifest(store_survey *survey) {
 static tamis_status add_unnamed_runs(store_survey *survey) {
     for (size_t i = 0; i < survey->listing.files.count; i++) {
         numbered_file listed = survey->listing.files.items[i];
-        if (listed.type != FILE_TYPE_RUN || is_named(survey, listed.number))
+        if (listed.type != FILE_TYPE_RUN || manifest_has_file(&survey->manifest, listed.number))
             continue;
         surveyed_run unnamed = {.listed.number = listed.number};
         TRY(array_reserve(&survey->runs, 1));
@@ -281,9 +271,10 @@ static void note_half_committed_load(store_survey *survey) {
 static void note_unused_files(store_survey *survey) {
     for (size_t i = 0; i < survey->listing.files.count; i++) {
         numbered_file listed = survey->listing.files.items[i];
-        bool is_judged = listed.type == FILE_TYPE_LOG
-                             ? log_survey_has(&survey->logs, listed.number)
-                             : survey->takes_all_files || is_named(survey, listed.number);
+        bool is_judged =
+            listed.type == FILE_TYPE_LOG
+                ? log_survey_has(&survey->logs, listed.number)
+                : survey->takes_all_files || manifest_has_file(&survey->manifest, listed.number);
         file_path path;
         if (!is_judged)
             found(survey->sink, TAMIS_FINDING_NOTE,

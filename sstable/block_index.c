@@ -239,18 +239,15 @@ void index_page_free(index_page *page) {
 /* ---- Searching ---- */
 
 /* Passes the groups that end in `key`, at versions newer than `sequence`. */
-static size_t find_among_versions(const block_index *index, size_t low, tamis_slice key,
+static size_t find_among_versions(const block_index *index, size_t first, tamis_slice key,
                                   uint64_t sequence) {
-    for (size_t high = index->ends.count - 1; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        if (index->sequences[middle] > sequence && slice_starts_with(key, index->ends.prefix) &&
-            slice_equal(sparse_index_suffix(&index->ends, middle),
-                        slice_after(key, index->ends.prefix.size)))
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    const sparse_index *ends = &index->ends;
+    if (!slice_starts_with(key, ends->prefix))
+        return first;
+    tamis_slice suffix = slice_after(key, ends->prefix.size);
+    return FIRST_WHERE(i, first, ends->count - 1,
+                       index->sequences[i] <= sequence ||
+                           !slice_equal(sparse_index_suffix(ends, i), suffix));
 }
 
 /* How much of `key` the separator before the group has. SIZE_MAX if `key` is below all. */
@@ -297,18 +294,6 @@ tamis_status block_index_find(const block_index *index, tamis_slice key, uint64_
     }
 }
 
-static size_t group_at(const block_index *index, uint64_t offset) {
-    size_t low = 0;
-    for (size_t high = index->ends.count - 1; low < high;) {
-        size_t middle = high - (high - low) / 2;
-        if (index->groups[middle].offset <= offset)
-            low = middle;
-        else
-            high = middle - 1;
-    }
-    return low;
-}
-
 tamis_status block_index_at(const block_index *index, uint64_t offset, index_page *page,
                             block_place *place) {
     if (offset < FILE_HEADER_SIZE || offset >= index->groups[index->ends.count].offset)
@@ -319,7 +304,7 @@ tamis_status block_index_at(const block_index *index, uint64_t offset, index_pag
         at.number++;
         at.offset += at.size;
     } else {
-        size_t group = group_at(index, offset);
+        size_t group = FIRST_WHERE(i, 1, index->ends.count, index->groups[i].offset > offset) - 1;
         at = (block_place){index, index->groups[group].first_block, index->groups[group].offset,
                            .group = group};
     }

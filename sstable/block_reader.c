@@ -188,16 +188,11 @@ tamis_status block_cursor_first(block_cursor *cursor) {
 static tamis_status step_to_entry_before(block_cursor *cursor, size_t end) {
     if (end == 0)
         return TAMIS_NOT_FOUND;
-    size_t low = 0, high = cursor->view.restart_count;
-    while (low < high) {
-        size_t middle = high - (high - low) / 2;
-        if (load_u32(cursor->view.restarts + (middle - 1) * RESTART_SIZE) < end)
-            low = middle;
-        else
-            high = middle - 1;
-    }
+    const block_view *view = &cursor->view;
+    size_t restart =
+        FIRST_WHERE(i, 0, view->restart_count, load_u32(view->restarts + i * RESTART_SIZE) >= end);
     cursor->key.size = 0;
-    if (!read_restart(&cursor->view, low, &cursor->next_offset, &cursor->next_value_offset))
+    if (!read_restart(view, restart, &cursor->next_offset, &cursor->next_value_offset))
         return malformed();
     do
         TRY(block_cursor_next(cursor));

@@ -103,12 +103,5 @@ size_t sparse_index_break_tie(const sparse_index *sparse, tamis_slice key, size_
     if (head < UINT64_MAX)
         end = lower_bound_u64(sparse->heads, first, end, head + 1);
     tamis_slice rest = slice_after(key, sparse->prefix.size);
-    while (first < end) {
-        size_t middle = first + (end - first) / 2;
-        if (slice_compare(sparse_index_suffix(sparse, middle), rest) < 0)
-            first = middle + 1;
-        else
-            end = middle;
-    }
-    return first;
+    return FIRST_WHERE(i, first, end, slice_compare(sparse_index_suffix(sparse, i), rest) >= 0);
 }

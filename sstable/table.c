@@ -204,15 +204,8 @@ tamis_status table_replace_index(sstable *table, bool is_paged, block_index **ol
 }
 
 size_t table_find_partition(const sstable *table, tamis_slice key) {
-    size_t low = 0, high = table->properties.partitions;
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-        if (slice_compare(table->partitions[middle].last_key, key) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return FIRST_WHERE(i, 0, table->properties.partitions,
+                       slice_compare(table->partitions[i].last_key, key) >= 0);
 }
 
 double table_share_in(const sstable *table, key_range range) {

@@ -21,11 +21,10 @@ static int by_number(const void *a, const void *b) {
 /* The first `earlier` files were open before this try, and are sorted. */
 static tamis_status open_listed(found_store *found, const manifest_file *listed, size_t earlier,
                                 run_file **opened) {
-    run_file wanted = {.table.header.number = listed->number}, *key = &wanted;
-    run_file **known =
-        earlier ? bsearch(&key, found->files.items, earlier, sizeof(run_file *), by_number) : NULL;
-    if (known) {
-        *opened = *known;
+    run_file **known = found->files.items;
+    size_t place = FIRST_WHERE(i, 0, earlier, run_file_number(known[i]) >= listed->number);
+    if (place < earlier && run_file_number(known[place]) == listed->number) {
+        *opened = known[place];
     } else {
         TRY(array_reserve(&found->files, 1));
         TRY(run_file_open(&found->store->tables, listed->number, opened));
@@ -326,9 +325,7 @@ tamis_status found_store_publish(found_store *found) {
 void found_store_free(found_store *found) {
     forget_try(found);
     manifest_image_free(&found->manifest);
-    for_each (run, &found->files)
-        run_file_release(*run);
-    array_free(&found->files);
+    file_list_free(&found->files);
     store_view_release(found->shown);
     file_close(found->reached.manifest);
 }

@@ -13,7 +13,7 @@ typedef struct found_store {
     manifest_image manifest;
     folder_listing listing;
     live_logs logs;
-    ARRAY_OF(run_file *) files;  /* kept from one try to the next */
+    file_list files;             /* kept from one try to the next */
     ARRAY_OF(tree_change) trees; /* the unnamed keyspace, and then those of the manifest */
     replay_result replay;
     follower_state reached;

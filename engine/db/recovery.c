@@ -113,18 +113,12 @@ static tamis_status publish(recovery *work) {
     return TAMIS_OK;
 }
 
-/* Both lists are in order of number. */
 static void remove_orphan_runs(const recovery *work) {
     const store_folder *folder = &work->found.store->folder;
-    const manifest_file *live = work->found.manifest.files.items;
-    size_t live_count = work->found.manifest.files.count, next = 0;
-    for_each (listed, &work->found.listing.files) {
-        while (next < live_count && live[next].number < listed->number)
-            next++;
-        if (listed->type == FILE_TYPE_RUN &&
-            (next == live_count || live[next].number != listed->number))
-            folder_discard_if_own(folder, *listed, work->found.manifest.state.next_number);
-    }
+    const manifest_image *manifest = &work->found.manifest;
+    for_each (listed, &work->found.listing.files)
+        if (listed->type == FILE_TYPE_RUN && !manifest_has_file(manifest, listed->number))
+            folder_discard_if_own(folder, *listed, manifest->state.next_number);
     dir_discard(folder->dir, MANIFEST_DRAFT_NAME);
 }
 

@@ -38,15 +38,8 @@ void write_buffer_release(write_buffer *buffer) {
 }
 
 static size_t place_of(const write_buffer *buffer, uint64_t keyspace) {
-    size_t low = 0;
-    for (size_t high = keyspace ? buffer->tables.count : 0; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        if (buffer->tables.items[middle]->keyspace < keyspace)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return FIRST_WHERE(i, 0, keyspace ? buffer->tables.count : 0,
+                       buffer->tables.items[i]->keyspace >= keyspace);
 }
 
 memtable *write_buffer_table(const write_buffer *buffer, uint64_t keyspace) {

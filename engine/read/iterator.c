@@ -76,8 +76,6 @@ static uint64_t hidden_after(const tamis_iter *iter, const kv_entry *entry) {
 }
 
 static const kv_entry *covering(const tamis_iter *iter, const kv_entry *entry) {
-    if (iter->is_plain)
-        return NULL;
     const kv_entry *range = iter->writes
                                 ? range_tree_newest_covering(iter->writes->ranges, entry->key,
                                                              entry->sequence, iter->last_write)
@@ -221,7 +219,7 @@ static tamis_status find_forwards(tamis_iter *iter, search *walk, tamis_status s
         if (is_past_upper(iter, entry->key))
             return TAMIS_NOT_FOUND;
         if (!walk->is_decided) {
-            range = covering(iter, entry);
+            range = iter->is_plain ? NULL : covering(iter, entry);
             walk->is_decided = is_visible(iter, entry);
             if (walk->is_decided && is_live(iter, entry) && !range)
                 return show(iter, entry);
@@ -239,7 +237,7 @@ static tamis_status find_backwards(tamis_iter *iter, search *walk, tamis_status 
         if (slice_compare(entry->key, buf_slice(&iter->lower)) < 0 ||
             (walk->is_live && !slice_equal(entry->key, buf_slice(&iter->key_copy))))
             break;
-        const kv_entry *range = covering(iter, entry);
+        const kv_entry *range = iter->is_plain ? NULL : covering(iter, entry);
         if (is_visible(iter, entry)) {
             walk->is_live = is_live(iter, entry) && !range;
             if (walk->is_live) {

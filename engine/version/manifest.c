@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "base/hash.h"
 #include "base/memory.h"
@@ -112,14 +111,15 @@ static tamis_status decode_keyspace(uint64_t id, decoder *in, manifest_image *im
                       (int)options.size, (const char *)options.data);
 }
 
-static int by_id(const void *id, const void *keyspace) {
-    return compare_u64(load_u64(id), ((const manifest_keyspace *)keyspace)->id);
+const manifest_keyspace *manifest_find_keyspace(const manifest_image *image, uint64_t id) {
+    const manifest_keyspace *keyspaces = image->keyspaces.items;
+    size_t place = FIRST_WHERE(i, 0, image->keyspaces.count, keyspaces[i].id >= id);
+    return place < image->keyspaces.count && keyspaces[place].id == id ? &keyspaces[place] : NULL;
 }
 
-const manifest_keyspace *manifest_find_keyspace(const manifest_image *image, uint64_t id) {
-    size_t count = image->keyspaces.count;
-    return count ? bsearch(&id, image->keyspaces.items, count, sizeof(manifest_keyspace), by_id)
-                 : NULL;
+bool manifest_has_file(const manifest_image *image, uint64_t number) {
+    size_t place = FIRST_WHERE(i, 0, image->files.count, image->files.items[i].number >= number);
+    return place < image->files.count && image->files.items[place].number == number;
 }
 
 static tamis_status decode_file(uint64_t number, tamis_slice bytes, manifest_image *image) {

@@ -85,6 +85,7 @@ uint64_t manifest_stamp(file *manifest);
 
 /* NULL if it has no such named keyspace. */
 const manifest_keyspace *manifest_find_keyspace(const manifest_image *image, uint64_t id);
+bool manifest_has_file(const manifest_image *image, uint64_t number);
 
 /* The defaults, with what the manifest remembers for a keyspace, which is NULL for the unnamed one.
  * The label's name points into the image. */

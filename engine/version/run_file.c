@@ -124,15 +124,8 @@ counter_values run_file_range_counts(const run_file *run) {
 }
 
 size_t span_find(file_span span, tamis_slice key) {
-    size_t low = 0, high = span.count;
-    while (low < high) {
-        size_t middle = low + (high - low) / 2;
-        if (slice_compare(span.files[middle]->table.properties.largest_key, key) < 0)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return FIRST_WHERE(i, 0, span.count,
+                       slice_compare(span.files[i]->table.properties.largest_key, key) >= 0);
 }
 
 file_span span_within(file_span span, key_range range) {

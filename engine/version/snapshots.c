@@ -15,16 +15,10 @@ void snapshots_destroy(snapshot_list *list) {
 /* The place of the first moment that is not before `at`. */
 REQUIRES(snapshots_lock)
 static size_t find(const snapshot_list *list, store_moment at) {
-    size_t low = 0;
-    for (size_t high = list->moments.count; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        store_moment there = list->moments.items[middle].at;
-        if (there.sequence < at.sequence || (there.sequence == at.sequence && there.time < at.time))
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    const held_moment *held = list->moments.items;
+    return FIRST_WHERE(i, 0, list->moments.count,
+                       held[i].at.sequence == at.sequence ? held[i].at.time >= at.time
+                                                          : held[i].at.sequence > at.sequence);
 }
 
 REQUIRES(snapshots_lock)

@@ -63,15 +63,8 @@ tamis_status snapshots_list(snapshot_list *list, stripe_list *stripes);
 
 /* The oldest moment from which an entry of this sequence can be seen. */
 static inline const store_moment *stripe_of(const stripe_list *stripes, uint64_t sequence) {
-    size_t low = 0;
-    for (size_t high = stripes->count - 1; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        if (stripes->items[middle].sequence < sequence)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return &stripes->items[low];
+    const store_moment *ends = stripes->items;
+    return &ends[FIRST_WHERE(i, 0, stripes->count - 1, ends[i].sequence >= sequence)];
 }
 
 #endif

@@ -97,15 +97,9 @@ void views_publish(view_set *views, store_view *draft, view_change change);
 extern tree_view view_of_nothing;
 
 static inline tree_view *store_view_tree(const store_view *view, uint64_t keyspace) {
-    size_t low = 0;
-    for (size_t high = keyspace ? view->count - 1 : 0; low < high;) {
-        size_t middle = low + (high - low) / 2;
-        if (view->trees[middle].keyspace < keyspace)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return view->trees[low].keyspace == keyspace ? view->trees[low].view : &view_of_nothing;
+    const keyspace_view *trees = view->trees;
+    size_t place = FIRST_WHERE(i, 0, keyspace ? view->count - 1 : 0, trees[i].keyspace >= keyspace);
+    return trees[place].keyspace == keyspace ? trees[place].view : &view_of_nothing;
 }
 
 /* The present view and moment. The view is valid until the caller leaves *reader. */
