@@ -6,8 +6,6 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-enum { HUGE_PAGE_SIZE = 2 << 20 };
-
 void *mem_alloc(size_t size) {
     return malloc(size ? size : 1);
 }

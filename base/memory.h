@@ -36,20 +36,26 @@ void mem_unmap(void *memory, size_t size);
 
 size_t mem_page_size(void);
 
-/* Zeroed, aligned memory for what is large and lives long, such as an index. Freed to malloc, it
- * would leave holes that stay resident, so from this size on it gets pages of its own. */
-enum { OWN_PAGES_FROM = 64 << 10 };
-
-static inline void *mem_alloc_lasting(size_t size) {
-    return size >= OWN_PAGES_FROM ? mem_map(size) : mem_zalloc_aligned(size);
+/* Zeroed, aligned memory that gets pages of its own if `size` is at least `pages_from`. It is freed
+ * with the same two numbers. */
+static inline void *mem_alloc_area(size_t size, size_t pages_from) {
+    return size >= pages_from ? mem_map(size) : mem_zalloc_aligned(size);
 }
 
-static inline void mem_free_lasting(void *memory, size_t size) {
-    if (memory && size >= OWN_PAGES_FROM)
+static inline void mem_free_area(void *memory, size_t size, size_t pages_from) {
+    if (memory && size >= pages_from)
         mem_unmap(memory, size);
     else
         mem_free(memory);
 }
+
+enum {
+    /* For what lives long, such as an index. Freed to malloc, it would leave holes that stay
+       resident. */
+    OWN_PAGES_FROM = 64 << 10,
+    /* For tables that are accessed at random, to spare them most of their TLB misses. */
+    HUGE_PAGE_SIZE = 2 << 20,
+};
 
 /* Gives the system the pages of a large allocation that is about to be freed. */
 static inline void mem_discard(void *memory, size_t size) {

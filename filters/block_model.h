@@ -2,9 +2,7 @@
 #ifndef TAMIS_FILTERS_BLOCK_MODEL_H
 #define TAMIS_FILTERS_BLOCK_MODEL_H
 
-#include <stdint.h>
-
-enum { BLOCK_MAX_HASHES = 16 };
+#include "filters/spec.h"
 
 /* How a key sets bits in a block: in each of `groups` groups it picks one of `sectors` sectors, and
  * sets `hashes` bits of it, which may coincide. */

@@ -134,23 +134,16 @@ static tamis_status plan(const filter_spec *spec, uint64_t keys, tamis_filter *s
     return bloom_plan(spec, keys, range, shape);
 }
 
-static tamis_status build(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                          tamis_filter **filter) {
-    return bloom_build(add_keys_with, spec, hashes, count, filter);
-}
-
-static tamis_status insert(tamis_filter *filter, uint64_t hash) {
-    return bloom_insert(add_keys_with, filter, hash);
-}
-
-static void merge(tamis_filter *filter, const tamis_filter *other, bool is_union) {
-    bloom_merge_bits(filter, other, is_union, block_coverage(model_of(filter)) / filter->cells);
+static double coverage(const tamis_filter *shape) {
+    return block_coverage(model_of(shape)) / shape->cells;
 }
 
 const filter_ops blocked_bloom_ops = {.plan = plan,
                                       .measure = measure,
-                                      .build = build,
+                                      .build = bloom_build,
                                       .readers = readers,
                                       .predict = predict,
-                                      .insert = insert,
-                                      .merge = merge};
+                                      .insert = bloom_insert,
+                                      .merge = bloom_merge,
+                                      .adders = add_keys_with,
+                                      .coverage = coverage};

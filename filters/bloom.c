@@ -151,26 +151,15 @@ DEFINE_PER_KERNEL(void, set_bits_with,
                   (tamis_filter * filter, const uint64_t *hashes, size_t count),
                   set_bits(filter, hashes, count));
 
-static tamis_status build_bits(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                               tamis_filter **filter) {
-    return bloom_build(set_bits_with, spec, hashes, count, filter);
-}
-
-static tamis_status insert_bits(tamis_filter *filter, uint64_t hash) {
-    return bloom_insert(set_bits_with, filter, hash);
-}
-
-static void merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union) {
-    bloom_merge_bits(filter, other, is_union, coverage(filter));
-}
-
 const filter_ops bloom_ops = {.plan = plan,
                               .measure = measure,
-                              .build = build_bits,
+                              .build = bloom_build,
                               .readers = readers,
                               .predict = predict,
-                              .insert = insert_bits,
-                              .merge = merge_bits};
+                              .insert = bloom_insert,
+                              .merge = bloom_merge,
+                              .adders = set_bits_with,
+                              .coverage = coverage};
 
 /* ---- Counters ---- */
 
@@ -185,19 +174,16 @@ static void step_counters(tamis_filter *filter, uint64_t mixed, bool up) {
     }
 }
 
-static tamis_status build_counters(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                                   tamis_filter **filter) {
-    hash_list keys = {0};
-    tamis_status status = hash_list_sort(&keys, hashes, count, spec->seed);
-    if (status == TAMIS_OK)
-        status = bloom_new(spec, keys.count, filter);
-    for (size_t key = 0; status == TAMIS_OK && key < keys.count; key++) {
-        if ((*filter)->is_large && key + BLIND_PROBES < keys.count)
-            prefetch_places(*filter, keys.hashes[key + BLIND_PROBES], (*filter)->width);
-        step_counters(*filter, keys.hashes[key], true);
+static tamis_status build_counters(filter_input *input, tamis_filter **filter) {
+    hash_list *keys = input->mixed;
+    TRY(hash_list_sort(keys, input->hashes, input->count, input->spec->seed));
+    TRY(bloom_new(input->spec, keys->count, filter));
+    for (size_t key = 0; key < keys->count; key++) {
+        if ((*filter)->is_large && key + BLIND_PROBES < keys->count)
+            prefetch_places(*filter, keys->hashes[key + BLIND_PROBES], (*filter)->width);
+        step_counters(*filter, keys->hashes[key], true);
     }
-    hash_list_free(&keys);
-    return status;
+    return TAMIS_OK;
 }
 
 static tamis_status insert_counted(tamis_filter *filter, uint64_t hash) {
@@ -228,8 +214,7 @@ static void merge_counters(tamis_filter *filter, const tamis_filter *other, bool
         }
         ours[word] = merged;
     }
-    bloom_estimate_keys(filter, other, is_union, (double)set / place_count(filter),
-                        coverage(filter));
+    bloom_estimate_keys(filter, other, is_union, (double)set / place_count(filter));
 }
 
 const filter_ops counting_bloom_ops = {.plan = plan,
@@ -239,4 +224,5 @@ const filter_ops counting_bloom_ops = {.plan = plan,
                                        .predict = predict,
                                        .insert = insert_counted,
                                        .remove = remove_counted,
-                                       .merge = merge_counters};
+                                       .merge = merge_counters,
+                                       .coverage = coverage};

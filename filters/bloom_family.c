@@ -1,33 +1,6 @@
 #include "filters/bloom_family.h"
 
-#include <inttypes.h>
-
 #include "filters/arithmetic.h"
-
-static tamis_status check_blocked(const filter_spec *spec) {
-    uint64_t bits = spec->block_bits, groups = spec->groups;
-    if (bits != 0 && bits != 32 && bits != 64 && bits != 512)
-        return fail(TAMIS_INVALID, "option block_bits=%" PRIu64 ": expected 32, 64 or 512", bits);
-    if (groups > 8 || (groups & (groups - 1)) != 0)
-        return fail(TAMIS_INVALID, "option groups=%" PRIu64 ": expected 1, 2, 4 or 8", groups);
-    if (groups > 0 && bits != 0 && bits != 512)
-        return fail(TAMIS_INVALID, "option groups needs block_bits=512, not %" PRIu64, bits);
-    if (groups > 0 && spec->hashes % groups != 0)
-        return fail(TAMIS_INVALID, "option hashes=%" PRIu64 " is no multiple of groups=%" PRIu64,
-                    spec->hashes, groups);
-    return TAMIS_OK;
-}
-
-tamis_status filter_spec_check(const filter_spec *spec) {
-    bool is_blocked = spec->kind == FILTER_BLOCKED_BLOOM;
-    if (!is_blocked && spec->kind != FILTER_BLOOM && spec->kind != FILTER_COUNTING_BLOOM)
-        return TAMIS_OK;
-    unsigned most = is_blocked ? BLOCK_MAX_HASHES : BLOOM_MAX_HASHES;
-    if (spec->hashes > most)
-        return fail(TAMIS_INVALID, "option hashes=%" PRIu64 ": %s takes at most %u", spec->hashes,
-                    filter_kind_names[spec->kind], most);
-    return is_blocked ? check_blocked(spec) : TAMIS_OK;
-}
 
 static double fpr_with(tamis_filter *shape, unsigned hashes) {
     shape->width = (uint8_t)hashes;
@@ -87,29 +60,29 @@ tamis_status bloom_new(const filter_spec *spec, size_t count, tamis_filter **fil
     return filter_new(&shape, filter);
 }
 
-tamis_status bloom_build(const bloom_adder *adders, const filter_spec *spec, const uint64_t *hashes,
-                         size_t count, tamis_filter **filter) {
-    TRY(bloom_new(spec, count, filter));
-    adders[cpu_kernel_in_use()](*filter, hashes, count);
+tamis_status bloom_build(filter_input *input, tamis_filter **filter) {
+    TRY(bloom_new(input->spec, input->count, filter));
+    filter_ops_of(input->spec->kind)
+        ->adders[cpu_kernel_in_use()](*filter, input->hashes, input->count);
     return TAMIS_OK;
 }
 
-tamis_status bloom_insert(const bloom_adder *adders, tamis_filter *filter, uint64_t hash) {
-    adders[cpu_kernel_in_use()](filter, &hash, 1);
+tamis_status bloom_insert(tamis_filter *filter, uint64_t hash) {
+    filter_ops_of(filter->kind)->adders[cpu_kernel_in_use()](filter, &hash, 1);
     bloom_count_insert(filter);
     return TAMIS_OK;
 }
 
 void bloom_estimate_keys(tamis_filter *filter, const tamis_filter *other, bool is_union,
-                         double set_share, double coverage) {
+                         double set_share) {
+    double coverage = filter_ops_of(filter->kind)->coverage(filter);
     uint64_t most = is_union ? min_u64((uint64_t)filter->keys + other->keys, UINT32_MAX)
                              : min_u64(filter->keys, other->keys);
     /* The fewest keys that are expected to set that share. */
     filter->keys = (uint32_t)FIRST_WHERE(keys, 0, most, chance_of_any(coverage, keys) >= set_share);
 }
 
-void bloom_merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union,
-                      double coverage) {
+void bloom_merge(tamis_filter *filter, const tamis_filter *other, bool is_union) {
     filter_span span = filter_span_of(filter);
     uint8_t *ours = (uint8_t *)filter + span.data_offset;
     const uint8_t *theirs = (const uint8_t *)other + span.data_offset;
@@ -120,6 +93,5 @@ void bloom_merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_u
         store_u32(ours + at, both);
         set += (unsigned)__builtin_popcount(both);
     }
-    bloom_estimate_keys(filter, other, is_union, (double)set / (double)(span.data_size * 8),
-                        coverage);
+    bloom_estimate_keys(filter, other, is_union, (double)set / (double)(span.data_size * 8));
 }

@@ -5,8 +5,6 @@
 #include "filters/block_model.h"
 #include "filters/filter.h"
 
-enum { BLOOM_MAX_HASHES = 64 };
-
 /* The freedom that a kind has. Its `width` is the number of hashes. */
 typedef struct {
     unsigned cell_bits;  /* of memory */
@@ -22,21 +20,15 @@ tamis_status bloom_plan(const filter_spec *spec, uint64_t keys, bloom_range rang
 /* An empty filter with room for `count` keys or the spec's capacity, which says it has `count`. */
 tamis_status bloom_new(const filter_spec *spec, size_t count, tamis_filter **filter);
 
-/* Sets the bits of some keys. A kind has one for each kernel. */
-typedef void (*bloom_adder)(tamis_filter *filter, const uint64_t *hashes, size_t count);
-
-/* The `build` and the `insert` of the kinds whose places are bits. */
-tamis_status bloom_build(const bloom_adder *adders, const filter_spec *spec, const uint64_t *hashes,
-                         size_t count, tamis_filter **filter);
-tamis_status bloom_insert(const bloom_adder *adders, tamis_filter *filter, uint64_t hash);
-
-/* ORs or ANDs the data. `coverage` is the chance that a key sets a given bit of the filter. */
-void bloom_merge_bits(tamis_filter *filter, const tamis_filter *other, bool is_union,
-                      double coverage);
+/* The `build`, `insert` and `merge` of the kinds whose places are bits. They need the kind's
+ * `adders` and `coverage`. */
+tamis_status bloom_build(filter_input *input, tamis_filter **filter);
+tamis_status bloom_insert(tamis_filter *filter, uint64_t hash);
+void bloom_merge(tamis_filter *filter, const tamis_filter *other, bool is_union);
 
 /* Sets filter->keys after a merge that left `set_share` of the places set. */
 void bloom_estimate_keys(tamis_filter *filter, const tamis_filter *other, bool is_union,
-                         double set_share, double coverage);
+                         double set_share);
 
 static inline void bloom_count_insert(tamis_filter *filter) {
     filter->keys += filter->keys < UINT32_MAX;

@@ -208,11 +208,12 @@ KERNEL_INLINE bool add_sorted(tamis_filter *filter, hash_list keys) {
 DEFINE_PER_KERNEL(bool, add_sorted_with, (tamis_filter * filter, const hash_list *keys),
                   return add_sorted(filter, *keys));
 
-static tamis_status search(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                           hash_list *keys, tamis_filter **filter) {
+static tamis_status build(filter_input *input, tamis_filter **filter) {
+    const filter_spec *spec = input->spec;
+    hash_list *keys = input->mixed;
     uint64_t seed = spec->seed, seeds = seed;
     for (unsigned attempt = 0;; attempt++, seed = random_next(&seeds)) {
-        TRY(hash_list_sort(keys, hashes, count, seed));
+        TRY(hash_list_sort(keys, input->hashes, input->count, seed));
         tamis_filter shape = filter_shape(spec, keys->count);
         shape.seed = seed;
         TRY(plan(spec, max_u64(keys->count, spec->capacity), &shape));
@@ -224,14 +225,6 @@ static tamis_status search(const filter_spec *spec, const uint64_t *hashes, size
         tamis_filter_free(*filter);
         *filter = NULL;
     }
-}
-
-static tamis_status build(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                          tamis_filter **filter) {
-    hash_list keys = {0};
-    tamis_status status = search(spec, hashes, count, &keys, filter);
-    hash_list_free(&keys);
-    return status;
 }
 
 static tamis_status insert(tamis_filter *filter, uint64_t hash) {

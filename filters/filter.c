@@ -1,10 +1,11 @@
 /* The table of kinds, and what all of them share. */
 #include "filters/filter.h"
 
-#include "base/memory.h"
+#include <inttypes.h>
+
+#include "filters/hashes.h"
 
 enum {
-    MAPPED_AREA_SIZE = 2 << 20,
     LARGE_FILTER_SIZE = 256 << 10,
     LARGE_SET = 1 << 20, /* keys from which the bits a key no longer depend on their number */
 };
@@ -29,19 +30,6 @@ const filter_ops *filter_ops_of(unsigned kind) {
     return kind < FILTER_KIND_COUNT ? kinds[kind] : NULL;
 }
 
-void *area_new(size_t size) {
-    return size >= MAPPED_AREA_SIZE ? mem_map(size) : mem_zalloc_aligned(size);
-}
-
-void area_free(void *area, size_t size) {
-    if (!area)
-        return;
-    if (size >= MAPPED_AREA_SIZE)
-        mem_unmap(area, size);
-    else
-        mem_free(area);
-}
-
 tamis_status filter_set_cells(tamis_filter *shape, uint64_t cells) {
     if (cells > UINT32_MAX)
         return fail(TAMIS_INVALID, "the %s filter would be too large: ask for fewer keys or bits",
@@ -64,11 +52,12 @@ size_t tamis_filter_size(const tamis_filter *filter) {
 
 void tamis_filter_free(tamis_filter *filter) {
     if (filter)
-        area_free(filter, tamis_filter_size(filter));
+        mem_free_area(filter, tamis_filter_size(filter), HUGE_PAGE_SIZE);
 }
 
 tamis_status filter_new(const tamis_filter *shape, tamis_filter **filter) {
-    *filter = area_new(round_up(filter_span_of(shape).memory, FILTER_ALIGNMENT));
+    *filter =
+        mem_alloc_area(round_up(filter_span_of(shape).memory, FILTER_ALIGNMENT), HUGE_PAGE_SIZE);
     if (!*filter)
         return fail_no_memory();
     **filter = *shape;
@@ -108,6 +97,31 @@ void filter_bind(tamis_filter *filter) {
     filter->is_large = tamis_filter_size(filter) >= LARGE_FILTER_SIZE;
 }
 
+static tamis_status check_blocked(const filter_spec *spec) {
+    uint64_t bits = spec->block_bits, groups = spec->groups;
+    if (bits != 0 && bits != 32 && bits != 64 && bits != 512)
+        return fail(TAMIS_INVALID, "option block_bits=%" PRIu64 ": expected 32, 64 or 512", bits);
+    if (groups > 8 || (groups & (groups - 1)) != 0)
+        return fail(TAMIS_INVALID, "option groups=%" PRIu64 ": expected 1, 2, 4 or 8", groups);
+    if (groups > 0 && bits != 0 && bits != 512)
+        return fail(TAMIS_INVALID, "option groups needs block_bits=512, not %" PRIu64, bits);
+    if (groups > 0 && spec->hashes % groups != 0)
+        return fail(TAMIS_INVALID, "option hashes=%" PRIu64 " is no multiple of groups=%" PRIu64,
+                    spec->hashes, groups);
+    return TAMIS_OK;
+}
+
+tamis_status filter_spec_check(const filter_spec *spec) {
+    bool is_blocked = spec->kind == FILTER_BLOCKED_BLOOM;
+    if (!is_blocked && spec->kind != FILTER_BLOOM && spec->kind != FILTER_COUNTING_BLOOM)
+        return TAMIS_OK;
+    unsigned most = is_blocked ? BLOCK_MAX_HASHES : BLOOM_MAX_HASHES;
+    if (spec->hashes > most)
+        return fail(TAMIS_INVALID, "option hashes=%" PRIu64 ": %s takes at most %u", spec->hashes,
+                    filter_kind_names[spec->kind], most);
+    return is_blocked ? check_blocked(spec) : TAMIS_OK;
+}
+
 tamis_status filter_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
                           tamis_filter **filter) {
     *filter = NULL;
@@ -118,7 +132,11 @@ tamis_status filter_build(const filter_spec *spec, const uint64_t *hashes, size_
     if (count > TAMIS_FILTER_MAX_KEYS)
         return fail(TAMIS_INVALID, "%zu keys are too many: a filter holds at most %zu", count,
                     TAMIS_FILTER_MAX_KEYS);
-    return ops->build(spec, hashes, count, filter);
+    hash_list mixed = {0};
+    filter_input input = {.spec = spec, .hashes = hashes, .count = count, .mixed = &mixed};
+    tamis_status status = ops->build(&input, filter);
+    hash_list_free(&mixed);
+    return status;
 }
 
 double filter_bits_for_fpr(const filter_spec *spec, double fpr) {

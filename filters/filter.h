@@ -4,6 +4,7 @@
 
 #include "base/buffer.h"
 #include "base/cpu.h"
+#include "base/memory.h"
 #include "filters/spec.h"
 #include "tamis_filter.h"
 
@@ -44,14 +45,24 @@ typedef struct {
     uint64_t data_offset, data_size, memory;
 } filter_span;
 
+/* What a kind builds a filter from. */
+typedef struct {
+    const filter_spec *spec;
+    const uint64_t *hashes;
+    size_t count;
+    struct hash_list *mixed; /* an empty list for the kind to use; the caller frees it */
+} filter_input;
+
+/* Sets the bits of some keys. */
+typedef void (*bloom_adder)(tamis_filter *filter, const uint64_t *hashes, size_t count);
+
 typedef struct {
     /* Completes `shape` with the best that the spec allows for `keys` keys. TAMIS_INVALID if that
      * is too large. */
     tamis_status (*plan)(const filter_spec *spec, uint64_t keys, tamis_filter *shape);
     /* False for a shape that the kind's code cannot work on. */
     bool (*measure)(const tamis_filter *shape, filter_span *span);
-    tamis_status (*build)(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                          tamis_filter **filter);
+    tamis_status (*build)(filter_input *input, tamis_filter **filter);
     /* The readers for this filter's shape, indexed by kernel. */
     const filter_reader *(*readers)(const tamis_filter *filter);
     double (*predict)(const tamis_filter *filter);
@@ -65,6 +76,9 @@ typedef struct {
      * which the other kinds' `plan` tells. */
     uint64_t (*column_bytes)(const tamis_filter *filter);
     double (*bits_for_fpr)(double fpr);
+    /* For bloom_family.h: an adder for each kernel, and the chance that a key sets a given bit. */
+    const bloom_adder *adders;
+    double (*coverage)(const tamis_filter *shape);
 } filter_ops;
 
 extern const filter_ops ribbon_ops, xor_ops, bloom_ops, blocked_bloom_ops, split_block_ops,
@@ -93,10 +107,5 @@ tamis_status filter_new(const tamis_filter *shape, tamis_filter **filter);
 
 /* Readies a filter for queries, once its header is complete. */
 void filter_bind(tamis_filter *filter);
-
-/* Zeroed and aligned to a cache line, or NULL. Large areas get huge pages, which spare random
- * access most of its TLB misses. `size` must be the same in both calls. */
-void *area_new(size_t size);
-void area_free(void *area, size_t size);
 
 #endif

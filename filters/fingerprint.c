@@ -163,19 +163,14 @@ static void fill(tamis_filter *filter, const hash_list *keys) {
         index[entries] = filter->keys;
 }
 
-static tamis_status build(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                          tamis_filter **filter) {
-    hash_list keys = {0};
-    tamis_status status = hash_list_sort(&keys, hashes, count, spec->seed);
-    tamis_filter shape = filter_shape(spec, keys.count);
-    if (status == TAMIS_OK)
-        status = plan(spec, keys.count, &shape);
-    if (status == TAMIS_OK)
-        status = filter_new(&shape, filter);
-    if (status == TAMIS_OK)
-        fill(*filter, &keys);
-    hash_list_free(&keys);
-    return status;
+static tamis_status build(filter_input *input, tamis_filter **filter) {
+    hash_list *keys = input->mixed;
+    TRY(hash_list_sort(keys, input->hashes, input->count, input->spec->seed));
+    tamis_filter shape = filter_shape(input->spec, keys->count);
+    TRY(plan(input->spec, keys->count, &shape));
+    TRY(filter_new(&shape, filter));
+    fill(*filter, keys);
+    return TAMIS_OK;
 }
 
 const filter_ops fingerprint_ops = {.plan = plan,

@@ -3,7 +3,8 @@
 #include "filters/hashes.h"
 
 #include "base/memory.h"
-#include "filters/filter.h"
+#include "base/slice.h"
+#include "base/status.h"
 
 enum {
     PART_KEYS = 2048,
@@ -13,14 +14,14 @@ enum {
 };
 
 void hash_list_free(hash_list *list) {
-    area_free(list->hashes, list->capacity * sizeof(uint64_t));
+    mem_free_area(list->hashes, list->capacity * sizeof(uint64_t), HUGE_PAGE_SIZE);
     *list = (hash_list){0};
 }
 
 static tamis_status resize(hash_list *list, size_t count) {
     if (!list->hashes || count > list->capacity) {
         hash_list_free(list);
-        list->hashes = area_new(count * sizeof(uint64_t));
+        list->hashes = mem_alloc_area(count * sizeof(uint64_t), HUGE_PAGE_SIZE);
         if (!list->hashes)
             return fail_no_memory();
         list->capacity = count;

@@ -30,7 +30,7 @@ static inline uint64_t filter_mix(uint64_t hash, uint64_t seed) {
 }
 
 /* Mixed hashes. Zero it once, fill it any number of times, and end with hash_list_free. */
-typedef struct {
+typedef struct hash_list {
     uint64_t *hashes;
     size_t count, capacity;
 } hash_list;

@@ -109,8 +109,7 @@ void ribbon_set_words(ribbon *self, uint64_t words);
 /* The predicted FPR. It needs the codes but no column. */
 double ribbon_predict(const tamis_filter *filter);
 
-tamis_status ribbon_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                          tamis_filter **filter);
+tamis_status ribbon_build(filter_input *input, tamis_filter **filter);
 
 /* From memory to stored columns, and back into a filter whose head is loaded. */
 tamis_status ribbon_append_columns(const tamis_filter *filter, tamis_buf *image);

@@ -35,14 +35,16 @@ static ribbon *head_of(const builder *build) {
 }
 
 static void rows_free(row_table *rows) {
-    area_free(rows->coefficients, rows->capacity * (sizeof(uint64_t) + sizeof(uint32_t)));
+    mem_free_area(rows->coefficients, rows->capacity * (sizeof(uint64_t) + sizeof(uint32_t)),
+                  HUGE_PAGE_SIZE);
 }
 
 static tamis_status rows_reserve(row_table *rows, size_t count) {
     if (rows->coefficients && count <= rows->capacity)
         return TAMIS_OK;
     size_t capacity = count + count / 32 + BAND_ROWS;
-    uint64_t *area = area_new(capacity * (sizeof(uint64_t) + sizeof(uint32_t)));
+    uint64_t *area =
+        mem_alloc_area(capacity * (sizeof(uint64_t) + sizeof(uint32_t)), HUGE_PAGE_SIZE);
     if (!area)
         return fail_no_memory();
     row_table larger = {area, (uint32_t *)(area + capacity), capacity};
@@ -315,7 +317,7 @@ DEFINE_PER_KERNEL(void, solve_columns_with,
                   solve_columns(*rows, self, first_column));
 
 static tamis_status solve(const builder *build, tamis_filter **filter) {
-    ribbon *self = area_new(tamis_filter_size(&head_of(build)->header));
+    ribbon *self = mem_alloc_area(tamis_filter_size(&head_of(build)->header), HUGE_PAGE_SIZE);
     if (!self)
         return fail_no_memory();
     memcpy(self, build->head.data, build->head.size);
@@ -326,9 +328,8 @@ static tamis_status solve(const builder *build, tamis_filter **filter) {
     return TAMIS_OK;
 }
 
-static tamis_status place_all(builder *build, const filter_spec *spec, const uint64_t *hashes,
-                              size_t count) {
-    TRY(hash_list_sort(&build->keys, hashes, count, spec->seed));
+static tamis_status place_all(builder *build, const filter_spec *spec, const filter_input *input) {
+    TRY(hash_list_sort(&build->keys, input->hashes, input->count, spec->seed));
     ribbon head = {.header = filter_shape(spec, build->keys.count)};
     TRY(buf_append(&build->head, &head, sizeof head));
     TRY(rows_reserve(&build->rows, build->keys.count + BAND_ROWS));
@@ -353,15 +354,14 @@ static bool was_unlucky(const tamis_filter *shape) {
     return (uint64_t)shape->cells * GROUP_ROWS > keys + BAND_ROWS + keys / 256;
 }
 
-tamis_status ribbon_build(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                          tamis_filter **filter) {
+tamis_status ribbon_build(filter_input *input, tamis_filter **filter) {
     builder build = {0};
-    tamis_status status = place_all(&build, spec, hashes, count);
+    tamis_status status = place_all(&build, input->spec, input);
     if (status == TAMIS_OK && was_unlucky(&head_of(&build)->header)) {
         builder_free(&build);
-        filter_spec again = *spec;
-        again.seed = mix64(spec->seed + 1);
-        status = place_all(&build, &again, hashes, count);
+        filter_spec again = *input->spec;
+        again.seed = mix64(again.seed + 1);
+        status = place_all(&build, &again, input);
     }
     if (status == TAMIS_OK)
         status = solve(&build, filter);

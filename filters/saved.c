@@ -84,7 +84,7 @@ tamis_status tamis_filter_load(tamis_slice bytes, tamis_filter **filter) {
         return fail(TAMIS_CORRUPT, "the saved filter's length does not fit its shape");
 
     size_t size = filter_loaded_size(&layout, column_bytes);
-    void *memory = area_new(size);
+    void *memory = mem_alloc_area(size, HUGE_PAGE_SIZE);
     if (!memory)
         return fail_no_memory();
     const tamis_filter *loaded;
@@ -92,6 +92,6 @@ tamis_status tamis_filter_load(tamis_slice bytes, tamis_filter **filter) {
     if (status == TAMIS_OK)
         *filter = memory;
     else
-        area_free(memory, size);
+        mem_free_area(memory, size, HUGE_PAGE_SIZE);
     return status;
 }

@@ -23,6 +23,9 @@ typedef enum {
 
 enum { FILTER_ALIGNMENT = 64, FILTER_MAX_COLUMNS = 32 };
 
+/* The most places that a key may set: anywhere in a Bloom filter, or within one block. */
+enum { BLOOM_MAX_HASHES = 64, BLOCK_MAX_HASHES = 16 };
+
 /* Indexed by kind, and ending with NULL. */
 extern const char *const filter_kind_names[];
 

@@ -238,51 +238,40 @@ DEFINE_PER_KERNEL(bool, solve_with, (const peeler *work, tamis_filter *filter, h
                   return solve(*work, filter, *keys));
 
 /* Leaves *filter NULL if the keys do not peel. Either way it spoils `keys`. */
-static tamis_status try_shape(const tamis_filter *shape, hash_list *keys, tamis_filter **filter) {
-    uint64_t slots = slot_count(shape);
-    size_t size = (slots + 1) * (sizeof(uint64_t) + sizeof(uint32_t) + sizeof(uint8_t));
-    peeler work = {.sums = area_new(size)};
-    if (!work.sums)
-        return fail_no_memory();
-    work.queue = (uint32_t *)(work.sums + slots);
-    work.counts = (uint8_t *)(work.queue + slots + 1);
-    tamis_status status = filter_new(shape, filter);
-    if (status == TAMIS_OK && !solve_with[cpu_kernel_in_use()](&work, *filter, keys)) {
-        tamis_filter_free(*filter);
-        *filter = NULL;
-    }
-    area_free(work.sums, size);
-    return status;
-}
-
 static tamis_status try_seed(const filter_spec *spec, hash_list *keys, uint64_t seed,
                              unsigned attempt, tamis_filter **filter) {
     tamis_filter shape = filter_shape(spec, keys->count);
     shape.seed = seed;
     TRY(plan_attempt(spec, keys->count, attempt, &shape));
-    return try_shape(&shape, keys, filter);
+    uint64_t slots = slot_count(&shape);
+    size_t size = (slots + 1) * (sizeof(uint64_t) + sizeof(uint32_t) + sizeof(uint8_t));
+    peeler work = {.sums = mem_alloc_area(size, HUGE_PAGE_SIZE)};
+    if (!work.sums)
+        return fail_no_memory();
+    work.queue = (uint32_t *)(work.sums + slots);
+    work.counts = (uint8_t *)(work.queue + slots + 1);
+    tamis_status status = filter_new(&shape, filter);
+    if (status == TAMIS_OK && !solve_with[cpu_kernel_in_use()](&work, *filter, keys)) {
+        tamis_filter_free(*filter);
+        *filter = NULL;
+    }
+    mem_free_area(work.sums, size, HUGE_PAGE_SIZE);
+    return status;
 }
 
-static tamis_status search(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                           hash_list *keys, tamis_filter **filter) {
+static tamis_status build(filter_input *input, tamis_filter **filter) {
+    const filter_spec *spec = input->spec;
+    hash_list *keys = input->mixed;
     /* Repeats never peel, but they are rare: look for them only after a failure. */
     uint64_t seed = spec->seed, seeds = seed;
-    TRY(hash_list_group(keys, hashes, count, seed));
+    TRY(hash_list_group(keys, input->hashes, input->count, seed));
     TRY(try_seed(spec, keys, seed, 0, filter));
     for (unsigned attempt = 0; !*filter; attempt++, seed = random_next(&seeds)) {
-        TRY(hash_list_sort(keys, hashes, count, seed));
-        if (attempt > 0 || keys->count < count)
+        TRY(hash_list_sort(keys, input->hashes, input->count, seed));
+        if (attempt > 0 || keys->count < input->count)
             TRY(try_seed(spec, keys, seed, attempt, filter));
     }
     return TAMIS_OK;
-}
-
-static tamis_status build(const filter_spec *spec, const uint64_t *hashes, size_t count,
-                          tamis_filter **filter) {
-    hash_list keys = {0};
-    tamis_status status = search(spec, hashes, count, &keys, filter);
-    hash_list_free(&keys);
-    return status;
 }
 
 const filter_ops xor_ops = {

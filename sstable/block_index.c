@@ -102,7 +102,7 @@ static tamis_status assemble(const index_draft *draft, tamis_slice entries, bloc
     tamis_slice sequences = draft->has_sequences ? array_bytes(&draft->sequences) : none;
     size_t size = sizeof(block_index) + groups.size + sequences.size +
                   (draft->is_paged ? count * sizeof(uint64_t) : entries.size + blocks);
-    block_index *index = *made = mem_alloc_lasting(size);
+    block_index *index = *made = mem_alloc_area(size, OWN_PAGES_FROM);
     if (!index)
         return fail_no_memory();
     *index = (block_index){.source = draft->source,
@@ -180,7 +180,7 @@ void block_index_release(block_index *index) {
         block_cache_erase(index->source.cache, index->marks,
                           index->groups[index->ends.count].first_block);
     sparse_index_free(&index->ends);
-    mem_free_lasting(index, index->own_size);
+    mem_free_area(index, index->own_size, OWN_PAGES_FROM);
 }
 
 /* ---- Paging ---- */

@@ -11,7 +11,7 @@ size_t filter_set_granule(size_t size) {
 
 void filter_set_free(filter_set *set) {
     if (set)
-        mem_free_lasting(set, set->memory);
+        mem_free_area(set, set->memory, OWN_PAGES_FROM);
 }
 
 static tamis_status fill_set(const sstable *table, const filter_request *request, filter_set *set,
@@ -51,7 +51,7 @@ tamis_status filter_set_load(const sstable *table, const filter_request *request
     for (size_t i = 0; i < table->properties.partitions; i++)
         size += request->grants[i];
     size = round_up(size, filter_set_granule(size));
-    filter_set *set = mem_alloc_lasting(size);
+    filter_set *set = mem_alloc_area(size, OWN_PAGES_FROM);
     if (!set)
         return fail(TAMIS_NO_MEMORY, "out of memory for %zu bytes of filters", size);
     set->memory = size;

@@ -18,7 +18,7 @@ static tamis_status allocate(sparse_index *sparse, size_t count, size_t prefix_s
     size_t guide_size = slot_count(count) + 1;
     size_t memory = (head_count + groups) * sizeof(uint64_t) +
                     (guide_size + count) * sizeof(uint32_t) + suffix_bytes + prefix_size;
-    uint64_t *heads = mem_alloc_lasting(memory);
+    uint64_t *heads = mem_alloc_area(memory, OWN_PAGES_FROM);
     if (!heads)
         return fail_no_memory();
     *sparse = (sparse_index){
@@ -79,7 +79,7 @@ tamis_status sparse_index_build(sparse_index *sparse, tamis_slice prefix,
 }
 
 void sparse_index_free(sparse_index *sparse) {
-    mem_free_lasting(sparse->heads, sparse->memory);
+    mem_free_area(sparse->heads, sparse->memory, OWN_PAGES_FROM);
     *sparse = (sparse_index){0};
 }
 

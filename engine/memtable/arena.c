@@ -11,7 +11,7 @@ struct arena_chunk {
 };
 
 static uint8_t *add_chunk(memory_arena *arena, size_t size) {
-    arena_chunk *chunk = mem_alloc_lasting(size);
+    arena_chunk *chunk = mem_alloc_area(size, OWN_PAGES_FROM);
     if (!chunk)
         return NULL;
     *chunk = (arena_chunk){arena->chunks, size};
@@ -53,7 +53,7 @@ void *arena_alloc(memory_arena *arena, size_t size, size_t alignment) {
 void arena_free(memory_arena *arena) {
     for (arena_chunk *chunk = arena->chunks, *next; chunk; chunk = next) {
         next = chunk->next;
-        mem_free_lasting(chunk, chunk->size);
+        mem_free_area(chunk, chunk->size, OWN_PAGES_FROM);
     }
     *arena = (memory_arena){0};
 }
