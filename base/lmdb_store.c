@@ -11,6 +11,7 @@
 
 #include "base/buffer.h"
 #include "base/clock.h"
+#include "base/file_io.h"
 #include "base/lmdb_check.h"
 #include "base/memory.h"
 #include "base/posix_file.h"
@@ -61,18 +62,6 @@ static int plain_number(const lmdb_store *store) {
 
 /* ---- Reading ---- */
 
-/* The file's first `limit` bytes, or all if it has fewer. */
-static tamis_status read_start(file *source, uint64_t limit, tamis_buf *scratch,
-                               tamis_slice *bytes) {
-    uint64_t size;
-    const uint8_t *start;
-    TRY(file_size(source, &size));
-    size = min_u64(size, limit);
-    TRY(file_read(source, 0, size, scratch, &start));
-    *bytes = slice_of(start, size);
-    return TAMIS_OK;
-}
-
 typedef struct {
     file *source;
     tamis_buf head_memory, image_memory;
@@ -94,15 +83,16 @@ static tamis_status read_image(image_reader *reader) {
     uint64_t extent;
     tamis_slice image;
     reader->head.size = 0;
-    TRY(read_start(reader->source, LMDB_HEAD_SIZE, &reader->head_memory, &reader->head));
+    TRY(file_read_start(reader->source, LMDB_HEAD_SIZE, &reader->head_memory, &reader->head));
     TRY(lmdb_extent(reader->head, path, &extent));
-    TRY(read_start(reader->source, extent, &reader->image_memory, &image));
+    TRY(file_read_start(reader->source, extent, &reader->image_memory, &image));
     return lmdb_check(image, path, &reader->summary, reader->visit ? note_and_visit : NULL, reader);
 }
 
 static bool head_has_changed(image_reader *reader) {
     tamis_slice head;
-    return read_start(reader->source, LMDB_HEAD_SIZE, &reader->image_memory, &head) == TAMIS_OK &&
+    return file_read_start(reader->source, LMDB_HEAD_SIZE, &reader->image_memory, &head) ==
+               TAMIS_OK &&
            !slice_equal(head, reader->head);
 }
 

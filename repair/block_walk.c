@@ -172,14 +172,14 @@ void block_walk_free(block_walk *walk) {
         tamis_buf_free(buffers[i]);
 }
 
-static tamis_status visit_block(block_cursor *cursor, entry_visitor visit, void *context) {
+static tamis_status visit_block(block_cursor *cursor, kv_visitor visit, void *context) {
     tamis_status status = block_cursor_first(cursor);
     for (; status == TAMIS_OK; status = block_cursor_next(cursor))
         TRY(visit(context, &cursor->entry));
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-tamis_status block_source_visit(block_source source, entry_visitor visit, void *context) {
+tamis_status block_source_visit(block_source source, kv_visitor visit, void *context) {
     block_walk walk = {.source = source};
     tamis_status status = TAMIS_OK;
     while (status == TAMIS_OK) {

@@ -55,9 +55,7 @@ static inline file_place block_walk_place(const block_walk *walk) {
 
 void block_walk_free(block_walk *walk);
 
-typedef tamis_status (*entry_visitor)(void *context, const kv_entry *entry);
-
 /* Visits the entries of every sound block, and passes over those that are TAMIS_CORRUPT. */
-tamis_status block_source_visit(block_source source, entry_visitor visit, void *context);
+tamis_status block_source_visit(block_source source, kv_visitor visit, void *context);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "base/array.h"
+#include "base/file_io.h"
 #include "sstable/entry.h"
 
 enum { VERSION_OFFSET = 8, STORE_ID_OFFSET = 16, SEQUENCE_OFFSET = 32, CHECKSUM_OFFSET = 40 };
@@ -12,18 +12,12 @@ enum { CONVINCING_BYTES = 6 };
 
 typedef ARRAY_OF(uint64_t) id_list;
 
+/* `bytes` gets the start of the file, padded with zeros. */
 static tamis_status read_start(file *source, uint8_t bytes[FILE_HEADER_SIZE], tamis_slice *start) {
-    uint64_t size;
-    TRY(file_size(source, &size));
-    *start = slice_of(bytes, min_u64(size, FILE_HEADER_SIZE));
-    memset(bytes, 0, FILE_HEADER_SIZE);
-    if (size == 0)
-        return TAMIS_OK;
     tamis_buf scratch = {0};
-    const uint8_t *read;
-    tamis_status status = file_read(source, 0, start->size, &scratch, &read);
+    tamis_status status = file_read_start(source, FILE_HEADER_SIZE, &scratch, start);
     if (status == TAMIS_OK)
-        memcpy(bytes, read, start->size);
+        start->data = memcpy(memset(bytes, 0, FILE_HEADER_SIZE), start->data, start->size);
     tamis_buf_free(&scratch);
     return status;
 }

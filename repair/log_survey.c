@@ -54,22 +54,15 @@ static tamis_status open_own_logs(log_survey *survey, const folder_listing *list
     return TAMIS_OK;
 }
 
-static void note_torn_tail(void *survey, const tamis_event *event) {
-    error_save(&((log_survey *)survey)->torn_tail, fail(event->status, "%s", event->message));
-}
-
 static tamis_status replay(log_survey *survey, const manifest_state *state) {
     for (size_t i = 0; i < survey->logs.count; i++)
         survey->logs.items[i].offset = 0;
-    event_sink events = {0};
     replay_result result;
-    events_init(&events);
     tamis_status status = wal_replay(&survey->logs, manifest_replay_bounds(state),
-                                     survey->memtable_size, &events, (replay_observer){0}, &result);
+                                     survey->memtable_size, (replay_observer){0}, &result);
     survey->changes = result.recovered;
     survey->newest_load = result.newest_load;
-    events_set_handler(&events, note_torn_tail, survey);
-    events_destroy(&events);
+    survey->torn_tail = result.torn_tail;
     TRY(status);
     const wal_reader *oldest = survey->logs.items;
     if (survey->logs.count > 0 && oldest->offset < state->sealed_log_size)

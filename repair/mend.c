@@ -69,11 +69,7 @@ static tamis_status save_memtable(tree_mending *work, const memtable *changes) {
     TRY(range_tree_visit(changes->ranges, save_entry, work));
     kv_cursor *cursor;
     TRY(memtable_cursor_new(changes, SEQUENCE_MAX, SHOW_NEWEST, &cursor));
-    tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
-    while (status == TAMIS_OK && (status = save_entry(work, cursor->entry)) == TAMIS_OK)
-        status = cursor->ops->next(cursor);
-    cursor->ops->free(cursor);
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+    return cursor_visit(cursor, save_entry, work);
 }
 
 static tamis_status take_logs(tree_mending *work) {

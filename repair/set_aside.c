@@ -1,6 +1,6 @@
 #include "repair/set_aside.h"
 
-#include "base/file_copy.h"
+#include "base/file_io.h"
 
 /* `damaged` is NULL if there is no such folder yet. */
 static tamis_status find_free_name(directory *damaged, const char *name, tamis_buf *free_name) {
@@ -16,28 +16,17 @@ static tamis_status find_free_name(directory *damaged, const char *name, tamis_b
     }
 }
 
-static tamis_status copy_bytes(file *from, file *to) {
-    uint64_t size;
-    TRY(file_size(from, &size));
-    TRY(file_copy(from, to, size));
-    return file_sync(to);
-}
-
 static tamis_status link_or_copy(directory *from, const char *name, directory *to,
                                  const char *new_name) {
     tamis_status status = from->ops->link(from, name, to, new_name);
     if (status != TAMIS_UNSUPPORTED)
         return status;
-    file *input = NULL, *output = NULL;
-    status = dir_open_file(from, name, FILE_READ, &input);
-    if (status == TAMIS_OK)
-        status = dir_open_file(to, new_name, FILE_CREATE, &output);
-    if (status == TAMIS_OK)
-        status = copy_bytes(input, output);
+    file *input;
+    TRY(dir_open_file(from, name, FILE_READ, &input));
+    uint64_t size;
+    if ((status = file_size(input, &size)) == TAMIS_OK)
+        status = file_copy_as(input, size, to, new_name);
     file_close(input);
-    file_close(output);
-    if (status != TAMIS_OK && output)
-        dir_discard(to, new_name);
     return status;
 }
 

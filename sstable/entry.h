@@ -29,6 +29,9 @@ typedef struct {
     uint64_t expiry;  /* in Unix milliseconds; from then on a put is as a delete. 0 for never. */
 } kv_entry;
 
+/* A walk over entries stops at its visitor's first failure, and returns that. */
+typedef tamis_status (*kv_visitor)(void *context, const kv_entry *entry);
+
 static inline unsigned stored_kind(const kv_entry *entry) {
     return entry->expiry ? STORED_PUT_UNTIL : entry->kind;
 }

@@ -27,11 +27,12 @@ void table_cursor_free(table_cursor *cursor) {
 static tamis_status read_ahead(table_cursor *cursor, block_place place, travel way) {
     const sstable *table = cursor->table;
     uint64_t first = min_u64(AHEAD_FIRST_BYTES, AHEAD_FIRST_BLOCKS * (uint64_t)place.size);
-    if (cursor->bulk_size > 0)
-        cursor->ahead_size = cursor->bulk_size;
+    if (cursor->how.bulk_size > 0)
+        cursor->ahead_size = cursor->how.bulk_size;
     else if (way != LAND)
-        cursor->ahead_size = min_u64(max_u64(2 * cursor->ahead_size, first),
-                                     cursor->ahead_max ? cursor->ahead_max : READ_AHEAD_MAX);
+        cursor->ahead_size =
+            min_u64(max_u64(2 * cursor->ahead_size, first),
+                    cursor->how.ahead_max ? cursor->how.ahead_max : READ_AHEAD_MAX);
     /* Neighbours are mostly of a size, so this seldom ends far into one. */
     uint64_t more = cursor->ahead_size / place.size > 1
                         ? (cursor->ahead_size / place.size - 1) * (place.size + place.size / 32)
@@ -46,7 +47,7 @@ static tamis_status read_ahead(table_cursor *cursor, block_place place, travel w
                          &cursor->ahead));
     cursor->ahead_begin = begin;
     cursor->ahead_end = end;
-    cursor->counts.block_reads += cursor->bulk_size == 0;
+    cursor->counts.block_reads += cursor->how.bulk_size == 0;
     cursor->counts.bytes_read += end - begin;
     return TAMIS_OK;
 }
@@ -82,14 +83,14 @@ static tamis_status enter_block(table_cursor *cursor, block_place place, travel 
     cursor->page.bytes_read = 0;
     if (way == LAND)
         cursor->ahead_size = 0;
-    if (cursor->bulk_size > 0 || (is_ahead && way != LAND))
+    if (cursor->how.bulk_size > 0 || (is_ahead && way != LAND))
         block_hold_uncached(holder, cursor->table, place);
     else
         is_cached = block_hold_cached(holder, cursor->table, place, way == LAND, &cursor->counts);
     if (!is_cached && !is_ahead && is_large_block(cursor->table, place.size)) {
         cursor->is_in_large_block = true;
         TRY(block_hold_from_file(holder, &cursor->counts));
-        cursor->counts.block_reads -= cursor->bulk_size > 0;
+        cursor->counts.block_reads -= cursor->how.bulk_size > 0;
     } else if (!is_cached) {
         if (!is_ahead)
             TRY(read_ahead(cursor, place, way));
@@ -99,7 +100,7 @@ static tamis_status enter_block(table_cursor *cursor, block_place place, travel 
         TRY(block_hold_stored(holder, bytes));
         cursor->is_in_large_block = is_large_block(cursor->table, holder->view.values.size);
     }
-    if (!is_cached && !(cursor->is_in_large_block && cursor->defers_values))
+    if (!is_cached && !(cursor->is_in_large_block && cursor->how.defers_values))
         TRY(block_hold_values(holder, holder->view.values.size));
     cursor->block.view = holder->view;
     return TAMIS_OK;
@@ -110,8 +111,8 @@ static tamis_status enter_block(table_cursor *cursor, block_place place, travel 
  */
 static tamis_status pass_versions(table_cursor *cursor, uint64_t edge, travel way,
                                   block_place *place) {
-    bool is_passed = (edge <= cursor->sequence) == (way == FORWARD);
-    uint64_t wanted = !is_passed ? cursor->sequence : way == FORWARD ? 0 : SEQUENCE_MAX;
+    bool is_passed = (edge <= cursor->how.sequence) == (way == FORWARD);
+    uint64_t wanted = !is_passed ? cursor->how.sequence : way == FORWARD ? 0 : SEQUENCE_MAX;
     block_place found = *place;
     tamis_status status =
         block_index_find(cursor->index, cursor->block.entry.key, wanted, &cursor->page, &found);
@@ -129,7 +130,7 @@ static tamis_status go_on(table_cursor *cursor, tamis_status status, travel way)
                            way == FORWARD ? left.offset + left.size : left.offset - 1,
                            &cursor->page, &place));
         uint64_t edge = way == FORWARD ? left.sequence : place.sequence;
-        bool may_pass = edge > 0 && cursor->sequence > 0;
+        bool may_pass = edge > 0 && cursor->how.sequence > 0;
         if (may_pass)
             TRY(pass_versions(cursor, edge, way, &place));
         TRY(enter_block(cursor, place, may_pass ? LAND : way));

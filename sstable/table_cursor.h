@@ -10,10 +10,8 @@
 
 enum { READ_AHEAD_MAX = 128 << 10 };
 
-/* Zero it once. After a move that returned TAMIS_OK, it stands on `block.entry`. */
+/* How a cursor reads: for a reader at `sequence`, or in bulk. */
 typedef struct {
-    const sstable *table;
-    block_index *index;
     /* If this is not 0, the cursor reads ahead from the start, in pieces of this size, and leaves
      * the cache alone. */
     size_t bulk_size;
@@ -23,6 +21,13 @@ typedef struct {
     uint64_t sequence;
     /* The entries of a large block then have no value's `data` until table_cursor_load_value. */
     bool defers_values;
+} run_reading;
+
+/* Set `how`, and zero the rest. After a move that returned TAMIS_OK, it is on `block.entry`. */
+typedef struct {
+    run_reading how;
+    const sstable *table;
+    block_index *index;
     index_page page;
     block_holder holder;
     block_cursor block;

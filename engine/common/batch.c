@@ -55,7 +55,7 @@ tamis_status change_decode(decoder *in, kv_entry *change, uint64_t *keyspace) {
     return TAMIS_OK;
 }
 
-tamis_status batch_add(tamis_batch *batch, const kv_entry *change) {
+static tamis_status batch_add(tamis_batch *batch, const kv_entry *change) {
     if (!batch)
         return fail(TAMIS_INVALID, "the batch is NULL");
     TRY(change_check(change));
@@ -74,13 +74,13 @@ tamis_status tamis_batch_new(tamis_batch **batch) {
 }
 
 tamis_status tamis_batch_put(tamis_batch *batch, tamis_slice key, tamis_slice value) {
-    return batch_add(batch, &(kv_entry){key, value, .kind = ENTRY_PUT});
+    return tamis_batch_put_until(batch, key, value, TAMIS_BY_TTL);
 }
 
 tamis_status tamis_batch_put_until(tamis_batch *batch, tamis_slice key, tamis_slice value,
                                    uint64_t unix_ms) {
-    kv_entry change = batch_put_of(key, value, unix_ms);
-    return batch_add(batch, &change);
+    uint64_t expiry = unix_ms == TAMIS_BY_TTL ? 0 : max_u64(unix_ms, 1);
+    return batch_add(batch, &(kv_entry){key, value, .kind = ENTRY_PUT, .expiry = expiry});
 }
 
 tamis_status tamis_batch_delete(tamis_batch *batch, tamis_slice key) {

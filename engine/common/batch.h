@@ -63,13 +63,4 @@ static inline void lone_change_free(lone_change *lone) {
 /* Leaves the sequence alone. A failure gives the cause only. */
 tamis_status change_decode(decoder *in, kv_entry *change, uint64_t *keyspace);
 
-/* A put, as a batch has it. */
-static inline kv_entry batch_put_of(tamis_slice key, tamis_slice value, uint64_t unix_ms) {
-    return (kv_entry){key, value, .kind = ENTRY_PUT,
-                      .expiry = unix_ms == TAMIS_BY_TTL ? 0 : max_u64(unix_ms, 1)};
-}
-
-/* Checks the change and appends it. */
-tamis_status batch_add(tamis_batch *batch, const kv_entry *change);
-
 #endif

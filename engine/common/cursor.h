@@ -31,6 +31,15 @@ struct kv_cursor {
     const kv_entry *entry;
 };
 
+/* Visits all entries of a cursor that defers no values, and frees it. */
+static inline tamis_status cursor_visit(kv_cursor *cursor, kv_visitor visit, void *context) {
+    tamis_status status = cursor->ops->seek(cursor, slice_of(NULL, 0));
+    while (status == TAMIS_OK && (status = visit(context, cursor->entry)) == TAMIS_OK)
+        status = cursor->ops->next(cursor);
+    cursor->ops->free(cursor);
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
 /* Whether travel that has reached `key` has left the range behind. */
 static inline bool is_beyond(tamis_slice key, const kv_entry *range, bool backwards) {
     return backwards ? slice_compare(key, range->key) < 0 : slice_compare(key, range->value) >= 0;

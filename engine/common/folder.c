@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/memory.h"
+#include "base/file_io.h"
 
 enum { NUMBER_DIGITS_MAX = 15, NUMBERS_IN_FLIGHT = 256 };
 
@@ -126,14 +126,9 @@ void folder_discard_if_own(const store_folder *folder, numbered_file listed,
                       &input) != TAMIS_OK)
         return;
     tamis_buf scratch = {0};
-    const uint8_t *bytes = NULL;
-    uint64_t size = 0;
-    tamis_status status = file_size(input, &size);
-    size = min_u64(size, FILE_IDENTITY_SIZE);
-    if (status == TAMIS_OK && size > 0)
-        status = file_read(input, 0, size, &scratch, &bytes);
-    bool is_own =
-        status == TAMIS_OK && starts_as_own(folder, listed, known_number, slice_of(bytes, size));
+    tamis_slice start;
+    bool is_own = file_read_start(input, FILE_IDENTITY_SIZE, &scratch, &start) == TAMIS_OK &&
+                  starts_as_own(folder, listed, known_number, start);
     tamis_buf_free(&scratch);
     file_close(input);
     if (is_own)

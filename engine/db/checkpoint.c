@@ -1,7 +1,7 @@
 /* A checkpoint is a view written out: its run files, linked or copied, and its memtables as a new
  * log. The manifest comes last, so a checkpoint that was cut short is never taken for a whole one.
  */
-#include "base/file_copy.h"
+#include "base/file_io.h"
 #include "engine/common/batch.h"
 #include "engine/db/store.h"
 #include "engine/read/merging_cursor.h"
@@ -19,24 +19,11 @@ typedef struct {
     uint64_t logged_sequence;
 } checkpoint;
 
-static tamis_status copy_bytes(const sstable *table, file *output) {
-    file *source;
-    TRY(pooled_file_pin(table->source, &source));
-    tamis_status status = file_copy(source, output, table->file_size);
-    pooled_file_unpin(table->source);
-    return status == TAMIS_OK ? file_sync(output) : status;
-}
-
 /* TAMIS_NOT_FOUND if the name no longer leads to the file that is open. */
-static tamis_status link_run_file(const run_file *run, directory *to) {
-    directory *from = run->tables->folder->dir;
-    const char *name = name_in(table_path(&run->table));
-    file *source;
-    TRY(pooled_file_pin(run->table.source, &source));
-    tamis_status status = from->ops->link(from, name, to, name);
-    if (status == TAMIS_OK)
-        status = dir_check_holds(to, name, source->id);
-    pooled_file_unpin(run->table.source);
+static tamis_status link_open_file(directory *from, const file *source, directory *to) {
+    const char *name = name_in(source->path);
+    TRY(from->ops->link(from, name, to, name));
+    tamis_status status = dir_check_holds(to, name, source->id);
     if (status != TAMIS_CORRUPT)
         return status;
     TRY(to->ops->remove(to, name));
@@ -45,14 +32,13 @@ static tamis_status link_run_file(const run_file *run, directory *to) {
 
 /* A file that a live writer has removed can no longer be linked, but it is still open here. */
 static tamis_status add_run_file(const checkpoint *work, const run_file *run) {
-    tamis_status status = link_run_file(run, work->folder.dir);
-    if (status != TAMIS_UNSUPPORTED && status != TAMIS_NOT_FOUND)
-        return status;
-    file *output;
-    TRY(folder_open_output(&work->folder, FILE_TYPE_RUN, run_file_number(run), FILE_CREATE,
-                           &output));
-    status = copy_bytes(&run->table, output);
-    file_close(output);
+    file *source;
+    TRY(pooled_file_pin(run->table.source, &source));
+    tamis_status status = link_open_file(run->tables->folder->dir, source, work->folder.dir);
+    if (status == TAMIS_UNSUPPORTED || status == TAMIS_NOT_FOUND)
+        status =
+            file_copy_as(source, run->table.file_size, work->folder.dir, name_in(source->path));
+    pooled_file_unpin(run->table.source);
     return status;
 }
 
@@ -100,19 +86,11 @@ static tamis_status log_memtables(checkpoint *work) {
     return status;
 }
 
-static tamis_status add_run_files(checkpoint *work, const tree_version *version) {
-    for (size_t i = 0; i < version->file_count; i++)
-        TRY(add_run_file(work, version->files[i]));
-    file_span ranges = version_range_files(version);
-    for (size_t i = 0; i < ranges.count; i++)
-        TRY(add_run_file(work, ranges.files[i]));
-    return TAMIS_OK;
-}
-
 static tamis_status write_checkpoint(checkpoint *work) {
     const store_view *view = work->view;
-    for (size_t i = 0; i < view->count; i++)
-        TRY(add_run_files(work, view->trees[i].view->version));
+    for (const keyspace_view *tree = view->trees; tree < view->trees + view->count; tree++)
+        for (size_t i = 0; version_file(tree->view->version, i); i++)
+            TRY(add_run_file(work, version_file(tree->view->version, i)));
     work->logged_sequence = view->runs_sequence;
     TRY(wal_rotate(&work->wal, work->logged_sequence + 1));
     for (work->tree = view->trees; work->tree < view->trees + view->count; work->tree++)

@@ -78,18 +78,11 @@ static tamis_status open_tree(found_store *found, uint64_t keyspace, size_t earl
     return load_ranges(found, keyspace, (file_span){range_files, range_count}, &(*version)->ranges);
 }
 
-static tamis_status keep_files(found_store *found, file_span files) {
-    TRY(array_reserve(&found->files, files.count));
-    for (size_t i = 0; i < files.count; i++)
-        array_add(&found->files, run_file_retain(files.files[i]));
-    return TAMIS_OK;
-}
-
 static tamis_status keep_shown_files(found_store *found) {
-    for (size_t i = 0; i < found->shown->count; i++) {
-        const tree_version *version = found->shown->trees[i].view->version;
-        TRY(keep_files(found, (file_span){version->files, version->file_count}));
-        TRY(keep_files(found, version_range_files(version)));
+    for (size_t tree = 0; tree < found->shown->count; tree++) {
+        const tree_version *version = found->shown->trees[tree].view->version;
+        for (size_t i = 0; version_file(version, i); i++)
+            TRY(array_push(&found->files, run_file_retain(version_file(version, i))));
     }
     return TAMIS_OK;
 }
@@ -137,12 +130,13 @@ tamis_status found_store_load(found_store *found) {
     TRY(open_runs(found));
     if (follow_logs(found))
         return TAMIS_OK;
-    /* A live writer's last record is often unfinished, which is worth no warning. */
     TRY(wal_replay(&found->logs, manifest_replay_bounds(state),
                    tree_options(&store->root.tree).memtable_size,
-                   store->read_only ? NULL : &store->events,
                    (replay_observer){found->spill_size > 0 ? replay_spill_if_full : NULL, found},
                    &found->replay));
+    /* A live writer's last record is often unfinished, which is worth no warning. */
+    if (!store->read_only && found->replay.torn_tail.status != TAMIS_OK)
+        events_report(&store->events, error_restore(&found->replay.torn_tail), false);
     if (found->replay.newest_load > state->last_sequence)
         return fail_outdated_manifest(&store->folder);
     TRY(manifest_check_keyspaces(&store->folder, &found->manifest, found->replay.recovered));

@@ -1,18 +1,9 @@
 #include "engine/db/replay_spill.h"
 
 #include "engine/budget/new_run.h"
-#include "engine/read/merging_cursor.h"
 
-static tamis_status copy_newest(const memtable *table, run_writer *output) {
-    merging_cursor input = {0};
-    tamis_status status = merging_add_memtable(&input, table, SEQUENCE_MAX, SHOW_NEWEST);
-    if (status == TAMIS_OK)
-        status = merging_seek(&input, slice_of(NULL, 0));
-    while (status == TAMIS_OK &&
-           (status = run_writer_add(output, merging_entry(&input), true)) == TAMIS_OK)
-        status = merging_advance(&input);
-    merging_free(&input);
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+static tamis_status add_entry(void *output, const kv_entry *entry) {
+    return run_writer_add(output, entry, true);
 }
 
 static tamis_status write_run(found_store *found, const memtable *table) {
@@ -22,11 +13,13 @@ static tamis_status write_run(found_store *found, const memtable *table) {
     if (keyspace)
         TRY(found_store_options(found, keyspace, &options));
     new_run run = {.keys = (double)memtable_count(table), .range = range_of_all_keys()};
+    kv_cursor *newest;
+    TRY(memtable_cursor_new(table, SEQUENCE_MAX, SHOW_NEWEST, &newest));
     run_writer output;
     run_writer_init(&output, &store->tables, &options, 0,
                     budget_filter_for(view_of_nothing.version, &options, &(version_edit){0}, run),
                     table->buffer->first_sequence, 0);
-    tamis_status status = copy_newest(table, &output);
+    tamis_status status = cursor_visit(newest, add_entry, &output);
     if (status == TAMIS_OK)
         status = run_writer_hand_over(&output, &store->jobs.replayed, 0,
                                       folder_take_number(&store->folder));

@@ -133,7 +133,7 @@ const kv_entry *range_tree_newest_covering(const range_node *root, tamis_slice k
 }
 
 tamis_status range_tree_visit_between(const range_node *root, uint64_t after, uint64_t up_to,
-                                      range_visitor visit, void *context) {
+                                      kv_visitor visit, void *context) {
     for (const range_node *node = root; may_have(node, after, up_to); node = node->children[1]) {
         TRY(range_tree_visit_between(node->children[0], after, up_to, visit, context));
         if (is_between(node->range, after, up_to))

@@ -43,13 +43,11 @@ static inline const kv_entry *range_tree_covering(const range_node *root, tamis_
 const kv_entry *range_tree_newest_covering(const range_node *root, tamis_slice key, uint64_t after,
                                            uint64_t up_to);
 
-typedef tamis_status (*range_visitor)(void *context, const kv_entry *range);
-
-/* The ranges with a sequence in (after, up_to]: in order, and up to the visitor's first failure. */
+/* Visits the ranges with a sequence in (after, up_to], in order. */
 tamis_status range_tree_visit_between(const range_node *root, uint64_t after, uint64_t up_to,
-                                      range_visitor visit, void *context);
+                                      kv_visitor visit, void *context);
 
-static inline tamis_status range_tree_visit(const range_node *root, range_visitor visit,
+static inline tamis_status range_tree_visit(const range_node *root, kv_visitor visit,
                                             void *context) {
     return range_tree_visit_between(root, 0, SEQUENCE_MAX, visit, context);
 }

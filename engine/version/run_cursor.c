@@ -105,12 +105,7 @@ tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor)
     run_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
-    *made = (run_cursor){{&ops, &made->table.block.entry},
-                         span,
-                         .table = {.bulk_size = how.bulk_size,
-                                   .ahead_max = how.ahead_max,
-                                   .sequence = how.sequence,
-                                   .defers_values = how.defers_values}};
+    *made = (run_cursor){.base = {&ops, &made->table.block.entry}, .span = span, .table.how = how};
     *cursor = &made->base;
     return TAMIS_OK;
 }

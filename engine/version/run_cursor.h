@@ -7,19 +7,12 @@
 #include "engine/version/run_file.h"
 #include "sstable/table_cursor.h"
 
-/* How a run is read: for a reader at `sequence`, or in bulk. See table_cursor. */
-typedef struct {
-    uint64_t sequence;
-    size_t bulk_size, ahead_max;
-    bool defers_values;
-} run_reading;
-
 #define READ_IN_BULK ((run_reading){.bulk_size = READ_AHEAD_MAX})
 
 /* For one of so many runs of an iterator, which share their memory for reading ahead. */
 static inline run_reading run_reading_at(uint64_t sequence, size_t runs) {
     enum { FULL_RUNS = 4 };
-    return (run_reading){sequence,
+    return (run_reading){.sequence = sequence,
                          .ahead_max = READ_AHEAD_MAX * FULL_RUNS / max_u64(runs, FULL_RUNS),
                          .defers_values = true};
 }

@@ -155,9 +155,7 @@ tamis_status version_union(tree_version *const *members, size_t count, tree_vers
     all->files = mem_alloc(files * sizeof(run_file *));
     all->keys_across = mem_alloc(files * sizeof *all->keys_across);
     if (!all->files || !all->keys_across) {
-        mem_free(all->files);
-        mem_free(all->keys_across);
-        mem_free(all);
+        version_release(all);
         return fail_no_memory();
     }
     for (tree_version *const *member = members; member < members + count; member++) {
@@ -196,11 +194,8 @@ void version_release(tree_version *version) {
 }
 
 tamis_status version_check_present(const tree_version *version) {
-    for (size_t i = 0; i < version->file_count; i++)
-        TRY(run_file_check_present(version->files[i]));
-    file_span ranges = version_range_files(version);
-    for (size_t i = 0; i < ranges.count; i++)
-        TRY(run_file_check_present(ranges.files[i]));
+    for (size_t i = 0; version_file(version, i); i++)
+        TRY(run_file_check_present(version_file(version, i)));
     return TAMIS_OK;
 }
 

@@ -83,6 +83,16 @@ static inline file_span version_range_files(const tree_version *version) {
     return set ? (file_span){set->files.items, set->files.count} : (file_span){0};
 }
 
+/* Numbers all its files from 0: those of the runs, and then those of the range deletes. NULL past
+ * the last. */
+static inline run_file *version_file(const tree_version *version, size_t index) {
+    file_span ranges = version_range_files(version);
+    if (index < version->file_count)
+        return version->files[index];
+    return index - version->file_count < ranges.count ? ranges.files[index - version->file_count]
+                                                      : NULL;
+}
+
 /* As range_tree_overlapping, over its own range deletes. */
 static inline const kv_entry *version_range_over(const tree_version *version, key_range keys,
                                                  uint64_t after, uint64_t up_to) {

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "base/file_copy.h"
+#include "base/file_io.h"
 #include "engine/wal/wal_format.h"
 
 static tamis_status open_log(const store_folder *folder, uint64_t number, live_logs *logs) {
@@ -168,7 +168,7 @@ static tamis_status replay_later_logs(replay_progress *replay, live_logs *logs, 
 }
 
 tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
-                        event_sink *events, replay_observer observer, replay_result *result) {
+                        replay_observer observer, replay_result *result) {
     *result = (replay_result){0};
     replay_progress replay = {.sequence = bounds.runs_sequence,
                               .runs_sequence = bounds.runs_sequence,
@@ -188,10 +188,9 @@ tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_s
     TRY(apply_log(&replay, oldest));
     bool lacks_loads = replay.sequence < replay.runs_sequence;
     TRY(replay_later_logs(&replay, logs, 1, bounds));
-    if (replay.has_dropped && events)
-        events_report(events,
-                      fail_where_stopped(&replay, "writes that a crash cut short were dropped"),
-                      false);
+    if (replay.has_dropped)
+        error_save(&result->torn_tail,
+                   fail_where_stopped(&replay, "writes that a crash cut short were dropped"));
     result->newest_load = replay.newest_load;
     result->end = replay.end;
     result->can_go_on = replay.stopped->offset > 0 && !lacks_loads && !replay.has_dropped_log;

@@ -7,7 +7,6 @@
 #ifndef TAMIS_ENGINE_WAL_WAL_REPLAY_H
 #define TAMIS_ENGINE_WAL_WAL_REPLAY_H
 
-#include "engine/common/events.h"
 #include "engine/common/expiry_clock.h"
 #include "engine/common/folder.h"
 #include "engine/memtable/memtable.h"
@@ -35,11 +34,12 @@ typedef struct {
 } log_position;
 
 typedef struct {
-    write_buffer *recovered;
-    log_position end;     /* the caller's to release, after a failure too; may then be NULL */
-    uint64_t newest_load; /* the sequence of the last bulk load that they record, or 0 */
-    bool is_sealed;       /* there is one log, in this format and just as a clean close left it */
-    bool can_go_on;       /* a change appended to the last log that was applied would be the next */
+    write_buffer *recovered; /* the caller's to release, after a failure too; may then be NULL */
+    log_position end;
+    saved_error torn_tail; /* the warning, if writes that a crash cut short were dropped */
+    uint64_t newest_load;  /* the sequence of the last bulk load that they record, or 0 */
+    bool is_sealed;        /* there is one log, in this format and just as a clean close left it */
+    bool can_go_on; /* a change appended to the last log that was applied would be the next */
 } replay_result;
 
 static inline tamis_status fail_outdated_manifest(const store_folder *folder) {
@@ -56,9 +56,8 @@ typedef struct {
     void *context;
 } replay_observer;
 
-/* A torn tail is reported to `events` as a warning, unless that is NULL. */
 tamis_status wal_replay(live_logs *logs, replay_bounds bounds, size_t memtable_size,
-                        event_sink *events, replay_observer observer, replay_result *result);
+                        replay_observer observer, replay_result *result);
 
 /* Goes on from `at` with what a live writer has added. Readers may be using `buffer`, and see each
  * write as it is applied. A load that the runs lack is a failure, and after any failure the buffer

@@ -52,7 +52,7 @@ static bool entries_equal(const kv_entry *a, const kv_entry *b) {
 
 /* Lists as many entries as can be read and fit. True if that is all of them. */
 static bool list_entries(const sstable *table, entry_list *list) {
-    table_cursor cursor = {.bulk_size = READ_AHEAD_MAX};
+    table_cursor cursor = {.how.bulk_size = READ_AHEAD_MAX};
     table_cursor_attach(&cursor, table);
     tamis_status status = table_cursor_seek(&cursor, slice_of(NULL, 0));
     while (status == TAMIS_OK && list->count < MAX_ENTRIES && list->bytes.size < MAX_LISTED_BYTES) {
