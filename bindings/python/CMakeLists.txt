@@ -32,6 +32,7 @@ tamis_strict(tamis_python)
 set_target_properties(tamis_python PROPERTIES OUTPUT_NAME _core PREFIX "" SUFFIX .abi3.so
                       LIBRARY_OUTPUT_DIRECTORY ${package} C_STANDARD 11 C_VISIBILITY_PRESET hidden)
 target_include_directories(tamis_python SYSTEM PRIVATE ${python_headers})
+target_include_directories(tamis_python PRIVATE ../..) # for base/fields.h
 target_link_libraries(tamis_python PRIVATE tamis_static)
 # The library's names stay inside, so that another libtamis in the process is never mixed with it.
 target_link_options(tamis_python PRIVATE LINKER:--exclude-libs,ALL)

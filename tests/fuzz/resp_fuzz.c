@@ -9,7 +9,7 @@
 
 #include <stdlib.h>
 
-#include "tools/serve/resp_parser.h"
+#include "server/resp_parser.h"
 
 /* Lists the arguments, and then the error if there is one. Each try has memory of just its size, so
  * that a sanitizer sees a read past the end. */

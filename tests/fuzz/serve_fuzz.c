@@ -9,7 +9,7 @@
 
 #include <stdlib.h>
 
-#include "tools/serve/pipeline.h"
+#include "server/pipeline.h"
 
 enum { WANTS_PASSWORD = 1, REQUEST_BYTES = 128 << 10 };
 

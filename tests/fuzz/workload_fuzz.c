@@ -63,7 +63,7 @@ static bool run(tamis_slice input) {
     decode_bytes(&in, text.size + 1);
     tamis_slice rest = decode_bytes(&in, in.left);
 
-    properties list = {0};
+    property_list list = {0};
     workload work;
     workload_init(&work);
     bool is_read = is_accepted(properties_parse(&list, "workload", text)) &&

@@ -23,6 +23,6 @@ report() {
 
 status=0
 report "the library" "$(count_lines base filters sstable engine repair)" 32500
-report "the program without the server" $(($(count_lines tools) - $(count_lines tools/serve))) 18500
-report "the server" "$(count_lines server tools/serve)" 7000
+report "the program without the server" "$(count_lines tools)" 18500
+report "the server" "$(count_lines server)" 7000
 exit $status

@@ -99,7 +99,7 @@ copy_if_different() { cmp -s "$1" "$2" || install -D "$1" "$2"; }
 
 # This also undoes the mutant of a run that was interrupted. Nothing reads the checkout after it.
 update_copy() {
-    local parts=(CMakeLists.txt cmake include docs tools tests "${library[@]}") file
+    local parts=(CMakeLists.txt cmake include docs server tools tests "${library[@]}") file
     while IFS= read -r file; do
         copy_if_different "$file" "$work/source/$file"
     done < <(find "${parts[@]}" -type f)

@@ -144,3 +144,17 @@ TEST_EACH(cells_are_quoted_and_guarded, COUNT_OF(cells)) {
     require(slice_equal(buf_slice(&row), tamis_text(cells[_i].guarded)));
     tamis_buf_free(&row);
 }
+
+/* A field that is added to either struct without its row would be missing from every report. */
+TEST(the_tables_of_fields_cover_the_statistics) {
+    const struct_field *tables[] = {stats_fields, run_stats_fields};
+    const size_t sizes[] = {sizeof(tamis_stats), sizeof(tamis_run_stats)};
+    for (size_t i = 0; i < COUNT_OF(tables); i++) {
+        size_t end = sizeof(size_t);
+        for (const struct_field *field = tables[i]; field->name; field++) {
+            require(field->offset == end);
+            end += field->size;
+        }
+        require(end == sizes[i]);
+    }
+}

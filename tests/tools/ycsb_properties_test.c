@@ -35,7 +35,7 @@ static const struct {
 };
 
 TEST_EACH(reads_java_syntax, COUNT_OF(syntax)) {
-    properties list = {0};
+    property_list list = {0};
     require_ok(properties_parse(&list, "file", tamis_text(syntax[_i].text)));
     const property *entry = properties_find(&list, syntax[_i].name);
     ck_assert_pstr_eq(entry ? entry->value : NULL, syntax[_i].value);
@@ -43,7 +43,7 @@ TEST_EACH(reads_java_syntax, COUNT_OF(syntax)) {
 }
 
 static tamis_status read_workload(const char *text, ycsb_phase phase, workload *work) {
-    properties list = {0};
+    property_list list = {0};
     workload_init(work);
     tamis_status status = properties_parse(&list, "file", tamis_text(text));
     if (status == TAMIS_OK)
@@ -112,7 +112,7 @@ TEST(a_load_has_a_count) {
 }
 
 TEST(bounds_the_number_of_properties) {
-    properties list = {0};
+    property_list list = {0};
     for (int i = 0; i < MAX_PROPERTIES; i++)
         require_ok(properties_parse(&list, "file", tamis_text("a=b")));
     require_error(properties_parse(&list, "file", tamis_text("a=b")), TAMIS_INVALID, "more than");

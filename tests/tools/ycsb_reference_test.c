@@ -100,7 +100,7 @@ static workload read_file(const char *name) {
     size_t size = fread(text, 1, sizeof text, input);
     fclose(input);
 
-    properties list = {0};
+    property_list list = {0};
     workload work;
     workload_init(&work);
     require_ok(properties_parse(&list, name, slice_of(text, size)));

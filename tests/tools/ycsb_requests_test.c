@@ -14,7 +14,7 @@ static request_source source;
 static request_stream stream;
 
 static void start(const char *text) {
-    properties list = {0};
+    property_list list = {0};
     workload_init(&work);
     work.record_count = RECORDS;
     work.seed = test_seed();

@@ -3,7 +3,6 @@
 #include <getopt.h>
 #include <stdlib.h>
 
-#include "engine/common/options.h"
 #include "tools/cli/command.h"
 #include "tools/cli/help.h"
 
@@ -33,7 +32,7 @@ static void describe_to_getopt(parser *self) {
     }
 }
 
-static tamis_slice name_in(const char *argument) {
+static tamis_slice flag_name_in(const char *argument) {
     argument += strspn(argument, "-");
     return slice_of(argument, strcspn(argument, "="));
 }
@@ -50,7 +49,7 @@ static const flag *nearest_flag(const parser *self, tamis_slice name) {
 }
 
 static tamis_status refuse_flag(const parser *self, const char *argument) {
-    tamis_slice name = name_in(argument);
+    tamis_slice name = flag_name_in(argument);
     const flag *nearest = nearest_flag(self, name);
     brief_text given = brief(tamis_text(argument));
     if (slice_equal(name, tamis_text(nearest->name)) && !nearest->value && strchr(argument, '='))
@@ -72,7 +71,7 @@ static tamis_status take_flag(parser *self, int code, const char *argument) {
                           ? &self->known.rows[code - FIRST_LONG]
                           : nearest_flag(self, tamis_text(code == 'h' ? "help" : letter));
     /* An abbreviation would stop working the day that another flag shares it. */
-    if (code >= FIRST_LONG && !slice_equal(name_in(argument), tamis_text(row->name)))
+    if (code >= FIRST_LONG && !slice_equal(flag_name_in(argument), tamis_text(row->name)))
         return refuse_flag(self, argument);
     if (code == 'o')
         return buf_printf(&self->options, "%s%s", self->options.size ? ", " : "", optarg);

@@ -2,7 +2,6 @@
 
 #include <assert.h>
 
-#include "engine/common/options.h"
 #include "tools/text/table.h"
 
 flag_list flags_of(const command *chosen) {

@@ -2,7 +2,6 @@
 #include <ctype.h>
 #include <stdio.h>
 
-#include "engine/common/options.h"
 #include "tools/cli/help.h"
 #include "tools/exchange/format.h"
 

@@ -1,8 +1,6 @@
 /* tamis configure */
 #include <math.h>
 
-#include "engine/db/environment.h"
-#include "engine/db/store.h"
 #include "tools/cli/command.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
@@ -48,18 +46,22 @@ static void count_file(const run_file *run, filter_family family, filter_census 
         census->resizable_bytes += filter_most_grant(table_layout(table, family, i));
 }
 
+static void count_keyspace(tamis_db *db, filter_census filters[FILTER_FAMILIES]) {
+    tree_version *version = views_acquire_version(inspect_views(db), inspect_keyspace_id(db));
+    for (size_t i = 0; i < version->file_count; i++)
+        for (filter_family family = 0; family < FILTER_FAMILIES; family++)
+            count_file(version->files[i], family, &filters[family]);
+    version_release(version);
+}
+
 static tamis_status read_state(tamis_db *db, store_state *state) {
-    *state = (store_state){tree_options(&db->tree), .stats.size = sizeof state->stats};
-    LOCK(commit_lock, &db->store->versions);
-    for_each_tree (tree, &db->store->root.tree) {
-        tree_version *version = tree_acquire_version(tree);
-        for (size_t i = 0; i < version->file_count; i++)
-            for (filter_family family = 0; family < FILTER_FAMILIES; family++)
-                count_file(version->files[i], family, &state->filters[family]);
-        version_release(version);
-    }
-    UNLOCK(commit_lock, &db->store->versions);
-    return tamis_get_store_stats(db, &state->stats);
+    *state = (store_state){.options = inspect_options(db), .stats.size = sizeof state->stats};
+    keyspace_list keyspaces = {0};
+    tamis_status status = store_list_keyspaces(db, &keyspaces);
+    for_each (keyspace, &keyspaces)
+        count_keyspace(*keyspace, state->filters);
+    array_free(&keyspaces);
+    return status == TAMIS_OK ? tamis_get_store_stats(db, &state->stats) : status;
 }
 
 static tamis_status check_all_remembered(const char *text) {
@@ -76,21 +78,11 @@ static tamis_status check_all_remembered(const char *text) {
     return TAMIS_OK;
 }
 
-/* The store is opened without threads, so that no compaction starts because of the change. */
-static tamis_status change(store_address address, store_state *before, store_state *after) {
-    tamis_db *root, *db;
-    TRY(db_open(&(environment){posix_file_system(), .stepped = true}, address.dir, "create=false",
-                &root));
-    store_print_events(root);
-    tamis_status status =
-        tamis_keyspace(root, address.keyspace ? address.keyspace : "", "create=false", &db);
-    if (status == TAMIS_OK)
-        status = read_state(db, before);
-    if (status == TAMIS_OK)
-        status = tamis_set_options(db, address.options);
-    if (status == TAMIS_OK)
-        status = read_state(db, after);
-    return store_close(root, status);
+static tamis_status change(tamis_db *db, const char *options, store_state *before,
+                           store_state *after) {
+    TRY(read_state(db, before));
+    TRY(tamis_set_options(db, options));
+    return read_state(db, after);
 }
 
 /* ---- Saying what changed ---- */
@@ -203,6 +195,7 @@ static tamis_status print_report(const store_state *before, const store_state *a
 
 static tamis_status run_configure(const invocation *call) {
     store_address address = address_of(call, call->operands[0]);
+    address.stepped = true; /* so that no compaction starts because of the change */
     store_state before = {0}, after = {0};
     tamis_db *db;
     TRY(check_all_remembered(call->options));
@@ -211,7 +204,9 @@ static tamis_status run_configure(const invocation *call) {
     TRY(store_close(db, read_state(db, &after)));
     if (!*call->options)
         return print_report(NULL, &after, call->json);
-    TRY(change(address, &before, &after));
+    address.options = NULL;
+    TRY(store_open(address, STORE_UPDATE, &db));
+    TRY(store_close(db, change(db, call->options, &before, &after)));
     return print_report(&before, &after, call->json);
 }
 

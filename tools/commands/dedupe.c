@@ -125,7 +125,7 @@ static tamis_status open_store(const invocation *call, dedupe_job *job) {
     tamis_buf_free(&text);
     TRY(status);
     if (!job->sieve.ttl)
-        job->sieve.ttl = store_options_of(job->sieve.db).ttl;
+        job->sieve.ttl = inspect_options(job->sieve.db).ttl;
     job->window_bytes = store_buffer_bytes(job->sieve.db, WINDOW_BYTES, 4);
     return TAMIS_OK;
 }

@@ -10,18 +10,6 @@ enum { DEFAULT_PROBES = 1000000 };
 
 #define PROBES_MAX ((uint64_t)1 << 36)
 
-brief_text brief_spelled(tamis_slice bytes, spelling how) {
-    enum { SHOWN_MAX = (BRIEF_SIZE - sizeof "...") / 2 };
-    if (how != SPELL_HEX)
-        return brief(bytes);
-    brief_text hex = {{0}};
-    for (size_t i = 0; i < min_u64(bytes.size, SHOWN_MAX); i++)
-        snprintf(hex.text + 2 * i, sizeof "ff", "%02x", slice_bytes(bytes)[i]);
-    if (bytes.size > SHOWN_MAX)
-        memcpy(hex.text + 2 * SHOWN_MAX, "...", sizeof "...");
-    return hex;
-}
-
 static tamis_status print_members(json_t *object) {
     tamis_buf line = {0};
     tamis_status status = json_append_line(&line, object);

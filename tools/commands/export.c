@@ -34,7 +34,7 @@ static tamis_status check_keyspace_fits(tamis_db *db, const key_bounds *range,
 
 static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, export_options options,
                                     FILE *stream, const char *name) {
-    options.names_never = options.keeps_expiry && store_options_of(db).ttl != 0;
+    options.names_never = options.keeps_expiry && inspect_options(db).ttl != 0;
     tamis_iter *iter;
     TRY(range_iterate(db, range, &iter));
     tamis_buf text = {0};

@@ -122,7 +122,7 @@ static tamis_status get_list(const invocation *call, const char *path) {
         self.only_counts || self.shown != TAMIS_OK || flag_value(call, "keys-only");
     self.options.format = format_for_printing(call->json, self.options.keys_only);
     TRY(store_open(address_of(call, call->operands[0]), STORE_READ, &self.db));
-    store_options options = store_options_of(self.db);
+    store_options options = inspect_options(self.db);
     self.reads_singly = !self.options.keys_only && is_memory_limited(&options);
     tamis_status status = read_key_batches(input, answer_batch, &self);
     if (status == TAMIS_OK && self.only_counts)

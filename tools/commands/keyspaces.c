@@ -1,5 +1,4 @@
 /* tamis keyspaces */
-#include "engine/common/options.h"
 #include "tools/cli/command.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"

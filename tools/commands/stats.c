@@ -3,78 +3,26 @@
 #include "tools/store/open_store.h"
 #include "tools/text/human.h"
 #include "tools/text/json.h"
-
 #include "tools/text/progress.h"
 #include "tools/text/table.h"
-
-typedef struct {
-    const char *name;
-    size_t offset;
-} counter;
-
-/* JSON has the names of the public structs. */
-// clang-format off
-#define STORE(field) {#field, offsetof(tamis_stats, field)}
-#define RUN(field) {#field, offsetof(tamis_run_stats, field)}
-
-static const counter store_counters[] = {
-    STORE(runs), STORE(run_files), STORE(run_bytes), STORE(run_keys), STORE(memtable_entries),
-    STORE(range_deletes), STORE(damaged_filters), STORE(memtable_memory), STORE(cache_memory),
-    STORE(filter_memory), STORE(index_memory), STORE(gets), STORE(misses), STORE(miss_block_reads),
-    STORE(memtable_hits), STORE(filter_probes), STORE(filter_negatives),
-    STORE(filter_false_positives), STORE(wasted_block_reads), STORE(block_reads), STORE(cache_hits),
-    STORE(cache_misses), STORE(bytes_read), STORE(filter_bytes_read), STORE(memory_limit),
-    STORE(memtable_share), STORE(cache_share), STORE(filter_share), STORE(index_share),
-    STORE(work_share), STORE(keyspaces), STORE(expiring_entries), STORE(prefix_skips),
-    STORE(range_filter_memory), STORE(range_filter_negatives), STORE(range_filter_false_positives)};
-
-static const counter run_counters[] = {
-    RUN(file_bytes), RUN(keys), RUN(entries), RUN(deletes), RUN(blocks), RUN(filter_partitions),
-    RUN(damaged_filters), RUN(filter_memory), RUN(index_memory), RUN(filter_probes),
-    RUN(filter_negatives), RUN(filter_false_positives), RUN(wasted_block_reads), RUN(block_reads),
-    RUN(bytes_read), RUN(cache_hits), RUN(expiring_entries), RUN(latest_expiry),
-    RUN(range_filter_memory), RUN(range_filter_negatives), RUN(range_filter_false_positives)};
-// clang-format on
 
 static double ratio(uint64_t part, uint64_t whole) {
     return whole ? (double)part / (double)whole : 0;
 }
 
-static json_t *with_counters(json_t *object, const void *stats, const counter *counters,
-                             size_t count) {
-    for (const counter *next = counters; next < counters + count; next++)
-        object = json_with(object, next->name,
-                           json_count(load_u64((const uint8_t *)stats + next->offset)));
-    return object;
-}
-
 static void add_run_json(void *context, const tamis_run_stats *run) {
-    json_t **files = context;
-    json_t *file = json_pack("{so si si ss so so}", "file", json_text(run->file), "level",
-                             (int)run->level, "run", (int)run->run, "filter", run->filter,
-                             "bits_per_key", json_number(ratio(8 * run->filter_memory, run->keys)),
-                             "predicted_fpr", json_number(run->predicted_fpr));
-    file = json_with_spelled(file, "smallest_key", run->smallest_key, SPELL_ESCAPED);
-    file = json_with_spelled(file, "largest_key", run->largest_key, SPELL_ESCAPED);
-    file = json_with(file, "predicted_range_fpr", json_number(run->predicted_range_fpr));
-    file = with_counters(file, run, run_counters, COUNT_OF(run_counters));
-    *files = json_with_element(*files, file);
+    json_t **files = context, *row = json_with_fields(json_object(), run_stats_fields, run);
+    row = json_with(row, "bits_per_key", json_number(ratio(8 * run->filter_memory, run->keys)));
+    *files = json_with_element(*files, row);
 }
 
 static tamis_status print_json(tamis_db *db, const tamis_stats *stats, const char *options) {
-    json_t *files = json_array();
-    tamis_status status = tamis_get_run_stats(db, add_run_json, &files);
-    if (status != TAMIS_OK) {
-        json_decref(files);
-        return status;
-    }
-    json_t *store = json_pack(
-        "{so so so}", "bits_per_key", json_number(ratio(8 * stats->filter_memory, stats->run_keys)),
-        "predicted_reads_per_miss", json_number(stats->predicted_reads_per_miss),
-        "bound_reads_per_miss", json_number(stats->bound_reads_per_miss));
-    store = with_counters(store, stats, store_counters, COUNT_OF(store_counters));
+    json_auto_t *files = json_array();
+    TRY(tamis_get_run_stats(db, add_run_json, &files));
+    json_t *store = json_with(json_with_fields(json_object(), stats_fields, stats), "bits_per_key",
+                              json_number(ratio(8 * stats->filter_memory, stats->run_keys)));
     return json_print(
-        json_pack("{so so so}", "store", store, "files", files, "options", json_text(options)));
+        json_pack("{so sO so}", "store", store, "files", files, "options", json_text(options)));
 }
 
 typedef struct {

@@ -1,7 +1,6 @@
 /* --key: drives the real lookup one block at a time, and tells what it did in each run. */
 #include <inttypes.h>
 
-#include "engine/read/lookup.h"
 #include "tools/dump/reports.h"
 #include "tools/text/human.h"
 #include "tools/text/table.h"

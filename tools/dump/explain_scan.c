@@ -1,5 +1,4 @@
 /* --from, --to and --prefix: what the first seek of a scan does in each run. */
-#include "engine/read/screened_run.h"
 #include "tools/dump/reports.h"
 #include "tools/text/human.h"
 #include "tools/text/table.h"

@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "engine/db/store.h"
 #include "tools/store/open_store.h"
 
 static tamis_status list_files(dump_input *input, view_set *views, uint64_t keyspace) {
@@ -31,10 +30,9 @@ static tamis_status list_files(dump_input *input, view_set *views, uint64_t keys
 }
 
 static tamis_status open_store(dump_input *input, store_address address) {
+    address.stepped = true; /* so that the loaded filters stay as they are */
     TRY(store_open(address, STORE_READ, &input->db));
-    /* The commit lock keeps the loaded filters as they are, until the input is closed. */
-    pthread_mutex_lock(&input->db->store->versions.lock);
-    return list_files(input, &input->db->store->views, input->db->tree.id);
+    return list_files(input, inspect_views(input->db), inspect_keyspace_id(input->db));
 }
 
 /* Damaged filters go unreported here, since whatever reads them afterwards says so. */
@@ -113,7 +111,5 @@ tamis_status dump_input_close(dump_input *input, tamis_status status) {
         epochs_destroy(&input->epochs);
         folder_close(&input->folder);
     }
-    if (input->db)
-        pthread_mutex_unlock(&input->db->store->versions.lock);
     return store_close(input->db, status);
 }

@@ -2,7 +2,6 @@
 #ifndef TAMIS_TOOLS_DUMP_INPUT_H
 #define TAMIS_TOOLS_DUMP_INPUT_H
 
-#include "engine/version/view.h"
 #include "repair/findings.h"
 #include "tools/store/open_store.h"
 

@@ -23,7 +23,4 @@ tamis_status explain_lookup(const dump_input *input, tamis_slice key, dump_optio
 /* The range leaves out its `last`. */
 tamis_status explain_scan(const dump_input *input, key_range range, dump_options options);
 
-/* As `brief`, or in hex. */
-brief_text brief_spelled(tamis_slice bytes, spelling how);
-
 #endif

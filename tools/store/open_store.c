@@ -2,8 +2,6 @@
 
 #include <unistd.h>
 
-#include "engine/db/environment.h"
-#include "engine/db/store.h"
 #include "tools/store/store_files.h"
 #include "tools/text/escape.h"
 #include "tools/text/progress.h"
@@ -13,10 +11,6 @@ static void print_event(void *context, const tamis_event *event) {
     (void)context;
     bool is_error = event->stops_writes && event->status != TAMIS_NO_SPACE;
     print_notice("%s: %s", is_error ? "error" : "warning", event->message);
-}
-
-void store_print_events(tamis_db *db) {
-    tamis_set_event_handler(db, print_event, NULL);
 }
 
 /* A bit for each row of the table of options that has `flag`. */
@@ -54,10 +48,11 @@ static tamis_status open_root(store_address address, store_access access, tamis_
         TRY(buf_printf(text, "%s, ", address.options ? address.options : ""));
     TRY(buf_printf(text, "%s", forced[access]));
     bool is_news = access == STORE_CREATE && isatty(STDERR_FILENO) && !store_exists(address.dir);
-    tamis_status status = db_open(&(environment){posix_file_system(), .unix_ms = address.unix_ms},
-                                  address.dir, text->data, db);
+    environment env = {
+        .fs = posix_file_system(), .stepped = address.stepped, .unix_ms = address.unix_ms};
+    tamis_status status = db_open(&env, address.dir, text->data, db);
     if (status == TAMIS_OK)
-        store_print_events(*db);
+        tamis_set_event_handler(*db, print_event, NULL);
     /* A mistyped name would otherwise pass for an empty store. */
     if (status == TAMIS_OK && is_news)
         print_notice("made a new store in %s", address.dir);
@@ -143,23 +138,19 @@ tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces) {
 }
 
 tamis_status store_policy(tamis_db *db, tamis_buf *text) {
-    store_options options = store_options_of(db);
+    store_options options = inspect_options(db);
     text->size = 0;
     return options_format(&store_option_table, &options, OPTION_REMEMBERED, text);
 }
 
-store_options store_options_of(tamis_db *db) {
-    return tree_options(&db->tree);
-}
-
 size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts) {
-    store_options options = store_options_of(db);
+    store_options options = inspect_options(db);
     return is_memory_limited(&options) ? min_u64(options.memory_limit / parts, wanted) : wanted;
 }
 
 static tamis_status keep_changed(tamis_db *db, bool with_ttl, tamis_buf *all, tamis_buf *usual,
                                  tamis_buf *text) {
-    store_options options = store_options_of(db), defaults;
+    store_options options = inspect_options(db), defaults;
     TRY(store_options_parse(&defaults, NULL));
     options.ttl = with_ttl ? options.ttl : defaults.ttl;
     TRY(store_options_format_remembered(&options, all));

@@ -6,7 +6,7 @@
 
 #include "base/array.h"
 #include "base/status.h"
-#include "engine/common/options.h"
+#include "engine/db/inspect.h"
 
 typedef enum { STORE_READ, STORE_UPDATE, STORE_CREATE } store_access;
 
@@ -15,14 +15,12 @@ typedef struct {
     const char *keyspace;                /* NULL for the unnamed one */
     const char *options;                 /* of the store and of that keyspace; may be NULL */
     const atomic_uint_fast64_t *unix_ms; /* stands for the system's clock, unless it is NULL */
+    bool stepped; /* no background work starts, so nothing changes unless the command changes it */
 } store_address;
 
 /* Opens a keyspace, and sends its store's warnings to standard error. STORE_READ changes nothing
  * and works beside a writer; only STORE_CREATE makes a store or a keyspace. */
 tamis_status store_open(store_address address, store_access access, tamis_db **db);
-
-/* Sends the warnings of a store that was opened otherwise to standard error. */
-void store_print_events(tamis_db *db);
 
 /* Starts a scan of `prefix`. TAMIS_NOT_FOUND if no key has it. */
 tamis_status store_find_prefix(tamis_db *db, tamis_slice prefix);
@@ -40,9 +38,6 @@ tamis_status store_policy(tamis_db *db, tamis_buf *text);
 static inline uint64_t store_expiry(tamis_db *db, uint64_t ttl) {
     return ttl ? tamis_now(db) + ttl : TAMIS_BY_TTL;
 }
-
-/* The options in force. */
-store_options store_options_of(tamis_db *db);
 
 /* The size for a command's own buffer: `wanted`, or memory_limit / `parts` if that is less. */
 size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts);

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "engine/db/loader.h"
 #include "tools/store/open_store.h"
 #include "tools/store/write_progress.h"
 #include "tools/text/escape.h"
@@ -187,7 +186,7 @@ static tamis_status add_record(staged_import *self, import_record record) {
     bool is_full = self->waiting.size + record.key.size + record.value.size > MAX_WAITING_BYTES;
     if (is_full && !self->db) {
         TRY(open_store(self));
-        bool has_ttl = self->ttl || store_options_of(self->db).ttl;
+        bool has_ttl = self->ttl || inspect_options(self->db).ttl;
         TRY(self->may_pause && has_ttl ? open_spool(self) : release_waiting(self));
     }
     if (is_full && self->spool)

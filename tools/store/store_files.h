@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_STORE_STORE_FILES_H
 #define TAMIS_TOOLS_STORE_STORE_FILES_H
 
-#include "engine/common/folder.h"
+#include "engine/db/inspect.h"
 
 /* TAMIS_INVALID if writing to `path` would replace or pass for a file of the store in `dir`. */
 tamis_status check_outside_store(const char *dir, const char *path);

@@ -4,7 +4,6 @@
 #include <stdio.h>
 
 #include "base/clock.h"
-#include "engine/db/rebuild.h"
 #include "tools/store/open_store.h"
 #include "tools/sweep/lookups.h"
 #include "tools/sweep/measured_store.h"
@@ -106,9 +105,9 @@ static tamis_status take_trial(tamis_db *db, const key_sample *prefixes, double 
     return TAMIS_OK;
 }
 
-static void check_range_filter(void *context, const tamis_run_stats *file) {
+static void check_range_filter(void *context, const tamis_run_stats *sst) {
     bool *is_everywhere = context;
-    *is_everywhere &= file->range_filter_memory > 0 || file->keys == 0;
+    *is_everywhere &= sst->range_filter_memory > 0 || sst->keys == 0;
 }
 
 /* The budget that the user's store has in effect: 0 unless all its runs have range filters. */

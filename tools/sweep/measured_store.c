@@ -7,7 +7,6 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "engine/db/rebuild.h"
 #include "tools/store/open_store.h"
 #include "tools/sweep/generate.h"
 #include "tools/text/interrupt.h"
@@ -20,9 +19,11 @@ static tamis_status open_store(measured_store *self, const char *dir, store_acce
     tamis_buf options = {0};
     TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false",
                    self->plan->options));
-    tamis_status status =
-        store_open((store_address){dir, self->plan->keyspace, options.data, &self->unix_ms}, access,
-                   &self->db);
+    tamis_status status = store_open((store_address){.dir = dir,
+                                                     .keyspace = self->plan->keyspace,
+                                                     .options = options.data,
+                                                     .unix_ms = &self->unix_ms},
+                                     access, &self->db);
     tamis_buf_free(&options);
     return status;
 }
@@ -77,9 +78,9 @@ static tamis_status move_to_copy(measured_store *self) {
     return leave_alone(self->db);
 }
 
-static void check_is_ribbon(void *context, const tamis_run_stats *file) {
+static void check_is_ribbon(void *context, const tamis_run_stats *sst) {
     filter_setting *built = context;
-    if (strcmp(file->filter, filter_kind_names[FILTER_RIBBON]) != 0)
+    if (strcmp(sst->filter, filter_kind_names[FILTER_RIBBON]) != 0)
         built->kind = FILTER_NONE;
 }
 

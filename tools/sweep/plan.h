@@ -2,7 +2,6 @@
 #ifndef TAMIS_TOOLS_SWEEP_PLAN_H
 #define TAMIS_TOOLS_SWEEP_PLAN_H
 
-#include "engine/common/options.h"
 #include "tools/cli/input_flags.h"
 
 enum { MAX_BUDGETS = 64, ALLOCATION_COUNT = ALLOCATION_ADAPTIVE + 1, SETTING_TEXT_SIZE = 512 };

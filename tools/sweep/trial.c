@@ -138,36 +138,36 @@ typedef struct {
     tamis_status status;
 } run_tally;
 
-static void note_probes(void *context, const tamis_run_stats *file) {
+static void note_probes(void *context, const tamis_run_stats *sst) {
     run_tally *tally = context;
     if (tally->status == TAMIS_OK)
-        tally->status = array_push(&tally->earlier_probes, file->filter_probes);
+        tally->status = array_push(&tally->earlier_probes, sst->filter_probes);
 }
 
-static void summarize_file(void *context, const tamis_run_stats *file) {
+static void summarize_file(void *context, const tamis_run_stats *sst) {
     run_tally *tally = context;
     size_t index = tally->files_seen++;
-    if (tally->status == TAMIS_OK && (index == 0 || file->run != tally->last_run)) {
-        run_summary first = {.level = file->level, .smallest_key = brief(file->smallest_key)};
+    if (tally->status == TAMIS_OK && (index == 0 || sst->run != tally->last_run)) {
+        run_summary first = {.level = sst->level, .smallest_key = brief(sst->smallest_key)};
         tally->status = array_push(&tally->result->runs, first);
-        tally->last_run = file->run;
+        tally->last_run = sst->run;
     }
     if (tally->status != TAMIS_OK)
         return;
 
     run_summary *run = &tally->result->runs.items[tally->result->runs.count - 1];
     run->files++;
-    run->keys += file->keys;
-    run->bytes += file->file_bytes;
-    run->filter_memory += file->filter_memory;
-    run->largest_key = brief(file->largest_key);
-    double weight = (double)file->keys / (double)max_u64(run->keys, 1);
-    run->predicted_fpr += weight * (file->predicted_fpr - run->predicted_fpr);
+    run->keys += sst->keys;
+    run->bytes += sst->file_bytes;
+    run->filter_memory += sst->filter_memory;
+    run->largest_key = brief(sst->largest_key);
+    double weight = (double)sst->keys / (double)max_u64(run->keys, 1);
+    run->predicted_fpr += weight * (sst->predicted_fpr - run->predicted_fpr);
 
     if (index < tally->earlier_probes.count) {
-        double probes = (double)(file->filter_probes - tally->earlier_probes.items[index]);
+        double probes = (double)(sst->filter_probes - tally->earlier_probes.items[index]);
         tally->probes += probes;
-        tally->passes += probes * file->predicted_fpr;
+        tally->passes += probes * sst->predicted_fpr;
     }
 }
 

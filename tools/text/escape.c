@@ -146,3 +146,15 @@ brief_text brief(tamis_slice bytes) {
     }
     return result;
 }
+
+brief_text brief_spelled(tamis_slice bytes, spelling how) {
+    enum { SHOWN_MAX = (BRIEF_SIZE - sizeof "...") / 2 };
+    if (how != SPELL_HEX)
+        return brief(bytes);
+    brief_text hex = {{0}};
+    for (size_t i = 0; i < min_u64(bytes.size, SHOWN_MAX); i++)
+        store_hex(hex.text + 2 * i, slice_bytes(bytes)[i]);
+    if (bytes.size > SHOWN_MAX)
+        memcpy(hex.text + 2 * SHOWN_MAX, "...", sizeof "...");
+    return hex;
+}

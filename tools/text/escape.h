@@ -39,4 +39,7 @@ typedef struct {
 
 brief_text brief(tamis_slice bytes);
 
+/* The same, but in hex if `how` says so. */
+brief_text brief_spelled(tamis_slice bytes, spelling how);
+
 #endif

@@ -48,6 +48,29 @@ json_t *json_with_spelled(json_t *object, const char *name, tamis_slice bytes, s
     return json_with(object, member, spelled_string(bytes, is_text ? SPELL_RAW : SPELL_HEX));
 }
 
+static json_t *with_field(json_t *object, const struct_field *field, const void *value) {
+    switch (field->type) {
+    case FIELD_U64:
+        return json_with(object, field->name, json_count(*(const uint64_t *)value));
+    case FIELD_U32:
+        return json_with(object, field->name, json_count(*(const uint32_t *)value));
+    case FIELD_REAL:
+        return json_with(object, field->name, json_number(*(const double *)value));
+    case FIELD_BOOL:
+        return json_with(object, field->name, json_boolean(*(const bool *)value));
+    case FIELD_TEXT:
+        return json_with(object, field->name, json_text(*(const char *const *)value));
+    default:
+        return json_with_spelled(object, field->name, *(const tamis_slice *)value, SPELL_ESCAPED);
+    }
+}
+
+json_t *json_with_fields(json_t *object, const struct_field *fields, const void *record) {
+    for (const struct_field *field = fields; field->name; field++)
+        object = with_field(object, field, field_in(record, field));
+    return object;
+}
+
 /* Jansson leaves DEL and the C1 controls as they are, and a terminal would obey them. */
 static int append_masked(const char *data, size_t size, void *text) {
     const uint8_t *bytes = (const uint8_t *)data;

@@ -8,6 +8,7 @@
 
 #include <jansson.h>
 
+#include "base/fields.h"
 #include "tools/text/escape.h"
 
 json_t *json_count(uint64_t count);
@@ -24,6 +25,9 @@ json_t *json_with_element(json_t *array, json_t *element);
 
 /* Sets NAME to the bytes if they are UTF-8 and `how` is not hex, else NAME_hex to hex digits. */
 json_t *json_with_spelled(json_t *object, const char *name, tamis_slice bytes, spelling how);
+
+/* Sets a member for each field of the struct at `record`. */
+json_t *json_with_fields(json_t *object, const struct_field *fields, const void *record);
 
 /* Prints `value` on standard output, indented, and releases it. */
 tamis_status json_print(json_t *value);

@@ -42,16 +42,16 @@ tamis_status option_notes_prepare(option_notes *self, store_address address) {
 
 /* ---- What the stored runs have ---- */
 
-static filter_kind kind_of(const tamis_run_stats *file) {
+static filter_kind kind_of(const tamis_run_stats *sst) {
     filter_kind kind = FILTER_KIND_COUNT - 1;
-    while (kind != FILTER_NONE && strcmp(file->filter, filter_kind_names[kind]) != 0)
+    while (kind != FILTER_NONE && strcmp(sst->filter, filter_kind_names[kind]) != 0)
         kind--;
     return kind;
 }
 
-static void count_kind(void *context, const tamis_run_stats *file) {
+static void count_kind(void *context, const tamis_run_stats *sst) {
     filter_kinds *kinds = context;
-    kinds->keys[kind_of(file)] += file->keys;
+    kinds->keys[kind_of(sst)] += sst->keys;
 }
 
 tamis_status count_filter_kinds(tamis_db *db, filter_kinds *kinds) {
@@ -68,15 +68,15 @@ typedef struct {
     bool has_fixed_size;    /* some filter is no Ribbon, so no budget resizes it */
 } stored_runs;
 
-static void add_file(void *context, const tamis_run_stats *file) {
+static void add_file(void *context, const tamis_run_stats *sst) {
     stored_runs *runs = context;
-    filter_kind kind = kind_of(file);
-    if (file->keys == 0)
+    filter_kind kind = kind_of(sst);
+    if (sst->keys == 0)
         return;
-    runs->keys += file->keys;
-    runs->worst_fpr = fmax(runs->worst_fpr, file->predicted_fpr);
+    runs->keys += sst->keys;
+    runs->worst_fpr = fmax(runs->worst_fpr, sst->predicted_fpr);
     runs->has_fixed_size |= kind != FILTER_RIBBON;
-    if (kind != store_options_filter(&runs->options, file->level).kind)
+    if (kind != store_options_filter(&runs->options, sst->level).kind)
         runs->other_kind = filter_kind_names[kind];
 }
 

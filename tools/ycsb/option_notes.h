@@ -2,7 +2,6 @@
 #ifndef TAMIS_TOOLS_YCSB_OPTION_NOTES_H
 #define TAMIS_TOOLS_YCSB_OPTION_NOTES_H
 
-#include "engine/common/options.h"
 #include "tools/store/open_store.h"
 
 /* The options that a store remembered before a command opened it. */

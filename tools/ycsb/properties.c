@@ -124,7 +124,7 @@ static bool has_zero(tamis_slice text) {
     return text.size > 0 && memchr(text.data, 0, text.size);
 }
 
-tamis_status properties_add(properties *list, const char *source, tamis_slice name,
+tamis_status properties_add(property_list *list, const char *source, tamis_slice name,
                             tamis_slice value) {
     if (has_zero(name) || has_zero(value))
         return fail(TAMIS_INVALID, "a zero byte, so this is not a text of properties");
@@ -140,7 +140,7 @@ tamis_status properties_add(properties *list, const char *source, tamis_slice na
     return TAMIS_OK;
 }
 
-tamis_status properties_parse(properties *list, const char *source, tamis_slice text) {
+tamis_status properties_parse(property_list *list, const char *source, tamis_slice text) {
     if (text.size == 0)
         return TAMIS_OK;
     scanner in = {text.data, (const char *)text.data + text.size, 0};
@@ -165,7 +165,7 @@ tamis_status properties_parse(properties *list, const char *source, tamis_slice 
     return status;
 }
 
-const property *properties_find(const properties *list, const char *name) {
+const property *properties_find(const property_list *list, const char *name) {
     for (size_t i = list->count; i > 0; i--)
         if (strcasecmp(list->items[i - 1].name, name) == 0)
             return &list->items[i - 1];
@@ -180,7 +180,7 @@ tamis_status property_blame(const property *entry) {
                 entry->name, entry->value, tamis_last_error());
 }
 
-void properties_free(properties *list) {
+void properties_free(property_list *list) {
     for_each (entry, list)
         mem_free(entry->name);
     array_free(list);

@@ -13,20 +13,20 @@ typedef struct {
 } property;
 
 /* In the order given, repeated names included. Zero it once, and end with properties_free. */
-typedef ARRAY_OF(property) properties;
+typedef ARRAY_OF(property) property_list;
 
 /* Adds the entries of `text`. A \uXXXX escape becomes UTF-8, and other bytes stay as they are. */
-tamis_status properties_parse(properties *list, const char *source, tamis_slice text);
+tamis_status properties_parse(property_list *list, const char *source, tamis_slice text);
 
-tamis_status properties_add(properties *list, const char *source, tamis_slice name,
+tamis_status properties_add(property_list *list, const char *source, tamis_slice name,
                             tamis_slice value);
 
 /* The last entry of this name in any letter case, or NULL. */
-const property *properties_find(const properties *list, const char *name);
+const property *properties_find(const property_list *list, const char *name);
 
 /* Puts the entry's place and text before this thread's message, and returns TAMIS_INVALID. */
 tamis_status property_blame(const property *entry);
 
-void properties_free(properties *list);
+void properties_free(property_list *list);
 
 #endif

@@ -5,7 +5,6 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
-#include "engine/common/options.h"
 #include "tools/text/progress.h"
 #include "tools/text/reader.h"
 
@@ -36,7 +35,7 @@ static tamis_status read_file(const invocation *call, const char *path, tamis_bu
     return status;
 }
 
-static tamis_status add_file(const invocation *call, const char *path, properties *given) {
+static tamis_status add_file(const invocation *call, const char *path, property_list *given) {
     tamis_buf text = {0};
     tamis_status status = read_file(call, path, &text);
     if (status == TAMIS_OK)
@@ -45,7 +44,7 @@ static tamis_status add_file(const invocation *call, const char *path, propertie
     return status;
 }
 
-static tamis_status add_flag(const flag_use *use, properties *given) {
+static tamis_status add_flag(const flag_use *use, property_list *given) {
     static const struct {
         const char *flag, *property;
     } shorthands[] = {
@@ -65,7 +64,7 @@ static tamis_status add_flag(const flag_use *use, properties *given) {
 }
 
 /* Flags beat files, wherever they stand. */
-static tamis_status gather(const invocation *call, properties *given) {
+static tamis_status gather(const invocation *call, property_list *given) {
     for (size_t i = 0; i < call->flag_count; i++)
         if (strcmp(call->flags[i].name, "P") == 0)
             TRY(add_file(call, call->flags[i].value, given));
@@ -138,7 +137,7 @@ static tamis_status read_length_histogram(const invocation *call, workload *work
                               : fail(status, "fieldlengthhistogram: %s", tamis_last_error());
 }
 
-static bool names_a_workload(const invocation *call, const properties *given) {
+static bool names_a_workload(const invocation *call, const property_list *given) {
     static const char *const names[] = {"workload", "recordcount", "operationcount", "insertcount",
                                         "maxexecutiontime"};
     for (size_t i = 0; i < COUNT_OF(names); i++)

@@ -7,7 +7,7 @@
 
 typedef struct {
     ycsb_phase phase;
-    properties given;
+    property_list given;
     workload work;
     tamis_buf store_options; /* the tamis.* properties, then every -o */
 } ycsb_setup;

@@ -41,7 +41,7 @@ static tamis_status read_bucket_number(const property *entry, const char *text, 
     return TAMIS_OK;
 }
 
-static tamis_status read_buckets(const properties *lines, workload *work) {
+static tamis_status read_buckets(const property_list *lines, workload *work) {
     const property *head = properties_find(lines, "BlockSize");
     uint64_t block_size = 0, index = 0, count = 0, last = 0, running_count = 0;
     if (!head)
@@ -69,7 +69,7 @@ static tamis_status read_buckets(const properties *lines, workload *work) {
 }
 
 tamis_status workload_read_histogram(workload *work, const char *source, tamis_slice text) {
-    properties lines = {0};
+    property_list lines = {0};
     work->length_buckets.count = 0;
     tamis_status status = properties_parse(&lines, source, text);
     if (status == TAMIS_OK)

@@ -93,7 +93,7 @@ void workload_init(workload *work);
 tamis_status workload_use_standard(workload *work, const char *letter);
 
 /* Sets what `list` names, and ignores unknown names as YCSB does. */
-tamis_status workload_apply(workload *work, const properties *list);
+tamis_status workload_apply(workload *work, const property_list *list);
 
 /* Reads the text of a fieldlengthhistogram file, which `source` names in messages. */
 tamis_status workload_read_histogram(workload *work, const char *source, tamis_slice text);

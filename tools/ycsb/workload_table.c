@@ -191,7 +191,7 @@ void workload_init(workload *work) {
             row->read(row, row->initial, (char *)work + row->offset);
 }
 
-tamis_status workload_apply(workload *work, const properties *list) {
+tamis_status workload_apply(workload *work, const property_list *list) {
     for (const property_row *row = rows; row < rows + COUNT_OF(rows); row++) {
         const property *entry = properties_find(list, row->name);
         if (entry && row->read(row, entry->value, (char *)work + row->offset) != TAMIS_OK)

@@ -5,12 +5,12 @@
 #define FINDING(member) FIELD(tamis_finding, member)
 #define REPORT(member) FIELD(tamis_check_report, member)
 
-static const record_field finding_fields[] = {
+static const struct_field finding_fields[] = {
     FINDING(kind),     FINDING(message),  FINDING(file),
     FINDING(part),     FINDING(offset),   FINDING(first_key),
     FINDING(last_key), FINDING(keyspace), {0}};
 
-static const record_field report_fields[] = {REPORT(blocks),          REPORT(entries),
+static const struct_field report_fields[] = {REPORT(blocks),          REPORT(entries),
                                              REPORT(filters),         REPORT(log_entries),
                                              REPORT(files),           REPORT(bytes),
                                              REPORT(damaged_places),  REPORT(lost_ranges),
@@ -28,7 +28,11 @@ static PyObject *check(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "yypp", &path, &text, &repairs, &is_dry))
         return NULL;
     spool saved = {0};
-    tamis_check_options options = {sizeof options, text, is_dry, save_finding, .context = &saved};
+    tamis_check_options options = {.size = sizeof options,
+                                   .options = text,
+                                   .dry_run = is_dry,
+                                   .on_finding = save_finding,
+                                   .context = &saved};
     tamis_check_report report = {.size = sizeof report};
     PyThreadState *thread = PyEval_SaveThread();
     tamis_status status = (repairs ? tamis_repair : tamis_verify)(path, &options, &report);

@@ -173,7 +173,7 @@ static PyObject *filter_to_bytes(PyObject *self, PyObject *Py_UNUSED(nothing)) {
 #define INFO(member) FIELD(tamis_filter_info, member)
 
 static PyObject *filter_info(PyObject *self, PyObject *Py_UNUSED(nothing)) {
-    static const record_field fields[] = {INFO(kind),
+    static const struct_field fields[] = {INFO(kind),
                                           INFO(keys),
                                           INFO(memory),
                                           INFO(predicted_fpr),

@@ -1,7 +1,7 @@
 #include "records.h"
 
-void record_save(spool *saved, const record_field *fields, const void *record) {
-    for (const record_field *field = fields; field->name; field++) {
+void record_save(spool *saved, const struct_field *fields, const void *record) {
+    for (const struct_field *field = fields; field->name; field++) {
         tamis_slice item = {(const char *)record + field->offset, field->size};
         if (field->type == FIELD_BYTES) {
             item = *(const tamis_slice *)item.data;
@@ -34,9 +34,9 @@ static PyObject *load_field(field_type type, tamis_slice item) {
     return PyLong_FromUnsignedLongLong(type == FIELD_U32 ? number.narrow : number.wide);
 }
 
-static PyObject *load_record(spool *saved, const record_field *fields) {
+static PyObject *load_record(spool *saved, const struct_field *fields) {
     PyObject *dict = PyDict_New();
-    for (const record_field *field = fields; dict && field->name; field++) {
+    for (const struct_field *field = fields; dict && field->name; field++) {
         PyObject *value = load_field(field->type, spool_take(saved));
         if (!value || PyDict_SetItemString(dict, field->name, value) < 0)
             Py_CLEAR(dict);
@@ -45,7 +45,7 @@ static PyObject *load_record(spool *saved, const record_field *fields) {
     return dict;
 }
 
-PyObject *records_load(spool *saved, const record_field *fields) {
+PyObject *records_load(spool *saved, const struct_field *fields) {
     PyObject *list = saved->has_failed ? PyErr_NoMemory() : PyList_New(0);
     while (list && !spool_is_empty(saved)) {
         PyObject *dict = load_record(saved, fields);
@@ -56,7 +56,7 @@ PyObject *records_load(spool *saved, const record_field *fields) {
     return list;
 }
 
-PyObject *record_to_dict(const record_field *fields, const void *record) {
+PyObject *record_to_dict(const struct_field *fields, const void *record) {
     spool saved = {0};
     record_save(&saved, fields, record);
     PyObject *dict = saved.has_failed ? PyErr_NoMemory() : load_record(&saved, fields);

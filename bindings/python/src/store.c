@@ -194,7 +194,7 @@ typedef struct {
     const char *name;
 } keyspace_record;
 
-static const record_field keyspace_fields[] = {FIELD(keyspace_record, name), {0}};
+static const struct_field keyspace_fields[] = {FIELD(keyspace_record, name), {0}};
 
 static void save_keyspace(void *saved, tamis_db *keyspace) {
     record_save(saved, keyspace_fields, &(keyspace_record){tamis_keyspace_name(keyspace)});

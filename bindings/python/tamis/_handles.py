@@ -1,14 +1,11 @@
 """Snapshots, transactions, batches and loaders."""
 
 import os
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from . import _core
 from ._errors import ConflictError
 from ._mappings import Readable, Unpicklable, Writable
-
-if TYPE_CHECKING:
-    from ._store import Store
 
 _CONFLICT = "what the transaction read has been changed, deleted or has expired since"
 
@@ -40,7 +37,7 @@ class _Handle(_core.View, Unpicklable):
 class _Spanning(_Handle):
     __slots__ = ()
 
-    def keyspace(self, keyspace: "Store | str") -> Self:
+    def keyspace(self, keyspace: _core.StoreBase | str) -> Self:
         """The same snapshot, transaction or batch, in another keyspace of its store.
 
         A name that no keyspace has is a KeyError.
