@@ -1,8 +1,16 @@
-/* Reading the start of a file, and copying files. */
+/* Reading the start of a file, copying files, and naming the place of damage in one. */
 #ifndef TAMIS_BASE_FILE_IO_H
 #define TAMIS_BASE_FILE_IO_H
 
+#include <inttypes.h>
+
 #include "base/file_system.h"
+
+/* Puts the place before this thread's message, which gives the cause only. */
+static inline tamis_status fail_at(tamis_status status, const char *path, const char *part,
+                                   uint64_t offset) {
+    return fail(status, "%s: %s at offset %" PRIu64 ": %s", path, part, offset, tamis_last_error());
+}
 
 /* Reads the first `limit` bytes, or all if the file has fewer. `scratch` is as for file_read. */
 tamis_status file_read_start(file *source, uint64_t limit, tamis_buf *scratch, tamis_slice *start);

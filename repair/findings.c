@@ -14,11 +14,6 @@ static void deliver(const finding_sink *sink, file_place place, tamis_finding fi
         sink->caller.on_finding(sink->caller.context, &finding);
 }
 
-tamis_status fail_at_place(tamis_status status, file_place place) {
-    return fail(status, "%s: %s at offset %" PRIu64 ": %s", place.path, place.part, place.offset,
-                tamis_last_error());
-}
-
 tamis_status found_damage(finding_sink *sink, file_place place, tamis_status status) {
     if (status == TAMIS_OK || status == TAMIS_NO_MEMORY)
         return status;

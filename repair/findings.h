@@ -2,7 +2,7 @@
 #ifndef TAMIS_REPAIR_FINDINGS_H
 #define TAMIS_REPAIR_FINDINGS_H
 
-#include "base/file_system.h"
+#include "base/file_io.h"
 #include "sstable/entry.h"
 
 typedef struct {
@@ -24,8 +24,9 @@ static inline file_place whole_file(const char *path) {
     return (file_place){path, "file", 0};
 }
 
-/* Puts the place before this thread's message, which gives the cause only. */
-tamis_status fail_at_place(tamis_status status, file_place place);
+static inline tamis_status fail_at_place(tamis_status status, file_place place) {
+    return fail_at(status, place.path, place.part, place.offset);
+}
 
 /* Reports this thread's failure as damage, so that the check can go on. Only TAMIS_NO_MEMORY, which
  * says nothing about the file, is handed back. */

@@ -118,19 +118,17 @@ static tamis_status read_ends(block_source *blocks, remains *left) {
 
 /* The first block has a copy, but may have been lost with the header. */
 static tamis_status read_dictionary(block_source *blocks, const table_footer *footer) {
-    size_t size = blocks->end - TABLE_FOOTER_SIZE - footer->index_offset;
+    sstable table = {.source = blocks->bytes,
+                     .header = blocks->header,
+                     .footer = *footer,
+                     .file_size = blocks->end};
+    size_t index_size = footer->properties_offset - footer->index_offset;
     tamis_buf scratch = {0};
-    const uint8_t *meta;
+    tamis_slice meta;
     table_properties properties;
-    tamis_status status =
-        pooled_file_read(blocks->bytes, footer->index_offset, size, &scratch, &meta);
+    tamis_status status = table_read_meta(&table, &scratch, &meta);
     if (status == TAMIS_OK &&
-        checksum_equal(
-            checksum_of(meta, size, checksum_seed(&blocks->header, footer->index_offset)),
-            footer->meta_checksum) &&
-        properties_decode(
-            slice_after(slice_of(meta, size), footer->properties_offset - footer->index_offset),
-            &properties) == TAMIS_OK &&
+        properties_decode(slice_after(meta, index_size), &properties) == TAMIS_OK &&
         properties.dictionary.size > 0)
         status = zstd_dictionary_new(properties.dictionary, &blocks->dictionary);
     tamis_buf_free(&scratch);

@@ -1,17 +1,9 @@
 #include "sstable/table.h"
 
-#include <inttypes.h>
-
-#include "base/memory.h"
+#include "base/file_io.h"
 
 /* The least bytes that a block and a partition take in the index. */
 enum { INDEXED_BLOCK_MIN = 2, INDEXED_PARTITION_MIN = 8 };
-
-static tamis_status fail_at(const sstable *table, tamis_status status, const char *part,
-                            uint64_t offset) {
-    return fail(status, "%s: %s at offset %" PRIu64 ": %s", table_path(table), part, offset,
-                tamis_last_error());
-}
 
 static tamis_status decode_partitions(sstable *table, decoder *in) {
     const table_properties *properties = &table->properties;
@@ -96,8 +88,7 @@ static tamis_status decode_index(sstable *table, tamis_slice index, bool is_page
     return keep_keys(table);
 }
 
-/* The index and the properties. */
-static tamis_status read_meta(const sstable *table, tamis_buf *scratch, tamis_slice *meta) {
+tamis_status table_read_meta(const sstable *table, tamis_buf *scratch, tamis_slice *meta) {
     const table_footer *footer = &table->footer;
     size_t size = table->file_size - TABLE_FOOTER_SIZE - footer->index_offset;
     const uint8_t *bytes;
@@ -105,8 +96,8 @@ static tamis_status read_meta(const sstable *table, tamis_buf *scratch, tamis_sl
     uint64_t seed = checksum_seed(&table->header, footer->index_offset);
     *meta = slice_of(bytes, size);
     if (!checksum_equal(checksum_of(bytes, size, seed), footer->meta_checksum))
-        return fail_at(table, fail(TAMIS_CORRUPT, "checksum mismatch"), "index and properties",
-                       footer->index_offset);
+        return fail_at(fail(TAMIS_CORRUPT, "checksum mismatch"), table_path(table),
+                       "index and properties", footer->index_offset);
     return TAMIS_OK;
 }
 
@@ -119,11 +110,12 @@ static tamis_status decode_meta(sstable *table, tamis_slice meta, bool pages_ind
         status = zstd_dictionary_new(properties->dictionary, &table->dictionary);
     properties->dictionary = slice_of(NULL, 0);
     if (status != TAMIS_OK)
-        return fail_at(table, status, "properties", footer->properties_offset);
+        return fail_at(status, table_path(table), "properties", footer->properties_offset);
     properties->oldest_sequence += table->header.sequence;
     properties->newest_sequence += table->header.sequence;
     status = decode_index(table, slice_of(meta.data, index_size), pages_index);
-    return status == TAMIS_OK ? status : fail_at(table, status, "index", footer->index_offset);
+    return status == TAMIS_OK ? status
+                              : fail_at(status, table_path(table), "index", footer->index_offset);
 }
 
 static tamis_status read_table(sstable *table, file *source, bool pages_index, tamis_buf *scratch) {
@@ -139,9 +131,9 @@ static tamis_status read_table(sstable *table, file *source, bool pages_index, t
     TRY(file_read(source, offset, TABLE_FOOTER_SIZE, scratch, &bytes));
     tamis_status status = footer_decode(bytes, &table->header, offset, &table->footer);
     if (status != TAMIS_OK)
-        return fail_at(table, status, "footer", offset);
+        return fail_at(status, table_path(table), "footer", offset);
     tamis_slice meta;
-    TRY(read_meta(table, scratch, &meta));
+    TRY(table_read_meta(table, scratch, &meta));
     return decode_meta(table, meta, pages_index);
 }
 
@@ -191,7 +183,7 @@ tamis_status table_replace_index(sstable *table, bool is_paged, block_index **ol
     tamis_buf scratch = {0};
     tamis_slice meta = {0};
     block_index *index = NULL;
-    tamis_status status = read_meta(table, &scratch, &meta);
+    tamis_status status = table_read_meta(table, &scratch, &meta);
     decoder in = decoder_of(meta);
     if (status == TAMIS_OK)
         status = block_index_new(source_of(table), &in, is_paged, &index);

@@ -37,6 +37,10 @@ tamis_status table_open(file_pool *pool, block_cache *cache, const char *name, b
                         sstable *table);
 void table_close(sstable *table);
 
+/* Reads and checks the stored index and properties. It needs only the table's source, header,
+ * footer and size. */
+tamis_status table_read_meta(const sstable *table, tamis_buf *scratch, tamis_slice *meta);
+
 block_index *table_acquire_index(const sstable *table);
 
 /* Reads the index anew, and hands the old one to the caller. */

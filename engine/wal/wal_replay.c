@@ -89,8 +89,7 @@ static tamis_status apply_records(replay_progress *replay, wal_reader *reader) {
             return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
         status = apply_record(replay, changes);
         if (status != TAMIS_OK)
-            return fail(status, "%s: record at offset %" PRIu64 ": %s", reader->input->path, offset,
-                        tamis_last_error());
+            return fail_at(status, reader->input->path, "record", offset);
         if (replay->observer.after_write)
             TRY(replay->observer.after_write(replay->observer.context, replay->buffer));
     }
