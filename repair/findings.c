@@ -19,7 +19,7 @@ tamis_status found_damage(finding_sink *sink, file_place place, tamis_status sta
         return status;
     saved_error cause;
     error_save(&cause, status);
-    saved_error *first = status == TAMIS_CORRUPT ? &sink->first_damage : &sink->obstacle;
+    saved_error *first = status == TAMIS_CORRUPT ? &sink->first_damage : &sink->unreadable;
     if (first->status == TAMIS_OK)
         *first = cause;
     sink->report.damaged_places++;
@@ -58,7 +58,7 @@ void findings_advance(finding_sink *sink, uint64_t bytes) {
 tamis_status findings_verdict(const finding_sink *sink) {
     uint64_t places = sink->report.damaged_places;
     if (sink->first_damage.status == TAMIS_OK)
-        return error_restore(&sink->obstacle);
+        return error_restore(&sink->unreadable);
     if (places == 1)
         return error_restore(&sink->first_damage);
     return fail(TAMIS_CORRUPT, "%" PRIu64 " places are damaged; the first is %s", places,

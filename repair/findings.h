@@ -11,7 +11,7 @@ typedef struct {
     uint64_t bytes_done, bytes_due;
     const char *keyspace; /* whose file is being looked at, if that is known */
     saved_error first_damage;
-    saved_error obstacle; /* the first place that could not be judged: unreadable, or too new */
+    saved_error unreadable; /* the first place that gave an I/O error or needs a newer Tamis */
 } finding_sink;
 
 typedef struct {
@@ -42,7 +42,8 @@ void found_loss(finding_sink *sink, file_place place, tamis_slice first, tamis_s
 
 void findings_advance(finding_sink *sink, uint64_t bytes);
 
-/* TAMIS_CORRUPT with the first damage, or else the obstacle if there is one. */
+/* TAMIS_CORRUPT with the first damage, or else the failure at the first unreadable place, if there
+ * is one. */
 tamis_status findings_verdict(const finding_sink *sink);
 
 #endif

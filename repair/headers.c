@@ -7,7 +7,8 @@
 
 enum { VERSION_OFFSET = 8, STORE_ID_OFFSET = 16, SEQUENCE_OFFSET = 32, CHECKSUM_OFFSET = 40 };
 
-/* Of a checksum's eight bytes. Among all the sequences tried, chance gives so many once in 2^32. */
+/* A guessed header is accepted if this many of its checksum's eight bytes match. Over all the
+ * guesses, chance does that once in 2^32. */
 enum { CONVINCING_BYTES = 6 };
 
 typedef ARRAY_OF(uint64_t) id_list;
@@ -22,7 +23,7 @@ static tamis_status read_start(file *source, uint8_t bytes[FILE_HEADER_SIZE], ta
     return status;
 }
 
-static bool checksum_vouches(file_type type, const file_header *header, const uint8_t *stored) {
+static bool checksum_confirms(file_type type, const file_header *header, const uint8_t *stored) {
     uint8_t right[FILE_HEADER_SIZE];
     file_header_encode(type, header, right);
     unsigned same = 0;
@@ -39,7 +40,7 @@ static bool mend_from(file_type type, const uint8_t *stored, file_header base,
             for (uint64_t change = 0; change <= UINT8_MAX; change++) {
                 file_header guess = base;
                 *(shift < 64 ? &guess.sequence : &guess.keyspace) ^= change << shift % 64;
-                if (checksum_vouches(type, &guess, stored)) {
+                if (checksum_confirms(type, &guess, stored)) {
                     *header = guess;
                     return true;
                 }

@@ -1,4 +1,4 @@
-/* Whose a file is, and what its header said before it was damaged. */
+/* Which store a file belongs to, and what its header said before it was damaged. */
 #ifndef TAMIS_REPAIR_HEADERS_H
 #define TAMIS_REPAIR_HEADERS_H
 

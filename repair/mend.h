@@ -8,9 +8,9 @@
 #ifndef TAMIS_REPAIR_MEND_H
 #define TAMIS_REPAIR_MEND_H
 
-#include "repair/survey.h"
+#include "repair/inventory.h"
 
-/* The caller holds the folder's lock, and has taken the survey. */
-tamis_status mend_store(store_survey *survey);
+/* The caller holds the folder's lock, and has taken the inventory. */
+tamis_status mend_store(store_inventory *inventory);
 
 #endif

@@ -13,7 +13,7 @@ typedef struct {
 } file_chain;
 
 typedef struct {
-    store_survey *survey;
+    store_inventory *inventory;
     version_edit *merged;
     uint64_t order;
 
@@ -60,7 +60,8 @@ static run_file *const *file_under(const remerging *work, const kv_cursor *curso
     return &chain->span.files[span_find(chain->span, buf_slice(&work->key))];
 }
 
-/* Flushes and compactions have swept their files, and a bulk load has one sequence. */
+/* Flushes and compactions set swept_sequence, and all entries of a bulk load have one sequence. Any
+ * other file was written by a repair. */
 static bool is_from_repair(const run_file *run) {
     const table_properties *properties = &run->table.properties;
     return properties->swept_sequence == 0 &&
@@ -69,7 +70,7 @@ static bool is_from_repair(const run_file *run) {
 
 /* Live files never share an entry, so two that do are an input and an output of a compaction. If
  * that was committed, the input may hold keys whose deletes have since been dropped. */
-static void note_twins(remerging *work, const kv_cursor *one, const kv_cursor *other) {
+static void note_shared_entry(remerging *work, const kv_cursor *one, const kv_cursor *other) {
     run_file *const *a = file_under(work, one), *const *b = file_under(work, other);
     if (!is_from_repair(*a) && !is_from_repair(*b))
         work->is_left_over[(run_file_number(*a) < run_file_number(*b) ? a : b) - work->chained] =
@@ -88,12 +89,12 @@ static tamis_status copy_newest(remerging *work, merging_cursor *merge, run_outp
             if (entry->kind == ENTRY_PUT)
                 TRY(run_output_add(output, entry));
             if (output->writer &&
-                table_writer_size(output->writer) >= work->survey->options.file_size) {
-                findings_advance(work->survey->sink, table_writer_size(output->writer));
+                table_writer_size(output->writer) >= work->inventory->options.file_size) {
+                findings_advance(work->inventory->sink, table_writer_size(output->writer));
                 TRY(run_output_end_file(output, TAMIS_OK));
             }
         } else if (entry->sequence == sequence) {
-            note_twins(work, previous, merging_source(merge));
+            note_shared_entry(work, previous, merging_source(merge));
         }
         previous = merging_source(merge);
         sequence = entry->sequence;
@@ -102,14 +103,14 @@ static tamis_status copy_newest(remerging *work, merging_cursor *merge, run_outp
 }
 
 static tamis_status merge_group(remerging *work, run_file **group, size_t count) {
-    finding_sink *sink = work->survey->sink;
+    finding_sink *sink = work->inventory->sink;
     uint64_t oldest = SEQUENCE_MAX;
     for (size_t i = 0; i < count; i++) {
         oldest = min_u64(oldest, group[i]->table.properties.oldest_sequence);
         sink->bytes_due += group[i]->table.file_size;
     }
     run_output output =
-        run_output_new(work->survey, work->merged, MERGED_LEVEL, work->order, oldest);
+        run_output_new(work->inventory, work->merged, MERGED_LEVEL, work->order, oldest);
     merging_cursor merge = {0};
     tamis_status status = form_chains(work, group, count, &merge);
     if (status == TAMIS_OK)
@@ -145,11 +146,12 @@ static tamis_status merge_groups(remerging *work, size_t count) {
     return TAMIS_OK;
 }
 
-tamis_status remerge(store_survey *survey, const version_edit *sources, version_edit *merged) {
+tamis_status remerge(store_inventory *inventory, const version_edit *sources,
+                     version_edit *merged) {
     size_t count = sources->added.count;
-    remerging work = {.survey = survey,
+    remerging work = {.inventory = inventory,
                       .merged = merged,
-                      .order = folder_take_number(&survey->folder),
+                      .order = folder_take_number(&inventory->folder),
                       .sorted = mem_alloc(count * sizeof(run_file *)),
                       .chained = mem_alloc(count * sizeof(run_file *)),
                       .is_left_over = mem_alloc(count * sizeof(bool)),

@@ -8,6 +8,6 @@
 
 #include "repair/run_output.h"
 
-tamis_status remerge(store_survey *survey, const version_edit *sources, version_edit *merged);
+tamis_status remerge(store_inventory *inventory, const version_edit *sources, version_edit *merged);
 
 #endif

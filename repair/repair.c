@@ -2,52 +2,53 @@
 
 #include "base/thread.h"
 #include "engine/common/arguments.h"
+#include "repair/inventory_take.h"
 #include "repair/mend.h"
 
-static tamis_status verify(store_survey *survey) {
-    TRY(survey_take(survey));
-    return findings_verdict(survey->sink);
+static tamis_status verify(store_inventory *inventory) {
+    TRY(inventory_take(inventory));
+    return findings_verdict(inventory->sink);
 }
 
 /* The lock does not stop somebody from copying a backup into the folder meanwhile. */
-static tamis_status hold_manifest(store_survey *survey) {
-    store_folder *folder = &survey->folder;
+static tamis_status hold_manifest(store_inventory *inventory) {
+    store_folder *folder = &inventory->folder;
     tamis_status status =
-        dir_open_file(folder->dir, MANIFEST_NAME, FILE_READ, &survey->held_manifest);
-    folder->manifest_id = status == TAMIS_OK ? survey->held_manifest->id : NO_MANIFEST;
+        dir_open_file(folder->dir, MANIFEST_NAME, FILE_READ, &inventory->held_manifest);
+    folder->manifest_id = status == TAMIS_OK ? inventory->held_manifest->id : NO_MANIFEST;
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status repair(store_survey *survey) {
-    const store_folder *folder = &survey->folder;
-    const finding_sink *sink = survey->sink;
-    if (survey->options.read_only && !sink->caller.dry_run)
+static tamis_status repair(store_inventory *inventory) {
+    const store_folder *folder = &inventory->folder;
+    const finding_sink *sink = inventory->sink;
+    if (inventory->options.read_only && !sink->caller.dry_run)
         return fail(TAMIS_READ_ONLY, "cannot repair %s with read_only=true", folder->path);
     TRY(folder->dir->ops->lock(folder->dir));
-    TRY(hold_manifest(survey));
-    TRY(survey_take(survey));
-    /* What cannot be read today may be sound, so it is not given up. */
-    if (sink->obstacle.status != TAMIS_OK)
-        return fail(sink->obstacle.status, "%s; nothing was changed", sink->obstacle.text);
+    TRY(hold_manifest(inventory));
+    TRY(inventory_take(inventory));
+    /* A file that cannot be read today may still be sound, so the repair must not drop it. */
+    if (sink->unreadable.status != TAMIS_OK)
+        return fail(sink->unreadable.status, "%s; nothing was changed", sink->unreadable.text);
     if (sink->report.damaged_places == 0)
         return TAMIS_OK;
-    TRY(mend_store(survey));
+    TRY(mend_store(inventory));
     return sink->caller.dry_run ? findings_verdict(sink) : TAMIS_OK;
 }
 
 static tamis_status check_store(file_system *fs, const char *dir, bool repairs,
                                 finding_sink *sink) {
-    store_survey *survey = mem_zalloc_aligned(sizeof *survey);
-    if (!survey)
+    store_inventory *inventory = mem_zalloc_aligned(sizeof *inventory);
+    if (!inventory)
         return fail_no_memory();
     HOLD_CANCELLATION; /* the caller's callbacks may be cancellation points */
-    tamis_status status = survey_init(survey, fs, dir, !repairs, sink);
+    tamis_status status = inventory_init(inventory, fs, dir, !repairs, sink);
     if (status == TAMIS_OK)
-        status = repairs ? repair(survey) : verify(survey);
+        status = repairs ? repair(inventory) : verify(inventory);
     saved_error result;
     error_save(&result, status);
-    survey_close(survey);
-    mem_free(survey);
+    inventory_close(inventory);
+    mem_free(inventory);
 
     return error_restore(&result);
 }

@@ -15,7 +15,7 @@ typedef struct {
     tamis_buf key;
 
     table_properties counted;
-    bool has_lost_blocks, blames_index;
+    bool has_lost_blocks, has_reported_index;
     uint64_t gap_offset; /* of the damage since the last sound block, or 0 */
     tamis_buf key_before_gap;
 
@@ -28,10 +28,10 @@ typedef struct {
     uint64_t promised_sequence; /* by the index entry of the sound block before */
 } run_checking;
 
-static tamis_status blame_index(run_checking *work, const char *cause) {
-    if (work->blames_index)
+static tamis_status report_index(run_checking *work, const char *cause) {
+    if (work->has_reported_index)
         return TAMIS_OK;
-    work->blames_index = true;
+    work->has_reported_index = true;
     file_place place = {table_path(work->table), "index", work->table->footer.index_offset};
     return found_damage(work->sink, place, fail_at_place(fail(TAMIS_CORRUPT, "%s", cause), place));
 }
@@ -46,14 +46,14 @@ static filter_address present_filter(const run_checking *work, filter_family fam
     return (filter_address){work->table, family, work->next_partition - 1};
 }
 
-static tamis_status blame_filter(run_checking *work, filter_family family, tamis_status status) {
+static tamis_status report_filter(run_checking *work, filter_family family, tamis_status status) {
     file_place place = {table_path(work->table), "filter",
                         table_filter_offset(work->table, family, work->next_partition - 1)};
     drop_filter(work, family);
     return found_damage(work->sink, place, status);
 }
 
-/* With all columns loaded, a key that passes would pass with fewer too. */
+/* Loads all columns, since a key that passes those would pass fewer too. */
 static tamis_status load_filter(run_checking *work, filter_family family) {
     const filter_layout *layout = table_layout(work->table, family, work->next_partition - 1);
     if (layout->kind == FILTER_NONE)
@@ -66,7 +66,7 @@ static tamis_status load_filter(run_checking *work, filter_family family) {
     tamis_status status =
         filter_section_read(present_filter(work, family), column_bytes, memory, &work->scratch,
                             &(uint64_t){0}, &work->filters[family]);
-    return status == TAMIS_OK ? status : blame_filter(work, family, status);
+    return status == TAMIS_OK ? status : report_filter(work, family, status);
 }
 
 static tamis_status leave_partition(run_checking *work) {
@@ -79,7 +79,7 @@ static tamis_status leave_partition(run_checking *work) {
     const table_partition *partition = &work->table->partitions[work->next_partition - 1];
     if (partition->keys != work->partition_keys ||
         !slice_equal(partition->last_key, buf_slice(&work->key)))
-        return blame_index(work, "a partition does not match its blocks");
+        return report_index(work, "a partition does not match its blocks");
     return TAMIS_OK;
 }
 
@@ -94,10 +94,10 @@ static tamis_status enter_partition_if_due(run_checking *work) {
     return load_filter(work, RANGE_FILTERS);
 }
 
-static tamis_status blame_rejection(run_checking *work, filter_family family, const char *what) {
+static tamis_status report_rejection(run_checking *work, filter_family family, const char *what) {
     tamis_status status =
         fail(TAMIS_CORRUPT, "it rejects a %s of block %zu", what, work->walk.index);
-    return blame_filter(work, family, fail_in_filter(present_filter(work, family), status));
+    return report_filter(work, family, fail_in_filter(present_filter(work, family), status));
 }
 
 static tamis_status check_against_filters(run_checking *work, tamis_slice key) {
@@ -105,11 +105,11 @@ static tamis_status check_against_filters(run_checking *work, tamis_slice key) {
     const range_filter *ranges = work->filters[RANGE_FILTERS].range;
     const tamis_filter *points = work->filters[POINT_FILTERS].point;
     if (ranges && !range_filter_query(ranges, (range_query){key, key, prefix}))
-        TRY(blame_rejection(work, RANGE_FILTERS, "key"));
+        TRY(report_rejection(work, RANGE_FILTERS, "key"));
     if (points && !filter_query(points, hash_key(key)))
-        return blame_rejection(work, POINT_FILTERS, "key");
+        return report_rejection(work, POINT_FILTERS, "key");
     if (points && prefix > 0 && !filter_query(points, prefix_hash(key, prefix)))
-        return blame_rejection(work, POINT_FILTERS, "prefix");
+        return report_rejection(work, POINT_FILTERS, "prefix");
     return TAMIS_OK;
 }
 
@@ -123,7 +123,7 @@ static tamis_status check_key(run_checking *work, const kv_entry *entry) {
     if (block_find(&cursor->view, entry->key, SEQUENCE_MAX, &match) != TAMIS_OK ||
         !match.is_visible || match.sequence != entry->sequence ||
         match.value_offset + match.value_size != cursor->next_value_offset)
-        TRY(blame_index(work, "the restarts of a block lead lookups astray"));
+        TRY(report_index(work, "the restarts of a block lead lookups astray"));
     TRY(check_against_filters(work, entry->key));
     return buf_assign(&work->key, entry->key);
 }
@@ -162,7 +162,7 @@ static tamis_status check_separators(run_checking *work) {
         !leads_here(work, first, walk->cursor.entry.sequence) ||
         !leads_here(work, buf_slice(&walk->last_key), walk->last_sequence) ||
         (walk->index == 0 && !slice_equal(first, work->table->properties.smallest_key)))
-        return blame_index(work, "its keys do not bound those of the blocks");
+        return report_index(work, "its keys do not bound those of the blocks");
     return TAMIS_OK;
 }
 
@@ -258,7 +258,7 @@ static tamis_status check_all(run_checking *work) {
     TRY(leave_partition(work));
     if (work->table && !work->has_lost_blocks &&
         !properties_match(&work->table->properties, &work->counted))
-        return blame_index(work, "the properties do not match the entries");
+        return report_index(work, "the properties do not match the entries");
     return TAMIS_OK;
 }
 

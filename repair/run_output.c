@@ -4,20 +4,21 @@
 #include "engine/version/run_writer.h"
 
 /* Filters get the size that the budget would give to a store of one run. */
-run_output run_output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,
-                          uint64_t base_sequence) {
-    const tamis_check_report *report = &survey->sink->report;
+run_output run_output_new(store_inventory *inventory, version_edit *files, unsigned level,
+                          uint64_t order, uint64_t base_sequence) {
+    const tamis_check_report *report = &inventory->sink->report;
     new_run all = {level, (double)(report->entries + report->log_entries), range_of_all_keys()};
     filter_spec filter =
-        budget_filter_for(&(tree_version){0}, &survey->options, &(version_edit){0}, all);
+        budget_filter_for(&(tree_version){0}, &inventory->options, &(version_edit){0}, all);
     run_writer usual;
-    run_writer_init(&usual, &survey->tables, &survey->options, level, filter, base_sequence, 0);
-    return (run_output){survey, files, level, order, usual.plan, NULL};
+    run_writer_init(&usual, &inventory->tables, &inventory->options, level, filter, base_sequence,
+                    0);
+    return (run_output){inventory, files, level, order, usual.plan, NULL};
 }
 
 tamis_status run_output_add(run_output *output, const kv_entry *entry) {
-    store_folder *folder = &output->survey->folder;
-    if (output->survey->sink->caller.dry_run)
+    store_folder *folder = &output->inventory->folder;
+    if (output->inventory->sink->caller.dry_run)
         return TAMIS_OK;
     if (!output->writer) {
         TRY(folder_check_manifest(folder));
@@ -37,12 +38,12 @@ tamis_status run_output_end_file(run_output *output, tamis_status status) {
     output->writer = NULL;
     TRY(status);
 
-    TRY(folder_check_manifest(&output->survey->folder));
-    directory *dir = output->survey->folder.dir;
+    TRY(folder_check_manifest(&output->inventory->folder));
+    directory *dir = output->inventory->folder.dir;
     uint64_t number = output->plan.header.number;
     TRY(must_exist(
         dir->ops->rename(dir, REPAIR_DRAFT_NAME, numbered_name(FILE_TYPE_RUN, number).text)));
     run_file *run;
-    TRY(run_file_open_new(&output->survey->tables, number, &run));
+    TRY(run_file_open_new(&output->inventory->tables, number, &run));
     return edit_add(output->files, (placed_file){run, output->level, output->order});
 }

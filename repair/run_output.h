@@ -4,13 +4,13 @@
 #define TAMIS_REPAIR_RUN_OUTPUT_H
 
 #include "engine/version/version_edit.h"
-#include "repair/survey.h"
+#include "repair/inventory.h"
 #include "sstable/table_writer.h"
 
 #define REPAIR_DRAFT_NAME "repair.tmp"
 
 typedef struct {
-    store_survey *survey;
+    store_inventory *inventory;
     version_edit *files; /* gets the finished ones, which are removed with it unless committed */
     unsigned level;
     uint64_t order;
@@ -19,8 +19,8 @@ typedef struct {
 } run_output;
 
 /* No entry's sequence may be below `base_sequence`. In a dry run nothing is written. */
-run_output run_output_new(store_survey *survey, version_edit *files, unsigned level, uint64_t order,
-                          uint64_t base_sequence);
+run_output run_output_new(store_inventory *inventory, version_edit *files, unsigned level,
+                          uint64_t order, uint64_t base_sequence);
 
 tamis_status run_output_add(run_output *output, const kv_entry *entry);
 

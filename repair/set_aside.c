@@ -30,28 +30,28 @@ static tamis_status link_or_copy(directory *from, const char *name, directory *t
     return status;
 }
 
-static tamis_status keep(store_survey *survey, const char *path, directory **damaged,
+static tamis_status keep(store_inventory *inventory, const char *path, directory **damaged,
                          tamis_buf *name) {
-    directory *dir = survey->folder.dir;
-    bool is_dry = survey->sink->caller.dry_run;
-    TRY(folder_check_manifest(&survey->folder));
+    directory *dir = inventory->folder.dir;
+    bool is_dry = inventory->sink->caller.dry_run;
+    TRY(folder_check_manifest(&inventory->folder));
     tamis_status status =
         dir->ops->open_dir(dir, DAMAGED_FOLDER_NAME, is_dry ? DIR_EXISTING : DIR_CREATE, damaged);
     TRY(is_dry && status == TAMIS_NOT_FOUND ? TAMIS_OK : status);
     TRY(find_free_name(*damaged, name_in(path), name));
-    found(survey->sink, TAMIS_FINDING_ACTION, path, "set it aside as " DAMAGED_FOLDER_NAME "/%s",
+    found(inventory->sink, TAMIS_FINDING_ACTION, path, "set it aside as " DAMAGED_FOLDER_NAME "/%s",
           (const char *)name->data);
-    survey->sink->report.files_set_aside++;
+    inventory->sink->report.files_set_aside++;
     if (is_dry || !*damaged)
         return TAMIS_OK;
     TRY(link_or_copy(dir, name_in(path), *damaged, name->data));
     return dir_sync(*damaged);
 }
 
-tamis_status set_aside(store_survey *survey, const char *path) {
+tamis_status set_aside(store_inventory *inventory, const char *path) {
     directory *damaged = NULL;
     tamis_buf name = {0};
-    tamis_status status = keep(survey, path, &damaged, &name);
+    tamis_status status = keep(inventory, path, &damaged, &name);
     dir_close(damaged);
     tamis_buf_free(&name);
     return must_exist(status);

@@ -1,4 +1,4 @@
-#include "repair/log_survey.h"
+#include "repair/log_inventory.h"
 
 #include <inttypes.h>
 
@@ -6,9 +6,9 @@
 #include "engine/wal/wal_format.h"
 #include "repair/headers.h"
 
-static void note_verdict(log_survey *survey, tamis_status status) {
-    if (survey->verdict.status == TAMIS_OK)
-        error_save(&survey->verdict, status);
+static void note_damage(log_inventory *inventory, tamis_status status) {
+    if (inventory->damage.status == TAMIS_OK)
+        error_save(&inventory->damage, status);
 }
 
 static tamis_status examine(wal_reader *reader, header_state *state) {
@@ -17,13 +17,13 @@ static tamis_status examine(wal_reader *reader, header_state *state) {
     return header_examine(reader->input, FILE_TYPE_LOG, &reader->header, state);
 }
 
-static tamis_status decide_if_own(log_survey *survey, wal_reader *reader, bool *is_own) {
+static tamis_status decide_if_own(log_inventory *inventory, wal_reader *reader, bool *is_own) {
     header_state state;
     TRY(examine(reader, &state));
-    bool is_named = reader->header.number == survey->state.oldest_log;
+    bool is_named = reader->header.number == inventory->state.oldest_log;
     *is_own = state != HEADER_FOREIGN;
     if (state == HEADER_MENDED || state == HEADER_MISPLACED)
-        note_verdict(survey, TAMIS_CORRUPT);
+        note_damage(inventory, TAMIS_CORRUPT);
     if (state != HEADER_LOST || is_named)
         return TAMIS_OK;
     tamis_status status = wal_skip_damage(reader);
@@ -38,34 +38,34 @@ static void drop_log(live_logs *logs, size_t index) {
             (logs->count - index) * sizeof *logs->items);
 }
 
-static tamis_status open_own_logs(log_survey *survey, const folder_listing *listing,
+static tamis_status open_own_logs(log_inventory *inventory, const folder_listing *listing,
                                   uint64_t from) {
     uint64_t first = 0;
     for (size_t i = listing->files.count; i-- > 0;)
         if (listing->files.items[i].type == FILE_TYPE_LOG && listing->files.items[i].number >= from)
             first = listing->files.items[i].number;
-    TRY(live_logs_open(survey->folder, listing, first, &survey->logs));
-    for (size_t i = survey->logs.count; i-- > 0;) {
+    TRY(live_logs_open(inventory->folder, listing, first, &inventory->logs));
+    for (size_t i = inventory->logs.count; i-- > 0;) {
         bool is_own;
-        TRY(decide_if_own(survey, &survey->logs.items[i], &is_own));
+        TRY(decide_if_own(inventory, &inventory->logs.items[i], &is_own));
         if (!is_own)
-            drop_log(&survey->logs, i);
+            drop_log(&inventory->logs, i);
     }
     return TAMIS_OK;
 }
 
-static tamis_status replay(log_survey *survey, const manifest_state *state) {
-    for (size_t i = 0; i < survey->logs.count; i++)
-        survey->logs.items[i].offset = 0;
+static tamis_status replay(log_inventory *inventory, const manifest_state *state) {
+    for (size_t i = 0; i < inventory->logs.count; i++)
+        inventory->logs.items[i].offset = 0;
     replay_result result;
-    tamis_status status = wal_replay(&survey->logs, manifest_replay_bounds(state),
-                                     survey->memtable_size, (replay_observer){0}, &result);
-    survey->changes = result.recovered;
-    survey->newest_load = result.newest_load;
-    survey->torn_tail = result.torn_tail;
+    tamis_status status = wal_replay(&inventory->logs, manifest_replay_bounds(state),
+                                     inventory->memtable_size, (replay_observer){0}, &result);
+    inventory->changes = result.recovered;
+    inventory->newest_load = result.newest_load;
+    inventory->torn_tail = result.torn_tail;
     TRY(status);
-    const wal_reader *oldest = survey->logs.items;
-    if (survey->logs.count > 0 && oldest->offset < state->sealed_log_size)
+    const wal_reader *oldest = inventory->logs.items;
+    if (inventory->logs.count > 0 && oldest->offset < state->sealed_log_size)
         return fail(TAMIS_CORRUPT,
                     "%s: record at offset %" PRIu64 ": the log breaks off, but had %" PRIu64
                     " bytes when it was closed",
@@ -73,51 +73,52 @@ static tamis_status replay(log_survey *survey, const manifest_state *state) {
     return TAMIS_OK;
 }
 
-/* Damage is kept for the report. */
-static tamis_status conclude(log_survey *survey, tamis_status status) {
+/* Damage is no failure here: it is kept for log_inventory_report. */
+static tamis_status keep_damage(log_inventory *inventory, tamis_status status) {
     if (status != TAMIS_CORRUPT)
         return status;
-    note_verdict(survey, status);
+    note_damage(inventory, status);
     return TAMIS_OK;
 }
 
-tamis_status log_survey_read(log_survey *survey, const store_folder *folder,
-                             const folder_listing *listing, manifest_state state,
-                             size_t memtable_size) {
-    *survey = (log_survey){folder, state, .memtable_size = memtable_size};
+tamis_status log_inventory_read(log_inventory *inventory, const store_folder *folder,
+                                const folder_listing *listing, manifest_state state,
+                                size_t memtable_size) {
+    *inventory = (log_inventory){folder, state, .memtable_size = memtable_size};
     if (state.oldest_log > 0)
-        TRY(conclude(survey, open_own_logs(survey, listing, state.oldest_log)));
-    survey->lacks_oldest = state.oldest_log > 0 && !log_survey_has(survey, state.oldest_log);
-    if (!survey->lacks_oldest)
-        return conclude(survey, replay(survey, &state));
+        TRY(keep_damage(inventory, open_own_logs(inventory, listing, state.oldest_log)));
+    inventory->lacks_oldest =
+        state.oldest_log > 0 && !log_inventory_has(inventory, state.oldest_log);
+    if (!inventory->lacks_oldest)
+        return keep_damage(inventory, replay(inventory, &state));
     file_path path;
     folder_path(folder, FILE_TYPE_LOG, state.oldest_log, &path);
-    return conclude(survey, fail(TAMIS_CORRUPT, "%s: the log is missing", path.text));
+    return keep_damage(inventory, fail(TAMIS_CORRUPT, "%s: the log is missing", path.text));
 }
 
-tamis_status log_survey_guess(log_survey *survey, const store_folder *folder,
-                              const folder_listing *listing, uint64_t flushed_sequence,
-                              uint64_t last_sequence, size_t memtable_size) {
+tamis_status log_inventory_guess(log_inventory *inventory, const store_folder *folder,
+                                 const folder_listing *listing, uint64_t flushed_sequence,
+                                 uint64_t last_sequence, size_t memtable_size) {
     manifest_state state = {.last_sequence = last_sequence, .durable_sequence = flushed_sequence};
-    *survey = (log_survey){folder, state, true, .memtable_size = memtable_size};
-    live_logs *logs = &survey->logs;
-    TRY(conclude(survey, open_own_logs(survey, listing, 1)));
+    *inventory = (log_inventory){folder, state, true, .memtable_size = memtable_size};
+    live_logs *logs = &inventory->logs;
+    TRY(keep_damage(inventory, open_own_logs(inventory, listing, 1)));
     /* A flush begins only when the one before it has been committed. */
     while (logs->count > 1 && logs->items[1].header.sequence > 0 &&
            logs->items[1].header.sequence <= flushed_sequence)
         drop_log(logs, 0);
     if (logs->count == 0 || logs->items[0].header.sequence == 0) {
-        survey->lacks_oldest = true;
-        return conclude(
-            survey,
+        inventory->lacks_oldest = true;
+        return keep_damage(
+            inventory,
             fail(TAMIS_CORRUPT, "%s: the oldest log is missing or has no header", folder->path));
     }
-    survey->state.last_sequence = logs->items[0].header.sequence - 1;
-    return conclude(survey, replay(survey, &survey->state));
+    inventory->state.last_sequence = logs->items[0].header.sequence - 1;
+    return keep_damage(inventory, replay(inventory, &inventory->state));
 }
 
 typedef struct {
-    log_survey *survey;
+    log_inventory *inventory;
     finding_sink *sink;
     uint64_t sequence;   /* of the last change; after a gap it is below the true one */
     const char *lost_in; /* the first log that is known to lack changes */
@@ -128,8 +129,8 @@ static void note_loss(log_salvage *salvage, const wal_reader *reader) {
         salvage->lost_in = reader->input->path;
 }
 
-static tamis_status blame_record(log_salvage *salvage, const wal_reader *reader, uint64_t offset,
-                                 tamis_status status) {
+static tamis_status report_record(log_salvage *salvage, const wal_reader *reader, uint64_t offset,
+                                  tamis_status status) {
     file_place place = {reader->input->path, "record", offset};
     return found_damage(salvage->sink, place, fail_at_place(status, place));
 }
@@ -138,14 +139,14 @@ static tamis_status blame_record(log_salvage *salvage, const wal_reader *reader,
 static tamis_status apply_record(log_salvage *salvage, tamis_slice changes) {
     if (slice_equal(changes, load_record())) {
         /* A manifest's last sequence has counted the loads already. */
-        salvage->sequence += salvage->survey->state_is_guessed;
+        salvage->sequence += salvage->inventory->state_is_guessed;
         return TAMIS_OK;
     }
     kv_entry change;
     for (decoder in = decoder_of(changes); in.left > 0;)
         TRY(change_decode(&in, &change, &(uint64_t){0}));
-    TRY(write_buffer_add(salvage->survey->changes, changes, NULL, &salvage->sequence));
-    write_buffer_publish(salvage->survey->changes, salvage->sequence);
+    TRY(write_buffer_add(salvage->inventory->changes, changes, NULL, &salvage->sequence));
+    write_buffer_publish(salvage->inventory->changes, salvage->sequence);
     return TAMIS_OK;
 }
 
@@ -157,16 +158,16 @@ static tamis_status cross_gap(log_salvage *salvage, wal_reader *reader) {
         wal_rest rest;
         TRY(wal_inspect_rest(reader, &rest));
         if (!rest.is_blank)
-            TRY(blame_record(salvage, reader, offset,
-                             fail(TAMIS_CORRUPT, "it is damaged or cut short, and is the last")));
+            TRY(report_record(salvage, reader, offset,
+                              fail(TAMIS_CORRUPT, "it is damaged or cut short, and is the last")));
     }
     TRY(status);
     if (reader->offset - offset > RECORD_HEADER_SIZE)
         note_loss(salvage, reader);
-    return blame_record(salvage, reader, offset,
-                        fail(TAMIS_CORRUPT,
-                             "checksum mismatch; the next whole record is at offset %" PRIu64,
-                             reader->offset));
+    return report_record(salvage, reader, offset,
+                         fail(TAMIS_CORRUPT,
+                              "checksum mismatch; the next whole record is at offset %" PRIu64,
+                              reader->offset));
 }
 
 static tamis_status salvage_records(log_salvage *salvage, wal_reader *reader) {
@@ -179,14 +180,14 @@ static tamis_status salvage_records(log_salvage *salvage, wal_reader *reader) {
             status = cross_gap(salvage, reader);
         } else if (status == TAMIS_OK && (status = apply_record(salvage, changes)) != TAMIS_OK) {
             note_loss(salvage, reader);
-            status = blame_record(salvage, reader, offset, status);
+            status = report_record(salvage, reader, offset, status);
         }
     }
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
 static tamis_status salvage_log(log_salvage *salvage, wal_reader *reader) {
-    bool is_oldest = reader == salvage->survey->logs.items;
+    bool is_oldest = reader == salvage->inventory->logs.items;
     header_state state;
     TRY(examine(reader, &state));
     if (state != HEADER_SOUND)
@@ -206,61 +207,62 @@ static tamis_status salvage_log(log_salvage *salvage, wal_reader *reader) {
     return TAMIS_OK;
 }
 
-static tamis_status report_damage(log_survey *survey, finding_sink *sink) {
-    const live_logs *logs = &survey->logs;
-    log_salvage salvage = {survey, sink, survey->state.last_sequence, NULL};
-    write_buffer_release(survey->changes);
-    survey->changes = NULL;
-    TRY(write_buffer_new(survey->memtable_size, salvage.sequence, &survey->changes));
-    survey->changes->takes_any_keyspace = true;
+static tamis_status report_damage(log_inventory *inventory, finding_sink *sink) {
+    const live_logs *logs = &inventory->logs;
+    log_salvage salvage = {inventory, sink, inventory->state.last_sequence, NULL};
+    write_buffer_release(inventory->changes);
+    inventory->changes = NULL;
+    TRY(write_buffer_new(inventory->memtable_size, salvage.sequence, &inventory->changes));
+    inventory->changes->takes_any_keyspace = true;
 
     file_path oldest;
-    folder_path(survey->folder, FILE_TYPE_LOG, survey->state.oldest_log, &oldest);
-    file_place place = whole_file(survey->state_is_guessed ? survey->folder->path : oldest.text);
+    folder_path(inventory->folder, FILE_TYPE_LOG, inventory->state.oldest_log, &oldest);
+    file_place place =
+        whole_file(inventory->state_is_guessed ? inventory->folder->path : oldest.text);
     uint64_t places = sink->report.damaged_places;
-    if (survey->lacks_oldest) {
-        TRY(found_damage(sink, place, error_restore(&survey->verdict)));
+    if (inventory->lacks_oldest) {
+        TRY(found_damage(sink, place, error_restore(&inventory->damage)));
         salvage.lost_in = place.path;
     }
     for (size_t i = 0; i < logs->count; i++)
         TRY(salvage_log(&salvage, &logs->items[i]));
-    if (logs->count > 0 && salvage.sequence < survey->state.durable_sequence)
+    if (logs->count > 0 && salvage.sequence < inventory->state.durable_sequence)
         note_loss(&salvage, &logs->items[logs->count - 1]);
 
     place = salvage.lost_in ? whole_file(salvage.lost_in) : place;
     if (sink->report.damaged_places == places)
-        TRY(found_damage(sink, place, error_restore(&survey->verdict)));
+        TRY(found_damage(sink, place, error_restore(&inventory->damage)));
     if (salvage.lost_in)
         found_loss(sink, place, slice_of(NULL, 0), slice_of(NULL, 0),
                    "some of the latest writes cannot be read");
     return TAMIS_OK;
 }
 
-tamis_status log_survey_report(log_survey *survey, finding_sink *sink) {
-    for (size_t i = 0; i < survey->logs.count; i++) {
+tamis_status log_inventory_report(log_inventory *inventory, finding_sink *sink) {
+    for (size_t i = 0; i < inventory->logs.count; i++) {
         sink->report.files++;
-        sink->report.bytes += survey->logs.items[i].size;
+        sink->report.bytes += inventory->logs.items[i].size;
     }
-    if (survey->verdict.status != TAMIS_OK)
-        TRY(report_damage(survey, sink));
-    else if (error_restore(&survey->torn_tail) != TAMIS_OK)
-        found(sink, TAMIS_FINDING_NOTE, survey->folder->path,
+    if (inventory->damage.status != TAMIS_OK)
+        TRY(report_damage(inventory, sink));
+    else if (error_restore(&inventory->torn_tail) != TAMIS_OK)
+        found(sink, TAMIS_FINDING_NOTE, inventory->folder->path,
               "the logs end in a write that is not whole, as a crash or a live writer leaves "
               "them (%s)",
               tamis_last_error());
-    sink->report.log_entries = write_buffer_count(survey->changes);
+    sink->report.log_entries = write_buffer_count(inventory->changes);
     return TAMIS_OK;
 }
 
-bool log_survey_has(const log_survey *survey, uint64_t number) {
-    for (size_t i = 0; i < survey->logs.count; i++)
-        if (survey->logs.items[i].header.number == number)
+bool log_inventory_has(const log_inventory *inventory, uint64_t number) {
+    for (size_t i = 0; i < inventory->logs.count; i++)
+        if (inventory->logs.items[i].header.number == number)
             return true;
     return false;
 }
 
-void log_survey_free(log_survey *survey) {
-    live_logs_close(&survey->logs);
-    write_buffer_release(survey->changes);
-    *survey = (log_survey){0};
+void log_inventory_free(log_inventory *inventory) {
+    live_logs_close(&inventory->logs);
+    write_buffer_release(inventory->changes);
+    *inventory = (log_inventory){0};
 }

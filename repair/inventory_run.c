@@ -1,7 +1,7 @@
-/* Judging one run file, whether or not it opens. */
+#include "repair/inventory_run.h"
+
 #include "repair/headers.h"
 #include "repair/run_check.h"
-#include "repair/survey.h"
 
 /* What can be learnt of a file that does not open. */
 typedef struct {
@@ -17,21 +17,22 @@ typedef struct {
 
 typedef ARRAY_OF(key_range) range_list;
 
-static void lose_all(store_survey *survey, const char *path) {
-    found_loss(survey->sink, whole_file(path), slice_of(NULL, 0), slice_of(NULL, 0),
+static void report_unknown_loss(store_inventory *inventory, const char *path) {
+    found_loss(inventory->sink, whole_file(path), slice_of(NULL, 0), slice_of(NULL, 0),
                "nothing tells which keys it held");
 }
 
-static void leave_out_load(store_survey *survey, const char *path) {
-    found(survey->sink, TAMIS_FINDING_NOTE, path, "it is of a bulk load that was never committed");
+static void leave_out_load(store_inventory *inventory, const char *path) {
+    found(inventory->sink, TAMIS_FINDING_NOTE, path,
+          "it is of a bulk load that was never committed");
 }
 
-static tamis_status list_neighbours(const store_survey *survey, const surveyed_run *surveyed,
+static tamis_status list_neighbours(const store_inventory *inventory, const inventory_item *item,
                                     range_list *ranges) {
-    const manifest_file *own = &surveyed->listed;
-    if (survey->takes_all_files || own->role != ROLE_ENTRIES)
+    const manifest_file *own = &item->listed;
+    if (inventory->takes_all_files || own->role != ROLE_ENTRIES)
         return TAMIS_OK;
-    for_each (other, &survey->runs) {
+    for_each (other, &inventory->runs) {
         if (!other->run || other->listed.role != own->role || other->listed.level != own->level ||
             other->listed.order != own->order ||
             table_fingerprint(&other->run->table) != other->listed.fingerprint)
@@ -41,46 +42,46 @@ static tamis_status list_neighbours(const store_survey *survey, const surveyed_r
     return TAMIS_OK;
 }
 
-static tamis_status check_blocks(store_survey *survey, const surveyed_run *surveyed,
+static tamis_status check_blocks(store_inventory *inventory, const inventory_item *item,
                                  uint64_t size) {
     range_list neighbours = {0};
     block_totals totals;
-    tamis_status status = surveyed->run ? TAMIS_OK : list_neighbours(survey, surveyed, &neighbours);
+    tamis_status status = item->run ? TAMIS_OK : list_neighbours(inventory, item, &neighbours);
     if (status == TAMIS_OK)
         status =
-            run_check(surveyed->blocks, neighbours.items, neighbours.count, survey->sink, &totals);
+            run_check(item->blocks, neighbours.items, neighbours.count, inventory->sink, &totals);
     array_free(&neighbours);
-    survey->sink->report.files++;
-    survey->sink->report.bytes += size;
-    findings_advance(survey->sink, size);
+    inventory->sink->report.files++;
+    inventory->sink->report.bytes += size;
+    findings_advance(inventory->sink, size);
     return status;
 }
 
-static tamis_status judge_open_run(store_survey *survey, surveyed_run *surveyed) {
-    const sstable *table = &surveyed->run->table;
+static tamis_status examine_open_run(store_inventory *inventory, inventory_item *item) {
+    const sstable *table = &item->run->table;
     const table_properties *properties = &table->properties;
     file_place place = whole_file(table_path(table));
-    if (surveyed->is_named && (table->file_size != surveyed->listed.size ||
-                               table_fingerprint(table) != surveyed->listed.fingerprint)) {
-        surveyed->standing = RUN_WRONG;
+    if (item->is_named && (table->file_size != item->listed.size ||
+                           table_fingerprint(table) != item->listed.fingerprint)) {
+        item->condition = RUN_WRONG;
         TRY(found_damage(
-            survey->sink, place,
+            inventory->sink, place,
             fail(TAMIS_CORRUPT, "%s: it is not the run file that the manifest names", place.path)));
-        lose_all(survey, place.path);
+        report_unknown_loss(inventory, place.path);
         return TAMIS_OK;
     }
-    if (!surveyed->is_named && table->header.sequence == 0 && properties->range_deletes == 0) {
-        leave_out_load(survey, place.path);
+    if (!item->is_named && table->header.sequence == 0 && properties->range_deletes == 0) {
+        leave_out_load(inventory, place.path);
         return TAMIS_OK;
     }
-    uint64_t places = survey->sink->report.damaged_places;
+    uint64_t places = inventory->sink->report.damaged_places;
     if (properties->range_deletes > 0 && properties->range_deletes < properties->entries)
         TRY(found_damage(
-            survey->sink, place,
+            inventory->sink, place,
             fail(TAMIS_CORRUPT, "%s: it holds range deletes among its entries", place.path)));
-    surveyed->blocks = block_source_of(table);
-    TRY(check_blocks(survey, surveyed, table->file_size));
-    surveyed->standing = survey->sink->report.damaged_places > places ? RUN_DAMAGED : RUN_SOUND;
+    item->blocks = block_source_of(table);
+    TRY(check_blocks(inventory, item, table->file_size));
+    item->condition = inventory->sink->report.damaged_places > places ? RUN_DAMAGED : RUN_SOUND;
     return TAMIS_OK;
 }
 
@@ -116,7 +117,8 @@ static tamis_status read_ends(block_source *blocks, remains *left) {
     return status;
 }
 
-/* The first block has a copy, but may have been lost with the header. */
+/* Reads the zstd dictionary from the properties. The first block has a copy, but that block may
+ * have been lost with the header. */
 static tamis_status read_dictionary(block_source *blocks, const table_footer *footer) {
     sstable table = {.source = blocks->bytes,
                      .header = blocks->header,
@@ -135,7 +137,7 @@ static tamis_status read_dictionary(block_source *blocks, const table_footer *fo
     return status == TAMIS_NO_MEMORY ? status : TAMIS_OK;
 }
 
-static tamis_status scout_blocks(block_source blocks, remains *left) {
+static tamis_status scan_blocks(block_source blocks, remains *left) {
     block_walk walk = {.source = blocks};
     tamis_status status = TAMIS_OK;
     while (status == TAMIS_OK || status == TAMIS_CORRUPT) {
@@ -153,14 +155,15 @@ static tamis_status scout_blocks(block_source blocks, remains *left) {
     return status;
 }
 
-/* Without its base, the file's entries get the lowest sequences that they can have had. */
-static void settle_base(surveyed_run *surveyed, remains *left) {
-    block_source *blocks = &surveyed->blocks;
-    uint64_t by_manifest = surveyed->listed.fingerprint ^ left->footer.meta_checksum;
+/* If the base sequence is lost, the file's entries get the lowest sequences that they can have had.
+ */
+static void find_base_sequence(inventory_item *item, remains *left) {
+    block_source *blocks = &item->blocks;
+    uint64_t by_manifest = item->listed.fingerprint ^ left->footer.meta_checksum;
     left->has_base = true;
     if (header_tells_sequence(left->header) || left->has_ranges)
         return;
-    left->has_base = surveyed->is_named && blocks->end_is_known && by_manifest <= SEQUENCE_MAX / 2;
+    left->has_base = item->is_named && blocks->end_is_known && by_manifest <= SEQUENCE_MAX / 2;
     blocks->header.sequence = left->has_base ? by_manifest : 1;
 }
 
@@ -178,87 +181,86 @@ static tamis_status report_ends(finding_sink *sink, const char *path, const rema
     return found_damage(sink, left->footer_offset ? index : footer, error_restore(opening));
 }
 
-static tamis_status judge_stranger(store_survey *survey, surveyed_run *surveyed, const char *path,
-                                   const remains *left) {
+static tamis_status report_foreign_file(store_inventory *inventory, inventory_item *item,
+                                        const char *path, const remains *left) {
     if (left->header == HEADER_MISPLACED)
-        surveyed->standing = RUN_WRONG;
-    if (surveyed->is_named || left->header == HEADER_MISPLACED) {
-        TRY(found_damage(survey->sink, (file_place){path, "header", 0},
+        item->condition = RUN_WRONG;
+    if (item->is_named || left->header == HEADER_MISPLACED) {
+        TRY(found_damage(inventory->sink, (file_place){path, "header", 0},
                          error_restore(&left->header_failure)));
-        lose_all(survey, path);
+        report_unknown_loss(inventory, path);
     } else if (left->header == HEADER_FOREIGN) {
-        found(survey->sink, TAMIS_FINDING_NOTE, path, "it is a file of another store");
+        found(inventory->sink, TAMIS_FINDING_NOTE, path, "it is a file of another store");
     } else {
-        found_loss(survey->sink, whole_file(path), slice_of(NULL, 0), slice_of(NULL, 0),
+        found_loss(inventory->sink, whole_file(path), slice_of(NULL, 0), slice_of(NULL, 0),
                    "it is left alone, being either foreign or wholly destroyed");
     }
     return TAMIS_OK;
 }
 
-static tamis_status judge_remains(store_survey *survey, surveyed_run *surveyed, const char *path,
-                                  const saved_error *opening, remains *left) {
-    block_source *blocks = &surveyed->blocks;
-    TRY(pooled_file_new(&survey->tables.pool, name_in(path), &blocks->bytes));
+static tamis_status examine_remains(store_inventory *inventory, inventory_item *item,
+                                    const char *path, const saved_error *opening, remains *left) {
+    block_source *blocks = &item->blocks;
+    TRY(pooled_file_new(&inventory->tables.pool, name_in(path), &blocks->bytes));
     TRY(read_ends(blocks, left));
     if (left->header == HEADER_FOREIGN || left->header == HEADER_MISPLACED)
-        return judge_stranger(survey, surveyed, path, left);
-    if (!surveyed->is_named && header_tells_sequence(left->header)) {
-        surveyed->listed.keyspace = blocks->header.keyspace;
-        survey->sink->keyspace = survey_keyspace_name(survey, blocks->header.keyspace);
+        return report_foreign_file(inventory, item, path, left);
+    if (!item->is_named && header_tells_sequence(left->header)) {
+        item->listed.keyspace = blocks->header.keyspace;
+        inventory->sink->keyspace = inventory_keyspace_name(inventory, blocks->header.keyspace);
     }
     uint64_t size = blocks->end;
     if (blocks->end_is_known) {
         TRY(read_dictionary(blocks, &left->footer));
         blocks->end = left->claimed_end;
     }
-    TRY(scout_blocks(*blocks, left));
-    if (!surveyed->is_named && left->header == HEADER_LOST && left->sound_end == 0 &&
+    TRY(scan_blocks(*blocks, left));
+    if (!item->is_named && left->header == HEADER_LOST && left->sound_end == 0 &&
         !blocks->end_is_known)
-        return judge_stranger(survey, surveyed, path, left);
-    settle_base(surveyed, left);
-    if (!surveyed->is_named && blocks->header.sequence == 0 && left->sound_end > 0 &&
+        return report_foreign_file(inventory, item, path, left);
+    find_base_sequence(item, left);
+    if (!item->is_named && blocks->header.sequence == 0 && left->sound_end > 0 &&
         !left->has_ranges) {
-        leave_out_load(survey, path);
+        leave_out_load(inventory, path);
         return TAMIS_OK;
     }
-    /* A damaged footer may still be right about this. */
+    /* A damaged footer may still tell where the blocks end. */
     if (left->sound_end > 0 && left->sound_end == left->claimed_end) {
         blocks->end = left->sound_end;
         blocks->end_is_known = true;
     }
 
-    surveyed->standing = RUN_DAMAGED;
-    TRY(report_ends(survey->sink, path, left, opening));
+    item->condition = RUN_DAMAGED;
+    TRY(report_ends(inventory->sink, path, left, opening));
     if (!left->has_base && left->sound_end > 0) {
-        survey->needs_merge = true;
-        found_loss(survey->sink, (file_place){path, "header", 0}, buf_slice(&left->first_key),
+        inventory->needs_merge = true;
+        found_loss(inventory->sink, (file_place){path, "header", 0}, buf_slice(&left->first_key),
                    buf_slice(&left->last_key), "the age of its entries is lost");
     }
-    return check_blocks(survey, surveyed, size);
+    return check_blocks(inventory, item, size);
 }
 
-tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed) {
-    uint64_t number = surveyed->listed.number;
+tamis_status inventory_examine_run(store_inventory *inventory, inventory_item *item) {
+    uint64_t number = item->listed.number;
     file_path path;
-    folder_path(&survey->folder, FILE_TYPE_RUN, number, &path);
+    folder_path(&inventory->folder, FILE_TYPE_RUN, number, &path);
     tamis_status status =
-        surveyed->run ? TAMIS_OK : run_file_open(&survey->tables, number, &surveyed->run);
+        item->run ? TAMIS_OK : run_file_open(&inventory->tables, number, &item->run);
     if (status == TAMIS_OK)
-        return judge_open_run(survey, surveyed);
+        return examine_open_run(inventory, item);
     if (status == TAMIS_CORRUPT) {
         saved_error opening;
         error_save(&opening, status);
         remains left = {0};
-        surveyed->blocks.header =
-            (file_header){.store_id = survey->folder.store_id,
-                          .number = number,
-                          .keyspace = surveyed->is_named ? surveyed->listed.keyspace : 0};
-        status = judge_remains(survey, surveyed, path.text, &opening, &left);
+        item->blocks.header = (file_header){.store_id = inventory->folder.store_id,
+                                            .number = number,
+                                            .keyspace = item->is_named ? item->listed.keyspace : 0};
+        status = examine_remains(inventory, item, path.text, &opening, &left);
         tamis_buf_free(&left.first_key);
         tamis_buf_free(&left.last_key);
     }
-    TRY(found_damage(survey->sink, whole_file(path.text), status));
+    TRY(found_damage(inventory->sink, whole_file(path.text), status));
     if (status == TAMIS_CORRUPT)
-        lose_all(survey, path.text);
+        report_unknown_loss(inventory, path.text);
     return TAMIS_OK;
 }

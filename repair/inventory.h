@@ -1,30 +1,32 @@
-/* The state of every file of a store: all that verifying does, and all that a repair goes by. */
-#ifndef TAMIS_REPAIR_SURVEY_H
-#define TAMIS_REPAIR_SURVEY_H
+/* The inventory of a store is the condition of each of its files. tamis_verify only takes it, and
+ * tamis_repair then acts on it. */
+#ifndef TAMIS_REPAIR_INVENTORY_H
+#define TAMIS_REPAIR_INVENTORY_H
 
 #include "base/array.h"
 #include "engine/common/options.h"
 #include "engine/version/run_file.h"
 #include "repair/block_walk.h"
-#include "repair/log_survey.h"
+#include "repair/log_inventory.h"
 
 typedef enum {
     RUN_UNUSED, /* not part of the store, or not there */
     RUN_SOUND,
     RUN_DAMAGED,
     RUN_WRONG, /* the store's own, but not the file that belongs under this name */
-} run_standing;
+} run_condition;
 
 /* The keyspace of a file that neither a manifest nor its header tells. */
 #define KEYSPACE_UNKNOWN UINT64_MAX
 
+/* One run file. */
 typedef struct {
     manifest_file listed; /* just its number and keyspace, unless the manifest names it */
     bool is_named;
-    run_standing standing;
+    run_condition condition;
     run_file *run;       /* NULL if it does not open */
     block_source blocks; /* of one that is sound or damaged */
-} surveyed_run;
+} inventory_item;
 
 typedef struct {
     finding_sink *sink;
@@ -33,31 +35,28 @@ typedef struct {
     table_cache tables;
     store_options options; /* of the keyspace that is being mended, or of the unnamed one */
 
-    file *held_manifest; /* by a repair, so that no other file can get its id */
+    file *held_manifest; /* a repair keeps it open, so that no other file can get its id */
     manifest_image manifest;
     saved_error manifest_failure; /* TAMIS_NOT_FOUND if there is none */
     folder_listing listing;
-    ARRAY_OF(surveyed_run) runs;
-    log_survey logs;
+    ARRAY_OF(inventory_item) runs;
+    log_inventory logs;
 
     char name[TAMIS_MAX_KEYSPACE_NAME + 1];
     bool takes_all_files; /* the manifest cannot say which files are live */
     bool needs_merge;     /* nothing says which run is newer than which */
-} store_survey;
+} store_inventory;
 
-/* With `beside_writer` the files stay open, so that it can remove them. Close the survey whatever
- * the result. */
-tamis_status survey_init(store_survey *survey, file_system *fs, const char *dir, bool beside_writer,
-                         finding_sink *sink);
-void survey_close(store_survey *survey);
+/* With `beside_writer` the files stay open, since the writer may remove them. Close the inventory
+ * whatever the result. */
+tamis_status inventory_init(store_inventory *inventory, file_system *fs, const char *dir,
+                            bool beside_writer, finding_sink *sink);
+void inventory_close(store_inventory *inventory);
 
-/* Damage goes to the sink, and is no failure. */
-tamis_status survey_take(store_survey *survey);
+/* Closes the run files and the logs, so that the inventory can be taken again. */
+void inventory_forget_files(store_inventory *inventory);
 
-/* As the manifest or a file has it, or NULL. It lasts until the next call. */
-const char *survey_keyspace_name(store_survey *survey, uint64_t keyspace);
-
-/* Checks one run file, opening it if that has not been done, and sets its standing. */
-tamis_status survey_judge_run(store_survey *survey, surveyed_run *surveyed);
+/* The name in the manifest or in a run file, or NULL. It is valid until the next call. */
+const char *inventory_keyspace_name(store_inventory *inventory, uint64_t keyspace);
 
 #endif
