@@ -357,7 +357,8 @@ static tamis_status open_environment(lmdb_store *store) {
 }
 
 /* After a killed process or a failed sync, the meta pages that were just read may exist only in
- * the page cache, even marked clean. Files are about to be removed on their word. */
+ * the page cache, even marked clean. They must be durable before files that they no longer name are
+ * removed. */
 static tamis_status make_metas_durable(lmdb_store *store, tamis_slice head) {
     for (size_t offset = 0; offset <= store->last.page_size; offset += store->last.page_size)
         TRY(file_write(store->plain, offset, slice_of(slice_bytes(head) + offset, LMDB_META_SIZE)));

@@ -25,7 +25,7 @@ typedef enum {
 typedef struct option_row {
     const char *name;
     option_type type;
-    unsigned flags; /* the table's own business; `options_format` selects by them */
+    unsigned flags; /* the table defines them; `options_format` selects by them */
     size_t offset;  /* of the field */
     size_t size;    /* of the field; needed only where fields are copied or compared by row */
     double min, max;

@@ -92,7 +92,7 @@ static uint64_t nanos_of(struct timespec time) {
 }
 
 /* The stamp is the time of the folder's last change. Until the clock has moved a step past it, the
- * next change could be given the same time, so it vouches for nothing. */
+ * next change could be given the same time, so the stamp is 0. */
 static uint64_t stamp(directory *self) {
     HOLD_CANCELLATION;
     struct timespec now;

@@ -1,5 +1,5 @@
-/* Part of any object that readers use without a lock. Once it has been replaced, it waits in a
- * list until the readers of these epochs have left. */
+/* Part of any object that readers use without a lock. An object that has been replaced waits in a
+ * list, and is released when the readers from `first_epoch` to `last_epoch` have left. */
 #ifndef TAMIS_BASE_RETIRED_H
 #define TAMIS_BASE_RETIRED_H
 

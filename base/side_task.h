@@ -1,4 +1,4 @@
-/* A piece of work that goes on beside its owner's, on a thread of its own. */
+/* One function call on a thread of its own, which its owner later waits for. */
 #ifndef TAMIS_BASE_SIDE_TASK_H
 #define TAMIS_BASE_SIDE_TASK_H
 

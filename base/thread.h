@@ -1,4 +1,4 @@
-/* The library's own threads, and its manners on the program's. */
+/* Starting the library's threads, and holding off the cancellation of the program's. */
 #ifndef TAMIS_BASE_THREAD_H
 #define TAMIS_BASE_THREAD_H
 
@@ -8,7 +8,7 @@
 #include "base/slice.h"
 
 /* As pthread_create, but the thread blocks the signals that are meant for the program's own.
- * Those of a fault stay open: if one is blocked, the kernel passes the program's handler by. */
+ * The signals of a fault stay unblocked, or the kernel would not call the program's handler. */
 static inline int thread_start(pthread_t *thread, void *(*run)(void *), void *argument) {
     static const int faults[] = {SIGBUS, SIGSEGV, SIGFPE, SIGILL, SIGTRAP, SIGSYS};
     sigset_t blocked, before;

@@ -19,7 +19,7 @@ typedef struct pool_task {
     bool is_queued, is_running;
 } pool_task;
 
-/* Only members have tasks, and they cancel them before they leave. */
+/* A store joins the pool before it schedules a task, and cancels its tasks before it leaves. */
 tamis_status thread_pool_join(void);
 void thread_pool_leave(void);
 

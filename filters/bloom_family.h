@@ -5,7 +5,7 @@
 #include "filters/block_model.h"
 #include "filters/filter.h"
 
-/* The freedom that a kind has. Its `width` is the number of hashes. */
+/* The shapes that a kind allows. Its `width` is the number of hashes. */
 typedef struct {
     unsigned cell_bits;  /* of memory */
     unsigned place_bits; /* 1, or a counter's */

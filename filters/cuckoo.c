@@ -180,7 +180,7 @@ KERNEL_INLINE bool add_key(tamis_filter *filter, uint64_t mixed) {
     return false;
 }
 
-/* Sorted keys fill their first buckets in one sweep, and only the rest need a search. It spoils
+/* Sorted keys fill their first buckets in one sweep, and only the rest need a search. It overwrites
  * `keys`. */
 KERNEL_INLINE bool add_sorted(tamis_filter *filter, hash_list keys) {
     uint8_t *table = (uint8_t *)(filter + 1);

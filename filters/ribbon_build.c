@@ -347,8 +347,8 @@ static void builder_free(builder *build) {
     *build = (builder){0};
 }
 
-/* About one bucket in 15,000 is bumped whole, and its rows stay empty. A small filter feels that.
- */
+/* About one bucket in 15,000 is bumped whole, and its rows stay empty. That wastes much of a small
+ * filter, which is then built again. */
 static bool was_unlucky(const tamis_filter *shape) {
     uint64_t keys = shape->keys;
     return (uint64_t)shape->cells * GROUP_ROWS > keys + BAND_ROWS + keys / 256;

@@ -237,7 +237,7 @@ KERNEL_INLINE bool solve(peeler work, tamis_filter *filter, hash_list keys) {
 DEFINE_PER_KERNEL(bool, solve_with, (const peeler *work, tamis_filter *filter, hash_list *keys),
                   return solve(*work, filter, *keys));
 
-/* Leaves *filter NULL if the keys do not peel. Either way it spoils `keys`. */
+/* Leaves *filter NULL if the keys do not peel. Either way it overwrites `keys`. */
 static tamis_status try_seed(const filter_spec *spec, hash_list *keys, uint64_t seed,
                              unsigned attempt, tamis_filter **filter) {
     tamis_filter shape = filter_shape(spec, keys->count);

@@ -25,8 +25,8 @@ typedef struct {
 void absent_memo_prefetch(const absent_memo *memo, uint64_t hash);
 bool absent_memo_has(const absent_memo *memo, size_t block, uint64_t hash);
 
-/* Notes that the held block lacks the key with this hash. Checking a block of many small keys costs
- * more than reading it, so there `chance`, a random number, lets only some calls through. */
+/* Records that the held block lacks the key with this hash. Checking a block of many small keys
+ * costs more than reading it, so there `chance`, a random number, lets only some calls through. */
 void absent_memo_add(const absent_memo *memo, const block_holder *holder, uint64_t hash,
                      uint64_t chance);
 

@@ -7,8 +7,8 @@
 
 enum { SHARD_BITS = 5, SHARD_COUNT = 1 << SHARD_BITS, FIRST_SLOT_COUNT = 16 };
 
-/* A refused block is marked with the epoch, from 1 to EPOCHS. An epoch lasts for one refusal in so
- * many cached blocks, and threads report refusals in batches. */
+/* A refused block is marked with the epoch, from 1 to EPOCHS. An epoch ends after one refusal for
+ * every BLOCKS_PER_EPOCH_REFUSAL cached blocks. Threads report their refusals in batches. */
 enum { MARK_COLD = 0, EPOCHS = 254, MARK_CACHED = 255, RECENT_EPOCHS = 3 };
 enum { BLOCKS_PER_EPOCH_REFUSAL = 8, REFUSAL_BATCH = 64 };
 

@@ -5,8 +5,8 @@
 #include "base/array.h"
 #include "base/hash.h"
 
-/* A group ends once its entries take so many bytes, and so many times the separator that would
- * stand for them. */
+/* A group ends once its entries take GROUP_BYTES and no less than its last separator. In a paged
+ * index it needs PAGE_BYTES, and SEPARATORS_PER_PAGE times that separator. */
 enum { GROUP_BYTES = 192, PAGE_BYTES = 2048, SEPARATORS_PER_PAGE = 16 };
 
 /* An index stays on disk if its entries are this long, and take this part of the table's bytes. */
@@ -326,7 +326,7 @@ tamis_status block_index_at(const block_index *index, uint64_t offset, index_pag
     }
 }
 
-/* The key is taken to halve its block, or its page. */
+/* The key is assumed to lie in the middle of its block, or in a paged index of its page. */
 double block_index_estimate(const block_index *index, tamis_slice key) {
     block_place place;
     if (index->entries &&

@@ -1,7 +1,7 @@
 /* An open run file: its properties and index in memory, and its blocks on request.
  *
- * A table never changes once it is open, but for how its index is held. Any number of threads may
- * read it. Failures name the file, the place and the cause.
+ * An open table never changes, except that its index may be paged out or loaded. Any number of
+ * threads may read it. Failures name the file, the place and the cause.
  */
 #ifndef TAMIS_SSTABLE_TABLE_H
 #define TAMIS_SSTABLE_TABLE_H

@@ -1,6 +1,7 @@
 #include "sstable/table_cursor.h"
 
-/* A step out of a block is often the last, so the first read ahead is short by both measures. */
+/* A scan often ends soon after it leaves its first block, so the first read ahead is the smaller of
+ * these two. */
 enum { AHEAD_FIRST_BYTES = 8 << 10, AHEAD_FIRST_BLOCKS = 3 };
 
 enum { PREFETCH_MAX = 4 << 10 };

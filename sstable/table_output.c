@@ -111,7 +111,7 @@ static tamis_status store_gathered(table_output *output) {
 
 tamis_status output_add_block(table_output *output, tamis_slice keys, tamis_slice values,
                               tamis_slice separator) {
-    /* A huge value tells little about the others. */
+    /* A huge value would be a poor sample, so such a file gets no dictionary. */
     if (output->sample_size > 0 && values.size > output->sample_size)
         TRY(store_gathered(output));
     if (output->batch_size == 0 && output->sample_size == 0)

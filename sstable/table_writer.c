@@ -65,7 +65,7 @@ tamis_status table_writer_new(directory *dir, const char *name, const table_plan
     return must_exist(status);
 }
 
-/* It leaves alone another file that has taken the name, and this thread's message. */
+/* Removes the unfinished file, unless another has taken its name. This thread's message stays. */
 static void discard_target(const table_writer *writer) {
     const file *target = writer->output.target;
     saved_error kept;

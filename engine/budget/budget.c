@@ -161,7 +161,7 @@ static bool is_dropped(const version_edit *edit, const run_file *run) {
     return is_gone;
 }
 
-/* The job has freed its buffers by now, so half of its memory is room too. */
+/* The job has freed its buffers by now, so half of its memory can hold outgoing filters too. */
 void budget_make_way(filter_budget *budget, const tree_version *before, const version_edit *edit,
                      const store_options *options) {
     if (!is_memory_limited(options))
@@ -187,7 +187,7 @@ void budget_make_way(filter_budget *budget, const tree_version *before, const ve
     epochs_reclaim_kind(budget->epochs, RETIRED_FILTERS);
 }
 
-/* Blocks that were evicted at random would leave no whole page for the system to have back. */
+/* Under a limit the cache is emptied, since evicting some blocks would free no whole page. */
 static void shrink_cache(filter_budget *budget, const store_options *options, uint64_t share) {
     if (!budget->cache || share >= budget->shares[SHARE_CACHE])
         return;
@@ -199,7 +199,7 @@ static void shrink_cache(filter_budget *budget, const store_options *options, ui
         mem_trim();
 }
 
-/* A little more is not worth having to shrink again. */
+/* Unless the spending is exact, a small increase is skipped, since it might soon be taken back. */
 static void grow_cache(filter_budget *budget, uint64_t share, spending manner) {
     if (!budget->cache ||
         (manner == SPEND_WITHOUT_CHURN && share / 4 * 3 <= budget->shares[SHARE_CACHE]))

@@ -35,8 +35,8 @@ static bool is_exempt(const sstable *table, filter_family family, const store_op
            (table->partitions[0].filter.columns == 0 && options->bits_per_key > 0);
 }
 
-static void stake_claims(const tree_version *version, size_t index, const store_options *options,
-                         const miss_forecast *forecast, budget_plan *plan) {
+static void make_claims(const tree_version *version, size_t index, const store_options *options,
+                        const miss_forecast *forecast, budget_plan *plan) {
     file_plan *planned = &plan->files[index];
     const run_file *run = version->files[index];
     planned->is_exempt = is_exempt(&run->table, plan->family, options);
@@ -129,7 +129,7 @@ tamis_status budget_plan_make(const tree_version *version, filter_family family,
         return fail_no_memory();
     for (size_t i = 0, first = 0; i < version->file_count; i++) {
         plan->files[i].claims = plan->claims + first;
-        stake_claims(version, i, options, forecast, plan);
+        make_claims(version, i, options, forecast, plan);
         first += version->files[i]->table.properties.partitions;
     }
 

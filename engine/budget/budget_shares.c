@@ -30,7 +30,7 @@ double fpr_of_grant(const filter_layout *layout, uint64_t grant) {
     return exp2(-floor(columns)) * (1 - (columns - floor(columns)) / 2);
 }
 
-/* A rule gives a claim's grant at some level of generosity, and never less at a higher one. */
+/* A rule gives a claim's grant at some level. A higher level never gives a smaller grant. */
 typedef uint64_t (*grant_rule)(const filter_claim *claim, double level);
 
 static uint64_t grant_evenly(const filter_claim *claim, double columns) {

@@ -13,6 +13,7 @@
 /* Partitions with fewer keys could not pay for their own headers. */
 enum { TINY_PARTITION_KEYS = 4096 };
 
+/* One filter's claim on the budget. Its grant is the bytes of memory that it gets. */
 typedef struct {
     const filter_layout *layout;
     double misses;  /* q, in any unit */

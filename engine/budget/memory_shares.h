@@ -21,7 +21,7 @@ typedef enum {
 
 typedef struct {
     uint64_t of[SHARE_COUNT];
-    bool is_crowded; /* there are so many files that merging them is the only way to make room */
+    bool is_crowded; /* the files need so much memory, even paged, that only a merge can help */
 } memory_shares;
 
 /* Without a limit, the index and the filters get UINT64_MAX. */

@@ -12,9 +12,10 @@ enum { HALF_LIFE_PER_ZONE = 400, HALF_LIFE_MIN = 50000 };
 /* A range that sees no miss today keeps a filter, at most four bits a key poorer. */
 #define FACTOR_MIN (1.0 / 16)
 
-/* A forecast is judged on at least so many misses, and must differ from an even spread by this. */
-#define VERDICT_MISSES 1000.0
-#define VERDICT_MARGIN 0.02
+/* The history is followed only if, over at least this many misses, it wastes fewer reads than an
+ * even spread by this margin. */
+#define DECISION_MISSES 1000.0
+#define DECISION_MARGIN 0.02
 
 static double zone_factor(const miss_history *history, unsigned zone) {
     double seen = history->seen[zone], expected = history->expected[zone];
@@ -34,12 +35,12 @@ static double new_misses(const run_file *run, const counter_values *counts, unsi
 typedef struct {
     double misses, even_waste, learned_waste;
     double shares, zones;
-} miss_survey;
+} miss_totals;
 
 /* Under either plan a zone's FPR is proportional to its keys over its weight, and memory is the
  * same when the weights have the same geometric mean. */
-static miss_survey survey_misses(const tree_version *version) {
-    miss_survey survey = {0};
+static miss_totals total_new_misses(const tree_version *version) {
+    miss_totals totals = {0};
     double mean_log_factor = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         const run_file *run = version->files[i];
@@ -48,19 +49,19 @@ static miss_survey survey_misses(const tree_version *version) {
         counter_values counts = run_file_counts(run);
         for (unsigned zone = 0; zone < ZONE_COUNT; zone++) {
             double misses = new_misses(run, &counts, zone);
-            survey.misses += misses;
-            survey.even_waste += misses * even_fpr;
-            survey.learned_waste += misses * even_fpr / zone_factor(&run->misses, zone);
+            totals.misses += misses;
+            totals.even_waste += misses * even_fpr;
+            totals.learned_waste += misses * even_fpr / zone_factor(&run->misses, zone);
         }
         for (size_t partition = 0; partition < properties->partitions; partition++)
             mean_log_factor += log2(miss_rate_factor(run, partition)) *
                                (double)run->table.partitions[partition].keys /
                                (double)version->keys;
-        survey.shares += version->keys_across[i] / (double)version->keys;
-        survey.zones += (double)min_u64(properties->partitions, ZONE_COUNT);
+        totals.shares += version->keys_across[i] / (double)version->keys;
+        totals.zones += (double)min_u64(properties->partitions, ZONE_COUNT);
     }
-    survey.learned_waste *= exp2(mean_log_factor);
-    return survey;
+    totals.learned_waste *= exp2(mean_log_factor);
+    return totals;
 }
 
 static void extend_history(const tree_version *version, size_t index, double decay,
@@ -79,36 +80,36 @@ static void extend_history(const tree_version *version, size_t index, double dec
 }
 
 void miss_rates_observe(const tree_version *version, miss_forecast *forecast) {
-    miss_survey survey = survey_misses(version);
-    if (survey.misses == 0)
+    miss_totals totals = total_new_misses(version);
+    if (totals.misses == 0)
         return;
-    double decay = exp2(-survey.misses / fmax(HALF_LIFE_MIN, HALF_LIFE_PER_ZONE * survey.zones));
-    forecast->even_waste = forecast->even_waste * decay + survey.even_waste;
-    forecast->learned_waste = forecast->learned_waste * decay + survey.learned_waste;
-    if (forecast->even_waste >= VERDICT_MISSES)
+    double decay = exp2(-totals.misses / fmax(HALF_LIFE_MIN, HALF_LIFE_PER_ZONE * totals.zones));
+    forecast->even_waste = forecast->even_waste * decay + totals.even_waste;
+    forecast->learned_waste = forecast->learned_waste * decay + totals.learned_waste;
+    if (forecast->even_waste >= DECISION_MISSES)
         forecast->is_followed =
-            forecast->learned_waste < forecast->even_waste * (1 - VERDICT_MARGIN);
+            forecast->learned_waste < forecast->even_waste * (1 - DECISION_MARGIN);
     for (size_t i = 0; i < version->file_count; i++)
-        extend_history(version, i, decay, survey.misses / survey.shares);
+        extend_history(version, i, decay, totals.misses / totals.shares);
 }
 
 void miss_rates_give_credit(miss_forecast *forecast) {
     if (!forecast->is_followed &&
-        forecast->learned_waste <= forecast->even_waste * (1 + VERDICT_MARGIN))
+        forecast->learned_waste <= forecast->even_waste * (1 + DECISION_MARGIN))
         *forecast = (miss_forecast){.is_followed = true};
 }
 
 /* ---- Range filters ---- */
 
-/* A zone's history weighs at most twice what a verdict takes. So one that has lost its filters is
- * tried again after one half-life, in empty scans of it. */
-enum { RANGE_HALF_LIFE = 20000, RANGE_VERDICT_SCANS = 200 };
+/* A zone's history is capped at twice the scans that a decision needs. So one that has lost its
+ * filters is tried again after one half-life, in empty scans of it. */
+enum { RANGE_HALF_LIFE = 20000, RANGE_DECISION_SCANS = 200 };
 
 /* Even one plane stops more than half of the ranges that more planes would. */
 #define HELPFUL_SHARE 0.5
 #define USELESS_SHARE 0.1
 
-/* This leaves it no plane that a helpful filter could use. */
+/* So small that a useless filter gets no memory that a helpful one could use. */
 #define USELESS_FACTOR 0x1p-24
 
 static void extend_range_history(run_file *run) {
@@ -127,7 +128,7 @@ static void extend_range_history(run_file *run) {
         history->stopped[zone] = history->stopped[zone] * decay + stopped;
         history->passed[zone] = history->passed[zone] * decay + (is_loaded[zone] ? passed : 0);
         double excess =
-            fmax(1, (history->stopped[zone] + history->passed[zone]) / (2 * RANGE_VERDICT_SCANS));
+            fmax(1, (history->stopped[zone] + history->passed[zone]) / (2 * RANGE_DECISION_SCANS));
         history->stopped[zone] /= excess;
         history->passed[zone] /= excess;
     }
@@ -146,7 +147,7 @@ double range_rate_factor(const run_file *run, size_t partition) {
     unsigned zone = run_file_range_zone(run, partition);
     double stopped = run->range_history->stopped[zone],
            all = stopped + run->range_history->passed[zone];
-    if (all < RANGE_VERDICT_SCANS)
+    if (all < RANGE_DECISION_SCANS)
         return 1;
     return stopped < USELESS_SHARE * all ? USELESS_FACTOR : fmin(1, stopped / all / HELPFUL_SHARE);
 }

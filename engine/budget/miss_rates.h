@@ -12,15 +12,16 @@ static inline double even_miss_share(const tree_version *version, size_t file_in
            (double)table->partitions[partition].keys / (double)table->properties.keys;
 }
 
-/* Whether the past has been a guide. Misses that sweep through the keys in order, say, never come
- * back to where they were, and following them would take memory from where they go next. Zeroed,
- * the history is not followed. */
+/* Whether past misses have predicted later ones. Misses that sweep through the keys in order, say,
+ * never come back to where they were, and following them would take memory from where they go next.
+ * Zeroed, the history is not followed. */
 typedef struct {
     double even_waste, learned_waste; /* of the latest misses, had filters been sized either way */
     bool is_followed;
 } miss_forecast;
 
-/* Judges the history by the misses since the last call, and then folds them in. */
+/* Checks how well the history predicted the misses since the last call, and then adds them to it.
+ */
 void miss_rates_observe(const tree_version *version, miss_forecast *forecast);
 
 /* Follows the history from now on, unless it has already been seen to mislead. */

@@ -21,30 +21,31 @@ typedef struct {
     double rarity;      /* log2 of the store's keys across the new run's range, over its own */
     double mean_rarity; /* over all keys of the store */
     double fixed_keys, fixed_bits; /* of the other files whose filters cannot be resized */
-} run_standing;
+} store_shape;
 
-static run_standing survey(const tree_version *version, const version_edit *edit, new_run run) {
-    run_standing standing = {.keys = run.keys};
+static store_shape shape_with_run(const tree_version *version, const version_edit *edit,
+                                  new_run run) {
+    store_shape shape = {.keys = run.keys};
     double across = run.keys, rarities = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         const sstable *table = &version->files[i]->table;
         if (edit_removes(edit, version->files[i]))
             continue;
         double keys = (double)table->properties.keys;
-        standing.keys += keys;
+        shape.keys += keys;
         across += keys * table_share_in(table, run.range);
         rarities += keys * log2(version->keys_across[i] / keys);
         for (size_t j = 0; j < table->properties.partitions; j++) {
             const table_partition *partition = &table->partitions[j];
             if (partition->filter.kind == FILTER_NONE || partition->filter.columns > 0)
                 continue;
-            standing.fixed_keys += (double)partition->keys;
-            standing.fixed_bits += 8 * (double)partition->filter.base_memory;
+            shape.fixed_keys += (double)partition->keys;
+            shape.fixed_bits += 8 * (double)partition->filter.base_memory;
         }
     }
-    standing.rarity = log2(across / run.keys);
-    standing.mean_rarity = (rarities + run.keys * standing.rarity) / standing.keys;
-    return standing;
+    shape.rarity = log2(across / run.keys);
+    shape.mean_rarity = (rarities + run.keys * shape.rarity) / shape.keys;
+    return shape;
 }
 
 static double mean_bits(const store_options *options, double keys) {
@@ -60,13 +61,12 @@ filter_spec budget_filter_for(const tree_version *version, const store_options *
                               const version_edit *edit, new_run run) {
     run.keys = fmax(run.keys, 1);
     filter_spec spec = store_options_filter(options, run.level);
-    run_standing standing = survey(version, edit, run);
-    double bits = mean_bits(options, standing.keys);
+    store_shape shape = shape_with_run(version, edit, run);
+    double bits = mean_bits(options, shape.keys);
 
     if (spec.kind == FILTER_RIBBON) {
         double least = run.keys < SMALL_RUN_KEYS ? SMALL_RUN_COLUMNS : LEAST_COLUMNS;
-        spec.columns =
-            (unsigned)fmin(fmax(least, ceil(bits + standing.rarity)), FILTER_MAX_COLUMNS);
+        spec.columns = (unsigned)fmin(fmax(least, ceil(bits + shape.rarity)), FILTER_MAX_COLUMNS);
     } else if (options->fpr > 0) {
         spec.fpr = options->fpr;
     } else if (spec.kind != FILTER_NONE) {
@@ -81,8 +81,8 @@ filter_spec budget_filter_for(const tree_version *version, const store_options *
          * what the others have left, so the store as a whole stays within the budget. */
         double bits_per_halving =
             (filter_bits_for_fpr(&spec, 0x1p-10) - filter_bits_for_fpr(&spec, 0x1p-6)) / 4;
-        double best = bits + bits_per_halving * (standing.rarity - standing.mean_rarity);
-        double unspent = fmax(0, bits * standing.fixed_keys - standing.fixed_bits);
+        double best = bits + bits_per_halving * (shape.rarity - shape.mean_rarity);
+        double unspent = fmax(0, bits * shape.fixed_keys - shape.fixed_bits);
         spec.bits_per_key = fmax(bits / 2, fmin(fmin(best, 64), bits + unspent / run.keys));
     }
     return spec;

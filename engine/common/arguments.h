@@ -12,7 +12,7 @@
 /* What the snapshots, iterators, loans and loaders of a store know of it. */
 typedef struct {
     const char *path;
-    uint64_t opening;    /* tells it from every other in this process */
+    uint64_t opening;    /* a number that no other open of a store in this process has */
     unsigned generation; /* of the process that opened the store */
     _Alignas(CACHE_LINE_SIZE) atomic_size_t handles;
 } handle_owner;
@@ -47,7 +47,7 @@ static inline tamis_status keys_check(const tamis_slice *keys, size_t count) {
     return TAMIS_OK;
 }
 
-/* The range that a public call means by [begin, end), taken with its end. */
+/* Checks the [begin, end) of a public call, and gives it as a range that includes `end`. */
 static inline tamis_status range_from_bounds(tamis_slice begin, tamis_slice end, key_range *range) {
     TRY(slice_check(begin, TAMIS_MAX_KEY_SIZE + 1, "start of the range"));
     TRY(slice_check(end, TAMIS_MAX_KEY_SIZE + 1, "end of the range"));

@@ -3,8 +3,8 @@
  * A reader takes a free slot for the length of one lookup, almost always the one that its thread
  * had last, and notes the current epoch in it. The slot also gives it counters and buffers.
  *
- * 1. A view, filter set or index that was loaded inside an epoch stays valid until the reader
- * leaves.
+ * 1. A view, filter set or index that was loaded inside an epoch stays valid until the
+ *    reader leaves.
  * 2. Whoever replaces one retires it, which ends the epoch. It is freed once no slot is held by a
  *    reader from an epoch in which it could be found.
  * 3. So nobody waits for a reader, and a reader that is stuck keeps only its own view alive.

@@ -46,7 +46,7 @@ typedef struct {
     const clock_era *era;
 } store_moment;
 
-/* The time by which an entry of this sequence is judged at the moment. */
+/* The time with which to compare the expiry of an entry of this sequence, at the moment. */
 static inline uint64_t moment_time_for(store_moment at, uint64_t sequence) {
     for_each (correction, &at.era->corrections)
         if (sequence <= correction->sequence)
@@ -62,7 +62,7 @@ static inline bool entry_is_live(const kv_entry *entry, store_moment at) {
     return entry->kind == ENTRY_PUT && !has_expired_at(at, entry->sequence, entry->expiry);
 }
 
-/* Returns what it is afterwards. */
+/* Raises *value to at least `least`, and returns its new value. */
 static inline uint64_t raise_to(atomic_uint_fast64_t *value, uint64_t least) {
     uint_fast64_t seen = *value;
     while (seen < least && !atomic_compare_exchange_weak(value, &seen, least))
@@ -126,7 +126,7 @@ void expiry_clock_destroy(expiry_clock *clock);
 tamis_status expiry_clock_new_era(expiry_clock *clock, const correction_list *corrections,
                                   clock_era **era);
 
-/* Whether one in the list kills all that `correction` does. */
+/* Whether one in the list already hides every entry that `correction` would. */
 bool corrections_cover(const correction_list *list, clock_correction correction);
 
 /* Adds one unless it is covered, and removes those that it covers. */

@@ -83,7 +83,7 @@ typedef struct {
 tamis_status folder_list(const store_folder *folder, folder_listing *listing);
 void folder_listing_free(folder_listing *listing);
 
-/* Has new files numbered from `least` on, and above all that are listed. */
+/* Sets the next file number to at least `least`, and above that of every listed file. */
 void folder_number_after(store_folder *folder, const folder_listing *listing, uint64_t least);
 
 /* Removes a listed file if this store made it. One that a crash left without a header counts as

@@ -176,7 +176,7 @@ static bool named(uint64_t given, const char *name) {
     return options_named(&store_option_table, given, name);
 }
 
-/* Some options are ways to say one thing. Naming one replaces what an earlier list said. */
+/* Some options exclude each other. Naming one unsets those that an earlier list has set. */
 static tamis_status replace_rivals(store_options *options, uint64_t given) {
     bool by_memory = named(given, "filter_memory") && options->filter_memory != FILTER_MEMORY_UNSET;
     bool by_rate = named(given, "fpr") && options->fpr > 0;

@@ -82,7 +82,7 @@ tamis_status store_options_share(store_options *options, const store_options *ot
 /* TAMIS_INVALID if the two differ in an option that an open store cannot change. */
 tamis_status store_options_check_live(const store_options *before, const store_options *after);
 
-/* The kind and shape for a run file of this level; its size is the budget's business. */
+/* The kind and shape for a run file of this level; the budget chooses its size. */
 filter_spec store_options_filter(const store_options *options, unsigned level);
 
 /* As store_options_parse, for the list in a manifest. None of its options counts as named. */
@@ -133,7 +133,7 @@ static inline uint64_t large_block_size(const store_options *options) {
     return is_memory_limited(options) ? max_u64(options->memory_limit / 1024, 32 << 10) : 16 << 20;
 }
 
-/* What iterators may remember of the stretches of deleted keys that they crossed. */
+/* The memory for the ranges that iterators have found dead (dead_ranges.h). */
 static inline uint64_t dead_range_memory(const store_options *options) {
     return max_u64(options->memtable_size / 8, 256 << 10);
 }

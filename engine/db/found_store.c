@@ -153,7 +153,7 @@ static void forget_try(found_store *found) {
     folder_listing_free(&found->listing);
 }
 
-/* Without them a refresh only has more to read. */
+/* A stamp that cannot be taken is no failure: the next refresh just reads more. */
 static void take_stamps(found_store *found) {
     directory *dir = found->store->folder.dir;
     follower_state *reached = &found->reached;
@@ -165,8 +165,8 @@ static void take_stamps(found_store *found) {
         reached->manifest = NULL;
 }
 
-/* Damage that shows twice under the same manifest is real. Once may be a log that its writer cut to
- * size as it closed. */
+/* A fault counts as damage only if it shows twice under the same manifest. The first time, it may
+ * be a log that its writer truncated as it closed. */
 tamis_status found_store_load_beside_writer(found_store *found,
                                             tamis_status (*read_manifest)(found_store *found)) {
     const store_folder *folder = &found->store->folder;

@@ -7,8 +7,8 @@
 /* Start with `store` set and the rest zeroed. */
 typedef struct found_store {
     lsm_store *store;
-    store_view
-        *shown; /* a reference, if the store is open already. What it has is not read again. */
+    /* If the store is open already, a reference to its view, whose files are not read again. */
+    store_view *shown;
     uint64_t shown_sequence; /* of its last write before this refresh */
     manifest_image manifest;
     folder_listing listing;

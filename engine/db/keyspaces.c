@@ -155,7 +155,7 @@ static tamis_status make_keyspace(lsm_store *store, const char *name, store_opti
     return error_restore(&result);
 }
 
-/* *found is NULL if another thread has just made it. */
+/* *found stays NULL if another thread has just made the keyspace. */
 static tamis_status make_if_allowed(lsm_store *store, const char *name, const char *options,
                                     tamis_db **found) {
     store_options own;

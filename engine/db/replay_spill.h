@@ -13,8 +13,8 @@
 /* A replay_observer, whose context is the found_store. The files go to the store's job runner. */
 tamis_status replay_spill_if_full(void *found, write_buffer **buffer);
 
-/* Ends the replay. The flush would drop deletes that it finds nothing under, so once there are
- * files it must get none. */
+/* Ends the replay. If anything was spilled, the rest is spilled too: the flush cannot see the
+ * spilled files, so it would drop the deletes that hide their keys. */
 tamis_status replay_spill_rest(found_store *found);
 
 #endif

@@ -14,7 +14,8 @@ typedef struct lsm_store lsm_store;
 struct tamis_db {
     lsm_tree tree;
     lsm_store *store;
-    tamis_db *made_before; /* all named ones are freed with the store, the dropped too */
+    tamis_db
+        *made_before; /* a list of all named keyspaces, dropped or not, which the close frees */
 };
 
 /* How far a read-only store has come in the files of its writer. */
@@ -23,7 +24,7 @@ typedef struct {
      * It is held open so that no other file can have its id. May be NULL. */
     file *manifest;
     log_position log_end;
-    uint64_t manifest_stamp, folder_stamp; /* from before they were read; 0 vouches for nothing */
+    uint64_t manifest_stamp, folder_stamp; /* from before they were read; 0 if unknown */
 } follower_state;
 
 struct lsm_store {

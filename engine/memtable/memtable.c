@@ -54,7 +54,8 @@ static void increment(atomic_uint_fast64_t *count) {
 }
 
 static tamis_status add_range(memtable *table, const kv_entry *range) {
-    /* An empty one changes nothing, but takes its room, so that the log is still cut in time. */
+    /* An empty range deletes nothing. It still takes memory, so that a stream of them fills the
+     * memtable and the log stays bounded. */
     if (slice_equal(range->key, range->value))
         return arena_alloc(&table->buffer->arena, sizeof *range + 2 * range->key.size, 1)
                    ? TAMIS_OK

@@ -117,7 +117,7 @@ bool memtable_newest_change(const memtable *table, tamis_slice key, uint64_t has
 /* Starts fetching what memtable_get looks at first. */
 void memtable_prefetch(const memtable *table, uint64_t hash);
 
-/* What a cursor shows of each key. */
+/* Which versions of each key a cursor shows. */
 typedef enum {
     SHOW_NEWEST,        /* up to its sequence */
     SHOW_NEWEST_OR_ANY, /* and where there is none, a later version for the caller to step over */

@@ -23,7 +23,7 @@ static void prefetch_entry(const memtable_cursor *cursor, size_t index) {
         mem_prefetch(cursor->leaf.entries[index], PREFETCH_BYTES);
 }
 
-static bool stand_on(memtable_cursor *cursor, const btree_entry *newest) {
+static bool move_to(memtable_cursor *cursor, const btree_entry *newest) {
     cursor->version = visible_version(newest, cursor->sequence);
     if (!cursor->version && cursor->shown == SHOW_NEWEST_OR_ANY)
         cursor->version = newest;
@@ -43,7 +43,7 @@ static tamis_status find_forwards(memtable_cursor *cursor) {
     for (;;) {
         for (; cursor->index < cursor->leaf.count; cursor->index++) {
             prefetch_entry(cursor, cursor->index + PREFETCH_DISTANCE);
-            if (stand_on(cursor, cursor->leaf.entries[cursor->index]))
+            if (move_to(cursor, cursor->leaf.entries[cursor->index]))
                 return TAMIS_OK;
         }
         if (!cursor->leaf.high)
@@ -60,7 +60,7 @@ static tamis_status seek(kv_cursor *self, tamis_slice key) {
 
 static tamis_status next(kv_cursor *self) {
     memtable_cursor *cursor = (memtable_cursor *)self;
-    if (cursor->shown == SHOW_ALL && stand_on(cursor, btree_entry_older(cursor->version))) {
+    if (cursor->shown == SHOW_ALL && move_to(cursor, btree_entry_older(cursor->version))) {
         cursor->entry.repeats_key = true;
         return TAMIS_OK;
     }
@@ -73,7 +73,7 @@ static tamis_status prev(kv_cursor *self) {
     for (;;) {
         while (cursor->index > 0) {
             prefetch_entry(cursor, --cursor->index - PREFETCH_DISTANCE);
-            if (stand_on(cursor, cursor->leaf.entries[cursor->index]))
+            if (move_to(cursor, cursor->leaf.entries[cursor->index]))
                 return TAMIS_OK;
         }
         if (!cursor->leaf.low)

@@ -60,7 +60,8 @@ static bool split(const range_node *node, memory_arena *arena, const kv_entry *r
     return parts[!side] != NULL;
 }
 
-/* A reader sees a wider summary or the new subtree, or neither, and each is right for it. */
+/* A concurrent reader may see the widened nodes, the new subtree, or neither. It cannot see the new
+ * sequence yet, so each gives it the same answer. */
 tamis_status range_tree_add_noted(range_root *root, memory_arena *arena, const kv_entry *range,
                                   tamis_slice note) {
     stored_range *copy =
@@ -122,7 +123,7 @@ const kv_entry *range_tree_overlapping(const range_node *root, key_range keys, u
     return NULL;
 }
 
-/* Each find is a random one of those left, so it halves them on average. */
+/* Each search finds a random one of the newer ranges, so on average it halves their number. */
 const kv_entry *range_tree_newest_covering(const range_node *root, tamis_slice key, uint64_t after,
                                            uint64_t up_to) {
     const kv_entry *newest = NULL;

@@ -1,6 +1,6 @@
 #include "engine/read/dead_ranges.h"
 
-/* Whatever the others have taken, each cache may have this twice. */
+/* Each generation of each cache may have this much memory, however full the pool is. */
 enum { GENERATION_MIN = 4 << 10 };
 
 void dead_ranges_init(dead_range_cache *cache, dead_range_pool *pool) {
@@ -47,16 +47,16 @@ static bool serves(const dead_range_cache *cache, const tree_version *version) {
     return !cache->only_for || cache->only_for == version;
 }
 
-/* One call's question. */
+/* The state of one dead_ranges_recall. */
 typedef struct {
     tamis_slice key;
     uint64_t after; /* rises to the sequence of what is found */
     store_moment at;
     bool is_snapshot, needs_snapshot;
-} recollection;
+} range_search;
 
 REQUIRES(dead_ranges_lock)
-static tamis_status recall(dead_range_cache *cache, bool is_early, recollection *wanted,
+static tamis_status recall(dead_range_cache *cache, bool is_early, range_search *wanted,
                            range_set *to) {
     uint64_t least = is_early ? 0 : wanted->after, up_to = wanted->at.sequence;
     const kv_entry *young = range_tree_newest_covering(
@@ -70,9 +70,9 @@ static tamis_status recall(dead_range_cache *cache, bool is_early, recollection 
     dead_span span;
     memcpy(&span, range_note(&range), sizeof span);
     range.sequence = min_u64(span.found.sequence, up_to);
-    bool is_too_late = wanted->at.time < (wanted->is_snapshot ? span.died : span.found).time;
-    wanted->needs_snapshot |= is_too_late;
-    if (is_too_late || range.sequence <= wanted->after)
+    bool is_too_new = wanted->at.time < (wanted->is_snapshot ? span.died : span.found).time;
+    wanted->needs_snapshot |= is_too_new;
+    if (is_too_new || range.sequence <= wanted->after)
         return TAMIS_OK;
     wanted->after = range.sequence;
     TRY(range_tree_add_noted(&to->root, &to->arena, &range, slice_of(&span, sizeof span)));
@@ -85,7 +85,7 @@ tamis_status dead_ranges_recall(dead_range_cache *cache, const tree_version *ver
                                 tamis_slice key, uint64_t after, store_moment at, range_set *to) {
     if (cache->memory == 0)
         return TAMIS_OK;
-    recollection wanted = {key, after, .at = at};
+    range_search wanted = {key, after, .at = at};
     LOCK(dead_ranges_lock, cache);
     tamis_status status = serves(cache, version) ? recall(cache, false, &wanted, to) : TAMIS_OK;
     wanted.needs_snapshot |= cache->young.early || cache->old.early;

@@ -1,12 +1,13 @@
-/* Stretches of keys in which an iterator found nothing, so that the next can jump over them.
- * Without them, a queue that seeks its head again and again would step over every tombstone.
+/* A cache of the key ranges in which an iterator found nothing, so that the next can jump over
+ * them. Without them, a queue that seeks its head again and again would step over every tombstone.
  *
  * If a read at some sequence finds no key in a range, then a range delete at that sequence would
- * have changed nothing. Readers treat the finding as just that. It says nothing about later writes,
- * so it is true for ever, and no writer has to know of it.
+ * have changed nothing. So readers treat a dead range as such a range delete. It says nothing about
+ * later writes, so it is true for ever, and no writer has to know of it.
  *
- * A finding also serves the snapshots from the last change in its range on, since their history was
- * whole in the finder's view. It serves no other earlier reader, who may see keys that had gone.
+ * A dead range also serves an older snapshot, if its keys were already dead at that snapshot. It
+ * serves no other older reader: compactions keep only what snapshots can see, so the iterator that
+ * found the range may have missed keys that such a reader has.
  *
  * Ranges are kept in two generations of bounded size. One that is used moves to the young one.
  */
@@ -17,8 +18,8 @@
 
 /* Zeroed, it is empty. */
 typedef struct {
-    range_root root;  /* by the sequence of the finder */
-    range_root early; /* by that of the last change, if a snapshot lay between the two */
+    range_root root;  /* under the sequence of the read that found each */
+    range_root early; /* for older snapshots: under the sequence of the last change in each */
     memory_arena arena;
 } range_set;
 
@@ -57,8 +58,8 @@ void dead_ranges_destroy(dead_range_cache *cache);
 #define ENTRY_FOUND_DEAD ENTRY_KIND_COUNT
 
 typedef struct {
-    store_moment found; /* by a read */
-    store_moment died;  /* all that it stepped over was dead by then */
+    store_moment found; /* of the read that found the range dead */
+    store_moment died;  /* every entry in the range was dead by then */
 } dead_span;
 
 /* The moment from which a range delete or a recalled range has hidden what it hides. */
@@ -74,8 +75,8 @@ static inline store_moment dead_since(const kv_entry *range) {
 tamis_status dead_ranges_recall(dead_range_cache *cache, const tree_version *version,
                                 tamis_slice key, uint64_t after, store_moment at, range_set *to);
 
-/* A read found no key in [begin, end). Unless that `is_whole`, it is going on, and will report
- * more. Without memory, it is forgotten. */
+/* Records that a read found no key in [begin, end), which is not empty. `is_whole` is false if the
+ * read is still going on, and will report a longer range. Without memory nothing is recorded. */
 void dead_ranges_report(dead_range_cache *cache, const tree_version *version, tamis_slice begin,
                         tamis_slice end, dead_span span, bool is_whole);
 

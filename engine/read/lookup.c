@@ -27,7 +27,7 @@ static void prefetch_index(const sorted_run *run, const probe_target *target, ta
 /* Finds the key's partition in the next runs, and starts fetching their filters. The oldest goes
  * first: its filter is the least likely to be in a CPU cache, and the rest is done while that is on
  * its way. After a hit another is likely, so the oldest run's index is fetched as well. */
-static inline void aim(const lookup_scope *scope, key_lookup *lookup) {
+static inline void prepare_probes(const lookup_scope *scope, key_lookup *lookup) {
     const tree_version *version = scope->view->version;
     size_t first = lookup->next_run, count = 0;
     lookup->next_run = min_u64(version->run_count, first + PROBES_AT_ONCE);
@@ -63,7 +63,7 @@ void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key
         memtable_prefetch(view->active, lookup->hash);
         if (view->frozen)
             memtable_prefetch(view->frozen, lookup->hash);
-        aim(scope, lookup);
+        prepare_probes(scope, lookup);
     }
     kv_entry entry;
     if ((scope->precedes_write ? memtable_search(view->active, key, sequence, &entry)
@@ -73,7 +73,7 @@ void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key
         lookup->value = entry.value;
         conclude_with_entry(scope, lookup, entry.kind, entry.sequence, entry.expiry);
     } else if (!scope->precedes_write) {
-        aim(scope, lookup);
+        prepare_probes(scope, lookup);
     }
 }
 
@@ -125,7 +125,7 @@ bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
         if (lookup->next_run == version->run_count)
             conclude(lookup, TAMIS_NOT_FOUND);
         else
-            aim(scope, lookup);
+            prepare_probes(scope, lookup);
     }
     return false;
 }

@@ -44,7 +44,7 @@ typedef struct {
     tamis_slice value; /* in the memtable, or in the block that was examined last */
 } key_lookup;
 
-/* Asks the memtables. If they do not know, it starts fetching the first filters. */
+/* Searches the memtables. If the key is not there, it starts fetching the first filters. */
 void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key);
 
 /* Goes on to the next block that may hold the key. False if the lookup is done. */

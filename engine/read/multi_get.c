@@ -2,7 +2,7 @@
 
 enum { KEPT_BUFFER_MAX = 64 << 10 };
 
-/* The filters of so many keys are on their way while an earlier key's are asked. */
+/* While one key's filters are asked, those of this many later keys are being prefetched. */
 enum { KEYS_AHEAD = 6 };
 
 typedef struct {

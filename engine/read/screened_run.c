@@ -2,7 +2,7 @@
 
 #include "engine/read/lookup.h"
 
-/* How many bytes of its first key all keys of the range start with. It has an end. */
+/* The size of the prefix that all keys of the range share. The range must have an end. */
 static size_t common_size(key_range range) {
     const uint8_t *first = slice_bytes(range.first);
     size_t size = slice_common_prefix(range.first, range.last);
@@ -12,7 +12,8 @@ static size_t common_size(key_range range) {
     return size + 1 + slice_leading_ff(slice_after(range.first, size + 1));
 }
 
-/* If the range has any key, it has the run's first from there on. So one partition tells. */
+/* If the run has any key in the range, its first key from range.first on is one. So only that key's
+ * partition is asked. */
 screen_verdict run_screen(const sorted_run *run, key_range range, const probe_target **target) {
     size_t index = sparse_index_find(&run->partition_ends, range.first);
     if (index == run->partition_ends.count)

@@ -262,7 +262,7 @@ tamis_status manifest_commit(record_store *records, const manifest_image *change
     return status;
 }
 
-/* A folder that holds on to its manifest goes over to the draft, if that took its place. */
+/* If the folder watches its manifest's id, and the rename took effect, it watches the draft's. */
 static tamis_status rename_draft(store_folder *folder, uint64_t draft_id) {
     directory *dir = folder->dir;
     uint64_t old_id = atomic_exchange(&folder->manifest_id, 0);

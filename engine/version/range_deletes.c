@@ -5,7 +5,7 @@
 
 enum { RANGE_BLOCK_SIZE = 16 << 10 };
 
-/* A commit writes at most so many range deletes again, unless it drops as many. */
+/* A commit rewrites at most this many old range deletes, unless it drops as many as it rewrites. */
 enum { REWRITTEN_MAX = 1024 };
 
 /* With NULL it gets an index of its own. */
@@ -106,7 +106,7 @@ static tamis_status write_rest(range_deletes *set, const range_change *change) {
     return status;
 }
 
-/* Counts the ranges that are not spent, and adds them to `index` unless that is NULL. */
+/* Counts the ranges that are not obsolete, and adds them to `index` unless that is NULL. */
 typedef struct {
     const range_change *change;
     range_index *index;
@@ -115,7 +115,7 @@ typedef struct {
 
 static tamis_status sift_range(void *context, const kv_entry *range) {
     range_sieve *sieve = context;
-    if (sieve->change->is_spent(sieve->change->context, range))
+    if (sieve->change->is_obsolete(sieve->change->context, range))
         return TAMIS_OK;
     sieve->count++;
     return sieve->index ? add_range(sieve->index, range) : TAMIS_OK;
@@ -125,7 +125,8 @@ static tamis_status sift(range_sieve *sieve, const range_node *root) {
     return range_tree_visit_between(root, 0, sieve->change->last_sequence, sift_range, sieve);
 }
 
-/* Files are taken in while they are not much larger than what takes them, as a counter carries. */
+/* The new file absorbs the last files while each is at most twice its size so far. That keeps the
+ * files few, and rewrites each range only a few times. */
 static size_t files_to_keep(const range_deletes *before, size_t added) {
     size_t kept = before->files.count;
     for (size_t taken = 0; kept > 0; kept--) {
@@ -140,9 +141,9 @@ static size_t files_to_keep(const range_deletes *before, size_t added) {
 tamis_status range_deletes_change(range_deletes *before, const range_change *change,
                                   range_deletes **after) {
     range_sieve old = {.change = change}, added = {.change = change};
-    if (before && change->may_have_spent)
+    if (before && change->may_be_obsolete)
         sift(&old, before->index->root);
-    bool starts_anew = !before || (change->may_have_spent && old.count < before->count &&
+    bool starts_anew = !before || (change->may_be_obsolete && old.count < before->count &&
                                    old.count <= max_u64(before->count / 2, REWRITTEN_MAX));
     sift(&added, change->added);
     *after = NULL;

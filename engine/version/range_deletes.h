@@ -2,11 +2,11 @@
  * once it has found a value, so a miss pays nothing for them.
  *
  * On disk they are a series of run files, each with later sequences than the one before. A flush
- * adds one, into which it takes the last few if they are small. In memory they are one tree, which
+ * adds one, and merges the last few into it if they are small. In memory they are one tree, which
  * versions share as it grows.
  *
- * A range delete is spent when every file that it overlaps was written with it in force, or later.
- * Once half are, the rest are written anew.
+ * A range delete is obsolete when every file that it overlaps was written with it in force, or
+ * later. Once half are, the rest are written anew.
  */
 #ifndef TAMIS_ENGINE_VERSION_RANGE_DELETES_H
 #define TAMIS_ENGINE_VERSION_RANGE_DELETES_H
@@ -50,8 +50,8 @@ typedef struct {
     keyspace_label keyspace;
     const range_node *added; /* all are later than those before; may be NULL */
     uint64_t last_sequence;  /* of the new version */
-    bool may_have_spent;     /* some of those before */
-    bool (*is_spent)(const void *context, const kv_entry *range);
+    bool may_be_obsolete;    /* files were removed, so older ranges may have become obsolete */
+    bool (*is_obsolete)(const void *context, const kv_entry *range);
     const void *context;
 } range_change;
 

@@ -7,15 +7,14 @@
 #include "engine/version/table_cache.h"
 #include "sstable/filter_set.h"
 
-/* Decayed counts of the misses in each zone: those that came, and those that an even spread would
- * have brought. Only the budget uses them, under the commit lock. */
+/* For each zone, decayed counts of the misses that were seen, and of those expected if misses were
+ * spread evenly. Only the budget uses them, under the commit lock. */
 typedef struct {
     uint64_t counted[ZONE_COUNT];
     double seen[ZONE_COUNT], expected[ZONE_COUNT];
 } miss_history;
 
-/* The same for the empty ranges that its range filters stopped and passed while they were loaded.
- */
+/* The same for the empty scans that its loaded range filters stopped and passed. */
 typedef struct {
     counter_values counted, at_start;
     double stopped[RANGE_ZONES], passed[RANGE_ZONES];

@@ -15,7 +15,8 @@ typedef struct {
 typedef struct {
     handle_owner *owner;
     view_set *views;
-    bool pins_views; /* in a read-only store, in place of a list that no compaction would see */
+    bool pins_views; /* a read-only store's snapshots keep their views, since its writer cannot see
+                        this list */
     atomic_uint_fast64_t ended;
     pthread_mutex_t lock;
     ARRAY_OF(held_moment) moments GUARDED_BY(snapshots_lock); /* oldest first */
@@ -42,17 +43,18 @@ void snapshots_destroy(snapshot_list *list);
 /* Makes a snapshot of the present. */
 tamis_status snapshots_add(snapshot_list *list, tamis_snapshot **snapshot);
 
-/* Frees it, but leaves it among its owner's handles. */
+/* Frees the snapshot. The caller lowers the owner's count of handles. */
 void snapshots_remove(tamis_snapshot *snapshot);
 
-/* The oldest that is not before `sequence`. If there is none, that is SEQUENCE_MAX and the present
- * time. */
+/* The moment of the oldest snapshot that is not before `sequence`. If there is none, that is
+ * SEQUENCE_MAX and the present time. */
 store_moment snapshots_oldest_from(snapshot_list *list, uint64_t sequence);
 
 static inline store_moment snapshots_oldest(snapshot_list *list) {
     return snapshots_oldest_from(list, 0);
 }
 
+/* Whether a snapshot is held at exactly this moment. */
 bool snapshots_hold(snapshot_list *list, store_moment at);
 
 /* Snapshots cut the sequences into stripes. Each ends at a snapshot, and the last at the present.

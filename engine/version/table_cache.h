@@ -10,8 +10,8 @@ typedef struct {
     epoch_set *epochs;
     file_pool pool;
     block_cache *cache; /* may be NULL */
-    atomic_bool
-        pages_indexes; /* of the files that it opens, until the budget finds room for them */
+    /* Files are opened with their indexes paged, until the budget finds room to load them. */
+    atomic_bool pages_indexes;
 } table_cache;
 
 #endif

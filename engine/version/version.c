@@ -65,7 +65,7 @@ static tamis_status index_partitions(sorted_run *run) {
     return status;
 }
 
-static void survey_run(tree_version *version, size_t index) {
+static void estimate_keys_across(tree_version *version, size_t index) {
     file_span span = version->runs[index].span;
     for (size_t i = 0; i < span.count; i++) {
         const sstable *table = &span.files[i]->table;
@@ -110,7 +110,7 @@ static tamis_status fill_version(tree_version *version, const placed_file *place
     }
     for (size_t i = 0; i < version->run_count; i++) {
         TRY(index_partitions(&version->runs[i]));
-        survey_run(version, i);
+        estimate_keys_across(version, i);
     }
     return TAMIS_OK;
 }

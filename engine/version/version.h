@@ -53,8 +53,8 @@ typedef struct {
 /* Sorts `placed` and retains its files. TAMIS_CORRUPT if the files of a run overlap. */
 tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
                          tree_version **made);
-/* The files of several versions as one, for the budget. It has no runs, unless it is the only one.
- */
+
+/* The files of several versions as one, for the budget. A union of two or more has no runs. */
 tamis_status version_union(tree_version *const *members, size_t count, tree_version **made);
 tree_version *version_retain(tree_version *version);
 void version_release(tree_version *version);
@@ -100,7 +100,7 @@ static inline const kv_entry *version_range_over(const tree_version *version, ke
                                   min_u64(up_to, version->last_sequence));
 }
 
-/* A range delete has nothing to cover in the file unless it is after this sequence. */
+/* Only a range delete after this sequence can hide an entry of the file. */
 static inline uint64_t table_clear_until(const sstable *table) {
     return max_u64(table->properties.swept_sequence, table->properties.oldest_sequence);
 }

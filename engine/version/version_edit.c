@@ -25,7 +25,7 @@ bool edit_removes(const version_edit *edit, const run_file *run) {
     return place < edit->removed.count && edit->removed.items[place] == run_file_number(run);
 }
 
-static bool is_spent(const void *context, const kv_entry *range) {
+static bool is_obsolete(const void *context, const kv_entry *range) {
     const tree_version *version = context;
     for (size_t i = version->run_count; i-- > 0 && !slice_equal(range->key, range->value);) {
         file_span span =
@@ -60,7 +60,7 @@ tamis_status edit_apply(const version_edit *edit, table_cache *tables, keyspace_
                            edit->flushed ? edit->flushed->ranges : NULL,
                            (*after)->last_sequence,
                            edit->removed.count > 0,
-                           is_spent,
+                           is_obsolete,
                            *after};
     return range_deletes_change(before->ranges, &change, &(*after)->ranges);
 }

@@ -37,16 +37,16 @@ bool group_commit_sleep(sync_sleeper *self) {
 
 sync_sleeper *group_commit_leave(group_commit *group, uint64_t synced_sequence) {
     sync_sleeper *taken = NULL, **link = &group->sleepers;
-    bool has_heir = false;
+    bool has_next_leader = false;
     group->callers--;
     while (*link) {
         sync_sleeper *sleeper = *link;
         sleeper->is_served = sleeper->sequence <= synced_sequence;
-        if (!sleeper->is_served && has_heir) {
+        if (!sleeper->is_served && has_next_leader) {
             link = &sleeper->next;
             continue;
         }
-        has_heir |= !sleeper->is_served;
+        has_next_leader |= !sleeper->is_served;
         group->callers -= sleeper->is_served;
         *link = sleeper->next;
         sleeper->next = taken;

@@ -1,11 +1,12 @@
 /* Group commit: the threads that share a sync of the log. The log's lock guards all of it.
  *
  * Threads that sync again and again would fall into two groups that take turns. So the next sync
- * waits, at most as long as the last one took, for as many callers as that had around it. One of
- * them keeps that time. The others sleep on semaphores of their own, so that they can go without
- * queueing for the lock.
+ * waits, at most as long as the last one took, until as many callers have arrived as were waiting
+ * when the last one ended. One caller waits for that deadline. The others sleep on semaphores of
+ * their own, so that they can return without queueing for the lock.
  *
- * No sleeper is forgotten: whoever leaves with the lock wakes one that is not yet served.
+ * A caller that leaves wakes all sleepers whose writes are synced, and one other to lead the next
+ * sync.
  */
 #ifndef TAMIS_ENGINE_WAL_GROUP_COMMIT_H
 #define TAMIS_ENGINE_WAL_GROUP_COMMIT_H

@@ -7,11 +7,12 @@
  *     bytes  the changes of one write (batch.h), or from version 2 the byte 0x80 for a load
  *
  * Changes are numbered from the header's sequence. Checksums are the low half of XXH3, seeded by
- * the file and the record's offset. A record vouches for the synced bytes before it and, if there
- * are any, for all older logs: a flaw there is damage, not a torn write. A record without changes
- * follows each sync, only to vouch for it. A load takes one sequence, and its record follows its
- * commit to the manifest, so a crash may lose the record but not the load. Making or dropping a
- * keyspace passes by the log too, and counts as a load.
+ * the file and the record's offset. A record proves that the synced bytes before it were on the
+ * disk and, if there are any, all older logs too. So a flaw there is damage, not a torn write. A
+ * sync marker, which is a record without changes, follows each sync to give that proof. A load
+ * takes one sequence, and its record follows its commit to the manifest, so a crash may lose the
+ * record but not the load. Making or dropping a keyspace passes by the log too, and counts as a
+ * load.
  */
 #ifndef TAMIS_ENGINE_WAL_WAL_FORMAT_H
 #define TAMIS_ENGINE_WAL_WAL_FORMAT_H

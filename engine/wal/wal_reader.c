@@ -133,7 +133,8 @@ static tamis_status find_missing_sector(wal_reader *reader, bool *found, uint64_
     return TAMIS_OK;
 }
 
-/* A sector that reached the disk in the middle of one record's copy lacks the next one too. */
+/* A sector may reach the disk while a record is being copied into it. It is then zeros after that
+ * record too. */
 static tamis_status find_unfinished_sector(wal_reader *reader, uint64_t record_end, bool *found) {
     uint64_t sector_end = round_up(record_end + RECORD_HEADER_SIZE, SECTOR_SIZE);
     tamis_slice bytes;
@@ -147,14 +148,14 @@ static void note_record(const wal_reader *reader, uint64_t offset, const record_
     if (!rest->has_records)
         rest->next_record = offset;
     rest->has_records = true;
-    rest->is_vouched |= record->unsynced < UINT32_MAX && offset - record->unsynced > reader->offset;
+    rest->was_synced |= record->unsynced < UINT32_MAX && offset - record->unsynced > reader->offset;
 }
 
 tamis_status wal_inspect_rest(wal_reader *reader, wal_rest *rest) {
     *rest = (wal_rest){.is_blank = true};
     uint64_t record_end = 0;
     TRY(find_missing_sector(reader, &rest->looks_torn, &record_end));
-    for (uint64_t offset = reader->offset; offset < reader->size && !rest->is_vouched;) {
+    for (uint64_t offset = reader->offset; offset < reader->size && !rest->was_synced;) {
         tamis_slice bytes;
         TRY(look_at(reader, offset, SECTOR_SIZE + RECORD_HEADER_SIZE, &bytes));
         if (slice_is_zero(bytes)) {

@@ -28,8 +28,7 @@ tamis_status wal_read_header(wal_reader *reader);
 /* The changes are valid until the next call. TAMIS_NOT_FOUND where the whole records end. */
 tamis_status wal_read_record(wal_reader *reader, tamis_slice *changes);
 
-/* Whether the log plainly ends at `offset`, with some pages of zeros or a record that it cuts off.
- */
+/* Whether the log ends at `offset`: some pages of zeros follow, or a record that is cut short. */
 tamis_status wal_ends_here(wal_reader *reader, bool *ends);
 
 /* Moves `offset` on to the next whole record, or returns TAMIS_NOT_FOUND and leaves it. */
@@ -39,7 +38,7 @@ typedef struct {
     bool is_blank;        /* only zeros follow */
     bool looks_torn;      /* what is wrong at `offset` is a missing sector, as a power cut leaves */
     bool has_records;     /* whole ones follow */
-    bool is_vouched;      /* one of those was written after the bytes at `offset` had been synced */
+    bool was_synced;      /* one of those was written after the bytes at `offset` had been synced */
     uint64_t next_record; /* where the first of them is */
 } wal_rest;
 

@@ -105,7 +105,7 @@ static bool has_become_whole(wal_reader *reader) {
 static tamis_status apply_log(replay_progress *replay, wal_reader *reader) {
     TRY(apply_records(replay, reader));
     replay->stopped = reader;
-    /* A follower would read the zeros that a mapped log ends in again and again. */
+    /* A mapped log ends in many zeros, which a follower should not read at every refresh. */
     bool ends = false;
     if (replay->clock)
         TRY(wal_ends_here(reader, &ends));
@@ -116,7 +116,7 @@ static tamis_status apply_log(replay_progress *replay, wal_reader *reader) {
     if (rest.has_records && has_become_whole(reader))
         return TAMIS_OK;
     replay->has_dropped |= !rest.is_blank;
-    if (rest.is_vouched)
+    if (rest.was_synced)
         return fail_where_stopped(replay, "checksum mismatch in bytes that had been synced");
     if (rest.has_records && !rest.looks_torn)
         return fail_where_stopped(replay, "checksum mismatch, with whole records after it");
@@ -132,7 +132,7 @@ static tamis_status drop_log(replay_progress *replay, wal_reader *reader) {
     if (!rest.has_records)
         return TAMIS_OK;
     replay->has_dropped = replay->has_dropped_log = true;
-    if (rest.is_vouched || !replay->looks_torn || !starts_later)
+    if (rest.was_synced || !replay->looks_torn || !starts_later)
         return fail(TAMIS_CORRUPT,
                     "%s: record at offset %" PRIu64 ": the log breaks off, but %s has later writes",
                     replay->stopped->input->path, replay->stopped->offset, reader->input->path);

@@ -1,8 +1,9 @@
-/* Recovery from the logs: the longest prefix of whole writes, or the news that they are damaged.
+/* Recovery from the logs. It gives the longest prefix of whole writes, or finds the logs damaged.
  *
  * Replay ends at the first write that is not whole, and never goes on past a gap. That is a torn
- * tail if nothing whole follows it, or if it is a missing sector that nothing vouches for, since
- * a power cut may keep later sectors and lose earlier ones. Anything else is damage.
+ * tail if nothing whole follows it, or if it is a missing sector that no later record shows to have
+ * been synced, since a power cut may keep later sectors and lose earlier ones. Anything else is
+ * damage.
  */
 #ifndef TAMIS_ENGINE_WAL_WAL_REPLAY_H
 #define TAMIS_ENGINE_WAL_WAL_REPLAY_H
@@ -29,7 +30,7 @@ typedef struct {
 
 /* Where a replay ended. */
 typedef struct {
-    uint64_t log; /* 0 if there is no going on from it */
+    uint64_t log; /* 0 if a follower cannot resume from here */
     uint64_t offset, sequence;
 } log_position;
 
@@ -38,8 +39,8 @@ typedef struct {
     log_position end;
     saved_error torn_tail; /* the warning, if writes that a crash cut short were dropped */
     uint64_t newest_load;  /* the sequence of the last bulk load that they record, or 0 */
-    bool is_sealed;        /* there is one log, in this format and just as a clean close left it */
-    bool can_go_on; /* a change appended to the last log that was applied would be the next */
+    bool is_sealed;        /* there is one log, of the current format, as a clean close left it */
+    bool can_go_on;        /* new writes may be appended to the last log that was applied */
 } replay_result;
 
 static inline tamis_status fail_outdated_manifest(const store_folder *folder) {

@@ -193,7 +193,7 @@ static tamis_status sync_logs(wal_writer *wal) {
 }
 
 REQUIRES(wal_lock)
-static tamis_status sync_and_vouch(wal_writer *wal) {
+static tamis_status sync_and_mark(wal_writer *wal) {
     TRY(error_restore(&wal->failure));
     TRY(sync_logs(wal));
     if (wal->failure.status == TAMIS_OK)
@@ -202,7 +202,7 @@ static tamis_status sync_and_vouch(wal_writer *wal) {
 }
 
 REQUIRES(wal_lock)
-static void keep_time(wal_writer *wal) {
+static void wait_for_group(wal_writer *wal) {
     wal->group.has_timekeeper = true;
     cond_wait_until(&wal->sync_ended, &wal->lock, wal->group.deadline_nanos);
     wal->group.has_timekeeper = false;
@@ -216,9 +216,9 @@ tamis_status wal_sync(wal_writer *wal, uint64_t sequence) {
     while (status == TAMIS_OK && wal->state.synced_sequence < sequence) {
         bool in_sync = wal->active.in_sync || wal->older.in_sync;
         if (!in_sync && !group_commit_is_gathering(group)) {
-            status = sync_and_vouch(wal);
+            status = sync_and_mark(wal);
         } else if (!in_sync && !group->has_timekeeper) {
-            keep_time(wal);
+            wait_for_group(wal);
         } else {
             sync_sleeper self;
             group_commit_enlist(group, &self, sequence);

@@ -1,7 +1,7 @@
 /* Writes the write-ahead logs: the active one, and the older one whose memtable is being flushed.
  *
  * After a failed write or sync, every later one fails with the same cause, until wal_mend or
- * wal_clear_failure. That way nothing can ever vouch for what failed.
+ * wal_clear_failure. So no later record can claim that the failed bytes were synced.
  */
 #ifndef TAMIS_ENGINE_WAL_WAL_WRITER_H
 #define TAMIS_ENGINE_WAL_WAL_WRITER_H
@@ -34,7 +34,7 @@ typedef struct {
     group_commit group GUARDED_BY(wal_lock);
     wal_state state GUARDED_BY(wal_lock);
     saved_error failure GUARDED_BY(wal_lock);
-    /* All that has failed is an append to the active log, for lack of space. */
+    /* The only failure was an append to the active log that found no space. */
     bool can_mend GUARDED_BY(wal_lock);
 } wal_writer;
 
@@ -63,8 +63,8 @@ tamis_status wal_sync(wal_writer *wal, uint64_t sequence);
 /* The same for all changes so far. After a failure it returns that, even if they are durable. */
 tamis_status wal_sync_all(wal_writer *wal);
 
-/* The failure that every append would now meet. A sync that succeeds can leave one behind, in the
- * record that vouches for it. */
+/* The failure that every append would now meet. A sync that succeeds can leave one behind, if its
+ * sync marker cannot be written. */
 tamis_status wal_failure(wal_writer *wal);
 
 /* After an append that found no space, durably cuts off what it left, so that the log can go on.

@@ -46,7 +46,7 @@ static void require_log_refused(sim *disk) {
     sim_free(disk);
 }
 
-TEST_EACH(nothing_vouches_for_a_failed_log_write_or_sync, 2) {
+TEST_EACH(a_failed_log_write_or_sync_is_never_marked_synced, 2) {
     sim *disk = sim_new(test_random());
     tamis_db *db = open_stepped(disk, SMALL);
     put_entries(db, 0, 20);
