@@ -46,7 +46,7 @@ typedef struct {
 } decoder;
 
 static inline decoder decoder_of(tamis_slice bytes) {
-    return (decoder){bytes.data, bytes.size, false};
+    return (decoder){.next = bytes.data, .left = bytes.size};
 }
 
 static inline tamis_slice decode_bytes(decoder *in, uint64_t size) {

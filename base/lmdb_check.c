@@ -73,7 +73,10 @@ static tamis_status damaged(const checker *check, uint64_t page, const char *wha
 /* ---- Meta pages ---- */
 
 static tree decode_tree(const uint8_t *from) {
-    return (tree){load_u16(from + 4), load_u16(from + 6), load_u64(from + 32), load_u64(from + 40)};
+    return (tree){.flags = load_u16(from + 4),
+                  .depth = load_u16(from + 6),
+                  .entries = load_u64(from + 32),
+                  .root = load_u64(from + 40)};
 }
 
 static tamis_status decode_meta(const checker *check, uint64_t number, size_t offset, meta *out) {
@@ -85,8 +88,11 @@ static tamis_status decode_meta(const checker *check, uint64_t number, size_t of
         return damaged(check, number, "this is not an LMDB meta page");
     if (load_u32(page + 20) != DATA_VERSION)
         return damaged(check, number, "its LMDB data version is not 1");
-    *out = (meta){load_u32(page + 40), decode_tree(page + 40), decode_tree(page + 88),
-                  load_u64(page + 136), load_u64(page + 144)};
+    *out = (meta){.page_size = load_u32(page + 40),
+                  .free_list = decode_tree(page + 40),
+                  .records = decode_tree(page + 88),
+                  .last_page = load_u64(page + 136),
+                  .commit = load_u64(page + 144)};
     if (out->page_size < MIN_PAGE_SIZE || out->page_size > LMDB_MAX_PAGE_SIZE ||
         (out->page_size & (out->page_size - 1)) != 0)
         return damaged(check, number, "impossible page size");
@@ -276,7 +282,10 @@ static tamis_status walk_tree(checker *check, const tree *shape, record_visitor 
     uint64_t meta_page = check->newest.commit % 2;
     if (shape->depth > MAX_DEPTH || (shape->depth == 0) != (shape->root == NO_PAGE))
         return damaged(check, meta_page, "impossible tree depth");
-    walk pass = {check, shape == &check->newest.free_list, visit, context, 0, 0, false};
+    walk pass = {.check = check,
+                 .has_native_keys = shape == &check->newest.free_list,
+                 .visit = visit,
+                 .context = context};
     if (shape->depth > 0)
         TRY(walk_page(&pass, shape->root, shape->depth));
     if (pass.entries != shape->entries)
@@ -379,7 +388,8 @@ tamis_status lmdb_check(tamis_slice image, const char *path, lmdb_summary *summa
     TRY(decode_metas(&check));
     TRY(check_trees(&check));
     TRY(check_seals(&check));
-    *summary = (lmdb_summary){check.newest.commit, check.digest, check.newest.page_size};
+    *summary = (lmdb_summary){
+        .commit = check.newest.commit, .digest = check.digest, .page_size = check.newest.page_size};
     callers_visitor caller = {visit, context};
     return visit ? walk_tree(&check, &check.newest.records, visit_unless_seal, &caller) : TAMIS_OK;
 }

@@ -396,7 +396,8 @@ tamis_status lmdb_open_records(directory *dir, const char *name, bool create,
     tamis_status status =
         dir_open_file(dir, name, create ? FILE_CREATE : FILE_UPDATE, &store->plain);
     if (status == TAMIS_OK) {
-        store->base = (record_store){commit, close_store, store->plain->id};
+        store->base =
+            (record_store){.commit = commit, .close = close_store, .id = store->plain->id};
         status = create ? open_new(store, dir, name) : open_existing(store);
     }
     if (!store->keeps_environment)

@@ -231,7 +231,7 @@ static tamis_status open_from(file_system *fs, const directory *parent, const ch
     if (!dir)
         return fail_no_memory();
     snprintf(dir->path, path_size, "%s%s%s", parent ? parent->path : "", parent ? "/" : "", name);
-    dir->base = (directory){&ops, fs, dir->path};
+    dir->base = (directory){.ops = &ops, .fs = fs, .path = dir->path};
     dir->handle = NO_DESCRIPTOR;
     tamis_status status = attach(dir, parent ? number_of(parent) : AT_FDCWD, skip, mode);
     if (status == TAMIS_OK)

@@ -143,11 +143,22 @@ static void close_file(file *self) {
     mem_free(opened);
 }
 
-static const file_ops descriptor_ops = {descriptor_read, write_plain, write_mapped,
-                                        sync_file,       start_sync,  truncate_file,
-                                        descriptor_size, close_file};
-static const file_ops mapping_ops = {mapping_read, write_plain,   write_plain,  sync_file,
-                                     start_sync,   truncate_file, mapping_size, close_file};
+static const file_ops descriptor_ops = {.read = descriptor_read,
+                                        .write = write_plain,
+                                        .write_mapped = write_mapped,
+                                        .sync = sync_file,
+                                        .start_sync = start_sync,
+                                        .truncate = truncate_file,
+                                        .size = descriptor_size,
+                                        .close = close_file};
+static const file_ops mapping_ops = {.read = mapping_read,
+                                     .write = write_plain,
+                                     .write_mapped = write_plain,
+                                     .sync = sync_file,
+                                     .start_sync = start_sync,
+                                     .truncate = truncate_file,
+                                     .size = mapping_size,
+                                     .close = close_file};
 
 posix_file *posix_readable(file *source) {
     return source->ops == &descriptor_ops ? (posix_file *)source : NULL;

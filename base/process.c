@@ -11,7 +11,8 @@
 unsigned process_generation;
 
 static pthread_mutex_t registry_mutex = PTHREAD_MUTEX_INITIALIZER;
-static descriptor registry = {-1, &registry, &registry}; /* the head of a circular list */
+/* The head of a circular list. */
+static descriptor registry = {.number = -1, .previous = &registry, .next = &registry};
 static bool has_handlers;
 
 void registry_lock(void) {
@@ -53,7 +54,7 @@ void registry_add_locked(descriptor *entry, int number) {
     *entry = NO_DESCRIPTOR;
     if (number < 0)
         return;
-    *entry = (descriptor){number, &registry, registry.next};
+    *entry = (descriptor){.number = number, .previous = &registry, .next = registry.next};
     registry.next->previous = entry;
     registry.next = entry;
 }

@@ -104,8 +104,12 @@ DEFINE_PER_KERNEL(void, add_keys_with,
 static block_model model_of(const tamis_filter *shape) {
     unsigned groups = shape->detail;
     if (groups == 0)
-        return (block_model){1, 1, shape->extent, shape->width};
-    return (block_model){groups, LINE_SECTORS / groups, SECTOR_BITS, shape->width / groups};
+        return (block_model){
+            .groups = 1, .sectors = 1, .sector_bits = shape->extent, .hashes = shape->width};
+    return (block_model){.groups = groups,
+                         .sectors = LINE_SECTORS / groups,
+                         .sector_bits = SECTOR_BITS,
+                         .hashes = shape->width / groups};
 }
 
 static double predict(const tamis_filter *shape) {
@@ -115,7 +119,9 @@ static double predict(const tamis_filter *shape) {
 static bool measure(const tamis_filter *shape, filter_span *span) {
     block_form form = form_of(shape);
     uint64_t size = (uint64_t)shape->cells * (block_bits_of(form) / 8);
-    *span = (filter_span){LINE_SIZE, size, LINE_SIZE + round_up(size, LINE_SIZE)};
+    *span = (filter_span){.data_offset = LINE_SIZE,
+                          .data_size = size,
+                          .memory = LINE_SIZE + round_up(size, LINE_SIZE)};
     unsigned groups = shape->detail;
     if (groups > 0 && (form != SECTORS || LINE_SECTORS % groups != 0 || shape->width % groups != 0))
         return false;

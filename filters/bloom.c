@@ -111,8 +111,7 @@ static double predict(const tamis_filter *shape) {
 }
 
 static bool measure(const tamis_filter *shape, filter_span *span) {
-    uint64_t size = shape->cells * sizeof(uint64_t);
-    *span = (filter_span){sizeof *shape, size, sizeof *shape + size};
+    *span = span_after_header(shape->cells * sizeof(uint64_t), 0);
     return shape->cells > 0 && shape->width > 0 && shape->width <= BLOOM_MAX_HASHES;
 }
 

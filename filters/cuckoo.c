@@ -105,7 +105,7 @@ static double predict(const tamis_filter *filter) {
 
 static bool measure(const tamis_filter *shape, filter_span *span) {
     uint64_t size = packed_size((uint64_t)shape->cells * BUCKET_SLOTS, shape->width);
-    *span = (filter_span){sizeof *shape, size, sizeof *shape + size + PACKED_PADDING};
+    *span = span_after_header(size, PACKED_PADDING);
     return shape->cells > 0 && shape->width >= MIN_WIDTH && shape->width <= FILTER_MAX_WIDTH;
 }
 

@@ -91,7 +91,8 @@ static bool stays_empty(const tamis_filter *filter) {
 }
 
 void filter_bind(tamis_filter *filter) {
-    static const filter_reader nothing = {query_nothing, query_many_nothing, prefetch_nothing};
+    static const filter_reader nothing = {
+        .query = query_nothing, .query_many = query_many_nothing, .prefetch = prefetch_nothing};
     const filter_reader *readers = filter_ops_of(filter->kind)->readers(filter);
     filter->reader = stays_empty(filter) ? &nothing : &readers[cpu_kernel_in_use()];
     filter->is_large = tamis_filter_size(filter) >= LARGE_FILTER_SIZE;

@@ -45,6 +45,13 @@ typedef struct {
     uint64_t data_offset, data_size, memory;
 } filter_span;
 
+/* The span of a kind whose data comes straight after the header, with `padding` after it. */
+static inline filter_span span_after_header(uint64_t size, uint64_t padding) {
+    size_t header = sizeof(tamis_filter);
+    return (filter_span){
+        .data_offset = header, .data_size = size, .memory = header + size + padding};
+}
+
 /* What a kind builds a filter from. */
 typedef struct {
     const filter_spec *spec;

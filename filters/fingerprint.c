@@ -28,7 +28,9 @@ static inline parts parts_of(const tamis_filter *shape) {
     uint64_t entries = ((uint64_t)shape->cells + INDEX_BUCKETS - 1) / INDEX_BUCKETS;
     uint64_t sizes = sizeof *shape + entries * sizeof(uint32_t);
     uint64_t remainders = sizes + packed_size((uint64_t)shape->cells + shape->keys, 1);
-    return (parts){sizes, remainders, remainders + packed_size(shape->keys, shape->width)};
+    return (parts){.sizes = sizes,
+                   .remainders = remainders,
+                   .end = remainders + packed_size(shape->keys, shape->width)};
 }
 
 #if defined(__x86_64__)
@@ -104,8 +106,7 @@ static double predict(const tamis_filter *filter) {
 }
 
 static bool measure(const tamis_filter *shape, filter_span *span) {
-    uint64_t end = parts_of(shape).end;
-    *span = (filter_span){sizeof *shape, end - sizeof *shape, end + PACKED_PADDING};
+    *span = span_after_header(parts_of(shape).end - sizeof *shape, PACKED_PADDING);
     return shape->cells > 0 && shape->width <= FILTER_MAX_WIDTH;
 }
 

@@ -313,8 +313,9 @@ static tamis_status check_some_keys(const range_build *work, tamis_slice image,
     const range_filter *filter;
     tamis_status status = range_filter_load(layout, image, column_bytes, memory, &filter);
     for (size_t i = 0; status == TAMIS_OK && i < work->header.keys; i += CHECKED_EVERY)
-        if (!range_filter_query(
-                filter, (range_query){key_at(work, i), key_at(work, i), prefix_at(work, i).size}))
+        if (!range_filter_query(filter, (range_query){.first = key_at(work, i),
+                                                      .last = key_at(work, i),
+                                                      .prefix = prefix_at(work, i).size}))
             status = fail(TAMIS_CORRUPT, "a new range filter rejects some of its own keys");
     mem_free(memory);
     return status;

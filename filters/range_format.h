@@ -64,7 +64,7 @@ static inline uint64_t chunks_of(uint64_t keys) {
 }
 
 static inline range_parts range_parts_of(const range_header *header) {
-    range_parts at = {sizeof *header + (uint64_t)header->alphabets * sizeof(alphabet), 0, 0, 0, 0};
+    range_parts at = {.groups = sizeof *header + (uint64_t)header->alphabets * sizeof(alphabet)};
     at.heads = at.groups + ((uint64_t)header->groups + 1) * sizeof(range_group);
     at.starts = at.heads + round_up((uint64_t)header->groups * sizeof(uint32_t), 8);
     at.bits = at.starts + round_up(header->starts_size, 8);
@@ -81,9 +81,11 @@ struct range_filter {
 
 static inline filter_layout range_layout_of(const range_header *header) {
     uint64_t size = range_parts_of(header).size;
-    return (filter_layout){FILTER_RANGE, header->planes, size,
-                           chunks_of(header->keys) * sizeof(uint64_t),
-                           offsetof(range_filter, header) + size};
+    return (filter_layout){.kind = FILTER_RANGE,
+                           .columns = header->planes,
+                           .head_size = size,
+                           .column_size = chunks_of(header->keys) * sizeof(uint64_t),
+                           .base_memory = offsetof(range_filter, header) + size};
 }
 
 static inline uint32_t start_head(tamis_slice key, size_t shared) {

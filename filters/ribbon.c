@@ -186,8 +186,9 @@ static double ribbon_bits_for_fpr(double fpr) {
 static bool measure(const tamis_filter *shape, filter_span *span) {
     uint64_t end = sizeof(ribbon) + ribbon_codes_size(shape->extent);
     size_t alignment = shape->cells >= ALIGNED_GROUPS ? BAND_LANES * sizeof(uint32_t) : 1;
-    *span = (filter_span){offsetof(ribbon, layer_ends), end - offsetof(ribbon, layer_ends),
-                          round_up(end, alignment)};
+    *span = (filter_span){.data_offset = offsetof(ribbon, layer_ends),
+                          .data_size = end - offsetof(ribbon, layer_ends),
+                          .memory = round_up(end, alignment)};
     return shape->width <= FILTER_MAX_COLUMNS &&
            (uint64_t)shape->cells * GROUP_ROWS >= (uint64_t)shape->extent * BUCKET_ROWS + BAND_ROWS;
 }

@@ -47,7 +47,8 @@ static tamis_status rows_reserve(row_table *rows, size_t count) {
         mem_alloc_area(capacity * (sizeof(uint64_t) + sizeof(uint32_t)), HUGE_PAGE_SIZE);
     if (!area)
         return fail_no_memory();
-    row_table larger = {area, (uint32_t *)(area + capacity), capacity};
+    row_table larger = {
+        .coefficients = area, .fingerprints = (uint32_t *)(area + capacity), .capacity = capacity};
     if (rows->coefficients) {
         memcpy(larger.coefficients, rows->coefficients, rows->capacity * sizeof(uint64_t));
         memcpy(larger.fingerprints, rows->fingerprints, rows->capacity * sizeof(uint32_t));
@@ -184,7 +185,9 @@ static tamis_status add_bumping_layer(builder *build) {
     memset(buf_end(&build->head), 0, new_codes);
     build->head.size += new_codes;
 
-    layer self = {keys->hashes, first_bucket * BUCKET_ROWS, buckets * BUCKET_ROWS};
+    layer self = {.keys = keys->hashes,
+                  .first_row = first_bucket * BUCKET_ROWS,
+                  .starts = buckets * BUCKET_ROWS};
     size_t first = 0, bumped = 0;
     for (uint64_t bucket = first_bucket; bucket < end_bucket; bucket++) {
         uint64_t row = bucket * BUCKET_ROWS;

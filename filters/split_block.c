@@ -128,8 +128,7 @@ static double predict(const tamis_filter *shape) {
 
 static bool measure(const tamis_filter *shape, filter_span *span) {
     _Static_assert(sizeof *shape % BLOCK_SIZE == 0, "blocks must be aligned");
-    uint64_t size = (uint64_t)shape->cells * BLOCK_SIZE;
-    *span = (filter_span){sizeof *shape, size, sizeof *shape + size};
+    *span = span_after_header((uint64_t)shape->cells * BLOCK_SIZE, 0);
     return shape->cells > 0 && shape->width == BLOCK_WORDS;
 }
 

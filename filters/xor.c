@@ -96,8 +96,7 @@ static double predict(const tamis_filter *filter) {
 }
 
 static bool measure(const tamis_filter *shape, filter_span *span) {
-    uint64_t size = packed_size(slot_count(shape), shape->width);
-    *span = (filter_span){sizeof *shape, size, sizeof *shape + size + PACKED_PADDING};
+    *span = span_after_header(packed_size(slot_count(shape), shape->width), PACKED_PADDING);
     if (shape->width == 0 || shape->width > FILTER_MAX_WIDTH || shape->cells == 0)
         return false;
     if (shape->kind == FILTER_XOR)

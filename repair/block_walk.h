@@ -19,8 +19,12 @@ typedef struct {
 } block_source;
 
 static inline block_source block_source_of(const sstable *table) {
-    return (block_source){table, table->source,    table->header, table->footer.filters_offset,
-                          true,  table->dictionary};
+    return (block_source){.table = table,
+                          .bytes = table->source,
+                          .header = table->header,
+                          .end = table->footer.filters_offset,
+                          .end_is_known = true,
+                          .dictionary = table->dictionary};
 }
 
 /* Set `source`, and zero the rest. */
@@ -50,7 +54,8 @@ typedef struct {
 tamis_status block_walk_next(block_walk *walk);
 
 static inline file_place block_walk_place(const block_walk *walk) {
-    return (file_place){pooled_file_path(walk->source.bytes), "block", walk->offset};
+    return (file_place){
+        .path = pooled_file_path(walk->source.bytes), .part = "block", .offset = walk->offset};
 }
 
 void block_walk_free(block_walk *walk);

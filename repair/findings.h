@@ -21,7 +21,11 @@ typedef struct {
 } file_place;
 
 static inline file_place whole_file(const char *path) {
-    return (file_place){path, "file", 0};
+    return (file_place){.path = path, .part = "file"};
+}
+
+static inline file_place header_of(const char *path) {
+    return (file_place){.path = path, .part = "header"};
 }
 
 static inline tamis_status fail_at_place(tamis_status status, file_place place) {

@@ -170,14 +170,14 @@ static void find_base_sequence(inventory_item *item, remains *left) {
 /* `opening` is why the file did not open. */
 static tamis_status report_ends(finding_sink *sink, const char *path, const remains *left,
                                 const saved_error *opening) {
-    file_place footer = {path, "footer", left->footer_offset};
-    TRY(found_damage(sink, (file_place){path, "header", 0}, error_restore(&left->header_failure)));
+    file_place footer = {.path = path, .part = "footer", .offset = left->footer_offset};
+    TRY(found_damage(sink, header_of(path), error_restore(&left->header_failure)));
     if (left->footer_failure.status != TAMIS_OK)
         return found_damage(sink, footer,
                             fail_at_place(error_restore(&left->footer_failure), footer));
     if (left->header != HEADER_SOUND)
         return TAMIS_OK;
-    file_place index = {path, "index", left->footer.index_offset};
+    file_place index = {.path = path, .part = "index", .offset = left->footer.index_offset};
     return found_damage(sink, left->footer_offset ? index : footer, error_restore(opening));
 }
 
@@ -186,8 +186,7 @@ static tamis_status report_foreign_file(store_inventory *inventory, inventory_it
     if (left->header == HEADER_MISPLACED)
         item->condition = RUN_WRONG;
     if (item->is_named || left->header == HEADER_MISPLACED) {
-        TRY(found_damage(inventory->sink, (file_place){path, "header", 0},
-                         error_restore(&left->header_failure)));
+        TRY(found_damage(inventory->sink, header_of(path), error_restore(&left->header_failure)));
         report_unknown_loss(inventory, path);
     } else if (left->header == HEADER_FOREIGN) {
         found(inventory->sink, TAMIS_FINDING_NOTE, path, "it is a file of another store");
@@ -234,7 +233,7 @@ static tamis_status examine_remains(store_inventory *inventory, inventory_item *
     TRY(report_ends(inventory->sink, path, left, opening));
     if (!left->has_base && left->sound_end > 0) {
         inventory->needs_merge = true;
-        found_loss(inventory->sink, (file_place){path, "header", 0}, buf_slice(&left->first_key),
+        found_loss(inventory->sink, header_of(path), buf_slice(&left->first_key),
                    buf_slice(&left->last_key), "the age of its entries is lost");
     }
     return check_blocks(inventory, item, size);

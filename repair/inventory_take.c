@@ -16,7 +16,7 @@ static tamis_status open_named_runs(store_inventory *inventory, bool *is_whole) 
     const manifest_image *manifest = &inventory->manifest;
     for (size_t i = 0; i < manifest->files.count; i++)
         TRY(array_push(&inventory->runs,
-                       (inventory_item){manifest->files.items[i], .is_named = true}));
+                       (inventory_item){.listed = manifest->files.items[i], .is_named = true}));
     for (size_t i = inventory->runs.count; i-- > 0;) {
         inventory_item *named = &inventory->runs.items[i];
         tamis_status status = run_file_open(&inventory->tables, named->listed.number, &named->run);
@@ -109,8 +109,7 @@ static tamis_status place_files(const store_inventory *inventory, uint64_t keysp
             is_for_ranges != (table->properties.range_deletes > 0))
             return fail(TAMIS_CORRUPT, "%s does not fit its place", table_path(table));
         if (!is_for_ranges)
-            placed[(*count)++] =
-                (placed_file){named->run, (unsigned)named->listed.level, named->listed.order};
+            placed[(*count)++] = placed_as_listed(named->run, &named->listed);
     }
     return TAMIS_OK;
 }

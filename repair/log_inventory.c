@@ -84,7 +84,7 @@ static tamis_status keep_damage(log_inventory *inventory, tamis_status status) {
 tamis_status log_inventory_read(log_inventory *inventory, const store_folder *folder,
                                 const folder_listing *listing, manifest_state state,
                                 size_t memtable_size) {
-    *inventory = (log_inventory){folder, state, .memtable_size = memtable_size};
+    *inventory = (log_inventory){.folder = folder, .state = state, .memtable_size = memtable_size};
     if (state.oldest_log > 0)
         TRY(keep_damage(inventory, open_own_logs(inventory, listing, state.oldest_log)));
     inventory->lacks_oldest =
@@ -100,7 +100,8 @@ tamis_status log_inventory_guess(log_inventory *inventory, const store_folder *f
                                  const folder_listing *listing, uint64_t flushed_sequence,
                                  uint64_t last_sequence, size_t memtable_size) {
     manifest_state state = {.last_sequence = last_sequence, .durable_sequence = flushed_sequence};
-    *inventory = (log_inventory){folder, state, true, .memtable_size = memtable_size};
+    *inventory = (log_inventory){
+        .folder = folder, .state = state, .state_is_guessed = true, .memtable_size = memtable_size};
     live_logs *logs = &inventory->logs;
     TRY(keep_damage(inventory, open_own_logs(inventory, listing, 1)));
     /* A flush begins only when the one before it has been committed. */
@@ -131,7 +132,7 @@ static void note_loss(log_salvage *salvage, const wal_reader *reader) {
 
 static tamis_status report_record(log_salvage *salvage, const wal_reader *reader, uint64_t offset,
                                   tamis_status status) {
-    file_place place = {reader->input->path, "record", offset};
+    file_place place = {.path = reader->input->path, .part = "record", .offset = offset};
     return found_damage(salvage->sink, place, fail_at_place(status, place));
 }
 
@@ -191,8 +192,7 @@ static tamis_status salvage_log(log_salvage *salvage, wal_reader *reader) {
     header_state state;
     TRY(examine(reader, &state));
     if (state != HEADER_SOUND)
-        TRY(found_damage(salvage->sink, (file_place){reader->input->path, "header", 0},
-                         TAMIS_CORRUPT));
+        TRY(found_damage(salvage->sink, header_of(reader->input->path), TAMIS_CORRUPT));
     if (header_tells_sequence(state)) {
         /* Bulk loads can set the oldest log's start apart from the runs' end, either way. */
         uint64_t first = reader->header.sequence;
@@ -209,7 +209,8 @@ static tamis_status salvage_log(log_salvage *salvage, wal_reader *reader) {
 
 static tamis_status report_damage(log_inventory *inventory, finding_sink *sink) {
     const live_logs *logs = &inventory->logs;
-    log_salvage salvage = {inventory, sink, inventory->state.last_sequence, NULL};
+    log_salvage salvage = {
+        .inventory = inventory, .sink = sink, .sequence = inventory->state.last_sequence};
     write_buffer_release(inventory->changes);
     inventory->changes = NULL;
     TRY(write_buffer_new(inventory->memtable_size, salvage.sequence, &inventory->changes));

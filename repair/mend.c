@@ -60,8 +60,7 @@ static tamis_status take_run(tree_mending *work, const inventory_item *item) {
         work->sound_ranges = item->run;
         return block_source_visit(item->blocks, save_entry, work);
     }
-    return edit_add(&work->files, (placed_file){run_file_retain(item->run),
-                                                (unsigned)item->listed.level, item->listed.order});
+    return edit_add(&work->files, placed_as_listed(run_file_retain(item->run), &item->listed));
 }
 
 static tamis_status save_memtable(tree_mending *work, const memtable *changes) {
@@ -250,8 +249,9 @@ static tamis_status mend(mending *work) {
 }
 
 tamis_status mend_store(store_inventory *inventory) {
-    mending work = {inventory, .replaces_logs = inventory->takes_all_files ||
-                                                inventory->logs.damage.status != TAMIS_OK};
+    mending work = {.inventory = inventory,
+                    .replaces_logs =
+                        inventory->takes_all_files || inventory->logs.damage.status != TAMIS_OK};
     tamis_status status = mend(&work);
     edit_free(&work.live);
     edit_free(&work.range_files);

@@ -140,8 +140,9 @@ static tamis_status merge_groups(remerging *work, size_t count) {
         if (end - first > 1)
             TRY(merge_group(work, files + first, end - first));
         else
-            TRY(edit_add(work->merged,
-                         (placed_file){run_file_retain(files[first]), MERGED_LEVEL, work->order}));
+            TRY(edit_add(work->merged, (placed_file){.file = run_file_retain(files[first]),
+                                                     .level = MERGED_LEVEL,
+                                                     .order = work->order}));
     }
     return TAMIS_OK;
 }

@@ -32,7 +32,9 @@ static tamis_status report_index(run_checking *work, const char *cause) {
     if (work->has_reported_index)
         return TAMIS_OK;
     work->has_reported_index = true;
-    file_place place = {table_path(work->table), "index", work->table->footer.index_offset};
+    file_place place = {.path = table_path(work->table),
+                        .part = "index",
+                        .offset = work->table->footer.index_offset};
     return found_damage(work->sink, place, fail_at_place(fail(TAMIS_CORRUPT, "%s", cause), place));
 }
 
@@ -43,12 +45,15 @@ static void drop_filter(run_checking *work, filter_family family) {
 }
 
 static filter_address present_filter(const run_checking *work, filter_family family) {
-    return (filter_address){work->table, family, work->next_partition - 1};
+    return (filter_address){
+        .table = work->table, .family = family, .partition = work->next_partition - 1};
 }
 
 static tamis_status report_filter(run_checking *work, filter_family family, tamis_status status) {
-    file_place place = {table_path(work->table), "filter",
-                        table_filter_offset(work->table, family, work->next_partition - 1)};
+    file_place place = {.path = table_path(work->table),
+                        .part = "filter",
+                        .offset =
+                            table_filter_offset(work->table, family, work->next_partition - 1)};
     drop_filter(work, family);
     return found_damage(work->sink, place, status);
 }
@@ -104,7 +109,8 @@ static tamis_status check_against_filters(run_checking *work, tamis_slice key) {
     size_t prefix = prefix_size(work->table->properties.prefix, key);
     const range_filter *ranges = work->filters[RANGE_FILTERS].range;
     const tamis_filter *points = work->filters[POINT_FILTERS].point;
-    if (ranges && !range_filter_query(ranges, (range_query){key, key, prefix}))
+    if (ranges &&
+        !range_filter_query(ranges, (range_query){.first = key, .last = key, .prefix = prefix}))
         TRY(report_rejection(work, RANGE_FILTERS, "key"));
     if (points && !filter_query(points, hash_key(key)))
         return report_rejection(work, POINT_FILTERS, "key");
@@ -186,7 +192,9 @@ static void close_gap(run_checking *work, tamis_slice after) {
         first = known ? known->smallest_key : nearest_neighbour(work, after, -1);
     if (!after.data)
         last = known ? known->largest_key : nearest_neighbour(work, before, 1);
-    file_place place = {pooled_file_path(work->walk.source.bytes), "block", work->gap_offset};
+    file_place place = {.path = pooled_file_path(work->walk.source.bytes),
+                        .part = "block",
+                        .offset = work->gap_offset};
     if ((known ? known : &work->counted)->range_deletes > 0)
         found_loss(work->sink, place, first, slice_of(NULL, 0), "range deletes cannot be read");
     else if (after.data || work->walk.source.end_is_known)

@@ -7,13 +7,16 @@
 run_output run_output_new(store_inventory *inventory, version_edit *files, unsigned level,
                           uint64_t order, uint64_t base_sequence) {
     const tamis_check_report *report = &inventory->sink->report;
-    new_run all = {level, (double)(report->entries + report->log_entries), range_of_all_keys()};
+    new_run all = {.level = level,
+                   .keys = (double)(report->entries + report->log_entries),
+                   .range = range_of_all_keys()};
     filter_spec filter =
         budget_filter_for(&(tree_version){0}, &inventory->options, &(version_edit){0}, all);
     run_writer usual;
     run_writer_init(&usual, &inventory->tables, &inventory->options, level, filter, base_sequence,
                     0);
-    return (run_output){inventory, files, level, order, usual.plan, NULL};
+    return (run_output){
+        .inventory = inventory, .files = files, .level = level, .order = order, .plan = usual.plan};
 }
 
 tamis_status run_output_add(run_output *output, const kv_entry *entry) {
@@ -45,5 +48,6 @@ tamis_status run_output_end_file(run_output *output, tamis_status status) {
         dir->ops->rename(dir, REPAIR_DRAFT_NAME, numbered_name(FILE_TYPE_RUN, number).text)));
     run_file *run;
     TRY(run_file_open_new(&output->inventory->tables, number, &run));
-    return edit_add(output->files, (placed_file){run, output->level, output->order});
+    return edit_add(output->files,
+                    (placed_file){.file = run, .level = output->level, .order = output->order});
 }

@@ -108,7 +108,7 @@ static tamis_status lz4_pack(tamis_slice plain, tamis_buf *packed) {
 
 tamis_status section_pack(section_packer *packer, block_codec codec, tamis_slice plain,
                           block_section *section) {
-    *section = (block_section){CODEC_NONE, plain, plain.size, NULL};
+    *section = (block_section){.codec = CODEC_NONE, .stored = plain, .size = plain.size};
     if (codec == CODEC_NONE || plain.size == 0 || plain.size > LZ4_MAX_INPUT_SIZE)
         return TAMIS_OK;
     if (packer->rest > 0) {
@@ -121,7 +121,7 @@ tamis_status section_pack(section_packer *packer, block_codec codec, tamis_slice
         codec = CODEC_ZSTD_DICTIONARY;
     /* Every later read pays for decoding, so it must save an eighth. */
     if (packed->size > 0 && packed->size < plain.size - plain.size / 8) {
-        *section = (block_section){codec, buf_slice(packed), plain.size, NULL};
+        *section = (block_section){.codec = codec, .stored = buf_slice(packed), .size = plain.size};
         packer->failures = 0;
     } else {
         packer->rest = (1u << min_u64(packer->failures++ / 2, LONGEST_REST_SHIFT)) - 1;

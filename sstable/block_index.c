@@ -17,7 +17,8 @@ static size_t prefix_size_of(const table_properties *properties) {
 }
 
 static index_walk walk_of(const index_source *source, tamis_slice bytes, uint64_t coding) {
-    return (index_walk){decoder_of(bytes), (index_coding)coding,
+    return (index_walk){.in = decoder_of(bytes),
+                        .coding = (index_coding)coding,
                         .prefix_size = prefix_size_of(source->properties)};
 }
 
@@ -67,8 +68,9 @@ static tamis_status form_groups(index_draft *draft) {
     TRY(array_push(&draft->groups, next));
     for (size_t start = 0; walk->in.left > 0;) {
         TRY(index_walk_next(walk, NULL));
-        next = (index_group){next.offset + walk->entry.size, next.first_block + 1,
-                             (uint32_t)(total - walk->in.left)};
+        next = (index_group){.offset = next.offset + walk->entry.size,
+                             .first_block = next.first_block + 1,
+                             .position = (uint32_t)(total - walk->in.left)};
         tamis_slice end = slice_after(buf_slice(&walk->separator), walk->prefix_size);
         size_t due = draft->is_paged ? max_u64(PAGE_BYTES, SEPARATORS_PER_PAGE * end.size)
                                      : max_u64(GROUP_BYTES, end.size);
@@ -157,7 +159,7 @@ static tamis_status make(index_draft *draft, decoder *in, block_index **made) {
 }
 
 tamis_status block_index_new(index_source source, decoder *in, bool is_paged, block_index **made) {
-    index_draft draft = {source, .is_paged = is_paged};
+    index_draft draft = {.source = source, .is_paged = is_paged};
     block_index *index = NULL;
     tamis_status status = make(&draft, in, &index);
     tamis_buf_free(&draft.walk.separator);
@@ -286,8 +288,13 @@ tamis_status block_index_find(const block_index *index, tamis_slice key, uint64_
     for (decoder in = decoder_of(entries);; number++) {
         index_entry entry = index_entry_decode(&in);
         if (in.left == 0 || reaches(&entry, key, sequence, &matched)) {
-            *place = (block_place){
-                index, number, offset, entry.size, entry.sequence, group, entries.size - in.left};
+            *place = (block_place){.index = index,
+                                   .number = number,
+                                   .offset = offset,
+                                   .size = entry.size,
+                                   .sequence = entry.sequence,
+                                   .group = group,
+                                   .next_entry = entries.size - in.left};
             return TAMIS_OK;
         }
         offset += entry.size;
@@ -305,7 +312,9 @@ tamis_status block_index_at(const block_index *index, uint64_t offset, index_pag
         at.offset += at.size;
     } else {
         size_t group = FIRST_WHERE(i, 1, index->ends.count, index->groups[i].offset > offset) - 1;
-        at = (block_place){index, index->groups[group].first_block, index->groups[group].offset,
+        at = (block_place){.index = index,
+                           .number = index->groups[group].first_block,
+                           .offset = index->groups[group].offset,
                            .group = group};
     }
     tamis_slice entries;
@@ -313,13 +322,10 @@ tamis_status block_index_at(const block_index *index, uint64_t offset, index_pag
     for (decoder in = decoder_of(slice_after(entries, at.next_entry));; at.number++) {
         index_entry entry = index_entry_decode(&in);
         if (in.left == 0 || offset - at.offset < entry.size) {
-            *place = (block_place){index,
-                                   at.number,
-                                   at.offset,
-                                   entry.size,
-                                   entry.sequence,
-                                   at.group,
-                                   entries.size - in.left};
+            at.size = entry.size;
+            at.sequence = entry.sequence;
+            at.next_entry = entries.size - in.left;
+            *place = at;
             return TAMIS_OK;
         }
         at.offset += entry.size;

@@ -64,9 +64,9 @@ static inline bool ranges_overlap(key_range a, key_range b) {
 }
 
 static inline key_range range_union(key_range a, key_range b) {
-    return (key_range){slice_compare(a.first, b.first) <= 0 ? a.first : b.first,
-                       slice_compare(a.last, b.last) >= 0 ? a.last : b.last,
-                       a.endless || b.endless};
+    return (key_range){.first = slice_compare(a.first, b.first) <= 0 ? a.first : b.first,
+                       .last = slice_compare(a.last, b.last) >= 0 ? a.last : b.last,
+                       .endless = a.endless || b.endless};
 }
 
 #endif

@@ -30,8 +30,9 @@ static tamis_status fill_set(const sstable *table, const filter_request *request
             const filter_layout *layout = table_layout(table, request->family, i);
             uint64_t column_bytes =
                 min_u64(slot->grant - layout->base_memory, layout->columns * layout->column_size);
-            status = filter_section_read((filter_address){table, request->family, i}, column_bytes,
-                                         memory, &scratch, bytes_read, &slot->filter);
+            status = filter_section_read(
+                (filter_address){.table = table, .family = request->family, .partition = i},
+                column_bytes, memory, &scratch, bytes_read, &slot->filter);
             bool is_known = old && old->grant > 0 && !old->filter.point;
             if (status != TAMIS_OK && status != TAMIS_NO_MEMORY && !is_known)
                 request->on_damage(request->context, status);

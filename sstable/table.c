@@ -72,7 +72,10 @@ static tamis_status keep_keys(sstable *table) {
 }
 
 static index_source source_of(const sstable *table) {
-    return (index_source){table->source, table->cache, &table->footer, &table->properties};
+    return (index_source){.file = table->source,
+                          .cache = table->cache,
+                          .footer = &table->footer,
+                          .properties = &table->properties};
 }
 
 static tamis_status decode_index(sstable *table, tamis_slice index, bool is_paged) {

@@ -51,7 +51,8 @@ static inline const char *table_path(const sstable *table) {
 }
 
 static inline key_range table_range(const sstable *table) {
-    return (key_range){table->properties.smallest_key, table->properties.largest_key, false};
+    return (key_range){.first = table->properties.smallest_key,
+                       .last = table->properties.largest_key};
 }
 
 /* Tells this file from any other of the same name. */

@@ -154,8 +154,10 @@ tamis_status footer_decode(const uint8_t bytes[TABLE_FOOTER_SIZE], const file_he
     if (!checksum_equal(checksum_of(bytes, COVERED, checksum_seed(header, offset)),
                         load_u64(bytes + COVERED)))
         return fail(TAMIS_CORRUPT, "checksum mismatch; the file may have been cut short");
-    *footer = (table_footer){load_u64(bytes), load_u64(bytes + 8), load_u64(bytes + 16),
-                             load_u64(bytes + 24)};
+    *footer = (table_footer){.filters_offset = load_u64(bytes),
+                             .index_offset = load_u64(bytes + 8),
+                             .properties_offset = load_u64(bytes + 16),
+                             .meta_checksum = load_u64(bytes + 24)};
     if (footer->filters_offset <= FILE_HEADER_SIZE ||
         footer->index_offset < footer->filters_offset ||
         footer->properties_offset <= footer->index_offset || footer->properties_offset >= offset)

@@ -40,8 +40,9 @@ static tamis_status put_after_dictionary(table_output *output, tamis_slice keys,
     encoder out = encoder_of(&output->key_packer.packed);
     encode_sized(&out, buf_slice(&output->zstd.dictionary));
     encode_bytes(&out, keys.data, keys.size);
-    *section = (block_section){CODEC_AFTER_DICTIONARY, buf_slice(&output->key_packer.packed),
-                               keys.size, NULL};
+    *section = (block_section){.codec = CODEC_AFTER_DICTIONARY,
+                               .stored = buf_slice(&output->key_packer.packed),
+                               .size = keys.size};
     return out.status;
 }
 

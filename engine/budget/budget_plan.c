@@ -42,9 +42,9 @@ static void make_claims(const tree_version *version, size_t index, const store_o
     planned->is_exempt = is_exempt(&run->table, plan->family, options);
     for (size_t i = 0; i < run->table.properties.partitions; i++) {
         filter_claim *claim = &planned->claims[i];
-        *claim =
-            (filter_claim){table_layout(&run->table, plan->family, i),
-                           even_miss_share(version, index, i), .is_exempt = planned->is_exempt};
+        *claim = (filter_claim){.layout = table_layout(&run->table, plan->family, i),
+                                .misses = even_miss_share(version, index, i),
+                                .is_exempt = planned->is_exempt};
         if (options->filter_allocation == ALLOCATION_ADAPTIVE && plan->family == RANGE_FILTERS)
             claim->misses *= range_rate_factor(run, i);
         else if (options->filter_allocation == ALLOCATION_ADAPTIVE && forecast->is_followed)

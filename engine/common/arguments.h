@@ -51,7 +51,7 @@ static inline tamis_status keys_check(const tamis_slice *keys, size_t count) {
 static inline tamis_status range_from_bounds(tamis_slice begin, tamis_slice end, key_range *range) {
     TRY(slice_check(begin, TAMIS_MAX_KEY_SIZE + 1, "start of the range"));
     TRY(slice_check(end, TAMIS_MAX_KEY_SIZE + 1, "end of the range"));
-    *range = (key_range){begin, end, .endless = !end.data};
+    *range = (key_range){.first = begin, .last = end, .endless = !end.data};
     if (range_ends_before(*range, begin))
         return fail(TAMIS_INVALID, "the range ends before it begins");
     return TAMIS_OK;

@@ -80,15 +80,16 @@ tamis_status tamis_batch_put(tamis_batch *batch, tamis_slice key, tamis_slice va
 tamis_status tamis_batch_put_until(tamis_batch *batch, tamis_slice key, tamis_slice value,
                                    uint64_t unix_ms) {
     uint64_t expiry = unix_ms == TAMIS_BY_TTL ? 0 : max_u64(unix_ms, 1);
-    return batch_add(batch, &(kv_entry){key, value, .kind = ENTRY_PUT, .expiry = expiry});
+    return batch_add(batch,
+                     &(kv_entry){.key = key, .value = value, .kind = ENTRY_PUT, .expiry = expiry});
 }
 
 tamis_status tamis_batch_delete(tamis_batch *batch, tamis_slice key) {
-    return batch_add(batch, &(kv_entry){key, .kind = ENTRY_DELETE});
+    return batch_add(batch, &(kv_entry){.key = key, .kind = ENTRY_DELETE});
 }
 
 tamis_status tamis_batch_delete_range(tamis_batch *batch, tamis_slice begin, tamis_slice end) {
-    return batch_add(batch, &(kv_entry){begin, end, .kind = ENTRY_RANGE_DELETE});
+    return batch_add(batch, &(kv_entry){.key = begin, .value = end, .kind = ENTRY_RANGE_DELETE});
 }
 
 size_t tamis_batch_count(const tamis_batch *batch) {

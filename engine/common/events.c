@@ -13,7 +13,10 @@ void events_destroy(event_sink *events) {
 REQUIRES(events_lock)
 static void deliver(const event_sink *events, const saved_error *cause, bool stops_writes) {
     HOLD_CANCELLATION;
-    tamis_event event = {sizeof event, cause->status, stops_writes, cause->text};
+    tamis_event event = {.size = sizeof event,
+                         .status = cause->status,
+                         .stops_writes = stops_writes,
+                         .message = cause->text};
     events->handler(events->context, &event);
 }
 

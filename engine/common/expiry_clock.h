@@ -87,7 +87,8 @@ static inline uint64_t expiry_clock_tick_era(const expiry_clock *clock, clock_er
 /* The present, later than any write. */
 static inline store_moment expiry_clock_tick(expiry_clock *clock) {
     clock_era *era = clock->era;
-    return (store_moment){SEQUENCE_MAX, expiry_clock_tick_era(clock, era), era};
+    return (store_moment){
+        .sequence = SEQUENCE_MAX, .time = expiry_clock_tick_era(clock, era), .era = era};
 }
 
 /* The time from which a new write's life runs. If that is far behind the era's, the writer will

@@ -18,9 +18,11 @@ static tamis_status note_lookup(key_state *state, const tamis_slice *expected,
                                 const lookup_scope *scope, const key_lookup *lookup) {
     tamis_status status = lookup_end(scope, lookup);
     bool exists = status == TAMIS_OK;
-    *state = (key_state){
-        lookup->hash, exists ? lookup->sequence : 0, exists ? lookup->expiry : 0,
-        condition_holds(expected, exists, exists && expected ? lookup->value : slice_of(NULL, 0))};
+    tamis_slice value = exists && expected ? lookup->value : slice_of(NULL, 0);
+    *state = (key_state){.hash = lookup->hash,
+                         .sequence = exists ? lookup->sequence : 0,
+                         .expiry = exists ? lookup->expiry : 0,
+                         .holds = condition_holds(expected, exists, value)};
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
@@ -77,7 +79,8 @@ static tamis_status check_one_again(write_request *request, const store_view *vi
 tamis_status tamis_compare_and_swap(tamis_db *db, tamis_slice key, const tamis_slice *expected,
                                     const tamis_slice *desired, uint64_t unix_ms) {
     TRY(db_check_writable(db));
-    kv_entry change = {key, desired ? *desired : slice_of(NULL, 0),
+    kv_entry change = {.key = key,
+                       .value = desired ? *desired : slice_of(NULL, 0),
                        .kind = desired ? ENTRY_PUT : ENTRY_DELETE};
     TRY(change_check(&change));
     if (expected)
@@ -85,10 +88,13 @@ tamis_status tamis_compare_and_swap(tamis_db *db, tamis_slice key, const tamis_s
     change.expiry = db_admit_expiry(db, desired ? unix_ms : TAMIS_NEVER, &(uint64_t){0});
     lone_change encoded;
     TRY(lone_change_encode(&encoded, &change, db->tree.id));
-    swap work = {{encoded.bytes, key.size + change.value.size, &work.state.hash, check_one,
-                  check_one_again, 0},
-                 db,
-                 key,
+    swap work = {.request = {.changes = encoded.bytes,
+                             .user_bytes = key.size + change.value.size,
+                             .hashes = &work.state.hash,
+                             .check = check_one,
+                             .check_again = check_one_again},
+                 .db = db,
+                 .key = key,
                  .expected = expected};
     tamis_status status = store_write(db->store, &work.request);
     lone_change_free(&encoded);
@@ -156,7 +162,9 @@ static tamis_status encode_winners(insertion *work) {
         if (!wins(work, i))
             continue;
         kv_entry change = {
-            work->keys[i], work->values ? work->values[i] : slice_of(NULL, 0), .kind = ENTRY_PUT,
+            .key = work->keys[i],
+            .value = work->values ? work->values[i] : slice_of(NULL, 0),
+            .kind = ENTRY_PUT,
             .expiry = db_admit_expiry(work->db, work->unix_ms ? work->unix_ms[i] : TAMIS_BY_TTL,
                                       &present)};
         TRY(change_append(&work->changes, &change, work->db->tree.id));
@@ -213,11 +221,11 @@ tamis_status tamis_insert_many(tamis_db *db, const tamis_slice *keys, const tami
                                const uint64_t *unix_ms, size_t count, tamis_status *results) {
     if (count > 0 && !results)
         return fail(TAMIS_INVALID, "there is no place for the results");
-    insertion work = {{.check = check_many, .check_again = check_many_again},
-                      db,
-                      keys,
-                      values,
-                      unix_ms,
+    insertion work = {.request = {.check = check_many, .check_again = check_many_again},
+                      .db = db,
+                      .keys = keys,
+                      .values = values,
+                      .unix_ms = unix_ms,
                       .count = count};
     tamis_status status = insert_many(&work);
     size_t conflicts = 0;

@@ -68,7 +68,7 @@ static tamis_status open_tree(found_store *found, uint64_t keyspace, size_t earl
             continue;
         TRY(open_listed(found, listed, earlier, &run));
         if (listed->role == ROLE_ENTRIES)
-            placed[count++] = (placed_file){run, (unsigned)listed->level, listed->order};
+            placed[count++] = placed_as_listed(run, listed);
         else
             range_files[range_count++] = run;
     }
@@ -118,7 +118,8 @@ static bool follow_logs(found_store *found) {
         wal_follow(&found->logs, manifest_replay_bounds(state), found->shown->active,
                    &store->views.clock, end) != TAMIS_OK)
         return false;
-    found->replay = (replay_result){write_buffer_retain(found->shown->active), .end = *end};
+    found->replay =
+        (replay_result){.recovered = write_buffer_retain(found->shown->active), .end = *end};
     return true;
 }
 

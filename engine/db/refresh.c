@@ -40,7 +40,7 @@ static tamis_status read_manifest(found_store *found) {
 
 REQUIRES(writer_lock)
 static tamis_status find_again(lsm_store *store) {
-    found_store found = {store, .shown = views_acquire_all(&store->views, NULL)};
+    found_store found = {.store = store, .shown = views_acquire_all(&store->views, NULL)};
     found.shown_sequence = write_buffer_last_sequence(found.shown->active);
     tamis_status status = found_store_load_beside_writer(&found, read_manifest);
     if (status == TAMIS_OK)

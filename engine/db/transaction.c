@@ -135,7 +135,8 @@ static tamis_status add_change(tamis_txn *txn, tamis_db *keyspace, kv_entry chan
 
 tamis_status tamis_txn_put_until(tamis_txn *txn, tamis_db *keyspace, tamis_slice key,
                                  tamis_slice value, uint64_t unix_ms) {
-    return add_change(txn, keyspace, (kv_entry){key, value, .kind = ENTRY_PUT}, unix_ms);
+    return add_change(txn, keyspace, (kv_entry){.key = key, .value = value, .kind = ENTRY_PUT},
+                      unix_ms);
 }
 
 tamis_status tamis_txn_put(tamis_txn *txn, tamis_db *keyspace, tamis_slice key, tamis_slice value) {
@@ -143,12 +144,13 @@ tamis_status tamis_txn_put(tamis_txn *txn, tamis_db *keyspace, tamis_slice key, 
 }
 
 tamis_status tamis_txn_delete(tamis_txn *txn, tamis_db *keyspace, tamis_slice key) {
-    return add_change(txn, keyspace, (kv_entry){key, .kind = ENTRY_DELETE}, TAMIS_NEVER);
+    return add_change(txn, keyspace, (kv_entry){.key = key, .kind = ENTRY_DELETE}, TAMIS_NEVER);
 }
 
 tamis_status tamis_txn_delete_range(tamis_txn *txn, tamis_db *keyspace, tamis_slice begin,
                                     tamis_slice end) {
-    return add_change(txn, keyspace, (kv_entry){begin, end, .kind = ENTRY_RANGE_DELETE},
+    return add_change(txn, keyspace,
+                      (kv_entry){.key = begin, .value = end, .kind = ENTRY_RANGE_DELETE},
                       TAMIS_NEVER);
 }
 
@@ -167,7 +169,8 @@ static tamis_status check_reads(tamis_txn *txn, const store_view *view, uint64_t
         const tree_view *tree = store_view_tree(view, read->keyspace);
         if (probe.version != tree->version) {
             key_probe_free(&probe);
-            probe = (key_probe){tree->version, &store->epochs, .depth = PROBE_EXACT};
+            probe = (key_probe){
+                .version = tree->version, .epochs = &store->epochs, .depth = PROBE_EXACT};
         }
         status = tree == &view_of_nothing ? TAMIS_CONFLICT
                                           : check_unchanged(tree, &probe, read, sequence);

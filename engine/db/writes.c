@@ -9,9 +9,10 @@ static tamis_status write_one(tamis_db *db, kv_entry *change, uint64_t unix_ms) 
     uint64_t hash = hash_key(change->key);
     lone_change encoded;
     TRY(lone_change_encode(&encoded, change, db->tree.id));
-    tamis_status status = store_write(
-        db->store,
-        &(write_request){encoded.bytes, change->key.size + change->value.size, .hashes = &hash});
+    tamis_status status =
+        store_write(db->store, &(write_request){.changes = encoded.bytes,
+                                                .user_bytes = change->key.size + change->value.size,
+                                                .hashes = &hash});
     lone_change_free(&encoded);
     return status;
 }
@@ -21,15 +22,16 @@ tamis_status tamis_put(tamis_db *db, tamis_slice key, tamis_slice value) {
 }
 
 tamis_status tamis_put_until(tamis_db *db, tamis_slice key, tamis_slice value, uint64_t unix_ms) {
-    return write_one(db, &(kv_entry){key, value, .kind = ENTRY_PUT}, unix_ms);
+    return write_one(db, &(kv_entry){.key = key, .value = value, .kind = ENTRY_PUT}, unix_ms);
 }
 
 tamis_status tamis_delete(tamis_db *db, tamis_slice key) {
-    return write_one(db, &(kv_entry){key, .kind = ENTRY_DELETE}, TAMIS_NEVER);
+    return write_one(db, &(kv_entry){.key = key, .kind = ENTRY_DELETE}, TAMIS_NEVER);
 }
 
 tamis_status tamis_delete_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
-    return write_one(db, &(kv_entry){begin, end, .kind = ENTRY_RANGE_DELETE}, TAMIS_NEVER);
+    return write_one(db, &(kv_entry){.key = begin, .value = end, .kind = ENTRY_RANGE_DELETE},
+                     TAMIS_NEVER);
 }
 
 uint64_t tamis_now(tamis_db *db) {

@@ -224,9 +224,10 @@ static bool link_older(memory_arena *arena, btree_entry *entry, btree_entry *old
         return false;
     const version_link *next = older->older;
     if (next && next->jump && next->jump_length == next->jump->jump_length)
-        *link = (version_link){older, next->jump->jump, 2 * next->jump_length + 1};
+        *link = (version_link){
+            .entry = older, .jump = next->jump->jump, .jump_length = 2 * next->jump_length + 1};
     else
-        *link = (version_link){older, next, next != NULL};
+        *link = (version_link){.entry = older, .jump = next, .jump_length = next != NULL};
     entry->older = link;
     return true;
 }

@@ -147,12 +147,11 @@ static inline const btree_entry *visible_version(const btree_entry *entry, uint6
 static inline kv_entry entry_of(const btree_entry *entry) {
     const uint8_t *value = entry->bytes + entry->key_size;
     bool expires = entry->kind == STORED_PUT_UNTIL;
-    return (kv_entry){btree_entry_key(entry),
-                      slice_of(value, entry->value_size),
-                      sequence_of(entry),
-                      expires ? ENTRY_PUT : (entry_kind)entry->kind,
-                      false,
-                      expires ? load_u64(value + entry->value_size) : 0};
+    return (kv_entry){.key = btree_entry_key(entry),
+                      .value = slice_of(value, entry->value_size),
+                      .sequence = sequence_of(entry),
+                      .kind = expires ? ENTRY_PUT : (entry_kind)entry->kind,
+                      .expiry = expires ? load_u64(value + entry->value_size) : 0};
 }
 
 #endif

@@ -122,7 +122,12 @@ static void free_cursor(kv_cursor *self) {
 
 tamis_status memtable_cursor_new(const memtable *table, uint64_t sequence, versions_shown shown,
                                  kv_cursor **cursor) {
-    static const cursor_ops ops = {seek, seek_before, next, prev, skip, .free = free_cursor};
+    static const cursor_ops ops = {.seek = seek,
+                                   .seek_before = seek_before,
+                                   .next = next,
+                                   .prev = prev,
+                                   .skip = skip,
+                                   .free = free_cursor};
     memtable_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();

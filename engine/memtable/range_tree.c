@@ -30,8 +30,11 @@ static range_node *new_node(memory_arena *arena, stored_range *range, range_node
     if (!node)
         return NULL;
     const kv_entry *own = &range->entry;
-    *node =
-        (range_node){range, {children[0], children[1]}, &own->value, own->sequence, own->sequence};
+    *node = (range_node){.range = range,
+                         .children = {children[0], children[1]},
+                         .farthest_end = &own->value,
+                         .oldest = own->sequence,
+                         .newest = own->sequence};
     for (size_t side = 0; side < 2; side++)
         if (children[side])
             widen(node, children[side]->farthest_end, children[side]->oldest,
@@ -73,7 +76,7 @@ tamis_status range_tree_add_noted(range_root *root, memory_arena *arena, const k
     slice_copy(begin, range->key);
     slice_copy(end, range->value);
     slice_copy(end + range->value.size, note);
-    *copy = (stored_range){*range, .priority = (uint32_t)mix64(arena_used(arena))};
+    *copy = (stored_range){.entry = *range, .priority = (uint32_t)mix64(arena_used(arena))};
     copy->entry.key.data = begin;
     copy->entry.value.data = end;
 

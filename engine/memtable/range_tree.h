@@ -36,7 +36,8 @@ const kv_entry *range_tree_overlapping(const range_node *root, key_range keys, u
 
 static inline const kv_entry *range_tree_covering(const range_node *root, tamis_slice key,
                                                   uint64_t after, uint64_t up_to) {
-    return root ? range_tree_overlapping(root, (key_range){key, key, false}, after, up_to) : NULL;
+    return root ? range_tree_overlapping(root, (key_range){.first = key, .last = key}, after, up_to)
+                : NULL;
 }
 
 /* The newest of those that range_tree_covering could give. */

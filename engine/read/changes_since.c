@@ -27,7 +27,7 @@ static bool has_range(const range_node *root, const read_range *read, uint64_t a
 /* Jumps over older entries where the cursor can, and frees it. */
 static tamis_status check_cursor(kv_cursor *cursor, const read_range *read, uint64_t sequence) {
     key_range keys = read->keys;
-    kv_entry range = {keys.first, keys.last, .kind = ENTRY_RANGE_DELETE};
+    kv_entry range = {.key = keys.first, .value = keys.last, .kind = ENTRY_RANGE_DELETE};
     tamis_status status = cursor->ops->seek(cursor, keys.first);
     while (status == TAMIS_OK && !is_past(read, cursor->entry->key)) {
         if (cursor->entry->sequence > sequence)

@@ -85,7 +85,7 @@ tamis_status dead_ranges_recall(dead_range_cache *cache, const tree_version *ver
                                 tamis_slice key, uint64_t after, store_moment at, range_set *to) {
     if (cache->memory == 0)
         return TAMIS_OK;
-    range_search wanted = {key, after, .at = at};
+    range_search wanted = {.key = key, .after = after, .at = at};
     LOCK(dead_ranges_lock, cache);
     tamis_status status = serves(cache, version) ? recall(cache, false, &wanted, to) : TAMIS_OK;
     wanted.needs_snapshot |= cache->young.early || cache->old.early;
@@ -104,7 +104,8 @@ tamis_status dead_ranges_recall(dead_range_cache *cache, const tree_version *ver
 
 void dead_ranges_report(dead_range_cache *cache, const tree_version *version, tamis_slice begin,
                         tamis_slice end, dead_span span, bool is_whole) {
-    kv_entry range = {begin, end, span.found.sequence, .kind = ENTRY_FOUND_DEAD};
+    kv_entry range = {
+        .key = begin, .value = end, .sequence = span.found.sequence, .kind = ENTRY_FOUND_DEAD};
     bool is_early = snapshots_oldest_from(cache->pool->snapshots, span.died.sequence).sequence <
                     span.found.sequence;
     if (!is_early && !is_whole)

@@ -41,7 +41,8 @@ static inline void prepare_probes(const lookup_scope *scope, key_lookup *lookup)
             mem_prefetch(filter, CACHE_LINE_SIZE + 1);
         if (scope->reader->had_hit && count == 0)
             prefetch_index(&version->runs[run], target, lookup->key);
-        lookup->probes[count++] = (run_probe){target, filters, filter};
+        lookup->probes[count++] =
+            (run_probe){.target = target, .filters = filters, .filter = filter};
     }
     for (size_t i = 0; i < count; i++)
         if (lookup->probes[i].filter)

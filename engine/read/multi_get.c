@@ -51,8 +51,9 @@ static void advance(lookup_group *group, size_t index) {
         read_counts counts = {0};
         if (!block_hold_cached(&reader->holder, &run->table, lookup->block, true, &counts)) {
             counters_add_reads(&reader->counters, run->counter_group, &counts);
-            group->awaited[index] =
-                want_block(group, (wanted_block){run, lookup->block, reader->holder.admit});
+            wanted_block wanted = {
+                .file = run, .block = lookup->block, .admit = reader->holder.admit};
+            group->awaited[index] = want_block(group, wanted);
             return;
         }
         lookup_examine(&group->scope, lookup, &reader->holder, TAMIS_OK, &counts);
@@ -136,7 +137,8 @@ tamis_status multi_get(table_cache *tables, read_moment moment, const tamis_slic
     saved_error failure;
     failure.status = TAMIS_OK;
     lookup_group group;
-    group.scope = (lookup_scope){NULL, moment.view, moment.at, wants_values, false};
+    group.scope =
+        (lookup_scope){.view = moment.view, .at = moment.at, .wants_values = wants_values};
     group.receive = receive;
     group.context = context;
     group.failure = &failure;

@@ -39,9 +39,8 @@ screen_verdict run_screen(const sorted_run *run, key_range range, const probe_ta
         return SCREEN_PREFIX_ABSENT;
     const range_filter *ranges =
         filter_set_range_at(found->file->filters[RANGE_FILTERS], found->partition);
-    return !ranges || range_filter_query(ranges, (range_query){range.first, range.last, prefix})
-               ? SCREEN_PASSED
-               : SCREEN_RANGE_EMPTY;
+    range_query query = {.first = range.first, .last = range.last, .prefix = prefix};
+    return !ranges || range_filter_query(ranges, query) ? SCREEN_PASSED : SCREEN_RANGE_EMPTY;
 }
 
 typedef struct {
@@ -121,15 +120,18 @@ static tamis_status seek_within(screened_run *cursor, key_range range, bool back
 
 static tamis_status seek(kv_cursor *self, tamis_slice key) {
     screened_run *cursor = (screened_run *)self;
-    return seek_within(
-        cursor, (key_range){key, cursor->scope->bounds.last, cursor->scope->bounds.endless}, false);
+    key_range rest = cursor->scope->bounds;
+    rest.first = key;
+    return seek_within(cursor, rest, false);
 }
 
 static tamis_status seek_before(kv_cursor *self, const tamis_slice *key) {
     screened_run *cursor = (screened_run *)self;
-    return seek_within(
-        cursor, (key_range){cursor->scope->bounds.first, key ? *key : slice_of(NULL, 0), !key},
-        true);
+    return seek_within(cursor,
+                       (key_range){.first = cursor->scope->bounds.first,
+                                   .last = key ? *key : slice_of(NULL, 0),
+                                   .endless = !key},
+                       true);
 }
 
 static tamis_status next(kv_cursor *self) {
@@ -160,11 +162,17 @@ static void free_cursor(kv_cursor *self) {
 }
 
 tamis_status screened_run_new(const sorted_run *run, const scan_scope *scope, kv_cursor **cursor) {
-    static const cursor_ops ops = {seek, seek_before, next, prev, skip, load_value, free_cursor};
+    static const cursor_ops ops = {.seek = seek,
+                                   .seek_before = seek_before,
+                                   .next = next,
+                                   .prev = prev,
+                                   .skip = skip,
+                                   .load_value = load_value,
+                                   .free = free_cursor};
     screened_run *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();
-    *made = (screened_run){{&ops, NULL}, run, scope, NULL};
+    *made = (screened_run){.base = {&ops, NULL}, .run = run, .scope = scope};
     *cursor = &made->base;
     return TAMIS_OK;
 }

@@ -197,7 +197,7 @@ tamis_status manifest_add_options(manifest_image *image, const store_options *op
     if (options->keyspace.id == 0)
         return store_options_format_remembered(options, &image->options);
     TRY(array_push(&image->keyspaces,
-                   (manifest_keyspace){options->keyspace.id, .unknown = *unknown}));
+                   (manifest_keyspace){.id = options->keyspace.id, .unknown = *unknown}));
     manifest_keyspace *added = &image->keyspaces.items[image->keyspaces.count - 1];
     snprintf(added->name, sizeof added->name, "%s", options->keyspace.name);
     return store_options_format_remembered(options, &added->options);
@@ -243,14 +243,14 @@ tamis_status manifest_commit(record_store *records, const manifest_image *change
     tamis_buf values = {0};
     encoder out = encoder_of(&values);
     encode_state(&out, change);
-    changes[count++] = (record_change){STATE_KEY, .value.size = values.size};
+    changes[count++] = (record_change){.key = STATE_KEY, .value.size = values.size};
     for_each (keyspace, &change->keyspaces) {
         encode_keyspace(&out, keyspace);
-        changes[count++] = (record_change){keyspace->id, .value.size = values.size};
+        changes[count++] = (record_change){.key = keyspace->id, .value.size = values.size};
     }
     for_each (added, &change->files) {
         encode_file(&out, added);
-        changes[count++] = (record_change){added->number, .value.size = values.size};
+        changes[count++] = (record_change){.key = added->number, .value.size = values.size};
     }
     for (size_t i = removed_count, start = 0; out.status == TAMIS_OK && i < count;
          start += changes[i++].value.size)

@@ -42,7 +42,9 @@ typedef struct {
 } manifest_state;
 
 static inline replay_bounds manifest_replay_bounds(const manifest_state *state) {
-    return (replay_bounds){state->last_sequence, state->durable_sequence, state->sealed_log_size};
+    return (replay_bounds){.runs_sequence = state->last_sequence,
+                           .durable_sequence = state->durable_sequence,
+                           .sealed_size = state->sealed_log_size};
 }
 
 typedef enum { ROLE_ENTRIES, ROLE_RANGE_DELETES, ROLE_KEYSPACE, ROLE_COUNT } file_role;

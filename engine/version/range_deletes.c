@@ -83,7 +83,7 @@ static tamis_status write_range(void *writer, const kv_entry *range) {
 static tamis_status write_rest(range_deletes *set, const range_change *change) {
     store_folder *folder = change->tables->folder;
     table_plan plan = {.header = {.store_id = folder->store_id,
-                                  folder_take_number(folder),
+                                  .number = folder_take_number(folder),
                                   .keyspace = change->keyspace.id},
                        .keyspace_name = keyspace_name_of(change->keyspace),
                        .block_size = RANGE_BLOCK_SIZE,
@@ -157,7 +157,7 @@ tamis_status range_deletes_change(range_deletes *before, const range_change *cha
     TRY(new_set(starts_anew ? NULL : before->index, after));
     for (size_t i = 0, kept = starts_anew ? 0 : files_to_keep(before, added.count); i < kept; i++)
         TRY(add_file(*after, before->files.items[i]));
-    range_sieve filling = {change, (*after)->index, 0};
+    range_sieve filling = {.change = change, .index = (*after)->index};
     if (starts_anew)
         TRY(sift(&filling, range_deletes_root(before)));
     TRY(sift(&filling, change->added));

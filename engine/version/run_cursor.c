@@ -101,7 +101,13 @@ static void free_cursor(kv_cursor *self) {
 }
 
 tamis_status run_cursor_new(file_span span, run_reading how, kv_cursor **cursor) {
-    static const cursor_ops ops = {seek, seek_before, next, prev, skip, load_value, free_cursor};
+    static const cursor_ops ops = {.seek = seek,
+                                   .seek_before = seek_before,
+                                   .next = next,
+                                   .prev = prev,
+                                   .skip = skip,
+                                   .load_value = load_value,
+                                   .free = free_cursor};
     run_cursor *made = mem_alloc(sizeof *made);
     if (!made)
         return fail_no_memory();

@@ -16,8 +16,7 @@ void run_writer_init(run_writer *writer, table_cache *tables, const store_option
                      uint64_t swept_sequence) {
     table_plan plan = {
         .header = {.store_id = tables->folder->store_id,
-                   0,
-                   base_sequence,
+                   .sequence = base_sequence,
                    .keyspace = options->keyspace.id},
         .keyspace_name = keyspace_name_of(options->keyspace),
         .swept_sequence = swept_sequence,
@@ -34,7 +33,8 @@ void run_writer_init(run_writer *writer, table_cache *tables, const store_option
         plan.write_size /= 2;
     if (options->file_size >= LEARNING_FILE_MIN && job_memory(options) >= JOB_MEMORY_MAX)
         plan.sample_size = SAMPLE_SIZE;
-    *writer = (run_writer){tables, plan, options->file_size, .memory_max = 2 * quarter};
+    *writer = (run_writer){
+        .tables = tables, .plan = plan, .file_size = options->file_size, .memory_max = 2 * quarter};
 }
 
 void run_writer_free(run_writer *writer) {
@@ -117,8 +117,8 @@ tamis_status run_writer_renumber(run_writer *writer, uint64_t base_sequence) {
     const store_folder *folder = writer->tables->folder;
     for_each (number, &writer->finished)
         TRY(rewrite_header(folder, &(file_header){.store_id = folder->store_id,
-                                                  *number,
-                                                  base_sequence,
+                                                  .number = *number,
+                                                  .sequence = base_sequence,
                                                   .keyspace = writer->plan.header.keyspace}));
     return TAMIS_OK;
 }
@@ -141,7 +141,9 @@ tamis_status run_writer_hand_over(run_writer *writer, version_edit *edit, unsign
     file_list files = {0};
     tamis_status status = run_writer_open_files(writer, &files);
     for (size_t i = 0; status == TAMIS_OK && i < files.count; i++)
-        status = edit_add(edit, (placed_file){run_file_retain(files.items[i]), level, order});
+        status = edit_add(
+            edit,
+            (placed_file){.file = run_file_retain(files.items[i]), .level = level, .order = order});
     file_list_free(&files);
     return status;
 }

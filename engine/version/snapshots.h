@@ -15,8 +15,8 @@ typedef struct {
 typedef struct {
     handle_owner *owner;
     view_set *views;
-    bool pins_views; /* a read-only store's snapshots keep their views, since its writer cannot see
-                        this list */
+    /* In a read-only store each snapshot keeps its view, since the writer cannot see this list. */
+    bool pins_views;
     atomic_uint_fast64_t ended;
     pthread_mutex_t lock;
     ARRAY_OF(held_moment) moments GUARDED_BY(snapshots_lock); /* oldest first */

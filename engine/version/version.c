@@ -5,17 +5,22 @@
 
 manifest_file placed_file_record(placed_file placed, file_role role) {
     const sstable *table = &placed.file->table;
-    return (manifest_file){table->header.number,   role,
-                           placed.level,           placed.order,
-                           table->file_size,       table_fingerprint(table),
-                           table->header.keyspace, placed.file->unknown};
+    return (manifest_file){.number = table->header.number,
+                           .role = role,
+                           .level = placed.level,
+                           .order = placed.order,
+                           .size = table->file_size,
+                           .fingerprint = table_fingerprint(table),
+                           .keyspace = table->header.keyspace,
+                           .unknown = placed.file->unknown};
 }
 
 tamis_status version_describe(const tree_version *version, manifest_image *image) {
     for (size_t i = 0; i < version->run_count; i++) {
         const sorted_run *run = &version->runs[i];
         for (size_t j = 0; j < run->span.count; j++) {
-            placed_file placed = {run->span.files[j], run->level, run->order};
+            placed_file placed = {
+                .file = run->span.files[j], .level = run->level, .order = run->order};
             TRY(array_push(&image->files, placed_file_record(placed, ROLE_ENTRIES)));
         }
     }
@@ -54,8 +59,10 @@ static tamis_status index_partitions(sorted_run *run) {
         run->filters_scans |= member->table.range_layouts || rule.length > 0 || rule.delimiter > 0;
         for (size_t partition = 0; partition < member->table.properties.partitions; partition++) {
             const table_partition *own = &member->table.partitions[partition];
-            run->targets[next] = (probe_target){member, partition, own->first_block,
-                                                own->first_block + own->blocks - 1};
+            run->targets[next] = (probe_target){.file = member,
+                                                .partition = partition,
+                                                .first_block = own->first_block,
+                                                .last_block = own->first_block + own->blocks - 1};
             ends[next++] = own->last_key;
         }
     }

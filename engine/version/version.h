@@ -16,6 +16,11 @@ typedef struct {
     uint64_t order;
 } placed_file;
 
+/* `run`, in the place that the manifest gives it. */
+static inline placed_file placed_as_listed(run_file *run, const manifest_file *listed) {
+    return (placed_file){.file = run, .level = (unsigned)listed->level, .order = listed->order};
+}
+
 /* What the manifest says of it. */
 manifest_file placed_file_record(placed_file placed, file_role role);
 

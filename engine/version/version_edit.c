@@ -28,8 +28,8 @@ bool edit_removes(const version_edit *edit, const run_file *run) {
 static bool is_obsolete(const void *context, const kv_entry *range) {
     const tree_version *version = context;
     for (size_t i = version->run_count; i-- > 0 && !slice_equal(range->key, range->value);) {
-        file_span span =
-            span_within(version->runs[i].span, (key_range){range->key, range->value, false});
+        file_span span = span_within(version->runs[i].span,
+                                     (key_range){.first = range->key, .last = range->value});
         for (size_t j = 0; j < span.count; j++) {
             const sstable *table = &span.files[j]->table;
             if (table_clear_until(table) < range->sequence &&
@@ -50,18 +50,19 @@ tamis_status edit_apply(const version_edit *edit, table_cache *tables, keyspace_
     for (const sorted_run *run = before->runs; run && run < before->runs + before->run_count; run++)
         for (size_t i = 0; i < run->span.count; i++)
             if (!edit_removes(edit, run->span.files[i]))
-                placed[count++] = (placed_file){run->span.files[i], run->level, run->order};
+                placed[count++] = (placed_file){
+                    .file = run->span.files[i], .level = run->level, .order = run->order};
     tamis_status status =
         version_new(placed, count, max_u64(before->last_sequence, edit->last_sequence), after);
     mem_free(placed);
     TRY(status);
-    range_change change = {tables,
-                           keyspace,
-                           edit->flushed ? edit->flushed->ranges : NULL,
-                           (*after)->last_sequence,
-                           edit->removed.count > 0,
-                           is_obsolete,
-                           *after};
+    range_change change = {.tables = tables,
+                           .keyspace = keyspace,
+                           .added = edit->flushed ? edit->flushed->ranges : NULL,
+                           .last_sequence = (*after)->last_sequence,
+                           .may_be_obsolete = edit->removed.count > 0,
+                           .is_obsolete = is_obsolete,
+                           .context = *after};
     return range_deletes_change(before->ranges, &change, &(*after)->ranges);
 }
 

@@ -3,7 +3,7 @@
 static write_buffer no_buffer = {.references = 1};
 static memtable no_memtable = {.buffer = &no_buffer};
 static tree_version no_version = {.references = 1};
-tree_view view_of_nothing = {&no_memtable, .version = &no_version, .references = 1};
+tree_view view_of_nothing = {.active = &no_memtable, .version = &no_version, .references = 1};
 
 void views_init(view_set *views, epoch_set *epochs) {
     views->epochs = epochs;

@@ -6,7 +6,7 @@
 enum { FIRST_WINDOW_SIZE = 16 << 10, WINDOW_SIZE = 256 << 10 };
 
 void wal_reader_init(wal_reader *reader, file *input, uint64_t store_id, uint64_t number) {
-    *reader = (wal_reader){.input = input, .header = {.store_id = store_id, number}};
+    *reader = (wal_reader){.input = input, .header = {.store_id = store_id, .number = number}};
 }
 
 void wal_reader_close(wal_reader *reader) {

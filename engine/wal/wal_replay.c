@@ -82,7 +82,9 @@ static tamis_status apply_record(replay_progress *replay, tamis_slice changes) {
 static tamis_status apply_records(replay_progress *replay, wal_reader *reader) {
     for (;;) {
         uint64_t offset = reader->offset;
-        replay->end = (log_position){offset ? reader->header.number : 0, offset, replay->sequence};
+        replay->end = (log_position){.log = offset ? reader->header.number : 0,
+                                     .offset = offset,
+                                     .sequence = replay->sequence};
         tamis_slice changes;
         tamis_status status = wal_read_record(reader, &changes);
         if (status != TAMIS_OK)
@@ -213,7 +215,10 @@ tamis_status wal_follow(live_logs *logs, replay_bounds bounds, write_buffer *buf
     if (reader->offset == 0 || reader->size < from.offset)
         return fail(TAMIS_CORRUPT, "%s: it has become shorter", reader->input->path);
     reader->offset = from.offset;
-    replay_progress replay = {&buffer, from.sequence, bounds.runs_sequence, .clock = clock};
+    replay_progress replay = {.buffer = &buffer,
+                              .sequence = from.sequence,
+                              .runs_sequence = bounds.runs_sequence,
+                              .clock = clock};
     TRY(apply_log(&replay, reader));
     TRY(replay_later_logs(&replay, logs, index + 1, bounds));
     *at = replay.end;

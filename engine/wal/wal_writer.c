@@ -47,9 +47,10 @@ tamis_status wal_reopen(wal_writer *wal, const file_header *header, uint64_t siz
 
 tamis_status wal_rotate(wal_writer *wal, uint64_t first_sequence) {
     store_folder *folder = wal->folder;
-    wal_file log = {
-        .header = {.store_id = folder->store_id, folder_take_number(folder), first_sequence},
-        .size = FILE_HEADER_SIZE};
+    wal_file log = {.header = {.store_id = folder->store_id,
+                               .number = folder_take_number(folder),
+                               .sequence = first_sequence},
+                    .size = FILE_HEADER_SIZE};
     TRY(open_log(wal, &log, FILE_CREATE));
     uint8_t header[FILE_HEADER_SIZE];
     file_header_encode(FILE_TYPE_LOG, &log.header, header);
@@ -96,9 +97,9 @@ REQUIRES(wal_lock)
 static tamis_status write_record(wal_writer *wal, tamis_slice changes, bool mapped) {
     wal_file *log = &wal->active;
     uint64_t seed = checksum_seed(&log->header, log->size);
-    record_header record = {(uint32_t)changes.size,
-                            (uint32_t)min_u64(log->size - log->synced_size, UINT32_MAX), 0,
-                            record_changes_checksum(changes, seed)};
+    record_header record = {.size = (uint32_t)changes.size,
+                            .unsynced = (uint32_t)min_u64(log->size - log->synced_size, UINT32_MAX),
+                            .changes_checksum = record_changes_checksum(changes, seed)};
     record.header_checksum = record_header_checksum(&record, seed);
 
     const file_ops *ops = log->output->ops;
