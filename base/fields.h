@@ -25,6 +25,7 @@ typedef struct {
 #define FIELD(record, member) FIELD_IN(record, member, NULL)
 #define STATS_FIELD(member, section) FIELD_IN(tamis_stats, member, section)
 #define RUN_FIELD(member) FIELD(tamis_run_stats, member)
+#define CHECK_FIELD(member) FIELD(tamis_check_report, member)
 
 static const struct_field stats_fields[] = {
     STATS_FIELD(gets, "Stats"),
@@ -90,6 +91,11 @@ static const struct_field run_stats_fields[] = {
     RUN_FIELD(latest_expiry), RUN_FIELD(range_filter_negatives),
     RUN_FIELD(range_filter_false_positives), RUN_FIELD(range_filter_memory),
     RUN_FIELD(predicted_range_fpr), {0}};
+
+static const struct_field check_report_fields[] = {
+    CHECK_FIELD(files), CHECK_FIELD(bytes), CHECK_FIELD(blocks), CHECK_FIELD(entries),
+    CHECK_FIELD(filters), CHECK_FIELD(log_entries), CHECK_FIELD(damaged_places),
+    CHECK_FIELD(lost_ranges), CHECK_FIELD(files_set_aside), {0}};
 // clang-format on
 
 static inline const void *field_in(const void *record, const struct_field *field) {

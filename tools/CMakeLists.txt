@@ -13,6 +13,17 @@ endif()
 # calls. FindIconv does not notice that, so the library is linked whenever there is one.
 find_library(ICONV_LIBRARY iconv HINTS ${TOOL_DEPS_LIBRARY_DIRS} ${CMAKE_C_IMPLICIT_LINK_DIRECTORIES})
 
+# Help texts, templates and the style of reports become rows of the table in common/assets.c.
+file(GLOB_RECURSE assets CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/assets assets/*)
+set(asset_rows "")
+foreach(asset ${assets})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS assets/${asset})
+  file(READ assets/${asset} bytes HEX)
+  string(REGEX REPLACE "(..)" "0x\\1," bytes "${bytes}")
+  string(APPEND asset_rows "{\"${asset}\", (const unsigned char[]){${bytes}0}},\n")
+endforeach()
+file(CONFIGURE OUTPUT assets.inc CONTENT "@asset_rows@" @ONLY)
+
 # Everything but main() is a library, so that tests can reach it.
 file(GLOB_RECURSE tool_sources CONFIGURE_DEPENDS *.c)
 list(FILTER tool_sources EXCLUDE REGEX "/tools/main\\.c$")
@@ -21,6 +32,7 @@ if(NOT TARGET tamis_server)
 endif()
 add_library(tamis_tools STATIC ${tool_sources})
 tamis_strict(tamis_tools)
+target_include_directories(tamis_tools PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_include_directories(tamis_tools SYSTEM PUBLIC ${CSV_INCLUDE_DIR})
 target_link_libraries(tamis_tools PUBLIC tamis_internal PkgConfig::TOOL_DEPS ${CSV_LIBRARY})
 if(ICONV_LIBRARY)

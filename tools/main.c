@@ -17,51 +17,22 @@ typedef enum {
     EXIT_OTHER = 4,
 } exit_code;
 
-/* Each is defined in the file or folder of its name. */
-extern const command put_command;
-extern const command get_command;
-extern const command delete_command;
-extern const command scan_command;
-extern const command dedupe_command;
-extern const command import_command;
-extern const command export_command;
-extern const command keyspaces_command;
-extern const command configure_command;
-extern const command stats_command;
-extern const command estimate_command;
-extern const command compact_command;
-extern const command checkpoint_command;
-extern const command filter_command;
-extern const command dump_command;
-extern const command verify_command;
-extern const command repair_command;
-extern const command ycsb_command;
-extern const command sweep_command;
-extern const command serve_command;
-
+/* In the order of the help. Each NAME_command is defined in commands/. */
 // clang-format off
+#define COMMANDS(X)                                                                                \
+    X(put) X(get) X(delete) X(scan) X(dedupe) X(import) X(export)                                  \
+    X(keyspaces) X(configure) X(stats) X(estimate) X(compact) X(checkpoint)                        \
+    X(filter) X(dump) X(verify) X(repair) X(ycsb) X(sweep)
+#define DECLARE(name) extern const command name##_command;
+#define LIST(name) &name##_command,
+
+COMMANDS(DECLARE)
+DECLARE(serve)
+
 static const command *const commands[] = {
-    &put_command,
-    &get_command,
-    &delete_command,
-    &scan_command,
-    &dedupe_command,
-    &import_command,
-    &export_command,
-    &keyspaces_command,
-    &configure_command,
-    &stats_command,
-    &estimate_command,
-    &compact_command,
-    &checkpoint_command,
-    &filter_command,
-    &dump_command,
-    &verify_command,
-    &repair_command,
-    &ycsb_command,
-    &sweep_command,
+    COMMANDS(LIST)
 #ifdef TAMIS_HAVE_SERVER
-    &serve_command,
+    LIST(serve)
 #endif
     NULL,
 };

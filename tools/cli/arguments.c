@@ -25,7 +25,8 @@ static void describe_to_getopt(parser *self) {
         const flag *row = &self->known.rows[i];
         if (row->name[1]) {
             int argument = row->value ? required_argument : no_argument;
-            *next++ = (struct option){row->name, argument, NULL, FIRST_LONG + (int)i};
+            *next++ =
+                (struct option){.name = row->name, .has_arg = argument, .val = FIRST_LONG + (int)i};
         } else {
             letter = stpcpy(stpcpy(letter, row->name), row->value ? ":" : "");
         }
@@ -109,32 +110,33 @@ static tamis_status read_arguments(parser *self, int argc, char **argv) {
 
 static tamis_status check_call(const invocation *call) {
     const command *chosen = call->command;
-    if (call->operand_count < chosen->min_operands)
+    size_t most = 1, optional = chosen->last_is_optional;
+    for (const char *next = chosen->operands; *next; next++) {
+        most += *next == ' ';
+        optional += *next == '[';
+    }
+    if (call->operand_count < most - optional)
         return fail(TAMIS_INVALID, "too few operands; usage: tamis %s %s", chosen->name,
                     chosen->operands);
-    if (call->operand_count > chosen->max_operands)
+    if (call->operand_count > most)
         return fail(TAMIS_INVALID, "unexpected operand \"%s\"; usage: tamis %s %s",
-                    brief(tamis_text(call->operands[chosen->max_operands])).text, chosen->name,
-                    chosen->operands);
+                    brief(tamis_text(call->operands[most])).text, chosen->name, chosen->operands);
     store_options options;
     return chosen->own_options ? TAMIS_OK : store_options_parse(&options, call->options);
 }
 
-/* Names are read as they are printed. What they spell is never longer, so it takes their place. */
+/* Decodes the escapes in a keyspace's name, in place: decoding never makes it longer. */
 static tamis_status unspell_keyspace(const invocation *call, const char *flag_name) {
     char *text = (char *)flag_value(call, flag_name);
     if (!text)
         return TAMIS_OK;
-    tamis_buf name = {0};
-    tamis_status status = unspell(&name, tamis_text(text), SPELL_ESCAPED);
-    if (status == TAMIS_OK && memchr(name.data, 0, name.size))
-        status = fail(TAMIS_INVALID, "--%s: the name of a keyspace has no zero byte", flag_name);
-    if (status == TAMIS_OK) {
-        slice_copy(text, buf_slice(&name));
-        text[name.size] = 0;
-    }
-    tamis_buf_free(&name);
-    return status;
+    SCOPED_BUF name = {0};
+    TRY(unspell(&name, tamis_text(text), SPELL_ESCAPED));
+    if (memchr(name.data, 0, name.size))
+        return fail(TAMIS_INVALID, "--%s: the name of a keyspace has no zero byte", flag_name);
+    slice_copy(text, buf_slice(&name));
+    text[name.size] = 0;
+    return TAMIS_OK;
 }
 
 static tamis_status parse_and_run(parser *self, int argc, char **argv) {

@@ -20,7 +20,7 @@ tamis_status flag_once(const invocation *call, const char *name, const char **va
     return TAMIS_OK;
 }
 
-/* `status` is the verdict on the flag's value. */
+/* Puts the flag and its value before the message of a failure. */
 static tamis_status name_flag(const invocation *call, const char *name, tamis_status status) {
     if (status == TAMIS_OK)
         return TAMIS_OK;
@@ -28,30 +28,26 @@ static tamis_status name_flag(const invocation *call, const char *name, tamis_st
                 tamis_last_error());
 }
 
-static tamis_status read_count(const char *text, uint64_t min, uint64_t max, uint64_t *value) {
-    TRY(parse_size(trim_blanks(tamis_text(text)), value));
-    if (*value < min || *value > max)
-        return fail(TAMIS_INVALID, "expected %" PRIu64 " to %" PRIu64, min, max);
-    return TAMIS_OK;
-}
-
-static tamis_status read_real(const char *text, double min, double max, double *value) {
-    TRY(parse_real(trim_blanks(tamis_text(text)), value));
-    if (*value < min || *value > max)
-        return fail(TAMIS_INVALID, "expected %g to %g", min, max);
-    return TAMIS_OK;
-}
-
 tamis_status flag_count(const invocation *call, const char *name, uint64_t min, uint64_t max,
                         uint64_t *value) {
     const char *text = flag_value(call, name);
-    return text ? name_flag(call, name, read_count(text, min, max, value)) : TAMIS_OK;
+    if (!text)
+        return TAMIS_OK;
+    tamis_status status = parse_size(trim_blanks(tamis_text(text)), value);
+    if (status == TAMIS_OK && (*value < min || *value > max))
+        status = fail(TAMIS_INVALID, "expected %" PRIu64 " to %" PRIu64, min, max);
+    return name_flag(call, name, status);
 }
 
 tamis_status flag_real(const invocation *call, const char *name, double min, double max,
                        double *value) {
     const char *text = flag_value(call, name);
-    return text ? name_flag(call, name, read_real(text, min, max, value)) : TAMIS_OK;
+    if (!text)
+        return TAMIS_OK;
+    tamis_status status = parse_real(trim_blanks(tamis_text(text)), value);
+    if (status == TAMIS_OK && (*value < min || *value > max))
+        status = fail(TAMIS_INVALID, "expected %g to %g", min, max);
+    return name_flag(call, name, status);
 }
 
 tamis_status flag_duration(const invocation *call, const char *name, uint64_t *millis) {

@@ -1,7 +1,7 @@
 /* What every subcommand of the `tamis` program shares: its description and its flags.
  *
- * A subcommand is one `command`, listed in main.c. The parser gives it -o, --json (if it reports)
- * and --help, and checks the number of operands.
+ * A subcommand is one `command`, listed in main.c, and its help is tools/assets/help/NAME.txt. The
+ * parser gives it -o, --json (if it reports) and --help, and checks the number of operands.
  */
 #ifndef TAMIS_TOOLS_CLI_COMMAND_H
 #define TAMIS_TOOLS_CLI_COMMAND_H
@@ -34,16 +34,14 @@ typedef struct {
 
 struct command {
     const char *name;
-    const char *operands; /* such as "DIR KEY" */
-    size_t min_operands, max_operands;
-    const char *summary; /* one line */
-    const char *details; /* more for --help, or NULL */
-    const char *example;
-    const flag *flags; /* ends with a NULL name; may be NULL */
-    bool reports;      /* takes --json */
-    bool has_keyspace; /* takes --keyspace */
-    bool single_dash;  /* long flags may also have one dash, as YCSB's -threads */
-    bool own_options;  /* its -o are not a store's, so it checks them itself */
+    const char *operands;  /* such as "DIR [KEY]"; the parser counts them from this */
+    bool last_is_optional; /* although it has no brackets, because a flag can stand for it */
+    const char *summary;   /* one line */
+    const flag *flags;     /* ends with a NULL name; may be NULL */
+    bool reports;          /* takes --json */
+    bool has_keyspace;     /* takes --keyspace */
+    bool single_dash;      /* long flags may also have one dash, as YCSB's -threads */
+    bool own_options;      /* its -o are not a store's, so it checks them itself */
     tamis_status (*run)(const invocation *call); /* main prints the message of a failure */
 };
 
@@ -53,7 +51,7 @@ tamis_status command_run(const command *chosen, int argc, char **argv);
 /* The last value of a flag, "" for a switch that was given, or NULL. */
 const char *flag_value(const invocation *call, const char *name);
 
-/* The same, but TAMIS_INVALID if it was given two values, of which one would be dropped. */
+/* As flag_value, but TAMIS_INVALID if the flag was given twice with different values. */
 tamis_status flag_once(const invocation *call, const char *name, const char **value);
 
 /* The store in `dir`, with the call's --keyspace and -o. */

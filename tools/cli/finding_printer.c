@@ -53,7 +53,7 @@ static void show_finding(void *context, const tamis_finding *finding) {
         printer->list = json_with_element(printer->list, finding_json(finding, printer->how));
         return;
     }
-    tamis_buf line = {0};
+    SCOPED_BUF line = {0};
     tamis_status status = describe(&line, finding, printer->how);
     progress_clear();
     if (status == TAMIS_OK)
@@ -62,7 +62,6 @@ static void show_finding(void *context, const tamis_finding *finding) {
         printer->status = status;
     /* What a repair has said must not be lost if it is killed. */
     fflush(printer->out);
-    tamis_buf_free(&line);
 }
 
 static void show_progress(void *context, uint64_t done, uint64_t due) {
@@ -72,7 +71,7 @@ static void show_progress(void *context, uint64_t done, uint64_t due) {
 
 tamis_check_options finding_printer_start(finding_printer *printer, bool is_json, spelling how,
                                           FILE *out) {
-    *printer = (finding_printer){is_json, how, out, json_array(), TAMIS_OK};
+    *printer = (finding_printer){.is_json = is_json, .how = how, .out = out, .list = json_array()};
     return (tamis_check_options){.size = sizeof(tamis_check_options),
                                  .on_finding = show_finding,
                                  .on_progress = show_progress,

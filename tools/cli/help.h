@@ -4,11 +4,6 @@
 
 #include "tools/cli/command.h"
 
-#define HELP_INTRODUCTION                                                                          \
-    "Tamis is an embedded key-value store that answers lookups of absent keys from memory."
-#define HELP_EXIT_STATUS                                                                           \
-    "0 done, 1 key absent or taken, 2 wrong usage or input, 3 damage found, 4 any other failure."
-
 enum { MAX_FLAGS = 40 };
 
 /* A command's own flags, and then those that the parser gives it. */
@@ -22,6 +17,13 @@ flag_list flags_of(const command *chosen);
 static inline const char *dashes_of(const flag *row) {
     return row->name[1] ? "--" : "-";
 }
+
+/* The two parts of a command's file in tools/assets/help/. Each ends with a line feed. */
+typedef struct {
+    tamis_slice details, example;
+} command_help;
+
+command_help help_of(const command *chosen);
 
 /* As word_distance, but the start of a name counts as close to it. */
 size_t name_distance(tamis_slice given, const char *name);

@@ -14,7 +14,7 @@ static bool ends_before(const key_bounds *range, tamis_slice key) {
     return range->end.data && slice_compare(buf_slice(&range->end), key) < 0;
 }
 
-/* The keys with a prefix end at the next string that is no longer, if there is one. */
+/* Lowers the end of the range to the first key after all those that start with `prefix`. */
 static tamis_status end_after(key_bounds *range, tamis_slice prefix) {
     while (prefix.size > 0 && slice_bytes(prefix)[prefix.size - 1] == UINT8_MAX)
         prefix.size--;
@@ -26,28 +26,21 @@ static tamis_status end_after(key_bounds *range, tamis_slice prefix) {
     return TAMIS_OK;
 }
 
-static tamis_status read_bounds(const invocation *call, key_bounds *range,
-                                tamis_buf *given_prefix) {
+tamis_status range_from_flags(const invocation *call, key_bounds *range) {
+    SCOPED_BUF given_prefix = {0};
     TRY(read_bound(call, "from", &range->begin));
     TRY(read_bound(call, "to", &range->end));
-    TRY(read_bound(call, "prefix", given_prefix));
+    TRY(read_bound(call, "prefix", &given_prefix));
     if (ends_before(range, buf_slice(&range->begin)))
         return fail(TAMIS_INVALID, "--to %s sorts before --from %s",
                     brief(buf_slice(&range->end)).text, brief(buf_slice(&range->begin)).text);
-    tamis_slice prefix = buf_slice(given_prefix);
+    tamis_slice prefix = buf_slice(&given_prefix);
     if (slice_compare(buf_slice(&range->begin), prefix) < 0)
         TRY(buf_assign(&range->begin, prefix));
     TRY(end_after(range, prefix));
     if (ends_before(range, buf_slice(&range->begin)))
         TRY(buf_assign(&range->end, buf_slice(&range->begin)));
     return TAMIS_OK;
-}
-
-tamis_status range_from_flags(const invocation *call, key_bounds *range) {
-    tamis_buf prefix = {0};
-    tamis_status status = read_bounds(call, range, &prefix);
-    tamis_buf_free(&prefix);
-    return status;
 }
 
 void range_free(key_bounds *range) {
@@ -63,13 +56,9 @@ tamis_status range_iterate(tamis_db *db, const key_bounds *range, tamis_iter **i
 
 tamis_status with_range(const invocation *call, store_access access, range_work work,
                         const void *context) {
-    key_bounds range = {0};
-    tamis_db *db = NULL;
-    tamis_status status = range_from_flags(call, &range);
-    if (status == TAMIS_OK)
-        status = store_open(address_of(call, call->operands[0]), access, &db);
-    if (status == TAMIS_OK)
-        status = work(db, &range, context);
-    range_free(&range);
-    return store_close(db, status);
+    SCOPED(range_free) key_bounds range = {0};
+    tamis_db *db;
+    TRY(range_from_flags(call, &range));
+    TRY(store_open(address_of(call, call->operands[0]), access, &db));
+    return store_close(db, work(db, &range, context));
 }

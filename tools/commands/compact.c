@@ -12,22 +12,18 @@ static json_t *shape_json(const tamis_stats *stats) {
 }
 
 static tamis_status compact_all(tamis_db *db) {
-    keyspace_list keyspaces = {0};
-    tamis_status status = store_list_keyspaces(db, &keyspaces);
-    for (size_t i = 0; status == TAMIS_OK && i < keyspaces.count; i++)
-        status = tamis_compact(keyspaces.items[i]);
-    array_free(&keyspaces);
-    return status;
+    SCOPED_KEYSPACES keyspaces = {0};
+    TRY(store_list_keyspaces(db, &keyspaces));
+    for_each (keyspace, &keyspaces)
+        TRY(tamis_compact(*keyspace));
+    return TAMIS_OK;
 }
 
 static tamis_status compact_with_progress(tamis_db *db, const key_bounds *range, bool is_whole) {
-    write_progress progress;
+    SCOPED(write_progress_stop) write_progress progress = {0};
     write_progress_start(&progress, db, "compacting");
-    tamis_status status =
-        is_whole ? compact_all(db)
-                 : tamis_compact_range(db, buf_slice(&range->begin), buf_slice(&range->end));
-    write_progress_stop(&progress);
-    return status;
+    return is_whole ? compact_all(db)
+                    : tamis_compact_range(db, buf_slice(&range->begin), buf_slice(&range->end));
 }
 
 static tamis_status compact(tamis_db *db, const key_bounds *range, const void *context) {
@@ -55,13 +51,7 @@ static tamis_status run_compact(const invocation *call) {
 const command compact_command = {
     .name = "compact",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Merge the store, or a range of it, and drop dead data",
-    .details = "The new files follow the store's options, so this is also how a store moves to\n"
-               "another filter kind. It is safe to interrupt. Without a range or --keyspace it\n"
-               "merges every keyspace.",
-    .example = "tamis compact ./db -o filter=xor",
     .flags = (const flag[]){RANGE_FLAGS, HEX_FLAG, RAW_FLAG, {0}},
     .reports = true,
     .has_keyspace = true,

@@ -56,12 +56,11 @@ static void count_keyspace(tamis_db *db, filter_census filters[FILTER_FAMILIES])
 
 static tamis_status read_state(tamis_db *db, store_state *state) {
     *state = (store_state){.options = inspect_options(db), .stats.size = sizeof state->stats};
-    keyspace_list keyspaces = {0};
-    tamis_status status = store_list_keyspaces(db, &keyspaces);
+    SCOPED_KEYSPACES keyspaces = {0};
+    TRY(store_list_keyspaces(db, &keyspaces));
     for_each (keyspace, &keyspaces)
         count_keyspace(*keyspace, state->filters);
-    array_free(&keyspaces);
-    return status == TAMIS_OK ? tamis_get_store_stats(db, &state->stats) : status;
+    return tamis_get_store_stats(db, &state->stats);
 }
 
 static tamis_status check_all_remembered(const char *text) {
@@ -122,23 +121,22 @@ static effect effect_of(const option_row *row, const store_state *before,
 typedef struct {
     text_table table;
     json_t *options, *changes;
-    tamis_buf was, now;
     bool needs_rewrite;
 } option_report;
 
 static tamis_status add_option(option_report *report, const option_row *row,
                                const store_state *before, const store_state *after) {
-    report->was.size = report->now.size = 0;
-    TRY(option_format_value(row, &after->options, &report->now));
-    const char *now = report->now.data;
+    SCOPED_BUF old_value = {0}, new_value = {0};
+    TRY(option_format_value(row, &after->options, &new_value));
+    const char *now = new_value.data;
     report->options = json_with(report->options, row->name, json_string(now));
     if (!before) {
         table_cells(&report->table, "%s\t%s\t%s", row->name, now,
                     row->flags & OPTION_OWN ? "keyspace" : "store");
         return TAMIS_OK;
     }
-    TRY(option_format_value(row, &before->options, &report->was));
-    const char *was = report->was.data;
+    TRY(option_format_value(row, &before->options, &old_value));
+    const char *was = old_value.data;
     if (strcmp(was, now) == 0)
         return TAMIS_OK;
     effect acts = effect_of(row, before, after);
@@ -169,7 +167,7 @@ static tamis_status print_changes(option_report *report, const tamis_stats *befo
     return TAMIS_OK;
 }
 
-/* Without `before` it lists the options. */
+/* Prints the changes, or with a NULL `before` all remembered options. */
 static tamis_status print_report(const store_state *before, const store_state *after,
                                  bool is_json) {
     option_report report = {
@@ -188,8 +186,6 @@ static tamis_status print_report(const store_state *before, const store_state *a
     json_decref(report.options);
     json_decref(report.changes);
     tamis_buf_free(&report.table.cells);
-    tamis_buf_free(&report.was);
-    tamis_buf_free(&report.now);
     return status;
 }
 
@@ -213,15 +209,7 @@ static tamis_status run_configure(const invocation *call) {
 const command configure_command = {
     .name = "configure",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Show or change the options that a store remembers",
-    .details = "It rewrites no run, and says which changes act now and which only as runs are\n"
-               "next written, by compaction or by `tamis compact`. Without -o it shows the\n"
-               "options. Those that last for one open, such as cache_size, are refused.",
-    .example = "tamis configure ./db -o bits_per_key=7\n"
-               "tamis configure ./db --keyspace seen -o ttl=30d\n"
-               "tamis configure ./db",
     .reports = true,
     .has_keyspace = true,
     .run = run_configure,

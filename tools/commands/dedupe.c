@@ -25,7 +25,7 @@ typedef struct {
     uint64_t due_nanos;
     tamis_buf long_key;
     line_sieve sieve;
-    bool has_failed; /* to print or to remember, so nothing more may be printed */
+    bool has_failed; /* printing or remembering failed, so nothing more may be printed */
 } dedupe_job;
 
 static tamis_status pass_window(dedupe_job *job) {
@@ -115,15 +115,13 @@ static tamis_status read_records(dedupe_job *job) {
 
 /* Lookups in order need next to no cache. The call's own options come last, and win. */
 static tamis_status open_store(const invocation *call, dedupe_job *job) {
-    tamis_buf text = {0};
+    SCOPED_BUF text = {0};
     TRY(buf_printf(&text, "%s%s%s", store_exists(call->operands[0]) ? "" : NEW_STORE_OPTIONS,
                    strcasestr(call->options, "memory_limit") ? "" : "cache_size=4M, ",
                    call->options));
     store_address address = address_of(call, call->operands[0]);
     address.options = text.data;
-    tamis_status status = store_open(address, STORE_CREATE, &job->sieve.db);
-    tamis_buf_free(&text);
-    TRY(status);
+    TRY(store_open(address, STORE_CREATE, &job->sieve.db));
     if (!job->sieve.ttl)
         job->sieve.ttl = inspect_options(job->sieve.db).ttl;
     job->window_bytes = store_buffer_bytes(job->sieve.db, WINDOW_BYTES, 4);
@@ -159,7 +157,7 @@ static tamis_status run_dedupe(const invocation *call) {
     window_free(&job.window);
     tamis_buf_free(&job.long_key);
     status = store_close(job.sieve.db, status);
-    /* As any filter ends whose reader has left early. */
+    /* Dies of SIGPIPE, as any Unix filter does when its reader exits early. */
     if (job.sieve.output == READER_LEFT_EARLY) {
         signal(SIGPIPE, SIG_DFL);
         raise(SIGPIPE);
@@ -170,18 +168,7 @@ static tamis_status run_dedupe(const invocation *call) {
 const command dedupe_command = {
     .name = "dedupe",
     .operands = "DIR [FILE]",
-    .min_operands = 1,
-    .max_operands = 2,
     .summary = "Print the lines that the store has never seen, and remember them",
-    .details = "It is awk '!seen[$0]++' that lasts between runs and outgrows memory. Lines come\n"
-               "out in order and as they went in. A line is remembered only once the next program\n"
-               "has taken it, so a kill or a closed pipe may repeat one later, but loses none.\n"
-               "What that program then drops, as in `| grep x | head`, counts as seen.\n"
-               "\n"
-               "The key is the line without its end. With --key it is a column or a JSON member,\n"
-               "read as `tamis import` would; a header is then printed in every run.",
-    .example = "tamis dedupe ./seen < urls.txt > new-urls.txt\n"
-               "tail -f events.jsonl | tamis dedupe ./seen --key id --ttl 1d",
     .flags = (const flag[]){{"ttl", "TIME",
                              "forget a line so long after it was delivered, such as 90s or 30d"},
                             INPUT_FLAGS("key"),

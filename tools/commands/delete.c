@@ -5,27 +5,19 @@
 #include "tools/text/human.h"
 
 static tamis_status delete_key(const invocation *call) {
-    tamis_buf key = {0};
-    tamis_db *db = NULL;
-    tamis_status status = key_from_text(call, call->operands[1], &key);
-    if (status == TAMIS_OK)
-        status = store_open(address_of(call, call->operands[0]), STORE_UPDATE, &db);
-    if (status == TAMIS_OK)
-        status = tamis_delete(db, buf_slice(&key));
-    tamis_buf_free(&key);
-    return store_close(db, status);
+    SCOPED_BUF key = {0};
+    tamis_db *db;
+    TRY(key_from_text(call, call->operands[1], &key));
+    TRY(store_open(address_of(call, call->operands[0]), STORE_UPDATE, &db));
+    return store_close(db, tamis_delete(db, buf_slice(&key)));
 }
 
 static tamis_status delete_through(tamis_db *db, tamis_slice begin, tamis_slice last) {
-    tamis_batch *batch;
+    SCOPED_BATCH *batch = NULL;
     TRY(tamis_batch_new(&batch));
-    tamis_status status = tamis_batch_delete_range(batch, begin, last);
-    if (status == TAMIS_OK)
-        status = tamis_batch_delete(batch, last);
-    if (status == TAMIS_OK)
-        status = tamis_write(db, batch);
-    tamis_batch_free(batch);
-    return status;
+    TRY(tamis_batch_delete_range(batch, begin, last));
+    TRY(tamis_batch_delete(batch, last));
+    return tamis_write(db, batch);
 }
 
 static tamis_status delete_range(tamis_db *db, const key_bounds *range, const void *context) {
@@ -38,16 +30,15 @@ static tamis_status delete_range(tamis_db *db, const key_bounds *range, const vo
         return fail(TAMIS_INVALID, "that range is every key; if you mean it, give --all");
 
     /* A range delete needs an end, and this process is the only writer. */
-    tamis_iter *iter;
+    SCOPED_ITER *iter = NULL;
     TRY(range_iterate(db, range, &iter));
     tamis_status status = tamis_iter_last(iter);
     if (status == TAMIS_OK)
         status = delete_through(db, begin, tamis_iter_key(iter));
-    tamis_iter_free(iter);
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-/* A list's deletes wait until there are so many, so that a short list goes all or not at all. */
+/* Deletes are written in batches of this size, so that a short list is deleted atomically. */
 enum { WAITING_BYTES_MAX = 8 << 20 };
 
 typedef struct {
@@ -118,14 +109,7 @@ static tamis_status run_delete(const invocation *call) {
 const command delete_command = {
     .name = "delete",
     .operands = "DIR [KEY]",
-    .min_operands = 1,
-    .max_operands = 2,
     .summary = "Delete a key, a list of keys, or a range",
-    .details = "Deleting an absent key succeeds. A range goes in one small write, however many\n"
-               "keys it holds. --keys reads a list as `tamis import` would.",
-    .example = "tamis delete ./db colour\n"
-               "tamis delete ./db --prefix session/\n"
-               "tamis delete ./blocked --keys pardoned.txt",
     .flags = (const flag[]){RANGE_FLAGS,
                             {"all", NULL, "let the range be every key"},
                             {"keys", "FILE", "delete the keys of this list; - is standard input"},

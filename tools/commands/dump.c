@@ -10,20 +10,13 @@ enum { DEFAULT_PROBES = 1000000 };
 
 #define PROBES_MAX ((uint64_t)1 << 36)
 
-static tamis_status print_members(json_t *object) {
-    tamis_buf line = {0};
-    tamis_status status = json_append_line(&line, object);
-    if (status == TAMIS_OK)
-        fwrite(line.data, 1, line.size - strlen("}\n"), stdout);
-    tamis_buf_free(&line);
-    return status;
-}
-
 /* The lists may be larger than memory, so the object is left open for them. */
 static tamis_status print_json(const dump_input *input, json_t *report, dump_options options) {
     if (!options.blocks && !options.entries)
         return json_print(report);
-    TRY(print_members(report));
+    SCOPED_BUF line = {0};
+    TRY(json_append_line(&line, report));
+    fwrite(line.data, 1, line.size - strlen("}\n"), stdout);
     if (options.blocks) {
         printf(",\n  \"blocks\": [");
         TRY(list_blocks(input, options));
@@ -78,9 +71,12 @@ static tamis_status report(const dump_input *input, uint64_t probes, dump_option
     return status == TAMIS_OK ? findings_verdict(&sink) : status;
 }
 
-static tamis_status dump(const invocation *call, tamis_buf *key, key_bounds *range) {
-    dump_options options = {call->json, flag_value(call, "blocks") != NULL,
-                            flag_value(call, "entries") != NULL, SPELL_ESCAPED};
+static tamis_status run_dump(const invocation *call) {
+    SCOPED_BUF key = {0};
+    SCOPED(range_free) key_bounds range = {0};
+    dump_options options = {.json = call->json,
+                            .blocks = flag_value(call, "blocks") != NULL,
+                            .entries = flag_value(call, "entries") != NULL};
     uint64_t probes = DEFAULT_PROBES;
     TRY(flag_spelling(call, &options.how));
     TRY(flag_count(call, "probes", 1, PROBES_MAX, &probes));
@@ -89,8 +85,8 @@ static tamis_status dump(const invocation *call, tamis_buf *key, key_bounds *ran
     TRY(flags_exclude(call, "key", "probes"));
     const char *key_text = flag_value(call, "key");
     if (key_text)
-        TRY(key_from_text(call, key_text, key));
-    TRY(range_from_flags(call, range));
+        TRY(key_from_text(call, key_text, &key));
+    TRY(range_from_flags(call, &range));
     if (range_is_given(call) &&
         (key_text || options.blocks || options.entries || flag_value(call, "probes")))
         return fail(TAMIS_INVALID, "a range excludes --key, --blocks, --entries and --probes");
@@ -98,38 +94,21 @@ static tamis_status dump(const invocation *call, tamis_buf *key, key_bounds *ran
     dump_input input;
     tamis_status status = dump_input_open(&input, address_of(call, call->operands[0]));
     if (status == TAMIS_OK && range_is_given(call))
-        status = explain_scan(
-            &input, (key_range){buf_slice(&range->begin), buf_slice(&range->end), !range->end.data},
-            options);
+        status = explain_scan(&input,
+                              (key_range){.first = buf_slice(&range.begin),
+                                          .last = buf_slice(&range.end),
+                                          .endless = !range.end.data},
+                              options);
     else if (status == TAMIS_OK)
-        status = key_text ? explain_lookup(&input, buf_slice(key), options)
+        status = key_text ? explain_lookup(&input, buf_slice(&key), options)
                           : report(&input, probes, options);
     return dump_input_close(&input, status);
-}
-
-static tamis_status run_dump(const invocation *call) {
-    tamis_buf key = {0};
-    key_bounds range = {0};
-    tamis_status status = dump(call, &key, &range);
-    range_free(&range);
-    tamis_buf_free(&key);
-    return status;
 }
 
 const command dump_command = {
     .name = "dump",
     .operands = "FILE.sst|DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Show what run files hold, and what their filters cost and save",
-    .details = "It reads every block and filter, and measures each file's false-positive rate\n"
-               "with absent keys. A store's filters are loaded as its budget says, and a lone\n"
-               "file's at 10 bits a key; -o tries another budget. Damage gives exit status 3.\n"
-               "With --key the exit status is 0 whether or not the key is found. A range\n"
-               "explains a scan in the same way.",
-    .example = "tamis dump ./db\n"
-               "tamis dump ./db/000012.sst --blocks -o bits_per_key=7\n"
-               "tamis dump ./db --key colour",
     .flags = (const flag[]){{"key", "KEY", "explain one lookup, run by run"},
                             RANGE_FLAGS,
                             {"blocks", NULL, "list the blocks too"},

@@ -23,11 +23,7 @@ static tamis_status run_estimate(const invocation *call) {
 const command estimate_command = {
     .name = "estimate",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Estimate the keys and stored bytes in a range, without scanning it",
-    .details = "Overwritten and deleted entries count until compaction drops them.",
-    .example = "tamis estimate ./db --prefix user/",
     .flags = (const flag[]){RANGE_FLAGS, HEX_FLAG, RAW_FLAG, {0}},
     .reports = true,
     .has_keyspace = true,

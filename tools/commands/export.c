@@ -25,32 +25,26 @@ static tamis_status check_keyspace_fits(tamis_db *db, const key_bounds *range,
     bool may_expire = options->keeps_expiry && stats.expiring_entries > 0;
     if (!format->max_value_size && (!may_expire || format->has_expiry))
         return TAMIS_OK;
-    tamis_iter *iter;
+    SCOPED_ITER *iter = NULL;
     TRY(range_iterate(db, range, &iter));
-    tamis_status status = export_check(iter, options);
-    tamis_iter_free(iter);
-    return status;
+    return export_check(iter, options);
 }
 
 static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, export_options options,
                                     FILE *stream, const char *name) {
     options.names_never = options.keeps_expiry && inspect_options(db).ttl != 0;
-    tamis_iter *iter;
+    SCOPED_ITER *iter = NULL;
     TRY(range_iterate(db, range, &iter));
-    tamis_buf text = {0};
-    tamis_status status = store_changed_options(db, options.keeps_expiry, &text);
+    SCOPED_BUF text = {0};
+    TRY(store_changed_options(db, options.keeps_expiry, &text));
     /* A keyspace without entries needs a record of its own, or a restore would not make it. */
-    if (status == TAMIS_OK &&
-        (text.size > 0 || (options.keyspace && tamis_iter_first(iter) != TAMIS_OK)))
+    if (text.size > 0 || (options.keyspace && tamis_iter_first(iter) != TAMIS_OK))
         options.remembered = text.size > 0 ? buf_slice(&text) : tamis_text("");
-    if (status == TAMIS_OK)
-        status = export_entries(iter, &options, stream, name);
-    if (status == TAMIS_OK && text.size > 0 && !options.format->has_attributes)
+    TRY(export_entries(iter, &options, stream, name));
+    if (text.size > 0 && !options.format->has_attributes)
         print_notice("the format %s leaves out the options (%.*s); jsonl holds them",
                      options.format->name, (int)text.size, (const char *)text.data);
-    tamis_buf_free(&text);
-    tamis_iter_free(iter);
-    return status;
+    return TAMIS_OK;
 }
 
 static tamis_status write_keyspaces(const keyspace_list *keyspaces, const key_bounds *range,
@@ -70,37 +64,28 @@ static tamis_status write_keyspaces(const keyspace_list *keyspaces, const key_bo
 }
 
 /* The store is open read-only, so all keyspaces are of one moment. */
-static tamis_status export_keyspaces(const keyspace_list *keyspaces, const key_bounds *range,
-                                     const export_request *request) {
+static tamis_status export_range(tamis_db *db, const key_bounds *range, const void *context) {
+    const export_request *request = context;
+    SCOPED_KEYSPACES keyspaces = {0};
+    if (request->is_whole)
+        TRY(store_list_keyspaces(db, &keyspaces));
+    else
+        TRY(array_push(&keyspaces, db));
     const text_format *format = request->options.format;
-    if (keyspaces->count > 1 && !format->has_attributes)
+    if (keyspaces.count > 1 && !format->has_attributes)
         return fail(TAMIS_INVALID,
                     "the format %s cannot hold keyspaces: use jsonl, or pick one with --keyspace "
                     "(\"\" is the unnamed one)",
                     format->name);
-    for_each (keyspace, keyspaces)
+    for_each (keyspace, &keyspaces)
         TRY(check_keyspace_fits(*keyspace, range, &request->options));
     output_file out;
     TRY(output_open(&out, request->path));
-    return output_close(&out, write_keyspaces(keyspaces, range, request, &out));
+    return output_close(&out, write_keyspaces(&keyspaces, range, request, &out));
 }
 
-static tamis_status export_range(tamis_db *db, const key_bounds *range, const void *context) {
-    const export_request *request = context;
-    keyspace_list keyspaces = {0};
-    tamis_status status = TAMIS_OK;
-    if (request->is_whole)
-        status = store_list_keyspaces(db, &keyspaces);
-    else
-        status = array_push(&keyspaces, db);
-    if (status == TAMIS_OK)
-        status = export_keyspaces(&keyspaces, range, request);
-    array_free(&keyspaces);
-    return status;
-}
-
-/* Endings that promise what no format here keeps. Any other, such as .txt or .bak, promises
- * nothing. */
+/* Whether the ending names a format that cannot be written. Others, such as .txt or .bak, name
+ * none. */
 static bool has_foreign_ending(tamis_slice name) {
     static const char *const foreign[] = {
         "7z",     "arrow",   "avro", "br",   "bson",   "cbor",    "doc",  "docx",    "feather",
@@ -164,18 +149,7 @@ static tamis_status run_export(const invocation *call) {
 const command export_command = {
     .name = "export",
     .operands = "DIR [FILE]",
-    .min_operands = 1,
-    .max_operands = 2,
     .summary = "Write entries as a key list, TSV, CSV, JSON Lines, or for other stores",
-    .details = "The format follows the ending of FILE, and is otherwise tsv. Importing the output\n"
-               "gives back every byte; a format that cannot hold an entry is refused. FILE is\n"
-               "replaced only once it is complete. Without it, entries go to standard output.\n"
-               "Only jsonl holds options and more than one keyspace. It holds expiry times, and\n"
-               "so does resp, which is commands for a server and not for import. An ending of\n"
-               ".gz, .zst, .xz, .bz2, .lz4 or .zip packs the file so.",
-    .example = "tamis export ./db entries.jsonl.gz\n"
-               "mkdir lmdb && tamis export ./db --format mdb | mdb_load lmdb\n"
-               "tamis export ./db --format resp | redis-cli --pipe",
     .flags = (const flag[]){{"format", "FORMAT", EXPORT_FORMAT_NAMES},
                             RANGE_FLAGS,
                             {"keys-only", NULL, "leave the values out"},

@@ -18,6 +18,10 @@ enum { KEYS_PER_PROGRESS = 1 << 16 };
 
 typedef ARRAY_OF(uint64_t) hash_list;
 
+static void release_filter(tamis_filter **filter) {
+    tamis_filter_free(*filter);
+}
+
 /* ---- info ---- */
 
 static tamis_status print_info_json(const tamis_filter_info *info, double bits, double overhead) {
@@ -66,16 +70,14 @@ static tamis_status print_info(const tamis_filter *filter, bool as_json) {
 static tamis_status info(const invocation *call) {
     if (call->operand_count > 2)
         return fail(TAMIS_INVALID, "tamis filter info takes one filter, and no keys");
-    tamis_filter *filter = NULL;
+    SCOPED(release_filter) tamis_filter *filter = NULL;
     TRY(filter_file_read(call->operands[1], &filter));
-    tamis_status status = print_info(filter, call->json);
-    tamis_filter_free(filter);
-    return status;
+    return print_info(filter, call->json);
 }
 
 /* ---- build ---- */
 
-/* Those of --key, then those of the list; standard input if there is neither. */
+/* Visits the keys of --key and then those of the list, or standard input if neither is given. */
 static tamis_status visit_keys(const invocation *call, key_visitor visit, idle_handler on_idle,
                                void *context) {
     const char *list = call->operand_count > 2 ? call->operands[2] : NULL;
@@ -88,17 +90,14 @@ static tamis_status visit_keys(const invocation *call, key_visitor visit, idle_h
     if (is_table && flag_value(call, "key") && !input.import.key)
         return fail(TAMIS_INVALID,
                     "here --key gives a key itself; --column picks the keys' column");
-    tamis_buf key = {0};
-    tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < call->flag_count; i++)
-        if (strcmp(call->flags[i].name, "key") == 0 &&
-            (status = unspell(&key, tamis_text(call->flags[i].value), input.import.how)) ==
-                TAMIS_OK)
-            status = visit(context, buf_slice(&key));
-    tamis_buf_free(&key);
-    if (status != TAMIS_OK || !list)
-        return status;
-    return read_keys(input, visit, context);
+    SCOPED_BUF key = {0};
+    for (size_t i = 0; i < call->flag_count; i++) {
+        if (strcmp(call->flags[i].name, "key") != 0)
+            continue;
+        TRY(unspell(&key, tamis_text(call->flags[i].value), input.import.how));
+        TRY(visit(context, buf_slice(&key)));
+    }
+    return list ? read_keys(input, visit, context) : TAMIS_OK;
 }
 
 static tamis_status collect_hash(void *context, tamis_slice key) {
@@ -129,18 +128,14 @@ static size_t drop_repeats(uint64_t *hashes, size_t count) {
 
 static tamis_status build_from_keys(const invocation *call, const filter_spec *spec,
                                     tamis_filter **filter) {
-    hash_list hashes = {0};
-    tamis_status status = visit_keys(call, collect_hash, (idle_handler){0}, &hashes);
-    /* The other kinds see to it themselves, and faster. */
-    bool counts_repeats = spec->kind == FILTER_BLOOM || spec->kind == FILTER_BLOCKED_BLOOM ||
-                          spec->kind == FILTER_SPLIT_BLOCK;
-    if (status == TAMIS_OK && counts_repeats)
+    SCOPED(release_array) hash_list hashes = {0};
+    TRY(visit_keys(call, collect_hash, (idle_handler){0}, &hashes));
+    /* The other kinds drop repeated keys themselves, and faster. */
+    if (spec->kind == FILTER_BLOOM || spec->kind == FILTER_BLOCKED_BLOOM ||
+        spec->kind == FILTER_SPLIT_BLOCK)
         hashes.count = drop_repeats(hashes.items, hashes.count);
-    if (status == TAMIS_OK)
-        status = filter_build(spec, hashes.items, hashes.count, filter);
     progress_clear();
-    array_free(&hashes);
-    return status;
+    return filter_build(spec, hashes.items, hashes.count, filter);
 }
 
 static tamis_status build(const invocation *call) {
@@ -148,13 +143,10 @@ static tamis_status build(const invocation *call) {
     filter_spec spec;
     TRY(filter_options_parse(call->options, &spec));
     TRY(filter_file_check_replaceable(path));
-    tamis_filter *filter = NULL;
+    SCOPED(release_filter) tamis_filter *filter = NULL;
     TRY(build_from_keys(call, &spec, &filter));
-    tamis_status status = filter_file_write(path, filter);
-    if (status == TAMIS_OK && strcmp(path, "-") != 0)
-        status = print_info(filter, call->json);
-    tamis_filter_free(filter);
-    return status;
+    TRY(filter_file_write(path, filter));
+    return strcmp(path, "-") == 0 ? TAMIS_OK : print_info(filter, call->json);
 }
 
 /* ---- query ---- */
@@ -254,21 +246,7 @@ static tamis_status run_filter(const invocation *call) {
 const command filter_command = {
     .name = "filter",
     .operands = "build|query|info FILTER [KEYS]",
-    .min_operands = 2,
-    .max_operands = 3,
     .summary = "Build a filter file from a list of keys, ask it, or describe it",
-    .details = "KEYS has a key on each line, and is the standard input if it is left out. Here\n"
-               "--column does what --key does for `tamis import`.\n"
-               "\n"
-               "build takes -o filter=KIND (ribbon unless told), and bits_per_key=B (10) or\n"
-               "fpr=RATE; also seed, capacity, and the Bloom kinds' hashes, block_bits and\n"
-               "groups. It replaces an older filter, but no other file.\n"
-               "\n"
-               "query prints the keys that may be in the filter. With --json it prints a line\n"
-               "for every key. With only --key, the exit status is 1 if one is absent.",
-    .example = "tamis filter build words.filter /usr/share/dict/words -o fpr=0.1%\n"
-               "tr -cs A-Za-z '\\n' < essay.txt | tamis filter query words.filter --absent\n"
-               "tamis filter info words.filter",
     .flags = (const flag[]){{"key", "KEY", "one key, in place of a list; may be repeated"},
                             {"absent", NULL, "query: print the keys that are not in the filter"},
                             {"count", NULL, "query: print only how many there are"},

@@ -20,31 +20,24 @@ static tamis_status print_value(const invocation *call, tamis_slice key, tamis_s
         return json_print(unix_ms == TAMIS_NEVER ? entry
                                                  : json_with(entry, "expiry", json_count(unix_ms)));
     }
-    tamis_buf text = {0};
-    tamis_status status = spell(&text, value, how);
-    if (status == TAMIS_OK && how != SPELL_RAW)
-        status = buf_append(&text, "\n", 1);
-    if (status == TAMIS_OK)
-        fwrite(text.data, 1, text.size, stdout);
-    tamis_buf_free(&text);
-    return status;
+    SCOPED_BUF text = {0};
+    TRY(spell(&text, value, how));
+    if (how != SPELL_RAW)
+        TRY(buf_append(&text, "\n", 1));
+    return stdout_write(buf_slice(&text));
 }
 
 static tamis_status get_key(const invocation *call) {
-    tamis_buf key = {0}, value = {0};
-    tamis_db *db = NULL;
+    SCOPED_BUF key = {0}, value = {0};
+    tamis_db *db;
     uint64_t unix_ms = TAMIS_NEVER;
-    tamis_status status = key_from_text(call, call->operands[1], &key);
-    if (status == TAMIS_OK)
-        status = store_open(address_of(call, call->operands[0]), STORE_READ, &db);
-    if (status == TAMIS_OK)
-        status = tamis_get_expiry(db, NULL, buf_slice(&key), &value, &unix_ms);
+    TRY(key_from_text(call, call->operands[1], &key));
+    TRY(store_open(address_of(call, call->operands[0]), STORE_READ, &db));
+    tamis_status status = tamis_get_expiry(db, NULL, buf_slice(&key), &value, &unix_ms);
     if (status == TAMIS_OK)
         status = print_value(call, buf_slice(&key), buf_slice(&value), unix_ms);
     if (status == TAMIS_NOT_FOUND)
         print_notice("key \"%s\" not found", brief(buf_slice(&key)).text);
-    tamis_buf_free(&key);
-    tamis_buf_free(&value);
     return store_close(db, status);
 }
 
@@ -86,7 +79,7 @@ static tamis_status print_answers(list_lookup *self, const key_batch *batch) {
 
 static tamis_status answer_batch(void *context, key_batch *batch, bool is_idle) {
     list_lookup *self = context;
-    /* A pipe that pauses may run for days. */
+    /* A pipe that pauses may run for days, so catch up with the store's writer. */
     if (self->has_paused && batch->count > 0)
         TRY(tamis_refresh(self->db));
     self->has_paused |= is_idle;
@@ -150,18 +143,7 @@ static tamis_status run_get(const invocation *call) {
 const command get_command = {
     .name = "get",
     .operands = "DIR [KEY]",
-    .min_operands = 1,
-    .max_operands = 2,
     .summary = "Print a key's value, or look up a list of keys",
-    .details = "The exit status is 1 if there is no such key. UTF-8 text prints as it is, and\n"
-               "other bytes as \\xHH. With --raw the output is the value and nothing else.\n"
-               "With --json a key that expires has \"expiry\", in milliseconds since 1970.\n"
-               "\n"
-               "--keys reads a list as `tamis import` would, and prints the entries that it finds\n"
-               "as `tamis scan` would, in the list's order. Absent keys are then no failure.",
-    .example = "tamis get ./db colour\n"
-               "tamis get ./db logo --raw > logo.png\n"
-               "cut -f2 visits.tsv | tamis get ./blocked --keys - --count",
     .flags = (const flag[]){{"keys", "FILE", "look up the keys of this list; - is standard input"},
                             {"absent", NULL, "print the listed keys that are not there"},
                             {"count", NULL, "print only how many there are"},

@@ -93,16 +93,7 @@ static const flag flags[] = {
 const command import_command = {
     .name = "import",
     .operands = "DIR [FILE]",
-    .min_operands = 1,
-    .max_operands = 2,
     .summary = "Load a key list, TSV, CSV, JSON Lines, or a dump from ldb or mdb_dump",
-    .details = "The format is recognised from the file's name or content; otherwise a line is KEY\n"
-               "or KEY<TAB>VALUE. Without FILE, or with -, it reads standard input. Keys may come\n"
-               "in any order, and the last value of a key wins. All entries are imported or none.\n"
-               "The file may be packed by gzip, zstd, xz, bzip2, lz4 or zip.",
-    .example = "tamis import ./db /usr/share/dict/words\n"
-               "tamis import ./db people.csv --key email --value name\n"
-               "tamis import ./db hosts.gz --comment '#' --separator space --key 2",
     .flags = flags,
     .reports = true,
     .has_keyspace = true,

@@ -3,11 +3,9 @@
 #include "tools/exchange/exporter.h"
 
 static tamis_status print_range(tamis_db *db, const key_bounds *range, const void *options) {
-    tamis_iter *iter;
+    SCOPED_ITER *iter = NULL;
     TRY(range_iterate(db, range, &iter));
-    tamis_status status = export_entries(iter, options, stdout, "standard output");
-    tamis_iter_free(iter);
-    return status;
+    return export_entries(iter, options, stdout, "standard output");
 }
 
 static tamis_status run_scan(const invocation *call) {
@@ -24,12 +22,7 @@ static tamis_status run_scan(const invocation *call) {
 const command scan_command = {
     .name = "scan",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Print entries in key order, as KEY<TAB>VALUE lines",
-    .details = "UTF-8 text prints as it is, and other bytes as \\xHH, so `tamis import` reads the\n"
-               "output back exactly. With --json each line is a JSON object.",
-    .example = "tamis scan ./db --prefix user/ --limit 10",
     .flags = (const flag[]){RANGE_FLAGS,
                             {"reverse", NULL, "start at the last key of the range"},
                             {"limit", "N", "stop after N entries"},

@@ -11,27 +11,22 @@
 enum { USUAL_CLIENTS = 10000, USUAL_THREADS = 16, MAX_THREADS = 1024, MAX_PASSWORD = 4096 };
 enum { LEAST_REQUEST = 128 << 10, USUAL_REQUEST = 64 << 20 };
 
-static tamis_status read_password_file(const char *path, tamis_buf *password) {
-    text_reader *text;
-    tamis_slice line = {0};
-    TRY(text_open(path, (text_options){.is_verbatim = true}, &text));
-    tamis_status status = text_read_line(text, &line);
-    if (status == TAMIS_OK || status == TAMIS_NOT_FOUND)
-        status = buf_assign(password, line);
-    text_close(text);
-    return status;
-}
-
 /* The password never comes from an argument, which every user of the machine can see. */
 static tamis_status read_password(const invocation *call, tamis_buf *password) {
     const char *path = flag_value(call, "password-file"), *variable = getenv(PASSWORD_VARIABLE);
     if (!path && !variable)
         return TAMIS_OK;
-    TRY(path ? read_password_file(path, password) : buf_assign(password, tamis_text(variable)));
-    if (password->size == 0 || password->size > MAX_PASSWORD)
+    SCOPED_READER *text = NULL;
+    tamis_slice line = tamis_text(path ? "" : variable);
+    if (path) {
+        TRY(text_open(path, (text_options){.is_verbatim = true}, &text));
+        tamis_status status = text_read_line(text, &line);
+        TRY(status == TAMIS_NOT_FOUND ? TAMIS_OK : status);
+    }
+    if (line.size == 0 || line.size > MAX_PASSWORD)
         return fail(TAMIS_INVALID, "the password in %s must have 1 to %d bytes",
                     path ? path : PASSWORD_VARIABLE, MAX_PASSWORD);
-    return TAMIS_OK;
+    return buf_assign(password, line);
 }
 
 static tamis_status read_plan(const invocation *call, bool has_password, listen_plan *plan) {
@@ -50,8 +45,10 @@ static tamis_status read_plan(const invocation *call, bool has_password, listen_
     return TAMIS_OK;
 }
 
-static tamis_status listen_and_serve(const invocation *call, tamis_slice password) {
-    server_config config = {.password = password,
+static tamis_status run_serve(const invocation *call) {
+    SCOPED_BUF password = {0};
+    TRY(read_password(call, &password));
+    server_config config = {.password = buf_slice(&password),
                             .clients = USUAL_CLIENTS,
                             .request_bytes = USUAL_REQUEST,
                             .threads = USUAL_THREADS,
@@ -71,28 +68,10 @@ static tamis_status listen_and_serve(const invocation *call, tamis_slice passwor
     return status;
 }
 
-static tamis_status run_serve(const invocation *call) {
-    tamis_buf password = {0};
-    tamis_status status = read_password(call, &password);
-    if (status == TAMIS_OK)
-        status = listen_and_serve(call, buf_slice(&password));
-    tamis_buf_free(&password);
-    return status;
-}
-
 const command serve_command = {
     .name = "serve",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Answer Redis's commands for strings, so that any language can use a store",
-    .details =
-        "It speaks RESP2 on " LOOPBACK_ADDRESS " or a Unix socket. Any other address needs a\n"
-        "password, from a file or " PASSWORD_VARIABLE ". A reply to a write comes once that\n"
-        "survives a kill, or with -o sync=true a power cut. SIGTERM closes the store.\n"
-        "Database 0 is the keyspace that it is given, and 1 to 15 are those of these names.",
-    .example = "tamis serve ./seen --port 6379 -o memory_limit=256M\n"
-               "redis-cli set https://example.org/ 1 nx ex 86400",
     .flags =
         (const flag[]){{"port", "N", "listen on this TCP port; 0 takes a free one"},
                        {"bind", "ADDRESS", "listen there, and not on " LOOPBACK_ADDRESS},

@@ -45,7 +45,8 @@ static void add_run_row(void *context, const tamis_run_stats *run) {
 }
 
 static tamis_status print_runs(tamis_db *db, bool has_lookups) {
-    run_table runs = {{.align = has_lookups ? "rrlrrlrrrrr" : "rrlrrlrrl"}, has_lookups};
+    run_table runs = {.table.align = has_lookups ? "rrlrrlrrrrr" : "rrlrrlrrl",
+                      .has_lookups = has_lookups};
     table_cells(&runs.table, "run\tlevel\tfile\tkeys\tsize\tfilter\tbits/key\tpredicted FPR\t%s",
                 has_lookups ? "probes\tfalse positives\twasted reads" : "key range");
     tamis_status status = tamis_get_run_stats(db, add_run_row, &runs);
@@ -138,7 +139,7 @@ static tamis_status scan(void *db, tamis_slice prefix) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *options) {
+static tamis_status report(const invocation *call, tamis_db *db) {
     const char *keys = flag_value(call, "keys"), *prefixes = flag_value(call, "prefixes");
     text_input input;
     TRY(flag_list_input(call, "key", keys, &input));
@@ -152,31 +153,21 @@ static tamis_status report(const invocation *call, tamis_db *db, tamis_buf *opti
     if (prefixes && stats.range_filter_memory == 0)
         print_notice(
             "no range filter is loaded; `tamis compact -o range_bits_per_key=10.5` builds them");
-    TRY(store_policy(db, options));
-    return (call->json ? print_json : print_tables)(db, &stats, options->data);
+    SCOPED_BUF options = {0};
+    TRY(store_policy(db, &options));
+    return (call->json ? print_json : print_tables)(db, &stats, options.data);
 }
 
 static tamis_status run_stats(const invocation *call) {
     tamis_db *db;
-    tamis_buf options = {0};
-    tamis_status status = store_open(address_of(call, call->operands[0]), STORE_READ, &db);
-    if (status == TAMIS_OK)
-        status = report(call, db, &options);
-    tamis_buf_free(&options);
-    return store_close(db, status);
+    TRY(store_open(address_of(call, call->operands[0]), STORE_READ, &db));
+    return store_close(db, report(call, db));
 }
 
 const command stats_command = {
     .name = "stats",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Show a store's runs, filters, memory and options",
-    .details = "Counts of probes and reads start when a store is opened, so they come from the\n"
-               "lookups of --keys and the scans of --prefixes. A budget given with -o is tried\n"
-               "without being remembered.",
-    .example = "tamis stats ./db\n"
-               "tamis stats ./db --keys requests.txt -o bits_per_key=6",
     .flags = (const flag[]){{"keys", "FILE", "first look up these keys, one on each line"},
                             {"prefixes", "FILE", "first start a scan of each of these prefixes"},
                             INPUT_FLAGS("key"),

@@ -24,7 +24,7 @@ typedef struct {
 
 enum { DOCUMENT_COUNT = COUNT_OF(documents) };
 
-/* They are opened first, so that a wrong path is known before the long work. */
+/* The documents are opened first, so that a wrong path is known before the long work. */
 static tamis_status open_documents(const invocation *call, output_file *files) {
     for (size_t i = 0; i < DOCUMENT_COUNT; i++) {
         const char *path = flag_value(call, documents[i].flag);
@@ -41,7 +41,7 @@ static tamis_status open_documents(const invocation *call, output_file *files) {
     return TAMIS_OK;
 }
 
-/* `status` tells whether there are trials to write. */
+/* Writes the documents if `status` is TAMIS_OK, and otherwise discards them. */
 static tamis_status close_documents(output_file *files, const sweep_findings *found,
                                     tamis_status status) {
     for (size_t i = 0; i < DOCUMENT_COUNT; i++) {
@@ -82,7 +82,8 @@ static tamis_status sweep(const invocation *call, const sweep_plan *plan, sweep_
                              : run_trials(plan, &found->lookups);
     progress_clear();
 
-    /* The files come first, so that a closed pipe cannot cost them, nor a full disk the table. */
+    /* The files are written first, so that a closed pipe cannot lose them. If they fail, the table
+     * is still printed. */
     bool has_stdout = files[0].stream != stdout && files[1].stream != stdout;
     saved_error written;
     error_save(&written, close_documents(files, found, status));
@@ -129,17 +130,7 @@ static const flag flags[] = {
 const command sweep_command = {
     .name = "sweep",
     .operands = "[DIR]",
-    .max_operands = 1,
     .summary = "Measure what each filter kind, budget and allocation costs and saves",
-    .details = "Runs real lookups under each setting, on the store in DIR or on generated data,\n"
-               "names the cheapest setting that meets --target-reads, and prints the command\n"
-               "that sets it, if that is a gain. DIR is never changed, and may be in use: kinds\n"
-               "that must be rebuilt go to a scratch copy. The block cache is off unless\n"
-               "-o cache_size is given, and -o io=direct times the disk itself. The +/- columns\n"
-               "are 95% confidence intervals.",
-    .example = "tamis sweep db --target-reads 0.005 --html report.html\n"
-               "tamis sweep --filters ribbon --bits 6,10 --misses skewed\n"
-               "tamis sweep db --scans --svg scans.svg",
     .flags = flags,
     .reports = true,
     .has_keyspace = true,

@@ -9,16 +9,8 @@ typedef tamis_status (*store_check)(const char *dir, const tamis_check_options *
 
 /* JSON has the names of the public struct. */
 static json_t *report_json(const tamis_check_report *report, const char *result, json_t *findings) {
-    json_t *json = json_pack("{ss}", "result", result);
-    json = json_with(json, "files", json_count(report->files));
-    json = json_with(json, "bytes", json_count(report->bytes));
-    json = json_with(json, "blocks", json_count(report->blocks));
-    json = json_with(json, "entries", json_count(report->entries));
-    json = json_with(json, "filters", json_count(report->filters));
-    json = json_with(json, "log_entries", json_count(report->log_entries));
-    json = json_with(json, "damaged_places", json_count(report->damaged_places));
-    json = json_with(json, "lost_ranges", json_count(report->lost_ranges));
-    json = json_with(json, "files_set_aside", json_count(report->files_set_aside));
+    json_t *json =
+        json_with_fields(json_pack("{ss}", "result", result), check_report_fields, report);
     return json_with(json, "findings", json_incref(findings));
 }
 
@@ -79,13 +71,7 @@ static tamis_status run_repair(const invocation *call) {
 const command verify_command = {
     .name = "verify",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Check every stored byte, and name each damaged place",
-    .details = "It checks checksums, key order, indexes, the logs, the manifest against the\n"
-               "files, and every key against its filter. It changes nothing, and works beside\n"
-               "a writer and on a store that will not open. Damage gives exit status 3.",
-    .example = "tamis verify ./db",
     .flags = (const flag[]){HEX_FLAG, {0}},
     .reports = true,
     .run = run_verify,
@@ -94,15 +80,7 @@ const command verify_command = {
 const command repair_command = {
     .name = "repair",
     .operands = "DIR",
-    .min_operands = 1,
-    .max_operands = 1,
     .summary = "Make a damaged store sound, saving all that can be read",
-    .details = "It rebuilds a lost manifest and damaged filters, salvages readable blocks and\n"
-               "log records, and says which keys may be lost or stale. Damaged files go to\n"
-               "DIR/damaged. It leaves a sound store alone, and may be interrupted and run\n"
-               "again. If the manifest is lost, give the store's options again with -o.",
-    .example = "tamis repair ./db --dry-run\n"
-               "tamis repair ./db",
     .flags =
         (const flag[]){{"dry-run", NULL, "only say what it would do; exit status 3 if anything"},
                        HEX_FLAG,

@@ -31,27 +31,26 @@ static tamis_status clean_up(tamis_db *db, ycsb_phase phase, client_totals *tota
     if (status == TAMIS_OK)
         status = count_filter_kinds(db, &figures->kinds);
     status = store_close(db, status);
-    measure(&totals->measured, STEP_CLEANUP, RESULT_OK, (step_times){start, start, clock_nanos()});
+    measure(&totals->measured, STEP_CLEANUP, RESULT_OK,
+            (step_times){.intended = start, .start = start, .end = clock_nanos()});
     return status;
 }
 
 /* `exported` is NULL when the lines go nowhere. */
 static tamis_status report(const invocation *call, const client_totals *totals,
                            const store_figures *figures, FILE *exported) {
-    json_t *results = results_of(totals, figures);
+    json_auto_t *results = results_of(totals, figures);
     if (!results)
         return fail_no_memory();
     progress_clear();
     if (exported)
         results_export(results, totals->measured.work->exporter, exported);
-    if (call->json)
-        return json_print(results);
-    json_decref(results);
-    return TAMIS_OK;
+    return call->json ? json_print(json_incref(results)) : TAMIS_OK;
 }
 
 static tamis_status open_and_warn(const invocation *call, const ycsb_setup *setup, tamis_db **db) {
-    store_address address = {call->operands[1], flag_value(call, "keyspace"),
+    store_address address = {.dir = call->operands[1],
+                             .keyspace = flag_value(call, "keyspace"),
                              .options = setup->store_options.data};
     option_notes notes;
     TRY(option_notes_prepare(&notes, address));
@@ -79,27 +78,20 @@ static tamis_status run_phase(const invocation *call, const ycsb_setup *setup, F
     return report(call, totals, &figures, exported);
 }
 
-static tamis_status run_and_export(const invocation *call, const ycsb_setup *setup) {
-    const char *path = setup->work.export_path;
+static tamis_status run(const invocation *call) {
+    SCOPED(ycsb_setup_free) ycsb_setup setup = {0};
+    TRY(ycsb_setup_read(call, &setup));
+    const char *path = setup.work.export_path;
     TRY(check_outside_store(call->operands[1], path));
     output_file out;
     TRY(output_open(&out, *path ? path : "-"));
     client_totals totals = {0};
     FILE *exported = call->json && out.stream == stdout ? NULL : out.stream;
-    tamis_status status = output_close(&out, run_phase(call, setup, exported, &totals));
+    tamis_status status = output_close(&out, run_phase(call, &setup, exported, &totals));
     measurements_free(&totals.measured);
     if (status == TAMIS_OK && totals.failure.status == TAMIS_NOT_FOUND)
         print_notice("%s", totals.failure.text);
     return status == TAMIS_OK ? error_restore(&totals.failure) : status;
-}
-
-static tamis_status run(const invocation *call) {
-    ycsb_setup setup;
-    tamis_status status = ycsb_setup_read(call, &setup);
-    if (status == TAMIS_OK)
-        status = run_and_export(call, &setup);
-    ycsb_setup_free(&setup);
-    return status;
 }
 
 static const flag flags[] = {
@@ -117,17 +109,7 @@ static const flag flags[] = {
 const command ycsb_command = {
     .name = "ycsb",
     .operands = "load|run DIR",
-    .min_operands = 2,
-    .max_operands = 2,
     .summary = "Load or run a YCSB workload, and report throughput and latency",
-    .details = "Takes YCSB's workload files, properties and flags, and prints its output lines.\n"
-               "`load` inserts recordcount records, and `run` then makes operationcount\n"
-               "operations on them. Three properties are new: missingproportion (the share of\n"
-               "reads that ask for absent keys), deleteproportion and seed. A [FILTER] section\n"
-               "names the stored filters, and gives their false-positive rate and the disk reads\n"
-               "per miss. [NANOSECONDS] has the latencies that are too short for YCSB's lines.",
-    .example = "tamis ycsb load db --workload a -p recordcount=100000\n"
-               "tamis ycsb run db --workload a -p recordcount=100000 -p missingproportion=0.5",
     .flags = flags,
     .reports = true,
     .single_dash = true,

@@ -16,7 +16,7 @@ static size_t printed_size(const line_sieve *sieve) {
     return sieve->printed[0].size + sieve->printed[1].size;
 }
 
-/* Into the loader, or the batch if that is NULL. */
+/* Writes the printed keys through `loader`, or through `batch` if there is no loader. */
 static tamis_status put_printed(const line_sieve *sieve, tamis_loader *loader, tamis_batch *batch) {
     uint64_t unix_ms = sieve->ttl ? tamis_now(sieve->db) + sieve->ttl : TAMIS_NEVER;
     for (size_t part = 0; part < WINDOW_PARTS; part++) {
@@ -124,9 +124,16 @@ static tamis_status sift(void *context) {
 static tamis_status sift_in_parts(line_sieve *sieve, line_window *window, tamis_slice undelivered) {
     size_t count = window->sorted.count;
     size_t middle = count >= SHARED_LINES_MIN && undelivered.size == 0 ? count / 2 : count;
-    sifting lower = {
-        sieve->db, window, 0, middle, sieve->printed[0], .undelivered = decoder_of(undelivered)};
-    sifting upper = {sieve->db, window, middle, count, .printed = sieve->printed[1]};
+    sifting lower = {.db = sieve->db,
+                     .window = window,
+                     .end = middle,
+                     .printed = sieve->printed[0],
+                     .undelivered = decoder_of(undelivered)};
+    sifting upper = {.db = sieve->db,
+                     .window = window,
+                     .first = middle,
+                     .end = count,
+                     .printed = sieve->printed[1]};
     side_task helper = {0};
     if (middle < count)
         side_task_start(&helper, sift, &upper);
@@ -140,7 +147,7 @@ static tamis_status sift_in_parts(line_sieve *sieve, line_window *window, tamis_
 }
 
 static tamis_status find_new_lines(line_sieve *sieve, line_window *window, tamis_slice *lines) {
-    tamis_buf undelivered = {0};
+    SCOPED_BUF undelivered = {0};
     encoder out = encoder_of(&undelivered);
     for (size_t part = 0; part < WINDOW_PARTS; part++) {
         encode_bytes(&out, sieve->printed[part].data, sieve->printed[part].size);
@@ -148,7 +155,6 @@ static tamis_status find_new_lines(line_sieve *sieve, line_window *window, tamis
     }
     tamis_status status =
         out.status == TAMIS_OK ? sift_in_parts(sieve, window, buf_slice(&undelivered)) : out.status;
-    tamis_buf_free(&undelivered);
 
     char *bytes = window->bytes.data;
     *lines = slice_of(bytes, 0);

@@ -118,15 +118,15 @@ tamis_status window_sort(line_window *window) {
     TRY(array_reserve(&window->scratch, count));
     for (uint32_t line = 0; line < count; line++)
         array_add(&window->sorted, (sorted_line){.line = line});
-    group_stack due = {0};
-    tamis_status status = count > 1 ? array_push(&due, (line_group){0, count, 0}) : TAMIS_OK;
-    while (status == TAMIS_OK && due.count > 0) {
+    SCOPED(release_array) group_stack due = {0};
+    if (count > 1)
+        TRY(array_push(&due, (line_group){.count = count}));
+    while (due.count > 0) {
         line_group next = array_pop(&due);
         prefetch_due(window, &due);
-        status = sort_group(window, next, &due);
+        TRY(sort_group(window, next, &due));
     }
-    array_free(&due);
-    return status;
+    return TAMIS_OK;
 }
 
 void window_free(line_window *window) {

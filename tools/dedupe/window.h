@@ -7,8 +7,7 @@
 #ifndef TAMIS_TOOLS_DEDUPE_WINDOW_H
 #define TAMIS_TOOLS_DEDUPE_WINDOW_H
 
-#include "base/array.h"
-#include "base/buffer.h"
+#include "tools/common/scoped.h"
 
 /* Places in the window's bytes. */
 typedef struct {

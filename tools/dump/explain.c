@@ -142,7 +142,10 @@ static void add_unread_runs(explanation *work, const probe_target *reached) {
             return;
         lookup_step step = {.source = "run", .run = work->next_run};
         if (work->result == STEP_ABSENT && target)
-            step = (lookup_step){"run", work->next_run, target->file, STEP_FILTERED,
+            step = (lookup_step){.source = "run",
+                                 .run = work->next_run,
+                                 .file = target->file,
+                                 .outcome = STEP_FILTERED,
                                  .partition = target->partition};
         else if (work->result == STEP_ABSENT)
             step.outcome = STEP_OUT_OF_RANGE;
@@ -154,7 +157,7 @@ static tamis_status watch_lookup(explanation *work, const lookup_scope *scope) {
     key_lookup *lookup = &work->lookup;
     lookup_begin(scope, lookup, work->key);
     if (work->input->db)
-        add_search_step(work, (lookup_step){"memtable", .outcome = STEP_ABSENT});
+        add_search_step(work, (lookup_step){.source = "memtable", .outcome = STEP_ABSENT});
     while (lookup_find_block(scope, lookup)) {
         const probe_target *target = lookup->passed->target;
         add_unread_runs(work, target);
@@ -165,8 +168,13 @@ static tamis_status watch_lookup(explanation *work, const lookup_scope *scope) {
         if (lookup->is_done && lookup->result != TAMIS_NOT_FOUND)
             TRY(lookup->result);
         step_outcome wasted = lookup->passed->filter ? STEP_FALSE_POSITIVE : STEP_UNFILTERED;
-        add_search_step(work, (lookup_step){"run", work->next_run++, target->file, wasted, true,
-                                            target->partition, .block = lookup->block.number});
+        add_search_step(work, (lookup_step){.source = "run",
+                                            .run = work->next_run++,
+                                            .file = target->file,
+                                            .outcome = wasted,
+                                            .reads_block = true,
+                                            .partition = target->partition,
+                                            .block = lookup->block.number});
     }
     add_unread_runs(work, NULL);
     return lookup->result == TAMIS_NOT_FOUND ? TAMIS_OK : lookup->result;
@@ -239,8 +247,12 @@ static tamis_status print_text(explanation *work) {
 }
 
 tamis_status explain_lookup(const dump_input *input, tamis_slice key, dump_options options) {
-    explanation work = {
-        input, key, options, json_array(), {.align = "llll"}, .result = STEP_ABSENT};
+    explanation work = {.input = input,
+                        .key = key,
+                        .options = options,
+                        .steps = json_array(),
+                        .table.align = "llll",
+                        .result = STEP_ABSENT};
     table_cells(&work.table, "step\tfile\toutcome\tdetail");
     tamis_status status = take_steps(&work);
     if (status == TAMIS_OK)

@@ -99,7 +99,7 @@ static tamis_status print_steps(scan_steps *steps, key_range range, dump_options
 }
 
 tamis_status explain_scan(const dump_input *input, key_range range, dump_options options) {
-    scan_steps steps = {json_array(), {.align = "llrl"}, 0};
+    scan_steps steps = {.steps = json_array(), .table.align = "llrl"};
     table_cells(&steps.table, "step\tfile\tpartition\toutcome");
     tamis_status status = input->db ? add_memtable(input, range, &steps) : TAMIS_OK;
     for (size_t i = 0; status == TAMIS_OK && i < input->view->version->run_count; i++)

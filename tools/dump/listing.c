@@ -1,9 +1,9 @@
 /* --blocks and --entries. */
-#include <errno.h>
 #include <inttypes.h>
 
 #include "tools/dump/reports.h"
 #include "tools/text/human.h"
+#include "tools/text/output_file.h"
 #include "tools/text/table.h"
 
 static const char *const kind_names[ENTRY_KIND_COUNT] = {"delete", "put", "range_delete"};
@@ -12,15 +12,20 @@ typedef struct {
     dump_options options;
     const char *file; /* NULL for the memtable */
     uint64_t printed;
-    tamis_buf line;
+    tamis_buf line; /* of the entry or block that is being printed */
     text_table table;
 } listing;
 
+static void listing_free(listing *list) {
+    tamis_buf_free(&list->line);
+    table_free(&list->table);
+}
+
 static tamis_status print_line(listing *list) {
-    fwrite(list->line.data, 1, list->line.size, stdout);
+    TRY(stdout_write(buf_slice(&list->line)));
     list->line.size = 0;
     list->printed++;
-    return ferror(stdout) ? fail_errno(errno, "cannot write to standard output") : TAMIS_OK;
+    return TAMIS_OK;
 }
 
 static tamis_status print_element(listing *list, json_t *element) {
@@ -59,14 +64,13 @@ static tamis_status add_block(listing *list, const block_walk *walk) {
 }
 
 static tamis_status add_blocks(listing *list, const sstable *table) {
-    block_walk walk = {.source = block_source_of(table)};
+    SCOPED(block_walk_free) block_walk walk = {.source = block_source_of(table)};
     tamis_status status = TAMIS_OK;
     while (status == TAMIS_OK || status == TAMIS_CORRUPT) {
         status = block_walk_next(&walk);
         if (status == TAMIS_OK)
             status = add_block(list, &walk);
     }
-    block_walk_free(&walk);
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
@@ -75,21 +79,17 @@ static tamis_status print_block_table(listing *list, const sstable *table) {
     list->table = (text_table){.align = "rrrrrlrl"};
     table_cells(&list->table,
                 "block\tpartition\toffset\tstored\tdecoded\tkeys/values\tentries\tkey range");
-    tamis_status status = add_blocks(list, table);
-    if (status != TAMIS_OK)
-        list->table.status = status;
+    TRY(add_blocks(list, table));
     return table_print(&list->table, stdout);
 }
 
 tamis_status list_blocks(const dump_input *input, dump_options options) {
-    listing list = {.options = options};
-    tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < input->count; i++) {
+    SCOPED(listing_free) listing list = {.options = options};
+    for (size_t i = 0; i < input->count; i++) {
         list.file = shown_name(&input->files[i]);
-        status = (options.json ? add_blocks : print_block_table)(&list, input->files[i].table);
+        TRY((options.json ? add_blocks : print_block_table)(&list, input->files[i].table));
     }
-    tamis_buf_free(&list.line);
-    return status;
+    return TAMIS_OK;
 }
 
 static tamis_status add_entry(void *context, const kv_entry *entry) {
@@ -137,14 +137,12 @@ static tamis_status add_memtable(listing *list, const memtable *table) {
 }
 
 tamis_status list_entries(const dump_input *input, dump_options options) {
-    listing list = {.options = options};
-    tamis_status status = TAMIS_OK;
+    SCOPED(listing_free) listing list = {.options = options};
     if (input->db && memtable_count(input->view->active) > 0)
-        status = add_memtable(&list, input->view->active);
-    for (size_t i = 0; status == TAMIS_OK && i < input->count; i++) {
+        TRY(add_memtable(&list, input->view->active));
+    for (size_t i = 0; i < input->count; i++) {
         begin_entries(&list, shown_name(&input->files[i]));
-        status = block_source_visit(block_source_of(input->files[i].table), add_entry, &list);
+        TRY(block_source_visit(block_source_of(input->files[i].table), add_entry, &list));
     }
-    tamis_buf_free(&list.line);
-    return status;
+    return TAMIS_OK;
 }

@@ -100,7 +100,11 @@ tamis_status export_entries(tamis_iter *iter, const export_options *options, FIL
                             const char *name) {
     /* A pipe may end in a pager, so only output to a file leaves the terminal to us. */
     bool is_file = !isatty(fileno(stream)) && ftell(stream) >= 0;
-    export_job job = {{.options = options}, iter, stream, name, is_file};
+    export_job job = {.out.options = options,
+                      .iter = iter,
+                      .stream = stream,
+                      .name = name,
+                      .shows_progress = is_file};
     tamis_status status = run_job(&job);
     tamis_buf_free(&job.out.text);
     return status;

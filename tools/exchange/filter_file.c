@@ -33,13 +33,12 @@ tamis_status filter_file_read(const char *path, tamis_filter **filter) {
         tamis_status status = fail_errno(errno, "cannot open %s", path);
         return is_missing ? TAMIS_INVALID : status;
     }
-    tamis_buf bytes = {0};
+    SCOPED_BUF bytes = {0};
     tamis_status status = read_stream(in, path, &bytes);
     if (in != stdin)
         fclose(in);
     if (status == TAMIS_OK && (status = tamis_filter_load(buf_slice(&bytes), filter)) != TAMIS_OK)
         error_set("%s: %s", path, tamis_last_error());
-    tamis_buf_free(&bytes);
     return status;
 }
 
@@ -62,14 +61,11 @@ tamis_status filter_file_check_replaceable(const char *path) {
 }
 
 tamis_status filter_file_write(const char *path, const tamis_filter *filter) {
-    tamis_buf bytes = {0};
+    SCOPED_BUF bytes = {0};
     output_file out;
-    tamis_status status = tamis_filter_save(filter, &bytes);
-    if (status == TAMIS_OK && (status = output_open(&out, path)) == TAMIS_OK) {
-        if (fwrite(bytes.data, 1, bytes.size, out.stream) != bytes.size)
-            status = fail_errno(errno, "cannot write to %s", out.name);
-        status = output_close(&out, status);
-    }
-    tamis_buf_free(&bytes);
-    return status;
+    TRY(tamis_filter_save(filter, &bytes));
+    TRY(output_open(&out, path));
+    bool is_written = fwrite(bytes.data, 1, bytes.size, out.stream) == bytes.size;
+    return output_close(&out,
+                        is_written ? TAMIS_OK : fail_errno(errno, "cannot write to %s", out.name));
 }

@@ -93,11 +93,11 @@ static void choose_format(importer *in) {
                       text_name(in->text), lookalike);
 }
 
-/* ---- How much to go by ----
+/* ---- How much of the input to sample ----
  *
- * A command that only reads keys answers a slow pipe as it goes, so it goes by the fewest lines
- * that settle how they are read. It does so for a file too: the bytes decide, and not when they
- * came. */
+ * A command that only reads keys answers a slow pipe as it goes, so it samples only the fewest
+ * lines that settle the format. It does the same for a file, so that the result never depends on
+ * when the bytes arrived. */
 
 static bool is_table(const importer *in) {
     const text_format *named = in->options->format;
@@ -170,7 +170,11 @@ static tamis_status read_entries(importer *in) {
 
 tamis_status import_text(text_reader *text, const import_options *options, entry_sink sink,
                          void *context, import_result *result) {
-    importer in = {text, options, sink, context, .attributes.unix_ms = TAMIS_BY_TTL};
+    importer in = {.text = text,
+                   .options = options,
+                   .sink = sink,
+                   .context = context,
+                   .attributes.unix_ms = TAMIS_BY_TTL};
     tamis_status status = read_entries(&in);
     *result = in.result;
     tamis_buf_free(&in.sample);

@@ -118,11 +118,10 @@ static tamis_status take_nested(tamis_slice *rest, tamis_buf *closers) {
 }
 
 tamis_status json_take_value(tamis_slice *rest, tamis_slice *source) {
-    tamis_buf closers = {0};
+    SCOPED_BUF closers = {0};
     *source = *rest;
     tamis_status status = take_nested(rest, &closers);
     source->size -= rest->size;
-    tamis_buf_free(&closers);
     return status;
 }
 
@@ -131,14 +130,13 @@ tamis_status json_string_text(tamis_slice source, tamis_buf *space, tamis_slice 
     if (!memchr(text->data, '\\', text->size))
         return TAMIS_OK;
     json_error_t error;
-    json_t *string = json_loadb(source.data, source.size, JSON_DECODE_ANY | JSON_ALLOW_NUL, &error);
+    json_auto_t *string =
+        json_loadb(source.data, source.size, JSON_DECODE_ANY | JSON_ALLOW_NUL, &error);
     if (!string && json_error_code(&error) == json_error_out_of_memory)
         return fail_no_memory();
     if (!string)
         return fail(TAMIS_INVALID, "a string is no text: %s", error.text);
-    tamis_status status =
-        buf_assign(space, slice_of(json_string_value(string), json_string_length(string)));
-    json_decref(string);
+    TRY(buf_assign(space, slice_of(json_string_value(string), json_string_length(string))));
     *text = buf_slice(space);
-    return status;
+    return TAMIS_OK;
 }

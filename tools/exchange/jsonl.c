@@ -115,9 +115,8 @@ static object_reader reader_of(const import_options *options, tamis_slice line) 
 /* The start of a line is sound if only its end is missing. */
 static tamis_status check_line_start(const void *options, tamis_slice start) {
     object_reader reader = reader_of(options, start);
-    tamis_buf space = {0};
+    SCOPED_BUF space = {0};
     tamis_status status = read_object(&reader, &space);
-    tamis_buf_free(&space);
     if (reader.key.source.size > LONGEST_ESCAPE * TAMIS_MAX_KEY_SIZE + 2)
         return refuse_long_key();
     return reader.rest.size <= LONGEST_ESCAPE ? TAMIS_OK : status;

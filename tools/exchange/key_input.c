@@ -23,12 +23,9 @@ static tamis_status take_key(void *context, tamis_slice key, tamis_slice value,
 }
 
 tamis_status read_keys(text_input input, key_visitor visit, void *context) {
-    text_reader *text;
+    SCOPED_READER *text = NULL;
     TRY(text_open(input.path, input.text, &text));
     input.import.values = VALUES_UNUSED;
-    import_result result;
-    tamis_status status =
-        import_text(text, &input.import, take_key, &(key_reading){&input, visit, context}, &result);
-    text_close(text);
-    return status;
+    key_reading reading = {.input = &input, .visit = visit, .context = context};
+    return import_text(text, &input.import, take_key, &reading, &(import_result){0});
 }

@@ -14,7 +14,7 @@ static const char SEPARATORS[] = "\t;,|";
 
 enum { FIRST_YEAR = 1900, LAST_YEAR = 2100 };
 
-/* Before digits, it says that they are a column's name. */
+/* As in --key name:2024, it marks digits as the name of a column and not its number. */
 #define NAME_MARK "name:"
 
 /* A column as the user asked for it. */
@@ -23,7 +23,7 @@ typedef struct {
     size_t number; /* from 1, or 0 */
     bool is_given;
     const char *digits; /* the number as it was written */
-} column_wish;
+} column_choice;
 
 /* What one row of the sample tells. */
 typedef struct {
@@ -50,7 +50,7 @@ typedef struct {
 
 typedef struct {
     const import_options *options;
-    column_wish key, value;
+    column_choice key, value;
     bool ignores_quotes;
     char rival_separator; /* one that was not chosen, and splits most rows too */
 } request;
@@ -59,17 +59,18 @@ static bool is_digits(const char *text) {
     return text[0] && !text[strspn(text, "0123456789")];
 }
 
-static void parse_wish(const char *given, const char *usual, column_wish *wish) {
+static void parse_choice(const char *given, const char *usual, column_choice *choice) {
     bool is_marked = given && slice_starts_with(tamis_text(given), tamis_text(NAME_MARK)) &&
                      is_digits(given + strlen(NAME_MARK));
-    *wish = (column_wish){given ? given + (is_marked ? strlen(NAME_MARK) : 0) : usual, 0,
-                          given != NULL, NULL};
+    *choice = (column_choice){.name = given ? given + (is_marked ? strlen(NAME_MARK) : 0) : usual,
+                              .is_given = given != NULL};
     if (given && is_digits(given))
-        *wish = (column_wish){usual, strtoul(given, NULL, 10), true, given};
+        *choice = (column_choice){
+            .name = usual, .number = strtoul(given, NULL, 10), .is_given = true, .digits = given};
 }
 
-static bool by_name(const column_wish *wish) {
-    return wish->is_given && !wish->digits;
+static bool by_name(const column_choice *choice) {
+    return choice->is_given && !choice->digits;
 }
 
 static void match_name(tamis_slice cell, size_t index, const char *name, table_column *column,
@@ -137,7 +138,7 @@ static void study_row(const request *wanted, const row_reader *rows, row_facts *
 }
 
 static tamis_status study_rows(const request *wanted, text_reader *text, reading *result) {
-    row_reader rows;
+    SCOPED(rows_free) row_reader rows = {0};
     rows_start(&rows, text,
                (table_dialect){.separator = result->separator,
                                .ignores_quotes = wanted->ignores_quotes,
@@ -156,7 +157,6 @@ static tamis_status study_rows(const request *wanted, text_reader *text, reading
         study_row(wanted, &rows, &facts);
         result->rows[result->count++] = facts;
     }
-    rows_free(&rows);
     return status == TAMIS_NO_MEMORY ? status : TAMIS_OK;
 }
 
@@ -179,7 +179,7 @@ static bool names_columns(const request *wanted, const reading *table, const row
     return has_key && (has_value || row->filled > most_above);
 }
 
-static void weigh(const request *wanted, reading *result) {
+static void find_header_and_width(const request *wanted, reading *result) {
     size_t most_above = 0;
     for (const row_facts *row = result->rows; row < result->rows + result->count; row++) {
         bool is_better = !result->header || (result->header->filled == 1 && row->filled > 1);
@@ -203,11 +203,10 @@ static tamis_status read_sample(const request *wanted, tamis_slice sample, char 
     *result = (reading){.separator = separator};
     if (sample.size == 0)
         return TAMIS_OK;
-    text_reader *text;
+    SCOPED_READER *text = NULL;
     TRY(text_open_bytes(sample, "the sample", (text_options){.encoding = "bytes"}, &text));
     tamis_status status = study_rows(wanted, text, result);
-    text_close(text);
-    weigh(wanted, result);
+    find_header_and_width(wanted, result);
     return status;
 }
 
@@ -226,7 +225,7 @@ static char leading_separator(tamis_slice line) {
     return 0;
 }
 
-static size_t merit(const reading *candidate, char leading) {
+static size_t score(const reading *candidate, char leading) {
     bool is_comma = candidate->separator == ',';
     const row_facts *header = candidate->header;
     if (header && header->count > 1 && header == candidate->rows) /* no later row outranks it */
@@ -255,8 +254,8 @@ static tamis_status choose_separator(request *wanted, tamis_slice sample, readin
         TRY(read_sample(wanted, sample, *candidate, scratch));
         if (scratch->usual_count > 1)
             splitting[strlen(splitting)] = *candidate;
-        if (merit(scratch, leading) > best) {
-            best = merit(scratch, leading);
+        if (score(scratch, leading) > best) {
+            best = score(scratch, leading);
             *separator = *candidate;
         }
     }
@@ -296,7 +295,7 @@ static bool heads_numbers(const reading *table, const row_facts *first) {
            first->filled >= usual_width(table);
 }
 
-/* So is one that has only the usual names of columns. */
+/* A row that has only the usual names of columns is a header too. */
 static bool has_usual_names(const reading *table, const row_facts *first) {
     bool has_next = first + 1 < table->rows + table->count;
     return first->starts_with_name && has_next && !first[1].starts_with_name &&
@@ -320,7 +319,7 @@ static bool is_plainly_data(const reading *table, const row_facts *first) {
            (first->addresses || first->numbers & 1 || (below && (below & ~first->numbers) == 0));
 }
 
-/* Too weak a sign to leave a row out: a usual name at the very top, or words above numbers. */
+/* The line of a row that looks like a header, but not enough to leave it out; or 0. */
 static uint64_t find_doubted_line(const reading *table, const row_facts *header) {
     const row_facts *row = header ? header + 1 : table->rows, *end = table->rows + table->count;
     if (row < end && !table->header &&
@@ -334,7 +333,7 @@ static uint64_t find_doubted_line(const reading *table, const row_facts *header)
     return !header && has_title && !first->numbers && !first->addresses ? first->line : 0;
 }
 
-/* Its words are read as awk reads them. */
+/* Whether the input is split at blanks and picked by number, as awk does with a log. */
 static bool is_log(const request *wanted, const reading *table) {
     return table->separator == SEPARATOR_BLANKS && is_by_number(wanted);
 }
@@ -402,7 +401,7 @@ static void assume_row(const request *wanted, reading *table) {
     table->count = 1;
 }
 
-/* Whether so few rows are enough to go by. */
+/* Whether the rows so far settle the layout, so that a stream need not wait for more. */
 static bool is_certain(const request *wanted, const reading *table, const row_facts *header) {
     const row_facts *first = first_full_row(table);
     size_t below = table->count - (size_t)(first - table->rows) - 1;
@@ -459,25 +458,25 @@ static tamis_status lay_out(const request *wanted, const reading *table, table_l
 }
 
 /* Digits that are no column's number may be its name, as 2024 is. Returns whether they now are. */
-static bool take_as_name(column_wish *wish, size_t spelled, const reading *table) {
-    if (!wish->digits || !spelled || (wish->number > 0 && wish->number <= table->usual_count))
+static bool take_as_name(column_choice *choice, size_t spelled, const reading *table) {
+    if (!choice->digits || !spelled || (choice->number > 0 && choice->number <= table->usual_count))
         return false;
-    *wish = (column_wish){wish->digits, 0, true, NULL};
+    *choice = (column_choice){.name = choice->digits, .is_given = true};
     return true;
 }
 
-static tamis_status check_number(const column_wish *wish) {
-    if (wish->digits && (wish->number == 0 || wish->number > MAX_COLUMNS))
-        return fail(TAMIS_INVALID, "--%s %s: columns count from 1 to %d", wish->name, wish->digits,
-                    MAX_COLUMNS);
+static tamis_status check_number(const column_choice *choice) {
+    if (choice->digits && (choice->number == 0 || choice->number > MAX_COLUMNS))
+        return fail(TAMIS_INVALID, "--%s %s: columns count from 1 to %d", choice->name,
+                    choice->digits, MAX_COLUMNS);
     return TAMIS_OK;
 }
 
 tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
                          table_layout *layout) {
     request wanted = {.options = options};
-    parse_wish(options->key, "key", &wanted.key);
-    parse_wish(options->value, "value", &wanted.value);
+    parse_choice(options->key, "key", &wanted.key);
+    parse_choice(options->value, "value", &wanted.value);
     /* Spreadsheets write TSV with headers and quotes; `tamis scan` and its like write neither. */
     wanted.ignores_quotes = separator == '\t' && !by_name(&wanted.key) && !by_name(&wanted.value) &&
                             options->header != HEADER_PRESENT;
@@ -510,7 +509,7 @@ bool find_standard_layout(tamis_slice sample, char separator, table_layout *layo
 
 bool looks_like_table(tamis_slice sample) {
     static const import_options none = {0};
-    request wanted = {&none, .key.name = "key", .value.name = "value"};
+    request wanted = {.options = &none, .key.name = "key", .value.name = "value"};
     reading table;
     for (const char *separator = SEPARATORS + 1; *separator; separator++)
         if (read_sample(&wanted, sample, *separator, &table) == TAMIS_OK && table.usual_count > 1 &&

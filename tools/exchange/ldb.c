@@ -24,7 +24,6 @@ typedef struct {
     spelling how;
     bool is_half_hex;
     uint64_t lines; /* since the last trailer */
-
 } dump_reader;
 
 /* An editor may have trimmed the blank before an empty value. */

@@ -20,7 +20,6 @@ enum { LMDB_MAX_KEY_SIZE = 511, MAP_UNIT = 1 << 20, NODE_BYTES = 16, MAP_SLACK =
 typedef struct {
     bool is_print;
     bool is_from_lmdb, is_named; /* mdb_dump wrote it, and was given a database's name */
-    tamis_buf key, value;
 } dump_reader;
 
 static bool line_is(tamis_slice line, const char *text) {
@@ -127,7 +126,7 @@ static tamis_status read_entry(importer *in, dump_reader *reader) {
     while (line.size == 0);
     if (line_is(line, "DATA=END"))
         return TAMIS_NOT_FOUND;
-    tamis_status parsed = read_field(in, reader, line, &reader->key);
+    tamis_status parsed = read_field(in, reader, line, &in->key);
     TRY(importer_reject(in, parsed));
     text_limit_line(in->text, 1 + 3 * TAMIS_MAX_VALUE_SIZE, NULL, NULL);
     TRY(next_line(in, &line));
@@ -135,41 +134,33 @@ static tamis_status read_entry(importer *in, dump_reader *reader) {
         return refuse(in, "the last key has no value");
     if (parsed != TAMIS_OK)
         return TAMIS_OK;
-    parsed = read_field(in, reader, line, &reader->value);
+    parsed = read_field(in, reader, line, &in->value);
     if (parsed != TAMIS_OK)
         return importer_reject(in, parsed);
-    if (reader->is_from_lmdb && !reader->is_named && describes_database(buf_slice(&reader->value)))
+    if (reader->is_from_lmdb && !reader->is_named && describes_database(buf_slice(&in->value)))
         return importer_reject(
             in, fail(TAMIS_INVALID,
                      "\"%s\" is no key but a named database; dump that with mdb_dump -s NAME",
-                     brief(buf_slice(&reader->key)).text));
-    return importer_add(in, buf_slice(&reader->key), SPELL_RAW, buf_slice(&reader->value),
-                        SPELL_RAW);
+                     brief(buf_slice(&in->key)).text));
+    return importer_add(in, buf_slice(&in->key), SPELL_RAW, buf_slice(&in->value), SPELL_RAW);
 }
 
 /* Dumps may be joined, but not those of named databases, whose keys would be mixed up. */
-static tamis_status read_dump(importer *in, dump_reader *reader) {
+static tamis_status read_mdb(importer *in) {
+    dump_reader reader = {0};
     tamis_slice line;
     do
         TRY(next_line(in, &line));
     while (text_is_blank(line));
-    TRY(read_header(in, reader, line));
+    TRY(read_header(in, &reader, line));
     for (;;) {
-        tamis_status status = read_entry(in, reader);
+        tamis_status status = read_entry(in, &reader);
         if (status == TAMIS_NOT_FOUND && (status = importer_next_line(in, &line)) == TAMIS_OK &&
-            (read_header(in, reader, line) != TAMIS_OK || reader->is_named))
+            (read_header(in, &reader, line) != TAMIS_OK || reader.is_named))
             return refuse(in, "more follows DATA=END; dump one database, with mdb_dump -s NAME");
         if (status != TAMIS_OK)
             return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
     }
-}
-
-static tamis_status read_mdb(importer *in) {
-    dump_reader reader = {0};
-    tamis_status status = read_dump(in, &reader);
-    tamis_buf_free(&reader.key);
-    tamis_buf_free(&reader.value);
-    return status;
 }
 
 static tamis_status survey_mdb(exporter *out, tamis_slice key, tamis_slice value) {

@@ -129,11 +129,9 @@ static tamis_status check_line_start(const void *context, tamis_slice start) {
     const row_reader *rows = context;
     if (rows->parser.quoted) /* the line goes on with a cell */
         return check_cell(rows, start.size / 2);
-    row_reader trial = rows_of(rows->dialect, rows->key_column, rows->max_cell);
+    SCOPED(rows_free) row_reader trial = rows_of(rows->dialect, rows->key_column, rows->max_cell);
     start.size = min_u64(start.size, (rows->key_column + 2) * 2 * MAX_SPELLED_KEY);
-    tamis_status status = name_open_quote(&trial, feed(&trial, start));
-    rows_free(&trial);
-    return status;
+    return name_open_quote(&trial, feed(&trial, start));
 }
 
 void rows_limit(row_reader *rows, size_t key_column, size_t max_cell) {
@@ -143,7 +141,7 @@ void rows_limit(row_reader *rows, size_t key_column, size_t max_cell) {
                     check_line_start, rows);
 }
 
-/* A line end inside quotes that is of the file's own kind was converted with the rest. */
+/* Inside quotes, the file's usual line end becomes LF. Any other kind is data, and is kept. */
 static tamis_slice inner_line_end(const row_reader *rows) {
     const char *end = text_line_end(rows->text);
     return tamis_text(!rows->row_end || strcmp(end, rows->row_end) == 0 ? "\n" : end);

@@ -42,7 +42,7 @@ static tamis_status take_key(void *context, tamis_slice key) {
 
 tamis_status read_key_batches(text_input input, batch_visitor visit, void *context) {
     batch_reading reading = {.visit = visit, .context = context};
-    input.text.on_idle = (idle_handler){hand_on_while_idle, &reading};
+    input.text.on_idle = (idle_handler){.call = hand_on_while_idle, .context = &reading};
     tamis_status status = read_keys(input, take_key, &reading);
     if (status == TAMIS_OK)
         status = hand_on(&reading, false);

@@ -6,11 +6,18 @@
 #include "tools/text/escape.h"
 #include "tools/text/progress.h"
 
-/* A command may get over a full disk, and reports it again if it does not. */
+/* A full disk is only a warning here: if the command fails because of it, that is reported too. */
 static void print_event(void *context, const tamis_event *event) {
     (void)context;
     bool is_error = event->stops_writes && event->status != TAMIS_NO_SPACE;
     print_notice("%s: %s", is_error ? "error" : "warning", event->message);
+}
+
+const option_row *store_option_named(const char *name) {
+    const option_row *row = store_option_table.rows;
+    while (strcmp(row->name, name) != 0)
+        row++;
+    return row;
 }
 
 /* A bit for each row of the table of options that has `flag`. */
@@ -37,20 +44,20 @@ static tamis_status select_options(const char *text, uint64_t rows, tamis_buf *s
     return TAMIS_OK;
 }
 
-static tamis_status open_root(store_address address, store_access access, tamis_buf *text,
-                              tamis_db **db) {
+static tamis_status open_root(store_address address, store_access access, tamis_db **db) {
+    SCOPED_BUF text = {0};
     static const char *const forced[] = {[STORE_READ] = "create=false, read_only=true",
                                          [STORE_UPDATE] = "create=false",
                                          [STORE_CREATE] = ""};
     if (address.keyspace)
-        TRY(select_options(address.options, ~rows_with(OPTION_OWN), text));
+        TRY(select_options(address.options, ~rows_with(OPTION_OWN), &text));
     else
-        TRY(buf_printf(text, "%s, ", address.options ? address.options : ""));
-    TRY(buf_printf(text, "%s", forced[access]));
+        TRY(buf_printf(&text, "%s, ", address.options ? address.options : ""));
+    TRY(buf_printf(&text, "%s", forced[access]));
     bool is_news = access == STORE_CREATE && isatty(STDERR_FILENO) && !store_exists(address.dir);
     environment env = {
         .fs = posix_file_system(), .stepped = address.stepped, .unix_ms = address.unix_ms};
-    tamis_status status = db_open(&env, address.dir, text->data, db);
+    tamis_status status = db_open(&env, address.dir, text.data, db);
     if (status == TAMIS_OK)
         tamis_set_event_handler(*db, print_event, NULL);
     /* A mistyped name would otherwise pass for an empty store. */
@@ -59,16 +66,16 @@ static tamis_status open_root(store_address address, store_access access, tamis_
     if (status == TAMIS_CORRUPT)
         error_set("%s (`tamis verify` lists the damage, and `tamis repair` saves what is left)",
                   tamis_last_error());
-    /* Exit status 1 is kept for keys. */
+    /* A missing store must not give exit status 1, which means a missing key. */
     return status == TAMIS_NOT_FOUND ? TAMIS_INVALID : status;
 }
 
 static tamis_status open_keyspace(tamis_db *root, store_address address, store_access access,
-                                  tamis_buf *text, tamis_db **db) {
-    text->size = 0;
-    TRY(select_options(address.options, rows_with(OPTION_OWN), text));
-    TRY(buf_printf(text, "create=%s", access == STORE_CREATE ? "true" : "false"));
-    tamis_status status = tamis_keyspace(root, address.keyspace, text->data, db);
+                                  tamis_db **db) {
+    SCOPED_BUF text = {0};
+    TRY(select_options(address.options, rows_with(OPTION_OWN), &text));
+    TRY(buf_printf(&text, "create=%s", access == STORE_CREATE ? "true" : "false"));
+    tamis_status status = tamis_keyspace(root, address.keyspace, text.data, db);
     if (status == TAMIS_NOT_FOUND)
         return fail(TAMIS_INVALID, "%s has no keyspace \"%s\" (`tamis keyspaces` lists them)",
                     address.dir, brief(tamis_text(address.keyspace)).text);
@@ -76,12 +83,11 @@ static tamis_status open_keyspace(tamis_db *root, store_address address, store_a
 }
 
 void store_note_reach_of_options(store_address address) {
-    tamis_buf own = {0};
+    SCOPED_BUF own = {0};
     if (!address.keyspace &&
         select_options(address.options, rows_with(OPTION_OWN), &own) == TAMIS_OK && own.size > 0)
         print_notice("%sbeing a keyspace's own, goes only to the unnamed one (see --keyspace)",
                      (const char *)own.data);
-    tamis_buf_free(&own);
 }
 
 static bool has_named_keyspaces(tamis_db *db) {
@@ -91,31 +97,27 @@ static bool has_named_keyspaces(tamis_db *db) {
 
 tamis_status store_open(store_address address, store_access access, tamis_db **db) {
     tamis_db *root = *db = NULL;
-    tamis_buf text = {0};
     store_address given = address;
     if (address.keyspace && !*address.keyspace)
         address.keyspace = NULL;
     if (address.keyspace && strlen(address.keyspace) > TAMIS_MAX_KEYSPACE_NAME)
         return fail(TAMIS_INVALID, "the name of a keyspace has at most %zu bytes",
                     TAMIS_MAX_KEYSPACE_NAME);
-    tamis_status status = open_root(address, access, &text, &root);
+    tamis_status status = open_root(address, access, &root);
     if (status == TAMIS_OK && address.keyspace)
-        status = open_keyspace(root, address, access, &text, db);
+        status = open_keyspace(root, address, access, db);
     else
         *db = root;
-    tamis_buf_free(&text);
     if (status == TAMIS_OK && has_named_keyspaces(root))
         store_note_reach_of_options(given);
     return status == TAMIS_OK ? status : store_close(root, status);
 }
 
 tamis_status store_find_prefix(tamis_db *db, tamis_slice prefix) {
-    tamis_iter *iter;
+    SCOPED_ITER *iter = NULL;
     TRY(tamis_iter_new(
         db, &(tamis_iter_options){.size = sizeof(tamis_iter_options), .prefix = prefix}, &iter));
-    tamis_status status = tamis_iter_first(iter);
-    tamis_iter_free(iter);
-    return status;
+    return tamis_iter_first(iter);
 }
 
 typedef struct {
@@ -148,32 +150,24 @@ size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts) {
     return is_memory_limited(&options) ? min_u64(options.memory_limit / parts, wanted) : wanted;
 }
 
-static tamis_status keep_changed(tamis_db *db, bool with_ttl, tamis_buf *all, tamis_buf *usual,
-                                 tamis_buf *text) {
+tamis_status store_changed_options(tamis_db *db, bool with_ttl, tamis_buf *text) {
     store_options options = inspect_options(db), defaults;
+    SCOPED_BUF all = {0};
     TRY(store_options_parse(&defaults, NULL));
     options.ttl = with_ttl ? options.ttl : defaults.ttl;
-    TRY(store_options_format_remembered(&options, all));
-    TRY(store_options_parse(&options, all->data)); /* without what a memory limit has lowered */
+    TRY(store_options_format_remembered(&options, &all));
+    TRY(store_options_parse(&options, all.data)); /* without what a memory limit has lowered */
     uint64_t changed = 0;
     for (size_t i = 0; i < store_option_table.count; i++) {
-        usual->size = text->size = 0;
-        TRY(option_format_value(&store_option_table.rows[i], &defaults, usual));
-        TRY(option_format_value(&store_option_table.rows[i], &options, text));
-        changed |= (uint64_t)!slice_equal(buf_slice(usual), buf_slice(text)) << i;
+        SCOPED_BUF usual = {0}, value = {0};
+        TRY(option_format_value(&store_option_table.rows[i], &defaults, &usual));
+        TRY(option_format_value(&store_option_table.rows[i], &options, &value));
+        changed |= (uint64_t)!slice_equal(buf_slice(&usual), buf_slice(&value)) << i;
     }
     text->size = 0;
-    TRY(select_options(all->data, changed, text));
+    TRY(select_options(all.data, changed, text));
     text->size -= min_u64(text->size, strlen(", "));
     return TAMIS_OK;
-}
-
-tamis_status store_changed_options(tamis_db *db, bool with_ttl, tamis_buf *text) {
-    tamis_buf all = {0}, usual = {0};
-    tamis_status status = keep_changed(db, with_ttl, &all, &usual, text);
-    tamis_buf_free(&all);
-    tamis_buf_free(&usual);
-    return status;
 }
 
 tamis_status store_adopt_options(tamis_db *db, const char *options, const char *overrides,
@@ -183,18 +177,15 @@ tamis_status store_adopt_options(tamis_db *db, const char *options, const char *
     TRY(options_parse(&store_option_table, overrides, &(store_options){0}, &overridden));
     if (given & ~rows_with(OPTION_REMEMBERED))
         return fail(TAMIS_INVALID, "a store does not remember all of them");
-    tamis_buf text = {0};
-    tamis_status status = select_options(options, rows & ~overridden, &text);
-    if (status == TAMIS_OK && text.size > 0)
-        status = tamis_set_options(db, text.data);
-    /* One option may have unset its rival, as fpr does bits_per_key. */
+    SCOPED_BUF text = {0};
+    TRY(select_options(options, rows & ~overridden, &text));
+    if (text.size > 0)
+        TRY(tamis_set_options(db, text.data));
+    /* Setting one option can unset another, as fpr does bits_per_key, so the overrides come again.
+     */
     text.size = 0;
-    if (status == TAMIS_OK)
-        status = select_options(overrides, rows, &text);
-    if (status == TAMIS_OK && text.size > 0)
-        status = tamis_set_options(db, text.data);
-    tamis_buf_free(&text);
-    return status;
+    TRY(select_options(overrides, rows, &text));
+    return text.size > 0 ? tamis_set_options(db, text.data) : TAMIS_OK;
 }
 
 tamis_status store_close(tamis_db *db, tamis_status status) {

@@ -4,9 +4,9 @@
 
 #include <stdatomic.h>
 
-#include "base/array.h"
 #include "base/status.h"
 #include "engine/db/inspect.h"
+#include "tools/common/scoped.h"
 
 typedef enum { STORE_READ, STORE_UPDATE, STORE_CREATE } store_access;
 
@@ -26,6 +26,7 @@ tamis_status store_open(store_address address, store_access access, tamis_db **d
 tamis_status store_find_prefix(tamis_db *db, tamis_slice prefix);
 
 typedef ARRAY_OF(tamis_db *) keyspace_list;
+#define SCOPED_KEYSPACES SCOPED(release_array) keyspace_list
 
 /* Appends the unnamed keyspace, and then the others. */
 tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces);
@@ -38,6 +39,9 @@ tamis_status store_policy(tamis_db *db, tamis_buf *text);
 static inline uint64_t store_expiry(tamis_db *db, uint64_t ttl) {
     return ttl ? tamis_now(db) + ttl : TAMIS_BY_TTL;
 }
+
+/* The row of an option that exists. */
+const option_row *store_option_named(const char *name);
 
 /* The size for a command's own buffer: `wanted`, or memory_limit / `parts` if that is less. */
 size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts);
@@ -54,7 +58,8 @@ tamis_status store_adopt_options(tamis_db *db, const char *options, const char *
  * close's own. */
 tamis_status store_close(tamis_db *db, tamis_status status);
 
-/* Where there are other keyspaces: says so if -o has options that will not reach them. */
+/* For a store with named keyspaces: prints a notice if -o has options that only the unnamed one
+ * gets. */
 void store_note_reach_of_options(store_address address);
 
 #endif

@@ -37,8 +37,9 @@ static tamis_status encode_record(tamis_buf *records, const import_record *recor
     return out.status;
 }
 
-/* An open remembers its options and makes its keyspace, which a failed import must take back. */
-static tamis_status note_what_was(const staged_import *self, import_target *first) {
+/* Opening the store saves the given options and creates the keyspace. This records how to undo
+ * both. */
+static tamis_status record_undo(const staged_import *self, import_target *first) {
     tamis_db *root, *db;
     const char *name = self->address.keyspace ? self->address.keyspace : "";
     TRY(store_open((store_address){.dir = self->address.dir}, STORE_READ, &root));
@@ -50,7 +51,7 @@ static tamis_status open_store(staged_import *self) {
     TRY(site_note(&self->site, self->address.dir));
     TRY(array_push(&self->targets, (import_target){0}));
     if (self->site.had_store && (self->address.options[0] || self->address.keyspace))
-        TRY(note_what_was(self, self->targets.items));
+        TRY(record_undo(self, self->targets.items));
     TRY(store_open(self->address, STORE_CREATE, &self->db));
     self->targets.items[0].keyspace = self->db;
     /* Another process may have made and filled it just before the open. */
@@ -94,30 +95,28 @@ static tamis_status set_options(staged_import *self, import_target *target, tami
     TRY(tamis_get_store_stats(db, &stats));
     bool is_first = target == self->targets.items;
     bool only_own = !is_first || (!self->made_store && stats.keyspaces > 0);
-    tamis_buf text = {0};
+    SCOPED_BUF text = {0};
     tamis_status status = store_find_prefix(db, slice_of("", 0));
     if (status == TAMIS_OK) {
-        status = store_changed_options(db, true, &text);
-        if (status == TAMIS_OK && !slice_equal(buf_slice(&text), options))
+        TRY(store_changed_options(db, true, &text));
+        if (!slice_equal(buf_slice(&text), options))
             print_notice("the keyspace \"%s\" holds keys, so it does not take the file's options "
                          "(%.*s); `tamis configure` sets them",
                          brief(tamis_text(tamis_keyspace_name(db))).text, (int)options.size,
                          (const char *)options.data);
     } else if (status == TAMIS_NOT_FOUND) {
-        status = target->old_policy.data ? TAMIS_OK : store_policy(db, &target->old_policy);
-        if (status == TAMIS_OK)
-            status = spell(&text, options, SPELL_RAW);
-        if (status == TAMIS_OK)
-            status = store_adopt_options(db, text.data, is_first ? self->address.options : NULL,
-                                         only_own);
+        if (!target->old_policy.data)
+            TRY(store_policy(db, &target->old_policy));
+        TRY(spell(&text, options, SPELL_RAW));
+        status =
+            store_adopt_options(db, text.data, is_first ? self->address.options : NULL, only_own);
     }
-    tamis_buf_free(&text);
     return status == TAMIS_INVALID ? fail(status, "the file's options \"%s\": %s",
                                           brief(options).text, tamis_last_error())
                                    : status;
 }
 
-static tamis_status hand_on(staged_import *self, import_record record) {
+static tamis_status load_record(staged_import *self, import_record record) {
     import_target *target;
     TRY(find_target(self, record.keyspace, &target));
     if (record.is_options)
@@ -135,25 +134,25 @@ static tamis_status hand_on(staged_import *self, import_record record) {
 
 static tamis_status release_waiting(staged_import *self) {
     for (decoder in = decoder_of(buf_slice(&self->waiting)); in.left > 0;)
-        TRY(hand_on(self, decode_record(&in)));
+        TRY(load_record(self, decode_record(&in)));
     tamis_buf_free(&self->waiting);
     return interrupt_check();
 }
 
-/* ---- The spool: a nameless file in the store's folder, of stretches of records after their sizes
- * ---- */
+/* ---- The spool ----
+ *
+ * It is an unlinked file in the store's folder. Each chunk of records in it follows its size. */
 
 static tamis_status check_spool(const staged_import *self, bool is_done) {
     return is_done ? TAMIS_OK : fail_errno(errno, "cannot keep the input in %s", self->address.dir);
 }
 
 static tamis_status open_spool(staged_import *self) {
-    tamis_buf path = {0};
+    SCOPED_BUF path = {0};
     TRY(buf_printf(&path, "%s/import.XXXXXX", self->address.dir));
     int descriptor = mkstemp(path.data);
     if (descriptor >= 0 && (unlink(path.data) != 0 || !(self->spool = fdopen(descriptor, "w+b"))))
         close(descriptor);
-    tamis_buf_free(&path);
     return check_spool(self, self->spool != NULL);
 }
 
@@ -191,7 +190,7 @@ static tamis_status add_record(staged_import *self, import_record record) {
     }
     if (is_full && self->spool)
         TRY(spool_waiting(self));
-    return self->db && !self->spool ? hand_on(self, record)
+    return self->db && !self->spool ? load_record(self, record)
                                     : encode_record(&self->waiting, &record);
 }
 
@@ -234,14 +233,11 @@ static tamis_status commit(staged_import *self, bool *has_committed) {
     TRY(interrupt_check());
     if (!self->db)
         TRY(open_store(self));
-    write_progress progress;
+    SCOPED(write_progress_stop) write_progress progress = {0};
     write_progress_start(&progress, self->db, "writing runs");
-    tamis_status status = commit_load(self);
-    *has_committed = status == TAMIS_OK;
-    if (status == TAMIS_OK)
-        status = settle(self->db);
-    write_progress_stop(&progress);
-    return status;
+    TRY(commit_load(self));
+    *has_committed = true;
+    return settle(self->db);
 }
 
 tamis_status staged_import_finish(staged_import *self, tamis_status status) {

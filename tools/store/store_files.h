@@ -9,7 +9,7 @@ tamis_status check_outside_store(const char *dir, const char *path);
 
 bool store_exists(const char *dir);
 
-/* A place as it was before an open that may make a store there. */
+/* What was at a path before an open that may create a store there, so that it can be undone. */
 typedef struct {
     const char *path;
     bool had_store;

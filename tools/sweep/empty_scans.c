@@ -23,7 +23,8 @@ enum { LEAST_USEFUL_BITS = 7, LEAST_SCANS = 300 };
 /* Range filters must save at least this share of the reads. More memory must save it again. */
 #define HELPFUL_SHARE 0.5
 
-/* A key that another starts with has no such prefix. */
+/* Offers a short prefix of `key` that no stored key has. There is none if a stored key starts with
+ * it. */
 static tamis_status offer_own_prefix(tamis_iter *iter, tamis_slice key, key_sample *prefixes) {
     size_t shared = 0;
     for (int side = 0; side < 2; side++) {
@@ -45,34 +46,14 @@ static tamis_status hold_out(tamis_db *db, key_sample *stored, key_sample *prefi
     key_sample_shuffle(stored);
     for (size_t i = 0; i < count; i++)
         TRY(tamis_delete(db, key_sample_at(stored, i)));
-    tamis_iter *iter;
+    SCOPED_ITER *iter = NULL;
     TRY(tamis_iter_new(db, NULL, &iter));
-    tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < count; i++)
-        status = offer_own_prefix(iter, key_sample_at(stored, i), prefixes);
-    tamis_iter_free(iter);
-    if (status == TAMIS_OK && prefixes->places.count == 0)
-        return fail(TAMIS_INVALID,
-                    "the store has too few keys to make scans from: list prefixes with --keys");
-    return status;
-}
-
-static tamis_status keep_empty(tamis_db *db, key_sample *prefixes) {
-    size_t listed = prefixes->places.count;
-    for (size_t i = listed; i-- > 0;) {
-        TRY(interrupt_check());
-        tamis_status status = store_find_prefix(db, key_sample_at(prefixes, i));
-        if (status == TAMIS_OK)
-            key_sample_drop(prefixes, i);
-        else if (status != TAMIS_NOT_FOUND)
-            return status;
-    }
+    for (size_t i = 0; i < count; i++)
+        TRY(offer_own_prefix(iter, key_sample_at(stored, i), prefixes));
     if (prefixes->places.count == 0)
         return fail(TAMIS_INVALID,
-                    "--keys must list prefixes that no key has, but the store has them all");
-    if (prefixes->places.count < listed)
-        print_notice("leaving out %s of %s listed prefixes, which the store has",
-                     human_count(listed - prefixes->places.count).text, human_count(listed).text);
+                    "the store has too few keys to make scans from: list prefixes with --keys");
+    key_sample_shuffle(prefixes);
     return TAMIS_OK;
 }
 
@@ -97,11 +78,12 @@ static tamis_status take_trial(tamis_db *db, const key_sample *prefixes, double 
     }
     double nanos = (double)(clock_nanos() - start);
     TRY(tamis_get_stats(db, after));
-    *taken = (scan_trial){
-        bits, 8 * (double)after->range_filter_memory / (double)max_u64(after->run_keys, 1),
-        after->range_filter_memory,
-        estimate_rate(after->block_reads - before.block_reads, found->scans),
-        nanos / (double)found->scans};
+    *taken =
+        (scan_trial){.budget = bits,
+                     .bits_per_key = bits_per_key_of(after->range_filter_memory, after->run_keys),
+                     .memory = after->range_filter_memory,
+                     .reads = estimate_rate(after->block_reads - before.block_reads, found->scans),
+                     .mean_nanos = nanos / (double)found->scans};
     return TAMIS_OK;
 }
 
@@ -112,11 +94,9 @@ static void check_range_filter(void *context, const tamis_run_stats *sst) {
 
 /* The budget that the user's store has in effect: 0 unless all its runs have range filters. */
 static tamis_status find_current_budget(measured_store *store, double *bits) {
-    store_options options;
     bool is_everywhere = store->plan->dir != NULL;
-    TRY(measured_store_options(store, &options));
     TRY(tamis_get_run_stats(store->db, check_range_filter, &is_everywhere));
-    *bits = is_everywhere ? options.range_bits_per_key : 0;
+    *bits = is_everywhere ? inspect_options(store->db).range_bits_per_key : 0;
     return TAMIS_OK;
 }
 
@@ -127,9 +107,8 @@ static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findi
     double current_bits;
     TRY(find_current_budget(store, &current_bits));
     TRY(lookup_keys_fit(keys, db));
-    TRY(plan->keys.path ? keep_empty(db, &keys->listed)
-                        : hold_out(db, &keys->stored, &keys->listed));
-    key_sample_shuffle(&keys->listed);
+    if (!plan->keys.path)
+        TRY(hold_out(db, &keys->stored, &keys->listed));
     found->scans = keys->listed.places.count;
 
     /* Deletes count as keys, and only a merge drops them. */
@@ -154,13 +133,10 @@ static tamis_status measure(measured_store *store, lookup_keys *keys, scan_findi
 
 tamis_status empty_scans_measure(const sweep_plan *plan, scan_findings *found) {
     *found = (scan_findings){.plan = plan, .store.size = sizeof found->store};
-    lookup_keys keys;
+    SCOPED(lookup_keys_free) lookup_keys keys = {0};
     measured_store store = {0};
-    tamis_status status = lookup_keys_init(&keys, plan);
-    if (status == TAMIS_OK)
-        status = measure(&store, &keys, found);
-    lookup_keys_free(&keys);
-    return measured_store_close(&store, status);
+    TRY(lookup_keys_init(&keys, plan));
+    return measured_store_close(&store, measure(&store, &keys, found));
 }
 
 /* Whether `offered` beats the range filters that the store has, by the rule of advises_change. */

@@ -57,28 +57,22 @@ static tamis_status put_record(tamis_db *db, uint8_t *value, size_t size, uint64
     return tamis_put(db, slice_of(key, sizeof key), slice_of(value, size));
 }
 
-static tamis_status put_records(tamis_db *db, const store_options *options, const sweep_plan *plan,
-                                uint8_t *value) {
+tamis_status generate_records(tamis_db *db, const sweep_plan *plan) {
+    store_options options = inspect_options(db);
+    SCOPED_BUF value = {0};
+    TRY(buf_reserve(&value, plan->value_size));
+    memset(value.data, 0, plan->value_size);
     uint64_t random = mix64(plan->seed), done = 0;
     for (uint64_t portion = 0; done < plan->records; portion++) {
-        for (uint64_t end = portion_end(plan->records, options->compaction, portion); done < end;) {
-            TRY(put_record(db, value, plan->value_size, &random));
+        for (uint64_t end = portion_end(plan->records, options.compaction, portion); done < end;) {
+            TRY(put_record(db, value.data, plan->value_size, &random));
             if (++done % RECORDS_PER_CHECK == 0) {
                 progress_show("generating %s of %s records", human_count(done).text,
                               human_count(plan->records).text);
                 TRY(interrupt_check());
             }
         }
-        TRY(settle_to_scale(db, options, plan->records));
+        TRY(settle_to_scale(db, &options, plan->records));
     }
     return TAMIS_OK;
-}
-
-tamis_status generate_records(tamis_db *db, const store_options *options, const sweep_plan *plan) {
-    tamis_buf value = {0};
-    TRY(buf_reserve(&value, plan->value_size));
-    memset(value.data, 0, plan->value_size);
-    tamis_status status = put_records(db, options, plan, value.data);
-    tamis_buf_free(&value);
-    return status;
 }

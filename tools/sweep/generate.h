@@ -4,7 +4,7 @@
 
 #include "tools/sweep/plan.h"
 
-/* Fills an empty store, which was opened with `options`, through the ordinary write path. */
-tamis_status generate_records(tamis_db *db, const store_options *options, const sweep_plan *plan);
+/* Fills an empty store through the ordinary write path. */
+tamis_status generate_records(tamis_db *db, const sweep_plan *plan);
 
 #endif

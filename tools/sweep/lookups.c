@@ -36,7 +36,9 @@ tamis_status lookup_keys_init(lookup_keys *keys, const sweep_plan *plan) {
     return TAMIS_OK;
 }
 
-static tamis_status sample_stored(key_sample *sample, tamis_iter *iter) {
+static tamis_status sample_stored(key_sample *sample, tamis_db *db) {
+    SCOPED_ITER *iter = NULL;
+    TRY(tamis_iter_new(db, NULL, &iter));
     tamis_status status;
     for (status = tamis_iter_first(iter); status == TAMIS_OK; status = tamis_iter_next(iter)) {
         TRY(key_sample_offer(sample, tamis_iter_key(iter)));
@@ -51,12 +53,15 @@ static tamis_status sample_stored(key_sample *sample, tamis_iter *iter) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status drop_stored(key_sample *listed, tamis_db *db) {
+/* Drops the listed keys or prefixes that the store has. */
+static tamis_status keep_absent(key_sample *listed, bool are_prefixes, tamis_db *db) {
+    const char *what = are_prefixes ? "prefixes" : "keys", *verb = are_prefixes ? "has" : "holds";
     size_t total = listed->places.count;
     for (size_t i = total; i-- > 0;) {
-        progress_show("checking the listed keys: %s left", human_count(i).text);
+        progress_show("checking the listed %s: %s left", what, human_count(i).text);
         TRY(interrupt_check());
-        tamis_status status = tamis_get(db, key_sample_at(listed, i), NULL);
+        tamis_slice key = key_sample_at(listed, i);
+        tamis_status status = are_prefixes ? store_find_prefix(db, key) : tamis_get(db, key, NULL);
         if (status == TAMIS_OK)
             key_sample_drop(listed, i);
         else if (status != TAMIS_NOT_FOUND)
@@ -64,22 +69,19 @@ static tamis_status drop_stored(key_sample *listed, tamis_db *db) {
     }
     size_t absent = listed->places.count;
     if (absent == 0)
-        return fail(TAMIS_INVALID, "--keys must list absent keys, but the store holds them all");
+        return fail(TAMIS_INVALID, "--keys must list %s, but the store %s them all",
+                    are_prefixes ? "prefixes that no key has" : "absent keys", verb);
     if (absent < total)
-        print_notice("leaving out %s of %s listed keys, which the store holds",
-                     human_count(total - absent).text, human_count(total).text);
+        print_notice("leaving out %s of %s listed %s, which the store %s",
+                     human_count(total - absent).text, human_count(total).text, what, verb);
     key_sample_shuffle(listed);
     return TAMIS_OK;
 }
 
 tamis_status lookup_keys_fit(lookup_keys *keys, tamis_db *db) {
-    tamis_iter *iter;
-    TRY(tamis_iter_new(db, NULL, &iter));
-    tamis_status status = sample_stored(&keys->stored, iter);
-    tamis_iter_free(iter);
-    if (status == TAMIS_OK && keys->pattern == MISSES_LISTED && !keys->are_prefixes)
-        return drop_stored(&keys->listed, db);
-    return status;
+    TRY(sample_stored(&keys->stored, db));
+    return keys->pattern == MISSES_LISTED ? keep_absent(&keys->listed, keys->are_prefixes, db)
+                                          : TAMIS_OK;
 }
 
 /* Nine in ten fall in the middle tenth of the keys. */

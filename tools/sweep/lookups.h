@@ -8,7 +8,7 @@
 
 typedef struct {
     miss_pattern pattern;
-    bool are_prefixes; /* the listed ones, which are then left as they are */
+    bool are_prefixes; /* the list holds prefixes to scan, not keys */
     key_sample stored; /* in key order */
     key_sample listed; /* the user's own, shuffled */
     uint64_t random, zipfian_seed;

@@ -16,16 +16,14 @@
 
 /* Without a block cache, every block that a lookup needs is a disk read. -o may ask for one. */
 static tamis_status open_store(measured_store *self, const char *dir, store_access access) {
-    tamis_buf options = {0};
+    SCOPED_BUF options = {0};
     TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false",
                    self->plan->options));
-    tamis_status status = store_open((store_address){.dir = dir,
-                                                     .keyspace = self->plan->keyspace,
-                                                     .options = options.data,
-                                                     .unix_ms = &self->unix_ms},
-                                     access, &self->db);
-    tamis_buf_free(&options);
-    return status;
+    store_address address = {.dir = dir,
+                             .keyspace = self->plan->keyspace,
+                             .options = options.data,
+                             .unix_ms = &self->unix_ms};
+    return store_open(address, access, &self->db);
 }
 
 static tamis_status make_scratch(measured_store *self) {
@@ -43,9 +41,7 @@ static tamis_status open_generated(measured_store *self) {
     TRY(make_scratch(self));
     TRY(open_store(self, self->scratch.data, STORE_CREATE));
     self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
-    store_options options;
-    TRY(measured_store_options(self, &options));
-    return generate_records(self->db, &options, self->plan);
+    return generate_records(self->db, self->plan);
 }
 
 static tamis_status empty(tamis_db *keyspace) {
@@ -56,14 +52,13 @@ static tamis_status empty(tamis_db *keyspace) {
 }
 
 /* Other keyspaces would take their share of each budget. */
-static tamis_status leave_alone(tamis_db *measured) {
-    keyspace_list keyspaces = {0};
-    tamis_status status = store_list_keyspaces(measured, &keyspaces);
-    for (size_t i = keyspaces.count; status == TAMIS_OK && i-- > 0;)
+static tamis_status drop_other_keyspaces(tamis_db *measured) {
+    SCOPED_KEYSPACES keyspaces = {0};
+    TRY(store_list_keyspaces(measured, &keyspaces));
+    for (size_t i = keyspaces.count; i-- > 0;)
         if (keyspaces.items[i] != measured)
-            status = (i > 0 ? tamis_drop_keyspace : empty)(keyspaces.items[i]);
-    array_free(&keyspaces);
-    return status;
+            TRY((i > 0 ? tamis_drop_keyspace : empty)(keyspaces.items[i]));
+    return TAMIS_OK;
 }
 
 /* Rebuilding writes new files, so it never touches those that the copy shares with the original. */
@@ -75,7 +70,7 @@ static tamis_status move_to_copy(measured_store *self) {
     self->db = NULL;
     TRY(store_close(original, TAMIS_OK));
     TRY(open_store(self, self->scratch.data, STORE_UPDATE));
-    return leave_alone(self->db);
+    return drop_other_keyspaces(self->db);
 }
 
 static void check_is_ribbon(void *context, const tamis_run_stats *sst) {
@@ -131,15 +126,6 @@ static tamis_status open_users_store(measured_store *self) {
 tamis_status measured_store_open(measured_store *self, const sweep_plan *plan) {
     *self = (measured_store){.plan = plan, .unix_ms = clock_unix_millis()};
     return plan->dir ? open_users_store(self) : open_generated(self);
-}
-
-tamis_status measured_store_options(measured_store *self, store_options *options) {
-    tamis_buf text = {0};
-    tamis_status status = tamis_get_options(self->db, &text);
-    if (status == TAMIS_OK)
-        status = store_options_parse(options, text.data);
-    tamis_buf_free(&text);
-    return status;
 }
 
 /* ---- Changing the filters ---- */

@@ -25,8 +25,6 @@ typedef struct {
 /* Opens the plan's store or generates one. Close `self` whatever the result. */
 tamis_status measured_store_open(measured_store *self, const sweep_plan *plan);
 
-tamis_status measured_store_options(measured_store *self, store_options *options);
-
 /* Gives the store the setting of `next`, and notes there what that took. */
 tamis_status measured_store_apply(measured_store *self, trial *next);
 

@@ -67,11 +67,8 @@ static tamis_status read_list(const invocation *call, const char *name, const ch
 }
 
 static tamis_status append_option(const store_options *options, const char *name, tamis_buf *text) {
-    const option_row *row = store_option_table.rows;
-    while (strcmp(row->name, name) != 0)
-        row++;
     TRY(buf_printf(text, ", %s=", name));
-    return option_format_value(row, options, text);
+    return option_format_value(store_option_named(name), options, text);
 }
 
 static tamis_status read_options(sweep_plan *plan) {
@@ -184,12 +181,9 @@ tamis_status setting_options_of_store(const store_options *options, setting_text
     if (options->filter_memory != FILTER_MEMORY_UNSET)
         budget = "filter_memory";
     const char *const names[] = {"filter", budget, "filter_allocation"};
-    tamis_buf list = {0};
-    tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < COUNT_OF(names); i++)
-        status = append_option(options, names[i], &list);
-    if (status == TAMIS_OK)
-        snprintf(text->text, sizeof text->text, "%s", (const char *)list.data + strlen(", "));
-    tamis_buf_free(&list);
-    return status;
+    SCOPED_BUF list = {0};
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        TRY(append_option(options, names[i], &list));
+    snprintf(text->text, sizeof text->text, "%s", (const char *)list.data + strlen(", "));
+    return TAMIS_OK;
 }

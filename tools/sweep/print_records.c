@@ -116,26 +116,21 @@ static tamis_status append_line(tamis_buf *text, json_t *row, bool is_header) {
 }
 
 tamis_status sweep_print_csv(const trial_set *found) {
-    tamis_buf text = {0};
-    tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < found->trials.count; i++) {
-        json_t *row = trial_json(found, &found->trials.items[i]);
-        status = row ? TAMIS_OK : fail_no_memory();
-        if (status == TAMIS_OK && i == 0)
-            status = append_line(&text, row, true);
-        if (status == TAMIS_OK)
-            status = append_line(&text, row, false);
-        json_decref(row);
+    SCOPED_BUF text = {0};
+    for_each (measured, &found->trials) {
+        json_auto_t *row = trial_json(found, measured);
+        if (!row)
+            return fail_no_memory();
+        if (text.size == 0)
+            TRY(append_line(&text, row, true));
+        TRY(append_line(&text, row, false));
     }
-    if (status == TAMIS_OK) {
-        fwrite(text.data, 1, text.size, stdout);
-        fflush(stdout);
-        print_notice("%s %s", advice_lead(found).text, best_trial(found)->options.text);
-        if (found->command.data)
-            print_notice("to set it: %s", (const char *)found->command.data);
-        else if (found->plan->dir)
-            print_notice("%s", command_lead(found).text);
-    }
-    tamis_buf_free(&text);
-    return status;
+    fwrite(text.data, 1, text.size, stdout);
+    fflush(stdout);
+    print_notice("%s %s", advice_lead(found).text, best_trial(found)->options.text);
+    if (found->command.data)
+        print_notice("to set it: %s", (const char *)found->command.data);
+    else if (found->plan->dir)
+        print_notice("%s", command_lead(found).text);
+    return TAMIS_OK;
 }

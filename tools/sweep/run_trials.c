@@ -39,7 +39,8 @@ static tamis_status add_budget(trial_runner *self, filter_kind kind, double bits
     return TAMIS_OK;
 }
 
-/* Where not one read was seen, it is misses that are lacking, not bits. */
+/* Tries larger budgets. If no read was seen at all, more misses are needed and more bits cannot
+ * help. */
 static tamis_status search_further(trial_runner *self, filter_kind kind) {
     for (int bits = RIBBON_STORED_BITS; bits <= FILTER_MAX_COLUMNS; bits += FURTHER_STEP_BITS) {
         const trial *best = best_trial(self->found);
@@ -107,7 +108,7 @@ static tamis_status measure_current(trial_runner *self) {
 static tamis_status measure_all(trial_runner *self) {
     const sweep_plan *plan = self->plan;
     trial_set *found = self->found;
-    TRY(measured_store_options(&self->store, &found->options));
+    found->options = inspect_options(self->store.db);
     TRY(tamis_get_stats(self->store.db, &found->store));
     TRY(lookup_keys_fit(&self->keys, self->store.db));
     if (plan->dir)

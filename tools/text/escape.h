@@ -8,7 +8,7 @@
 #ifndef TAMIS_TOOLS_TEXT_ESCAPE_H
 #define TAMIS_TOOLS_TEXT_ESCAPE_H
 
-#include "base/buffer.h"
+#include "tools/common/scoped.h"
 
 #define ESCAPED_NOTHING "\\x"
 

@@ -14,12 +14,8 @@ json_t *json_number(double value) {
 }
 
 static json_t *spelled_string(tamis_slice bytes, spelling how) {
-    tamis_buf text = {0};
-    json_t *string = NULL;
-    if (spell(&text, bytes, how) == TAMIS_OK)
-        string = json_stringn_nocheck(text.data, text.size);
-    tamis_buf_free(&text);
-    return string;
+    SCOPED_BUF text = {0};
+    return spell(&text, bytes, how) == TAMIS_OK ? json_stringn_nocheck(text.data, text.size) : NULL;
 }
 
 json_t *json_text(const char *text) {
@@ -99,10 +95,8 @@ tamis_status json_append_line(tamis_buf *text, json_t *value) {
 }
 
 tamis_status json_print(json_t *value) {
-    tamis_buf text = {0};
-    tamis_status status = append_json(&text, value, JSON_INDENT(2));
-    if (status == TAMIS_OK)
-        fwrite(text.data, 1, text.size, stdout);
-    tamis_buf_free(&text);
-    return status;
+    SCOPED_BUF text = {0};
+    TRY(append_json(&text, value, JSON_INDENT(2)));
+    fwrite(text.data, 1, text.size, stdout);
+    return TAMIS_OK;
 }

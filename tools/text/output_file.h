@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "base/buffer.h"
+#include "tools/common/scoped.h"
 
 typedef struct {
     FILE *stream;

@@ -11,28 +11,26 @@
 #include "base/words.h"
 
 static const packing packings[] = {
-    {"gzip", {"gz", "gzip"}, {"\x1f\x8b"}, false, NULL, archive_write_add_filter_gzip},
+    {"gzip", {"gz", "gzip"}, {"\x1f\x8b"}, .support_writing = archive_write_add_filter_gzip},
     /* The second magic is that of a skippable frame, which LZ4 has too. */
-    {"zstd", {"zst", "zstd"}, {"\x28\xb5\x2f\xfd", "_\x2a\x4d\x18"}, false, NULL, NULL},
+    {"zstd", {"zst", "zstd"}, .magic = {"\x28\xb5\x2f\xfd", "_\x2a\x4d\x18"}},
     {"xz",
      {"xz"},
      {"\xfd\x37\x7a\x58\x5a"},
-     false,
-     archive_read_support_filter_xz,
-     archive_write_add_filter_xz},
+     .support_reading = archive_read_support_filter_xz,
+     .support_writing = archive_write_add_filter_xz},
     {"bzip2",
      {"bz2", "bzip2"},
      {"BZh?1AY&SY", "BZh?\x17rE8P\x90"},
-     false,
-     archive_read_support_filter_bzip2,
-     archive_write_add_filter_bzip2},
-    {"lz4", {"lz4"}, {"\x04\x22\x4d\x18", "\x02\x21\x4c\x18"}, false, NULL, NULL},
+     .support_reading = archive_read_support_filter_bzip2,
+     .support_writing = archive_write_add_filter_bzip2},
+    {"lz4", {"lz4"}, .magic = {"\x04\x22\x4d\x18", "\x02\x21\x4c\x18"}},
     {"zip",
      {"zip"},
      {"PK\x03\x04", "PK\x05\x06"},
-     true,
-     archive_read_support_format_zip_streamable,
-     archive_write_set_format_zip},
+     .has_entries = true,
+     .support_reading = archive_read_support_format_zip_streamable,
+     .support_writing = archive_write_set_format_zip},
 };
 
 /* A file that ends within its magic is a cut one, unless so little could well be text. */

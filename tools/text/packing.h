@@ -5,7 +5,7 @@
 #include <archive.h>
 #include <stdio.h>
 
-#include "base/buffer.h"
+#include "tools/common/scoped.h"
 
 typedef struct {
     const char *name;

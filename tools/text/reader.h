@@ -41,6 +41,12 @@ tamis_status text_open_bytes(tamis_slice bytes, const char *name, text_options o
 
 void text_close(text_reader *reader);
 
+#define SCOPED_READER SCOPED(release_reader) text_reader
+
+static inline void release_reader(text_reader **reader) {
+    text_close(*reader);
+}
+
 /* Judges the start of a line that is growing very long, so that a hopeless one is not read whole.
  */
 typedef tamis_status (*line_check)(const void *context, tamis_slice start);

@@ -10,7 +10,7 @@
 
 #include <stdio.h>
 
-#include "base/buffer.h"
+#include "tools/common/scoped.h"
 
 enum { TABLE_MAX_COLUMNS = 32 };
 
@@ -20,6 +20,11 @@ typedef struct {
     tamis_buf cells;
     tamis_status status; /* the first failure, which table_print returns */
 } text_table;
+
+/* For a table that may never be printed. */
+static inline void table_free(text_table *table) {
+    tamis_buf_free(&table->cells);
+}
 
 /* Adds cells, parted by tabs. A row ends when it has a cell for each column. Users' bytes must
  * have been escaped. */

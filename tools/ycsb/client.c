@@ -14,6 +14,10 @@
 /* No wait is longer, so that an interrupt is soon noticed. */
 enum { NAP_NANOS = 50 * NANOS_PER_MILLI };
 
+/* The main thread polls the workers. They take their own times, so this does not affect a figure.
+ */
+enum { POLL_NANOS = 10 * NANOS_PER_MILLI };
+
 typedef struct client client;
 
 typedef struct {
@@ -33,10 +37,7 @@ struct client {
     worker *workers;
     size_t worker_count;
     atomic_bool abandoned;
-
-    pthread_mutex_t lock; /* guards `running` */
-    pthread_cond_t worker_ended;
-    size_t running;
+    atomic_size_t running; /* workers */
 };
 
 static uint64_t nanos_of(double seconds) {
@@ -103,11 +104,7 @@ static void *run_worker(void *argument) {
     while (keep_pace(self) && self->done < self->quota && perform_next(self))
         count_alone(&self->done, 1);
     self->ended_nanos = clock_nanos();
-
-    pthread_mutex_lock(&owner->lock);
     owner->running--;
-    pthread_cond_signal(&owner->worker_ended);
-    pthread_mutex_unlock(&owner->lock);
     return NULL;
 }
 
@@ -134,21 +131,10 @@ static void show_progress(const client *self) {
                   total ? human_count(total).text : "");
 }
 
-/* Whether any worker is still running at `due`. */
-static bool await_workers(client *self, uint64_t due) {
-    struct timespec until = timespec_of(due);
-    pthread_mutex_lock(&self->lock);
-    if (self->running > 0)
-        pthread_cond_timedwait(&self->worker_ended, &self->lock, &until);
-    bool any = self->running > 0;
-    pthread_mutex_unlock(&self->lock);
-    return any;
-}
-
 static void watch_workers(client *self, status_line *line) {
     uint64_t interval = nanos_of(self->work->status_seconds);
     uint64_t due = self->work->status ? self->began_nanos + interval : UINT64_MAX;
-    while (await_workers(self, min_u64(due, clock_nanos() + NAP_NANOS))) {
+    for (clock_sleep(POLL_NANOS); self->running > 0; clock_sleep(POLL_NANOS)) {
         uint64_t now = clock_nanos();
         if (!self->work->status) {
             show_progress(self);
@@ -207,14 +193,6 @@ static void collect_workers(client *self, client_totals *totals) {
     }
 }
 
-static void init_monotonic(pthread_cond_t *condition) {
-    pthread_condattr_t attributes;
-    pthread_condattr_init(&attributes);
-    pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC);
-    pthread_cond_init(condition, &attributes);
-    pthread_condattr_destroy(&attributes);
-}
-
 tamis_status client_run(tamis_db *db, const workload *work, ycsb_phase phase,
                         client_totals *totals) {
     uint64_t total = workload_operations(work, phase), now = clock_nanos();
@@ -228,12 +206,10 @@ tamis_status client_run(tamis_db *db, const workload *work, ycsb_phase phase,
         .deadline_nanos = work->max_seconds > 0 ? now + nanos_of(work->max_seconds) : UINT64_MAX,
         .workers = mem_zalloc_aligned(count * sizeof(worker)),
         .worker_count = count,
-        .lock = PTHREAD_MUTEX_INITIALIZER,
         .running = count,
     };
     if (!self.workers)
         return fail_no_memory();
-    init_monotonic(&self.worker_ended);
     request_source_init(&self.source, work, phase);
     prepare_workers(&self, db);
 
@@ -241,7 +217,6 @@ tamis_status client_run(tamis_db *db, const workload *work, ycsb_phase phase,
 
     collect_workers(&self, totals);
     request_source_destroy(&self.source);
-    pthread_cond_destroy(&self.worker_ended);
     mem_free(self.workers);
     return status == TAMIS_OK && totals->measured.out_of_memory ? fail_no_memory() : status;
 }

@@ -17,7 +17,7 @@ void binding_free(binding *self) {
     tamis_buf_free(&self->written);
 }
 
-/* A missing record gives way to any graver failure. */
+/* Keeps the first failure, except that any other kind replaces a missing record. */
 static void keep_failure(binding *self, tamis_status status) {
     tamis_status kept = self->failure.status;
     if (kept == TAMIS_OK || (kept == TAMIS_NOT_FOUND && status != TAMIS_NOT_FOUND))
@@ -31,7 +31,7 @@ static ycsb_result result_of_call(binding *self, tamis_status status) {
     return RESULT_ERROR;
 }
 
-/* `status` is the verdict on a record's value. */
+/* `status` is the result of decoding or verifying a record's value. */
 static ycsb_result result_of_value(binding *self, tamis_slice key, tamis_status status) {
     if (status != TAMIS_CORRUPT)
         return result_of_call(self, status);

@@ -10,15 +10,6 @@ static bool is_given_and_remembered(const option_notes *self, const option_row *
     return (row->flags & OPTION_REMEMBERED) && store_options_name(&self->given, row->name);
 }
 
-static tamis_status read_options(tamis_db *db, store_options *options) {
-    tamis_buf text = {0};
-    tamis_status status = tamis_get_options(db, &text);
-    if (status == TAMIS_OK)
-        status = store_options_parse(options, text.data);
-    tamis_buf_free(&text);
-    return status;
-}
-
 tamis_status option_notes_prepare(option_notes *self, store_address address) {
     *self = (option_notes){0};
     TRY(store_options_parse(&self->given, address.options));
@@ -37,7 +28,8 @@ tamis_status option_notes_prepare(option_notes *self, store_address address) {
     self->has_store = true;
     self->has_keyspace = tamis_keyspace(root, address.keyspace ? address.keyspace : "",
                                         "create=false", &db) == TAMIS_OK;
-    return store_close(root, read_options(self->has_keyspace ? db : root, &self->before));
+    self->before = inspect_options(self->has_keyspace ? db : root);
+    return store_close(root, TAMIS_OK);
 }
 
 /* ---- What the stored runs have ---- */
@@ -106,18 +98,16 @@ static bool is_ignored(const option_row *row, const stored_runs *runs, bool is_c
            (is_named(row, "fpr") || is_named(row, "filter_allocation"));
 }
 
-/* `was` and `is` are scratch space. */
 static tamis_status print_note(const option_notes *self, const option_row *row,
-                               const stored_runs *runs, bool is_writer, tamis_buf *was,
-                               tamis_buf *is) {
-    was->size = is->size = 0;
-    TRY(option_format_value(row, &self->before, was));
-    TRY(option_format_value(row, &runs->options, is));
-    const char *value = is->data;
-    bool is_changed = strcmp(was->data, value) != 0;
+                               const stored_runs *runs, bool is_writer) {
+    SCOPED_BUF was = {0}, is = {0};
+    TRY(option_format_value(row, &self->before, &was));
+    TRY(option_format_value(row, &runs->options, &is));
+    const char *value = is.data;
+    bool is_changed = strcmp(was.data, value) != 0;
     if (is_changed && is_writer)
         print_warning("%s=%s changes the store for good: it had %s=%s", row->name, value, row->name,
-                      (const char *)was->data);
+                      (const char *)was.data);
     if (runs->keys == 0)
         return TAMIS_OK;
     if (is_named(row, "filter") && runs->other_kind)
@@ -134,19 +124,14 @@ static tamis_status print_note(const option_notes *self, const option_row *row,
 tamis_status option_notes_print(const option_notes *self, tamis_db *db, bool is_writer) {
     if (!self->has_store)
         return TAMIS_OK;
-    stored_runs runs = {.store.size = sizeof runs.store};
+    stored_runs runs = {.options = inspect_options(db), .store.size = sizeof runs.store};
     TRY(tamis_get_store_stats(db, &runs.store));
-    TRY(read_options(db, &runs.options));
     TRY(tamis_get_run_stats(db, add_file, &runs));
-    tamis_buf was = {0}, is = {0};
-    tamis_status status = TAMIS_OK;
-    for (size_t i = 0; status == TAMIS_OK && i < store_option_table.count; i++) {
+    for (size_t i = 0; i < store_option_table.count; i++) {
         const option_row *row = &store_option_table.rows[i];
         if (is_given_and_remembered(self, row) &&
             (self->has_keyspace || !(row->flags & OPTION_OWN)))
-            status = print_note(self, row, &runs, is_writer, &was, &is);
+            TRY(print_note(self, row, &runs, is_writer));
     }
-    tamis_buf_free(&was);
-    tamis_buf_free(&is);
-    return status;
+    return TAMIS_OK;
 }

@@ -1,9 +1,8 @@
 #include "tools/ycsb/properties.h"
 
-#include <ctype.h>
 #include <strings.h>
 
-#include "base/buffer.h"
+#include "tools/text/escape.h"
 
 typedef struct {
     const char *at, *end;
@@ -57,13 +56,12 @@ static tamis_status take_entry(scanner *in, tamis_buf *joined) {
 }
 
 static tamis_status take_code_unit(scanner *in, uint32_t *unit) {
-    *unit = 0;
-    for (int i = 0; i < 4; i++) {
-        if (in->at == in->end || !isxdigit((unsigned char)*in->at))
-            return fail(TAMIS_INVALID, "\\u needs four hex digits (write \\\\ for a backslash)");
-        int digit = tolower((unsigned char)*in->at++);
-        *unit = *unit * 16 + (uint32_t)(digit <= '9' ? digit - '0' : digit - 'a' + 10);
-    }
+    tamis_slice digits = slice_of(in->at, (size_t)(in->end - in->at));
+    int high = hex_byte_at(digits, 0), low = hex_byte_at(digits, 2);
+    if (high < 0 || low < 0)
+        return fail(TAMIS_INVALID, "\\u needs four hex digits (write \\\\ for a backslash)");
+    *unit = (uint32_t)(high << 8 | low);
+    in->at += 4;
     return TAMIS_OK;
 }
 
@@ -111,7 +109,7 @@ static tamis_status take_text(scanner *in, bool is_name, tamis_buf *text) {
 }
 
 static tamis_status split_entry(tamis_slice entry, tamis_buf *name, tamis_buf *value) {
-    scanner in = {entry.data, (const char *)entry.data + entry.size, 0};
+    scanner in = {.at = entry.data, .end = (const char *)entry.data + entry.size};
     TRY(take_text(&in, true, name));
     skip_blanks(&in);
     if (in.at < in.end && is_separator(*in.at))
@@ -136,33 +134,28 @@ tamis_status properties_add(property_list *list, const char *source, tamis_slice
         return fail_no_memory();
     slice_copy(text, name);
     slice_copy(text + name.size + 1, value);
-    array_add(list, (property){text, text + name.size + 1, source, 0});
+    array_add(list, (property){.name = text, .value = text + name.size + 1, .source = source});
     return TAMIS_OK;
 }
 
 tamis_status properties_parse(property_list *list, const char *source, tamis_slice text) {
     if (text.size == 0)
         return TAMIS_OK;
-    scanner in = {text.data, (const char *)text.data + text.size, 0};
-    tamis_buf entry = {0}, name = {0}, value = {0};
-    tamis_status status = TAMIS_OK;
-    while (status == TAMIS_OK && in.at < in.end) {
+    scanner in = {.at = text.data, .end = (const char *)text.data + text.size};
+    SCOPED_BUF entry = {0}, name = {0}, value = {0};
+    while (in.at < in.end) {
         size_t line = in.line + 1;
-        status = take_entry(&in, &entry);
-        if (status != TAMIS_OK || entry.size == 0)
+        TRY(take_entry(&in, &entry));
+        if (entry.size == 0)
             continue;
-        status = split_entry(buf_slice(&entry), &name, &value);
+        tamis_status status = split_entry(buf_slice(&entry), &name, &value);
         if (status == TAMIS_OK)
             status = properties_add(list, source, buf_slice(&name), buf_slice(&value));
-        if (status == TAMIS_OK)
-            list->items[list->count - 1].line = line;
-        else
-            error_set("%s, line %zu: %s", source, line, tamis_last_error());
+        if (status != TAMIS_OK)
+            return fail(status, "%s, line %zu: %s", source, line, tamis_last_error());
+        list->items[list->count - 1].line = line;
     }
-    tamis_buf_free(&entry);
-    tamis_buf_free(&name);
-    tamis_buf_free(&value);
-    return status;
+    return TAMIS_OK;
 }
 
 const property *properties_find(const property_list *list, const char *name) {

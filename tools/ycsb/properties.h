@@ -2,7 +2,7 @@
 #ifndef TAMIS_TOOLS_YCSB_PROPERTIES_H
 #define TAMIS_TOOLS_YCSB_PROPERTIES_H
 
-#include "base/array.h"
+#include "tools/common/scoped.h"
 
 enum { MAX_PROPERTIES = 4096 };
 

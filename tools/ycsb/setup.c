@@ -14,7 +14,9 @@ enum { MAX_FILE_SIZE = 1 << 20, OPTION_PREFIX_SIZE = sizeof OPTION_PREFIX - 1 };
 
 /* ---- Gathering the properties ---- */
 
-static tamis_status read_lines(text_reader *reader, tamis_buf *text) {
+static tamis_status read_file(const invocation *call, const char *path, tamis_buf *text) {
+    SCOPED_READER *reader = NULL;
+    TRY(text_open(path, (text_options){.encoding = flag_value(call, "encoding")}, &reader));
     tamis_slice line;
     tamis_status status;
     while ((status = text_read_line(reader, &line)) == TAMIS_OK) {
@@ -27,21 +29,10 @@ static tamis_status read_lines(text_reader *reader, tamis_buf *text) {
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
-static tamis_status read_file(const invocation *call, const char *path, tamis_buf *text) {
-    text_reader *reader;
-    TRY(text_open(path, (text_options){.encoding = flag_value(call, "encoding")}, &reader));
-    tamis_status status = read_lines(reader, text);
-    text_close(reader);
-    return status;
-}
-
 static tamis_status add_file(const invocation *call, const char *path, property_list *given) {
-    tamis_buf text = {0};
-    tamis_status status = read_file(call, path, &text);
-    if (status == TAMIS_OK)
-        status = properties_parse(given, path, buf_slice(&text));
-    tamis_buf_free(&text);
-    return status;
+    SCOPED_BUF text = {0};
+    TRY(read_file(call, path, &text));
+    return properties_parse(given, path, buf_slice(&text));
 }
 
 static tamis_status add_flag(const flag_use *use, property_list *given) {
@@ -75,7 +66,7 @@ static tamis_status gather(const invocation *call, property_list *given) {
 
 /* ---- Checking them ---- */
 
-/* YCSB ignores unknown names, and files rely on that. A likely slip still deserves a word. */
+/* YCSB ignores unknown names, and files rely on that. A likely typo still gets a warning. */
 static void warn_if_misspelt(const property *entry) {
     tamis_slice name = tamis_text(entry->name);
     const char *known, *meant = NULL, *prefix = "";
@@ -128,11 +119,10 @@ static tamis_status gather_store_options(const invocation *call, ycsb_setup *set
 }
 
 static tamis_status read_length_histogram(const invocation *call, workload *work) {
-    tamis_buf text = {0};
+    SCOPED_BUF text = {0};
     tamis_status status = read_file(call, work->histogram_path, &text);
     if (status == TAMIS_OK)
         status = workload_read_histogram(work, work->histogram_path, buf_slice(&text));
-    tamis_buf_free(&text);
     return status == TAMIS_OK ? status
                               : fail(status, "fieldlengthhistogram: %s", tamis_last_error());
 }

@@ -20,10 +20,9 @@ void status_line_free(status_line *self) {
 }
 
 static void print_label_and_date(const char *label) {
-    tamis_buf escaped = {0};
+    SCOPED_BUF escaped = {0};
     if (spell(&escaped, tamis_text(label), SPELL_ESCAPED) == TAMIS_OK)
         fputs(escaped.data, stderr);
-    tamis_buf_free(&escaped);
 
     struct timespec now;
     struct tm local;

@@ -69,16 +69,14 @@ static tamis_status read_buckets(const property_list *lines, workload *work) {
 }
 
 tamis_status workload_read_histogram(workload *work, const char *source, tamis_slice text) {
-    property_list lines = {0};
+    SCOPED(properties_free) property_list lines = {0};
     work->length_buckets.count = 0;
-    tamis_status status = properties_parse(&lines, source, text);
-    if (status == TAMIS_OK)
-        status = read_buckets(&lines, work);
-    properties_free(&lines);
-    if (status == TAMIS_OK && work->length_buckets.count == 0)
+    TRY(properties_parse(&lines, source, text));
+    TRY(read_buckets(&lines, work));
+    if (work->length_buckets.count == 0)
         return fail(TAMIS_INVALID, "%s: expected a line \"BlockSize B\", then buckets with counts",
                     source);
-    return status;
+    return TAMIS_OK;
 }
 
 void workload_free(workload *work) {

@@ -3,18 +3,11 @@
 #include "types.h"
 
 #define FINDING(member) FIELD(tamis_finding, member)
-#define REPORT(member) FIELD(tamis_check_report, member)
 
 static const struct_field finding_fields[] = {
     FINDING(kind),     FINDING(message),  FINDING(file),
     FINDING(part),     FINDING(offset),   FINDING(first_key),
     FINDING(last_key), FINDING(keyspace), {0}};
-
-static const struct_field report_fields[] = {REPORT(blocks),          REPORT(entries),
-                                             REPORT(filters),         REPORT(log_entries),
-                                             REPORT(files),           REPORT(bytes),
-                                             REPORT(damaged_places),  REPORT(lost_ranges),
-                                             REPORT(files_set_aside), {0}};
 
 static void save_finding(void *saved, const tamis_finding *finding) {
     record_save(saved, finding_fields, finding);
@@ -43,7 +36,7 @@ static PyObject *check(PyObject *Py_UNUSED(module), PyObject *args) {
         findings = records_load(&saved, finding_fields);
     else
         raise_status(status);
-    counts = findings ? record_to_dict(report_fields, &report) : NULL;
+    counts = findings ? record_to_dict(check_report_fields, &report) : NULL;
     if (counts)
         result = PyTuple_Pack(3, status == TAMIS_OK ? Py_True : Py_False, findings, counts);
     Py_XDECREF(findings);

@@ -182,9 +182,7 @@ static void begin_at(const chart *self, chart_point at, const char *class_name) 
 
 void chart_draw_marker(const chart *self, chart_point at, series_style style, const char *tip) {
     begin_at(self, at, "point");
-    fputs("<g><title>", self->out);
-    markup_text(self->out, tip);
-    fputs("</title>", self->out);
+    markup_print(self->out, "<g><title>%s</title>", tip);
     draw_shape(self->out, style);
     fputs("</g></svg>\n", self->out);
 }

@@ -1,5 +1,7 @@
 #include "tools/sweep/report/markup.h"
 
+#include <stdarg.h>
+
 #include "tools/text/utf8.h"
 
 void markup_text(FILE *out, const char *text) {
@@ -16,4 +18,15 @@ void markup_text(FILE *out, const char *text) {
             fwrite(text + at, 1, size, out);
         }
     }
+}
+
+void markup_print(FILE *out, const char *format, ...) {
+    va_list texts;
+    va_start(texts, format);
+    for (const char *slot; (slot = strstr(format, "%s")); format = slot + strlen("%s")) {
+        fwrite(format, 1, (size_t)(slot - format), out);
+        markup_text(out, va_arg(texts, const char *));
+    }
+    fputs(format, out);
+    va_end(texts);
 }

@@ -1,7 +1,7 @@
 /* The HTML page. It is complete without its script, which adds the switch and better tips. */
 #include <math.h>
 
-#include "tools/sweep/report/assets.h"
+#include "tools/common/assets.h"
 #include "tools/sweep/report/markup.h"
 #include "tools/sweep/report/plots.h"
 #include "tools/sweep/report/report.h"
@@ -16,20 +16,17 @@ void report_write_head(FILE *out, const sweep_plan *plan) {
           "style-src 'unsafe-inline'; script-src 'unsafe-inline'\">\n<title>Tamis sweep: ",
           out);
     markup_text(out, plan->dir ? plan->dir : "generated data");
-    fprintf(out, "</title>\n<style>\n%s</style>\n</head>\n", page_style);
+    fprintf(out, "</title>\n<style>\n%s</style>\n</head>\n", asset_text("sweep.css"));
 }
 
 static void write_header(FILE *out, const trial_set *found) {
     const tamis_stats *store = &found->store;
     fputs("<header>\n<p class='eyebrow'>Tamis sweep</p>\n<h1>What filter memory buys</h1>\n<p>",
           out);
-    if (found->plan->dir) {
-        fputs("The store <code>", out);
-        markup_text(out, found->plan->dir);
-        fputs("</code>", out);
-    } else {
+    if (found->plan->dir)
+        markup_print(out, "The store <code>%s</code>", found->plan->dir);
+    else
         fputs("A generated store", out);
-    }
     fprintf(out,
             " holds %s keys in %s run%s (%s). Each of %zu setting%s was measured with real lookups:"
             " misses %s, read %s.</p>\n</header>\n",
@@ -39,13 +36,9 @@ static void write_header(FILE *out, const trial_set *found) {
 }
 
 static void write_figure(FILE *out, const char *name, human_text value, const human_text *now) {
-    fprintf(out, "<div><dt>%s</dt><dd>", name);
-    markup_text(out, value.text);
-    if (now) {
-        fputs("<small>now ", out);
-        markup_text(out, now->text);
-        fputs("</small>", out);
-    }
+    markup_print(out, "<div><dt>%s</dt><dd>%s", name, value.text);
+    if (now)
+        markup_print(out, "<small>now %s</small>", now->text);
     fputs("</dd></div>\n", out);
 }
 
@@ -78,11 +71,8 @@ static void write_advice(FILE *out, const trial_set *found) {
         markup_text(out, found->current.options.text);
         fprintf(out, "</code>. %s</p>\n", command_lead(found).text);
     }
-    if (found->command.data) {
-        fputs("<code>", out);
-        markup_text(out, found->command.data);
-        fputs("</code>\n", out);
-    }
+    if (found->command.data)
+        markup_print(out, "<code>%s</code>\n", (const char *)found->command.data);
     fputs("</section>\n", out);
 }
 
@@ -185,11 +175,9 @@ static void write_run(FILE *out, const trial_set *found, const run_summary *run,
     fprintf(out, "<td>%s</td></tr>\n", share_text(run->predicted_fpr).text);
     if (!found->plan->dir)
         return;
-    fputs("<tr class='range'><td colspan='4'><code>", out);
-    markup_text(out, run->smallest_key.text);
-    fputs("</code> to <code>", out);
-    markup_text(out, run->largest_key.text);
-    fputs("</code></td></tr>\n", out);
+    markup_print(out,
+                 "<tr class='range'><td colspan='4'><code>%s</code> to <code>%s</code></td></tr>\n",
+                 run->smallest_key.text, run->largest_key.text);
 }
 
 static void write_tree(FILE *out, const trial_set *found, allocation_policy allocation) {
@@ -220,8 +208,7 @@ static void write_levels(FILE *out, const trial_set *found) {
 /* ---- The table ---- */
 
 static void write_estimate(FILE *out, estimate rate, human_text (*text_of)(double)) {
-    fputs("<td>", out);
-    markup_text(out, estimate_text(rate, text_of).text);
+    markup_print(out, "<td>%s", estimate_text(rate, text_of).text);
     if (rate.value > 0)
         fprintf(out, " <small>&plusmn;%s</small>", margin_text(rate).text);
     fputs("</td>", out);
@@ -277,5 +264,5 @@ void report_write_page(FILE *out, const trial_set *found) {
             "confidence intervals for rates, drawn where they outgrow the marker.</footer>\n"
             "</main>\n<script>\n%s</script>\n</body>\n</html>\n",
             tamis_version(), (unsigned long long)found->plan->seed,
-            human_size(found->options.cache_size).text, page_script);
+            human_size(found->options.cache_size).text, asset_text("sweep.js"));
 }

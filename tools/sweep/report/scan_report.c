@@ -102,9 +102,7 @@ void scan_report_write_page(FILE *out, const scan_findings *found) {
           out);
     markup_text(out, empty_scans_advise(found).text);
     if (found->command.data) {
-        fputs("</p>\n<p><code>", out);
-        markup_text(out, found->command.data);
-        fputs("</code>", out);
+        markup_print(out, "</p>\n<p><code>%s</code>", (const char *)found->command.data);
     }
     fputs("</p>\n</header>\n", out);
     scan_report_write_plot(out, found);
