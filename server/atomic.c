@@ -86,7 +86,8 @@ static tamis_status commit_group(redis_session *session, request_group group) {
 }
 
 tamis_status run_atomically(redis_session *session, const redis_request *requests, size_t count) {
-    return commit_group(session, (request_group){requests, count, false});
+    return commit_group(session,
+                        (request_group){.requests = requests, .count = count, .is_exec = false});
 }
 
 /* ---- The commands ---- */
@@ -110,7 +111,9 @@ tamis_status queue_request(redis_session *session, const redis_request *request)
         for (size_t i = 0; i < request->count; i++)
             encode_sized(&out, request->args[i]);
         TRY(out.status);
-        TRY(array_push(&session->queued, (redis_request){request->command, NULL, request->count}));
+        TRY(array_push(
+            &session->queued,
+            (redis_request){.command = request->command, .args = NULL, .count = request->count}));
     }
     return reply_simple(&session->out, "QUEUED");
 }
@@ -128,8 +131,10 @@ static tamis_status run_queued(redis_session *session) {
     }
     static const redis_request none;
     if (status == TAMIS_OK)
-        status = commit_group(session, (request_group){next ? session->queued.items : &none,
-                                                       session->queued.count, true});
+        status =
+            commit_group(session, (request_group){.requests = next ? session->queued.items : &none,
+                                                  .count = session->queued.count,
+                                                  .is_exec = true});
     array_free(&args);
     return status;
 }

@@ -5,7 +5,7 @@ bool find_time_form(tamis_slice word, time_form *form) {
     unsigned index;
     if (!find_word(word, words, &index))
         return false;
-    *form = (time_form){index % 2 ? 1 : 1000, index < 2};
+    *form = (time_form){.unit_millis = index % 2 ? 1 : 1000, .is_relative = index < 2};
     return true;
 }
 
@@ -40,7 +40,8 @@ tamis_status change_expiry(redis_session *session, tamis_slice key, uint64_t uni
 /* The command's name, such as pexpireat, tells the unit and whether the time is relative. */
 static time_form form_of(const redis_command *command) {
     const char *name = command->name;
-    return (time_form){name[0] == 'p' ? 1 : 1000, !strstr(name, "at") && !strstr(name, "time")};
+    return (time_form){.unit_millis = name[0] == 'p' ? 1 : 1000,
+                       .is_relative = !strstr(name, "at") && !strstr(name, "time")};
 }
 
 enum { IF_NONE = 1, IF_SOME = 2, IF_LATER = 4, IF_EARLIER = 8 };

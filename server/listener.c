@@ -81,7 +81,7 @@ static tamis_status open_local(listening_sockets *sockets) {
 }
 
 tamis_status listeners_open(listening_sockets *sockets, listen_plan plan) {
-    *sockets = (listening_sockets){plan, -1, -1};
+    *sockets = (listening_sockets){.plan = plan, .tcp = -1, .local = -1};
     if (plan.address)
         TRY(open_tcp(sockets));
     return plan.socket_path ? open_local(sockets) : TAMIS_OK;

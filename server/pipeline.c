@@ -139,8 +139,8 @@ static tamis_status read_batch(redis_session *session, request_batch *batch, siz
         *taken += used;
         if (batch->args.count == first)
             continue;
-        batch->requests[index] =
-            (redis_request){NULL, batch->args.items + first, batch->args.count - first};
+        batch->requests[index] = (redis_request){
+            .command = NULL, .args = batch->args.items + first, .count = batch->args.count - first};
         batch->kinds[index] = kind_of(session, &batch->requests[index], &batch->unix_ms[index]);
         batch->count++;
     }

@@ -49,7 +49,7 @@ static tamis_status take_header(resp_parser *parser, resp_limits limits, tamis_s
         return refuse("invalid multibulk length");
     if (count > (int64_t)limits.args)
         return refuse("%s multibulk length", limits.is_before_auth ? "unauthenticated" : "invalid");
-    *parser = (resp_parser){at, count > 0 ? (size_t)count : 0};
+    *parser = (resp_parser){.offset = at, .args_left = count > 0 ? (size_t)count : 0};
     return TAMIS_OK;
 }
 
@@ -72,7 +72,7 @@ static tamis_status take_bulk(resp_parser *parser, resp_limits limits, tamis_sli
     *arg = slice_of(bytes + at, (size_t)size);
     if (memcmp(bytes + at + size, "\r\n", 2) != 0)
         return refuse("a bulk string is longer than it says");
-    *parser = (resp_parser){at + arg->size + 2, parser->args_left - 1};
+    *parser = (resp_parser){.offset = at + arg->size + 2, .args_left = parser->args_left - 1};
     return TAMIS_OK;
 }
 

@@ -95,7 +95,8 @@ static tamis_status run_getset(redis_session *session, const redis_request *requ
 
 static tamis_status run_setex(redis_session *session, const redis_request *request) {
     uint64_t unix_ms;
-    time_form form = {request->command->name[0] == 'p' ? 1 : 1000, true};
+    time_form form = {.unit_millis = request->command->name[0] == 'p' ? 1 : 1000,
+                      .is_relative = true};
     TRY(expiry_of(session, request, request->args[2], form, &unix_ms));
     return set(session, request, request->args[3], (set_options){0}, unix_ms);
 }

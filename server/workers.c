@@ -81,8 +81,10 @@ void workers_add(worker_pool *pool, int socket) {
         return;
     }
     pool->service->clients++;
-    *client = (connection){session_new(pool->service), socket,
-                           event_new(pool->base, socket, 0, note_ready, client), .owner = pool,
+    *client = (connection){.session = session_new(pool->service),
+                           .socket = socket,
+                           .event = event_new(pool->base, socket, 0, note_ready, client),
+                           .owner = pool,
                            .is_taken = true};
     if (!client->event) {
         connection_free(client);

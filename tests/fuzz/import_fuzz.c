@@ -66,8 +66,8 @@ static tamis_status export_pass(exporter *out, const tamis_buf *list,
 
 static tamis_status export_list(exporter *out, const tamis_buf *list) {
     const text_format *format = out->options->format;
-    if (format->survey)
-        TRY(export_pass(out, list, format->survey));
+    if (format->precheck)
+        TRY(export_pass(out, list, format->precheck));
     if (format->begin)
         TRY(format->begin(out));
     TRY(export_pass(out, list, format->write));

@@ -68,6 +68,7 @@ def test_python(serve, socket_path):
         pipeline.set("n", 0).execute()
     assert list(client.scan_iter()) == [b"seen"]
     assert client.info()["db2"]["keys"] > 0 and "filter_fpr" in client.info("filters")
+    assert client.info("persistence")["log_bytes_written"] > 0
     assert client.command()["mset"]["step_count"] == 2
     with pytest.raises(redis.ResponseError, match="unknown command"):
         client.lpush("list", 1)

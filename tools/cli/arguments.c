@@ -76,7 +76,8 @@ static tamis_status take_flag(parser *self, int code, const char *argument) {
         return refuse_flag(self, argument);
     if (code == 'o')
         return buf_printf(&self->options, "%s%s", self->options.size ? ", " : "", optarg);
-    self->call.flags[self->call.flag_count++] = (flag_use){row->name, row->value ? optarg : ""};
+    self->call.flags[self->call.flag_count++] =
+        (flag_use){.name = row->name, .value = row->value ? optarg : ""};
     return TAMIS_OK;
 }
 

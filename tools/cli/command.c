@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 
-#include "base/option_table.h"
 #include "tools/text/entry_line.h"
 
 const char *flag_value(const invocation *call, const char *name) {

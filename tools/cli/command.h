@@ -56,7 +56,8 @@ tamis_status flag_once(const invocation *call, const char *name, const char **va
 
 /* The store in `dir`, with the call's --keyspace and -o. */
 static inline store_address address_of(const invocation *call, const char *dir) {
-    return (store_address){dir, flag_value(call, "keyspace"), .options = call->options};
+    return (store_address){
+        .dir = dir, .keyspace = flag_value(call, "keyspace"), .options = call->options};
 }
 
 #define TTL_FLAG                                                                                   \

@@ -146,7 +146,7 @@ static tamis_status run_dedupe(const invocation *call) {
     job.input.text.is_verbatim = !picks_columns(picked) && !picked->format;
     job.input.text.keeps_records = true;
     job.input.import.how = SPELL_RAW;
-    job.input.text.on_idle = (idle_handler){pass_while_idle, &job};
+    job.input.text.on_idle = (idle_handler){.call = pass_while_idle, .context = &job};
     TRY(text_open(job.input.path, job.input.text, &job.text));
     interrupt_catch();
     signal(SIGPIPE, SIG_IGN); /* until the store is closed */

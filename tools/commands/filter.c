@@ -206,7 +206,8 @@ static tamis_status query(const invocation *call) {
                          .only_counts = flag_value(call, "count") != NULL};
     TRY(flag_spelling(call, &state.how));
     TRY(filter_file_read(call->operands[1], &state.filter));
-    tamis_status status = visit_keys(call, answer_key, (idle_handler){flush_answers, NULL}, &state);
+    tamis_status status = visit_keys(
+        call, answer_key, (idle_handler){.call = flush_answers, .context = NULL}, &state);
     if (status == TAMIS_OK && state.only_counts)
         status = print_counts(&state);
     tamis_filter_free(state.filter);

@@ -91,6 +91,20 @@ static void add_store_rows(text_table *table, const tamis_stats *stats) {
                 stats->predicted_reads_per_miss, stats->bound_reads_per_miss);
 }
 
+/* The bytes that compactions wrote, with a figure for each reason that tamis_stats has. */
+static tamis_status add_compaction_row(text_table *table, const tamis_stats *stats) {
+    static const char prefix[] = "compaction_bytes_for_";
+    SCOPED_BUF figures = {0};
+    for (const struct_field *field = stats_fields; field->name; field++)
+        if (slice_starts_with(tamis_text(field->name), tamis_text(prefix)))
+            TRY(buf_printf(&figures, "%s%s for %s", figures.size > 0 ? ", " : "",
+                           human_size(load_u64(field_in(stats, field))).text,
+                           field->name + strlen(prefix)));
+    if (figures.size > 0)
+        table_cells(table, "Compacted since open\t%s", (const char *)figures.data);
+    return TAMIS_OK;
+}
+
 static void add_lookup_rows(text_table *table, const tamis_stats *stats) {
     uint64_t absent = stats->filter_negatives + stats->filter_false_positives;
     table_cells(table, "Lookups\t%s, of which %s missed", human_count(stats->gets).text,
@@ -117,8 +131,9 @@ static void add_scan_rows(text_table *table, const tamis_stats *stats) {
 }
 
 static tamis_status print_tables(tamis_db *db, const tamis_stats *stats, const char *options) {
-    text_table table = {.align = "ll"};
+    SCOPED(table_free) text_table table = {.align = "ll"};
     add_store_rows(&table, stats);
+    TRY(add_compaction_row(&table, stats));
     if (stats->gets > 0)
         add_lookup_rows(&table, stats);
     add_scan_rows(&table, stats);

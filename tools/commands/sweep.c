@@ -1,13 +1,10 @@
 /* `tamis sweep`: what each filter setting costs and saves. */
 #include "tools/store/store_files.h"
-#include "tools/sweep/print.h"
 #include "tools/sweep/report/report.h"
-#include "tools/sweep/report/scan_report.h"
 #include "tools/sweep/run_trials.h"
 #include "tools/text/interrupt.h"
 #include "tools/text/output_file.h"
 #include "tools/text/progress.h"
-#include "tools/text/reader.h"
 
 static const struct {
     const char *flag;
@@ -55,22 +52,25 @@ static tamis_status close_documents(output_file *files, const sweep_findings *fo
     return status;
 }
 
-static tamis_status print_findings(const invocation *call, const trial_set *found) {
+static void findings_free(sweep_findings *found) {
+    trial_set_free(&found->lookups);
+    tamis_buf_free(&found->scans.command);
+}
+
+static tamis_status print_findings(const invocation *call, const sweep_findings *found) {
+    bool is_scans = found->scans.plan != NULL;
     if (call->json)
-        return sweep_print_json(found);
+        return is_scans ? scan_report_print_json(&found->scans) : sweep_print_json(&found->lookups);
     if (flag_value(call, "csv"))
-        return sweep_print_csv(found);
-    return sweep_print_table(found, flag_value(call, "brief"));
+        return is_scans ? scan_report_print_csv(&found->scans) : sweep_print_csv(&found->lookups);
+    return is_scans ? scan_report_print_table(&found->scans)
+                    : sweep_print_table(&found->lookups, flag_value(call, "brief"));
 }
 
-static tamis_status print_scans(const invocation *call, const scan_findings *found) {
-    if (!flag_value(call, "csv"))
-        return (call->json ? scan_report_print_json : scan_report_print_table)(found);
-    scan_report_print_csv(found);
-    return TAMIS_OK;
-}
-
-static tamis_status sweep(const invocation *call, const sweep_plan *plan, sweep_findings *found) {
+static tamis_status run(const invocation *call) {
+    SCOPED(sweep_plan_free) sweep_plan plan = {0};
+    SCOPED(findings_free) sweep_findings found = {0};
+    TRY(sweep_plan_read(call, &plan));
     TRY(flags_exclude(call, "json", "csv"));
     TRY(flags_exclude(call, "json", "brief"));
     TRY(flags_exclude(call, "csv", "brief"));
@@ -78,30 +78,18 @@ static tamis_status sweep(const invocation *call, const sweep_plan *plan, sweep_
     output_file files[DOCUMENT_COUNT] = {0};
     tamis_status status = open_documents(call, files);
     if (status == TAMIS_OK)
-        status = plan->scans ? empty_scans_measure(plan, &found->scans)
-                             : run_trials(plan, &found->lookups);
+        status = plan.scans ? empty_scans_measure(&plan, &found.scans)
+                            : run_trials(&plan, &found.lookups);
     progress_clear();
 
     /* The files are written first, so that a closed pipe cannot lose them. If they fail, the table
      * is still printed. */
     bool has_stdout = files[0].stream != stdout && files[1].stream != stdout;
     saved_error written;
-    error_save(&written, close_documents(files, found, status));
+    error_save(&written, close_documents(files, &found, status));
     if (status == TAMIS_OK && has_stdout)
-        TRY(plan->scans ? print_scans(call, &found->scans) : print_findings(call, &found->lookups));
+        TRY(print_findings(call, &found));
     return error_restore(&written);
-}
-
-static tamis_status run(const invocation *call) {
-    sweep_plan plan;
-    sweep_findings found = {0};
-    tamis_status status = sweep_plan_read(call, &plan);
-    if (status == TAMIS_OK)
-        status = sweep(call, &plan, &found);
-    trial_set_free(&found.lookups);
-    tamis_buf_free(&found.scans.command);
-    sweep_plan_free(&plan);
-    return status;
 }
 
 static const flag flags[] = {

@@ -15,7 +15,8 @@ static store_access access_for(const ycsb_setup *setup) {
     return workload_writes(&setup->work) ? STORE_UPDATE : STORE_READ;
 }
 
-/* Closes the store. A load first leaves it with no work due, so that runs on it start alike. */
+/* Closes the store. A load first finishes all compaction, so that every run starts from the same
+ * tree. */
 static tamis_status clean_up(tamis_db *db, ycsb_phase phase, client_totals *totals,
                              store_figures *figures) {
     uint64_t start = clock_nanos();

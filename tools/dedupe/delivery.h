@@ -1,6 +1,6 @@
 /* Standard output, and whether what was written has reached its reader.
  *
- * What is written to a file has. What is written to a pipe may die in it, or in the buffer of a
+ * Output to a file is delivered at once. Output to a pipe may be lost in it, or in the buffer of a
  * reader such as `head`, which takes more than it wants and then leaves. So that counts as
  * delivered only when the reader has taken it all, and is still there a moment later.
  */

@@ -2,7 +2,7 @@
 
 #include "tools/store/key_batch.h"
 
-/* So many bytes of keys are worth a run of their own. */
+/* From this many bytes of keys on, a window is loaded as a run and not written as a batch. */
 enum { LOAD_BYTES_MIN = 4 << 20 };
 
 /* A program may write all its input before it reads, as long as the output fits in the pipe. */

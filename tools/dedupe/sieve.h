@@ -18,9 +18,8 @@ typedef struct {
     tamis_db *db;
     uint64_t ttl; /* in milliseconds, or 0 */
 
-    /* These are the second thread's while it runs. */
-    tamis_buf
-        printed[WINDOW_PARTS]; /* the keys that the store has yet to get, ascending and sized */
+    /* The second thread owns these two while it runs. */
+    tamis_buf printed[WINDOW_PARTS]; /* keys not yet in the store, ascending, each after its size */
     delivery output;
 
     side_task remembering;

@@ -91,8 +91,9 @@ static tamis_status sort_group(line_window *window, line_group group, group_stac
         for (; end < group.count && lines[end].head == lines[start].head; end++)
             lines[end].is_repeat = !goes_on;
         if (goes_on && end - start > 1)
-            TRY(array_push(
-                due, (line_group){group.start + start, end - start, group.depth + HEAD_BYTES}));
+            TRY(array_push(due, (line_group){.start = group.start + start,
+                                             .count = end - start,
+                                             .depth = group.depth + HEAD_BYTES}));
     }
     return TAMIS_OK;
 }

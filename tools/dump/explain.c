@@ -212,8 +212,11 @@ static tamis_status take_steps(explanation *work) {
     }
     work->next_run = version->runs;
     reader_slot *reader = epoch_enter(input->epochs_in_use);
-    tamis_status status =
-        watch_lookup(work, &(lookup_scope){reader, input->view, input->now, true, false});
+    tamis_status status = watch_lookup(work, &(lookup_scope){.reader = reader,
+                                                             .view = input->view,
+                                                             .at = input->now,
+                                                             .wants_values = true,
+                                                             .precedes_write = false});
     epoch_leave(reader);
     TRY(status);
     add_range_step(work, (file_span){0}, input->view->active->ranges);

@@ -6,6 +6,8 @@
 #include <sys/stat.h>
 
 #include "tools/store/open_store.h"
+#include "tools/store/store_files.h"
+#include "tools/text/packing.h"
 
 static tamis_status list_files(dump_input *input, view_set *views, uint64_t keyspace) {
     input->epochs_in_use = views->epochs;
@@ -21,8 +23,11 @@ static tamis_status list_files(dump_input *input, view_set *views, uint64_t keys
         const sorted_run *run = &version->runs[i];
         for (size_t j = 0; j < run->span.count; j++)
             input->files[input->count++] =
-                (shown_file){&run->span.files[j]->table, run->span.files[j]->filters[POINT_FILTERS],
-                             run->span.files[j]->filters[RANGE_FILTERS], i, run->level};
+                (shown_file){.table = &run->span.files[j]->table,
+                             .filters = run->span.files[j]->filters[POINT_FILTERS],
+                             .range_filters = run->span.files[j]->filters[RANGE_FILTERS],
+                             .run = i,
+                             .level = run->level};
     }
     for (size_t i = 0; i < ranges.count; i++)
         input->files[input->count++].table = &ranges.files[i]->table;
@@ -76,12 +81,6 @@ static tamis_status open_file(dump_input *input, const char *path, const char *t
     return list_files(input, &input->views, 0);
 }
 
-static bool is_other_store_file(const char *path) {
-    const char *name = name_in(path);
-    size_t digits = strspn(name, "0123456789");
-    return strcmp(name, MANIFEST_NAME) == 0 || (digits > 0 && strcmp(name + digits, ".log") == 0);
-}
-
 tamis_status dump_input_open(dump_input *input, store_address address) {
     const char *path = address.dir;
     *input = (dump_input){0};
@@ -94,7 +93,7 @@ tamis_status dump_input_open(dump_input *input, store_address address) {
     }
     if (S_ISDIR(about.st_mode))
         return open_store(input, address);
-    if (is_other_store_file(path))
+    if (is_store_file(name_in(path)) && !has_ending(tamis_text(path), "sst"))
         return fail(TAMIS_INVALID, "%s is not a run file: dump the folder that it is in", path);
     if (address.keyspace)
         return fail(TAMIS_INVALID, "--keyspace is for a store's folder, and %s is a file", path);

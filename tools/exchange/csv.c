@@ -24,7 +24,7 @@ static tamis_status read_csv(importer *in) {
     return import_table(in, 0, in->options->how == SPELL_HEX ? SPELL_HEX : SPELL_RAW);
 }
 
-static tamis_status survey_csv(exporter *out, tamis_slice key, tamis_slice value) {
+static tamis_status precheck_csv(exporter *out, tamis_slice key, tamis_slice value) {
     if (out->options->how == SPELL_HEX ||
         (is_plain_text(key, "\t\r\n") && is_plain_text(value, "\t\r\n")))
         return TAMIS_OK;
@@ -60,6 +60,6 @@ const text_format csv_format = {.name = "csv",
                                 .recognise = recognise_csv,
                                 .read = read_csv,
                                 .has_columns = true,
-                                .survey = survey_csv,
+                                .precheck = precheck_csv,
                                 .begin = begin_csv,
                                 .write = write_csv};

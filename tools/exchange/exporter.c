@@ -77,8 +77,8 @@ static tamis_status visit_all(export_job *job, entry_step step) {
 
 static tamis_status run_job(export_job *job) {
     const text_format *format = job->out.options->format;
-    if (format->survey)
-        TRY(visit_all(job, format->survey));
+    if (format->precheck)
+        TRY(visit_all(job, format->precheck));
     if (format->begin)
         TRY(format->begin(&job->out));
     tamis_status status = visit_all(job, format->write);

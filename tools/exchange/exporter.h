@@ -23,7 +23,7 @@ struct exporter {
     const export_options *options;
     tamis_buf text;
     uint64_t unix_ms;        /* the expiry of the entry that is being written, or TAMIS_NEVER */
-    uint64_t entries, bytes; /* so far in this pass; `begin` sees the totals of the survey */
+    uint64_t entries, bytes; /* so far in this pass; `begin` sees the totals of the precheck */
 };
 
 /* Refuses, and writes nothing, if an entry's expiry or size does not fit the format. Then

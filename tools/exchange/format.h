@@ -26,7 +26,7 @@ typedef struct {
     size_t max_value_size; /* that it can write, or 0 for any */
 
     /* If not NULL, it sees every entry before anything is written, and may refuse one. */
-    tamis_status (*survey)(exporter *out, tamis_slice key, tamis_slice value);
+    tamis_status (*precheck)(exporter *out, tamis_slice key, tamis_slice value);
     /* These append to out->text. `begin` and `end` may be NULL. */
     tamis_status (*begin)(exporter *out);
     tamis_status (*write)(exporter *out, tamis_slice key, tamis_slice value);

@@ -50,7 +50,7 @@ static tamis_status take_sample(importer *in) {
     return buf_append(&in->sample, copied, (size_t)(slice_bytes(rest) + rest.size - copied));
 }
 
-/* A list of hashtags or colours has no comments. */
+/* If every line starts with #, as in a list of hashtags or colours, that is no comment mark. */
 static bool looks_like_comment(const importer *in, tamis_slice line) {
     static const char *const others[] = {"! ", "; ", "// ", "-- ", "% "};
     const uint8_t *bytes = line.data;

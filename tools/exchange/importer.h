@@ -66,7 +66,7 @@ tamis_status importer_add(importer *in, tamis_slice key, spelling key_how, tamis
  * counted and becomes TAMIS_OK. */
 tamis_status importer_reject(importer *in, tamis_status status);
 
-/* For what is read one way and may have been meant another. Each message is printed once,
+/* Warns that the line may have been meant otherwise than it is read. Each message is printed once,
  * and must outlive the import. */
 void importer_doubt(importer *in, const char *message);
 

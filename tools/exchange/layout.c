@@ -79,7 +79,7 @@ static void match_name(tamis_slice cell, size_t index, const char *name, table_c
     if (!same_name(is_hex ? slice_of(cell.data, strlen(name)) : cell, name))
         return;
     *repeats |= column->index != NO_COLUMN;
-    *column = (table_column){index, is_hex};
+    *column = (table_column){.index = index, .is_hex = is_hex};
 }
 
 static bool is_number(tamis_slice cell) {
@@ -101,13 +101,10 @@ static uint64_t whole_number(tamis_slice cell) {
 }
 
 static bool is_common_name(tamis_slice cell) {
-    static const char *const names[] = {"key",  "keys",     "value",  "id",   "name", "code",
-                                        "word", "email",    "e-mail", "url",  "path", "hash",
-                                        "user", "username", "domain", "host", "ip",   "address"};
-    for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (word_equal(cell, names[i]))
-            return true;
-    return false;
+    static const char *const names[] = {
+        "key",  "keys", "value", "id",       "name",   "code", "word", "email",   "e-mail", "url",
+        "path", "hash", "user",  "username", "domain", "host", "ip",   "address", NULL};
+    return find_word(cell, names, &(unsigned){0});
 }
 
 static void study_row(const request *wanted, const row_reader *rows, row_facts *facts) {
@@ -365,12 +362,13 @@ static tamis_status place_header(const request *wanted, const reading *table,
 static tamis_status place_columns(const request *wanted, const reading *table,
                                   table_layout *layout) {
     table_column *key = &layout->key, *value = &layout->value;
-    *key = table->header ? table->header->key : (table_column){NO_COLUMN, false};
-    *value = table->header ? table->header->value : (table_column){NO_COLUMN, false};
+    *key = table->header ? table->header->key : (table_column){.index = NO_COLUMN, .is_hex = false};
+    *value =
+        table->header ? table->header->value : (table_column){.index = NO_COLUMN, .is_hex = false};
     if (wanted->key.number && key->index != wanted->key.number - 1)
-        *key = (table_column){wanted->key.number - 1, false};
+        *key = (table_column){.index = wanted->key.number - 1, .is_hex = false};
     if (wanted->value.number && value->index != wanted->value.number - 1)
-        *value = (table_column){wanted->value.number - 1, false};
+        *value = (table_column){.index = wanted->value.number - 1, .is_hex = false};
 
     /* Columns are left out only where the user has picked some. */
     bool lacks_value = value->index == NO_COLUMN && !wanted->key.is_given &&

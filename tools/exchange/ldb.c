@@ -148,7 +148,7 @@ static bool hides_arrow(tamis_slice key) {
     return split_entry(key, ARROW, &before, &after);
 }
 
-static tamis_status survey_ldb(exporter *out, tamis_slice key, tamis_slice value) {
+static tamis_status precheck_ldb(exporter *out, tamis_slice key, tamis_slice value) {
     if (out->options->how == SPELL_HEX)
         return TAMIS_OK;
     if (!is_plain_text(key, "") || !is_plain_text(value, "") ||
@@ -186,6 +186,6 @@ const text_format ldb_format = {.name = "ldb",
                                 .aliases = {"rocksdb"},
                                 .recognise = recognise_ldb,
                                 .read = read_ldb,
-                                .survey = survey_ldb,
+                                .precheck = precheck_ldb,
                                 .write = write_ldb,
                                 .end = end_ldb};

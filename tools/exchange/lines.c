@@ -154,7 +154,7 @@ static tamis_status write_tsv(exporter *out, tamis_slice key, tamis_slice value)
     return buf_append(&out->text, "\n", 1);
 }
 
-static tamis_status survey_keys(exporter *out, tamis_slice key, tamis_slice value) {
+static tamis_status precheck_keys(exporter *out, tamis_slice key, tamis_slice value) {
     (void)out, (void)key;
     if (value.size > 0)
         return fail(TAMIS_INVALID, "it has a value; to leave values out, give --keys-only");
@@ -184,6 +184,6 @@ const text_format tsv_format = {.name = "tsv",
                                 .write = write_tsv};
 
 const text_format keys_format = {
-    .name = "keys", .read = read_lines, .survey = survey_keys, .write = write_keys_to_import};
+    .name = "keys", .read = read_lines, .precheck = precheck_keys, .write = write_keys_to_import};
 
 const text_format bare_keys_format = {.name = "keys", .write = write_keys};

@@ -163,7 +163,7 @@ static tamis_status read_mdb(importer *in) {
     }
 }
 
-static tamis_status survey_mdb(exporter *out, tamis_slice key, tamis_slice value) {
+static tamis_status precheck_mdb(exporter *out, tamis_slice key, tamis_slice value) {
     (void)out, (void)value;
     if (key.size == 0 || key.size > LMDB_MAX_KEY_SIZE)
         return fail(TAMIS_INVALID, "LMDB's keys have 1 to %d bytes", LMDB_MAX_KEY_SIZE);
@@ -194,7 +194,7 @@ const text_format mdb_format = {.name = "mdb",
                                 .aliases = {"mdb_dump", "lmdb"},
                                 .recognise = recognise_mdb,
                                 .read = read_mdb,
-                                .survey = survey_mdb,
+                                .precheck = precheck_mdb,
                                 .begin = begin_mdb,
                                 .write = write_mdb,
                                 .end = end_mdb};

@@ -111,7 +111,8 @@ static bool repeats_heading(const table_reader *table, tamis_slice line) {
     return false;
 }
 
-/* Blanks and emptiness in quotes are meant. `line` is the whole row, or empty if it has several. */
+/* Warns of a suspect row. Quoted blanks and empty cells are deliberate. `line` is the whole row, or
+ * empty if it has several. */
 static void doubt_row(importer *in, const table_reader *table, tamis_slice line) {
     const table_layout *layout = &table->layout;
     tamis_slice key = row_cell(&table->rows, layout->key.index);

@@ -132,7 +132,7 @@ static void add_keyspace(void *context, tamis_db *keyspace) {
 }
 
 tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces) {
-    listing list = {keyspaces, TAMIS_OK};
+    listing list = {.keyspaces = keyspaces, .status = TAMIS_OK};
     TRY(tamis_keyspace(db, "", NULL, &db));
     add_keyspace(&list, db);
     TRY(tamis_list_keyspaces(db, add_keyspace, &list));

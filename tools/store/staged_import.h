@@ -24,7 +24,7 @@ typedef struct {
     bool may_pause; /* the entries come from a pipe */
 
     tamis_buf waiting;
-    FILE *spool; /* where more wait, if their ttl must not run while the pipe pauses */
+    FILE *spool; /* holds entries with a ttl, so that it does not run while the pipe pauses */
     tamis_db *db;
     tamis_loader *loader;
     ARRAY_OF(import_target) targets; /* the first is `db` */

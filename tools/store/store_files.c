@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static bool is_store_file(const char *name) {
+bool is_store_file(const char *name) {
     size_t digits = strspn(name, "0123456789");
     if (digits == 0)
         return strcmp(name, MANIFEST_NAME) == 0 || strcmp(name, MANIFEST_DRAFT_NAME) == 0 ||

@@ -7,6 +7,9 @@
 /* TAMIS_INVALID if writing to `path` would replace or pass for a file of the store in `dir`. */
 tamis_status check_outside_store(const char *dir, const char *path);
 
+/* Whether a store gives this name to one of its files. */
+bool is_store_file(const char *name);
+
 bool store_exists(const char *dir);
 
 /* What was at a path before an open that may create a store there, so that it can be undone. */

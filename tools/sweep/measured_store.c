@@ -40,7 +40,9 @@ static tamis_status make_scratch(measured_store *self) {
 static tamis_status open_generated(measured_store *self) {
     TRY(make_scratch(self));
     TRY(open_store(self, self->scratch.data, STORE_CREATE));
-    self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
+    self->built = (filter_setting){.kind = FILTER_RIBBON,
+                                   .allocation = ALLOCATION_UNIFORM,
+                                   .bits_per_key = RIBBON_STORED_BITS};
     return generate_records(self->db, self->plan);
 }
 
@@ -108,7 +110,9 @@ static tamis_status open_users_store(measured_store *self) {
     TRY(tamis_get_stats(self->db, &stats));
     self->is_shared = stats.keyspaces > 0;
     if (plan->shape_options.size == 0)
-        self->built = (filter_setting){FILTER_RIBBON, ALLOCATION_UNIFORM, RIBBON_STORED_BITS};
+        self->built = (filter_setting){.kind = FILTER_RIBBON,
+                                       .allocation = ALLOCATION_UNIFORM,
+                                       .bits_per_key = RIBBON_STORED_BITS};
     TRY(tamis_get_run_stats(self->db, check_is_ribbon, &self->built));
     if (stats.runs > 0 && !self->is_shared && !plan->scans &&
         !plan_needs_rebuild(plan, self->built))

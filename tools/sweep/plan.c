@@ -92,7 +92,8 @@ static tamis_status read_options(sweep_plan *plan) {
             TRY(append_option(&options, shaping[i], &plan->shape_options));
 
     for (filter_kind kind = FILTER_NONE; kind < FILTER_KIND_COUNT; kind++) {
-        filter_setting setting = {kind, ALLOCATION_UNIFORM, plan->budgets[0]};
+        filter_setting setting = {
+            .kind = kind, .allocation = ALLOCATION_UNIFORM, .bits_per_key = plan->budgets[0]};
         if (plan->kinds[kind])
             TRY(store_options_parse(&options, setting_options(plan, setting).text));
     }

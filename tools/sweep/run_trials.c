@@ -35,7 +35,8 @@ static tamis_status add_setting(trial_runner *self, filter_setting setting) {
 static tamis_status add_budget(trial_runner *self, filter_kind kind, double bits) {
     for (allocation_policy policy = 0; policy <= ALLOCATION_ADAPTIVE; policy++)
         if (self->plan->allocations[policy])
-            TRY(add_setting(self, (filter_setting){kind, policy, bits}));
+            TRY(add_setting(
+                self, (filter_setting){.kind = kind, .allocation = policy, .bits_per_key = bits}));
     return TAMIS_OK;
 }
 
@@ -71,7 +72,8 @@ static tamis_status refine_ribbon(trial_runner *self) {
         bool meets = ribbon_meets_target(self->found, bits);
         double dropped = meets ? enough : bits;
         if (dropped != listed)
-            trial_set_drop(self->found, (filter_setting){FILTER_RIBBON, .bits_per_key = dropped});
+            trial_set_drop(self->found,
+                           (filter_setting){.kind = FILTER_RIBBON, .bits_per_key = dropped});
         *(meets ? &enough : &too_few) = bits;
     }
     return TAMIS_OK;
@@ -80,7 +82,9 @@ static tamis_status refine_ribbon(trial_runner *self) {
 static tamis_status add_kind(trial_runner *self, filter_kind kind) {
     const sweep_plan *plan = self->plan;
     if (kind == FILTER_NONE) {
-        TRY(add_setting(self, (filter_setting){FILTER_NONE, ALLOCATION_UNIFORM, 0}));
+        TRY(add_setting(self, (filter_setting){.kind = FILTER_NONE,
+                                               .allocation = ALLOCATION_UNIFORM,
+                                               .bits_per_key = 0}));
         self->settings_done++;
         return TAMIS_OK;
     }
@@ -97,8 +101,9 @@ static tamis_status add_kind(trial_runner *self, filter_kind kind) {
 static tamis_status measure_current(trial_runner *self) {
     const store_options *options = &self->found->options;
     trial *current = &self->found->current;
-    current->setting = (filter_setting){options->filter.by_level[LEVEL_COUNT - 1],
-                                        options->filter_allocation, options->bits_per_key};
+    current->setting = (filter_setting){.kind = options->filter.by_level[LEVEL_COUNT - 1],
+                                        .allocation = options->filter_allocation,
+                                        .bits_per_key = options->bits_per_key};
     TRY(setting_options_of_store(options, &current->options));
     return trial_measure(self->store.db, &self->keys, self->found, "measuring the store as it is",
                          current);

@@ -20,12 +20,12 @@ void timings_record(timings *self, uint64_t nanos) {
 
 latencies timings_take(timings *self) {
     end_batch(self);
-    latencies taken = {latency_summarize(&self->lookups).mean,
-                       (double)latency_percentile(&self->lookups, 50),
-                       (double)latency_percentile(&self->lookups, 99),
-                       {(double)latency_percentile(&self->batches, 50),
-                        (double)latency_percentile(&self->batches, 25),
-                        (double)latency_percentile(&self->batches, 75)}};
+    latencies taken = {.mean = latency_summarize(&self->lookups).mean,
+                       .median = (double)latency_percentile(&self->lookups, 50),
+                       .p99 = (double)latency_percentile(&self->lookups, 99),
+                       .typical = {.value = (double)latency_percentile(&self->batches, 50),
+                                   .low = (double)latency_percentile(&self->batches, 25),
+                                   .high = (double)latency_percentile(&self->batches, 75)}};
     memset(&self->lookups, 0, sizeof self->lookups);
     memset(&self->batches, 0, sizeof self->batches);
     return taken;

@@ -76,8 +76,8 @@ static tamis_status make_misses(meter *self, uint64_t most, uint64_t enough_read
     return TAMIS_OK;
 }
 
-/* A low target takes more misses to judge. They go on while the interval reaches it, or half of it:
- * stopping at the first look that meets the target would favour luck. */
+/* A low target needs more misses. They continue until the confidence interval lies above the target
+ * or below half of it: stopping as soon as it is met would favour lucky runs. */
 static tamis_status make_misses_near(meter *self, double target, const tamis_stats *before) {
     if (estimate_rate(0, MOST_MISSES_NEAR_TARGET).high > target)
         return TAMIS_OK;

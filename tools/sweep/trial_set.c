@@ -44,8 +44,8 @@ static bool reads_clearly_less(const trial *a, const trial *b) {
     return a->reads.high < b->reads.low;
 }
 
-/* After the store's own allocation they are taken in a fixed order, from `adaptive` down, so that
- * chance does not choose between two that are as good. */
+/* The store's own allocation is preferred, and then the others in a fixed order, from `adaptive`
+ * down, so that chance does not choose between two that are as good. */
 const trial *choose_allocation(const trial_set *self, const trial *row) {
     const trial *rivals[ALLOCATION_COUNT] = {0};
     for_each (other, &self->trials)

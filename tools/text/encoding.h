@@ -21,15 +21,15 @@ bool looks_misconverted(tamis_slice line);
 /* What the file is, such as "a 7z archive", if it is a common kind that is not text; else NULL. */
 const char *binary_kind_of(tamis_slice start);
 
-/* Whether there is such a stretch of zeros as no text has, in any encoding. */
+/* Whether there is a longer run of zero bytes than text has in any encoding. */
 bool looks_binary(tamis_slice start);
 
 /* Zeroed, it is closed. */
 typedef struct {
     const char *encoding;
     iconv_t state;
-    char stand_ins[2]
-                  [8]; /* what iconv makes of a backslash and a tilde, where that is to be undone */
+    /* What iconv makes of a backslash and a tilde, where that must be undone. */
+    char stand_ins[2][8];
 } text_converter;
 
 tamis_status converter_open(text_converter *converter, const char *encoding);

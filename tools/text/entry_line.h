@@ -1,4 +1,4 @@
-/* What holds for a key, or a key and its value, on a line of text. */
+/* Limits and escapes for a key, or a key and its value, on a line of text. */
 #ifndef TAMIS_TOOLS_TEXT_ENTRY_LINE_H
 #define TAMIS_TOOLS_TEXT_ENTRY_LINE_H
 
@@ -11,7 +11,7 @@ tamis_status spell_line_key(tamis_buf *text, tamis_slice key, tamis_slice value,
 /* Lets `text` have lines as long as a key, `separator` and a value can be when they are spelled. */
 void limit_to_entries(text_reader *text, const char *separator);
 
-/* They are bytes like any other, but nobody sees them there. */
+/* Such blanks are kept like any other byte, but are easy to overlook. */
 #define OUTER_BLANK_WARNING "a blank at the start or end of a key or value is kept as part of it"
 
 static inline bool has_outer_blank(tamis_slice text) {

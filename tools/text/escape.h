@@ -3,7 +3,7 @@
  * UTF-8 text stands for itself. Any other byte, and each byte of a control or of a character that
  * reorders a line, is written \xHH. That is the only escape, so a backslash in a path or in JSON
  * needs none: only one that would be read as an escape is written \x5c. A field that is just \x
- * is empty, for places where nothing at all would be overlooked.
+ * is empty. That form is for places where a blank line would be skipped.
  */
 #ifndef TAMIS_TOOLS_TEXT_ESCAPE_H
 #define TAMIS_TOOLS_TEXT_ESCAPE_H

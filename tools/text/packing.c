@@ -33,7 +33,7 @@ static const packing packings[] = {
      .support_writing = archive_write_set_format_zip},
 };
 
-/* A file that ends within its magic is a cut one, unless so little could well be text. */
+/* A file that ends inside a magic number counts as cut short if it has at least this many bytes. */
 enum { TELLING_BYTES = 5 };
 
 static bool agrees_with(tamis_slice start, const char *magic) {

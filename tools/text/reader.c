@@ -18,7 +18,7 @@ enum { LONG_SAMPLE_SIZE = 7 * TAMIS_MAX_KEY_SIZE };
 #define NUL_ADVICE                                                                                 \
     "if its records end in NUL, pipe it through tr '\\0' '\\n', and if not, give --encoding bytes"
 
-/* A pipe that is silent for so long has given all that there is to recognise it by. */
+/* After a pause this long, a pipe's format is recognised from what it has sent so far. */
 enum { SAMPLE_PAUSE_MILLIS = 20 };
 
 struct text_reader {

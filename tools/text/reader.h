@@ -27,7 +27,7 @@ typedef struct {
 
     bool keeps_records; /* for text_record */
 
-    /* The lines are not parsed, so any bytes are at home in them. A lone CR ends lines only if the
+    /* The lines are not parsed, so they may hold any bytes. A lone CR ends lines only if the
      * sample has no LF, and with the encoding "bytes" no CR is part of a line's end. */
     bool is_verbatim;
 } text_options;
@@ -47,7 +47,7 @@ static inline void release_reader(text_reader **reader) {
     text_close(*reader);
 }
 
-/* Judges the start of a line that is growing very long, so that a hopeless one is not read whole.
+/* Checks the start of a very long line, so that an invalid one is refused before it is read whole.
  */
 typedef tamis_status (*line_check)(const void *context, tamis_slice start);
 

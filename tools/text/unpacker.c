@@ -17,9 +17,9 @@ struct unpacker {
     const packing *kind;
     byte_reader read_packed;
     void *context;
-    tamis_buf
-        packed;     /* what was read last, and of a zip archive enough before it to hold the end */
-    uint64_t total; /* of the packed bytes so far */
+    /* The last bytes read. For a zip archive they include enough to hold its end record. */
+    tamis_buf packed;
+    uint64_t total;    /* of the packed bytes so far */
     saved_error fault; /* of read_packed */
 
     struct archive *archive;

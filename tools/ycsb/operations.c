@@ -42,14 +42,16 @@ static ycsb_result result_of_value(binding *self, tamis_slice key, tamis_status 
 static ycsb_result end_step(binding *self, int step, ycsb_result result, uint64_t start) {
     uint64_t intended = self->intended_nanos ? min_u64(self->intended_nanos, start) : start;
     self->ended_nanos = clock_nanos();
-    measure(&self->measured, step, result, (step_times){intended, start, self->ended_nanos});
+    measure(&self->measured, step, result,
+            (step_times){.intended = intended, .start = start, .end = self->ended_nanos});
     return result;
 }
 
 /* For a step that is only part of the time up to the last step's end. */
 static void measure_span(binding *self, int step, ycsb_result result, uint64_t nanos) {
     uint64_t end = self->ended_nanos;
-    measure(&self->measured, step, result, (step_times){end - nanos, end - nanos, end});
+    measure(&self->measured, step, result,
+            (step_times){.intended = end - nanos, .start = end - nanos, .end = end});
 }
 
 static ycsb_result verify(binding *self, tamis_slice key, tamis_slice value) {

@@ -51,7 +51,8 @@ static uint64_t begin_insert(request_stream *stream) {
     request_source *source = stream->source;
     pending_insert *insert = &stream->insert, *head = &source->pending;
     pthread_mutex_lock(&source->lock);
-    *insert = (pending_insert){source->next_insert++, head->older, head};
+    *insert =
+        (pending_insert){.record = source->next_insert++, .older = head->older, .newer = head};
     head->older->newer = insert;
     head->older = insert;
     pthread_mutex_unlock(&source->lock);

@@ -43,7 +43,8 @@ typedef struct {
 bool list_hold(held_list *held, PyObject *iterable, const char *what);
 void list_release(held_list *held);
 
-/* Refuses one string where many are due, since it would pass for an iterable of its parts. */
+/* Refuses a single string where an iterable of them is expected, since Python would iterate over
+ * it. */
 bool check_is_many(PyObject *iterable, const char *what);
 
 /* When a key is to expire. */
@@ -54,7 +55,7 @@ typedef struct {
 
 bool lifetime_parse(lifetime *life, PyObject *ttl, PyObject *expires_at);
 
-/* It asks the store's clock, and so belongs inside a call. */
+/* This reads the store's clock, so use it only inside a CALL. */
 static inline uint64_t lifetime_end(lifetime life, tamis_db *db) {
     return life.is_from_now ? tamis_now(db) + life.millis : life.millis;
 }

@@ -13,8 +13,8 @@ static void save_finding(void *saved, const tamis_finding *finding) {
     record_save(saved, finding_fields, finding);
 }
 
-/* Gives whether the store is now sound, the findings and the counts. Damage that has been listed is
- * the answer of a call that only looks, and not its failure. */
+/* Gives whether the store is now sound, the findings and the counts. For a verify or a dry run,
+ * damage is a result and raises no exception. */
 static PyObject *check(PyObject *Py_UNUSED(module), PyObject *args) {
     const char *path, *text;
     int repairs, is_dry;

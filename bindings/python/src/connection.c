@@ -9,7 +9,7 @@ enum { WAITING_WARNING_BYTES_MAX = 64 << 10 };
 struct connection {
     unsigned generation;
     size_t references; /* under the GIL */
-    bool is_closed;    /* under the GIL: no more calls start, so that closing gets its turn */
+    bool is_closed;    /* under the GIL: no new call starts, so that closing cannot starve */
 
     pthread_rwlock_t gate;
     tamis_db *root; /* under the gate; NULL once it is closed */
@@ -51,7 +51,7 @@ static void keep_warning(void *context, const tamis_event *event) {
     pthread_mutex_unlock(&store->lists_lock);
 }
 
-/* It fails if the program has made warnings errors. */
+/* Fails if the program has turned warnings into errors. */
 static bool issue_warnings(connection *store, Py_ssize_t stack_level) {
     pthread_mutex_lock(&store->lists_lock);
     spool waiting = store->warnings;
@@ -110,7 +110,7 @@ static void target_lock(const target *on, bool is_shared) {
         (is_shared ? pthread_rwlock_rdlock : pthread_rwlock_wrlock)(lock_of(on->handle));
 }
 
-/* It needs the locks of a call. */
+/* The caller holds the locks that a CALL takes. */
 static bool is_usable(const target *on) {
     return on->connection->root && (!on->handle || (on->handle->any && !on->handle->is_spent));
 }
@@ -134,7 +134,8 @@ void target_unlock(const target *on) {
     pthread_rwlock_unlock(&on->connection->gate);
 }
 
-/* Warnings come before the work, so that one which is raised leaves no doubt about a write. */
+/* Warnings are shown before the work, so that if one raises, the write has certainly not happened.
+ */
 PyThreadState *call_enter(const target *on) {
     connection *store = on->connection;
     if (!target_check_open(on) || (store->has_warnings && !issue_warnings(store, 1)))
@@ -220,7 +221,7 @@ static void remove_handle(connection *store, handle *held) {
 }
 
 void target_share(target *made, const target *from, tamis_db *keyspace) {
-    *made = (target){from->connection, keyspace, from->handle};
+    *made = (target){.connection = from->connection, .db = keyspace, .handle = from->handle};
     made->connection->references++;
     if (made->handle)
         made->handle->references++;
@@ -230,12 +231,13 @@ bool target_begin(target *made, const target *from, handle_kind kind, tamis_iter
     handle *held = malloc(sizeof *held);
     if (!held)
         return PyErr_NoMemory();
-    *held = (handle){kind, from->db, .references = 1, .lock = PTHREAD_RWLOCK_INITIALIZER};
+    *held = (handle){
+        .kind = kind, .home = from->db, .references = 1, .lock = PTHREAD_RWLOCK_INITIALIZER};
     if (kind == KIND_ITERATOR && target_kind(from) == KIND_TRANSACTION) {
         held->parent = from->handle;
         held->parent->references++;
     }
-    *made = (target){from->connection, from->db, held};
+    *made = (target){.connection = from->connection, .db = from->db, .handle = held};
     made->connection->references++;
     bounds.size = sizeof bounds;
     held->is_closed = CALL(from, add_handle(from, held, &bounds)) == FAILED;
@@ -255,7 +257,7 @@ void target_end(const target *on) {
 static void release_handle(connection *store, handle *held) {
     if (!held || --held->references > 0)
         return;
-    target_end(&(target){store, .handle = held});
+    target_end(&(target){.connection = store, .handle = held});
     release_handle(store, held->parent);
     free(held);
 }
@@ -266,7 +268,9 @@ bool connection_open(target *made, const char *path, const char *options) {
     connection *store = made->connection = malloc(sizeof *store);
     if (!store)
         return PyErr_NoMemory();
-    *store = (connection){fork_generation, .references = 1, .gate = PTHREAD_RWLOCK_INITIALIZER,
+    *store = (connection){.generation = fork_generation,
+                          .references = 1,
+                          .gate = PTHREAD_RWLOCK_INITIALIZER,
                           .lists_lock = PTHREAD_MUTEX_INITIALIZER};
     PyThreadState *thread = PyEval_SaveThread();
     tamis_status status = tamis_open(path, options, &store->root);

@@ -1,8 +1,8 @@
 /* An open store and its handles, made safe for any use from any thread.
  *
  * 1. The library is used inside a CALL, which releases the GIL and then holds the store's gate
- *    shared. Closing holds the gate alone, so it waits for calls, and then frees every handle.
- * 2. A call on a handle also holds that handle's lock: shared for a snapshot, and else alone.
+ *    shared. Closing holds it exclusively, so it waits for calls, and then frees every handle.
+ * 2. A call on a handle also holds that handle's lock: shared for a snapshot, else exclusively.
  * 3. No thread waits for the GIL, or runs Python code, while it holds one of these locks. So they
  *    cannot deadlock with it, and a daemon thread that the exiting interpreter stops holds none.
  * 4. A child of fork() may find any of them held for ever. It touches none, and frees nothing.
@@ -64,7 +64,7 @@ bool connections_watch_forks(void);
 /* After a failure `made` must still be released. */
 bool connection_open(target *made, const char *path, const char *options);
 
-/* In a child of fork(), or a second time, it does nothing. */
+/* Does nothing in a child of fork(), or if the store is already closed. */
 bool connection_close(connection *store);
 
 /* `made` is `from` in another keyspace of its store. */
@@ -98,7 +98,7 @@ answer call_leave(const target *on, PyThreadState *thread, tamis_status status);
         calling ? call_leave(on, calling, work) : FAILED;                                          \
     })
 
-/* The same for work that cannot wait. It keeps the GIL if it can, since getting that back from a
+/* As CALL, for work that never blocks. It keeps the GIL if it can, since getting that back from a
  * busy thread takes milliseconds. */
 #define BRIEF_CALL(on, work) (target_try_lock(on) ? call_leave(on, NULL, work) : CALL(on, work))
 

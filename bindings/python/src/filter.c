@@ -49,14 +49,14 @@ static bool add_hash(hash_list *hashes, PyObject *key) {
         uint64_t *items = PyMem_Realloc(hashes->items, capacity * sizeof *items);
         if (!items)
             return PyErr_NoMemory();
-        *hashes = (hash_list){items, hashes->count, capacity};
+        *hashes = (hash_list){.items = items, .count = hashes->count, .capacity = capacity};
     }
     if (hashes->count % 65536 == 0 && PyErr_CheckSignals() < 0)
         return false;
     return hash_of(key, &hashes->items[hashes->count++]);
 }
 
-/* It keeps no key, so a stream of them takes 8 bytes each. */
+/* Only the hashes are kept, so a stream of keys takes 8 bytes for each. */
 static bool hash_all(hash_list *hashes, PyObject *keys) {
     PyObject *iterator = check_is_many(keys, "a key") ? PyObject_GetIter(keys) : NULL;
     for (bool goes_on = iterator != NULL; goes_on;) {

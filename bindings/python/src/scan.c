@@ -2,7 +2,7 @@
  *
  * It reads ahead, so that the GIL is given up once for many entries. The first fetch is small and
  * each next one twice as large, so a scan that stops early has read little in vain. A transaction's
- * scan never reads ahead, since what it has passed can make it conflict. */
+ * scan never reads ahead, since each key that it reads can cause a conflict. */
 #include "spool.h"
 #include "types.h"
 
@@ -92,7 +92,7 @@ static PyObject *scan_next(PyObject *object) {
             is_at_end = self->is_at_end && !self->fetched.has_failed;
             target_unlock(&self->on);
         }
-        if (PyErr_CheckSignals() < 0) /* list() would not look */
+        if (PyErr_CheckSignals() < 0) /* list() does not check for signals */
             return NULL;
         answer fetched = is_at_end ? NO : CALL(&self->on, fetch(self));
         if (fetched == FAILED && !self->is_finished)

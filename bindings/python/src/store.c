@@ -97,7 +97,7 @@ static PyObject *run(PyObject *self, tamis_status (*task)(tamis_db *)) {
     return none_unless_failed(CALL(on, task(on->db)));
 }
 
-/* A shelf syncs as it closes, even if it has only read. */
+/* shelve.Shelf calls sync() as it closes, so that must succeed on a read-only store. */
 static tamis_status sync_if_writable(tamis_db *db) {
     tamis_status status = tamis_sync(db);
     return status == TAMIS_READ_ONLY ? TAMIS_OK : status;

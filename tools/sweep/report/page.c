@@ -5,7 +5,7 @@
 #include "tools/sweep/report/markup.h"
 #include "tools/sweep/report/plots.h"
 #include "tools/sweep/report/report.h"
-#include "tools/sweep/wording.h"
+#include "tools/sweep/report/wording.h"
 
 /* ---- The top of the page ---- */
 

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "tools/sweep/wording.h"
+#include "tools/sweep/report/wording.h"
 
 /* The palette of Okabe and Ito, which the colour-blind can tell apart. Shapes differ too. */
 #define BLUE "#0072b2"

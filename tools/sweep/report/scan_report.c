@@ -1,5 +1,4 @@
-#include "tools/sweep/report/scan_report.h"
-
+/* The findings of `sweep --scans`, in each of its forms. */
 #include <inttypes.h>
 
 #include "tools/sweep/report/markup.h"
@@ -51,7 +50,7 @@ tamis_status scan_report_print_json(const scan_findings *found) {
         "advice", advice.text, "command", (const char *)found->command.data));
 }
 
-void scan_report_print_csv(const scan_findings *found) {
+tamis_status scan_report_print_csv(const scan_findings *found) {
     printf("range_bits_per_key,bits_per_key,memory,reads_per_scan,reads_per_scan_low,reads_per_"
            "scan_high,mean_nanos\n");
     for (const scan_trial *row = found->trials; row < found->trials + found->count; row++)
@@ -61,6 +60,7 @@ void scan_report_print_csv(const scan_findings *found) {
     print_notice("%s", empty_scans_advise(found).text);
     if (found->command.data)
         print_notice("to set it: %s", (const char *)found->command.data);
+    return TAMIS_OK;
 }
 
 /* Where no read was seen, it is the most that the scans leave possible. */

@@ -1,4 +1,4 @@
-#include "tools/sweep/wording.h"
+#include "tools/sweep/report/wording.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* The trials for people at a terminal. */
-#include "tools/sweep/print.h"
-#include "tools/sweep/wording.h"
+#include "tools/sweep/report/report.h"
+#include "tools/sweep/report/wording.h"
 #include "tools/text/table.h"
 
 static void add_headings(text_table *table, bool is_brief) {

@@ -1,6 +1,6 @@
 /* Figures and sentences that the table and the page share. */
-#ifndef TAMIS_TOOLS_SWEEP_WORDING_H
-#define TAMIS_TOOLS_SWEEP_WORDING_H
+#ifndef TAMIS_TOOLS_SWEEP_REPORT_WORDING_H
+#define TAMIS_TOOLS_SWEEP_REPORT_WORDING_H
 
 #include "tools/sweep/trial_set.h"
 #include "tools/text/human.h"

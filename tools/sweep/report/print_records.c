@@ -1,8 +1,8 @@
 /* The trials for programs. A CSV row has the plain members of a setting's JSON object. */
 #include <stdio.h>
 
-#include "tools/sweep/print.h"
-#include "tools/sweep/wording.h"
+#include "tools/sweep/report/report.h"
+#include "tools/sweep/report/wording.h"
 #include "tools/text/csv_cell.h"
 #include "tools/text/json.h"
 #include "tools/text/progress.h"
