@@ -1,0 +1,7 @@
+add_executable(bench_compaction main.c)
+tamis_strict(bench_compaction)
+target_link_libraries(bench_compaction PRIVATE bench_common)
+set_target_properties(bench_compaction PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+if(TAMIS_BUILD_TESTS)
+  add_test(NAME bench_compaction COMMAND bench_compaction ascending)
+endif()
