@@ -7,8 +7,7 @@
 
 enum { SPARE_THREADS = 2, THREADS_MIN = 4, THREADS_MAX = 16 };
 
-DECLARE_LOCK(threads_lock);
-DECLARE_LOCK(members_lock) TAKEN_BEFORE(threads_lock);
+_Thread_local unsigned held_locks;
 
 static struct {
     pthread_mutex_t lock;

@@ -481,6 +481,16 @@ typedef struct {
     uint64_t range_filter_negatives;
     uint64_t range_filter_false_positives;
     uint64_t range_filter_memory; /* beside filter_memory; filter_share is for both */
+
+    /* compaction_bytes_written, by the reason for each compaction (docs/architecture.md). */
+    uint64_t compaction_bytes_for_runs;        /* a level had too many runs */
+    uint64_t compaction_bytes_for_size;        /* a level had too many bytes */
+    uint64_t compaction_bytes_for_reads;       /* misses or seeks paid too much for the runs */
+    uint64_t compaction_bytes_for_garbage;     /* a file had too much dead data */
+    uint64_t compaction_bytes_for_small_files; /* small neighbours were joined */
+    uint64_t compaction_bytes_for_request;     /* the program asked, as with tamis_compact */
+
+    uint64_t clock_corrections; /* large steps back of the system's clock that a writer followed */
 } tamis_stats;
 
 /* Reads, runs, entries, filters and the index are those of one keyspace. What is written, the

@@ -226,7 +226,9 @@ static void announce_manifest(const mending *work) {
               "without it, nothing shows whether a run file has gone, or was left by a crash");
     if (inventory->manifest_failure.status != TAMIS_OK)
         found(inventory->sink, TAMIS_FINDING_NOTE, path.text,
-              "the options that it remembered are lost; they are now: %s",
+              "any correction of the clock is lost, so keys that only a wrong clock expired may be "
+              "back. "
+              "The options that it remembered are lost; they are now: %s",
               (const char *)work->manifest.options.data);
     found(inventory->sink, TAMIS_FINDING_ACTION, path.text, "%s",
           inventory->needs_merge ? "merge the files that overlap, and write a new manifest"

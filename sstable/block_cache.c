@@ -3,6 +3,7 @@
 #include <pthread.h>
 
 #include "base/hash.h"
+#include "base/lock.h"
 #include "base/memory.h"
 
 enum { SHARD_BITS = 5, SHARD_COUNT = 1 << SHARD_BITS, FIRST_SLOT_COUNT = 16 };
@@ -86,7 +87,7 @@ size_t block_cache_memory(const block_cache *cache) {
 
 static cache_shard *lock_shard(block_cache *cache, uint64_t hash) {
     cache_shard *shard = &cache->shards[hash >> (64 - SHARD_BITS)];
-    pthread_mutex_lock(&shard->lock);
+    LOCK(cache_lock, shard);
     return shard;
 }
 
@@ -146,7 +147,7 @@ static void make_room(block_cache *cache, size_t room) {
             if (slot->mark)
                 slot->block->was_used = false;
         }
-        pthread_mutex_unlock(&shard->lock);
+        UNLOCK(cache_lock, shard);
     }
 }
 
@@ -189,7 +190,7 @@ cached_block *block_cache_find(block_cache *cache, block_mark *mark, bool *admit
         block->was_used = true;
         atomic_fetch_add_explicit(&block->references, 1, memory_order_relaxed);
     }
-    pthread_mutex_unlock(&shard->lock);
+    UNLOCK(cache_lock, shard);
     return block;
 }
 
@@ -214,7 +215,7 @@ void block_cache_insert(block_cache *cache, block_mark *mark, cached_block *bloc
         shard->count++;
         cache->block_count++;
     }
-    pthread_mutex_unlock(&shard->lock);
+    UNLOCK(cache_lock, shard);
 }
 
 void block_cache_erase(block_cache *cache, block_mark *marks, size_t count) {
@@ -224,7 +225,7 @@ void block_cache_erase(block_cache *cache, block_mark *marks, size_t count) {
         cache_shard *shard = lock_shard(cache, hash_of(mark));
         if (*mark == MARK_CACHED)
             empty_slot(cache, shard, find_slot(shard, mark));
-        pthread_mutex_unlock(&shard->lock);
+        UNLOCK(cache_lock, shard);
         cache->is_full = false;
     }
 }

@@ -13,8 +13,6 @@
 
 typedef struct pooled_file pooled_file;
 
-DECLARE_LOCK(pool_lock);
-
 typedef struct {
     directory *dir;
     file_mode mode;

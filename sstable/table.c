@@ -146,7 +146,7 @@ tamis_status table_open(file_pool *pool, block_cache *cache, const char *name, b
     TRY(pooled_file_new(pool, name, &table->source));
     table->cache = cache;
     table->large_block_size = &pool->large_block_size;
-    pthread_mutex_init(&table->index_lock, NULL);
+    pthread_mutex_init(&table->lock, NULL);
     file *source;
     tamis_status status = pooled_file_pin(table->source, &source);
     if (status == TAMIS_OK) {
@@ -164,7 +164,7 @@ void table_close(sstable *table) {
     if (!table->source)
         return;
     block_index_release(table->index);
-    pthread_mutex_destroy(&table->index_lock);
+    pthread_mutex_destroy(&table->lock);
     pooled_file_free(table->source);
     zstd_dictionary_free(table->dictionary);
     mem_free(table->partitions);
@@ -174,11 +174,10 @@ void table_close(sstable *table) {
 }
 
 block_index *table_acquire_index(const sstable *table) {
-    pthread_mutex_t *lock = (pthread_mutex_t *)&table->index_lock;
-    pthread_mutex_lock(lock);
+    LOCK(index_lock, (sstable *)table);
     block_index *index = table->index;
     index->references++;
-    pthread_mutex_unlock(lock);
+    UNLOCK(index_lock, (sstable *)table);
     return index;
 }
 
@@ -192,9 +191,9 @@ tamis_status table_replace_index(sstable *table, bool is_paged, block_index **ol
         status = block_index_new(source_of(table), &in, is_paged, &index);
     buf_free_pages(&scratch);
     TRY(status);
-    pthread_mutex_lock(&table->index_lock);
+    LOCK(index_lock, table);
     *old = atomic_exchange(&table->index, index);
-    pthread_mutex_unlock(&table->index_lock);
+    UNLOCK(index_lock, table);
     return TAMIS_OK;
 }
 

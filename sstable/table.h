@@ -6,6 +6,7 @@
 #ifndef TAMIS_SSTABLE_TABLE_H
 #define TAMIS_SSTABLE_TABLE_H
 
+#include "base/lock.h"
 #include "base/memory.h"
 #include "sstable/block_index.h"
 
@@ -29,7 +30,7 @@ typedef struct {
     filter_layout *range_layouts; /* for each partition, or NULL */
     uint8_t *keys;                /* what the properties and partitions point into */
     size_t memory;                /* without the index */
-    pthread_mutex_t index_lock;
+    pthread_mutex_t lock;         /* for `index` */
 } sstable;
 
 /* On failure `table` is left zeroed, and closing it does nothing. It must not move. */

@@ -61,8 +61,6 @@ typedef struct {
     group_kind kind;
 } counter_owner;
 
-DECLARE_LOCK(counters_lock);
-
 typedef struct {
     _Atomic(counter_shard *) shards; /* a list that only grows */
     pthread_mutex_t lock;

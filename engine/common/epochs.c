@@ -63,10 +63,10 @@ static reader_slot *enter_another(epoch_set *set) {
                 return set->slots[index];
             }
         }
-        pthread_mutex_lock(&set->lock);
+        LOCK(slots_lock, set);
         bool has_new =
             index < READERS_MAX && (set->slots[index] || add_slot(set, index) == TAMIS_OK);
-        pthread_mutex_unlock(&set->lock);
+        UNLOCK(slots_lock, set);
         if (!has_new)
             clock_sleep(SLEEP_NANOS);
     }
@@ -102,7 +102,7 @@ void epochs_retire(epoch_set *set, retired_kind kind, retired_link *object,
 
 void epochs_reclaim_kind(epoch_set *set, retired_kind kind) {
     retired_list *list = &set->retired[kind];
-    pthread_mutex_lock(&list->lock);
+    LOCK(reclaim_lock, list);
     for (retired_link *object = atomic_exchange(&list->newest, NULL), *next; object;
          object = next) {
         next = object->next;
@@ -111,7 +111,7 @@ void epochs_reclaim_kind(epoch_set *set, retired_kind kind) {
         else
             object->release(object);
     }
-    pthread_mutex_unlock(&list->lock);
+    UNLOCK(reclaim_lock, list);
 }
 
 void epochs_reclaim(epoch_set *set) {

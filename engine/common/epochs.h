@@ -13,6 +13,7 @@
 #ifndef TAMIS_ENGINE_COMMON_EPOCHS_H
 #define TAMIS_ENGINE_COMMON_EPOCHS_H
 
+#include "base/lock.h"
 #include "base/retired.h"
 #include "engine/common/counters.h"
 

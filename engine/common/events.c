@@ -17,7 +17,10 @@ static void deliver(const event_sink *events, const saved_error *cause, bool sto
                          .status = cause->status,
                          .stops_writes = stops_writes,
                          .message = cause->text};
+    unsigned held = held_locks; /* the handler may call into other stores, which have their own */
+    held_locks = 0;
     events->handler(events->context, &event);
+    held_locks = held;
 }
 
 void events_set_handler(event_sink *events, tamis_event_handler handler, void *context) {

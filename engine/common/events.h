@@ -12,8 +12,6 @@ typedef struct {
     bool stops_writes;
 } waiting_event;
 
-DECLARE_LOCK(events_lock);
-
 typedef struct {
     pthread_mutex_t lock;
     tamis_event_handler handler GUARDED_BY(events_lock);

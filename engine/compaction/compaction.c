@@ -22,11 +22,6 @@ typedef struct {
     run_plan plan;
 } compaction;
 
-static key_range span_range(file_span span) {
-    return (key_range){span.files[0]->table.properties.smallest_key,
-                       span.files[span.count - 1]->table.properties.largest_key, false};
-}
-
 static key_range first_range(const tree_version *version, const compaction_job *job) {
     return job->whole_runs ? span_range(version->runs[job->first_run].span) : job->range;
 }
@@ -131,7 +126,7 @@ static bool can_drop(const compaction *work, const input_file *input) {
 }
 
 /* Moves or drops the files that need no reading, and clears their `file`. */
-static tamis_status settle_easy_files(compaction *work) {
+static tamis_status move_or_drop_files(compaction *work) {
     for (input_file *input = work->inputs; input < work->inputs + work->input_count; input++) {
         const sstable *table = &input->file->table;
         TRY(edit_remove(work->edit, input->file));
@@ -199,11 +194,11 @@ static tamis_status compact(compaction *work) {
     if (work->input_count == 0)
         return TAMIS_OK;
     find_lone_files(work);
-    TRY(settle_easy_files(work));
+    TRY(move_or_drop_files(work));
     TRY(open_inputs(work));
     if (work->job->splits)
         TRY(cut_as_next_run(work));
-    if (work->job->purges && work->entries.input.slots.count > 0)
+    if (work->job->reason == REASON_GARBAGE && work->entries.input.slots.count > 0)
         TRY(open_newer_sources(work));
     return build_run(work->context, &work->entries, &work->plan, work->edit);
 }
@@ -224,6 +219,9 @@ tamis_status compaction_run(job_context *context, const compaction_job *job, ver
                  .oldest_sequence = SEQUENCE_MAX,
                  .bytes_max = job->output_bytes_max},
     };
+    /* The output stays below all newer runs and above all older ones. */
+    assert(job->first_run <= job->last_run && job->last_run < work.version->run_count);
+    assert(job->level >= work.version->runs[job->last_run].level);
     tamis_status status = compact(&work);
     compaction_iterator_free(&work.entries);
     array_free(&work.plan.cuts);

@@ -3,6 +3,18 @@
 #define TAMIS_ENGINE_COMPACTION_COMPACTION_H
 
 #include "engine/compaction/builder.h"
+#include "engine/compaction/garbage.h"
+
+/* Why a job runs. policy.c explains all but the last, which is a call by the program. */
+typedef enum {
+    REASON_RUNS,
+    REASON_SIZE,
+    REASON_READS,
+    REASON_GARBAGE,
+    REASON_SMALL_FILES,
+    REASON_REQUEST,
+    REASON_COUNT
+} compaction_reason;
 
 typedef enum {
     COMPACT_MERGE,   /* a file that overlaps no other may just be moved */
@@ -14,19 +26,36 @@ typedef enum {
  * that overlaps `range` or a file taken from a newer run. So no entry passes an older one of its
  * key on the way down. */
 typedef struct {
+    compaction_reason reason;
     size_t first_run, last_run, whole_runs;
     key_range range; /* unused if there are whole runs */
     compaction_mode mode;
     unsigned level;
     uint64_t order; /* of the run that the output joins, or 0 for a new run at the level's front */
-    uint64_t output_bytes_max; /* beyond which the job gives up with TAMIS_BUSY; 0 for no limit */
+    unsigned holds; /* see policy.h */
+    uint64_t output_bytes_max; /* past it the job ends with STATUS_TOO_LARGE; 0 for no limit */
     bool splits;               /* no output file may overlap more than one of the next older run */
 
-    /* The job rewrites files of one run in place, without what these memtables and the newer runs
-     * hide. */
-    bool purges;
-    const memtable *memtables[2]; /* NULL ends them */
+    /* A job for garbage leaves out what newer runs hide, and what these do. NULL ends them. */
+    const memtable *memtables[2];
 } compaction_job;
+
+/* The job that rewrites the files of one run that lie in `range`, where they are. */
+static inline compaction_job compaction_in_place(const tree_version *version, size_t run,
+                                                 key_range range, compaction_reason reason) {
+    return (compaction_job){.reason = reason,
+                            .first_run = run,
+                            .last_run = run,
+                            .range = range,
+                            .mode = COMPACT_REWRITE,
+                            .level = version->runs[run].level,
+                            .order = version->runs[run].order};
+}
+
+static inline key_range span_range(file_span span) {
+    return (key_range){.first = span.files[0]->table.properties.smallest_key,
+                       .last = span.files[span.count - 1]->table.properties.largest_key};
+}
 
 /* A smaller file is merged rather than moved, or small files would never join. */
 static inline uint64_t small_file_size(const store_options *options) {

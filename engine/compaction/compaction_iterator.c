@@ -9,22 +9,25 @@ static bool is_covered(const compaction_iterator *iter, const kv_entry *entry, u
                               entry->sequence, up_to);
 }
 
-static inline tamis_status judge(compaction_iterator *iter, const kv_entry *entry,
-                                 bool *is_needed) {
+static inline tamis_status check_needed(compaction_iterator *iter, const kv_entry *entry,
+                                        bool *is_needed) {
     const store_moment *stripe = stripe_of(&iter->stripes, entry->sequence);
-    *is_needed = stripe != iter->last_stripe &&
-                 (!iter->only_source || merging_source(&iter->input) == iter->only_source) &&
-                 !is_covered(iter, entry, stripe->sequence);
+    bool is_hidden = stripe == iter->last_stripe ||
+                     (iter->only_source && merging_source(&iter->input) != iter->only_source) ||
+                     is_covered(iter, entry, stripe->sequence);
     iter->last_stripe = stripe;
     iter->entry = entry;
     /* NOLINTNEXTLINE(clang-analyzer-core.NullDereference): there is always the present stripe */
     if (has_expired_at(*stripe, entry->sequence, entry->expiry)) {
-        iter->tombstone = (kv_entry){entry->key, .sequence = entry->sequence, .kind = ENTRY_DELETE};
+        iter->tombstone =
+            (kv_entry){.key = entry->key, .sequence = entry->sequence, .kind = ENTRY_DELETE};
         iter->entry = &iter->tombstone;
     }
-    if (!*is_needed || iter->entry->kind != ENTRY_DELETE || stripe > iter->stripes.items)
-        return TAMIS_OK;
-    return key_probe_any(&iter->older_runs, iter->first_older_run, entry->key, is_needed);
+    retention rule = retention_of(iter->entry, &iter->stripes, stripe, is_hidden);
+    *is_needed = rule == KEEP_ENTRY;
+    return rule == KEEP_IF_IT_HIDES
+               ? key_probe_any(&iter->older_runs, iter->first_older_run, entry->key, is_needed)
+               : TAMIS_OK;
 }
 
 /* `status` is that of the input's last move. */
@@ -36,12 +39,12 @@ static inline tamis_status find_needed(compaction_iterator *iter, tamis_status s
             return TAMIS_NOT_FOUND;
         if (!input->repeats_key) {
             if (iter->cancelled && *iter->cancelled)
-                return fail(TAMIS_BUSY, "the store is closing");
+                return STATUS_CANCELLED;
             iter->last_stripe = NULL;
             iter->begins_key = true;
         }
         bool is_needed;
-        TRY(judge(iter, entry, &is_needed));
+        TRY(check_needed(iter, entry, &is_needed));
         if (is_needed)
             return iter->entry == entry ? merging_load_value(input) : TAMIS_OK;
     }

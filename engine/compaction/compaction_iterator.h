@@ -16,6 +16,17 @@
 #include "engine/version/key_probe.h"
 #include "engine/version/snapshots.h"
 
+typedef enum { KEEP_ENTRY, KEEP_IF_IT_HIDES, DROP_ENTRY } retention;
+
+/* Those rules, given whether 1 or 2 holds. KEEP_IF_IT_HIDES leaves the second half of 3 open. */
+static inline retention retention_of(const kv_entry *entry, const stripe_list *stripes,
+                                     const store_moment *stripe, bool is_hidden) {
+    if (is_hidden)
+        return DROP_ENTRY;
+    return stripe == stripes->items && !entry_is_live(entry, *stripe) ? KEEP_IF_IT_HIDES
+                                                                      : KEEP_ENTRY;
+}
+
 typedef struct {
     merging_cursor input;
     key_range range;              /* of the input */
@@ -25,7 +36,7 @@ typedef struct {
     /* Unless this is NULL, the other sources are newer, and are there only to hide its entries.
      * Older runs are then read where their filters leave a doubt. */
     const kv_cursor *only_source;
-    const atomic_bool *cancelled; /* once it is set, moves return TAMIS_BUSY; may be NULL */
+    const atomic_bool *cancelled; /* once it is set, moves return STATUS_CANCELLED; may be NULL */
 
     key_probe older_runs;
     stripe_list stripes;

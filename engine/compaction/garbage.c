@@ -3,33 +3,24 @@
 #include <stdlib.h>
 
 #include "base/hash.h"
+#include "engine/compaction/compaction_iterator.h"
 #include "engine/version/key_probe.h"
 
-/* A share of a third then passes for less than a fifth about once in a million surveys. */
+/* With so many samples, a tree that is a third dead seems less than a fifth dead about once in a
+ * million estimates. */
 enum { STORE_SAMPLES = 256, FILE_SAMPLES = 96, SUSPECTS_MAX = 4, HARMLESS_DIVISOR = 32 };
-
-/* Less garbage than a block of the file system is left alone. */
-enum { LEAST_BYTES = 4096 };
 
 /* The values of a larger block are taken to compress alike. Most such blocks have only one. */
 enum { GAUGED_BYTES_MAX = 256 << 10 };
 
-/* With more of the store dead than this, files are cleaned that free as little as the second. */
-#define TOLERATED_SHARE 0.2
-#define LEAST_SHARE 0.1
-
-/* These are cheap enough to clean in any store: at rest, and beside writes. */
-#define CHEAP_SHARE 0.5
-#define CHEAPEST_SHARE 0.75
-
 typedef enum {
-    FATE_LIVE,
-    FATE_PINNED,
-    FATE_MASKED,
-    FATE_DEAD,
-    FATE_WAITING, /* a delete that goes once what it hides has gone */
-    FATE_COUNT
-} entry_fate;
+    ENTRY_LIVE,
+    ENTRY_PINNED, /* by a snapshot */
+    ENTRY_DEAD_AFTER_FLUSH,
+    ENTRY_DEAD,
+    ENTRY_HIDING, /* a delete that goes once what it hides has gone */
+    ENTRY_STATES
+} entry_state;
 
 typedef struct {
     size_t run;
@@ -47,12 +38,12 @@ typedef struct {
     bool is_in_values;    /* the sampled byte */
     bool may_repeat_keys; /* in the file that it is in */
     uint64_t random;
-    double weights[FATE_COUNT], total_weight;
+    double weights[ENTRY_STATES], total_weight;
     suspect suspects[SUSPECTS_MAX]; /* files of dead samples, drawn evenly */
     size_t dead_samples;
-} survey;
+} sampler;
 
-static double draw_fraction(survey *work) {
+static double draw_fraction(sampler *work) {
     return (double)(random_next(&work->random) >> 11) * 0x1p-53;
 }
 
@@ -62,8 +53,8 @@ static bool memtable_hides(const memtable *table, const kv_entry *entry, uint64_
 }
 
 /* Whether a reader at `up_to` gets something newer than the entry. */
-static tamis_status find_hider(survey *work, size_t own_run, const kv_entry *entry, uint64_t up_to,
-                               entry_fate *fate) {
+static tamis_status find_newer(sampler *work, size_t own_run, const kv_entry *entry, uint64_t up_to,
+                               entry_state *state) {
     const tree_view *view = work->view;
     bool is_dead = version_range_over(view->version, (key_range){entry->key, entry->key, false},
                                       entry->sequence, up_to);
@@ -72,38 +63,39 @@ static tamis_status find_hider(survey *work, size_t own_run, const kv_entry *ent
         TRY(key_probe_find(&work->others, run, entry->key, up_to, &match));
         is_dead = match.is_visible && match.sequence > entry->sequence;
     }
-    bool is_masked =
+    bool is_in_memtables =
         memtable_hides(view->active, entry, up_to) || memtable_hides(view->frozen, entry, up_to);
-    *fate = is_dead ? FATE_DEAD : is_masked ? FATE_MASKED : FATE_LIVE;
+    *state = is_dead ? ENTRY_DEAD : is_in_memtables ? ENTRY_DEAD_AFTER_FLUSH : ENTRY_LIVE;
     return TAMIS_OK;
 }
 
-/* By the rules in compaction_iterator.h. */
-static tamis_status find_fate(survey *work, size_t run, const kv_entry *entry, entry_fate *fate) {
+static tamis_status find_state(sampler *work, size_t run, const kv_entry *entry,
+                               entry_state *state) {
     const store_moment *stripe = stripe_of(&work->stripes, entry->sequence);
     const store_moment *present = &work->stripes.items[work->stripes.count - 1];
-    *fate = FATE_DEAD;
+    *state = ENTRY_DEAD; /* an expired entry loses its value even if it is kept */
     if (work->is_in_values && has_expired_at(*stripe, entry->sequence, entry->expiry))
         return TAMIS_OK;
-    TRY(find_hider(work, run, entry, stripe->sequence, fate));
-    if (*fate != FATE_DEAD && !entry_is_live(entry, *stripe) && stripe == work->stripes.items) {
+    TRY(find_newer(work, run, entry, stripe->sequence, state));
+    if (retention_of(entry, &work->stripes, stripe, *state == ENTRY_DEAD) == KEEP_IF_IT_HIDES) {
         bool hides;
         TRY(key_probe_any(&work->others, run + 1, entry->key, &hides));
-        *fate = hides ? FATE_WAITING : FATE_DEAD;
+        *state = hides ? ENTRY_HIDING : ENTRY_DEAD;
     }
-    if (*fate != FATE_LIVE)
+    if (*state != ENTRY_LIVE)
         return TAMIS_OK;
-    entry_fate at_present = FATE_LIVE;
+    entry_state at_present = ENTRY_LIVE;
     if (stripe != present)
-        TRY(find_hider(work, run, entry, SEQUENCE_MAX, &at_present));
-    if (at_present != FATE_LIVE || !entry_is_live(entry, *present))
-        *fate = FATE_PINNED;
-    return *fate == FATE_LIVE && entry->expiry ? array_push(&work->expiries, entry->expiry)
-                                               : TAMIS_OK;
+        TRY(find_newer(work, run, entry, SEQUENCE_MAX, &at_present));
+    if (at_present != ENTRY_LIVE || !entry_is_live(entry, *present))
+        *state = ENTRY_PINNED;
+    return *state == ENTRY_LIVE && entry->expiry ? array_push(&work->expiries, entry->expiry)
+                                                 : TAMIS_OK;
 }
 
 /* Finds the entry at a random byte of values that are compressed, each by its own amount. */
-static tamis_status draw_by_stored_size(survey *work, const block_section *values, size_t *offset) {
+static tamis_status draw_by_stored_size(sampler *work, const block_section *values,
+                                        size_t *offset) {
     block_cursor *cursor = &work->cursor;
     const uint8_t *plain;
     TRY(section_view(values, values->size, &work->plain_values, &plain));
@@ -121,7 +113,7 @@ static tamis_status draw_by_stored_size(survey *work, const block_section *value
 }
 
 /* Stands on the entry at a random stored byte of the block. Keys are taken to compress alike. */
-static tamis_status draw_entry(survey *work, const block_holder *block) {
+static tamis_status draw_entry(sampler *work, const block_holder *block) {
     block_cursor *cursor = &work->cursor;
     cursor->view = block->view;
     cursor->view.values.data = NULL;
@@ -150,23 +142,23 @@ static double weight_of(const sstable *table, const block_holder *block) {
 }
 
 /* `place` is how far through the file's blocks, from 0 to 1. */
-static void take_sample(survey *work, size_t run, const run_file *source, double place) {
+static void take_sample(sampler *work, size_t run, const run_file *source, double place) {
     const sstable *table = &source->table;
     uint64_t offset = FILE_HEADER_SIZE +
                       (uint64_t)(place * (double)(table->footer.filters_offset - FILE_HEADER_SIZE));
     const block_holder *block;
-    entry_fate fate = FATE_LIVE;
+    entry_state state = ENTRY_LIVE;
     double weight = 1;
     work->may_repeat_keys = table->properties.entries > table->properties.keys;
     if (key_probe_block_at(&work->samples, run, source, offset, &block) == TAMIS_OK &&
         draw_entry(work, block) == TAMIS_OK) {
         weight = weight_of(table, block);
-        if (find_fate(work, run, &work->cursor.entry, &fate) != TAMIS_OK)
-            fate = FATE_LIVE;
+        if (find_state(work, run, &work->cursor.entry, &state) != TAMIS_OK)
+            state = ENTRY_LIVE;
     }
-    work->weights[fate] += weight;
+    work->weights[state] += weight;
     work->total_weight += weight;
-    if (fate != FATE_DEAD)
+    if (state != ENTRY_DEAD)
         return;
     size_t slot = work->dead_samples < SUSPECTS_MAX
                       ? work->dead_samples
@@ -176,12 +168,12 @@ static void take_sample(survey *work, size_t run, const run_file *source, double
     work->dead_samples++;
 }
 
-static double share_of_fate(const survey *work, entry_fate fate) {
-    return work->weights[fate] / work->total_weight;
+static double share_of(const sampler *work, entry_state state) {
+    return work->weights[state] / work->total_weight;
 }
 
 /* Samples are taken one from each equal stretch, and in order, so that no block is read twice. */
-static void sample_file(survey *work, suspect chosen, size_t count) {
+static void sample_file(sampler *work, suspect chosen, size_t count) {
     memset(work->weights, 0, sizeof work->weights);
     work->total_weight = 0;
     for (size_t i = 0; i < count; i++)
@@ -189,7 +181,7 @@ static void sample_file(survey *work, suspect chosen, size_t count) {
                     ((double)i + draw_fraction(work)) / (double)count);
 }
 
-static void sample_store(survey *work) {
+static void sample_store(sampler *work) {
     const tree_version *version = work->view->version;
     size_t run = 0, index = 0;
     double passed = 0;
@@ -207,16 +199,19 @@ static void sample_store(survey *work) {
 }
 
 /* The same state gives the same samples. The view has files. */
-static bool begin_survey(survey *work, const tree_view *view, snapshot_list *snapshots) {
+static bool begin_sampling(sampler *work, const tree_view *view, snapshot_list *snapshots) {
     const tree_version *version = view->version;
     key_probe probe = {version, version->files[0]->tables->epochs, .depth = PROBE_ESTIMATE};
-    *work = (survey){view, .samples = probe, .others = probe,
-                     .random = mix64(max_u64(view->active->newest_change, version->last_sequence)) +
-                               version->bytes};
+    *work =
+        (sampler){.view = view,
+                  .samples = probe,
+                  .others = probe,
+                  .random = mix64(max_u64(view->active->newest_change, version->last_sequence)) +
+                            version->bytes};
     return snapshots_list(snapshots, &work->stripes) == TAMIS_OK;
 }
 
-static void end_survey(survey *work) {
+static void end_sampling(sampler *work) {
     key_probe_free(&work->samples);
     key_probe_free(&work->others);
     block_cursor_free(&work->cursor);
@@ -227,7 +222,7 @@ static void end_survey(survey *work) {
 }
 
 /* When a small share of the samples, or all of some file, will have expired. */
-static uint64_t next_expiry(survey *work) {
+static uint64_t next_expiry(sampler *work) {
     const tree_version *version = work->view->version;
     uint64_t now = work->stripes.items[work->stripes.count - 1].time, next = UINT64_MAX;
     size_t count = work->expiries.count;
@@ -241,12 +236,12 @@ static uint64_t next_expiry(survey *work) {
     return next == UINT64_MAX ? 0 : next;
 }
 
-static garbage_report make_report(survey *work) {
+static garbage_estimate make_estimate(sampler *work) {
     sample_store(work);
-    garbage_report report = {share_of_fate(work, FATE_DEAD) + share_of_fate(work, FATE_WAITING),
-                             share_of_fate(work, FATE_MASKED),
-                             .has_pinned = work->weights[FATE_PINNED] > 0,
-                             .outdated_at = next_expiry(work)};
+    garbage_estimate estimate = {.dead = share_of(work, ENTRY_DEAD) + share_of(work, ENTRY_HIDING),
+                                 .dead_after_flush = share_of(work, ENTRY_DEAD_AFTER_FLUSH),
+                                 .has_pinned = work->weights[ENTRY_PINNED] > 0,
+                                 .outdated_at = next_expiry(work)};
     suspect suspects[SUSPECTS_MAX];
     memcpy(suspects, work->suspects, sizeof suspects);
     for (size_t i = 0; i < SUSPECTS_MAX && suspects[i].source; i++) {
@@ -256,63 +251,38 @@ static garbage_report make_report(survey *work) {
         if (!is_new)
             continue;
         sample_file(work, suspects[i], FILE_SAMPLES);
-        if (share_of_fate(work, FATE_DEAD) > report.dirtiest_share) {
-            report.dirtiest_share = share_of_fate(work, FATE_DEAD);
-            report.dirtiest_file = run_file_number(suspects[i].source);
+        if (share_of(work, ENTRY_DEAD) > estimate.dirtiest.dead_share) {
+            estimate.dirtiest.dead_share = share_of(work, ENTRY_DEAD);
+            estimate.dirtiest.file = run_file_number(suspects[i].source);
         }
     }
-    return report;
+    return estimate;
 }
 
-garbage_report garbage_survey(const tree_view *view, snapshot_list *snapshots) {
-    garbage_report report = {0};
+garbage_estimate estimate_garbage(const tree_view *view, snapshot_list *snapshots) {
+    garbage_estimate estimate = {0};
     if (view->version->file_count == 0)
-        return report;
-    survey work;
-    if (begin_survey(&work, view, snapshots))
-        report = make_report(&work);
-    end_survey(&work);
-    return report;
+        return estimate;
+    sampler work;
+    if (begin_sampling(&work, view, snapshots))
+        estimate = make_estimate(&work);
+    end_sampling(&work);
+    return estimate;
 }
 
-double garbage_share_of(const tree_view *view, snapshot_list *snapshots, size_t run,
-                        const run_file *source, bool with_memtables) {
-    survey work;
+double estimate_dead_share(const tree_view *view, snapshot_list *snapshots, size_t run,
+                           const run_file *source, bool with_memtables) {
+    sampler work;
     double share = 0;
-    if (begin_survey(&work, view, snapshots)) {
+    if (begin_sampling(&work, view, snapshots)) {
         sample_file(&work, (suspect){run, source}, STORE_SAMPLES);
-        share = share_of_fate(&work, FATE_DEAD) +
-                (with_memtables ? share_of_fate(&work, FATE_MASKED) : 0);
+        share = share_of(&work, ENTRY_DEAD) +
+                (with_memtables ? share_of(&work, ENTRY_DEAD_AFTER_FLUSH) : 0);
     }
-    end_survey(&work);
+    end_sampling(&work);
     return share;
 }
 
 uint64_t garbage_harmless_writes(const tree_version *version) {
     return max_u64(version->bytes / HARMLESS_DIVISOR / max_u64(version->largest_block, 1), 1);
-}
-
-/* The log counts as garbage, since a run may be many times smaller. */
-static bool is_too_dirty(const garbage_report *report, garbage_setting setting) {
-    double runs = (double)setting.run_bytes, log = (double)setting.log_bytes;
-    return (report->dead + report->masked) * runs + log > TOLERATED_SHARE * (runs + log);
-}
-
-bool garbage_calls_for_cleaning(const garbage_report *report, garbage_setting setting) {
-    if (report->dead * (double)setting.run_bytes < LEAST_BYTES)
-        return false;
-    if (!setting.at_rest)
-        return report->dirtiest_share >= CHEAPEST_SHARE;
-    setting.log_bytes *= setting.log_bytes > SMALL_LOG_SIZE;
-    return report->dirtiest_share >=
-           (!setting.is_tiered && is_too_dirty(report, setting) ? LEAST_SHARE : CHEAP_SHARE);
-}
-
-bool garbage_calls_for_flush(const garbage_report *report, garbage_setting setting) {
-    double runs = (double)setting.run_bytes, log = (double)setting.log_bytes,
-           masked = report->masked * runs;
-    if (!setting.at_rest || setting.log_bytes == 0 || masked + log <= SMALL_LOG_SIZE)
-        return false;
-    return (masked + log > LEAST_SHARE / 2 * (runs + log) && is_too_dirty(report, setting)) ||
-           masked * LEAST_SHARE > log + SMALL_LOG_SIZE;
 }

@@ -25,7 +25,8 @@ static tamis_status begin_merge(external_sort *sort, size_t first) {
     for (size_t i = first; i < sort->spills.count; i++)
         TRY(merging_add_run(&sort->merge, file_list_span(&sort->spills.items[i].files),
                             run_reading_in_bulk(&sort->options, sort->spills.count)));
-    return merging_seek(&sort->merge, slice_of(NULL, 0));
+    TRY(merging_seek(&sort->merge, slice_of(NULL, 0)));
+    return merging_load_value(&sort->merge);
 }
 
 tamis_status external_sort_first(external_sort *sort) {
@@ -36,17 +37,13 @@ tamis_status external_sort_next(external_sort *sort) {
     do
         TRY(merging_advance(&sort->merge));
     while (sort->merge.repeats_key);
-    return TAMIS_OK;
+    return merging_load_value(&sort->merge);
 }
 
 static tamis_status write_merged(external_sort *sort, size_t first, run_writer *output) {
     tamis_status status = begin_merge(sort, first);
-    for (; status == TAMIS_OK; status = external_sort_next(sort)) {
-        TRY(merging_load_value(&sort->merge));
-        kv_entry entry = *merging_entry(&sort->merge);
-        entry.sequence = sort->count;
-        TRY(run_writer_add(output, &entry, true));
-    }
+    for (; status == TAMIS_OK; status = external_sort_next(sort))
+        TRY(run_writer_add(output, merging_entry(&sort->merge), true));
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
 
@@ -80,13 +77,18 @@ static tamis_status spill(external_sort *sort) {
     return status;
 }
 
-tamis_status external_sort_add(external_sort *sort, kv_entry entry, size_t capacity) {
+tamis_status external_sort_add(external_sort *sort, uint16_t place, kv_entry entry,
+                               size_t capacity) {
     if (!sort->buffer)
-        TRY(write_buffer_new(capacity, sort->count, &sort->buffer));
-    entry.sequence = ++sort->count;
+        TRY(write_buffer_new(capacity, 0, &sort->buffer));
+    uint8_t prefix[] = {(uint8_t)(place >> 8), (uint8_t)place};
+    TRY(buf_assign(&sort->key, slice_of(prefix, sizeof prefix)));
+    TRY(buf_append(&sort->key, entry.key.data, entry.key.size));
+    entry.key = buf_slice(&sort->key);
+    sort->count++;
     sort->longest_key = max_u64(sort->longest_key, entry.key.size);
     TRY(memtable_add(write_buffer_table(sort->buffer, 0), &entry, hash_key(entry.key)));
-    write_buffer_publish(sort->buffer, sort->count);
+    write_buffer_publish(sort->buffer, SEQUENCE_MAX);
     return write_buffer_memory(sort->buffer) >= capacity ? spill(sort) : TAMIS_OK;
 }
 
@@ -94,6 +96,7 @@ void external_sort_free(external_sort *sort) {
     merging_free(&sort->merge);
     drop_spills_from(sort, 0);
     array_free(&sort->spills);
+    tamis_buf_free(&sort->key);
     write_buffer_release(sort->buffer);
     sort->buffer = NULL;
 }

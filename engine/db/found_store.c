@@ -1,6 +1,5 @@
 #include "engine/db/found_store.h"
 
-#include "engine/db/replay_spill.h"
 #include <stdlib.h>
 
 enum { TRIES_MAX = 1000 };
@@ -132,16 +131,13 @@ tamis_status found_store_load(found_store *found) {
     if (follow_logs(found))
         return TAMIS_OK;
     TRY(wal_replay(&found->logs, manifest_replay_bounds(state),
-                   tree_options(&store->root.tree).memtable_size,
-                   (replay_observer){found->spill_size > 0 ? replay_spill_if_full : NULL, found},
-                   &found->replay));
+                   tree_options(&store->root.tree).memtable_size, found->observer, &found->replay));
     /* A live writer's last record is often unfinished, which is worth no warning. */
     if (!store->read_only && found->replay.torn_tail.status != TAMIS_OK)
         events_report(&store->events, error_restore(&found->replay.torn_tail), false);
     if (found->replay.newest_load > state->last_sequence)
         return fail_outdated_manifest(&store->folder);
-    TRY(manifest_check_keyspaces(&store->folder, &found->manifest, found->replay.recovered));
-    return replay_spill_rest(found);
+    return manifest_check_keyspaces(&store->folder, &found->manifest, found->replay.recovered);
 }
 
 static void forget_try(found_store *found) {
@@ -197,8 +193,9 @@ tamis_status found_store_load_beside_writer(found_store *found,
 
 /* ---- Showing it ---- */
 
-tamis_status found_store_options(const found_store *found, const manifest_keyspace *keyspace,
-                                 store_options *options) {
+/* A keyspace's own options are its writer's, so that a checkpoint has them. The rest stay. */
+static tamis_status options_of(const found_store *found, const manifest_keyspace *keyspace,
+                               store_options *options) {
     store_options shared = tree_options(&found->store->root.tree);
     TRY(manifest_options(&found->store->folder, &found->manifest, keyspace, options));
     return store_options_share(options, &shared);
@@ -222,12 +219,12 @@ static tamis_status add_keyspace(found_store *found, const manifest_keyspace *ke
 REQUIRES(writer_lock)
 static tamis_status find_trees(found_store *found, lsm_tree **trees, store_options *options) {
     lsm_tree *known = trees[0] = &found->store->root.tree;
-    TRY(found_store_options(found, NULL, &options[0]));
+    TRY(options_of(found, NULL, &options[0]));
     for (size_t i = 1; i < found->trees.count; i++) {
         const manifest_keyspace *keyspace = &found->manifest.keyspaces.items[i - 1];
         tree_change *contents = &found->trees.items[i];
         TRY(write_buffer_add_table(found->replay.recovered, contents->keyspace, &(memtable *){0}));
-        TRY(found_store_options(found, keyspace, &options[i]));
+        TRY(options_of(found, keyspace, &options[i]));
         while (known && known->id < contents->keyspace)
             known = known->next;
         if (found->shown && known && known->id == contents->keyspace &&

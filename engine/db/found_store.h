@@ -17,7 +17,7 @@ typedef struct found_store {
     ARRAY_OF(tree_change) trees; /* the unnamed keyspace, and then those of the manifest */
     replay_result replay;
     follower_state reached;
-    size_t spill_size, carried_memory; /* see replay_spill.h; with a size of 0 nothing is spilled */
+    replay_observer observer; /* may be set too */
 } found_store;
 
 /* Opens the runs of the manifest, which has been read, and replays the logs. */
@@ -28,11 +28,6 @@ tamis_status found_store_load(found_store *found);
 REQUIRES(writer_lock)
 tamis_status found_store_load_beside_writer(found_store *found,
                                             tamis_status (*read_manifest)(found_store *found));
-
-/* A keyspace's own options are its writer's, so that a checkpoint has them. The rest are this
- * opening's. `keyspace` is NULL for the unnamed one. */
-tamis_status found_store_options(const found_store *found, const manifest_keyspace *keyspace,
-                                 store_options *options);
 
 REQUIRES(writer_lock)
 tamis_status found_store_publish(found_store *found);

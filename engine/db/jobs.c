@@ -5,7 +5,10 @@
 static job_context context_for(job_runner *jobs, lsm_tree *tree, const tree_version *version) {
     store_options options = tree_options(tree);
     budget_options_for_job(jobs->versions->budget, version, &options);
-    return (job_context){jobs->versions->tables, jobs->snapshots, version, .options = options};
+    return (job_context){.tables = jobs->versions->tables,
+                         .snapshots = jobs->snapshots,
+                         .version = version,
+                         .options = options};
 }
 
 /* The buffer lives until the commit, so no view need be kept, with all the files that it has. */
@@ -78,9 +81,9 @@ tamis_status jobs_compact(job_runner *jobs, lsm_tree *tree, const tree_version *
     context.cancelled = &jobs->gives_up;
     tree_edit own = {.tree = tree};
     tamis_status status = compaction_run(&context, job, &own.edit);
-    jobs->compaction_bytes += context.bytes_written;
+    jobs->compaction_bytes[job->reason] += context.bytes_written;
     if (status == TAMIS_OK && own.edit.removed.count > 0) {
-        status = version_set_commit(jobs->versions, (store_edit){&own, .count = 1});
+        status = version_set_commit(jobs->versions, (store_edit){.trees = &own, .count = 1});
         jobs->compactions += status == TAMIS_OK;
     }
     edit_free(&own.edit);

@@ -141,7 +141,7 @@ static tamis_status make_keyspace(lsm_store *store, const char *name, store_opti
         return fail(TAMIS_INVALID, "%s has %zu keyspaces, and can take no more", store->folder.path,
                     count);
     options.keyspace = (keyspace_label){folder_take_number(&store->folder), name};
-    TRY(scheduler_failure(&store->scheduler));
+    TRY(writer_drain(&store->writer));
     TRY(store_add_handle(store, &options, made));
     store_options before = tree_options(&store->root.tree);
     bool changes_store = !store_options_share_all(&before, &options);

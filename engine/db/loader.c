@@ -15,9 +15,6 @@
 /* A batch keeps the second thread busy while the first builds a partition's filter. */
 enum { BATCHES_PER_FILE = 8, BATCH_MIN = 32 << 10, BATCH_MAX = 8 << 20 };
 
-/* In the sort, a key follows its keyspace's place among the targets, high byte first. */
-enum { PLACE_SIZE = sizeof(uint16_t) };
-
 typedef struct {
     tamis_db *keyspace;
     run_writer *output; /* NULL until it has an entry there */
@@ -28,7 +25,7 @@ struct tamis_loader {
     ARRAY_OF(load_target) targets;
     size_t place;        /* of the one that the next put goes to */
     run_writer *writing; /* the output that took the last entry */
-    tamis_buf key;       /* that entry's; once sorting has begun, room for one with its place */
+    tamis_buf key;       /* that entry's */
     external_sort sort;
     uint64_t user_bytes, repeats;
     saved_error end; /* why nothing more can be done */
@@ -99,11 +96,8 @@ static tamis_status add_entry(tamis_loader *loader, kv_entry entry) {
         return run_writer_add(target->output, &entry, true);
     }
     TRY(stop_writing(loader));
-    uint8_t place[PLACE_SIZE] = {(uint8_t)(loader->place >> 8), (uint8_t)loader->place};
-    TRY(buf_assign(&loader->key, slice_of(place, sizeof place)));
-    TRY(buf_append(&loader->key, entry.key.data, entry.key.size));
-    entry.key = buf_slice(&loader->key);
-    return external_sort_add(&loader->sort, entry,
+    entry.sequence = loader->sort.count + 1;
+    return external_sort_add(&loader->sort, (uint16_t)loader->place, entry,
                              writer_sort_capacity(&loader->db->store->writer));
 }
 
@@ -168,28 +162,22 @@ tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key, tamis
     return status;
 }
 
-static size_t place_of(const kv_entry *sorted) {
-    const uint8_t *bytes = sorted->key.data;
-    return (size_t)bytes[0] << 8 | bytes[1];
-}
-
 /* Merges the sort's entries of one keyspace with `earlier`, its entries from before the sort.
  * *sorting is the result of the sort's last move. */
 static tamis_status merge_keyspace(tamis_loader *loader, size_t place, merging_cursor *earlier,
                                    tamis_status *sorting) {
-    merging_cursor *sorted = &loader->sort.merge;
     tamis_status status = merging_seek(earlier, slice_of(NULL, 0));
     while (status == TAMIS_OK || status == TAMIS_NOT_FOUND) {
-        bool has_sorted = *sorting == TAMIS_OK && place_of(merging_entry(sorted)) == place;
+        bool has_sorted = *sorting == TAMIS_OK && external_sort_place(&loader->sort) == place;
         if (!has_sorted && status == TAMIS_NOT_FOUND)
             return TAMIS_OK;
         int order = has_sorted ? -1 : 1;
         if (has_sorted && status == TAMIS_OK)
-            order = slice_compare(slice_after(merging_entry(sorted)->key, PLACE_SIZE),
-                                  merging_entry(earlier)->key);
-        TRY(merging_load_value(order <= 0 ? sorted : earlier));
-        kv_entry entry = *merging_entry(order <= 0 ? sorted : earlier);
-        entry.key = slice_after(entry.key, order <= 0 ? PLACE_SIZE : 0);
+            order =
+                slice_compare(external_sort_entry(&loader->sort).key, merging_entry(earlier)->key);
+        if (order > 0)
+            TRY(merging_load_value(earlier));
+        kv_entry entry = order > 0 ? *merging_entry(earlier) : external_sort_entry(&loader->sort);
         entry.sequence = 0;
         TRY(run_writer_add(loader->writing, &entry, true));
         loader->repeats -= order < 0;
@@ -203,7 +191,7 @@ static tamis_status merge_keyspace(tamis_loader *loader, size_t place, merging_c
 
 /* Replaces the output of the keyspace that the sort has come to. */
 static tamis_status write_sorted_keyspace(tamis_loader *loader, tamis_status *sorting) {
-    size_t place = place_of(merging_entry(&loader->sort.merge));
+    size_t place = external_sort_place(&loader->sort);
     load_target *target = &loader->targets.items[place];
     file_list files = {0};
     merging_cursor earlier = {0};

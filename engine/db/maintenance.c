@@ -32,8 +32,11 @@ static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk)
     TRY(scheduler_take_all(&db->store->scheduler, &db->tree, &version));
     if (version->run_count == 0)
         return scheduler_give_back_all(&db->store->scheduler, &db->tree, version, TAMIS_OK);
-    compaction_job job = {
-        .last_run = version->run_count - 1, .range = range, .mode = COMPACT_REWRITE, .level = 1};
+    compaction_job job = {.reason = REASON_REQUEST,
+                          .last_run = version->run_count - 1,
+                          .range = range,
+                          .mode = COMPACT_REWRITE,
+                          .level = 1};
     const sorted_run *oldest = &version->runs[job.last_run];
     if (oldest->level > 0) {
         job.level = oldest->level;
@@ -44,7 +47,7 @@ static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk)
     tamis_status status =
         scheduler_give_back_all(&db->store->scheduler, &db->tree, version,
                                 jobs_compact(&db->store->jobs, &db->tree, version, &job));
-    if (status != TAMIS_BUSY)
+    if (status != STATUS_TOO_LARGE)
         return status;
     return fail(TAMIS_NO_SPACE,
                 "No space left to merge %" PRIu64
@@ -79,7 +82,8 @@ tamis_status db_rebuild_filters(tamis_db *db) {
         size_t index = 0;
         while (version->runs[index].level != run->level || version->runs[index].order != run->order)
             index++;
-        compaction_job job = {index, index, 1, .mode = COMPACT_REWRITE, run->level, run->order};
+        compaction_job job =
+            compaction_in_place(version, index, range_of_all_keys(), REASON_REQUEST);
         status = jobs_compact(&db->store->jobs, &db->tree, version, &job);
         version_release(version);
     }

@@ -37,9 +37,13 @@ static tamis_status init_parts(lsm_store *store, const environment *env, const c
     store->budget = (filter_budget){.epochs = &store->epochs, .events = &store->events};
     version_set_init(&store->versions, tree, &store->tables, &store->wal, &store->budget);
     store->jobs = (job_runner){.versions = &store->versions, .snapshots = &store->snapshots};
-    store->scheduler =
-        (work_scheduler){&store->versions,   &store->jobs, &store->events,           env->stepped,
-                         options->read_only, try_flush,    .context = &store->writer};
+    store->scheduler = (work_scheduler){.versions = &store->versions,
+                                        .jobs = &store->jobs,
+                                        .stepped = env->stepped,
+                                        .read_only = options->read_only,
+                                        .try_flush = try_flush,
+                                        .context = &store->writer,
+                                        .stop.events = &store->events};
     scheduler_init(&store->scheduler);
     writer_init(&store->writer, &store->versions, &store->scheduler);
     TRY(epochs_init(&store->epochs));
@@ -93,11 +97,7 @@ static tamis_status try_open(const environment *env, const char *dir, const char
         *may_spill &= !(status == TAMIS_NO_SPACE && store->jobs.has_spilled);
         return free_store(store, status);
     }
-    if (!store->read_only && store->views.clock.era->time > 0) {
-        LOCK(writer_lock, &store->writer);
-        writer_correct_clock(&store->writer); /* after a failure, the first write tries again */
-        UNLOCK(writer_lock, &store->writer);
-    }
+    writer_check_clock(&store->writer);
     *db = &store->root;
     return TAMIS_OK;
 }

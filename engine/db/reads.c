@@ -29,7 +29,7 @@ void tamis_snapshot_free(tamis_snapshot *snapshot) {
 
 tamis_status db_acquire_moment(tamis_db *db, const tamis_snapshot *snapshot, read_moment *moment) {
     TRY(db_check_snapshot(db, snapshot));
-
+    writer_check_clock(&db->store->writer);
     moment->view = views_acquire(&db->store->views, db->tree.id, &moment->at);
     if (snapshot) {
         tree_view *present = moment->view;
@@ -79,6 +79,8 @@ tamis_status tamis_get_expiry(tamis_db *db, const tamis_snapshot *snapshot, tami
         block_hold_release(&scope.reader->holder);
     epoch_leave(scope.reader);
     scheduler_note_use(&db->store->scheduler);
+    if (status == TAMIS_NOT_FOUND && lookup.expiry != 0)
+        writer_check_clock(&db->store->writer);
     if (unix_ms && status == TAMIS_OK)
         *unix_ms = unix_ms_of(lookup.expiry);
     return status;

@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "engine/db/found_store.h"
+#include "engine/db/replay_spill.h"
 #include "engine/db/resume.h"
 
 typedef struct {
@@ -92,9 +93,20 @@ static tamis_status load_as_writer(found_store *found) {
     TRY(dir->ops->lock(dir));
     TRY(take_manifest(found));
     const recovery *work = (recovery *)found;
+    lsm_store *store = found->store;
+    store_follow_options(store, &work->options);
+    replay_spill spill = {.manifest = &found->manifest,
+                          .listing = &found->listing,
+                          .sort = {.tables = &store->tables, .options = work->options}};
     if (work->may_spill && is_memory_limited(&work->options))
-        found->spill_size = 2 * work->options.memtable_size;
-    return found_store_load(found);
+        found->observer = (replay_observer){replay_spill_if_full, &spill};
+    tamis_status status = found_store_load(found);
+    if (status == TAMIS_OK)
+        status = replay_spill_finish(&spill, &found->replay.recovered, &store->jobs.replayed);
+    found->observer = (replay_observer){0};
+    store->jobs.has_spilled = spill.has_spilled;
+    external_sort_free(&spill.sort);
+    return status;
 }
 
 NEEDS_NO_LOCK

@@ -1,7 +1,6 @@
 #include "engine/db/resume.h"
 
 #include "engine/common/batch.h"
-#include "engine/db/purge.h"
 
 /* The new log is made only once the run is written, so that failed tries leave none behind. */
 REQUIRES(writer_lock)
@@ -24,6 +23,28 @@ tamis_status resume_start_afresh(store_writer *writer, bool log_is_durable) {
     return TAMIS_OK;
 }
 
+static bool has_deletes(const memtable *table) {
+    return table && (table->deletes > 0 || table->ranges);
+}
+
+static bool may_have_garbage(const lsm_tree *tree) {
+    tree_view *view = tree_acquire_view(tree);
+    bool may = has_deletes(view->active) || has_deletes(view->frozen) ||
+               view->version->deletes > 0 || view->version->expiring > 0 || view->version->ranges;
+    view_release(view);
+    return may;
+}
+
+REQUIRES(writer_lock)
+static tamis_status clean_all(store_writer *writer, bool log_is_durable) {
+    uint64_t enough_space = 2 * reserve_full_size(reserve_need_of(writer->versions->views, 0));
+    for_each_tree (tree, writer->versions->root)
+        if (may_have_garbage(tree))
+            TRY(cleaning_make_space(writer->scheduler->jobs, tree, log_is_durable, enough_space));
+    return TAMIS_OK;
+}
+
+/* The second round has the flushed deletes, and the room that the first has made. */
 REQUIRES(writer_lock)
 static tamis_status drop_deleted_data(store_writer *writer) {
     TRY(reserve_release(&writer->reserve));
@@ -32,11 +53,10 @@ static tamis_status drop_deleted_data(store_writer *writer) {
     bool log_is_durable = wal_mend(writer->wal) == TAMIS_OK &&
                           wal_sync_all(writer->wal) == TAMIS_OK &&
                           wal_check_present(writer->wal) == TAMIS_OK;
-    uint64_t enough_space = 2 * reserve_full_size(reserve_need_of(writer->versions->views, 0));
-    TRY(purge_files(writer->scheduler->jobs, log_is_durable, enough_space));
+    TRY(clean_all(writer, log_is_durable));
     TRY(resume_start_afresh(writer, log_is_durable));
     version_set_remove_old_logs(writer->versions, writer->wal->folder->next_number);
-    return log_is_durable ? TAMIS_OK : purge_files(writer->scheduler->jobs, true, enough_space);
+    return clean_all(writer, true);
 }
 
 tamis_status resume_make_space(store_writer *writer) {
@@ -48,22 +68,12 @@ tamis_status resume_make_space(store_writer *writer) {
     return dropped.status != TAMIS_OK ? error_restore(&dropped) : status;
 }
 
-static bool has_deletes(const memtable *table) {
-    return table && (table->deletes > 0 || table->ranges);
-}
-
 bool resume_should_make_space(store_writer *writer) {
-    view_set *views = writer->versions->views;
-    bool could_help = false;
-    for_each_tree (tree, writer->versions->root) {
-        tree_view *view = tree_acquire_view(tree);
-        could_help |= has_deletes(view->active) || has_deletes(view->frozen) ||
-                      view->version->deletes > 0 || view->version->expiring > 0 ||
-                      view->version->ranges;
-        view_release(view);
-    }
-    return could_help &&
-           folder_free_space(writer->wal->folder) < reserve_full_size(reserve_need_of(views, 0));
+    for_each_tree (tree, writer->versions->root)
+        if (may_have_garbage(tree))
+            return folder_free_space(writer->wal->folder) <
+                   reserve_full_size(reserve_need_of(writer->versions->views, 0));
+    return false;
 }
 
 tamis_status resume_writes(store_writer *writer) {
@@ -139,7 +149,7 @@ tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes
         kinds |= 1u << change.kind;
     if (!(kinds & 1u << ENTRY_PUT))
         return delete_on_full_disk(writer, changes, kinds & 1u << ENTRY_RANGE_DELETE);
-    if (!scheduler_was_crowded_out(writer->scheduler))
+    if (!write_stop_take_retry(&writer->scheduler->stop))
         return TAMIS_NO_SPACE;
     TRY(resume_writes(writer));
     TRY(writer_make_room(writer, changes.size));

@@ -1,40 +1,30 @@
 #include "engine/db/scheduler.h"
 
+#include <assert.h>
+
 #include "base/clock.h"
 #include "base/thread.h"
-#include "engine/compaction/picker.h"
+#include "engine/compaction/policy.h"
 #include "engine/db/reserve.h"
 
+/* A store is at rest when it has flushed nothing for this long. */
 #define REST_AFTER_NANOS (3 * (uint64_t)NANOS_PER_SECOND)
 
-/* Upkeep comes often while there are lookups to learn from, but takes a small share of a core. */
-enum {
-    UPKEEP_NANOS = 100 * NANOS_PER_MILLI,
+/* Upkeep runs this often while there are lookups to learn from, but for at most one part in
+ * UPKEEP_DUTY of the time. */
+enum { UPKEEP_NANOS = 100 * NANOS_PER_MILLI, UPKEEP_DUTY = 20 };
 
-    UPKEEP_DUTY = 20
-};
-
-/* What readers were still in when it was replaced is looked at again after this long. */
+/* If readers still use something that was replaced, freeing it is tried again after this long. */
 enum { RECLAIM_NANOS = 10 * NANOS_PER_MILLI };
-
-enum { SURVEY_PAUSE_NANOS = NANOS_PER_SECOND };
 
 /* Timers do not follow the system's clock when it jumps, so one for an expiry is never longer. */
 enum { EXPIRY_WAIT_MAX_MILLIS = 60000 };
 
-/* A close rewrites up to so many files' worth, and then only what is small beside one. It adds so
- * many times what was flushed, but no more than as much again unless runs are piling up. */
-enum {
-    CLOSING_FILES = 2,
-    SMALL_JOB_DIVISOR = 8,
-    CLOSING_JOBS_MAX = 32,
-    CLOSING_AMPLIFICATION = 10
-};
-
 NEEDS_NO_LOCK
 void scheduler_init(work_scheduler *scheduler) {
-    scheduler->last_flush_nanos = clock_nanos();
-
+    scheduler->rest_nanos = clock_nanos() + REST_AFTER_NANOS;
+    scheduler->allowance = UINT64_MAX;
+    pthread_mutex_init(&scheduler->stop.lock, NULL);
     pthread_mutex_init(&scheduler->lock, NULL);
     cond_init_monotonic(&scheduler->changed);
 }
@@ -42,6 +32,7 @@ void scheduler_init(work_scheduler *scheduler) {
 void scheduler_destroy(work_scheduler *scheduler) {
     pthread_cond_destroy(&scheduler->changed);
     pthread_mutex_destroy(&scheduler->lock);
+    pthread_mutex_destroy(&scheduler->stop.lock);
 }
 
 REQUIRES(scheduler_lock)
@@ -57,7 +48,7 @@ static void announce(work_scheduler *scheduler) {
     if (!scheduler->has_tasks)
         return;
     uint64_t now = clock_nanos();
-    if (scheduler->flush_due && !scheduler->flushing && !scheduler->stopped)
+    if (scheduler->flush_due && !scheduler->flushing && !scheduler->stop.is_stopped)
         schedule(scheduler, &scheduler->flush_task, now);
     for (size_t i = 0; !scheduler->read_only && i < COMPACTIONS_MAX; i++)
         schedule(scheduler, &scheduler->compaction_tasks[i], now);
@@ -83,35 +74,12 @@ void scheduler_wake(work_scheduler *scheduler) {
 }
 
 tamis_status scheduler_stop_writes(work_scheduler *scheduler, tamis_status status) {
-    if (status == TAMIS_OK || status == TAMIS_BUSY)
+    if (status == TAMIS_OK || status == STATUS_CANCELLED || status == STATUS_TOO_LARGE)
         return status;
     LOCK(scheduler_lock, scheduler);
-    if (!scheduler->stopped) {
-        error_save(&scheduler->failure, status);
-        events_report(scheduler->events, status, true);
-        scheduler->stopped = true;
-        scheduler->was_crowded_out =
-            status == TAMIS_NO_SPACE && scheduler->holders > 0 && !scheduler->stepped;
-    }
+    write_stop_set(&scheduler->stop, status, scheduler->holders > 0 && !scheduler->stepped);
     unlock_and_wake(scheduler);
     return status;
-}
-
-tamis_status scheduler_failure(work_scheduler *scheduler) {
-    if (!scheduler->stopped)
-        return TAMIS_OK;
-    LOCK(scheduler_lock, scheduler);
-    tamis_status status = error_restore(&scheduler->failure);
-    UNLOCK(scheduler_lock, scheduler);
-    return status;
-}
-
-bool scheduler_was_crowded_out(work_scheduler *scheduler) {
-    LOCK(scheduler_lock, scheduler);
-    bool was = scheduler->was_crowded_out;
-    scheduler->was_crowded_out = false;
-    UNLOCK(scheduler_lock, scheduler);
-    return was;
 }
 
 void scheduler_await_standstill(work_scheduler *scheduler) {
@@ -123,10 +91,9 @@ void scheduler_await_standstill(work_scheduler *scheduler) {
 
 void scheduler_clear_failure(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
-    scheduler->failure.status = TAMIS_OK;
     scheduler->flush_due = false;
     scheduler->flushes_done++;
-    scheduler->stopped = false;
+    scheduler->stop.is_stopped = false;
     unlock_and_wake(scheduler);
 }
 
@@ -140,14 +107,14 @@ REQUIRES(scheduler_lock)
 static bool is_at_rest(const work_scheduler *scheduler) {
     if (scheduler->flush_due)
         return false;
-    return scheduler->settling > 0 || scheduler->closing ||
-           (!scheduler->stepped && clock_nanos() - scheduler->last_flush_nanos > REST_AFTER_NANOS);
+    return scheduler->settling > 0 ||
+           (!scheduler->stepped && clock_nanos() >= scheduler->rest_nanos);
 }
 
-/* Like try_compaction, it lets go of the lock while it works. */
+/* Each try_ function returns whether it did anything, and lets go of the lock while it works. */
 REQUIRES(scheduler_lock)
 static bool try_flush(work_scheduler *scheduler) {
-    if (!scheduler->flush_due || scheduler->flushing || scheduler->stopped)
+    if (!scheduler->flush_due || scheduler->flushing || scheduler->stop.is_stopped)
         return false;
     scheduler->flushing = true;
     UNLOCK(scheduler_lock, scheduler);
@@ -157,30 +124,14 @@ static bool try_flush(work_scheduler *scheduler) {
     scheduler->flushing = false;
     scheduler->flush_due = status != TAMIS_OK;
     scheduler->flushes_done += status == TAMIS_OK;
-    scheduler->last_flush_nanos = clock_nanos();
+    scheduler->rest_nanos = clock_nanos() + REST_AFTER_NANOS;
     announce(scheduler);
     return true;
 }
 
-/* Returns 0, for no limit, if writers would have to wait for the compaction. */
-static uint64_t space_for_compaction(work_scheduler *scheduler) {
-    return scheduler->versions->most_level0_runs < LEVEL0_STOP
-               ? space_for_merge(scheduler->versions->tables->folder)
-               : 0;
-}
-
-/* Nobody knows how much of its input a job will drop, so one that may not fit is tried. After one
- * has not, the others wait until there is clearly more space. */
-REQUIRES(scheduler_lock)
-static uint64_t input_limit(work_scheduler *scheduler) {
-    uint64_t outgrown = scheduler->outgrown_bytes;
-    uint64_t space = outgrown > 0 ? space_for_compaction(scheduler) : 0;
-    return space <= outgrown + outgrown / 4 ? space : 0;
-}
-
 REQUIRES(scheduler_lock)
 static bool may_work(const work_scheduler *scheduler) {
-    return !scheduler->read_only && !scheduler->stopped && !scheduler->jobs->gives_up;
+    return !scheduler->read_only && !scheduler->stop.is_stopped && !scheduler->jobs->gives_up;
 }
 
 REQUIRES(scheduler_lock)
@@ -188,28 +139,41 @@ static bool may_compact(const work_scheduler *scheduler, const lsm_tree *tree) {
     return may_work(scheduler) && (tree->wanting_all == 0 || tree->held == HOLDS_ALL_LEVELS);
 }
 
-/* Returns the version that the job is about, or NULL if none is due. */
+static uint64_t seek_reads_of(const sorted_run *run) {
+    uint64_t reads = 0;
+    for (size_t i = 0; i < run->span.count; i++)
+        reads += run_file_counts(run->span.files[i]).counts[SEEK_READS];
+    return reads;
+}
+
+/* Asks the policy. A close and the disk's free space limit a job, unless runs are piling up.
+ * Returns the version that the job is about, or NULL if none is due. */
 REQUIRES(scheduler_lock)
 static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_rest,
-                          picked_job *picked) {
+                          compaction_job *job) {
     store_options options = tree_options(tree);
     if (!may_compact(scheduler, tree) || scheduler->compacting >= compactions_at_once(&options))
         return NULL;
     tree_version *version = tree_acquire_version(tree);
-    pick_state state = {version,
-                        &options,
-                        tree->held,
-                        tree->busy_order,
-                        at_rest,
-                        snapshots_oldest(scheduler->jobs->snapshots),
-                        input_limit(scheduler),
-                        scheduler->closing,
-                        cleaning_dirty_file(scheduler->jobs, tree, at_rest),
-                        scheduler->versions->budget->is_crowded};
-    if (scheduler->closing_bytes > 0 &&
-        (state.input_bytes_max == 0 || scheduler->closing_bytes < state.input_bytes_max))
-        state.input_bytes_max = scheduler->closing_bytes;
-    if (version->file_count > 0 && pick_compaction(&state, picked))
+    policy_state state = {.version = version,
+                          .options = &options,
+                          .held = tree->held,
+                          .held_order = tree->held_order,
+                          .allowance =
+                              version->run_count < LEVEL0_SLOW ? scheduler->allowance : UINT64_MAX,
+                          .at_rest = at_rest,
+                          .lacks_memory = scheduler->versions->budget->is_crowded,
+                          .oldest_snapshot = snapshots_oldest(scheduler->jobs->snapshots),
+                          .dirty = cleaning_dirty_file(scheduler->jobs, tree, at_rest),
+                          .seek_reads = seek_reads_of};
+    bool is_due = policy_pick(&state, job);
+    if (is_due && tree->level0_runs < LEVEL0_STOP) { /* only now, since it is a system call */
+        state.allowance =
+            min_u64(state.allowance, space_for_merge(scheduler->versions->tables->folder));
+        is_due =
+            compaction_input_bytes(version, job) <= state.allowance || policy_pick(&state, job);
+    }
+    if (is_due)
         return version;
     version_release(version);
     return NULL;
@@ -217,45 +181,41 @@ static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_res
 
 REQUIRES(scheduler_lock)
 static bool has_job(work_scheduler *scheduler, lsm_tree *tree, bool at_rest) {
-    picked_job picked;
-    tree_version *version = pick(scheduler, tree, at_rest, &picked);
+    tree_version *version = pick(scheduler, tree, at_rest, &(compaction_job){0});
     version_release(version);
     return version != NULL;
 }
 
 REQUIRES(scheduler_lock)
 static void hold(work_scheduler *scheduler, lsm_tree *tree, unsigned levels,
-                 const tree_version *version, size_t first_run) {
+                 const tree_version *version) {
+    assert(!(tree->held & levels));
     scheduler->holders++;
     tree->held |= levels;
-    if (levels & 1) {
-        bool has_level0 = first_run < version->run_count && version->runs[first_run].level == 0;
-        tree->busy_order = has_level0 ? version->runs[first_run].order : 0;
-    }
+    if (levels & 1)
+        tree->held_order =
+            version->run_count > 0 && version->runs[0].level == 0 ? version->runs[0].order : 0;
 }
 
 REQUIRES(scheduler_lock)
 static bool try_compacting(work_scheduler *scheduler, lsm_tree *tree) {
-    picked_job picked;
-    tree_version *version = pick(scheduler, tree, is_at_rest(scheduler), &picked);
+    compaction_job job;
+    tree_version *version = pick(scheduler, tree, is_at_rest(scheduler), &job);
     if (!version)
         return false;
-    uint64_t bytes = compaction_input_bytes(version, &picked.job);
-    scheduler->largest_job =
-        max_u64(scheduler->compacting++ > 0 ? scheduler->largest_job : 0, bytes);
-    scheduler->last_picked = tree->id;
-    hold(scheduler, tree, picked.holds, version, picked.job.first_run);
-    picked.job.output_bytes_max = space_for_compaction(scheduler);
+    uint64_t bytes = compaction_input_bytes(version, &job);
+    scheduler->compacting++;
+    scheduler->running_bytes += bytes;
+    scheduler->last_tree = tree->id;
+    hold(scheduler, tree, job.holds, version);
     UNLOCK(scheduler_lock, scheduler);
-    tamis_status status =
-        scheduler_stop_writes(scheduler, jobs_compact(scheduler->jobs, tree, version, &picked.job));
+    scheduler_stop_writes(scheduler, jobs_compact(scheduler->jobs, tree, version, &job));
     version_release(version);
     LOCK(scheduler_lock, scheduler);
-    if (status == TAMIS_BUSY && !scheduler->jobs->gives_up)
-        scheduler->outgrown_bytes = picked.job.output_bytes_max;
-    tree->held &= ~picked.holds;
+    tree->held &= ~job.holds;
     scheduler->holders--;
     scheduler->compacting--;
+    scheduler->running_bytes -= bytes;
     announce(scheduler);
     return true;
 }
@@ -265,59 +225,47 @@ REQUIRES(scheduler_lock)
 static bool try_compaction(work_scheduler *scheduler) {
     for (unsigned turn = 0; turn < 3; turn++)
         for_each_tree (tree, scheduler->versions->root) {
-            unsigned own = tree->level0_runs >= LEVEL0_SLOW    ? 0
-                           : tree->id > scheduler->last_picked ? 1
-                                                               : 2;
+            unsigned own = tree->level0_runs >= LEVEL0_SLOW  ? 0
+                           : tree->id > scheduler->last_tree ? 1
+                                                             : 2;
             if (own == turn && try_compacting(scheduler, tree))
                 return true;
         }
     return false;
 }
 
-/* What an earlier opening left is looked at once, but not by a close. */
+/* The garbage that an earlier opening left is estimated once, but not by a close. */
 REQUIRES(scheduler_lock)
-static bool needs_survey(const work_scheduler *scheduler, lsm_tree *tree) {
-    return may_compact(scheduler, tree) && !tree->held && !tree->surveying &&
-           (!(tree->cleaning.has_report || scheduler->closing) ||
-            cleaning_needs_survey(scheduler->jobs, tree));
+static estimate_age estimate_due(const work_scheduler *scheduler, lsm_tree *tree) {
+    if (!may_compact(scheduler, tree) || tree->held || tree->is_estimating)
+        return ESTIMATE_FRESH;
+    estimate_age age = cleaning_estimate_age(scheduler->jobs, tree);
+    bool is_first = !tree->cleaning.has_estimate && scheduler->allowance == UINT64_MAX;
+    return age == ESTIMATE_FRESH && is_first ? ESTIMATE_STALE : age;
 }
 
+/* It goes on until it has found a file to clean, so that each small keyspace needs no turn. */
 REQUIRES(scheduler_lock)
-static bool may_survey_now(const work_scheduler *scheduler, lsm_tree *tree) {
-    if (scheduler->settling > 0 || scheduler->closing ||
-        cleaning_is_pressing(scheduler->jobs, tree))
-        return true;
-    return (is_at_rest(scheduler) || scheduler->activity == STORE_DORMANT) &&
-           clock_nanos() >= tree->next_survey_nanos;
-}
-
-REQUIRES(scheduler_lock)
-static void survey(work_scheduler *scheduler, lsm_tree *tree) {
-    tree->surveying = true;
-    cleaning_state state = tree->cleaning;
-    UNLOCK(scheduler_lock, scheduler);
-    state = cleaning_survey(scheduler->jobs, tree, state);
-    LOCK(scheduler_lock, scheduler);
-    tree->cleaning = state;
-    tree->surveying = false;
-    bool has_find = cleaning_dirty_file(scheduler->jobs, tree, is_at_rest(scheduler)) != 0;
-    tree->next_survey_nanos = clock_nanos() + (has_find ? 0 : SURVEY_PAUSE_NANOS);
-    announce(scheduler);
-}
-
-/* It goes on until a survey has found work, so that a small keyspace costs no round of its own. */
-REQUIRES(scheduler_lock)
-static bool try_survey(work_scheduler *scheduler) {
-    bool has_surveyed = false;
+static bool try_estimate(work_scheduler *scheduler) {
+    bool has_worked = false,
+         is_quiet = is_at_rest(scheduler) || scheduler->activity == STORE_DORMANT;
     for_each_tree (tree, scheduler->versions->root) {
-        if (!needs_survey(scheduler, tree) || !may_survey_now(scheduler, tree))
+        bool has_time =
+            scheduler->settling > 0 || (is_quiet && clock_nanos() >= tree->cleaning.next_nanos);
+        if (estimate_due(scheduler, tree) < (has_time ? ESTIMATE_STALE : ESTIMATE_URGENT))
             continue;
-        survey(scheduler, tree);
-        has_surveyed = true;
-        if (tree->cleaning.report.dirtiest_file)
+        has_worked = tree->is_estimating = true;
+        cleaning_state state = tree->cleaning;
+        UNLOCK(scheduler_lock, scheduler);
+        state = cleaning_estimate(scheduler->jobs, tree, state);
+        LOCK(scheduler_lock, scheduler);
+        tree->cleaning = state;
+        tree->is_estimating = false;
+        announce(scheduler);
+        if (state.estimate.dirtiest.file != 0)
             break;
     }
-    return has_surveyed;
+    return has_worked;
 }
 
 bool scheduler_wants_flush(work_scheduler *scheduler) {
@@ -331,13 +279,13 @@ bool scheduler_wants_flush(work_scheduler *scheduler) {
 REQUIRES(scheduler_lock)
 static void await_change(work_scheduler *scheduler, bool needs_compaction) {
     if (!try_flush(scheduler) && !(needs_compaction && scheduler->holders == 0 &&
-                                   (try_compaction(scheduler) || try_survey(scheduler))))
+                                   (try_compaction(scheduler) || try_estimate(scheduler))))
         cond_wait(&scheduler->changed, &scheduler->lock);
 }
 
 RELEASES(scheduler_lock)
 static tamis_status unlock_with_failure(work_scheduler *scheduler) {
-    tamis_status status = error_restore(&scheduler->failure);
+    tamis_status status = scheduler_failure(scheduler);
     UNLOCK(scheduler_lock, scheduler);
     return status;
 }
@@ -345,23 +293,23 @@ static tamis_status unlock_with_failure(work_scheduler *scheduler) {
 tamis_status scheduler_await_flush(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
     uint64_t done = scheduler->flushes_done;
-    while (scheduler->flush_due && scheduler->flushes_done == done && !scheduler->stopped)
+    while (scheduler->flush_due && scheduler->flushes_done == done && !scheduler->stop.is_stopped)
         await_change(scheduler, false);
     return unlock_with_failure(scheduler);
 }
 
-/* Under a memory limit, range deletes must be swept and small files merged before a flush adds
- * more. */
+/* Whether another flush must wait for compactions: for level 0, or under a memory limit because
+ * range deletes or small files take too much. */
 REQUIRES(scheduler_lock)
-static bool is_crowded(work_scheduler *scheduler) {
+static bool is_stalled(work_scheduler *scheduler) {
     store_options options = tree_options(scheduler->versions->root);
     bool is = scheduler->versions->most_level0_runs >= LEVEL0_STOP;
     for (lsm_tree *tree = scheduler->versions->root; tree && !is && is_memory_limited(&options);
          tree = tree->next) {
         tree_version *version = tree_acquire_version(tree);
+        uint64_t snapshot = snapshots_oldest(scheduler->jobs->snapshots).sequence;
         is = (scheduler->versions->budget->is_crowded ||
-              has_too_many_ranges(version, &options,
-                                  snapshots_oldest(scheduler->jobs->snapshots).sequence)) &&
+              policy_has_too_many_ranges(version, &options, snapshot)) &&
              (scheduler->holders > 0 || has_job(scheduler, tree, is_at_rest(scheduler)));
         version_release(version);
     }
@@ -370,9 +318,9 @@ static bool is_crowded(work_scheduler *scheduler) {
 
 tamis_status scheduler_await_room(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
-    for (bool crowded;
-         ((crowded = is_crowded(scheduler)) || scheduler->flush_due) && !scheduler->stopped;)
-        await_change(scheduler, crowded);
+    for (bool stalls;
+         ((stalls = is_stalled(scheduler)) || scheduler->flush_due) && !scheduler->stop.is_stopped;)
+        await_change(scheduler, stalls);
     return unlock_with_failure(scheduler);
 }
 
@@ -381,8 +329,8 @@ static bool has_work(work_scheduler *scheduler) {
     if (scheduler->flush_due || scheduler->holders > 0)
         return true;
     for_each_tree (tree, scheduler->versions->root)
-        if (tree->wanting_all > 0 || tree->surveying || has_job(scheduler, tree, true) ||
-            needs_survey(scheduler, tree))
+        if (tree->wanting_all > 0 || tree->is_estimating || has_job(scheduler, tree, true) ||
+            estimate_due(scheduler, tree) != ESTIMATE_FRESH)
             return true;
     return false;
 }
@@ -391,7 +339,7 @@ tamis_status scheduler_await_rest(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
     scheduler->settling++;
     announce(scheduler);
-    while (!scheduler->stopped && has_work(scheduler))
+    while (!scheduler->stop.is_stopped && has_work(scheduler))
         await_change(scheduler, true);
     scheduler->settling--;
     return unlock_with_failure(scheduler);
@@ -400,12 +348,12 @@ tamis_status scheduler_await_rest(work_scheduler *scheduler) {
 tamis_status scheduler_take_all(work_scheduler *scheduler, lsm_tree *tree, tree_version **version) {
     LOCK(scheduler_lock, scheduler);
     tree->wanting_all++;
-    while (tree->held && !scheduler->stopped)
+    while (tree->held && !scheduler->stop.is_stopped)
         cond_wait(&scheduler->changed, &scheduler->lock);
     tree->wanting_all--;
-    if (!scheduler->stopped) {
+    if (!scheduler->stop.is_stopped) {
         *version = tree_acquire_version(tree);
-        hold(scheduler, tree, HOLDS_ALL_LEVELS, *version, 0);
+        hold(scheduler, tree, HOLDS_ALL_LEVELS, *version);
     }
     return unlock_with_failure(scheduler);
 }
@@ -423,7 +371,7 @@ tamis_status scheduler_give_back_all(work_scheduler *scheduler, lsm_tree *tree,
 
 bool scheduler_step(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
-    bool has_worked = try_flush(scheduler) || try_compaction(scheduler) || try_survey(scheduler);
+    bool has_worked = try_flush(scheduler) || try_compaction(scheduler) || try_estimate(scheduler);
     UNLOCK(scheduler_lock, scheduler);
     epochs_reclaim(scheduler->versions->views->epochs);
     return has_worked || version_set_review_budget(scheduler->versions, SPEND_WITHOUT_CHURN);
@@ -441,12 +389,11 @@ static void flush(void *context) {
 /* When time alone will make something due in the tree, or UINT64_MAX. */
 REQUIRES(scheduler_lock)
 static uint64_t next_due(work_scheduler *scheduler, lsm_tree *tree, bool at_rest) {
-    uint64_t due = UINT64_MAX, expiry = tree->cleaning.report.outdated_at;
-
+    uint64_t due = UINT64_MAX, expiry = tree->cleaning.estimate.outdated_at;
     if (!at_rest && has_job(scheduler, tree, true))
-        due = scheduler->last_flush_nanos + REST_AFTER_NANOS + 1;
-    if (needs_survey(scheduler, tree) && scheduler->activity == STORE_DORMANT)
-        return min_u64(due, tree->next_survey_nanos);
+        due = scheduler->rest_nanos;
+    if (estimate_due(scheduler, tree) != ESTIMATE_FRESH && scheduler->activity == STORE_DORMANT)
+        return min_u64(due, tree->cleaning.next_nanos);
     uint64_t present = expiry ? expiry_clock_system(&tree->views->clock) : 0;
     if (expiry > tree->views->clock.era->time)
         due = min_u64(due, clock_nanos() + (1 + min_u64(expiry - min_u64(expiry, present),
@@ -460,13 +407,12 @@ static void compact(void *context) {
     work_scheduler *scheduler = context;
     bool flushes = false;
     LOCK(scheduler_lock, scheduler);
-    if (scheduler->has_tasks && !try_compaction(scheduler) && !try_survey(scheduler) &&
+    if (scheduler->has_tasks && !try_compaction(scheduler) && !try_estimate(scheduler) &&
         may_work(scheduler) && scheduler->holders == 0 && !scheduler->flush_due) {
         bool at_rest = is_at_rest(scheduler),
              wants_flush = cleaning_wants_flush(scheduler->jobs, false);
         flushes = at_rest && wants_flush;
-        uint64_t due = wants_flush && !at_rest ? scheduler->last_flush_nanos + REST_AFTER_NANOS + 1
-                                               : UINT64_MAX;
+        uint64_t due = wants_flush && !at_rest ? scheduler->rest_nanos : UINT64_MAX;
         for_each_tree (tree, scheduler->versions->root)
             due = min_u64(due, next_due(scheduler, tree, at_rest));
         if (due != UINT64_MAX)
@@ -500,10 +446,11 @@ static void keep_up(void *context) {
 }
 
 tamis_status scheduler_start(work_scheduler *scheduler) {
-    scheduler->flush_task = (pool_task){flush, scheduler, .is_long = false};
-    scheduler->upkeep_task = (pool_task){keep_up, scheduler, .is_long = false};
+    scheduler->flush_task = (pool_task){.run = flush, .argument = scheduler};
+    scheduler->upkeep_task = (pool_task){.run = keep_up, .argument = scheduler};
     for (size_t i = 0; i < COMPACTIONS_MAX; i++)
-        scheduler->compaction_tasks[i] = (pool_task){compact, scheduler, .is_long = true};
+        scheduler->compaction_tasks[i] =
+            (pool_task){.run = compact, .argument = scheduler, .is_long = true};
     if (!scheduler->stepped)
         TRY(thread_pool_join());
     LOCK(scheduler_lock, scheduler);
@@ -517,9 +464,13 @@ tamis_status scheduler_start(work_scheduler *scheduler) {
 
 /* ---- Closing ---- */
 
+/* A store that is never open for long gets no other chance to compact. So a close may write two
+ * files' worth, and ten times what this opening flushed. Unless level 0 is full, the second part
+ * is no more than the first. */
 static uint64_t closing_allowance(work_scheduler *scheduler) {
-    uint64_t usual = CLOSING_FILES * tree_options(scheduler->versions->root).file_size;
-    uint64_t earned = CLOSING_AMPLIFICATION * scheduler->jobs->flush_bytes;
+    enum { FILES = 2, AMPLIFICATION = 10 };
+    uint64_t usual = FILES * tree_options(scheduler->versions->root).file_size;
+    uint64_t earned = AMPLIFICATION * scheduler->jobs->flush_bytes;
     return usual + (scheduler->versions->most_level0_runs >= LEVEL0_MERGE ? earned
                                                                           : min_u64(earned, usual));
 }
@@ -528,8 +479,8 @@ static void end_tasks(work_scheduler *scheduler) {
     LOCK(scheduler_lock, scheduler);
     bool had_tasks = scheduler->has_tasks;
     scheduler->has_tasks = false;
-    scheduler->jobs->gives_up =
-        scheduler->jobs->flush_bytes == 0 || scheduler->largest_job > closing_allowance(scheduler);
+    scheduler->jobs->gives_up = scheduler->jobs->flush_bytes == 0 ||
+                                scheduler->running_bytes > closing_allowance(scheduler);
     UNLOCK(scheduler_lock, scheduler);
     if (had_tasks) {
         thread_pool_cancel(&scheduler->upkeep_task);
@@ -543,7 +494,7 @@ static void end_tasks(work_scheduler *scheduler) {
 
 REQUIRES(scheduler_lock)
 static bool try_last_flush(work_scheduler *scheduler) {
-    if (scheduler->stopped || !cleaning_wants_flush(scheduler->jobs, true))
+    if (scheduler->stop.is_stopped || !cleaning_wants_flush(scheduler->jobs, true))
         return false;
     UNLOCK(scheduler_lock, scheduler);
     scheduler->try_flush(scheduler->context);
@@ -551,42 +502,24 @@ static bool try_last_flush(work_scheduler *scheduler) {
     return try_flush(scheduler);
 }
 
-static bool has_too_many_runs(work_scheduler *scheduler) {
-    bool has = false;
-    for_each_tree (tree, scheduler->versions->root) {
-        tree_version *version = tree_acquire_version(tree);
-        has |= version->run_count >= LEVEL0_SLOW;
-        version_release(version);
-    }
-    return has;
-}
-
-/* A store that is never open for long gets no other chance to do this. */
 REQUIRES(scheduler_lock)
 static void work_before_closing(work_scheduler *scheduler) {
+    scheduler->settling++;
+    scheduler->allowance = 0;
     try_flush(scheduler);
-    if (!try_last_flush(scheduler) && try_survey(scheduler))
+    if (!try_last_flush(scheduler) && try_estimate(scheduler))
         try_last_flush(scheduler);
     if (scheduler->jobs->flush_bytes == 0 && scheduler->jobs->flushes == 0)
         return;
-    uint64_t left = closing_allowance(scheduler),
-             least = tree_options(scheduler->versions->root).file_size / SMALL_JOB_DIVISOR;
-    size_t jobs = CLOSING_JOBS_MAX;
-    for_each_tree (tree, scheduler->versions->root->next)
-        jobs += tree->level0_runs >= LEVEL0_MERGE;
-    while (jobs-- > 0) {
-        scheduler->closing_bytes = has_too_many_runs(scheduler) ? 0 : max_u64(left, least);
-        if (try_compaction(scheduler))
-            left -= min_u64(left, scheduler->largest_job);
-        else if (!try_survey(scheduler))
-            break;
-    }
+    uint64_t end = jobs_compaction_bytes(scheduler->jobs) + closing_allowance(scheduler);
+    do
+        scheduler->allowance = end - min_u64(end, jobs_compaction_bytes(scheduler->jobs));
+    while (try_compaction(scheduler) || (scheduler->allowance > 0 && try_estimate(scheduler)));
 }
 
 void scheduler_shut_down(work_scheduler *scheduler) {
     end_tasks(scheduler);
     LOCK(scheduler_lock, scheduler);
-    scheduler->closing = true;
     if (!scheduler->read_only)
         work_before_closing(scheduler);
     UNLOCK(scheduler_lock, scheduler);

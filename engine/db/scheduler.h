@@ -1,57 +1,54 @@
-/* Runs background work, lets callers wait for it, and holds the failure that stops writes.
+/* Runs the background work that the policy and the writer ask for, and lets callers wait for it.
  *
- * The work is done by tasks on the process's thread pool: one flushes, two compact and survey, and
- * one sees to the filter budget while the store is in use. An idle store has none due. A caller
- * that would wait for work that has not started does it itself. A stepped store has no tasks at
- * all.
+ * The work is done by tasks on the process's thread pool: one flushes, two compact and estimate
+ * garbage, and one sees to the filter budget while the store is in use. An idle store has none due.
+ * A caller that would wait for work that has not started does it itself. A stepped store has no
+ * tasks at all.
  */
 #ifndef TAMIS_ENGINE_DB_SCHEDULER_H
 #define TAMIS_ENGINE_DB_SCHEDULER_H
 
 #include "base/thread_pool.h"
 #include "engine/db/cleaning.h"
+#include "engine/db/write_stop.h"
 
-/* What upkeep knows of the calls since it last looked. */
+/* Whether there have been lookups or writes since the upkeep task last ran. */
 typedef enum {
     STORE_USED,
-    STORE_WATCHED, /* none so far, and it will look again */
-    STORE_DORMANT, /* none, and it will not */
+    STORE_WATCHED, /* none so far, and the task will look again */
+    STORE_DORMANT, /* none, and the next one has to start the task */
 } store_activity;
 
 typedef struct {
     version_set *versions;
     job_runner *jobs;
-    event_sink *events;
     bool stepped, read_only;
     /* Called without the lock when the memtable should be flushed. It must not wait. */
     void (*try_flush)(void *context);
     void *context;
+    write_stop stop; /* changed under the lock, so that waiters notice */
 
     _Atomic store_activity activity;
-    atomic_bool stopped, flush_due; /* changed under the lock */
+    atomic_bool flush_due; /* changed under the lock */
 
     _Alignas(CACHE_LINE_SIZE) pthread_mutex_t lock;
     pthread_cond_t changed;
-    saved_error failure GUARDED_BY(scheduler_lock);
-    bool was_crowded_out GUARDED_BY(scheduler_lock);
-    bool flushing GUARDED_BY(scheduler_lock);
-    uint64_t flushes_done GUARDED_BY(scheduler_lock), last_flush_nanos GUARDED_BY(scheduler_lock);
+    bool has_tasks GUARDED_BY(scheduler_lock), flushing GUARDED_BY(scheduler_lock);
+    uint64_t flushes_done GUARDED_BY(scheduler_lock);
     uint64_t
-        last_picked GUARDED_BY(scheduler_lock); /* the id of that tree, so that they take turns */
-    /* The last limit on its output that a compaction outgrew, or 0. */
-    uint64_t outgrown_bytes GUARDED_BY(scheduler_lock);
-    unsigned settling GUARDED_BY(scheduler_lock); /* callers in scheduler_await_rest */
-    /* Jobs that were picked, and those together with the callers who hold a whole tree. */
+        rest_nanos GUARDED_BY(scheduler_lock);    /* when it comes to rest, if nothing is flushed */
+    unsigned settling GUARDED_BY(scheduler_lock); /* callers that wait for it to be at rest now */
+    uint64_t allowance GUARDED_BY(scheduler_lock); /* the bytes that jobs may still write */
+    uint64_t last_tree GUARDED_BY(scheduler_lock); /* that had a job, so that they take turns */
+    /* The running jobs and their input. `holders` also counts callers who hold a whole tree. */
     unsigned compacting GUARDED_BY(scheduler_lock), holders GUARDED_BY(scheduler_lock);
-    uint64_t largest_job GUARDED_BY(scheduler_lock); /* its input, since none was running */
+    uint64_t running_bytes GUARDED_BY(scheduler_lock);
 
-    bool has_tasks GUARDED_BY(scheduler_lock), closing GUARDED_BY(scheduler_lock);
-    uint64_t closing_bytes GUARDED_BY(scheduler_lock); /* that its next job may take; 0 for any */
     uint64_t next_review_nanos;
     pool_task flush_task, upkeep_task, compaction_tasks[COMPACTIONS_MAX];
 } work_scheduler;
 
-/* The caller has filled the first group of fields. */
+/* The caller has filled the first group of fields, and `stop.events`. */
 void scheduler_init(work_scheduler *scheduler);
 tamis_status scheduler_start(work_scheduler *scheduler);
 
@@ -63,7 +60,7 @@ void scheduler_destroy(work_scheduler *scheduler);
 /* Does one flush, compaction or round of upkeep on this thread. False if none was due. */
 bool scheduler_step(work_scheduler *scheduler);
 
-/* Has the tasks look again. */
+/* Has the tasks look for work again. */
 void scheduler_wake(work_scheduler *scheduler);
 
 void scheduler_note_first_use(work_scheduler *scheduler);
@@ -77,16 +74,13 @@ static inline void scheduler_note_use(work_scheduler *scheduler) {
 /* Whether the log, or what the memtable hides, takes too much space for a store at rest. */
 bool scheduler_wants_flush(work_scheduler *scheduler);
 
-/* Stops writes with this thread's last failure, unless they are stopped. TAMIS_BUSY, from a job
- * that gave way, is no failure. Returns `status`. */
+/* Stops writes if `status` is a failure, rather than a job's giving up. Returns `status`. */
 tamis_status scheduler_stop_writes(work_scheduler *scheduler, tamis_status status);
 
 /* The failure that has stopped writes, or TAMIS_OK. */
-tamis_status scheduler_failure(work_scheduler *scheduler);
-
-/* Whether the disk ran full beside a compaction, whose space comes back as it ends. It says so once
- * for each failure. */
-bool scheduler_was_crowded_out(work_scheduler *scheduler);
+static inline tamis_status scheduler_failure(work_scheduler *scheduler) {
+    return write_stop_cause(&scheduler->stop);
+}
 
 /* Returns once the jobs that were running when writes stopped have ended. */
 void scheduler_await_standstill(work_scheduler *scheduler);

@@ -6,11 +6,11 @@
 #ifndef TAMIS_ENGINE_DB_TREE_H
 #define TAMIS_ENGINE_DB_TREE_H
 
+#include "base/lock.h"
 #include "engine/compaction/garbage.h"
-#include "engine/db/locks.h"
 #include "engine/read/dead_ranges.h"
 
-/* What can make dead data, by how far each has come. */
+/* Counters of all that can make garbage. */
 typedef struct {
     uint64_t sequence, flushed_sequence;
     uint64_t range_delete, loads; /* these may kill any amount */
@@ -19,13 +19,12 @@ typedef struct {
 
 /* See cleaning.h. */
 typedef struct {
-    garbage_report report;
-    garbage_causes surveyed; /* when the report was begun */
-    bool has_report;
+    garbage_estimate estimate;
+    garbage_causes causes; /* as they were when the estimate began */
+    bool has_estimate;
     size_t follow_ups_left;
+    uint64_t next_nanos; /* an idle store makes no estimate before this */
 } cleaning_state;
-
-DECLARE_LOCK(options_lock);
 
 typedef struct lsm_tree {
     uint64_t id;
@@ -41,12 +40,11 @@ typedef struct lsm_tree {
     atomic_size_t level0_runs;
     atomic_uint_fast64_t versions, loads, flushed_bytes;
 
-    unsigned held GUARDED_BY(scheduler_lock); /* these two as in pick_state */
-    uint64_t busy_order GUARDED_BY(scheduler_lock);
+    unsigned held GUARDED_BY(scheduler_lock); /* these two as in policy_state */
+    uint64_t held_order GUARDED_BY(scheduler_lock);
     unsigned wanting_all GUARDED_BY(scheduler_lock); /* callers in scheduler_take_all */
     cleaning_state cleaning GUARDED_BY(scheduler_lock);
-    bool surveying GUARDED_BY(scheduler_lock);
-    uint64_t next_survey_nanos GUARDED_BY(scheduler_lock);
+    bool is_estimating GUARDED_BY(scheduler_lock);
 
     atomic_uint_fast64_t ttl; /* as in the options */
     pthread_mutex_t lock;

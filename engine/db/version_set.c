@@ -126,6 +126,9 @@ static tamis_status describe_files(pending_commit *commit, const version_edit *e
     for (size_t i = 0; i < before->file_count; i++)
         if (!after || edit_removes(edit, before->files[i]))
             TRY(drop_file(commit, before->files[i]));
+    /* No other job has taken a file of this one. */
+    assert(!after ||
+           after->file_count + edit->removed.count == before->file_count + edit->added.count);
     for_each (added, &edit->added)
         TRY(add_file(commit, *added, ROLE_ENTRIES));
     file_span old = version_range_files(before), new = version_range_files(after);
@@ -144,6 +147,7 @@ static tamis_status prepare_tree(version_set *set, pending_commit *commit, const
                                  tree_change *after) {
     lsm_tree *tree = own->tree;
     const tree_version *before = store_view_tree(commit->before, tree->id)->version;
+    assert(own == commit->edit.trees || own[-1].tree->id < tree->id);
     after->keyspace = tree->id;
     if (own->fate == TREE_DROPPED)
         TRY(array_push(&commit->removed, tree->id));

@@ -2,21 +2,21 @@
 
 #include "engine/db/resume.h"
 
-/* A check that has been outrun by so many flushes closes the gate, at which the writers who would
- * start the next one wait for it. */
-enum { PATIENT_CHECKS = 3 };
+/* A conditional write must check again if a flush came between its check and its write. After this
+ * many tries it takes the gate, which blocks memtable rotation, so that it cannot starve. */
+enum { TRIES_BEFORE_GATE = 3 };
 
 REQUIRES(writer_lock)
 static void pass_gate(store_writer *writer) {
     while (writer->is_gated && write_buffer_memory(writer->active) >= writer_capacity(writer)) {
         UNLOCK(writer_lock, writer);
-        pthread_mutex_lock(&writer->gate);
-        pthread_mutex_unlock(&writer->gate);
+        LOCK(gate_lock, &writer->gate);
+        UNLOCK(gate_lock, &writer->gate);
         LOCK(writer_lock, writer);
     }
 }
 
-/* TAMIS_BUSY if the first check has to be made again. */
+/* STATUS_RETRY if the first check has to be made again. */
 REQUIRES(writer_lock)
 static tamis_status check_again(lsm_store *store, write_request *request) {
     if (store->writer.last_sequence == request->checked)
@@ -24,7 +24,7 @@ static tamis_status check_again(lsm_store *store, write_request *request) {
     reader_slot *reader;
     const store_view *view = views_enter(&store->views, &(store_moment){0}, &reader);
     tamis_status status =
-        view->runs_sequence > request->checked ? TAMIS_BUSY : request->check_again(request, view);
+        view->runs_sequence > request->checked ? STATUS_RETRY : request->check_again(request, view);
     epoch_leave(reader);
     return status;
 }
@@ -68,16 +68,16 @@ static inline tamis_status try_write(lsm_store *store, write_request *request, a
 static tamis_status try_again(lsm_store *store, write_request *request, append_mode mode,
                               uint64_t *sequence) {
     store_writer *writer = &store->writer;
-    tamis_status status = TAMIS_BUSY;
-    for (unsigned checks = 1; status == TAMIS_BUSY && checks < PATIENT_CHECKS; checks++)
+    tamis_status status = STATUS_RETRY;
+    for (unsigned checks = 1; status == STATUS_RETRY && checks < TRIES_BEFORE_GATE; checks++)
         status = try_write(store, request, mode, false, sequence);
-    if (status != TAMIS_BUSY)
+    if (status != STATUS_RETRY)
         return status;
-    pthread_mutex_lock(&writer->gate);
-    for (writer->is_gated = true; status == TAMIS_BUSY;)
+    LOCK(gate_lock, &writer->gate);
+    for (writer->is_gated = true; status == STATUS_RETRY;)
         status = try_write(store, request, mode, true, sequence);
     writer->is_gated = false;
-    pthread_mutex_unlock(&writer->gate);
+    UNLOCK(gate_lock, &writer->gate);
     return status;
 }
 
@@ -87,7 +87,7 @@ tamis_status store_write(lsm_store *store, write_request *request) {
     append_mode mode = syncs ? APPEND_FOR_SYNC : writer->maps_log ? APPEND_MAPPED : APPEND_WRITTEN;
     uint64_t sequence = 0;
     tamis_status status = try_write(store, request, mode, false, &sequence);
-    if (status == TAMIS_BUSY && request->check)
+    if (status == STATUS_RETRY)
         status = try_again(store, request, mode, &sequence);
     scheduler_note_use(&store->scheduler);
     if (status != TAMIS_OK || !syncs || sequence == 0)

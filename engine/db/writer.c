@@ -1,18 +1,14 @@
 #include "engine/db/writer.h"
 
-#include <math.h>
-
 #include "base/clock.h"
-#include "engine/compaction/picker.h"
+#include "engine/compaction/policy.h"
 #include "engine/wal/wal_format.h"
 
 /* While the last memtable is still being flushed, writers stop at this share of memtable_size, or
  * under a memory limit at all of it. They slow from half way there. */
 #define STOPPING_FILL 1.5
 
-/* The delay for a byte doubles so many times between no pressure and a stop: from 500 MB/s to 2.
- * It is slept off in pieces, so that few writes feel it and none for long. */
-enum { LEAST_NANOS_PER_BYTE = 2, DELAY_DOUBLINGS = 8 };
+/* A delay is slept off in pieces, so that few writes feel it and none for long. */
 enum { SLEEP_MIN_NANOS = 2 * NANOS_PER_MILLI, SLEEP_MAX_NANOS = 20 * NANOS_PER_MILLI };
 
 void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler) {
@@ -21,12 +17,12 @@ void writer_init(store_writer *writer, version_set *versions, work_scheduler *sc
                              .scheduler = scheduler,
                              .reserve.folder = versions->tables->folder};
     pthread_mutex_init(&writer->lock, NULL);
-    pthread_mutex_init(&writer->gate, NULL);
+    pthread_mutex_init(&writer->gate.lock, NULL);
 }
 
 void writer_destroy(store_writer *writer) {
     pthread_mutex_destroy(&writer->lock);
-    pthread_mutex_destroy(&writer->gate);
+    pthread_mutex_destroy(&writer->gate.lock);
 }
 
 void writer_set_options(store_writer *writer, const store_options *options) {
@@ -86,18 +82,9 @@ static bool has_room(const work_scheduler *scheduler) {
     return !scheduler->flush_due && scheduler->versions->most_level0_runs < LEVEL0_STOP;
 }
 
-/* From 0, where slowing begins, to 1, where writers would have to stop. */
-static double pressure(const work_scheduler *scheduler, double fill, double stopping_fill) {
-    double level0 =
-        ((double)scheduler->versions->most_level0_runs - LEVEL0_SLOW) / (LEVEL0_STOP - LEVEL0_SLOW);
-    double flush = scheduler->flush_due ? 2 * fill / stopping_fill - 1 : -1;
-    return level0 > flush ? level0 : flush;
-}
-
 REQUIRES(writer_lock)
-static void slow_down(store_writer *writer, double pressed, size_t size) {
-    writer->delay_nanos +=
-        (uint64_t)((double)size * LEAST_NANOS_PER_BYTE * exp2(pressed * DELAY_DOUBLINGS));
+static void slow_down(store_writer *writer, double nanos) {
+    writer->delay_nanos += (uint64_t)nanos;
     if (writer->delay_nanos < SLEEP_MIN_NANOS)
         return;
     uint64_t start = clock_nanos();
@@ -132,9 +119,11 @@ tamis_status writer_make_room(store_writer *writer, size_t size) {
         writer_count(&writer->stall_nanos, clock_nanos() - start);
         return status;
     }
-    double pressed = pressure(scheduler, fill, stopping_fill);
-    if (pressed >= 0 && !scheduler->stepped)
-        slow_down(writer, fmin(pressed, 1), size);
+    if ((scheduler->flush_due || writer->versions->most_level0_runs >= LEVEL0_SLOW) &&
+        !scheduler->stepped)
+        slow_down(writer, (double)size *
+                              policy_write_delay(writer->versions->most_level0_runs,
+                                                 scheduler->flush_due ? fill / stopping_fill : 0));
     return TAMIS_OK;
 }
 
@@ -150,6 +139,7 @@ tamis_status writer_apply(store_writer *writer, tamis_slice changes, const uint6
         write_buffer_withdraw(writer->active, changes);
         return status;
     }
+    assert(sequence > writer->last_sequence);
     write_buffer_publish(writer->active, sequence);
     writer->last_sequence = sequence;
     return TAMIS_OK;
@@ -160,6 +150,12 @@ tamis_status writer_flush(store_writer *writer) {
     tamis_status status = write_buffer_count(writer->active) > 0 ? begin_flush(writer) : TAMIS_OK;
     UNLOCK(writer_lock, writer);
     return status == TAMIS_OK ? scheduler_await_flush(writer->scheduler) : status;
+}
+
+tamis_status writer_drain(store_writer *writer) {
+    TRY(write_buffer_count(writer->active) > 0 ? begin_flush(writer)
+                                               : scheduler_await_room(writer->scheduler));
+    return scheduler_await_flush(writer->scheduler);
 }
 
 void writer_try_flush(store_writer *writer) {
@@ -186,6 +182,7 @@ static tamis_status place_load(store_writer *writer, tree_edit *own, reserve_nee
 
 tamis_status writer_commit_past_log(store_writer *writer, store_edit edit) {
     uint64_t sequence = edit.last_sequence = writer->last_sequence + 1;
+    assert(write_buffer_count(writer->active) == 0);
     reserve_need need = reserve_need_of(writer->versions->views, 0);
     for (tree_edit *own = edit.trees; own < edit.trees + edit.count; own++) {
         own->edit.last_sequence = sequence;
@@ -212,9 +209,7 @@ tamis_status writer_ingest(store_writer *writer, store_edit edit) {
     for (size_t i = 0; i < edit.count; i++)
         if (edit.trees[i].tree->is_dropped)
             return fail_dropped(edit.trees[i].tree);
-    TRY(write_buffer_count(writer->active) > 0 ? begin_flush(writer)
-                                               : scheduler_await_room(writer->scheduler));
-    TRY(scheduler_await_flush(writer->scheduler));
+    TRY(writer_drain(writer));
     tree_version *held = NULL;
     if (edit.count > 0 && edit.trees->fate == TREE_DROPPED)
         TRY(scheduler_take_all(writer->scheduler, edit.trees->tree, &held));
@@ -235,8 +230,10 @@ tamis_status writer_correct_clock(store_writer *writer) {
     clock->needs_correction = false;
     if (!is_far_behind(expiry_clock_system(clock), correction.time))
         return TAMIS_OK;
-    clock_era *era;
-    tamis_status status = expiry_clock_new_era(clock, &clock->era->corrections, &era);
+    clock_era *era = NULL;
+    tamis_status status = writer_drain(writer);
+    if (status == TAMIS_OK)
+        status = expiry_clock_new_era(clock, &clock->era->corrections, &era);
     if (status == TAMIS_OK)
         status = corrections_add(&era->corrections, correction);
     if (status == TAMIS_OK) {
@@ -247,7 +244,21 @@ tamis_status writer_correct_clock(store_writer *writer) {
         clock->needs_correction = true;
         return status;
     }
-    events_report(writer->scheduler->events,
+    writer->clock_corrections++;
+    events_report(writer->scheduler->stop.events,
                   fail_clock_went_back(clock, writer->wal->folder->path, correction.time), false);
     return TAMIS_OK;
+}
+
+void writer_check_clock(store_writer *writer) {
+    expiry_clock *clock = &writer->versions->views->clock;
+    uint64_t time = clock->era->time;
+    if (time == 0 || writer->scheduler->read_only ||
+        !is_far_behind(expiry_clock_system(clock), time))
+        return;
+    clock->needs_correction = true;
+    if (!TRY_LOCK(writer_lock, writer))
+        return;
+    writer_correct_clock(writer);
+    UNLOCK(writer_lock, writer);
 }

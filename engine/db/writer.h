@@ -26,11 +26,12 @@ typedef struct {
     uint64_t unreserved_bytes GUARDED_BY(writer_lock);
     uint64_t delay_nanos GUARDED_BY(writer_lock); /* owed, but still too short to sleep */
 
-    atomic_uint_fast64_t user_bytes, stall_nanos, conflicts;
+    atomic_uint_fast64_t user_bytes, stall_nanos, conflicts, clock_corrections;
     atomic_size_t memtable_size, loaders;
     atomic_bool syncs, maps_log, is_memory_limited;
-    /* See write_path.c. */
-    pthread_mutex_t gate;
+    struct {
+        pthread_mutex_t lock;
+    } gate; /* see write_path.c */
     atomic_bool is_gated;
 } store_writer;
 
@@ -71,6 +72,10 @@ tamis_status writer_rotate(store_writer *writer);
 /* Returns once all writes so far are in runs. */
 tamis_status writer_flush(store_writer *writer);
 
+/* The same for the holder of the lock, so that nothing is left in memory afterwards. */
+REQUIRES(writer_lock)
+tamis_status writer_drain(store_writer *writer);
+
 /* Freezes the memtable, unless that would mean waiting. */
 void writer_try_flush(store_writer *writer);
 
@@ -87,6 +92,10 @@ tamis_status writer_commit_past_log(store_writer *writer, store_edit edit);
 /* Starts a new era, with a warning, if the system's clock is far behind the store's time. */
 REQUIRES(writer_lock)
 tamis_status writer_correct_clock(store_writer *writer);
+
+/* The same for a call that does not write, so that what it has seen of expiry outlasts a crash. If
+ * the writer is busy or the commit fails, the next write does it. */
+void writer_check_clock(store_writer *writer);
 
 /* Comes just before a write, whose expiries may have been taken from a clock that was set back. */
 REQUIRES(writer_lock)

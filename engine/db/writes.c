@@ -35,7 +35,13 @@ tamis_status tamis_delete_range(tamis_db *db, tamis_slice begin, tamis_slice end
 }
 
 uint64_t tamis_now(tamis_db *db) {
-    return db ? expiry_clock_present(&db->store->views.clock) : clock_unix_millis();
+    if (!db)
+        return clock_unix_millis();
+    expiry_clock *clock = &db->store->views.clock;
+    uint64_t now = expiry_clock_present(clock);
+    if (clock->needs_correction && !owner_is_inherited(&db->store->owner))
+        writer_check_clock(&db->store->writer);
+    return now;
 }
 
 tamis_status tamis_batch_use(tamis_batch *batch, tamis_db *keyspace) {
@@ -73,6 +79,7 @@ tamis_status tamis_write(tamis_db *db, const tamis_batch *batch) {
 
 tamis_status tamis_sync(tamis_db *db) {
     TRY(db_check_writable(db));
+    writer_check_clock(&db->store->writer);
     TRY(scheduler_stop_writes(&db->store->scheduler, wal_sync_all(&db->store->wal)));
     return store_check_present(db->store);
 }

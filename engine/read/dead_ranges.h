@@ -30,8 +30,6 @@ static inline void range_set_clear(range_set *set) {
     set->root = set->early = NULL;
 }
 
-DECLARE_LOCK(dead_ranges_lock);
-
 /* The caches of a store share one capacity. */
 typedef struct {
     snapshot_list *snapshots;

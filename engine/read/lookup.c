@@ -54,7 +54,7 @@ void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key
     const tree_view *view = scope->view;
     lookup->key = key;
     lookup->hash = hash_key(key);
-    lookup->next_run = lookup->block_reads = 0;
+    lookup->next_run = lookup->block_reads = lookup->expiry = 0;
     lookup->is_done = false;
 
     /* A write has to wait for the memtable's nodes anyway. Fetched now, they arrive side by side

@@ -92,10 +92,12 @@ tamis_status run_writer_cut(run_writer *writer) {
 tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begins_key) {
     uint64_t size = begins_key && writer->current ? table_writer_size(writer->current) : 0;
     if (writer->bytes_max > 0 && writer->bytes_written + size > writer->bytes_max)
-        return fail(TAMIS_BUSY, "the run would take too much of the disk's free space");
+        return STATUS_TOO_LARGE;
     if (size >= writer->file_size || (begins_key && writer->current &&
                                       table_writer_memory(writer->current) >= writer->memory_max))
         TRY(begin_ending(writer));
+    if (entry->value.size > writer->plan.batch_size)
+        writer->plan.batch_size = 0; /* or each thread would hold copies of a large value */
     if (!writer->current)
         TRY(begin_file(writer));
     return table_writer_add(writer->current, entry);

@@ -26,6 +26,7 @@ static tamis_status hold(snapshot_list *list, store_moment at) {
     size_t place = find(list, at);
     if (place == list->moments.count)
         return array_push(&list->moments, (held_moment){at, 1});
+    assert(list->moments.items[place].at.sequence == at.sequence); /* moments only go forward */
     list->unheld -= list->moments.items[place].holders++ == 0;
     return TAMIS_OK;
 }
@@ -89,6 +90,9 @@ store_moment snapshots_oldest_from(snapshot_list *list, uint64_t sequence) {
     if (place < list->moments.count)
         oldest = list->moments.items[place].at;
     UNLOCK(snapshots_lock, list);
+    /* A time from before a correction may be later than that of newer moments. */
+    if (oldest.era != list->views->clock.era)
+        oldest.time = 0;
     return oldest;
 }
 

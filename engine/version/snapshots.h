@@ -5,8 +5,6 @@
 #include "engine/common/arguments.h"
 #include "engine/version/view.h"
 
-DECLARE_LOCK(snapshots_lock);
-
 typedef struct {
     store_moment at;
     size_t holders; /* the snapshots of this moment; one that has none is removed later */
@@ -47,7 +45,7 @@ tamis_status snapshots_add(snapshot_list *list, tamis_snapshot **snapshot);
 void snapshots_remove(tamis_snapshot *snapshot);
 
 /* The moment of the oldest snapshot that is not before `sequence`. If there is none, that is
- * SEQUENCE_MAX and the present time. */
+ * SEQUENCE_MAX and the present time. What has expired at it has expired at every later moment. */
 store_moment snapshots_oldest_from(snapshot_list *list, uint64_t sequence);
 
 static inline store_moment snapshots_oldest(snapshot_list *list) {

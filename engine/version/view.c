@@ -45,10 +45,10 @@ static void release_retired(retired_link *view) {
 }
 
 tamis_status views_draft(view_set *views, size_t more, store_view **draft) {
-    pthread_mutex_lock(&views->lock);
+    LOCK(views_lock, views);
     const store_view *current = views->current;
     size_t count = more + (current ? current->count : 0);
-    pthread_mutex_unlock(&views->lock);
+    UNLOCK(views_lock, views);
     store_view *made = mem_zalloc_aligned(sizeof *made + count * sizeof *made->trees);
     if (!made)
         return fail_no_memory();
@@ -103,16 +103,19 @@ static void fill(store_view *draft, const store_view *old, view_change change) {
 
 void views_publish(view_set *views, store_view *draft, view_change change) {
     static const store_view none;
-    pthread_mutex_lock(&views->lock);
+    LOCK(views_lock, views);
     store_view *old = views->current;
     fill(draft, old && !change.is_whole ? old : &none, change);
     draft->era = change.era ? change.era : views->clock.era;
+    /* Rule 4 of view.h: a writer's new view never shows less than the one before. */
+    assert(!old || change.is_whole || draft->runs_sequence >= old->runs_sequence);
+    assert(!change.buffer || change.is_whole || !old || !old->frozen);
     draft->retired.first_epoch = views->epochs->epoch;
     views->current = draft;
     views->clock.era = draft->era;
     if (old)
         epochs_retire(views->epochs, RETIRED_VIEWS, &old->retired, release_retired);
-    pthread_mutex_unlock(&views->lock);
+    UNLOCK(views_lock, views);
 }
 
 static store_view *enter(view_set *views, store_moment *now, reader_slot **reader) {
@@ -136,9 +139,9 @@ tree_view *views_acquire(view_set *views, uint64_t keyspace, store_moment *now) 
 }
 
 tree_version *views_acquire_version(view_set *views, uint64_t keyspace) {
-    pthread_mutex_lock(&views->lock);
+    LOCK(views_lock, views);
     tree_version *version = version_retain(store_view_tree(views->current, keyspace)->version);
-    pthread_mutex_unlock(&views->lock);
+    UNLOCK(views_lock, views);
     return version;
 }
 

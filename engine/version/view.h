@@ -28,6 +28,7 @@
 #ifndef TAMIS_ENGINE_VERSION_VIEW_H
 #define TAMIS_ENGINE_VERSION_VIEW_H
 
+#include "base/lock.h"
 #include "engine/common/expiry_clock.h"
 #include "engine/memtable/memtable.h"
 #include "engine/version/version.h"

@@ -24,8 +24,6 @@ typedef struct {
     uint64_t bytes_written, syncs;
 } wal_state;
 
-DECLARE_LOCK(wal_lock);
-
 typedef struct {
     store_folder *folder;
     pthread_mutex_t lock; /* not held during a sync */

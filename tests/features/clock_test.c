@@ -135,6 +135,38 @@ TEST(snapshots_and_transactions_keep_their_side_of_a_correction) {
     close_stepped(disk, db);
 }
 
+TEST(the_time_of_a_snapshot_expires_no_key_that_was_written_after_it) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_at(disk, "/db", "");
+    tamis_snapshot *ahead;
+    put_until(db, DUE_TOMORROW, TODAY + DAY);
+    unix_ms = TODAY + 365 * DAY;
+    require_ok(tamis_snapshot_new(db, &ahead));
+    unix_ms = TODAY;
+    put_new_keys(db);
+    require_ok(tamis_flush(db));
+    require_ok(tamis_settle(db));
+    require(count_keys(db, NULL) == 2);
+    tamis_snapshot_free(ahead);
+    close_stepped(disk, db);
+}
+
+TEST_EACH(a_correction_is_saved_by_a_read_or_a_sync_too, 4) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_at(disk, "/db", "");
+    put_old_keys(db);
+    see_next_year(db);
+    require(_i != 0 || !has_number(db, DUE_TOMORROW));
+    require(_i != 1 || count_keys(db, NULL) == 2);
+    require(_i != 2 || tamis_sync(db) == TAMIS_OK);
+    require(_i != 3 || tamis_now(db) == TODAY);
+    sim *after = sim_after_kill(disk, 1);
+    close_stepped(disk, db);
+    db = open_at(after, "/db", "");
+    require(!has_number(db, DUE_TOMORROW) && warnings == 1);
+    close_stepped(after, db);
+}
+
 /* The writer, the reader or both have seen the wrong time. */
 TEST_FROM(a_reader_in_another_process_follows_too, 1, 4) {
     sim *disk = sim_new(1);

@@ -20,6 +20,24 @@ static tamis_slice scattered(uint64_t number) {
     return numbered_key(mix64(number));
 }
 
+/* Overwrites leave these keys alone, so only an estimate beside the writes can find them dead. */
+TEST(a_store_that_never_rests_still_cleans) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_timed(disk, "memtable_size=64K");
+    for (uint64_t number = 0; number < KEYS; number++)
+        require_ok(tamis_put_until(db, numbered_key(number), scattered(number),
+                                   number % 100 ? unix_ms + DAY : TAMIS_NEVER));
+    require_ok(tamis_compact(db));
+    unix_ms += DAY;
+    for (uint64_t number = KEYS; number < 2 * KEYS; number += 100) {
+        put_numbers(db, number, number + 100, 1);
+        while (db_step(db))
+            continue;
+    }
+    require(stats_of(db).run_keys < KEYS + KEYS / 10);
+    close_stepped(disk, db);
+}
+
 TEST(a_file_that_has_wholly_expired_is_dropped_unread) {
     sim *disk = sim_new(1);
     tamis_db *db = open_timed(disk, "ttl=1d, memtable_size=64K, file_size=32K");

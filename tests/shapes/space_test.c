@@ -159,7 +159,7 @@ TEST_EACH(space_follows_live_data_at_a_fair_price, COUNT_OF(deaths) * COUNT_OF(s
     }
 }
 
-TEST(a_flush_is_surveyed_though_its_writes_were) {
+TEST(a_flush_gets_a_new_estimate_of_garbage_although_its_writes_had_one) {
     shaped_store store = shape_open("", 0);
     for (size_t i = 0; i < 10; i++) {
         shape_fill(&store, 0, N, SMALL);

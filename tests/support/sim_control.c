@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/buffer.h"
+#include "base/lock.h"
 #include "base/thread.h"
 #include "tests/support/sim_internal.h"
 #include "tests/support/suite.h"
@@ -35,7 +36,10 @@ sim_attempt call_begin(sim *disk, sim_call call, const char *path) {
         pthread_mutex_unlock(&disk->mutex);
         saved_error message; /* the caller may be cleaning up after a failure */
         error_save(&message, TAMIS_IO);
+        unsigned held = held_locks; /* the observer stands for another thread or process */
+        held_locks = 0;
         observer(context, disk, call, path);
+        held_locks = held;
         error_restore(&message);
         pthread_mutex_lock(&disk->mutex);
     }
