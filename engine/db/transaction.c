@@ -118,7 +118,10 @@ static tamis_status add_change(tamis_txn *txn, tamis_db *keyspace, kv_entry chan
     TRY(change_check(&change));
     write_buffer *writes = txn->workspace->writes;
     uint64_t sequence = write_buffer_last_sequence(writes);
-    change.expiry = db_admit_expiry(keyspace, unix_ms, &(uint64_t){0});
+    uint64_t present = 0;
+    change.expiry = db_admit_expiry(keyspace, unix_ms, &present);
+    if (present > 0 && present < txn->workspace->began) /* the clock has been set back */
+        txn->workspace->began = present;
     size_t size = txn->changes.size;
     TRY(write_buffer_add_table(writes, keyspace->tree.id, &(memtable *){0}));
     TRY(change_append(&txn->changes, &change, keyspace->tree.id));

@@ -233,5 +233,11 @@ TEST(a_transaction_reads_its_own_put_although_that_has_expired_meanwhile) {
     require_ok(tamis_txn_commit(txn));
     tamis_txn_free(txn);
     require(count_keys(db, NULL) == 0);
+
+    require_ok(tamis_txn_new(db, &txn));
+    unix_ms = TODAY;
+    require_ok(tamis_txn_put_until(txn, NULL, numbered_key(0), tamis_text(""), TODAY + MINUTE));
+    require_ok(tamis_txn_get(txn, NULL, numbered_key(0), NULL));
+    tamis_txn_free(txn);
     close_stepped(disk, db);
 }
