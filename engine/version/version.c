@@ -162,7 +162,9 @@ tamis_status version_union(tree_version *const *members, size_t count, tree_vers
     all->files = mem_alloc(files * sizeof(run_file *));
     all->keys_across = mem_alloc(files * sizeof *all->keys_across);
     if (!all->files || !all->keys_across) {
-        version_release(all);
+        mem_free(all->files);
+        mem_free(all->keys_across);
+        mem_free(all);
         return fail_no_memory();
     }
     for (tree_version *const *member = members; member < members + count; member++) {
