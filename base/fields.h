@@ -78,6 +78,13 @@ static const struct_field stats_fields[] = {
     STATS_FIELD(range_filter_negatives, "Filters"),
     STATS_FIELD(range_filter_false_positives, "Filters"),
     STATS_FIELD(range_filter_memory, "Filters"),
+    STATS_FIELD(compaction_bytes_for_runs, "Persistence"),
+    STATS_FIELD(compaction_bytes_for_size, "Persistence"),
+    STATS_FIELD(compaction_bytes_for_reads, "Persistence"),
+    STATS_FIELD(compaction_bytes_for_garbage, "Persistence"),
+    STATS_FIELD(compaction_bytes_for_small_files, "Persistence"),
+    STATS_FIELD(compaction_bytes_for_request, "Persistence"),
+    STATS_FIELD(clock_corrections, "Stats"),
     {0}};
 
 static const struct_field run_stats_fields[] = {

@@ -149,12 +149,14 @@ TEST(stats_describe_the_runs_and_count_lookups) {
     ck_assert_int_eq(count_in(report, "store", "gets"), 1001);
     ck_assert_int_eq(count_in(report, "store", "misses"), 1000);
     ck_assert_int_gt(count_in(report, "store", "filter_negatives"), 950);
+    require(json_object_get(json_object_get(report, "store"), "compaction_bytes_for_garbage"));
     json_t *file = json_array_get(json_object_get(report, "files"), 0);
     ck_assert_str_eq(json_string_value(json_object_get(file, "filter")), "xor");
     ck_assert_str_eq(json_string_value(json_object_get(file, "largest_key")), "19999");
     json_decref(report);
     require_success("tamis stats db | grep -E '10,000 .* xor .* 10000 \\.\\. 19999$'");
     require_success("tamis stats db --keys keys | grep '1,001, of which 1,000 missed'");
+    require_success("tamis stats db | grep 'B for runs, .* for garbage, .* for request$'");
 }
 
 TEST(estimates_follow_the_range_and_compaction) {
