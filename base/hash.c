@@ -1,9 +1,14 @@
 #include "base/hash.h"
 
+#include <sys/random.h>
+#include <unistd.h>
+
 #include "base/cpu.h"
 #include "base/hash_kernels.h"
 
 #define XXH_INLINE_ALL
+#include "base/clock.h"
+#include "base/thread.h"
 #include <xxhash.h>
 
 _Static_assert(XXH_VERSION_NUMBER >= 800, "XXH3 is stable from xxHash 0.8.0");
@@ -35,4 +40,16 @@ tamis_status checksum_of_pieces(tamis_status (*next)(void *context, tamis_slice 
 
 uint64_t hash_key(tamis_slice key) {
     return XXH3_64bits(key.data, key.size);
+}
+
+void hash_128(tamis_slice key, uint64_t seed, uint8_t hash[TAMIS_KEY_HASH_SIZE]) {
+    XXH128_canonical_t canonical;
+    XXH128_canonicalFromHash(&canonical, XXH3_128bits_withSeed(key.data, key.size, seed));
+    memcpy(hash, canonical.digest, TAMIS_KEY_HASH_SIZE);
+}
+
+uint64_t random_seed(void) {
+    HOLD_CANCELLATION;
+    uint64_t seed;
+    return getentropy(&seed, sizeof seed) == 0 ? seed : mix64(clock_nanos()) ^ (uint64_t)getpid();
 }

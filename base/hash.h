@@ -23,6 +23,12 @@ static inline bool checksum_equal(uint64_t computed, uint64_t stored) {
 /* XXH3-64 without a seed. Stored filters depend on it. */
 uint64_t hash_key(tamis_slice key);
 
+/* XXH3-128, high byte first. Keyspaces with hash_keys depend on it. */
+void hash_128(tamis_slice key, uint64_t seed, uint8_t hash[TAMIS_KEY_HASH_SIZE]);
+
+/* From the system if it has any, and otherwise from the clock. */
+uint64_t random_seed(void);
+
 /* A bijection in which each input bit moves each output bit (the finaliser of SplitMix64). */
 static inline uint64_t mix64(uint64_t value) {
     value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9u;

@@ -157,10 +157,10 @@ tamis_status option_format_value(const option_row *row, const void *values, tami
 }
 
 tamis_status options_format(const option_table *table, const void *values, unsigned flags,
-                            tamis_buf *text) {
+                            unsigned left_out, tamis_buf *text) {
     const char *separator = "";
     for (const option_row *row = table->rows; row < table->rows + table->count; row++) {
-        if ((row->flags & flags) != flags)
+        if ((row->flags & (flags | left_out)) != flags)
             continue;
         TRY(buf_printf(text, "%s%s=", separator, row->name));
         TRY(option_format_value(row, values, text));

@@ -56,9 +56,10 @@ bool options_named(const option_table *table, uint64_t given, const char *name);
 /* Appends the value of one row, in a form that parses back to the same. */
 tamis_status option_format_value(const option_row *row, const void *values, tamis_buf *text);
 
-/* Appends the rows that have all of `flags`, as a list that options_parse takes. */
+/* Appends the rows that have all of `flags` and none of `left_out`, as a list that options_parse
+ * takes. */
 tamis_status options_format(const option_table *table, const void *values, unsigned flags,
-                            tamis_buf *text);
+                            unsigned left_out, tamis_buf *text);
 
 /* Appends what a row accepts, such as "leveled or tiered" or "0 to 64". Nothing for a CUSTOM. */
 tamis_status option_describe(const option_row *row, tamis_buf *text);

@@ -159,6 +159,17 @@ TAMIS_API tamis_status tamis_list_keyspaces(tamis_db *db,
  * a failure the keyspace is whole or gone. */
 TAMIS_API tamis_status tamis_drop_keyspace(tamis_db *keyspace);
 
+/* A keyspace with hash_keys=true stores a seeded hash in place of each key, and every call that
+ * takes a key hashes it. Iterators give the hashes, and take no bounds or seeks. Other calls on
+ * ranges are refused too, except on that of all keys: for a range delete, from "" to 17 bytes of
+ * 0xff.
+ *
+ * This gives the hash of a key. While the store has keys_are_hashes=true, calls take such hashes in
+ * place of keys, and so can copy them or work on their ranges. */
+#define TAMIS_KEY_HASH_SIZE 16
+TAMIS_API tamis_status tamis_hash_key(tamis_db *db, tamis_slice key,
+                                      uint8_t hash[TAMIS_KEY_HASH_SIZE]);
+
 /* ---- Writing ----
  *
  * A write that returned TAMIS_OK survives the death of the process. With sync=true, or after
@@ -482,7 +493,8 @@ typedef struct {
     uint64_t range_filter_false_positives;
     uint64_t range_filter_memory; /* beside filter_memory; filter_share is for both */
 
-    /* compaction_bytes_written, by the reason for each compaction (docs/architecture.md). */
+    /* What compactions have written, by their reason (docs/architecture.md). Unlike the other
+     * counts, these run over the whole life of the store. */
     uint64_t compaction_bytes_for_runs;        /* a level had too many runs */
     uint64_t compaction_bytes_for_size;        /* a level had too many bytes */
     uint64_t compaction_bytes_for_reads;       /* misses or seeks paid too much for the runs */

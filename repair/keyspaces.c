@@ -28,6 +28,8 @@ static tamis_status guess_options(const store_inventory *inventory, uint64_t key
             options->compression.by_level[level] =
                 was_written_with(&table->properties, CODEC_ZSTD) ? CODEC_ZSTD : CODEC_LZ4;
         }
+        options->hash_seed = table->properties.hash_seed;
+        options->hash_keys = options->hash_seed != 0;
         prefix_rule prefix = table->properties.prefix;
         options->prefix_delimiter = (int)prefix.delimiter - 1;
         options->prefix_length = prefix.delimiter ? 0 : min_u64(prefix.length, TAMIS_MAX_KEY_SIZE);

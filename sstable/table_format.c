@@ -33,6 +33,7 @@ static const size_t number_offsets[] = {
     offsetof(table_properties, earliest_expiry),
     offsetof(table_properties, latest_expiry),
     offsetof(table_properties, range_filters),
+    offsetof(table_properties, hash_seed),
 };
 
 void properties_encode(encoder *out, const table_properties *properties) {

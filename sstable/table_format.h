@@ -42,6 +42,7 @@ typedef struct {
     uint64_t codec;        /* that was chosen for it, plus one; 0 in format 1 */
     uint64_t expiring, earliest_expiry, latest_expiry; /* of the puts that expire */
     uint64_t range_filters;                            /* 1 if each partition has one */
+    uint64_t hash_seed; /* the option, for a repair that has no manifest */
     tamis_slice smallest_key, largest_key;
     tamis_slice keyspace_name; /* for a repair that has no manifest */
     tamis_slice dictionary;    /* empty once the table is open */

@@ -47,6 +47,7 @@ tamis_status table_writer_new(directory *dir, const char *name, const table_plan
                                   .sample_size = plan->codec == CODEC_ZSTD ? plan->sample_size : 0};
     made->properties = (table_properties){.oldest_sequence = SEQUENCE_MAX,
                                           .swept_sequence = plan->swept_sequence,
+                                          .hash_seed = plan->hash_seed,
                                           .prefix = plan->prefix,
                                           .keyspace_name = plan->keyspace_name,
                                           .index_coding = INDEX_FRONT_CODED,

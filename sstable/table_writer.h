@@ -11,7 +11,7 @@ enum { WRITE_SIZE = 2 << 20 };
 
 typedef struct {
     file_header header; /* no entry's sequence is below header.sequence */
-    uint64_t swept_sequence;
+    uint64_t swept_sequence, hash_seed;
     tamis_slice keyspace_name;
     size_t block_size;
     block_codec codec;

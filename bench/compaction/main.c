@@ -15,6 +15,7 @@
 
 #define SCALE "memtable_size=128K, file_size=128K, compression=none, cache_size=0"
 #define WITH_TTL "ttl=1d"
+#define WINDOWED "ttl=1d, compaction=windowed"
 
 enum { DAY_MILLIS = 86400000, KEY_BYTES = 16, VALUE_BYTES_MAX = 100 };
 enum { WRITES_PER_STEP = 64, SAMPLES = 200, WRITES_PER_SEEK = 4 };
@@ -62,6 +63,10 @@ static const workload workloads[] = {
     {"ttl", WITH_TTL, NEW_KEYS, FAST, 0, .writes = 280000, .live = 70000},
     {"ttl-slow", WITH_TTL, NEW_KEYS, SLOW, 0, .writes = 280000, .live = 70000},
     {"ttl-large", WITH_TTL, NEW_KEYS, FAST, 0, .writes = 2400000, .live = 830000},
+    {"windowed", WINDOWED, NEW_KEYS, FAST, 0, .writes = 280000, .live = 70000},
+    {"windowed-slow", WINDOWED, NEW_KEYS, SLOW, 0, .writes = 280000, .live = 70000},
+    {"windowed-large", WINDOWED, NEW_KEYS, FAST, 0, .writes = 2400000, .live = 830000},
+    {"windowed-large-slow", WINDOWED, NEW_KEYS, SLOW, 0, .writes = 2400000, .live = 830000},
 };
 
 typedef struct {
@@ -180,7 +185,7 @@ static void measure(const workload *load, const char *more_options) {
     add_totals(&run, 1);
     check_status(tamis_close(run.db));
     folder_remove(run.dir);
-    printf("%-18s %8.2f %6.2f %9.5f %5.1f %6.0f", load->name, run.written / run.user_bytes,
+    printf("%-19s %7.2f %6.2f %9.5f %5.1f %6.0f", load->name, run.written / run.user_bytes,
            run.space / run.samples, run.wasted_reads / run.samples, run.runs / run.samples,
            run.files / run.samples);
     if (run.seeks > 0)

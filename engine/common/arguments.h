@@ -39,6 +39,11 @@ static inline tamis_status slice_check(tamis_slice bytes, size_t limit, const ch
     return TAMIS_OK;
 }
 
+static inline tamis_status fail_no_key_order(void) {
+    return fail(TAMIS_INVALID, "the keyspace has hash_keys=true, so it stores only hashes of its "
+                               "keys, and knows no ranges or prefixes of them");
+}
+
 static inline tamis_status keys_check(const tamis_slice *keys, size_t count) {
     if (count > 0 && !keys)
         return fail(TAMIS_INVALID, "the keys are NULL");

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/coding.h"
+#include "base/hash.h"
 #include "sstable/filter_section.h"
 
 #define KIB 0x1p10
@@ -130,8 +131,8 @@ static const option_row rows[] = {
      .parse = parse_delimiter, .format = format_delimiter,
      .help = "also filter each key up to and with the first such byte, for prefix scans"},
     {FIELD(compaction), .type = OPTION_WORD, .flags = OWN_POLICY,
-     .words = WORDS("leveled", "tiered"), .initial = "leveled",
-     .help = "leveled keeps few runs; tiered writes less and keeps more"},
+     .words = WORDS("leveled", "tiered", "windowed"), .initial = "leveled",
+     .help = "leveled keeps few runs; tiered writes less; windowed is for keys that expire"},
     {FIELD(compression), .type = OPTION_CUSTOM, .flags = OWN_POLICY, .initial = "lz4",
      .parse = parse_compression, .format = format_compression,
      .help = "none, lz4 or zstd for new blocks, where that pays; a:b:c gives it by level"},
@@ -141,6 +142,12 @@ static const option_row rows[] = {
      .initial = "64MiB", .help = "the size at which compaction starts another run file"},
     {FIELD(ttl), .type = OPTION_CUSTOM, .flags = OWN_POLICY, .initial = "unset", .parse = parse_ttl,
      .format = format_ttl, .help = "how long writes that name no time live, such as 90s or 30d"},
+    {FIELD(hash_keys), .type = OPTION_BOOL, .flags = OWN_POLICY | OPTION_NEW, .initial = "false",
+     .help = "store a 128-bit hash in place of each key; fixed once the keyspace has keys"},
+    {FIELD(hash_seed), .type = OPTION_COUNT, .flags = OWN_POLICY | OPTION_NEW, .max = 0x1p48,
+     .initial = "0", .help = "the seed of hash_keys; 0 takes a random one"},
+    {FIELD(keys_are_hashes), .type = OPTION_BOOL, .flags = OPTION_LIVE, .initial = "false",
+     .help = "under hash_keys, calls take the stored hashes in place of keys"},
     {FIELD(memtable_size), .type = OPTION_SIZE, .flags = POLICY, .min = KIB, .max = 64 * GIB,
      .initial = "64MiB", .help = "memory that writes fill before they are flushed to a run"},
     {FIELD(cache_size), .type = OPTION_SIZE, .flags = OPTION_LIVE, .max = 64 * TIB,
@@ -316,6 +323,8 @@ tamis_status store_options_apply(store_options *options, const char *text) {
     TRY(options_parse(&store_option_table, text, &changed, &given));
     TRY(replace_rivals(&changed, given));
     changed.named |= given;
+    if (!changed.hash_keys || changed.hash_seed == 0)
+        changed.hash_seed = changed.hash_keys ? random_seed() >> 16 | 1 : 0;
     return adopt_options(changed, options);
 }
 
@@ -346,7 +355,8 @@ tamis_status store_options_parse_remembered(store_options *options, const char *
 tamis_status store_options_format_remembered(const store_options *options, tamis_buf *text) {
     store_options chosen = as_chosen(options);
     return options_format(&store_option_table, &chosen,
-                          options->keyspace.id ? OPTION_OWN : OPTION_REMEMBERED, text);
+                          options->keyspace.id ? OPTION_OWN : OPTION_REMEMBERED,
+                          options->hash_keys ? 0 : OPTION_NEW, text);
 }
 
 /* The first option without `flag` in which the two differ, or NULL. */

@@ -13,10 +13,11 @@ enum {
     OPTION_REMEMBERED = 1, /* kept in the manifest */
     OPTION_LIVE = 2,       /* tamis_set_options may change it */
     OPTION_OWN = 4,        /* each keyspace has its own; the rest are the store's */
+    OPTION_NEW = 8, /* older releases refuse it, so the manifest has it only where it is in use */
 };
 
 typedef enum { ALLOCATION_UNIFORM, ALLOCATION_OPTIMAL, ALLOCATION_ADAPTIVE } allocation_policy;
-typedef enum { COMPACTION_LEVELED, COMPACTION_TIERED } compaction_policy;
+typedef enum { COMPACTION_LEVELED, COMPACTION_TIERED, COMPACTION_WINDOWED } compaction_policy;
 
 typedef enum { IO_BUFFERED, IO_DIRECT, IO_MMAP } io_choice;
 typedef enum { LOG_IO_MAPPED, LOG_IO_WRITE } log_io_choice;
@@ -49,6 +50,8 @@ typedef struct {
     level_choice compression; /* each a block_codec */
     uint64_t block_size, file_size;
     uint64_t ttl; /* in milliseconds; 0 when unset */
+    bool hash_keys, keys_are_hashes;
+    uint64_t hash_seed; /* 0 exactly if keys are not hashed */
 
     double bits_per_key;
     uint64_t filter_memory;

@@ -13,8 +13,9 @@ typedef enum {
     REASON_GARBAGE,
     REASON_SMALL_FILES,
     REASON_REQUEST,
-    REASON_COUNT
 } compaction_reason;
+
+_Static_assert(REASON_REQUEST + 1 == COMPACTION_REASONS, "the manifest has a total for each");
 
 typedef enum {
     COMPACT_MERGE,   /* a file that overlaps no other may just be moved */

@@ -1,7 +1,8 @@
 /* The compaction policy. There are five reasons for a job. The first that has one wins:
  *
  * 1. GARBAGE, if it is free: a file that no reader can see any of is dropped unread.
- * 2. READS: the newest runs are merged if lookups or seeks pay too much for their number.
+ * 2. Leveled, READS: the newest runs are merged if lookups or seeks pay too much for their number.
+ *    Windowed, SIZE: the oldest runs above the windows become a window once they have its size.
  * 3. RUNS or SIZE, for the level that is furthest over its limit: a level with too many runs has
  *    them merged, and one with too many bytes pushes a file down.
  * 4. GARBAGE: a file with enough dead bytes is rewritten.
@@ -32,10 +33,14 @@ enum { MERGE_MEMTABLES_MAX = 64 };
 /* At rest, a miss wastes at most 2^0.7 = 1.6 times the reads that it would with a single run. */
 #define RESTING_ENTROPY_MAX 0.7
 
-/* Fewer reads by seeks are worth no merge, however small. */
-enum { SEEK_READS_MIN = 4096 };
+/* Fewer reads than this are worth no merge, however small. */
+enum { EXTRA_READS_MIN = 4096 };
 
 enum { JOINED_FILES = 4 };
+
+/* Windowed: each run from this level on is a window, which has about an eighth of the keys that are
+ * live at once. Past WINDOWS_MAX of them, the two smallest neighbours are merged. */
+enum { WINDOW_LEVEL = 4, WINDOWS = 8, WINDOWS_MAX = 12 };
 
 typedef struct {
     size_t first_run, runs;
@@ -46,7 +51,8 @@ typedef struct {
     const policy_state *state;
     const tree_version *version;
     double memtable;
-    bool is_tiered;
+    bool is_tiered; /* windowed is too, above its windows */
+    bool is_windowed;
     level_summary levels[LEVEL_COUNT];
     unsigned last; /* the deepest level in use, and at least 1 */
     compaction_job *picked;
@@ -64,7 +70,7 @@ static bool is_free(const picker *pick, unsigned holds) {
 static bool propose(const picker *pick, compaction_job job, double surviving) {
     /* A new run at the front of a level touches nothing that is there. */
     unsigned first = pick->version->runs[job.first_run].level,
-             last = job.order == 0 && pick->is_tiered ? first : job.level;
+             last = job.order == 0 && pick->is_tiered && !pick->is_windowed ? first : job.level;
     job.holds = job.holds ? job.holds : (2u << last) - (1u << first);
     double bytes = surviving * (double)compaction_input_bytes(pick->version, &job);
     if (!is_free(pick, job.holds) || bytes > (double)pick->state->allowance)
@@ -138,7 +144,8 @@ static bool merge_level(const picker *pick, unsigned level) {
                           .whole_runs = own->runs,
                           .level = level + 1};
     bool has_grown = (double)pick->version->bytes >= pow(TIER_RUNS, level) * pick->memtable;
-    if (pick->is_tiered && (level < pick->last || (has_grown && level + 1 < LEVEL_COUNT)))
+    if (pick->is_tiered && (level < pick->last || has_grown) &&
+        level + 1 < (pick->is_windowed ? WINDOW_LEVEL : LEVEL_COUNT))
         return propose(pick, job, 1);
     return propose_into(pick, job, level);
 }
@@ -176,9 +183,13 @@ static bool push_file(const picker *pick, unsigned level, compaction_reason reas
 /* ---- The limits of a level ---- */
 
 static double run_limit(const picker *pick, unsigned level) {
+    if (level == 0 && pick->state->lacks_memory)
+        return 2;
+    if (pick->is_windowed)
+        return level < WINDOW_LEVEL ? LEVEL0_MERGE : INFINITY;
     if (level > 0)
         return pick->is_tiered ? TIER_RUNS : 2;
-    return pick->state->lacks_memory ? 2 : pick->state->at_rest ? TIER_RUNS : LEVEL0_MERGE;
+    return pick->state->at_rest && pick->state->has_credit ? TIER_RUNS : LEVEL0_MERGE;
 }
 
 /* Leveled: the levels are sized from the last one upward, so that it has nearly all the data. It
@@ -233,6 +244,51 @@ static bool pick_for_limits(const picker *pick) {
     }
 }
 
+/* ---- Windows ---- */
+
+/* An eighth of the bytes that the tree will have once its keys expire as fast as they come. While
+ * it is still filling, its expiries span only a part of the time until the last of them. */
+static double window_bytes(const picker *pick) {
+    const tree_version *version = pick->version;
+    uint64_t first = version->latest_expiry, now = pick->state->oldest_snapshot.time;
+    for (size_t i = 0; i < version->file_count; i++)
+        first = earlier_expiry(first, version->files[i]->table.properties.earliest_expiry);
+    bool is_filling = 2 * version->expiring > version->keys && first > now;
+    double growth = is_filling ? (double)(version->latest_expiry - now) /
+                                     (double)(version->latest_expiry - first + 1)
+                               : 1;
+    return growth * (double)version->bytes / WINDOWS;
+}
+
+/* The runs above the windows become a new one when they are large enough. A run that is so on its
+ * own is only moved. Windows are not rewritten: they expire, and are dropped. */
+static bool pick_for_windows(const picker *pick) {
+    const sorted_run *runs = pick->version->runs;
+    size_t young = pick->levels[WINDOW_LEVEL].first_run, all = pick->version->run_count;
+    double bytes = 0, enough = window_bytes(pick);
+    compaction_job job = {
+        .reason = REASON_SIZE, .first_run = young, .last_run = young - 1, .level = WINDOW_LEVEL};
+    for (; job.first_run > 0 && bytes < enough; job.whole_runs++)
+        bytes += (double)runs[--job.first_run].bytes;
+    job.mode = job.whole_runs == 1 ? COMPACT_MOVE : COMPACT_MERGE;
+    if (bytes >= enough && propose(pick, job, 1))
+        return true;
+    if (all - young <= WINDOWS_MAX)
+        return false;
+    size_t best = young;
+    for (size_t run = young; run + 1 < all; run++)
+        best = runs[run].bytes + runs[run + 1].bytes < runs[best].bytes + runs[best + 1].bytes
+                   ? run
+                   : best;
+    job = (compaction_job){.reason = REASON_RUNS,
+                           .first_run = best,
+                           .last_run = best + 1,
+                           .whole_runs = 2,
+                           .level = runs[best + 1].level,
+                           .order = runs[best + 1].order};
+    return propose(pick, job, 1);
+}
+
 /* ---- Reads ---- */
 
 /* An upper bound on version_entropy, once the newest `count` runs have become one. */
@@ -248,27 +304,28 @@ static double entropy_after_merge(const tree_version *version, size_t count) {
     return entropy;
 }
 
-/* Misses: at rest, the fewest runs that bring the entropy down, if the runs above the oldest are
- * more than a memtable. Seeks: the most runs whose merge writes no more blocks than seeks have read
- * from the runs that it does away with. */
+/* At rest, it takes the fewest runs that bring the entropy down, if the runs above the oldest are
+ * more than a memtable. At any time, it takes the most runs whose merge writes no more blocks than
+ * seeks and false positives have read from the runs that it does away with. */
 static bool pick_for_reads(const picker *pick) {
     const tree_version *version = pick->version;
     if (pick->is_tiered || pick->state->held)
         return false;
     double upper_bytes = (double)(version->bytes - version->runs[version->run_count - 1].bytes);
-    bool misses_waste = pick->state->at_rest && upper_bytes >= pick->memtable &&
+    bool misses_waste = pick->state->at_rest && pick->state->has_credit &&
+                        upper_bytes >= pick->memtable &&
                         version_entropy(version) > RESTING_ENTROPY_MAX;
     size_t wanted = 0;
-    uint64_t bytes = version->runs[0].bytes, seek_reads = 0;
+    uint64_t bytes = version->runs[0].bytes, extra_reads = 0;
     for (size_t count = 2; count <= version->run_count; count++) {
         bytes += version->runs[count - 1].bytes;
         if ((double)bytes > MERGE_MEMTABLES_MAX * pick->memtable)
             break;
-        seek_reads += pick->state->seek_reads(&version->runs[count - 2]);
+        extra_reads += pick->state->extra_reads(&version->runs[count - 2]);
         bool ends_waste =
             misses_waste && entropy_after_merge(version, count) <= RESTING_ENTROPY_MAX;
         if (ends_waste ||
-            seek_reads >= max_u64(bytes / pick->state->options->block_size, SEEK_READS_MIN))
+            extra_reads >= max_u64(bytes / pick->state->options->block_size, EXTRA_READS_MIN))
             wanted = count;
         misses_waste &= !ends_waste;
     }
@@ -379,7 +436,8 @@ bool policy_pick(const policy_state *state, compaction_job *job) {
     picker pick = {.state = state,
                    .version = version,
                    .memtable = (double)state->options->memtable_size,
-                   .is_tiered = state->options->compaction == COMPACTION_TIERED,
+                   .is_tiered = state->options->compaction != COMPACTION_LEVELED,
+                   .is_windowed = state->options->compaction == COMPACTION_WINDOWED,
                    .last = 1,
                    .picked = job};
     size_t run = 0;
@@ -392,8 +450,8 @@ bool policy_pick(const policy_state *state, compaction_job *job) {
         }
     }
     return version->run_count > 0 &&
-           (pick_file(&pick, if_wholly_dead) || pick_for_reads(&pick) || pick_for_limits(&pick) ||
-            policy_pick_dirty_file(state, job) ||
+           (pick_file(&pick, if_wholly_dead) || (pick.is_windowed && pick_for_windows(&pick)) ||
+            pick_for_reads(&pick) || pick_for_limits(&pick) || policy_pick_dirty_file(state, job) ||
             (policy_has_too_many_ranges(version, state->options, state->oldest_snapshot.sequence) &&
              pick_file(&pick, if_under_ranges)) ||
             (state->at_rest && pick_small_files(&pick)));

@@ -19,10 +19,11 @@ typedef struct {
     uint64_t held_order; /* while level 0 is held, its runs up to this order are taken */
     uint64_t allowance;  /* the most bytes that a job may write */
     bool at_rest;        /* writes have paused */
+    bool has_credit;     /* for the merges that only rest calls for */
     bool lacks_memory;   /* memory_limit has no room for so many files */
     store_moment oldest_snapshot;
-    dirty_file dirty;                           /* the file that is worth cleaning, if any is */
-    uint64_t (*seek_reads)(const sorted_run *); /* the blocks that seeks have read from a run */
+    dirty_file dirty;                            /* the file that is worth cleaning, if any is */
+    uint64_t (*extra_reads)(const sorted_run *); /* of a run, by seeks and by false positives */
 } policy_state;
 
 /* False if no job is due. */

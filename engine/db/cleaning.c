@@ -5,18 +5,21 @@
 #include "engine/compaction/policy.h"
 #include "engine/db/reserve.h"
 
-/* The dead share at which a file is cleaned: beside writes; at rest; and at rest in a leveled tree
- * that has more than the tolerated share of garbage. */
+/* The dead share at which a file is cleaned: beside writes; at rest, or in a windowed tree; and at
+ * rest in a tree that is not tiered and has more than the tolerated share of garbage. */
 #define BUSY_DEAD_SHARE 0.75
 #define RESTING_DEAD_SHARE 0.5
 #define LEAST_DEAD_SHARE 0.1
 #define TOLERATED_SHARE 0.2
 
+/* A tree that has used up its credit tolerates more, since that costs half as much to keep to. */
+#define THRIFTY_SHARE 0.3
+
 /* Less garbage than a block of the file system is left alone, and so is a small log. */
 enum { LEAST_GARBAGE = 4096, SMALL_LOG_SIZE = 16 << 10 };
 
 /* Beside writes, a tree with deletes gets a new estimate when one part in so many of it has been
- * flushed. Entries that are only overwritten go in the usual merges. */
+ * flushed. Entries that are only overwritten go in the usual merges, unless it is windowed. */
 enum { URGENT_DIVISOR = 4 };
 
 /* Each cleaning is followed by a new estimate, but only so often for each file, so that a forged
@@ -27,7 +30,8 @@ typedef struct {
     garbage_causes causes;
     double run_bytes, log_bytes; /* the second is the tree's share of the log */
     uint64_t harmless_writes, files;
-    bool has_deletes, is_tiered;
+    bool has_deletes, has_credit;
+    compaction_policy style;
 } tree_summary;
 
 static tree_summary summarize(job_runner *jobs, lsm_tree *tree) {
@@ -36,7 +40,7 @@ static tree_summary summarize(job_runner *jobs, lsm_tree *tree) {
                                    .ended_snapshots = jobs->snapshots->ended,
                                    .flushed_bytes = tree->flushed_bytes},
                         .log_bytes = (double)wal_get_state(jobs->versions->wal).active_size,
-                        .is_tiered = tree_options(tree).compaction == COMPACTION_TIERED};
+                        .style = tree_options(tree).compaction};
     reader_slot *reader;
     const tree_view *view =
         store_view_tree(views_enter(tree->views, &(store_moment){0}, &reader), tree->id);
@@ -54,6 +58,7 @@ static tree_summary summarize(job_runner *jobs, lsm_tree *tree) {
     now.run_bytes = (double)version->bytes;
     now.harmless_writes = garbage_harmless_writes(version);
     now.files = version->file_count;
+    now.has_credit = tree_has_credit(tree, version->bytes);
     now.has_deletes = version->deletes > 0 || version->expiring > 0 || version->ranges;
     epoch_leave(reader);
     return now;
@@ -66,8 +71,12 @@ static bool is_too_dirty(double dead_bytes, double run_bytes, double log_bytes) 
 
 static bool calls_for_cleaning(const garbage_estimate *estimate, const tree_summary *now,
                                bool at_rest) {
-    double least = at_rest ? RESTING_DEAD_SHARE : BUSY_DEAD_SHARE;
-    if (at_rest && !now->is_tiered &&
+    double least =
+        at_rest || now->style == COMPACTION_WINDOWED ? RESTING_DEAD_SHARE : BUSY_DEAD_SHARE;
+    if (now->style == COMPACTION_WINDOWED && estimate->dead <= TOLERATED_SHARE)
+        return false; /* the oldest window is always partly dead, and will be dropped unread */
+    if (at_rest && now->style != COMPACTION_TIERED &&
+        (now->has_credit || estimate->dead > THRIFTY_SHARE) &&
         is_too_dirty((estimate->dead + estimate->dead_after_flush) * now->run_bytes, now->run_bytes,
                      now->log_bytes > SMALL_LOG_SIZE ? now->log_bytes : 0))
         least = LEAST_DEAD_SHARE;
@@ -105,7 +114,8 @@ estimate_age cleaning_estimate_age(job_runner *jobs, lsm_tree *tree) {
         return ESTIMATE_FRESH;
     double flushed = (double)(now.causes.flushed_bytes - state->causes.flushed_bytes);
     return (may_follow_up && calls_for_cleaning(&state->estimate, &now, false)) ||
-                   (now.has_deletes && flushed > now.run_bytes / URGENT_DIVISOR)
+                   ((now.has_deletes || now.style == COMPACTION_WINDOWED) &&
+                    flushed > now.run_bytes / URGENT_DIVISOR)
                ? ESTIMATE_URGENT
                : ESTIMATE_STALE;
 }
@@ -138,10 +148,11 @@ dirty_file cleaning_dirty_file(job_runner *jobs, lsm_tree *tree, bool at_rest) {
  * log and what it hides are a real part of too much garbage, or if it hides ten times its size. */
 bool cleaning_wants_flush(job_runner *jobs, bool is_closing) {
     double runs = 0, log = 0, dead = 0, hidden = 0;
-    bool lacks_name = false; /* only run files tell a repair the name of their keyspace */
+    bool lacks_name = false; /* only run files tell a repair their keyspace's name and seed */
     for_each_tree (tree, jobs->versions->root) {
         tree_summary now = summarize(jobs, tree);
-        lacks_name |= tree->id != 0 && now.files == 0 && now.log_bytes > 0;
+        lacks_name |=
+            (tree->id != 0 || tree->hash_seed != 0) && now.files == 0 && now.log_bytes > 0;
         runs += now.run_bytes;
         log += now.log_bytes;
         dead += tree->cleaning.estimate.dead * now.run_bytes;

@@ -82,7 +82,9 @@ tamis_status tamis_compare_and_swap(tamis_db *db, tamis_slice key, const tamis_s
     kv_entry change = {.key = key,
                        .value = desired ? *desired : slice_of(NULL, 0),
                        .kind = desired ? ENTRY_PUT : ENTRY_DELETE};
-    TRY(change_check(&change));
+    key_hash stored;
+    TRY(db_admit_change(db, &change, &stored));
+    key = change.key;
     if (expected)
         TRY(slice_check(*expected, TAMIS_MAX_VALUE_SIZE, "expected value"));
     change.expiry = db_admit_expiry(db, desired ? unix_ms : TAMIS_NEVER, &(uint64_t){0});
@@ -121,6 +123,7 @@ typedef struct {
     const uint64_t *unix_ms;
     size_t count;
 
+    void *stored_keys;
     key_state *states;
     bool *repeats; /* an earlier key of the call */
     uint64_t *hashes;
@@ -205,8 +208,11 @@ static tamis_status check_many_again(write_request *request, const store_view *v
 static tamis_status insert_many(insertion *work) {
     TRY(db_check_writable(work->db));
     TRY(keys_check(work->keys, work->count));
+    TRY(db_stored_keys(work->db, &work->keys, work->count, &work->stored_keys));
     for (size_t i = 0; work->values && i < work->count; i++)
         TRY(slice_check(work->values[i], TAMIS_MAX_VALUE_SIZE, "value"));
+    for (size_t i = 0; work->db->tree.keys_are_hashes && i < work->count; i++)
+        TRY(db_admit_change(work->db, &(kv_entry){.key = work->keys[i]}, &(key_hash){0}));
     if (work->count == 0)
         return TAMIS_OK;
     work->states = mem_zalloc(work->count, sizeof *work->states);
@@ -235,6 +241,7 @@ tamis_status tamis_insert_many(tamis_db *db, const tamis_slice *keys, const tami
     }
     if (conflicts > 0)
         db->store->writer.conflicts += conflicts;
+    mem_free(work.stored_keys);
     mem_free(work.states);
     mem_free(work.repeats);
     mem_free(work.hashes);

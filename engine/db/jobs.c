@@ -81,7 +81,8 @@ tamis_status jobs_compact(job_runner *jobs, lsm_tree *tree, const tree_version *
     context.cancelled = &jobs->gives_up;
     tree_edit own = {.tree = tree};
     tamis_status status = compaction_run(&context, job, &own.edit);
-    jobs->compaction_bytes[job->reason] += context.bytes_written;
+    jobs->compaction_bytes += context.bytes_written;
+    jobs->versions->compacted[job->reason] += context.bytes_written;
     if (status == TAMIS_OK && own.edit.removed.count > 0) {
         status = version_set_commit(jobs->versions, (store_edit){.trees = &own, .count = 1});
         jobs->compactions += status == TAMIS_OK;

@@ -11,18 +11,11 @@ typedef struct {
     version_set *versions;
     snapshot_list *snapshots;
     atomic_bool gives_up; /* compactions do, while it is set */
-    atomic_uint_fast64_t flushes, flush_bytes, compactions, compaction_bytes[REASON_COUNT];
+    atomic_uint_fast64_t flushes, flush_bytes, compactions, compaction_bytes;
     /* Runs of any keyspaces from the replay of a large log, which the first flush commits. */
     version_edit replayed;
     bool has_spilled;
 } job_runner;
-
-static inline uint64_t jobs_compaction_bytes(const job_runner *jobs) {
-    uint64_t bytes = 0;
-    for (size_t reason = 0; reason < REASON_COUNT; reason++)
-        bytes += jobs->compaction_bytes[reason];
-    return bytes;
-}
 
 /* The runs that a write buffer has become, one for each keyspace that it has changes of. */
 typedef struct {

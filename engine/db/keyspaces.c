@@ -40,6 +40,7 @@ static tamis_status put_in_force(tamis_db *db, const store_options *options, boo
     lsm_store *store = db->store;
     store_options before = tree_options(&db->tree),
                   shared = db == &store->root ? *options : tree_options(&store->root.tree);
+    TRY(tree_check_hashing(&db->tree, before.hash_seed, options->hash_seed));
     TRY(share_options(store, options, false));
     TRY(store_options_share(&shared, options));
     tamis_status status = version_set_spend(&store->versions, options, SPEND_EXACTLY);
@@ -88,7 +89,7 @@ tamis_status tamis_get_options(tamis_db *db, tamis_buf *text) {
     store_options options = tree_options(&db->tree);
     options.cache_size = db->store->budget.shares[SHARE_CACHE];
     text->size = 0;
-    return options_format(&store_option_table, &options, 0, text);
+    return options_format(&store_option_table, &options, 0, 0, text);
 }
 
 tamis_status store_add_handle(lsm_store *store, const store_options *options, tamis_db **made) {

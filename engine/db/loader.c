@@ -154,7 +154,8 @@ tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key, tamis
     TRY(check_loader(loader));
     tamis_db *keyspace = loader->targets.items[loader->place].keyspace;
     TRY(db_check(keyspace));
-    TRY(change_check(&entry));
+    key_hash stored;
+    TRY(db_admit_change(keyspace, &entry, &stored));
     entry.expiry = db_admit_expiry(keyspace, unix_ms, &(uint64_t){0});
     loader->user_bytes += key.size + value.size;
     tamis_status status = add_entry(loader, entry);

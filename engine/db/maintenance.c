@@ -58,7 +58,7 @@ static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk)
 tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
     key_range range;
     TRY(db_check_writable(db));
-    TRY(range_from_bounds(begin, end, &range));
+    TRY(db_range(db, begin, end, &range));
     tamis_status status = merge_range(db, range, false);
     if (status != TAMIS_NO_SPACE)
         return status;

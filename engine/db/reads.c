@@ -48,6 +48,8 @@ tamis_status db_acquire_moment(tamis_db *db, const tamis_snapshot *snapshot, rea
 static inline void look_up(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
                            block_holder *holder, lookup_scope *scope, key_lookup *lookup) {
     view_set *views = &db->store->views;
+    key_hash hash; /* the lookup needs its key only while it runs */
+    key = db_stored_key(db, key, &hash);
     for (;;) {
         tree_view *present =
             store_view_tree(views_enter(views, &scope->at, &scope->reader), db->tree.id);
@@ -95,6 +97,29 @@ tamis_status tamis_get(tamis_db *db, tamis_slice key, tamis_buf *value) {
     return tamis_get_expiry(db, NULL, key, value, NULL);
 }
 
+tamis_status tamis_hash_key(tamis_db *db, tamis_slice key, uint8_t hash[TAMIS_KEY_HASH_SIZE]) {
+    TRY(db_check(db));
+    TRY(slice_check(key, SIZE_MAX, "key"));
+    if (!hash || db->tree.hash_seed == 0)
+        return fail(TAMIS_INVALID,
+                    hash ? "the keyspace has hash_keys=false" : "there is no place for the hash");
+    hash_128(key, db->tree.hash_seed, hash);
+    return TAMIS_OK;
+}
+
+tamis_status db_stored_keys(const tamis_db *db, const tamis_slice **keys, size_t count,
+                            void **scratch) {
+    if (!db_hashes_keys(db))
+        return TAMIS_OK;
+    tamis_slice *stored = *scratch = mem_zalloc(count, sizeof *stored + sizeof(key_hash));
+    if (!stored)
+        return fail_no_memory();
+    for (size_t i = 0; i < count; i++)
+        stored[i] = db_stored_key(db, (*keys)[i], (key_hash *)(stored + count) + i);
+    *keys = stored;
+    return TAMIS_OK;
+}
+
 typedef struct {
     tamis_buf *values;
     tamis_status *results;
@@ -113,13 +138,20 @@ tamis_status tamis_multi_get(tamis_db *db, const tamis_snapshot *snapshot, const
         return fail(TAMIS_INVALID, "there is no place for the results");
     read_moment moment;
     tamis_status status = keys_check(keys, count);
+    void *stored_keys = NULL;
+    if (status == TAMIS_OK && (status = db_check(db)) == TAMIS_OK)
+        status = db_stored_keys(db, &keys, count, &stored_keys);
     if (status == TAMIS_OK)
         status = db_acquire_moment(db, snapshot, &moment);
-    for (size_t i = 0; status != TAMIS_OK && i < count; i++)
-        results[i] = status;
-    TRY(status);
+    if (status != TAMIS_OK) {
+        for (size_t i = 0; i < count; i++)
+            results[i] = status;
+        mem_free(stored_keys);
+        return status;
+    }
     status = multi_get(&db->store->tables, moment, keys, count, values != NULL, answer,
                        &(answers){values, results});
+    mem_free(stored_keys);
     view_release(moment.view);
     scheduler_note_use(&db->store->scheduler);
     return status;
@@ -133,7 +165,8 @@ tamis_status db_new_iterator(tamis_db *db, txn_workspace *workspace,
                                 .epochs = &db->store->epochs,
                                 .dead_ranges = &db->tree.dead_ranges,
                                 .keyspace = db->tree.id,
-                                .workspace = workspace};
+                                .workspace = workspace,
+                                .is_unordered = db_hashes_keys(db)};
     scheduler_note_use(&db->store->scheduler);
     return iterator_new(context, moment, options, iter);
 }

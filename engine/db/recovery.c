@@ -1,9 +1,5 @@
 #include "engine/db/recovery.h"
 
-#include <sys/random.h>
-#include <unistd.h>
-
-#include "base/clock.h"
 #include "engine/db/found_store.h"
 #include "engine/db/replay_spill.h"
 #include "engine/db/resume.h"
@@ -11,16 +7,14 @@
 typedef struct {
     found_store found;
     const char *text;
-    uint64_t seed;
+    uint64_t seed, stored_hash_seed;
     store_options options;
     bool may_spill, has_begun_writing;
 } recovery;
 
 static tamis_status create_store(recovery *work) {
-    manifest_image image = {.state = {.store_id = mix64(work->seed), .next_number = 1}};
-    HOLD_CANCELLATION;
-    if (work->seed == 0 && getentropy(&image.state.store_id, sizeof image.state.store_id) != 0)
-        image.state.store_id = mix64(clock_nanos()) ^ (uint64_t)getpid();
+    manifest_image image = {
+        .state = {.store_id = work->seed ? mix64(work->seed) : random_seed(), .next_number = 1}};
     tamis_status status = manifest_add_options(&image, &work->options, NULL);
     if (status == TAMIS_OK)
         status = manifest_write(&work->found.store->folder, &image);
@@ -80,6 +74,7 @@ static tamis_status take_manifest(found_store *found) {
     /* Written out as this release would, so that only a real change is recorded. */
     store->versions.remembered.size = 0;
     TRY(store_options_format_remembered(&work->options, &store->versions.remembered));
+    work->stored_hash_seed = work->options.hash_seed;
     TRY(store_options_apply(&work->options, work->text));
     tree_set_options(&store->root.tree, &work->options);
     if (work->options.io == IO_DIRECT && found->manifest.files.count == 0)
@@ -114,6 +109,7 @@ static tamis_status publish(recovery *work) {
     lsm_store *store = work->found.store;
     store_follow_options(store, &work->options);
     TRY(found_store_publish(&work->found));
+    TRY(tree_check_hashing(&store->root.tree, work->stored_hash_seed, work->options.hash_seed));
     for_each_tree (tree, &store->root.tree) {
         store_options options = tree_options(tree);
         if (store_options_check_lowered(&options) != TAMIS_OK) {

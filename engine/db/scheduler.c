@@ -139,10 +139,12 @@ static bool may_compact(const work_scheduler *scheduler, const lsm_tree *tree) {
     return may_work(scheduler) && (tree->wanting_all == 0 || tree->held == HOLDS_ALL_LEVELS);
 }
 
-static uint64_t seek_reads_of(const sorted_run *run) {
+static uint64_t extra_reads_of(const sorted_run *run) {
     uint64_t reads = 0;
-    for (size_t i = 0; i < run->span.count; i++)
-        reads += run_file_counts(run->span.files[i]).counts[SEEK_READS];
+    for (size_t i = 0; i < run->span.count; i++) {
+        counter_values own = run_file_counts(run->span.files[i]);
+        reads += own.counts[SEEK_READS] + own.counts[WASTED_READS];
+    }
     return reads;
 }
 
@@ -162,10 +164,11 @@ static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_res
                           .allowance =
                               version->run_count < LEVEL0_SLOW ? scheduler->allowance : UINT64_MAX,
                           .at_rest = at_rest,
+                          .has_credit = tree_has_credit(tree, version->bytes),
                           .lacks_memory = scheduler->versions->budget->is_crowded,
                           .oldest_snapshot = snapshots_oldest(scheduler->jobs->snapshots),
                           .dirty = cleaning_dirty_file(scheduler->jobs, tree, at_rest),
-                          .seek_reads = seek_reads_of};
+                          .extra_reads = extra_reads_of};
     bool is_due = policy_pick(&state, job);
     if (is_due && tree->level0_runs < LEVEL0_STOP) { /* only now, since it is a system call */
         state.allowance =
@@ -207,6 +210,11 @@ static bool try_compacting(work_scheduler *scheduler, lsm_tree *tree) {
     scheduler->compacting++;
     scheduler->running_bytes += bytes;
     scheduler->last_tree = tree->id;
+    bool is_early =
+        job.reason == REASON_RUNS && (job.holds & 1) && tree->level0_runs < LEVEL0_MERGE;
+    if (is_at_rest(scheduler) &&
+        (is_early || job.reason == REASON_READS || job.reason == REASON_GARBAGE))
+        tree->spent_at_rest += bytes;
     hold(scheduler, tree, job.holds, version);
     UNLOCK(scheduler_lock, scheduler);
     scheduler_stop_writes(scheduler, jobs_compact(scheduler->jobs, tree, version, &job));
@@ -511,9 +519,9 @@ static void work_before_closing(work_scheduler *scheduler) {
         try_last_flush(scheduler);
     if (scheduler->jobs->flush_bytes == 0 && scheduler->jobs->flushes == 0)
         return;
-    uint64_t end = jobs_compaction_bytes(scheduler->jobs) + closing_allowance(scheduler);
+    uint64_t end = scheduler->jobs->compaction_bytes + closing_allowance(scheduler);
     do
-        scheduler->allowance = end - min_u64(end, jobs_compaction_bytes(scheduler->jobs));
+        scheduler->allowance = end - min_u64(end, scheduler->jobs->compaction_bytes);
     while (try_compaction(scheduler) || (scheduler->allowance > 0 && try_estimate(scheduler)));
 }
 

@@ -66,13 +66,13 @@ static void add_counts(tamis_db *db, uint64_t keyspace, tamis_stats *stats) {
     stats->user_bytes = db->store->writer.user_bytes;
     stats->log_bytes_written = logs.bytes_written;
     stats->flush_bytes_written = db->store->jobs.flush_bytes;
-    stats->compaction_bytes_written = jobs_compaction_bytes(&db->store->jobs);
-    stats->compaction_bytes_for_runs = db->store->jobs.compaction_bytes[REASON_RUNS];
-    stats->compaction_bytes_for_size = db->store->jobs.compaction_bytes[REASON_SIZE];
-    stats->compaction_bytes_for_reads = db->store->jobs.compaction_bytes[REASON_READS];
-    stats->compaction_bytes_for_garbage = db->store->jobs.compaction_bytes[REASON_GARBAGE];
-    stats->compaction_bytes_for_small_files = db->store->jobs.compaction_bytes[REASON_SMALL_FILES];
-    stats->compaction_bytes_for_request = db->store->jobs.compaction_bytes[REASON_REQUEST];
+    stats->compaction_bytes_written = db->store->jobs.compaction_bytes;
+    stats->compaction_bytes_for_runs = db->store->versions.compacted[REASON_RUNS];
+    stats->compaction_bytes_for_size = db->store->versions.compacted[REASON_SIZE];
+    stats->compaction_bytes_for_reads = db->store->versions.compacted[REASON_READS];
+    stats->compaction_bytes_for_garbage = db->store->versions.compacted[REASON_GARBAGE];
+    stats->compaction_bytes_for_small_files = db->store->versions.compacted[REASON_SMALL_FILES];
+    stats->compaction_bytes_for_request = db->store->versions.compacted[REASON_REQUEST];
     stats->clock_corrections = db->store->writer.clock_corrections;
     stats->bytes_written =
         logs.bytes_written + stats->flush_bytes_written + stats->compaction_bytes_written;
@@ -249,7 +249,7 @@ tamis_status tamis_estimate_range(tamis_db *db, tamis_slice begin, tamis_slice e
                                   uint64_t *keys) {
     key_range range;
     TRY(db_check(db));
-    TRY(range_from_bounds(begin, end, &range));
+    TRY(db_range(db, begin, end, &range));
     range_estimate sum = {0};
     tree_view *view = tree_acquire_view(&db->tree);
     for (size_t i = 0; i < view->version->file_count; i++) {

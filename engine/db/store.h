@@ -5,6 +5,8 @@
 #ifndef TAMIS_ENGINE_DB_STORE_H
 #define TAMIS_ENGINE_DB_STORE_H
 
+#include "base/hash.h"
+#include "engine/common/batch.h"
 #include "engine/db/writer.h"
 #include "engine/read/iterator.h"
 
@@ -64,6 +66,49 @@ static inline tamis_status db_check_writable(const tamis_db *db) {
     if (db->store->read_only)
         return fail(TAMIS_READ_ONLY, "%s is open with read_only=true", db->store->folder.path);
     return TAMIS_OK;
+}
+
+typedef struct {
+    uint8_t bytes[TAMIS_KEY_HASH_SIZE];
+} key_hash;
+
+static inline bool db_hashes_keys(const tamis_db *db) {
+    return db->tree.hash_seed != 0 && !db->tree.keys_are_hashes;
+}
+
+/* Turns a key of the program's, which has been checked, into the one that is stored. */
+static inline tamis_slice db_stored_key(const tamis_db *db, tamis_slice key, key_hash *hash) {
+    if (!db_hashes_keys(db))
+        return key;
+    hash_128(key, db->tree.hash_seed, hash->bytes);
+    return slice_of(hash, sizeof *hash);
+}
+
+/* The same for many. *keys may then point into *scratch, which is the caller's to free. */
+tamis_status db_stored_keys(const tamis_db *db, const tamis_slice **keys, size_t count,
+                            void **scratch);
+
+/* Checks a change of the program's, and turns it into the one that is stored. */
+static inline tamis_status db_admit_change(const tamis_db *db, kv_entry *change, key_hash *hash) {
+    TRY(change_check(change));
+    if (db->tree.hash_seed == 0)
+        return TAMIS_OK;
+    if (change->kind == ENTRY_RANGE_DELETE) {
+        bool is_all = change->key.size == 0 && slice_leading_ff(change->value) > sizeof *hash;
+        return is_all || !db_hashes_keys(db) ? TAMIS_OK : fail_no_key_order();
+    }
+    change->key = db_stored_key(db, change->key, hash);
+    return change->key.size == sizeof *hash
+               ? TAMIS_OK
+               : fail(TAMIS_INVALID, "with keys_are_hashes, a key has %zu bytes", sizeof *hash);
+}
+
+/* As range_from_bounds. Hashed keys have no range but that of all. */
+static inline tamis_status db_range(const tamis_db *db, tamis_slice begin, tamis_slice end,
+                                    key_range *range) {
+    return db_hashes_keys(db) && (begin.size > 0 || end.data)
+               ? fail_no_key_order()
+               : range_from_bounds(begin, end, range);
 }
 
 /* See expiry_clock_admit. */

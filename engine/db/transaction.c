@@ -78,16 +78,18 @@ tamis_status tamis_txn_get_expiry(tamis_txn *txn, tamis_db *keyspace, tamis_slic
     TRY(slice_check(key, TAMIS_MAX_KEY_SIZE, "key"));
     txn_workspace *workspace = txn->workspace;
     const memtable *writes = write_buffer_table(workspace->writes, keyspace->tree.id);
+    key_hash hash;
+    tamis_slice stored = db_stored_key(keyspace, key, &hash);
     kv_entry own;
     uint64_t until = TAMIS_NEVER;
-    if (memtable_newest_change(writes, key, hash_key(key), UINT64_MAX, &own)) {
+    if (memtable_newest_change(writes, stored, hash_key(stored), UINT64_MAX, &own)) {
         if (!workspace_is_live(workspace, &own))
             return TAMIS_NOT_FOUND;
         until = unix_ms_of(own.expiry);
         TRY(value ? buf_assign(value, own.value) : TAMIS_OK);
     } else {
         TRY(workspace_add_read(workspace,
-                               (read_range){.keyspace = keyspace->tree.id, .keys.first = key}));
+                               (read_range){.keyspace = keyspace->tree.id, .keys.first = stored}));
         TRY(tamis_get_expiry(keyspace, txn->snapshot, key, value, &until));
         workspace_note_expiry(workspace, until == TAMIS_NEVER ? 0 : until);
     }
@@ -115,7 +117,8 @@ static tamis_status add_change(tamis_txn *txn, tamis_db *keyspace, kv_entry chan
                                uint64_t unix_ms) {
     TRY(txn_enter(txn, &keyspace));
     TRY(db_check_writable(keyspace));
-    TRY(change_check(&change));
+    key_hash stored;
+    TRY(db_admit_change(keyspace, &change, &stored));
     write_buffer *writes = txn->workspace->writes;
     uint64_t sequence = write_buffer_last_sequence(writes);
     uint64_t present = 0;

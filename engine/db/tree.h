@@ -38,7 +38,7 @@ typedef struct lsm_tree {
 
     dead_range_cache dead_ranges;
     atomic_size_t level0_runs;
-    atomic_uint_fast64_t versions, loads, flushed_bytes;
+    atomic_uint_fast64_t versions, loads, flushed_bytes, spent_at_rest;
 
     unsigned held GUARDED_BY(scheduler_lock); /* these two as in policy_state */
     uint64_t held_order GUARDED_BY(scheduler_lock);
@@ -46,7 +46,8 @@ typedef struct lsm_tree {
     cleaning_state cleaning GUARDED_BY(scheduler_lock);
     bool is_estimating GUARDED_BY(scheduler_lock);
 
-    atomic_uint_fast64_t ttl; /* as in the options */
+    atomic_uint_fast64_t ttl, hash_seed; /* these three as in the options */
+    atomic_bool keys_are_hashes;
     pthread_mutex_t lock;
     store_options options GUARDED_BY(options_lock);
 } lsm_tree;
@@ -68,6 +69,15 @@ static inline tree_view *tree_acquire_view(const lsm_tree *tree) {
 static inline tree_version *tree_acquire_version(const lsm_tree *tree) {
     return views_acquire_version(tree->views, tree->id);
 }
+
+/* A slow stream is at rest after every flush, and would be merged again and again. So the jobs that
+ * only rest calls for may write the tree's size once, and then as much as is flushed. */
+static inline bool tree_has_credit(const lsm_tree *tree, uint64_t run_bytes) {
+    return tree->spent_at_rest <= run_bytes + tree->flushed_bytes;
+}
+
+/* TAMIS_INVALID if the tree has keys, and its hash_seed is to change. */
+tamis_status tree_check_hashing(const lsm_tree *tree, uint64_t old_seed, uint64_t new_seed);
 
 /* Call it with each version that is published. */
 void tree_note_version(lsm_tree *tree, const tree_version *version);

@@ -175,6 +175,8 @@ static void describe_state(version_set *set, store_edit edit, manifest_state *st
     wal_state logs = wal_get_state(set->wal);
     state->durable_sequence =
         max_u64(state->durable_sequence, max_u64(state->last_sequence, logs.synced_sequence));
+    for (size_t i = 0; i < COMPACTION_REASONS; i++)
+        state->compacted[i] = set->compacted[i];
     if (edit.is_flush) {
         state->oldest_log = logs.active_number;
         state->sealed_log_size = 0;
@@ -340,6 +342,8 @@ tamis_status version_set_adopt(version_set *set, manifest_image *manifest, clock
     }
     note_levels(set);
     set->state = manifest->state;
+    for (size_t i = 0; i < COMPACTION_REASONS; i++)
+        set->compacted[i] = set->state.compacted[i];
     correction_list before = set->corrections;
     set->corrections = manifest->corrections;
     manifest->corrections = before;

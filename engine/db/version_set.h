@@ -19,8 +19,9 @@ typedef struct {
     view_set *views;
     table_cache *tables;
     wal_writer *wal;
-    filter_budget *budget;          /* used under the lock */
-    atomic_size_t most_level0_runs; /* in any tree */
+    filter_budget *budget;                              /* used under the lock */
+    atomic_size_t most_level0_runs;                     /* in any tree */
+    atomic_uint_fast64_t compacted[COMPACTION_REASONS]; /* the next commit records them */
 
     pthread_mutex_t lock;
     /* NULL in a read-only store, and after a failed commit. */

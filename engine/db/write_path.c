@@ -99,7 +99,8 @@ tamis_status store_write(lsm_store *store, write_request *request) {
 tamis_status batch_resolve(const tamis_batch *batch, tamis_db *db, tamis_buf *scratch,
                            tamis_slice *changes) {
     *changes = buf_slice(&batch->changes);
-    if (db->tree.id == 0 && db->tree.ttl == 0 && !batch->has_expiry && batch->keyspaces.count == 0)
+    if (db->tree.id == 0 && db->tree.ttl == 0 && db->tree.hash_seed == 0 && !batch->has_expiry &&
+        batch->keyspaces.count == 0)
         return TAMIS_OK;
     if (batch->keyspaces.count > 0 && batch->opening != db->store->owner.opening)
         return fail(TAMIS_INVALID,
@@ -109,7 +110,9 @@ tamis_status batch_resolve(const tamis_batch *batch, tamis_db *db, tamis_buf *sc
         kv_entry change;
         TRY(change_decode(&in, &change, &place));
         tamis_db *target = place ? batch->keyspaces.items[place - 1] : db;
+        key_hash stored;
         TRY(db_check(target));
+        TRY(db_admit_change(target, &change, &stored));
         if (change.kind == ENTRY_PUT)
             change.expiry =
                 db_admit_expiry(target, change.expiry ? change.expiry : TAMIS_BY_TTL, &present);

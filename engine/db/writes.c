@@ -4,7 +4,8 @@
 /* The key is hashed here, since reading its copy back would wait for the last write's stores. */
 static tamis_status write_one(tamis_db *db, kv_entry *change, uint64_t unix_ms) {
     TRY(db_check_writable(db));
-    TRY(change_check(change));
+    key_hash stored;
+    TRY(db_admit_change(db, change, &stored));
     change->expiry = db_admit_expiry(db, unix_ms, &(uint64_t){0});
     uint64_t hash = hash_key(change->key);
     lone_change encoded;

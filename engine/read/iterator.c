@@ -387,12 +387,14 @@ static tamis_status repeat_result(const tamis_iter *iter) {
 
 tamis_status tamis_iter_seek(tamis_iter *iter, tamis_slice key) {
     TRY(check(iter));
-    return keep_result(iter, seek(iter, key));
+    return keep_result(iter, iter->context.is_unordered && key.size > 0 ? fail_no_key_order()
+                                                                        : seek(iter, key));
 }
 
 tamis_status tamis_iter_seek_back(tamis_iter *iter, tamis_slice key) {
     TRY(check(iter));
-    return keep_result(iter, seek_back(iter, key));
+    return keep_result(iter,
+                       iter->context.is_unordered ? fail_no_key_order() : seek_back(iter, key));
 }
 
 tamis_status tamis_iter_first(tamis_iter *iter) {
@@ -472,6 +474,9 @@ static tamis_status narrow_to_prefix(tamis_iter *iter, tamis_slice prefix) {
 }
 
 static tamis_status set_bounds(tamis_iter *iter, const tamis_iter_options *options) {
+    if (iter->context.is_unordered &&
+        (options->lower.size > 0 || options->upper.data || options->prefix.size > 0))
+        return fail_no_key_order();
     TRY(slice_check(options->lower, TAMIS_MAX_KEY_SIZE + 1, "lower bound"));
     TRY(slice_check(options->upper, TAMIS_MAX_KEY_SIZE + 1, "upper bound"));
     TRY(slice_check(options->prefix, TAMIS_MAX_KEY_SIZE, "prefix"));

@@ -12,6 +12,7 @@ typedef struct {
     dead_range_cache *dead_ranges;
     uint64_t keyspace;
     txn_workspace *workspace; /* of its transaction, or NULL */
+    bool is_unordered;        /* its keys are hashes, so bounds and seeks are refused */
 } iterator_context;
 
 /* Sets *iter to NULL, and *checked to `options` or, if that is NULL, to the defaults. */

@@ -11,7 +11,7 @@
 #define MAGIC "TamisMan"
 #define NUMBER_MAX ((uint64_t)1 << 56)
 
-enum { STATE_KEY = 0 };
+enum { STATE_KEY = 0, TAG_COMPACTED = 1 };
 
 enum { FEATURE_CORRECTIONS = 1, KNOWN_FEATURES = FEATURE_CORRECTIONS };
 
@@ -42,6 +42,9 @@ static void encode_state(encoder *out, const manifest_image *image) {
         encode_varint(out, correction->sequence);
         encode_varint(out, correction->time);
     }
+    encode_u8(out, TAG_COMPACTED);
+    for (size_t i = 0; i < COMPACTION_REASONS; i++)
+        encode_varint(out, state->compacted[i]);
     encode_bytes(out, state->unknown.bytes, state->unknown.size);
 }
 
@@ -73,6 +76,9 @@ static tamis_status decode_state(tamis_slice bytes, manifest_image *image) {
         correction.time = decode_varint(&in);
         TRY(array_push(&image->corrections, correction));
     }
+    bool has_totals = in.left > 0 && *in.next == TAG_COMPACTED && decode_u8(&in) != 0;
+    for (size_t i = 0; has_totals && i < COMPACTION_REASONS; i++)
+        state->compacted[i] = decode_varint(&in);
     TRY(decode_unknown(&in, &state->unknown));
     if (in.failed || state->next_number > NUMBER_MAX || state->oldest_log >= state->next_number ||
         state->last_sequence > SEQUENCE_MAX / 2 ||

@@ -8,6 +8,7 @@
  *     varint   from version 2: a bit for each feature that a reader must know
  *     varint   from version 2: the time of the store's clock
  *     varints  with FEATURE_CORRECTIONS: their number, and for each its sequence and its time
+ *     varints  if the next is 1: that, and the bytes compacted for each reason (compaction.h)
  *
  * Every other record is under a number, and starts with its role as a varint. A run file has the
  * fields of manifest_file as varints, in version 1 without `keyspace`. A keyspace has its name and
@@ -24,7 +25,7 @@
 #include "engine/common/options.h"
 #include "engine/wal/wal_replay.h"
 
-enum { UNKNOWN_FIELDS_MAX = 127 };
+enum { UNKNOWN_FIELDS_MAX = 127, COMPACTION_REASONS = 6 };
 
 typedef struct {
     uint8_t size, bytes[UNKNOWN_FIELDS_MAX];
@@ -33,11 +34,12 @@ typedef struct {
 typedef struct {
     uint64_t store_id;
     uint64_t next_number;
-    uint64_t oldest_log;       /* 0 until the store has its first log */
-    uint64_t last_sequence;    /* all changes up to this one are in run files */
-    uint64_t durable_sequence; /* recovery that ends before this one has met damage */
-    uint64_t sealed_log_size;  /* of the oldest log at a clean close, or 0 */
-    uint64_t time;             /* expiry_clock.h */
+    uint64_t oldest_log;                    /* 0 until the store has its first log */
+    uint64_t last_sequence;                 /* all changes up to this one are in run files */
+    uint64_t durable_sequence;              /* recovery that ends before this one has met damage */
+    uint64_t sealed_log_size;               /* of the oldest log at a clean close, or 0 */
+    uint64_t time;                          /* expiry_clock.h */
+    uint64_t compacted[COMPACTION_REASONS]; /* bytes written over the life of the store */
     unknown_fields unknown;
 } manifest_state;
 

@@ -20,6 +20,7 @@ void run_writer_init(run_writer *writer, table_cache *tables, const store_option
                    .keyspace = options->keyspace.id},
         .keyspace_name = keyspace_name_of(options->keyspace),
         .swept_sequence = swept_sequence,
+        .hash_seed = options->hash_seed,
         .block_size = options->block_size,
         .codec = options->compression.by_level[level],
         .partition_keys =

@@ -12,9 +12,9 @@ enum { FILTER_KEYS = 40, MAX_CAPACITY = 4096 };
 static void require_stable_text(const store_options *options) {
     tamis_buf first = {0}, second = {0};
     store_options again;
-    require_ok(options_format(&store_option_table, options, 0, &first));
+    require_ok(options_format(&store_option_table, options, 0, 0, &first));
     require_ok(store_options_parse(&again, first.data));
-    require_ok(options_format(&store_option_table, &again, 0, &second));
+    require_ok(options_format(&store_option_table, &again, 0, 0, &second));
     require(slice_equal(buf_slice(&first), buf_slice(&second)));
     tamis_buf_free(&first);
     tamis_buf_free(&second);

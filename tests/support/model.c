@@ -175,7 +175,7 @@ void model_draw_live_options(uint64_t *random, char *text) {
     add_option(text, "filter_partition=", DRAW_FROM(random, "block", "run", "20"));
     add_option(text, "prefix_",
                DRAW_FROM(random, "length=0", "length=1", "length=3", "delimiter=:", "delimiter=a"));
-    add_option(text, "compaction=", DRAW_FROM(random, "leveled", "tiered"));
+    add_option(text, "compaction=", DRAW_FROM(random, "leveled", "tiered", "windowed"));
     add_option(text, "compression=",
                zstd_check_available() == TAMIS_OK
                    ? DRAW_FROM(random, "lz4", "none", "zstd", "none:lz4:zstd")

@@ -38,7 +38,7 @@ static const struct {
     {"scan db --rev", "--reverse"},
     {"put db -o filter_m", "filter_memory="},
     {"put db -o filter = rib", "ribbon"},
-    {"put db -o compaction =", "leveled tiered"},
+    {"put db -o compaction =", "leveled tiered windowed"},
     {"export db --format j", "jsonl"},
     {"help opt", "options"},
     {"get d", ""},

@@ -9,7 +9,7 @@ static tamis_status add_element(json_t **list, tamis_db *keyspace) {
     store_options options = inspect_options(keyspace);
     SCOPED_BUF own = {0};
     TRY(tamis_get_stats(keyspace, &stats));
-    TRY(options_format(&store_option_table, &options, OPTION_OWN, &own));
+    TRY(options_format(&store_option_table, &options, OPTION_OWN, 0, &own));
     json_t *row =
         json_pack("{so so so so so so}", "run_keys", json_count(stats.run_keys), "memtable_entries",
                   json_count(stats.memtable_entries), "expiring_entries",

@@ -142,7 +142,7 @@ tamis_status store_list_keyspaces(tamis_db *db, keyspace_list *keyspaces) {
 tamis_status store_policy(tamis_db *db, tamis_buf *text) {
     store_options options = inspect_options(db);
     text->size = 0;
-    return options_format(&store_option_table, &options, OPTION_REMEMBERED, text);
+    return options_format(&store_option_table, &options, OPTION_REMEMBERED, 0, text);
 }
 
 size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts) {

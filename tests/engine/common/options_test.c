@@ -71,10 +71,10 @@ TEST(formatted_options_parse_back) {
     store_options options = parsed("filter=xor:none:fuse4, bits_per_key=9.25, filter_memory=12345, "
                                    "prefix_delimiter=0x2c, filter_partition=run, io=mmap");
     tamis_buf text = {0}, again = {0};
-    require_ok(options_format(&store_option_table, &options, 0, &text));
+    require_ok(options_format(&store_option_table, &options, 0, 0, &text));
     store_options back = parsed(text.data);
     require(back.prefix_delimiter == ',' && back.filter_partition == PARTITION_BY_RUN);
-    require_ok(options_format(&store_option_table, &back, 0, &again));
+    require_ok(options_format(&store_option_table, &back, 0, 0, &again));
     ck_assert_str_eq(text.data, again.data);
     tamis_buf_free(&text);
     tamis_buf_free(&again);

@@ -16,11 +16,11 @@ enum { MEMTABLE = 1 << 20, FILES_MAX = 64 };
  * keys has those too. */
 typedef struct {
     const char *tree, *job;
-    bool is_tiered, at_rest, lacks_memory;
+    bool is_tiered, is_windowed, at_rest, lacks_credit, lacks_memory;
     unsigned held;
     size_t front_runs; /* that came after level 0 was taken */
     double allowance;  /* in memtables */
-    uint64_t dirty_file, seek_reads;
+    uint64_t dirty_file, extra_reads;
 } example;
 
 static const example examples[] = {
@@ -58,6 +58,17 @@ static const example examples[] = {
     {"4*2:3", .job = "runs 0-3 into 2", .is_tiered = true},
     {"8*0:1, 1:2", .job = "runs 0-7 into 1", .is_tiered = true, .held = 2},
 
+    /* Windowed, the oldest young runs become a window once they are an eighth of the tree. */
+    {"3*0:1, 7*4:4", .job = "none", .is_windowed = true, .at_rest = true},
+    {"5*0:1, 7*4:3", .job = "size 1-4 into 4", .is_windowed = true},
+    {"0:1, 0:9, 7*4:4", .job = "size 1-1 into 4, moved", .is_windowed = true},
+    {"8*0:1, 1:8, 7*4:50", .job = "runs 0-7 into 1", .is_windowed = true},
+    {"6*4:4, 4:1, 4:2, 4*4:4", .job = "none", .is_windowed = true},
+    {"6*4:4, 4:1, 4:2, 5*4:4", .job = "runs 6-7 into 4", .is_windowed = true},
+
+    /* Without credit, rest calls for no merge. */
+    {"4*0:1, 1:4", .job = "none", .at_rest = true, .lacks_credit = true},
+
     /* Runs are merged for misses at rest, and for seeks once they have read enough. */
     {"0:3, 1:3", .job = "none"},
     {"0:3, 1:3", .job = "reads 0-1 into 1", .at_rest = true},
@@ -66,9 +77,9 @@ static const example examples[] = {
     {"0:5, 1:5, 2:53", .job = "reads 0-1 into 1", .at_rest = true},
     {"1:7.9, 2:70, 3:100", .job = "size 1-2 a-z into 3", .at_rest = true},
     {"0:3, 1:3, 2:7", .job = "none", .at_rest = true, .allowance = 8},
-    {"0:1, 1:5", .job = "none", .seek_reads = 4000},
-    {"0:1, 1:5, 2:50", .job = "reads 0-1 into 1", .seek_reads = 5000},
-    {"0:1, 1:5, 2:50", .job = "reads 0-2 into 2", .seek_reads = 8000},
+    {"0:1, 1:5", .job = "none", .extra_reads = 4000},
+    {"0:1, 1:5, 2:50", .job = "reads 0-1 into 1", .extra_reads = 5000},
+    {"0:1, 1:5, 2:50", .job = "reads 0-2 into 2", .extra_reads = 8000},
 
     /* Garbage that costs nothing goes first, and other garbage last. */
     {"8*0:1, 1:1amx 1nz", .job = "garbage 8-8 a-m into 1"},
@@ -150,7 +161,7 @@ static void draw_tree(paper_tree *tree, const char *text) {
 
 static uint64_t reads_of_each_run;
 
-static uint64_t seek_reads(const sorted_run *run) {
+static uint64_t extra_reads(const sorted_run *run) {
     (void)run;
     return reads_of_each_run;
 }
@@ -173,10 +184,12 @@ TEST_EACH(each_tree_gets_its_job, COUNT_OF(examples)) {
     static const clock_era era;
     const example *own = &examples[_i];
     store_options options;
-    require_ok(store_options_parse(&options, own->is_tiered ? "memtable_size=1M, compaction=tiered"
-                                                            : "memtable_size=1M"));
+    require_ok(
+        store_options_parse(&options, own->is_windowed ? "memtable_size=1M, compaction=windowed"
+                                      : own->is_tiered ? "memtable_size=1M, compaction=tiered"
+                                                       : "memtable_size=1M"));
     draw_tree(&tree, own->tree);
-    reads_of_each_run = own->seek_reads;
+    reads_of_each_run = own->extra_reads;
     policy_state state = {.version = &tree.version,
                           .options = &options,
                           .held = own->held,
@@ -187,7 +200,8 @@ TEST_EACH(each_tree_gets_its_job, COUNT_OF(examples)) {
                           .lacks_memory = own->lacks_memory,
                           .oldest_snapshot = {SEQUENCE_MAX, UINT32_MAX, &era},
                           .dirty = {own->dirty_file, 0.5},
-                          .seek_reads = seek_reads};
+                          .has_credit = !own->lacks_credit,
+                          .extra_reads = extra_reads};
     compaction_job job;
     char text[64] = "none";
     if (policy_pick(&state, &job))
