@@ -24,7 +24,6 @@ typedef struct file file;
 typedef struct directory directory;
 typedef struct file_system file_system;
 typedef struct record_store record_store;
-typedef struct read_queue read_queue;
 
 typedef enum {
     FILE_READ,
@@ -150,12 +149,8 @@ struct file_system {
     tamis_status (*open_dir)(file_system *self, const char *path, dir_mode mode,
                              directory **opened);
 
-    /* A queue lets reads go to the disk together. It takes one descriptor, and serves one thread
-     * at a time. NULL, with no message, if none can be had. */
-    read_queue *(*open_queue)(file_system *self);
-    void (*close_queue)(file_system *self, read_queue *queue);
-    /* With a NULL queue, the reads are done one after another. */
-    void (*read_many)(file_system *self, read_queue *queue, read_request *requests, size_t count);
+    /* The reads go to the disk together where the system allows, and else one after another. */
+    void (*read_many)(file_system *self, read_request *requests, size_t count);
 };
 
 file_system *posix_file_system(void);

@@ -5,8 +5,6 @@
 file_system *posix_file_system(void) {
     static file_system real = {
         .open_dir = posix_open_dir,
-        .open_queue = posix_open_queue,
-        .close_queue = posix_close_queue,
         .read_many = posix_read_many,
     };
     return &real;

@@ -151,14 +151,8 @@ static void read_together(read_request *requests, size_t count) {
 
 #endif
 
-/* The rings are the threads' own, so this file system needs no queues. */
-read_queue *posix_open_queue(file_system *fs) {
+void posix_read_many(file_system *fs, read_request *requests, size_t count) {
     (void)fs;
-    return NULL;
-}
-
-void posix_read_many(file_system *fs, read_queue *queue, read_request *requests, size_t count) {
-    (void)fs, (void)queue;
     for (size_t i = 0; i < count; i++)
         requests[i].bytes = NULL;
     read_together(requests, count);
@@ -168,8 +162,4 @@ void posix_read_many(file_system *fs, read_queue *queue, read_request *requests,
                                          request->scratch, &request->bytes) != TAMIS_OK)
             request->bytes = NULL;
     }
-}
-
-void posix_close_queue(file_system *fs, read_queue *queue) {
-    (void)fs, (void)queue;
 }

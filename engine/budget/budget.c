@@ -255,7 +255,7 @@ static tamis_status share_and_plan(filter_budget *budget, const tree_version *ve
     *shares = memory_share_out(version, options, budget->log_memory,
                                wanted[POINT_FILTERS] + wanted[RANGE_FILTERS]);
     budget->keys = version->keys;
-    budget->is_crowded = shares->is_crowded;
+    budget->has_too_many_files = shares->has_too_many_files;
     for (size_t owner = 0; owner < SHARE_COUNT; owner++)
         if (owner != SHARE_CACHE)
             budget->shares[owner] = shares->of[owner];

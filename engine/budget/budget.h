@@ -21,7 +21,7 @@ typedef struct {
     atomic_uint_fast64_t wanted[FILTER_FAMILIES],
         granted[FILTER_FAMILIES]; /* of the filters' share */
 
-    atomic_bool is_crowded; /* as in memory_shares */
+    atomic_bool has_too_many_files; /* as in memory_shares */
 
     uint64_t log_memory; /* what a read-only store holds of its writer's logs */
     uint64_t outgoing_memory, whole_cache_share; /* see budget_make_way */

@@ -60,7 +60,7 @@ memory_shares memory_share_out(const tree_version *version, const store_options 
         index_wanted += paged_out(version->files[i]);
         unpageable -= index->memory - index->paged_memory;
     }
-    shares.is_crowded = unpageable > room / 2;
+    shares.has_too_many_files = unpageable > room / 2;
     bool is_named =
         names_filter_budget(options, POINT_FILTERS) || names_filter_budget(options, RANGE_FILTERS);
     uint64_t index_due = max_u64(is_named ? 0 : room / 2, unpageable);

@@ -21,7 +21,8 @@ typedef enum {
 
 typedef struct {
     uint64_t of[SHARE_COUNT];
-    bool is_crowded; /* the files need so much memory, even paged, that only a merge can help */
+    bool has_too_many_files; /* the files need so much memory, even paged, that only a merge can
+                                help */
 } memory_shares;
 
 /* Without a limit, the index and the filters get UINT64_MAX. */

@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
     unsigned level;
     uint64_t order;
-    double keys;                /* at most */
+    double keys;                /* an upper bound */
     uint64_t oldest_sequence;   /* no entry has a lower one */
     uint64_t input_bytes;       /* of the files, if the input is files */
     uint64_t bytes_max;         /* see run_writer */

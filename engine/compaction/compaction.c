@@ -54,7 +54,7 @@ static void gather_inputs(compaction *work) {
     for (size_t run = job->first_run; run <= job->last_run; run++) {
         file_span span = input_span(work->version, job, run, &range);
         for (size_t i = 0; i < span.count; i++)
-            work->inputs[work->input_count++] = (input_file){span.files[i], run, false};
+            work->inputs[work->input_count++] = (input_file){.file = span.files[i], .run = run};
     }
     work->entries.range = range;
 }

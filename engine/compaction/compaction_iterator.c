@@ -5,7 +5,7 @@ static bool is_covered(const compaction_iterator *iter, const kv_entry *entry, u
         if (range_tree_covering(iter->memtables[i]->ranges, entry->key, entry->sequence, up_to))
             return true;
     return iter->version->ranges &&
-           version_range_over(iter->version, (key_range){entry->key, entry->key, false},
+           version_range_over(iter->version, (key_range){.first = entry->key, .last = entry->key},
                               entry->sequence, up_to);
 }
 

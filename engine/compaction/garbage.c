@@ -48,16 +48,16 @@ static double draw_fraction(sampler *work) {
 }
 
 static bool memtable_hides(const memtable *table, const kv_entry *entry, uint64_t up_to) {
-    return table && (memtable_get(table, entry->key, hash_key(entry->key), up_to, &(kv_entry){0}) ||
-                     range_tree_covering(table->ranges, entry->key, entry->sequence, up_to));
+    return memtable_newest_change(table, entry->key, hash_key(entry->key), up_to, &(kv_entry){0});
 }
 
 /* Whether a reader at `up_to` gets something newer than the entry. */
 static tamis_status find_newer(sampler *work, size_t own_run, const kv_entry *entry, uint64_t up_to,
                                entry_state *state) {
     const tree_view *view = work->view;
-    bool is_dead = version_range_over(view->version, (key_range){entry->key, entry->key, false},
-                                      entry->sequence, up_to);
+    bool is_dead =
+        version_range_over(view->version, (key_range){.first = entry->key, .last = entry->key},
+                           entry->sequence, up_to);
     for (size_t run = 0; !is_dead && run < own_run + work->may_repeat_keys; run++) {
         block_match match;
         TRY(key_probe_find(&work->others, run, entry->key, up_to, &match));
@@ -201,7 +201,8 @@ static void sample_store(sampler *work) {
 /* The same state gives the same samples. The view has files. */
 static bool begin_sampling(sampler *work, const tree_view *view, snapshot_list *snapshots) {
     const tree_version *version = view->version;
-    key_probe probe = {version, version->files[0]->tables->epochs, .depth = PROBE_ESTIMATE};
+    key_probe probe = {
+        .version = version, .epochs = version->files[0]->tables->epochs, .depth = PROBE_ESTIMATE};
     *work =
         (sampler){.view = view,
                   .samples = probe,

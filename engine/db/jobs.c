@@ -27,7 +27,8 @@ static tamis_status write_memtable(job_runner *jobs, lsm_tree *tree, bool is_fro
     tamis_status status = flush_run(&context, table, newer, edit);
     for_each (placed, &jobs->replayed.added)
         if (status == TAMIS_OK && placed->file->table.header.keyspace == tree->id)
-            status = edit_add(edit, (placed_file){run_file_retain(placed->file), 0, placed->order});
+            status = edit_add(
+                edit, (placed_file){.file = run_file_retain(placed->file), .order = placed->order});
     jobs->flush_bytes += context.bytes_written;
     tree->flushed_bytes += context.bytes_written;
     version_release(version);

@@ -148,7 +148,7 @@ static tamis_status make_keyspace(lsm_store *store, const char *name, store_opti
     bool changes_store = !store_options_share_all(&before, &options);
     if (changes_store)
         TRY(share_unrecorded(store, &options));
-    tree_edit own = {.tree = &(*made)->tree, .fate = TREE_MADE};
+    tree_edit own = {.tree = &(*made)->tree, .action = TREE_MADE};
     saved_error result;
     error_save(&result, writer_ingest(&store->writer, (store_edit){.trees = &own, .count = 1}));
     if (changes_store && !find_keyspace(store, name))
@@ -227,7 +227,7 @@ static tamis_status drop(tamis_db *db) {
     tree_version *version;
     if (scheduler_take_all(&store->scheduler, &db->tree, &version) == TAMIS_OK)
         scheduler_give_back_all(&store->scheduler, &db->tree, version, TAMIS_OK);
-    tree_edit own = {.tree = &db->tree, .fate = TREE_DROPPED};
+    tree_edit own = {.tree = &db->tree, .action = TREE_DROPPED};
     store_edit edit = {.trees = &own, .count = 1};
     LOCK(writer_lock, &store->writer);
     tamis_status status = writer_ingest(&store->writer, edit);

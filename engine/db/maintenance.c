@@ -70,7 +70,7 @@ tamis_status tamis_compact(tamis_db *db) {
     return tamis_compact_range(db, slice_of(NULL, 0), slice_of(NULL, 0));
 }
 
-/* The oldest run goes first: the smaller ones get their larger shares out of what it leaves. */
+/* The oldest run goes first. Smaller runs get more bits a key, out of what its filters leave. */
 tamis_status db_rebuild_filters(tamis_db *db) {
     tree_version *first;
     TRY(db_check_writable(db));

@@ -9,10 +9,11 @@ enum { KEPT_FROM_DELETES = BASE_SIZE / 4 * 3, KEPT_FROM_RANGE_DELETES = BASE_SIZ
 /* A keyspace has its record, and a flush may give it two small files. */
 enum { FILES_PER_KEYSPACE = 40 };
 
-/* One part in so many is for the log of deletes. */
+/* This fraction of the reserve is lent to the log, so that deletes can be written on a full disk.
+ */
 enum { LENT_DIVISOR = 5 };
 
-/* A disk runs low when it has less free than either of these. */
+/* A disk runs low when its free space is under LOW_BYTES, or under LOW_RESERVES full reserves. */
 #define LOW_BYTES ((uint64_t)2 << 30)
 enum { LOW_RESERVES = 8 };
 

@@ -17,7 +17,7 @@ tamis_status resume_make_space(store_writer *writer);
 /* Whether the disk is nearly full, and there are deletes that could help it. */
 bool resume_should_make_space(store_writer *writer);
 
-/* Lets writes go on, if they have stopped and one of the above succeeds. */
+/* If writes have stopped, it starts afresh or makes space, and on success lets them go on. */
 REQUIRES(writer_lock)
 tamis_status resume_writes(store_writer *writer);
 
@@ -26,8 +26,8 @@ tamis_status resume_writes(store_writer *writer);
 REQUIRES(writer_lock)
 tamis_status resume_drop_on_full_disk(store_writer *writer, store_edit drop);
 
-/* Takes a write after a full disk has stopped writes, if it only deletes, or if it was only a
- * compaction that had the space. */
+/* Takes a write after a full disk has stopped writes, if the write only deletes, or if the disk was
+ * filled by a compaction that has now given its space back. */
 REQUIRES(writer_lock)
 tamis_status resume_write_on_full_disk(store_writer *writer, tamis_slice changes);
 

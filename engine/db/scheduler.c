@@ -165,7 +165,7 @@ static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_res
                               version->run_count < LEVEL0_SLOW ? scheduler->allowance : UINT64_MAX,
                           .at_rest = at_rest,
                           .has_credit = tree_has_credit(tree, version->bytes),
-                          .lacks_memory = scheduler->versions->budget->is_crowded,
+                          .lacks_memory = scheduler->versions->budget->has_too_many_files,
                           .oldest_snapshot = snapshots_oldest(scheduler->jobs->snapshots),
                           .dirty = cleaning_dirty_file(scheduler->jobs, tree, at_rest),
                           .extra_reads = extra_reads_of};
@@ -316,7 +316,7 @@ static bool is_stalled(work_scheduler *scheduler) {
          tree = tree->next) {
         tree_version *version = tree_acquire_version(tree);
         uint64_t snapshot = snapshots_oldest(scheduler->jobs->snapshots).sequence;
-        is = (scheduler->versions->budget->is_crowded ||
+        is = (scheduler->versions->budget->has_too_many_files ||
               policy_has_too_many_ranges(version, &options, snapshot)) &&
              (scheduler->holders > 0 || has_job(scheduler, tree, is_at_rest(scheduler)));
         version_release(version);

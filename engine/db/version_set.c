@@ -149,12 +149,12 @@ static tamis_status prepare_tree(version_set *set, pending_commit *commit, const
     const tree_version *before = store_view_tree(commit->before, tree->id)->version;
     assert(own == commit->edit.trees || own[-1].tree->id < tree->id);
     after->keyspace = tree->id;
-    if (own->fate == TREE_DROPPED)
+    if (own->action == TREE_DROPPED)
         TRY(array_push(&commit->removed, tree->id));
     else
         TRY(edit_apply(&own->edit, set->tables, (keyspace_label){tree->id, tree->name}, before,
                        &after->version));
-    if (own->fate == TREE_MADE) {
+    if (own->action == TREE_MADE) {
         store_options options =
             tree_options(tree); /* the store's may have changed since it was made */
         TRY(store_options_share(&options, &commit->options));
@@ -187,7 +187,8 @@ REQUIRES(commit_lock)
 static tamis_status prepare_commit(version_set *set, pending_commit *commit) {
     store_edit edit = commit->edit;
     TRY(error_restore(&set->failure));
-    TRY(views_draft(set->views, edit.count > 0 && edit.trees[0].fate == TREE_MADE, &commit->draft));
+    TRY(views_draft(set->views, edit.count > 0 && edit.trees[0].action == TREE_MADE,
+                    &commit->draft));
     if (!(commit->after = mem_zalloc(edit.count, sizeof *commit->after)))
         return fail_no_memory();
     for (size_t i = 0; i < edit.count; i++)
@@ -235,7 +236,7 @@ static void publish_commit(version_set *set, pending_commit *commit) {
         (*run)->is_unwanted = true;
     keep_added_files(set, commit); /* a file that has moved is among both */
     for (size_t i = 0; i < edit.count; i++)
-        if (edit.trees[i].fate == TREE_DROPPED) {
+        if (edit.trees[i].action == TREE_DROPPED) {
             edit.trees[i].tree->is_dropped = true;
             list_tree(set, edit.trees[i].tree, false);
         }
@@ -246,7 +247,7 @@ static void publish_commit(version_set *set, pending_commit *commit) {
     for (size_t i = 0; i < edit.count; i++) {
         if (commit->after[i].version)
             tree_note_version(edit.trees[i].tree, commit->after[i].version);
-        if (edit.trees[i].fate == TREE_MADE)
+        if (edit.trees[i].action == TREE_MADE)
             list_tree(set, edit.trees[i].tree, true);
     }
     note_levels(set);

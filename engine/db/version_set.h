@@ -26,11 +26,12 @@ typedef struct {
     pthread_mutex_t lock;
     /* NULL in a read-only store, and after a failed commit. */
     record_store *records GUARDED_BY(commit_lock);
-    saved_error failure GUARDED_BY(commit_lock); /* that commit's */
+    saved_error failure GUARDED_BY(commit_lock); /* why the last commit failed */
     manifest_state state GUARDED_BY(commit_lock);
-    tamis_buf remembered GUARDED_BY(commit_lock);        /* the options in that record */
-    correction_list corrections GUARDED_BY(commit_lock); /* and those of the clock */
-    /* The numbers of the files that only that commit names. */
+    tamis_buf
+        remembered GUARDED_BY(commit_lock); /* the store's options, as the manifest has them */
+    correction_list corrections GUARDED_BY(commit_lock); /* the clock's, likewise */
+    /* The new files of a failed commit, which may or may not have landed. */
     ARRAY_OF(uint64_t) doubtful GUARDED_BY(commit_lock);
 } version_set;
 
@@ -41,12 +42,12 @@ void version_set_destroy(version_set *set);
 /* As the manifest has it. */
 manifest_state version_set_state(version_set *set);
 
-typedef enum { TREE_KEPT, TREE_MADE, TREE_DROPPED } tree_fate;
+typedef enum { TREE_KEPT, TREE_MADE, TREE_DROPPED } tree_action;
 
 typedef struct {
     lsm_tree *tree;
     version_edit edit;
-    tree_fate fate;     /* the others are for the holder of the writer's lock */
+    tree_action action; /* only the holder of the writer's lock may make or drop a tree */
     run_writer *loaded; /* the finished files of a bulk load, which writer_ingest adds to `edit` */
 } tree_edit;
 
@@ -55,7 +56,7 @@ typedef struct {
     tree_edit *trees; /* by id */
     size_t count;
     bool is_flush;          /* it replaces the frozen write buffer */
-    uint64_t last_sequence; /* of what it adds from outside the runs */
+    uint64_t last_sequence; /* of the flushed or loaded writes; 0 for a compaction */
     clock_era *era;         /* that it starts, or NULL */
 } store_edit;
 
@@ -68,7 +69,7 @@ tamis_status version_set_adopt(version_set *set, manifest_image *manifest, clock
                                write_buffer *buffer, lsm_tree *const *trees,
                                const tree_change *contents, size_t count);
 
-/* As budget_spend, for the current versions. */
+/* Resizes the filters of the current versions; see budget_spend. */
 REQUIRES(commit_lock)
 tamis_status version_set_spend(version_set *set, const store_options *options, spending manner);
 

@@ -188,14 +188,14 @@ tamis_status writer_commit_past_log(store_writer *writer, store_edit edit) {
         own->edit.last_sequence = sequence;
         if (own->loaded)
             TRY(place_load(writer, own, &need));
-        if (own->fate == TREE_MADE)
+        if (own->action == TREE_MADE)
             TRY(write_buffer_add_table(writer->active, own->tree->id, &(memtable *){0}));
     }
     if (edit.count > 0 && edit.trees->loaded)
         TRY(reserve_grow(&writer->reserve, need));
     TRY(version_set_commit(writer->versions, edit));
     for (tree_edit *own = edit.trees; own < edit.trees + edit.count; own++) {
-        if (own->fate == TREE_DROPPED)
+        if (own->action == TREE_DROPPED)
             write_buffer_close_table(writer->active, own->tree->id);
         own->tree->loads++;
     }
@@ -211,7 +211,7 @@ tamis_status writer_ingest(store_writer *writer, store_edit edit) {
             return fail_dropped(edit.trees[i].tree);
     TRY(writer_drain(writer));
     tree_version *held = NULL;
-    if (edit.count > 0 && edit.trees->fate == TREE_DROPPED)
+    if (edit.count > 0 && edit.trees->action == TREE_DROPPED)
         TRY(scheduler_take_all(writer->scheduler, edit.trees->tree, &held));
     tamis_status status =
         scheduler_stop_writes(writer->scheduler, writer_commit_past_log(writer, edit));

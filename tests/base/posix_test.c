@@ -211,8 +211,6 @@ TEST_EACH(read_many_gives_the_same_with_or_without_a_ring, 3) {
                        open_file("file", FILE_READ_MAPPED)};
     tamis_buf buffers[COUNT] = {0};
     read_request requests[COUNT];
-    read_queue *queue = fs->open_queue(fs);
-    require(_i != 1 || !queue);
     for (int round = 0; round < 3; round++) {
         for (size_t i = 0; i < COUNT; i++) {
             size_t size = 1 + test_random_below(6000);
@@ -221,14 +219,13 @@ TEST_EACH(read_many_gives_the_same_with_or_without_a_ring, 3) {
                                          i == BAD ? SAMPLE_SIZE - size + 1 : offset, size,
                                          &buffers[i], sample};
         }
-        fs->read_many(fs, queue, requests, COUNT);
+        fs->read_many(fs, requests, COUNT);
         for (size_t i = 0; i < COUNT; i++)
             require(i == BAD ? !requests[i].bytes
                              : requests[i].bytes &&
                                    !memcmp(requests[i].bytes, sample + requests[i].offset,
                                            requests[i].size));
     }
-    fs->close_queue(fs, queue);
     for (size_t i = 0; i < COUNT; i++)
         tamis_buf_free(&buffers[i]);
     for (size_t i = 0; i < COUNT_OF(sources); i++)

@@ -34,7 +34,7 @@ static void read_two_pieces(file *source) {
     tamis_buf buffers[2] = {0};
     read_request requests[] = {{source, 0, 4, &buffers[0], NULL},
                                {source, 4, 4, &buffers[1], NULL}};
-    fs->read_many(fs, NULL, requests, 2);
+    fs->read_many(fs, requests, 2);
     for (size_t i = 0; i < 2; i++) {
         require(requests[i].bytes && memcmp(requests[i].bytes, i ? "efgh" : "abcd", 4) == 0);
         tamis_buf_free(&buffers[i]);

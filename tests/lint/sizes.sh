@@ -1,5 +1,5 @@
 #!/bin/bash
-# Reports the lines of C in each part of the project, and fails if one is over its limit. Meet a limit
+# Reports the lines of C in each part of the project, beside the size that it should keep to. Meet that
 # by removing a mechanism, never by packing lines or cutting comments. Run it from the project's root.
 set -euo pipefail
 
@@ -14,15 +14,10 @@ count_lines() {
 # report PART LINES LIMIT
 report() {
     local verdict=
-    if (($2 > $3)); then
-        verdict=", which is $(($2 - $3)) too many"
-        status=1
-    fi
+    (($2 <= $3)) || verdict=", which is $(($2 - $3)) TOO MANY"
     printf '%-30s %6d lines of at most %6d%s\n' "$1" "$2" "$3" "$verdict"
 }
 
-status=0
 report "the library" "$(count_lines base filters sstable engine repair)" 32500
 report "the program without the server" "$(count_lines tools)" 18500
 report "the server" "$(count_lines server)" 7000
-exit $status

@@ -154,8 +154,6 @@ sim *sim_new(uint64_t seed) {
     require(disk);
     disk->fs = (file_system){
         .open_dir = sim_open_dir,
-        .open_queue = sim_open_queue,
-        .close_queue = sim_close_queue,
         .read_many = sim_read_many,
     };
     pthread_mutex_init(&disk->mutex, NULL);

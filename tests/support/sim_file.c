@@ -156,29 +156,13 @@ tamis_status sim_open(directory *dir, const char *name, file_mode mode, file **o
     return call_end(&attempt, status);
 }
 
-/* The queue is just a handle, which must be closed. */
-read_queue *sim_open_queue(file_system *fs) {
-    sim *disk = (sim *)fs;
-    pthread_mutex_lock(&disk->mutex);
-    disk->open_handles++;
-    pthread_mutex_unlock(&disk->mutex);
-    return (read_queue *)disk;
-}
-
-/* With a queue the reads end in another order than they were asked for. */
-void sim_read_many(file_system *fs, read_queue *queue, read_request *requests, size_t count) {
+/* The reads end in another order than they were asked for. */
+void sim_read_many(file_system *fs, read_request *requests, size_t count) {
     (void)fs;
     for (size_t i = count; i > 0; i--) {
-        read_request *request = &requests[queue ? i - 1 : count - i];
+        read_request *request = &requests[i - 1];
         if (file_read(request->source, request->offset, request->size, request->scratch,
                       &request->bytes) != TAMIS_OK)
             request->bytes = NULL;
     }
-}
-
-void sim_close_queue(file_system *fs, read_queue *queue) {
-    sim *disk = (sim *)fs;
-    pthread_mutex_lock(&disk->mutex);
-    disk->open_handles -= queue != NULL;
-    pthread_mutex_unlock(&disk->mutex);
 }

@@ -63,9 +63,7 @@ uint64_t sim_free_bytes(sim *disk);
 
 tamis_status sim_open_dir(file_system *fs, const char *path, dir_mode mode, directory **opened);
 tamis_status sim_open(directory *dir, const char *name, file_mode mode, file **opened);
-read_queue *sim_open_queue(file_system *fs);
-void sim_close_queue(file_system *fs, read_queue *queue);
-void sim_read_many(file_system *fs, read_queue *queue, read_request *requests, size_t count);
+void sim_read_many(file_system *fs, read_request *requests, size_t count);
 tamis_status sim_read_records(directory *dir, const char *name, record_visitor visit,
                               void *context);
 tamis_status sim_open_records(directory *dir, const char *name, bool create, record_store **opened);
