@@ -36,7 +36,7 @@ TEST(a_window_sorts_by_key_and_marks_all_but_the_first_of_each) {
     tamis_buf_free(&key);
 }
 
-TEST(runs_together_print_what_awk_prints) {
+TEST_EACH(runs_together_print_what_awk_prints, 2) {
     uint64_t random = test_seed();
     tamis_buf text = {0};
     for (size_t i = 0; i < 30000; i++) {
@@ -46,7 +46,8 @@ TEST(runs_together_print_what_awk_prints) {
     write_bytes("input", buf_slice(&text));
     tamis_buf_free(&text);
     require_success("split -n l/3 input part && for part in part*; do tamis dedupe db $part "
-                    "--encoding bytes; done > out && " AWK " input | cmp - out");
+                    "--encoding bytes %s; done > out && " AWK " input | cmp - out",
+                    _i ? "--hash" : "");
     require_output("", "tamis dedupe db input --encoding bytes");
 }
 
@@ -64,9 +65,11 @@ TEST(a_line_keeps_its_bytes_but_its_end_is_no_part_of_the_key) {
     require_output("A \n", "printf 'last\\nA \\n' | iconv -t UTF-16 | tamis dedupe db");
 }
 
-TEST(a_line_may_be_longer_than_a_key) {
+TEST_EACH(a_line_may_be_longer_than_a_key, 2) {
     require_output(
-        "2\n", "for end in 1 2 1; do printf '%%0100000d\\n' $end; done | tamis dedupe db | wc -l");
+        "2\n",
+        "for end in 1 2 1; do printf '%%0100000d\\n' $end; done | tamis dedupe db %s | wc -l",
+        _i ? "--hash" : "");
     require_output("", "printf '%%0100000d\\n' 2 | tamis dedupe db");
 }
 
@@ -90,6 +93,29 @@ TEST_EACH(a_line_is_new_again_after_its_ttl, 2) {
     require_output("", "echo a | tamis dedupe db && tamis get db a --json | grep -q expiry");
     require_output("b\nb\n",
                    "for run in 1 2; do echo b | tamis dedupe db --ttl 10ms; sleep 0.02; done");
+}
+
+TEST_EACH(hashed_lines_are_keys_to_other_commands, 2) {
+    const char *place = _i ? "db --keyspace urls" : "db";
+    require_success("seq 300000 > input; tamis dedupe %s input --hash | cmp - input", place);
+    require_output("300000\n", "tamis get %s --keys input --count", place);
+    require_success("tamis delete %s 7 && tamis put %s put ''", place, place);
+    require_output("7\n", "printf '6\\n7\\nput\\n' | tamis dedupe %s", place);
+    require_output("n,id\n2,x\n", "printf 'n,id\\n1,6\\n2,x\\n' | tamis dedupe %s --key id", place);
+}
+
+TEST(hashes_are_refused_in_a_store_of_plain_keys) {
+    require_output("a\n", "echo a | tamis dedupe db");
+    require_exit(2, "hash_keys", "echo a | tamis dedupe db --hash");
+    require_output("", "echo a | tamis dedupe db");
+}
+
+TEST_EACH(a_new_store_with_a_ttl_is_windowed, 4) {
+    const char *flags[] = {"--ttl 1h", "-o ttl=1h", "", "--ttl 1h -o compaction=leveled"};
+    const char *styles[] = {"windowed", "windowed", "tiered", "leveled"};
+    require_output("a\nb\n", "echo a | tamis dedupe db %s && echo b | tamis dedupe db --ttl 1d",
+                   flags[_i]);
+    require_success("tamis configure db | grep -E '^compaction +%s'", styles[_i]);
 }
 
 TEST(a_slow_pipe_is_passed_on_and_remembered_as_it_goes) {

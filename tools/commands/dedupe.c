@@ -24,6 +24,7 @@ typedef struct {
     size_t window_bytes;
     uint64_t due_nanos;
     tamis_buf long_key;
+    bool hashes_keys;
     line_sieve sieve;
     bool has_failed; /* printing or remembering failed, so nothing more may be printed */
 } dedupe_job;
@@ -47,6 +48,11 @@ static const char *line_end_of(const dedupe_job *job) {
 
 static tamis_status take_record(dedupe_job *job, tamis_slice key) {
     line_window *window = &job->window;
+    uint8_t hash[TAMIS_KEY_HASH_SIZE];
+    if (job->hashes_keys) {
+        TRY(tamis_hash_key(job->sieve.db, key, hash));
+        key = slice_of(hash, sizeof hash);
+    }
     if (window->lines.count == 0)
         job->due_nanos = text_share_read(job->text) < 0 ? clock_nanos() + WINDOW_NANOS : UINT64_MAX;
     TRY(window_add(window, key, text_record_mark(job->text), text_record(job->text),
@@ -75,7 +81,7 @@ static tamis_status read_lines(dedupe_job *job) {
     while ((status = text_read_line(job->text, &line)) == TAMIS_OK) {
         if (comment && slice_starts_with(trim_blanks(line), tamis_text(comment)))
             continue;
-        if (line.size > TAMIS_MAX_KEY_SIZE)
+        if (line.size > TAMIS_MAX_KEY_SIZE && !job->hashes_keys)
             TRY(shorten(job, &line));
         TRY(take_record(job, line));
     }
@@ -110,18 +116,29 @@ static tamis_status read_records(dedupe_job *job) {
 
 /* ---- The command ---- */
 
-/* No key is overwritten, so merging can wait, and the newest runs are soon merged again. */
-#define NEW_STORE_OPTIONS "compaction=tiered, compression=none:lz4, "
+/* No key is overwritten, so merging can wait, and the newest runs are soon merged again. Hashes do
+ * not compress. */
+static tamis_status add_new_store_options(const invocation *call, uint64_t ttl, tamis_buf *text) {
+    store_options given = {0};
+    TRY(options_parse(&store_option_table, call->options, &given, &(uint64_t){0}));
+    return buf_printf(text, "compaction=%s, compression=%s, ",
+                      ttl || given.ttl ? "windowed" : "tiered",
+                      flag_value(call, "hash") || given.hash_keys ? "none" : "none:lz4");
+}
 
-/* Lookups in order need next to no cache. The call's own options come last, and win. */
+/* Lookups in order need next to no cache. The call's own options come after these, and win. A
+ * window is sorted as the store is, so under hash_keys it holds the hashes. */
 static tamis_status open_store(const invocation *call, dedupe_job *job) {
     SCOPED_BUF text = {0};
-    TRY(buf_printf(&text, "%s%s%s", store_exists(call->operands[0]) ? "" : NEW_STORE_OPTIONS,
+    if (!store_exists(call->operands[0]))
+        TRY(add_new_store_options(call, job->sieve.ttl, &text));
+    TRY(buf_printf(&text, "%s%s, %skeys_are_hashes=true",
                    strcasestr(call->options, "memory_limit") ? "" : "cache_size=4M, ",
-                   call->options));
+                   call->options, flag_value(call, "hash") ? "hash_keys=true, " : ""));
     store_address address = address_of(call, call->operands[0]);
     address.options = text.data;
     TRY(store_open(address, STORE_CREATE, &job->sieve.db));
+    job->hashes_keys = inspect_options(job->sieve.db).hash_keys;
     if (!job->sieve.ttl)
         job->sieve.ttl = inspect_options(job->sieve.db).ttl;
     job->window_bytes = store_buffer_bytes(job->sieve.db, WINDOW_BYTES, 4);
@@ -171,6 +188,7 @@ const command dedupe_command = {
     .summary = "Print the lines that the store has never seen, and remember them",
     .flags = (const flag[]){{"ttl", "TIME",
                              "forget a line so long after it was delivered, such as 90s or 30d"},
+                            {"hash", NULL, "store a 128-bit hash in place of each key"},
                             INPUT_FLAGS("key"),
                             {0}},
     .has_keyspace = true,
