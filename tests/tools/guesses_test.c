@@ -51,6 +51,7 @@ TEST_EACH(a_plain_row_is_passed_on_at_once, 3) {
                    flags[_i]);
 }
 
+#define ZIP "seq 2 > list; zip -q list.zip list; cat list.zip; "
 #define HOSTS "--comment '#' --separator space --key 2"
 
 static const struct {
@@ -63,6 +64,20 @@ static const struct {
     {"printf '<!DOCTYPE html>\\n<p>\\n'", "", 0, "line 1: a web page"},
     {"seq 99; echo '<HTML>'", "", 0, "line 100: a web page"},
     {"printf './docs/a\\0./docs/b.txt\\0'", "", 2, "records end in NUL"},
+    {"seq 9 | tr '\\n' '\\0'", "", 2, "records end in NUL"},
+    {"printf '.\\0./a\\0./b\\0'", "", 2, "records end in NUL"},
+    {"printf 'a\\0b\\0c\\0\\n'", "", 0, "records end in NUL"},
+    {ZIP "seq 1000", "", 2, "other bytes follow the zip archive"},
+    {ZIP "echo a", "", 2, "other bytes follow the zip archive"},
+    {ZIP "seq 100000", "", 2, "other bytes follow the zip archive"},
+    {ZIP "seq 9 | gzip", "", 2, "other bytes follow the zip archive"},
+    {ZIP "head -c 999 /dev/zero", "", 0, ""},
+    {"seq -f u%g@x,A 40; echo email,name", "--key email", 2, "line 41: the rows above"},
+    {"seq -f u%g@x,A 3; echo email,name", "--key email", 2, "line 4: the rows above"},
+    {"seq -f u%g@x 40; echo email", "--key email", 2, "line 41: the rows above"},
+    {"seq -f u%g@x,A 1; echo email,name", "--key email", 0, "has cells as entries do"},
+    {"seq -f u%g@x,A 40; echo email,name", "--key email --header", 0, "has cells as entries do"},
+    {"seq -f '# note %g' 40; echo email,name", "--key email", 0, "above it is left out"},
     {"seq 99; printf 'a\\0b\\0'", "", 0, "line 100: this line has a zero byte"},
     {"printf 'REDIS0011\\xfa\\x09redis-ver\\n'", "", 2, "a snapshot of Redis"},
     {"printf '*2\\r\\n$6\\r\\nSELECT\\r\\n$1\\r\\n0\\r\\n'", "", 2, "Redis's log"},
@@ -91,6 +106,18 @@ TEST_EACH(what_is_no_plain_list_is_named, COUNT_OF(named)) {
 
 TEST(dedupe_names_records_that_end_in_nul) {
     require_exit(2, "records end in NUL", "printf './docs/a\\0./docs/b.txt\\0' | tamis dedupe db");
+}
+
+TEST_EACH(an_export_is_not_taken_for_another_format, 4) {
+    static const char *const formats[] = {"jsonl", "tsv", "csv", "ldb"};
+    require_success("tamis put db '{\"a\":1}' 'b ==> c' && tamis put db '~' 1 && "
+                    "tamis export db --format %s | tamis import copy && " SAME_STORES,
+                    formats[_i]);
+}
+
+TEST(a_dump_that_would_be_json_is_refused) {
+    require_exit(2, "read back as JSON Lines",
+                 "tamis put db '{\"key\":\"a' 'b\"}' && tamis export db --format ldb");
 }
 
 #define MARK "\xef\xbb\xbf"

@@ -3,8 +3,8 @@
 #include "base/words.h"
 #include "tools/text/reader.h"
 
-const text_format *const text_formats[] = {&resp_format, &mdb_format, &ldb_format,  &jsonl_format,
-                                           &csv_format,  &tsv_format, &keys_format, NULL};
+const text_format *const text_formats[] = {&resp_format, &mdb_format, &jsonl_format, &ldb_format,
+                                           &csv_format,  &tsv_format, &keys_format,  NULL};
 
 static const text_format *find_format(tamis_slice name,
                                       bool (*matches)(tamis_slice, const char *)) {

@@ -45,14 +45,6 @@ typedef struct {
     tamis_buf name, key, value, keyspace;
 } text_space;
 
-static bool recognise_jsonl(tamis_slice sample) {
-    tamis_slice line;
-    if (!sample_next_line(&sample, &line) || contains(line, "\t"))
-        return false;
-    return json_take_mark(&line, '{') && json_take_mark(&line, '"') &&
-           (contains(line, "\":") || contains(line, "\" :"));
-}
-
 /* Whether the member that is read next takes the place of `wanted`. */
 static bool claim(member *wanted, tamis_slice name) {
     size_t size = strlen(wanted->name);
@@ -120,6 +112,25 @@ static tamis_status check_line_start(const void *options, tamis_slice start) {
     if (reader.key.source.size > LONGEST_ESCAPE * TAMIS_MAX_KEY_SIZE + 2)
         return refuse_long_key();
     return reader.rest.size <= LONGEST_ESCAPE ? TAMIS_OK : status;
+}
+
+static bool may_be_object(tamis_slice line, bool is_cut) {
+    object_reader reader = reader_of(&(import_options){0}, line);
+    SCOPED_BUF space = {0};
+    return read_object(&reader, &space) == TAMIS_OK ||
+           (is_cut && reader.rest.size <= LONGEST_ESCAPE);
+}
+
+/* A line of ldb's may start as JSON does, but its arrow then stands outside the object's strings.
+ */
+static bool recognise_jsonl(tamis_slice sample) {
+    tamis_slice line;
+    if (!sample_next_line(&sample, &line) || contains(line, "\t") ||
+        (contains(line, " ==>") &&
+         !may_be_object(line, slice_bytes(line) + line.size == sample.data)))
+        return false;
+    return json_take_mark(&line, '{') && json_take_mark(&line, '"') &&
+           (contains(line, "\":") || contains(line, "\" :"));
 }
 
 static bool is_null(const member *found) {

@@ -420,6 +420,18 @@ static bool is_certain(const request *wanted, const reading *table, const row_fa
            (below > 0 && first->filled > 1 && table->agreeing > 1);
 }
 
+/* Comments aside, a title has few rows, and at most two that are as wide as the header. */
+static void judge_title(const reading *table, const row_facts *header, table_layout *layout) {
+    size_t rows = 0, as_wide = 0;
+    for (const row_facts *row = table->rows; row < header; row++) {
+        bool is_comment = row->text.text[0] == '#';
+        rows += !is_comment;
+        as_wide += !is_comment && row->filled > 1 && row->width >= header->width;
+        layout->title_is_wide |= row->filled > 1;
+    }
+    layout->title_is_table = rows > MAX_TITLE_LINES || as_wide > 2;
+}
+
 static tamis_status lay_out(const request *wanted, const reading *table, table_layout *layout) {
     *layout = (table_layout){
         .dialect = {.separator = table->separator, .ignores_quotes = wanted->ignores_quotes}};
@@ -432,8 +444,7 @@ static tamis_status lay_out(const request *wanted, const reading *table, table_l
         layout->dialect.trims = header->is_padded;
         layout->dialect.quotes_always = header->is_quoted;
         layout->header_has_names = table->header != NULL;
-        for (const row_facts *row = table->rows; row < header; row++)
-            layout->title_is_wide |= row->filled > 1;
+        judge_title(table, header, layout);
     }
     if (!table->header)
         layout->rival_separator = wanted->rival_separator;

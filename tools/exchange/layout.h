@@ -20,6 +20,7 @@ typedef struct {
     bool header_is_guess;  /* its presence or absence */
     bool header_has_names; /* the wanted ones */
     bool title_is_wide;    /* a row above the header has several cells, so it could be an entry */
+    bool title_is_table;   /* there are too many rows above the header to take them for a title */
     uint64_t doubted_line; /* of an entry that looks like a header, or 0 */
     bool starts_with_data; /* the first row could be no header */
     const char *number_in_doubt; /* a column's number that is also the name of another, or NULL */

@@ -158,7 +158,13 @@ static tamis_status precheck_ldb(exporter *out, tamis_slice key, tamis_slice val
         return fail(TAMIS_INVALID, "its key holds \"" ARROW "\"; give --hex");
     if (out->entries == 0 && (is_hex_entry(key, value) || binary_kind_of(key)))
         return fail(TAMIS_INVALID, "it would be read back as hex or as no text; give --hex");
-    return TAMIS_OK;
+    SCOPED_BUF line = {0};
+    if (out->entries == 0 && slice_starts_with(trim_blanks(key), tamis_text("{")))
+        TRY(buf_printf(&line, "%.*s" ARROW "%.*s\n", (int)key.size, (const char *)key.data,
+                       (int)value.size, (const char *)value.data));
+    return jsonl_format.recognise(buf_slice(&line))
+               ? fail(TAMIS_INVALID, "it would be read back as JSON Lines; give --hex")
+               : TAMIS_OK;
 }
 
 static tamis_status write_field(exporter *out, tamis_slice bytes) {

@@ -77,14 +77,17 @@ static tamis_slice cell_of(importer *in, const table_reader *table, table_column
 static void explain_header(const importer *in, const table_reader *table) {
     const char *name = text_name(in->text);
     bool has_columns = table->layout.header_has_names || in->options->key || in->options->value;
+    bool is_wide = table->layout.title_is_wide;
     if (table->layout.header_is_guess)
         print_warning("%s, line %" PRIu64
                       ": this is taken for the header; if it is an entry, give --no-header%s",
                       name, in->line,
                       has_columns ? "" : ", and if the keys do not come first, --key");
     if (table->has_title)
-        print_notice("%s, line %" PRIu64 ": this is the header; what stands above it is left out",
-                     name, in->line);
+        print_notice("%s%s, line %" PRIu64
+                     ": this is the header; what stands above it is left out%s",
+                     is_wide ? "warning: " : "", name, in->line,
+                     is_wide ? ", though it has cells as entries do" : "");
 }
 
 static bool has_padding(tamis_slice line, char separator) {
@@ -187,6 +190,11 @@ static tamis_status read_row(importer *in, void *state, tamis_slice line) {
 }
 
 tamis_status import_laid_out(importer *in, const table_layout *layout, spelling how) {
+    if (layout->title_is_table && in->options->header != HEADER_PRESENT)
+        return text_blame(in->text, layout->header_line,
+                          fail(TAMIS_INVALID,
+                               "the rows above this header look like entries; give joined files "
+                               "apart, or give --header to leave those rows out as a title"));
     table_reader table = {.layout = *layout, .how = how};
     rows_start(&table.rows, in->text, layout->dialect);
     bool is_spelled = how != SPELL_RAW || layout->value.is_hex;

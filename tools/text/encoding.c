@@ -26,8 +26,9 @@ static uint32_t unit_at(tamis_slice bytes, size_t at, const wide_encoding *encod
 }
 
 /* The ASCII characters that `start` has in this encoding, or 0 if it does not read as text. Text
- * in other scripts has few, but its line ends give it away. */
-static size_t evidence_for(tamis_slice start, const wide_encoding *encoding) {
+ * in other scripts has few, but its line ends give it away. Without a line end, records that end in
+ * NUL can be the very same bytes, so only a declared encoding does without one. */
+static size_t evidence_for(tamis_slice start, const wide_encoding *encoding, bool is_declared) {
     size_t ascii = 0, line_ends = 0, line_feed_bytes = 0;
     for (size_t at = 0; at + encoding->unit_size <= start.size; at += encoding->unit_size) {
         uint32_t unit = unit_at(start, at, encoding);
@@ -38,15 +39,15 @@ static size_t evidence_for(tamis_slice start, const wide_encoding *encoding) {
     }
     for (size_t at = 0; at < start.size; at++)
         line_feed_bytes += slice_bytes(start)[at] == '\n';
-    bool mostly_ascii = 2 * ascii > start.size / encoding->unit_size;
+    bool mostly_ascii = 2 * ascii > start.size / encoding->unit_size && (line_ends || is_declared);
     return mostly_ascii || 2 * line_ends > line_feed_bytes ? ascii : 0;
 }
 
-static const char *guess_wide(tamis_slice start) {
+static const char *guess_wide(tamis_slice start, bool is_declared) {
     const char *best = NULL;
     size_t most = 0;
     for (size_t i = 0; i < COUNT_OF(wide_encodings); i++) {
-        size_t evidence = evidence_for(start, &wide_encodings[i]);
+        size_t evidence = evidence_for(start, &wide_encodings[i], is_declared);
         if (evidence > most) {
             most = evidence;
             best = wide_encodings[i].name;
@@ -68,7 +69,9 @@ const char *encoding_of(tamis_slice start, const char *declared) {
     const char *marked = marked_encoding_of(start);
     if (marked || slice_starts_with(start, tamis_text(UTF8_BYTE_ORDER_MARK)))
         return marked;
-    const char *guess = start.size && memchr(start.data, 0, start.size) ? guess_wide(start) : NULL;
+    const char *guess = start.size && memchr(start.data, 0, start.size)
+                            ? guess_wide(start, declared != NULL)
+                            : NULL;
     /* A declared "UTF-16" leaves the byte order open. */
     bool refines = guess && (!declared || strncasecmp(guess, declared, strlen(declared)) == 0);
     return refines ? guess : declared;

@@ -16,7 +16,8 @@ enum { CHUNK_SIZE = 64 << 10, DEFAULT_MAX_LINE = 1 << 20, FIRST_CHECK_SIZE = 512
 enum { LONG_SAMPLE_SIZE = 7 * TAMIS_MAX_KEY_SIZE };
 
 #define NUL_ADVICE                                                                                 \
-    "if its records end in NUL, pipe it through tr '\\0' '\\n', and if not, give --encoding bytes"
+    "if its records end in NUL, pipe it through tr '\\0' '\\n', and if not, give --encoding "      \
+    "bytes, or UTF-16LE or the like"
 
 /* After a pause this long, a pipe's format is recognised from what it has sent so far. */
 enum { SAMPLE_PAUSE_MILLIS = 20 };

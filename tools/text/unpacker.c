@@ -130,19 +130,29 @@ static tamis_status open_archive(unpacker *self) {
     return buf_printf(&self->entry_name, "%s", name);
 }
 
-/* `rest` bytes follow the files. They must be one directory, as the last record describes it. */
+/* Some writers pad an archive to a whole block with zeros, and a download may gain a line end. */
+static bool is_padding(const uint8_t *bytes, size_t size) {
+    while (size > 0 && strchr("\r\n", bytes[size - 1]))
+        size--;
+    return size == 0;
+}
+
+/* `rest` bytes follow the files. They must be one directory, as the last record describes it, and
+ * nothing may follow that record's comment. */
 static tamis_status check_zip_end(const unpacker *self, uint64_t rest) {
     const uint8_t *bytes = self->packed.data;
     for (size_t after = ZIP_END_SIZE; after <= self->packed.size; after++) {
         const uint8_t *record = bytes + self->packed.size - after;
-        if (memcmp(record, "PK\x05\x06", 4) != 0 ||
-            (size_t)(record[20] | record[21] << 8) > after - ZIP_END_SIZE)
+        size_t size = ZIP_END_SIZE + (size_t)(record[20] | record[21] << 8);
+        if (memcmp(record, "PK\x05\x06", 4) != 0 || size > after)
             continue;
         if (rest > after + load_u32(record + 12) + ZIP64_END_SIZE)
             return fail(TAMIS_INVALID, "several zip archives are joined; give one at a time");
-        return TAMIS_NOT_FOUND;
+        return is_padding(record + size, after - size)
+                   ? TAMIS_NOT_FOUND
+                   : fail(TAMIS_INVALID, "other bytes follow the zip archive; give them apart");
     }
-    return refuse(self, NULL);
+    return refuse(self, rest > ZIP_TAIL_MAX ? "other bytes follow the zip archive" : NULL);
 }
 
 /* libarchive stops without a word at whatever it does not know, such as the first bytes of a second
