@@ -27,6 +27,17 @@ static tamis_status run_type(redis_session *session, const redis_request *reques
 
 /* ---- Flushing ---- */
 
+/* The range ends after the last key, and after any hash that stands for a key. */
+static tamis_status delete_through(redis_session *session, tamis_db *db, tamis_slice last) {
+    size_t size = max_u64(slice_leading_ff(last), TAMIS_KEY_HASH_SIZE) + 1;
+    tamis_buf end = {0};
+    TRY(buf_reserve(&end, size));
+    tamis_status status = tamis_txn_delete_range(session->txn, db, slice_of("", 0),
+                                                 slice_of(memset(end.data, UINT8_MAX, size), size));
+    tamis_buf_free(&end);
+    return status;
+}
+
 static tamis_status empty_database(redis_session *session, tamis_db *db) {
     tamis_txn *txn = session->txn;
     tamis_iter *iter;
@@ -34,9 +45,7 @@ static tamis_status empty_database(redis_session *session, tamis_db *db) {
     TRY(tamis_txn_iter_new(txn, db, NULL, &iter));
     tamis_status status = tamis_iter_last(iter);
     if (status == TAMIS_OK)
-        status = tamis_txn_delete_range(txn, db, slice_of("", 0), tamis_iter_key(iter));
-    if (status == TAMIS_OK)
-        status = tamis_txn_delete(txn, db, tamis_iter_key(iter));
+        status = delete_through(session, db, tamis_iter_key(iter));
     tamis_iter_free(iter);
     return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
 }
@@ -161,6 +170,9 @@ static tamis_status run_scan(redis_session *session, const redis_request *reques
                       .wants_strings = true,
                       .keys.limit = session->service->limits.reply_bytes / 2};
     TRY(read_scan(request, &scan));
+    if (tamis_hash_key(session->db, scan.pattern, (uint8_t[TAMIS_KEY_HASH_SIZE]){0}) == TAMIS_OK)
+        return fail(TAMIS_INVALID, "the database has hash_keys=true, so it stores only hashes of "
+                                   "its keys, and cannot list them");
     tamis_iter *iter;
     tamis_iter_options options = {.size = sizeof options, .prefix = glob_prefix(scan.pattern)};
     TRY(tamis_txn_iter_new(session->txn, session->db, &options, &iter));

@@ -76,6 +76,18 @@ def test_random_requests(serve, redis_server, rng, left_out):
             pairs[2].compare_contents()
 
 
+def test_hashed_keys_answer_alike_but_cannot_be_listed(serve, redis_server, rng):
+    server = serve("-o", "hash_keys=true", "-o", "memtable_size=64K")
+    pair = Pair(server.client(), redis_server()())
+    for _ in range(300):
+        pair.compare(rng, [[b"ping"] if words[0].lower() in (b"watch", b"scan") else words
+                           for words in random_pipeline(rng)])
+    ours = server.client()
+    assert ours("flushall") == ours("mset", "a", 1, "b", 2) == OK and ours("dbsize") == 2
+    assert "only hashes" in ours("scan", 0) and "only hashes" in ours("scan", 0, "match", "a*")
+    assert ours("flushdb") == OK and ours("dbsize") == ours("exists", "a", "b") == 0
+
+
 def test_patterns(serve, redis_server, rng):
     ours, theirs = serve().client(), redis_server()()
 

@@ -102,7 +102,8 @@ static effect effect_of(const option_row *row, const store_state *before,
     const store_options *options = &after->options;
     if (strcmp(row->name, "ttl") == 0)
         return ACTS_ON_NEW_WRITES;
-    if (strcmp(row->name, "compaction") == 0 || strcmp(row->name, "memtable_size") == 0)
+    if (strcmp(row->name, "compaction") == 0 || strcmp(row->name, "memtable_size") == 0 ||
+        strcmp(row->name, "hash_keys") == 0 || strcmp(row->name, "hash_seed") == 0)
         return ACTS_NOW;
     if (row->flags & OPTION_OWN)
         return ACTS_ON_NEW_RUNS;

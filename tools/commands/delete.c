@@ -12,14 +12,6 @@ static tamis_status delete_key(const invocation *call) {
     return store_close(db, tamis_delete(db, buf_slice(&key)));
 }
 
-static tamis_status delete_through(tamis_db *db, tamis_slice begin, tamis_slice last) {
-    SCOPED_BATCH *batch = NULL;
-    TRY(tamis_batch_new(&batch));
-    TRY(tamis_batch_delete_range(batch, begin, last));
-    TRY(tamis_batch_delete(batch, last));
-    return tamis_write(db, batch);
-}
-
 static tamis_status delete_range(tamis_db *db, const key_bounds *range, const void *context) {
     const invocation *call = context;
     tamis_slice begin = range->begin.data ? buf_slice(&range->begin) : tamis_text("");
@@ -29,13 +21,15 @@ static tamis_status delete_range(tamis_db *db, const key_bounds *range, const vo
     if (begin.size == 0 && !flag_value(call, "all"))
         return fail(TAMIS_INVALID, "that range is every key; if you mean it, give --all");
 
-    /* A range delete needs an end, and this process is the only writer. */
+    /* A range delete needs an end. This one lies after the last key, and after any hash. */
+    static uint8_t end[TAMIS_MAX_KEY_SIZE + 1];
     SCOPED_ITER *iter = NULL;
     TRY(range_iterate(db, range, &iter));
     tamis_status status = tamis_iter_last(iter);
-    if (status == TAMIS_OK)
-        status = delete_through(db, begin, tamis_iter_key(iter));
-    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+    if (status != TAMIS_OK)
+        return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+    size_t size = max_u64(slice_leading_ff(tamis_iter_key(iter)), TAMIS_KEY_HASH_SIZE) + 1;
+    return tamis_delete_range(db, begin, slice_of(memset(end, UINT8_MAX, size), size));
 }
 
 /* Deletes are written in batches of this size, so that a short list is deleted atomically. */

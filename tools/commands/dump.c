@@ -33,6 +33,8 @@ static tamis_status print_json(const dump_input *input, json_t *report, dump_opt
 
 static tamis_status print_text(const dump_input *input, const file_figures *figures,
                                dump_options options) {
+    if (input->hash_seed)
+        puts("The keys below are hashes, since the keyspace has hash_keys=true.\n");
     TRY(summary_print(input, figures, options.how));
     if (options.blocks)
         TRY(list_blocks(input, options));

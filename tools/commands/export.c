@@ -20,6 +20,11 @@ typedef struct {
 static tamis_status check_keyspace_fits(tamis_db *db, const key_bounds *range,
                                         const export_options *options) {
     const text_format *format = options->format;
+    if (hashing_seed(inspect_options(db)) && !format->has_attributes)
+        return fail(TAMIS_INVALID,
+                    HASHES_ONLY ", which the format %s cannot tell from keys: use jsonl, or give "
+                                "-o keys_are_hashes=true for the bare hashes",
+                    format->name);
     tamis_stats stats = {.size = sizeof stats};
     TRY(tamis_get_stats(db, &stats));
     bool may_expire = options->keeps_expiry && stats.expiring_entries > 0;
@@ -33,6 +38,7 @@ static tamis_status check_keyspace_fits(tamis_db *db, const key_bounds *range,
 static tamis_status export_keyspace(tamis_db *db, const key_bounds *range, export_options options,
                                     FILE *stream, const char *name) {
     options.names_never = options.keeps_expiry && inspect_options(db).ttl != 0;
+    options.hash_seed = inspect_options(db).hash_seed;
     SCOPED_ITER *iter = NULL;
     TRY(range_iterate(db, range, &iter));
     SCOPED_BUF text = {0};

@@ -34,7 +34,7 @@ static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value
         else
             progress_show("read %s entries (%.0f%%)", human_count(job->entries).text, 100 * share);
     }
-    return staged_import_add(&job->store, attributes->keyspace, key, value, attributes->unix_ms);
+    return staged_import_add(&job->store, key, value, attributes);
 }
 
 static tamis_status take_options(void *context, tamis_slice keyspace, tamis_slice options) {

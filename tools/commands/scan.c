@@ -1,11 +1,16 @@
 /* tamis scan */
 #include "tools/cli/key_range.h"
 #include "tools/exchange/exporter.h"
+#include "tools/text/progress.h"
 
-static tamis_status print_range(tamis_db *db, const key_bounds *range, const void *options) {
+static tamis_status print_range(tamis_db *db, const key_bounds *range, const void *context) {
+    export_options options = *(const export_options *)context;
+    options.hash_seed = inspect_options(db).hash_seed;
     SCOPED_ITER *iter = NULL;
     TRY(range_iterate(db, range, &iter));
-    return export_entries(iter, options, stdout, "standard output");
+    if (hashing_seed(inspect_options(db)) && !options.format->has_attributes)
+        print_notice(HASHES_ONLY ", and those are shown; `tamis export --format jsonl` copies it");
+    return export_entries(iter, &options, stdout, "standard output");
 }
 
 static tamis_status run_scan(const invocation *call) {

@@ -1,6 +1,7 @@
 /* --key: drives the real lookup one block at a time, and tells what it did in each run. */
 #include <inttypes.h>
 
+#include "base/hash.h"
 #include "tools/dump/reports.h"
 #include "tools/text/human.h"
 #include "tools/text/table.h"
@@ -224,9 +225,11 @@ static tamis_status take_steps(explanation *work) {
     return TAMIS_OK;
 }
 
-static tamis_status print_json(explanation *work) {
+static tamis_status print_json(explanation *work, tamis_slice key) {
     bool is_found = work->result == STEP_FOUND;
-    json_t *json = json_with_spelled(json_object(), "key", work->key, work->options.how);
+    json_t *json = json_with_spelled(json_object(), "key", key, work->options.how);
+    if (work->input->hash_seed)
+        json = json_with_spelled(json, "hash", work->key, SPELL_HEX);
     json = json_with(json, "found", json_boolean(is_found));
     if (is_found)
         json = json_with_spelled(json, "value", work->lookup.value, work->options.how);
@@ -236,10 +239,13 @@ static tamis_status print_json(explanation *work) {
     return json_print(json_with(json, "steps", json_incref(work->steps)));
 }
 
-static tamis_status print_text(explanation *work) {
+static tamis_status print_text(explanation *work, tamis_slice key) {
+    if (work->input->hash_seed)
+        printf("The key is looked up by its hash, %s\n\n",
+               brief_spelled(work->key, SPELL_HEX).text);
     TRY(table_print(&work->table, stdout));
     printf("\n\"%s\" is %s after %" PRIu64 " block read%s",
-           brief_spelled(work->key, work->options.how).text,
+           brief_spelled(key, work->options.how).text,
            work->result == STEP_FOUND ? "found" : "not found", work->block_reads,
            plural(work->block_reads));
     if (work->result == STEP_FOUND)
@@ -250,8 +256,10 @@ static tamis_status print_text(explanation *work) {
 }
 
 tamis_status explain_lookup(const dump_input *input, tamis_slice key, dump_options options) {
+    uint8_t hash[TAMIS_KEY_HASH_SIZE];
+    hash_128(key, input->hash_seed, hash);
     explanation work = {.input = input,
-                        .key = key,
+                        .key = input->hash_seed ? slice_of(hash, sizeof hash) : key,
                         .options = options,
                         .steps = json_array(),
                         .table.align = "llll",
@@ -259,7 +267,7 @@ tamis_status explain_lookup(const dump_input *input, tamis_slice key, dump_optio
     table_cells(&work.table, "step\tfile\toutcome\tdetail");
     tamis_status status = take_steps(&work);
     if (status == TAMIS_OK)
-        status = options.json ? print_json(&work) : print_text(&work);
+        status = options.json ? print_json(&work, key) : print_text(&work, key);
     json_decref(work.steps);
     tamis_buf_free(&work.table.cells);
     block_holder_free(&work.holder);

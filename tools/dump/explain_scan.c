@@ -99,6 +99,8 @@ static tamis_status print_steps(scan_steps *steps, key_range range, dump_options
 }
 
 tamis_status explain_scan(const dump_input *input, key_range range, dump_options options) {
+    if (input->hash_seed)
+        return fail(TAMIS_INVALID, HASHES_ONLY ", and knows no ranges or prefixes of them");
     scan_steps steps = {.steps = json_array(), .table.align = "llrl"};
     table_cells(&steps.table, "step\tfile\tpartition\toutcome");
     tamis_status status = input->db ? add_memtable(input, range, &steps) : TAMIS_OK;

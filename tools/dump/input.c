@@ -37,6 +37,7 @@ static tamis_status list_files(dump_input *input, view_set *views, uint64_t keys
 static tamis_status open_store(dump_input *input, store_address address) {
     address.stepped = true; /* so that the loaded filters stay as they are */
     TRY(store_open(address, STORE_READ, &input->db));
+    input->hash_seed = hashing_seed(inspect_options(input->db));
     return list_files(input, inspect_views(input->db), inspect_keyspace_id(input->db));
 }
 
@@ -78,6 +79,7 @@ static tamis_status open_file(dump_input *input, const char *path, const char *t
     TRY(epochs_init(&input->epochs));
     TRY(run_file_open_named(&input->tables, name_in(path), &input->lone));
     TRY(publish_lone_file(input, &options));
+    input->hash_seed = options.keys_are_hashes ? 0 : input->lone->table.properties.hash_seed;
     return list_files(input, &input->views, 0);
 }
 

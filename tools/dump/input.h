@@ -16,7 +16,8 @@ typedef struct {
     shown_file *files; /* newest run first, and the range deletes last */
     size_t count;
 
-    tamis_db *db; /* NULL for a lone file */
+    tamis_db *db;       /* NULL for a lone file */
+    uint64_t hash_seed; /* with which a key must be hashed to be looked up, or 0 */
     epoch_set *epochs_in_use;
     store_moment now; /* by which keys have expired */
     tree_view *view;  /* of the store, or of one that had only the lone file */

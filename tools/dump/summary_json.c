@@ -72,6 +72,7 @@ static json_t *file_json(const shown_file *shown, const file_figures *figures, b
     json = json_with(json, "deletes", json_count(properties->deletes));
     json = json_with(json, "range_deletes", json_count(properties->range_deletes));
     json = json_with_spelled(json, "keyspace", properties->keyspace_name, SPELL_ESCAPED);
+    json = json_with(json, "hash_seed", json_count(properties->hash_seed));
     json = json_with(json, "expiring_entries", json_count(properties->expiring));
     json = json_with(json, "earliest_expiry", json_count(properties->earliest_expiry));
     json = json_with(json, "latest_expiry", json_count(properties->latest_expiry));

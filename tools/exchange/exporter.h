@@ -15,6 +15,7 @@ typedef struct {
     bool keeps_expiry; /* so a format without attributes cannot hold an entry that has one */
     bool names_never;  /* for keys that never expire, or an import would give them its ttl */
     uint64_t limit;
+    uint64_t hash_seed;     /* unless it is 0, the keys are hashes that were made with it */
     const char *keyspace;   /* to name in each entry, unless it is NULL */
     tamis_slice remembered; /* the keyspace's options, to write first unless `data` is NULL */
 } export_options;

@@ -9,6 +9,7 @@
 typedef struct {
     tamis_slice keyspace; /* `data` is NULL if it names none */
     uint64_t unix_ms;     /* or TAMIS_BY_TTL */
+    uint64_t hash_seed;   /* unless it is 0, the key is a hash that was made with this seed */
 } entry_attributes;
 
 /* The slices are within the store's limits, and valid during the call only. */

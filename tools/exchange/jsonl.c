@@ -5,6 +5,7 @@
  *
  * An entry's attributes have names that other programs' records are unlikely to have. An object
  * with tamis_options and no key stands for a keyspace, and holds the options that it remembers.
+ * Each hashed key carries its seed, so that no part of a split or joined export is hashed again.
  */
 #include <ctype.h>
 #include <limits.h>
@@ -23,6 +24,7 @@ enum { LONGEST_ESCAPE = 6, MAX_LINE = INT_MAX, MAX_WRITTEN_VALUE = 256 << 20 };
 #define NEVER "never"
 #define KEYSPACE_MEMBER "tamis_keyspace"
 #define EXPIRY_MEMBER "tamis_expiry"
+#define SEED_MEMBER "tamis_hash_seed"
 #define OPTIONS_MEMBER "tamis_options"
 
 typedef enum { MATCH_NONE, MATCH_ANY_CASE, MATCH_EXACT } match;
@@ -36,7 +38,7 @@ typedef struct {
 
 typedef struct {
     tamis_slice rest;
-    member key, value, keyspace, expiry, options;
+    member key, value, keyspace, expiry, seed, options;
     size_t members;
 } object_reader;
 
@@ -65,8 +67,8 @@ static tamis_status read_member(object_reader *reader, tamis_buf *space) {
     /* A name that is no text is none of those that are wanted. */
     if (json_string_text(source, space, &name) == TAMIS_NO_MEMORY)
         return TAMIS_NO_MEMORY;
-    member *wanted[] = {&reader->key, &reader->value, &reader->keyspace, &reader->expiry,
-                        &reader->options};
+    member *wanted[] = {&reader->key,    &reader->value, &reader->keyspace,
+                        &reader->expiry, &reader->seed,  &reader->options};
     tamis_slice start = reader->rest;
     tamis_status status = json_take_value(&reader->rest, &source);
     for (size_t i = 0; i < COUNT_OF(wanted); i++)
@@ -101,6 +103,7 @@ static object_reader reader_of(const import_options *options, tamis_slice line) 
                            .value.name = options->value ? options->value : "value",
                            .keyspace.name = KEYSPACE_MEMBER,
                            .expiry.name = EXPIRY_MEMBER,
+                           .seed.name = SEED_MEMBER,
                            .options.name = OPTIONS_MEMBER};
 }
 
@@ -150,7 +153,8 @@ static tamis_status check_members(importer *in, const object_reader *reader) {
         return TAMIS_OK;
     /* Other members are left out only where the user has picked some. */
     bool has_others = reader->members > 1u + (reader->keyspace.matched != MATCH_NONE) +
-                                            (reader->expiry.matched != MATCH_NONE);
+                                            (reader->expiry.matched != MATCH_NONE) +
+                                            (reader->seed.matched != MATCH_NONE);
     if (in->options->value || (has_others && !in->options->key))
         return fail(TAMIS_INVALID, "no member \"%s\"; name the value's with --value",
                     reader->value.name);
@@ -176,6 +180,9 @@ static tamis_status read_attributes(const object_reader *reader, text_space *spa
                                parse_size(time, &attributes->unix_ms) != TAMIS_OK))
         return fail(TAMIS_INVALID,
                     EXPIRY_MEMBER " is not a whole number of milliseconds since 1970, or " NEVER);
+    if (reader->seed.matched && same_name(tamis_text(reader->key.name), "key") &&
+        parse_size(reader->seed.source, &attributes->hash_seed) != TAMIS_OK)
+        return fail(TAMIS_INVALID, SEED_MEMBER " is not a whole number");
     if (!reader->keyspace.matched)
         return TAMIS_OK;
     tamis_buf *name = &space->keyspace;
@@ -245,7 +252,11 @@ static tamis_status begin_jsonl(exporter *out) {
 }
 
 static tamis_status write_jsonl(exporter *out, tamis_slice key, tamis_slice value) {
-    json_t *object = json_with_spelled(json_object(), "key", key, out->options->how);
+    uint64_t seed = out->options->hash_seed;
+    json_t *object =
+        json_with_spelled(json_object(), "key", key, seed ? SPELL_HEX : out->options->how);
+    if (seed)
+        object = json_with(object, SEED_MEMBER, json_count(seed));
     if (!out->options->keys_only)
         object = json_with_spelled(object, "value", value, out->options->how);
     object = with_keyspace(out, object);

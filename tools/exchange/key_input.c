@@ -8,6 +8,9 @@ typedef struct {
 
 tamis_status check_keyspace(const text_input *input, const entry_attributes *attributes) {
     tamis_slice name = attributes->keyspace;
+    if (attributes->hash_seed)
+        return fail(TAMIS_INVALID, "the list holds the hashes of a keyspace with hash_keys=true, "
+                                   "and not its keys; only `tamis import` takes those");
     if (!name.data || (input->keyspace && slice_equal(name, tamis_text(input->keyspace))))
         return TAMIS_OK;
     return fail(TAMIS_INVALID, "an entry names the keyspace \"%s\", and --keyspace does not",

@@ -40,6 +40,13 @@ static inline uint64_t store_expiry(tamis_db *db, uint64_t ttl) {
     return ttl ? tamis_now(db) + ttl : TAMIS_BY_TTL;
 }
 
+/* The seed with which the keyspace's calls hash their keys, or 0 if they take them as they are. */
+static inline uint64_t hashing_seed(store_options options) {
+    return options.keys_are_hashes ? 0 : options.hash_seed;
+}
+
+#define HASHES_ONLY "the keyspace has hash_keys=true, so it stores only hashes of its keys"
+
 /* The row of an option that exists. */
 const option_row *store_option_named(const char *name);
 

@@ -1,6 +1,7 @@
 #include "tools/store/staged_import.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -14,7 +15,7 @@ enum { MAX_WAITING_BYTES = 2 << 20 };
 
 typedef struct {
     tamis_slice keyspace, key, value;
-    uint64_t unix_ms;
+    uint64_t unix_ms, hash_seed;
     bool is_options; /* which `value` holds */
 } import_record;
 
@@ -24,6 +25,7 @@ static import_record decode_record(decoder *in) {
     record.key = decode_sized(in);
     record.value = decode_sized(in);
     record.unix_ms = ~decode_varint(in);
+    record.hash_seed = decode_varint(in);
     return record;
 }
 
@@ -34,6 +36,7 @@ static tamis_status encode_record(tamis_buf *records, const import_record *recor
     encode_sized(&out, record->key);
     encode_sized(&out, record->value);
     encode_varint(&out, ~record->unix_ms); /* so that the usual one is short */
+    encode_varint(&out, record->hash_seed);
     return out.status;
 }
 
@@ -110,10 +113,37 @@ static tamis_status set_options(staged_import *self, import_target *target, tami
         TRY(spell(&text, options, SPELL_RAW));
         status =
             store_adopt_options(db, text.data, is_first ? self->address.options : NULL, only_own);
+        if (status == TAMIS_OK && target->has_entries &&
+            inspect_options(db).hash_seed != target->hash_seed)
+            status = fail(TAMIS_INVALID, "the entries above them are not hashed with that seed");
     }
     return status == TAMIS_INVALID ? fail(status, "the file's options \"%s\": %s",
                                           brief(options).text, tamis_last_error())
                                    : status;
+}
+
+/* A hash from an export must go in as it is, and only among hashes of its own seed. */
+static tamis_status match_hashing(staged_import *self, import_target *target, import_record *record,
+                                  uint8_t hash[TAMIS_KEY_HASH_SIZE]) {
+    if (!target->has_entries)
+        target->hash_seed = inspect_options(target->keyspace).hash_seed;
+    target->has_entries = true;
+    if (record->hash_seed && record->hash_seed != target->hash_seed)
+        return fail(TAMIS_INVALID,
+                    "the file holds hashes of keys, which fit only a keyspace with hash_keys=true "
+                    "and hash_seed=%" PRIu64 "; the keyspace \"%s\" %s",
+                    record->hash_seed,
+                    brief(tamis_text(tamis_keyspace_name(target->keyspace))).text,
+                    target->hash_seed ? "has another seed" : "does not hash its keys");
+    if (record->hash_seed && !self->hashes_itself) {
+        TRY(tamis_set_options(self->db, "keys_are_hashes=true"));
+        self->hashes_itself = true;
+    }
+    if (self->hashes_itself && target->hash_seed && !record->hash_seed) {
+        TRY(tamis_hash_key(target->keyspace, record->key, hash));
+        record->key = slice_of(hash, TAMIS_KEY_HASH_SIZE);
+    }
+    return TAMIS_OK;
 }
 
 static tamis_status load_record(staged_import *self, import_record record) {
@@ -121,6 +151,8 @@ static tamis_status load_record(staged_import *self, import_record record) {
     TRY(find_target(self, record.keyspace, &target));
     if (record.is_options)
         return set_options(self, target, record.value);
+    uint8_t hash[TAMIS_KEY_HASH_SIZE];
+    TRY(match_hashing(self, target, &record, hash));
     if (record.unix_ms == TAMIS_BY_TTL)
         record.unix_ms = store_expiry(self->db, self->ttl);
     else if (record.unix_ms != TAMIS_NEVER)
@@ -194,11 +226,13 @@ static tamis_status add_record(staged_import *self, import_record record) {
                                     : encode_record(&self->waiting, &record);
 }
 
-tamis_status staged_import_add(staged_import *self, tamis_slice keyspace, tamis_slice key,
-                               tamis_slice value, uint64_t unix_ms) {
-    return add_record(
-        self,
-        (import_record){.keyspace = keyspace, .key = key, .value = value, .unix_ms = unix_ms});
+tamis_status staged_import_add(staged_import *self, tamis_slice key, tamis_slice value,
+                               const entry_attributes *attributes) {
+    return add_record(self, (import_record){.keyspace = attributes->keyspace,
+                                            .key = key,
+                                            .value = value,
+                                            .unix_ms = attributes->unix_ms,
+                                            .hash_seed = attributes->hash_seed});
 }
 
 tamis_status staged_import_configure(staged_import *self, tamis_slice keyspace,

@@ -8,12 +8,14 @@
 
 #include <stdio.h>
 
+#include "tools/exchange/importer.h"
 #include "tools/store/open_store.h"
 #include "tools/store/store_files.h"
 
 typedef struct {
     tamis_db *keyspace;
-    bool was_made;
+    bool was_made, has_entries;
+    uint64_t hash_seed;   /* the keyspace's, once it has entries */
     tamis_buf old_policy; /* to go back to, if the import has changed its options */
 } import_target;
 
@@ -29,6 +31,7 @@ typedef struct {
     tamis_loader *loader;
     ARRAY_OF(import_target) targets; /* the first is `db` */
     size_t last_target;
+    bool hashes_itself; /* the import has set keys_are_hashes, so it must hash any plain keys */
 
     /* Once it is finished: the entries that had the key of an earlier one, and that had expired. */
     uint64_t repeats, expired;
@@ -38,9 +41,9 @@ typedef struct {
     store_site site;
 } staged_import;
 
-/* `keyspace` is empty for that of the address. */
-tamis_status staged_import_add(staged_import *self, tamis_slice keyspace, tamis_slice key,
-                               tamis_slice value, uint64_t unix_ms);
+/* An entry that names no keyspace goes to that of the address. */
+tamis_status staged_import_add(staged_import *self, tamis_slice key, tamis_slice value,
+                               const entry_attributes *attributes);
 
 /* Makes the keyspace if it is absent. It gets the options unless it holds keys already. */
 tamis_status staged_import_configure(staged_import *self, tamis_slice keyspace,

@@ -22,7 +22,7 @@ enum {
 /* How many records are written when portion `index` ends. */
 static uint64_t portion_end(uint64_t records, compaction_policy compaction, uint64_t index) {
     static const uint64_t leveled_thousandths[] = {910, 990, 998, 1000};
-    if (compaction == COMPACTION_TIERED)
+    if (compaction != COMPACTION_LEVELED)
         return records * (index + 1) / TIERED_MEMTABLES;
     return records * leveled_thousandths[index] / 1000;
 }
@@ -38,7 +38,7 @@ static tamis_status settle_to_scale(tamis_db *db, const store_options *options, 
     TRY(tamis_flush(db));
     TRY(tamis_get_stats(db, &stats));
     uint64_t final_bytes = stats.run_bytes / max_u64(stats.run_keys, 1) * records;
-    bool is_tiered = options->compaction == COMPACTION_TIERED;
+    bool is_tiered = options->compaction != COMPACTION_LEVELED; /* windows grow as tiers do */
     uint64_t scaled = final_bytes / (is_tiered ? TIERED_MEMTABLES : LEVELED_MEMTABLES);
     TRY(set_memtable_size(db, min_u64(scaled, options->memtable_size)));
     TRY(tamis_settle(db));

@@ -78,8 +78,21 @@ static tamis_status keep_absent(key_sample *listed, bool are_prefixes, tamis_db 
     return TAMIS_OK;
 }
 
+static tamis_status hash_listed(key_sample *listed, tamis_db *db) {
+    SCOPED(key_sample_free) key_sample plain = *listed;
+    *listed = (key_sample){.limit = plain.limit, .random = plain.random};
+    uint8_t hash[TAMIS_KEY_HASH_SIZE];
+    for (size_t i = 0; i < plain.places.count; i++) {
+        TRY(tamis_hash_key(db, key_sample_at(&plain, i), hash));
+        TRY(key_sample_offer(listed, slice_of(hash, sizeof hash)));
+    }
+    return TAMIS_OK;
+}
+
 tamis_status lookup_keys_fit(lookup_keys *keys, tamis_db *db) {
     TRY(sample_stored(&keys->stored, db));
+    if (inspect_options(db).hash_keys)
+        TRY(hash_listed(&keys->listed, db));
     return keys->pattern == MISSES_LISTED ? keep_absent(&keys->listed, keys->are_prefixes, db)
                                           : TAMIS_OK;
 }

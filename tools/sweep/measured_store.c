@@ -14,10 +14,11 @@
 
 /* ---- Opening ---- */
 
-/* Without a block cache, every block that a lookup needs is a disk read. -o may ask for one. */
+/* Without a block cache, every block that a lookup needs is a disk read. -o may ask for one.
+ * Hashed keys are sampled as hashes, so they are looked up as hashes too. */
 static tamis_status open_store(measured_store *self, const char *dir, store_access access) {
     SCOPED_BUF options = {0};
-    TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false",
+    TRY(buf_printf(&options, "cache_size=0, %s, create=true, read_only=false, keys_are_hashes=true",
                    self->plan->options));
     store_address address = {.dir = dir,
                              .keyspace = self->plan->keyspace,
@@ -129,7 +130,10 @@ static tamis_status open_users_store(measured_store *self) {
 
 tamis_status measured_store_open(measured_store *self, const sweep_plan *plan) {
     *self = (measured_store){.plan = plan, .unix_ms = clock_unix_millis()};
-    return plan->dir ? open_users_store(self) : open_generated(self);
+    TRY(plan->dir ? open_users_store(self) : open_generated(self));
+    return plan->scans && inspect_options(self->db).hash_keys
+               ? fail(TAMIS_INVALID, "--scans: " HASHES_ONLY ", and knows no prefixes of them")
+               : TAMIS_OK;
 }
 
 /* ---- Changing the filters ---- */

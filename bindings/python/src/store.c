@@ -163,6 +163,16 @@ static PyObject *store_estimate(PyObject *self, PyObject *args) {
     return Py_BuildValue("KK", (unsigned long long)estimates[0], (unsigned long long)estimates[1]);
 }
 
+static PyObject *store_hash_key(PyObject *self, PyObject *object) {
+    const target *on = target_of(self);
+    held_bytes key = {0};
+    uint8_t hash[TAMIS_KEY_HASH_SIZE];
+    bool is_hashed = bytes_hold(&key, object, "the key") &&
+                     CALL(on, tamis_hash_key(on->db, key.slice, hash)) != FAILED;
+    bytes_release(&key);
+    return is_hashed ? bytes_from(hash, sizeof hash) : NULL;
+}
+
 static PyObject *run_with_text(PyObject *self, PyObject *bytes,
                                tamis_status (*task)(tamis_db *, const char *)) {
     const target *on = target_of(self);
@@ -211,6 +221,9 @@ static PyObject *store_keyspaces(PyObject *self, PyObject *Py_UNUSED(nothing)) {
 }
 
 static PyMethodDef methods[] = {
+    {"hash_key", store_hash_key, METH_O,
+     "hash_key($self, key, /)\n--\n\n"
+     "The 16 bytes that a keyspace with hash_keys=True stores in place of the key."},
     {"insert", FAST_METHOD(store_insert),
      "insert($self, key, value=None, *, ttl=None, expires_at=None)\n--\n\n"
      "Puts the key if it is absent, and tells whether it was. Without a value it gets b''.\n\n"

@@ -6,6 +6,8 @@ from typing import Any, NoReturn
 
 from . import _core
 
+_HASH_SIZE = 16
+
 
 class Unpicklable:
     __slots__ = ()
@@ -80,10 +82,16 @@ class Readable(_core.Reader, Unpicklable, Mapping[bytes, bytes]):
     def __reversed__(self) -> Iterator[bytes]:
         return self.scan_keys(reverse=True)
 
+    def _require_keys(self) -> None:
+        """Raises the library's InvalidError if iteration gives hashes in place of keys."""
+        self.scan_keys(b"\0").close()
+
     def __eq__(self, other: object) -> bool:
         # The standard one would read both into memory.
         if not isinstance(other, Mapping):
             return NotImplemented
+        if isinstance(other, Readable):
+            other._require_keys()
         count = 0
         for count, (key, value) in enumerate(other.items(), 1):
             found = self.get(key) if isinstance(key, bytes) else None
@@ -97,6 +105,8 @@ class Writable(Readable, _core.Editor, MutableMapping[bytes, bytes]):
 
     def update(self, other: Any = (), /, **named: Any) -> None:
         """Puts the pairs of a mapping or an iterable, one by one. A batch would be atomic."""
+        if isinstance(other, Readable):
+            other._require_keys()
         if isinstance(other, Mapping):
             other = other.items()
         elif hasattr(other, "keys"):
@@ -104,9 +114,14 @@ class Writable(Readable, _core.Editor, MutableMapping[bytes, bytes]):
             other = ((key, source[key]) for key in list(source.keys()))
         super().update(iter(other), **named)
 
+    def popitem(self) -> tuple[bytes, bytes]:
+        """Removes the first key, and gives it with its value, or a KeyError."""
+        self._require_keys()
+        return super().popitem()
+
     def clear(self) -> None:
         """Deletes every key, in one small write."""
         last = next(reversed(self), None)
         if last is not None:
             leading = len(last) - len(last.lstrip(b"\xff"))
-            self.delete_range(b"", b"\xff" * (leading + 1))
+            self.delete_range(b"", b"\xff" * (max(leading, _HASH_SIZE) + 1))

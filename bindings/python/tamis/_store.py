@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeVar, overload
 from . import _core, _options
 from ._errors import ConflictError, InvalidError
 from ._handles import Batch, Loader, Snapshot, Transaction
-from ._mappings import Writable
+from ._mappings import Readable, Writable
 from ._options import Option, Path
 
 _T = TypeVar("_T")
@@ -27,6 +27,7 @@ class Store(Writable, _core.StoreBase):
 
     It is a mutable mapping of bytes to bytes, in key order, and threads may share it. len() reads
     every key, and so does list(), which asks for it first. bool() reads one, and estimate() none.
+    With hash_keys=True, iteration gives the hashes of the keys, and calls on ranges are refused.
     """
 
     __slots__ = ("_path", "_name", "__weakref__")
@@ -75,6 +76,8 @@ class Store(Writable, _core.StoreBase):
         A key that came earlier in the call is not new. A mapping brings its own values. Without
         values, each key gets b"".
         """
+        if isinstance(keys, Readable):
+            keys._require_keys()
         if values is None and isinstance(keys, Mapping):
             pairs = dict(keys.items())
             keys, values = pairs.keys(), pairs.values()
@@ -107,6 +110,7 @@ class Store(Writable, _core.StoreBase):
 
     def popitem(self) -> tuple[bytes, bytes]:
         """Removes the first key atomically, and gives it with its value, or a KeyError."""
+        self._require_keys()
         while (item := next(self.scan(), None)) is not None:
             if self.compare_and_swap(*item, None):
                 return item

@@ -314,3 +314,34 @@ def test_a_reader_follows_its_writer(tmp_path):
             assert dict(reader) == {}
             assert dict(reader.keyspace("more")) == {b"new": b"2"}
             assert list(scan) == list(before.items()) == [(b"old", b"1")]
+
+
+def test_a_hashed_keyspace_is_a_mapping_without_ranges(db):
+    seen = db.keyspace("seen", hash_keys=True, hash_seed=2**48 - 1)
+    assert seen.options()["hash_seed"] == str(2**48 - 1)
+    assert seen.insert_many({b"a": b"1", b"b": b"2"}) == [True, True]
+    assert len(seen) == 2 and seen == {b"a": b"1", b"b": b"2"} and b"c" not in seen
+    assert dict(seen.items()) == {seen.hash_key(b"a"): b"1", seen.hash_key(b"b"): b"2"}
+    with seen.transaction() as transaction:
+        for call in (
+            lambda: seen.scan(prefix=b"a"), lambda: seen.delete_range(b"a", b"b"),
+            lambda: seen.estimate(b"a"), lambda: seen.compact(b"a"), seen.popitem,
+            transaction.popitem, lambda: db.update(seen), lambda: db.insert_many(seen),
+            lambda: db == seen,
+        ):
+            with pytest.raises(tamis.InvalidError, match="only hashes"):
+                call()
+    with pytest.raises(tamis.InvalidError, match="hash_keys=false"):
+        db.hash_key(b"a")
+    assert seen.pop(b"a") == b"1" and seen.estimate().keys > 0
+    seen.clear()
+    assert not seen and b"b" not in seen
+
+
+def test_hashes_are_copied_as_they_are(db):
+    first, second = (db.keyspace(name, hash_keys=True, hash_seed=7) for name in "12")
+    first[b"a"] = b"1"
+    db.set_options(keys_are_hashes=True)
+    second.update(first)
+    db.set_options(keys_are_hashes=False)
+    assert second == {b"a": b"1"}

@@ -177,7 +177,7 @@ def test_bool_and_clear_read_little(path):
         db.clear()
         after = db.stats()
         assert 0 < after["block_reads"] - before["block_reads"] < 10
-        assert after["user_bytes"] - before["user_bytes"] < 10
+        assert after["user_bytes"] - before["user_bytes"] < 20
         assert not db
 
 
