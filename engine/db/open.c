@@ -97,6 +97,12 @@ static tamis_status try_open(const environment *env, const char *dir, const char
         *may_spill &= !(status == TAMIS_NO_SPACE && store->jobs.has_spilled);
         return free_store(store, status);
     }
+    if (!*may_spill) {
+        error_set(
+            "%s: the disk is too full to save the log, so all of it is held, beyond memory_limit",
+            dir);
+        events_report(&store->events, TAMIS_NO_MEMORY, false);
+    }
     writer_check_clock(&store->writer);
     *db = &store->root;
     return TAMIS_OK;
@@ -110,13 +116,7 @@ tamis_status db_open(const environment *env, const char *dir, const char *option
                     dir ? "there is no place for the store's handle" : "the store's path is NULL");
     bool may_spill = true;
     tamis_status status = try_open(env, dir, options, &may_spill, db);
-    if (may_spill)
-        return status;
-    TRY(try_open(env, dir, options, &may_spill, db));
-    error_set("%s: the disk is too full to save the log, so all of it is held, beyond memory_limit",
-              dir);
-    events_report(&(*db)->store->events, TAMIS_NO_MEMORY, false);
-    return TAMIS_OK;
+    return may_spill ? status : try_open(env, dir, options, &may_spill, db);
 }
 
 tamis_status tamis_open(const char *dir, const char *options, tamis_db **db) {

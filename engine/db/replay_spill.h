@@ -20,7 +20,7 @@ typedef struct {
 } replay_spill;
 
 /* A replay_observer, whose context is a replay_spill. */
-tamis_status replay_spill_if_full(void *spill, write_buffer **buffer);
+tamis_status replay_spill_if_full(void *context, write_buffer **buffer);
 
 /* If anything was spilled, it moves the rest of the buffer's puts and deletes to the sort as well,
  * and adds the files of all to `runs`. */
