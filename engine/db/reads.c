@@ -45,8 +45,10 @@ tamis_status db_acquire_moment(tamis_db *db, const tamis_snapshot *snapshot, rea
 
 /* Looks one key up, and leaves the scope's epoch to the caller. The clock is read only once a key
  * that expires has been found. If that has expired meanwhile, there may be a newer write too. */
-static inline void look_up(tamis_db *db, const tamis_snapshot *snapshot, tamis_slice key,
-                           block_holder *holder, lookup_scope *scope, key_lookup *lookup) {
+__attribute__((always_inline)) static inline void look_up(tamis_db *db,
+                                                          const tamis_snapshot *snapshot,
+                                                          tamis_slice key, block_holder *holder,
+                                                          lookup_scope *scope, key_lookup *lookup) {
     view_set *views = &db->store->views;
     key_hash hash; /* the lookup needs its key only while it runs */
     key = db_stored_key(db, key, &hash);

@@ -116,6 +116,18 @@ btree_entry *btree_find(const btree *tree, tamis_slice key) {
     return NULL;
 }
 
+void btree_prefetch(const btree *tree, const tamis_slice *keys, size_t count) {
+    const btree_node *root = LOAD(tree->root), *nodes[BTREE_PREFETCH_MAX];
+    for (const btree_node *edge = root; edge && !edge->is_leaf; edge = LOAD(edge->children[0])) {
+        for (size_t i = 0; i < count; i++) {
+            const btree_node *node = edge == root ? root : nodes[i];
+            node_place place = find_place(node, keys[i]);
+            nodes[i] = LOAD(node->children[place.below + place.found]);
+            mem_prefetch(nodes[i], sizeof *node);
+        }
+    }
+}
+
 size_t btree_copy_leaf(const btree *tree, const tamis_slice *key, bool before, uint64_t after,
                        leaf_copy *leaf) {
     while (LOAD(tree->root)) {

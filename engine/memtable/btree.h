@@ -47,6 +47,11 @@ bool btree_insert(btree *tree, memory_arena *arena, btree_entry *entry);
 /* The newest version of `key`, or NULL. */
 btree_entry *btree_find(const btree *tree, tamis_slice key);
 
+enum { BTREE_PREFETCH_MAX = 16 };
+
+/* For the writer: starts fetching the leaves of these keys, all descending a level at a time. */
+void btree_prefetch(const btree *tree, const tamis_slice *keys, size_t count);
+
 /* A leaf as it was at one moment. It held the keys from `low` up to `high`; NULL is no limit. */
 typedef struct {
     const btree_entry *entries[BTREE_FANOUT];

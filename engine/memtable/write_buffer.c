@@ -69,8 +69,26 @@ void write_buffer_close_table(write_buffer *buffer, uint64_t keyspace) {
         table->is_closed = true;
 }
 
+/* Starts fetching the leaves for the next changes to `table`, so that their delays overlap.
+ * Ascending keys mostly share their leaves, and are left alone. */
+static void prefetch_changes(const memtable *table, decoder in) {
+    tamis_slice keys[BTREE_PREFETCH_MAX];
+    size_t count = 0;
+    bool ascends = true;
+    kv_entry change;
+    for (uint64_t keyspace; count < BTREE_PREFETCH_MAX && in.left > 0; count++) {
+        if (change_decode(&in, &change, &keyspace) != TAMIS_OK || keyspace != table->keyspace)
+            break;
+        keys[count] = change.key;
+        ascends = ascends && (count == 0 || slice_compare(keys[count - 1], change.key) <= 0);
+    }
+    if (!ascends)
+        btree_prefetch(&table->keys, keys, count);
+}
+
 __attribute__((flatten)) tamis_status write_buffer_add(write_buffer *buffer, tamis_slice changes,
                                                        const uint64_t *hashes, uint64_t *sequence) {
+    size_t added = 0;
     for (decoder in = decoder_of(changes); in.left > 0;) {
         kv_entry change = {.sequence = ++*sequence};
         uint64_t keyspace;
@@ -80,6 +98,8 @@ __attribute__((flatten)) tamis_status write_buffer_add(write_buffer *buffer, tam
             return fail(TAMIS_INVALID, "a keyspace of this write has been dropped");
         if (!table)
             TRY(write_buffer_add_table(buffer, keyspace, &table));
+        if (in.left > 0 && added++ % BTREE_PREFETCH_MAX == 0)
+            prefetch_changes(table, in);
         TRY(memtable_add(table, &change, hashes ? *hashes++ : hash_key(change.key)));
     }
     return TAMIS_OK;

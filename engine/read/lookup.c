@@ -32,17 +32,12 @@ static inline void prepare_probes(const lookup_scope *scope, key_lookup *lookup)
     size_t first = lookup->next_run, count = 0;
     lookup->next_run = min_u64(version->run_count, first + PROBES_AT_ONCE);
     for (size_t run = lookup->next_run; run-- > first;) {
-        const probe_target *target = run_find_target(&version->runs[run], lookup->key);
-        if (!target)
+        run_probe probe = run_probe_for(&version->runs[run], lookup->key);
+        if (!probe.target)
             continue;
-        const filter_set *filters = target->file->filters[POINT_FILTERS];
-        const tamis_filter *filter = filter_set_at(filters, target->partition);
-        if (filter)
-            mem_prefetch(filter, CACHE_LINE_SIZE + 1);
         if (scope->reader->had_hit && count == 0)
-            prefetch_index(&version->runs[run], target, lookup->key);
-        lookup->probes[count++] =
-            (run_probe){.target = target, .filters = filters, .filter = filter};
+            prefetch_index(&version->runs[run], probe.target, lookup->key);
+        lookup->probes[count++] = probe;
     }
     for (size_t i = 0; i < count; i++)
         if (lookup->probes[i].filter)
@@ -50,43 +45,41 @@ static inline void prepare_probes(const lookup_scope *scope, key_lookup *lookup)
     lookup->probes_left = count;
 }
 
-void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key) {
-    const tree_view *view = scope->view;
-    lookup->key = key;
-    lookup->hash = hash_key(key);
-    lookup->next_run = lookup->block_reads = lookup->expiry = 0;
-    lookup->is_done = false;
+void lookup_prefetch_memtables(const tree_view *view, uint64_t hash) {
+    memtable_prefetch(view->active, hash);
+    if (view->frozen)
+        memtable_prefetch(view->frozen, hash);
+}
 
-    /* A write has to wait for the memtable's nodes anyway. Fetched now, they arrive side by side
-     * with the filters. */
-    uint64_t sequence = scope->at.sequence;
-    if (scope->precedes_write) {
-        memtable_prefetch(view->active, lookup->hash);
-        if (view->frozen)
-            memtable_prefetch(view->frozen, lookup->hash);
-        prepare_probes(scope, lookup);
-    }
+/* A write has to wait for the active memtable's nodes anyway, so its filter is not asked. */
+void lookup_search_memtables(const lookup_scope *scope, key_lookup *lookup) {
+    const tree_view *view = scope->view;
+    uint64_t sequence = scope->at.sequence, hash = lookup->hash;
+    tamis_slice key = lookup->key;
     kv_entry entry;
     if ((scope->precedes_write ? memtable_search(view->active, key, sequence, &entry)
-                               : memtable_get(view->active, key, lookup->hash, sequence, &entry)) ||
-        (view->frozen && memtable_get(view->frozen, key, lookup->hash, sequence, &entry))) {
-        counters_add(&scope->reader->counters, scope->view->counter_group, MEMTABLE_HITS, 1);
+                               : memtable_get(view->active, key, hash, sequence, &entry)) ||
+        (view->frozen && memtable_get(view->frozen, key, hash, sequence, &entry))) {
+        counters_add(&scope->reader->counters, view->counter_group, MEMTABLE_HITS, 1);
         lookup->value = entry.value;
         conclude_with_entry(scope, lookup, entry.kind, entry.sequence, entry.expiry);
-    } else if (!scope->precedes_write) {
-        prepare_probes(scope, lookup);
     }
+}
+
+/* The memtables are searched while the runs' filters are on their way from memory. After a hit,
+ * though, the memtables may well have this key too, and the filters wait until they are needed. */
+void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key) {
+    lookup_init(lookup, key, hash_key(key), 0);
+    lookup_prefetch_memtables(scope->view, lookup->hash);
+    if (scope->precedes_write || !scope->reader->had_hit)
+        prepare_probes(scope, lookup);
+    lookup_search_memtables(scope, lookup);
 }
 
 void lookup_prefetch_index(const sorted_run *run, tamis_slice key) {
     const probe_target *target = run_find_target(run, key);
     if (target)
         prefetch_index(run, target, key);
-}
-
-static void count_absent(const lookup_scope *scope, const run_probe *probe) {
-    counters_add(&scope->reader->counters, probe->target->file->counter_group,
-                 FIRST_ZONE + run_file_zone(probe->target->file, probe->target->partition), 1);
 }
 
 /* A paged index can fail, which concludes the lookup. */
@@ -121,7 +114,7 @@ bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup) {
                 return true;
             if (lookup->is_done)
                 return false;
-            count_absent(scope, lookup->passed);
+            lookup_count_absent(scope, lookup->passed->target);
         }
         if (lookup->next_run == version->run_count)
             conclude(lookup, TAMIS_NOT_FOUND);
@@ -150,7 +143,7 @@ void lookup_examine(const lookup_scope *scope, key_lookup *lookup, block_holder 
         if (match.is_visible)
             conclude_with_entry(scope, lookup, match.kind, match.sequence, match.expiry);
     } else {
-        count_absent(scope, probe);
+        lookup_count_absent(scope, probe->target);
         counters_add(&scope->reader->counters, counter_group, FALSE_POSITIVES, 1);
         counters_add(&scope->reader->counters, counter_group, WASTED_READS, reads);
         if (probe->filters)

@@ -26,6 +26,18 @@ typedef struct {
     const tamis_filter *filter;
 } run_probe;
 
+/* Starts fetching the filter's header. The target is NULL if the key is outside the run's files. */
+static inline run_probe run_probe_for(const sorted_run *run, tamis_slice key) {
+    run_probe probe = {.target = run_find_target(run, key)};
+    if (probe.target) {
+        probe.filters = probe.target->file->filters[POINT_FILTERS];
+        probe.filter = filter_set_at(probe.filters, probe.target->partition);
+    }
+    if (probe.filter)
+        mem_prefetch(probe.filter, CACHE_LINE_SIZE + 1);
+    return probe;
+}
+
 typedef struct {
     tamis_slice key;
     uint64_t hash;
@@ -44,8 +56,29 @@ typedef struct {
     tamis_slice value; /* in the memtable, or in the block that was examined last */
 } key_lookup;
 
-/* Searches the memtables. If the key is not there, it starts fetching the first filters. */
+/* Readies a lookup to go on from `next_run`. */
+static inline void lookup_init(key_lookup *lookup, tamis_slice key, uint64_t hash,
+                               size_t next_run) {
+    lookup->key = key;
+    lookup->hash = hash;
+    lookup->next_run = next_run;
+    lookup->probes_left = lookup->block_reads = lookup->expiry = 0;
+    lookup->is_done = false;
+}
+
+void lookup_prefetch_memtables(const tree_view *view, uint64_t hash);
+
+/* The lookup is done if they have its key. */
+void lookup_search_memtables(const lookup_scope *scope, key_lookup *lookup);
+
+/* The three steps above, for a key on its own. */
 void lookup_begin(const lookup_scope *scope, key_lookup *lookup, tamis_slice key);
+
+/* Tells the filter budget of a key that a partition was asked for and lacks. */
+static inline void lookup_count_absent(const lookup_scope *scope, const probe_target *target) {
+    counters_add(&scope->reader->counters, target->file->counter_group,
+                 FIRST_ZONE + run_file_zone(target->file, target->partition), 1);
+}
 
 /* Goes on to the next block that may hold the key. False if the lookup is done. */
 bool lookup_find_block(const lookup_scope *scope, key_lookup *lookup);

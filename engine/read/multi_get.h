@@ -1,6 +1,6 @@
-/* Many lookups side by side. All keys of a group are hashed and their filters fetched first. Then,
- * round after round, each goes as far as it can without the disk, and the blocks that they wait for
- * are read together, each once. */
+/* Many lookups side by side. Run after run, the filters are asked for some hundred keys together.
+ * Only a key that passes gets a lookup of its own. Those go as far as they can without the disk,
+ * and the blocks that they wait for are read together, each once. Ascending keys are cheapest. */
 #ifndef TAMIS_ENGINE_READ_MULTI_GET_H
 #define TAMIS_ENGINE_READ_MULTI_GET_H
 

@@ -1,6 +1,8 @@
 /* What reads cost in disk reads, descriptors and cache, and that the statistics tell the truth. */
 #include <stdio.h>
 
+#include "base/buffer.h"
+#include "base/hash.h"
 #include "base/slice.h"
 #include "filters/stored.h"
 #include "tests/support/machine.h"
@@ -12,9 +14,11 @@ static uint64_t kernel_reads(void) {
     return process_counter("/proc/self/io", "syscr:");
 }
 
+/* Tiered, so that on a slow machine the wasted reads start no merge. */
 static uint64_t reads_of_misses(const char *kind) {
     char options[100];
-    snprintf(options, sizeof options, "filter=%s, cache_size=0, filter_allocation=optimal", kind);
+    snprintf(options, sizeof options,
+             "filter=%s, cache_size=0, filter_allocation=optimal, compaction=tiered", kind);
     tamis_db *db;
     require_ok(tamis_open(test_path(kind), options, &db));
     put_numbers(db, 0, 2 * KEYS, 4);
@@ -95,6 +99,41 @@ TEST(a_multi_get_reads_each_block_once) {
                 slice_equal(slice_of(values[i].data, values[i].size), keys[i]));
         tamis_buf_free(&values[i]);
     }
+    close_stepped(disk, db);
+}
+
+/* Some keys are in no run, some in several, some deleted and some in the memtable. */
+TEST_EACH(a_long_multi_get_answers_and_counts_as_single_gets_do, 6) {
+    enum { COUNT = 3000, SPAN = 4000 };
+    const char *options[] = {"cache_size=0", "filter=none", "filter_partition=256, bits_per_key=2"};
+    uint64_t random = test_seed();
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, options[_i / 2]);
+    for (size_t i = 1; i <= 4400; i++) {
+        uint64_t bytes = __builtin_bswap64(i / 10 + random_next(&random) % (SPAN - 1000));
+        tamis_slice key = slice_of(&bytes, sizeof bytes);
+        require_ok(i % 7 ? tamis_put(db, key, slice_of(&i, sizeof i)) : tamis_delete(db, key));
+        if (i % 1000 == 0)
+            require_ok(tamis_flush(db));
+    }
+    static uint64_t bytes[COUNT];
+    static tamis_slice keys[COUNT];
+    static tamis_buf values[COUNT];
+    static tamis_status results[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        bytes[i] = __builtin_bswap64(_i % 2 ? i * SPAN / COUNT : random_next(&random) % SPAN);
+        keys[i] = slice_of(&bytes[i], sizeof bytes[i]);
+    }
+    require_ok(tamis_multi_get(db, NULL, keys, COUNT, values, results));
+    tamis_stats batched = stats_of(db);
+    tamis_buf value = {0};
+    for (size_t i = 0; i < COUNT; i++) {
+        require(tamis_get(db, keys[i], &value) == results[i] &&
+                slice_equal(buf_slice(&value), buf_slice(&values[i])));
+        tamis_buf_free(&values[i]);
+    }
+    require(batched.gets == COUNT && stats_of(db).misses == 2 * batched.misses);
+    tamis_buf_free(&value);
     close_stepped(disk, db);
 }
 
