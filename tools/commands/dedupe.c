@@ -13,8 +13,9 @@
 enum { MAX_LINE = 256 << 20, LONG_LINE_START = 256 };
 
 /* A window ends when it is full, when its first line has waited this long, or when the input
- * pauses. */
-enum { WINDOW_BYTES = 64 << 20, WINDOW_NANOS = 250 * NANOS_PER_MILLI, PAUSE_MILLIS = 15 };
+ * pauses. A kill may repeat its input and what waits in the pipe: together, under 64 MiB. */
+enum { WINDOW_INPUT = 63 << 20, WINDOW_MEMORY = 128 << 20 };
+enum { WINDOW_NANOS = 250 * NANOS_PER_MILLI, PAUSE_MILLIS = 15 };
 enum { LINES_PER_CLOCK = 64 };
 
 typedef struct {
@@ -58,7 +59,9 @@ static tamis_status take_record(dedupe_job *job, tamis_slice key) {
     TRY(window_add(window, key, text_record_mark(job->text), text_record(job->text),
                    line_end_of(job)));
     bool is_due = window->lines.count % LINES_PER_CLOCK == 0 && clock_nanos() >= job->due_nanos;
-    return is_due || window_memory(window) >= job->window_bytes ? pass_window(job) : TAMIS_OK;
+    bool is_full =
+        window->input_bytes >= WINDOW_INPUT || window_memory(window) >= job->window_bytes;
+    return is_due || is_full ? pass_window(job) : TAMIS_OK;
 }
 
 /* ---- Whole lines ---- */
@@ -126,23 +129,23 @@ static tamis_status add_new_store_options(const invocation *call, uint64_t ttl, 
                       flag_value(call, "hash") || given.hash_keys ? "none" : "none:lz4");
 }
 
-/* Lookups in order need next to no cache. The call's own options come after these, and win. A
+/* Lookups in order need no cache. The call's own options come after these, and win. A
  * window is sorted as the store is, so under hash_keys it holds the hashes. */
 static tamis_status open_store(const invocation *call, dedupe_job *job) {
     SCOPED_BUF text = {0};
     if (!store_exists(call->operands[0]))
         TRY(add_new_store_options(call, job->sieve.ttl, &text));
     TRY(buf_printf(&text, "%s%s, %skeys_are_hashes=true",
-                   strcasestr(call->options, "memory_limit") ? "" : "cache_size=4M, ",
-                   call->options, flag_value(call, "hash") ? "hash_keys=true, " : ""));
+                   strcasestr(call->options, "memory_limit") ? "" : "cache_size=0, ", call->options,
+                   flag_value(call, "hash") ? "hash_keys=true, " : ""));
     store_address address = address_of(call, call->operands[0]);
     address.options = text.data;
     TRY(store_open(address, STORE_CREATE, &job->sieve.db));
     job->hashes_keys = inspect_options(job->sieve.db).hash_keys;
     if (!job->sieve.ttl)
         job->sieve.ttl = inspect_options(job->sieve.db).ttl;
-    job->window_bytes = store_buffer_bytes(job->sieve.db, WINDOW_BYTES, 4);
-    return TAMIS_OK;
+    job->window_bytes = store_buffer_bytes(job->sieve.db, WINDOW_MEMORY, 4);
+    return window_reserve(&job->window, job->window_bytes);
 }
 
 /* The lines before a fault in the input are passed on and remembered like any others. */

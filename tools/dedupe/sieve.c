@@ -1,6 +1,7 @@
 #include "tools/dedupe/sieve.h"
 
-#include "tools/store/key_batch.h"
+#include "base/buffer.h"
+#include "base/memory.h"
 
 /* From this many bytes of keys on, a window is loaded as a run and not written as a batch. */
 enum { LOAD_BYTES_MIN = 4 << 20 };
@@ -8,7 +9,7 @@ enum { LOAD_BYTES_MIN = 4 << 20 };
 /* A program may write all its input before it reads, as long as the output fits in the pipe. */
 enum { PIPE_BYTES = 64 << 10 };
 
-enum { KEYS_AHEAD = 8, SHARED_LINES_MIN = 1 << 14 };
+enum { BATCH_KEYS = 512, KEYS_AHEAD = 16, SHARED_LINES_MIN = 1 << 14 };
 
 /* ---- Remembering ---- */
 
@@ -61,7 +62,8 @@ typedef struct {
     line_window *window;
     size_t first, end; /* in the window's sorted lines */
     tamis_buf printed; /* a copy, so that the threads write to no common cache line */
-    key_batch batch;
+    size_t count;      /* of the keys that wait to be looked up */
+    tamis_slice keys[BATCH_KEYS];
     uint32_t lines[BATCH_KEYS];
     decoder undelivered; /* keys of earlier windows, which the store does not have yet */
 } sifting;
@@ -82,18 +84,19 @@ static tamis_status merge_undelivered(sifting *work, const tamis_slice *key, boo
 }
 
 static tamis_status sift_batch(sifting *work) {
-    key_batch *batch = &work->batch;
-    TRY(key_batch_look_up(batch, work->db, NULL));
+    tamis_status results[BATCH_KEYS];
+    TRY(tamis_multi_get(work->db, NULL, work->keys, work->count, NULL, results));
     encoder out = encoder_of(&work->printed);
-    for (size_t i = 0; i < batch->count; i++) {
-        bool is_undelivered;
-        TRY(merge_undelivered(work, &batch->keys[i], &is_undelivered));
-        if (batch->results[i] == TAMIS_OK || is_undelivered)
+    for (size_t i = 0; i < work->count; i++) {
+        bool is_undelivered = false;
+        if (work->undelivered.left > 0)
+            TRY(merge_undelivered(work, &work->keys[i], &is_undelivered));
+        if (results[i] == TAMIS_OK || is_undelivered)
             work->window->lines.items[work->lines[i]].line_size = 0;
         else
-            encode_sized(&out, batch->keys[i]);
+            encode_sized(&out, work->keys[i]);
     }
-    key_batch_clear(batch);
+    work->count = 0;
     return out.status;
 }
 
@@ -105,16 +108,16 @@ static tamis_status sift(void *context) {
     for (size_t i = work->first, count = work->end; i < count; i++) {
         if (i + 2 * (size_t)KEYS_AHEAD < count) {
             __builtin_prefetch(&window->lines.items[sorted[i + 2 * (size_t)KEYS_AHEAD].line]);
-            mem_prefetch(window_key(window, sorted[i + KEYS_AHEAD].line).data,
-                         2 * (size_t)CACHE_LINE_SIZE);
+            tamis_slice later = window_key(window, sorted[i + KEYS_AHEAD].line);
+            mem_prefetch(later.data, min_u64(later.size, 2 * (size_t)CACHE_LINE_SIZE));
         }
         if (sorted[i].is_repeat) {
             window->lines.items[sorted[i].line].line_size = 0;
             continue;
         }
-        work->lines[work->batch.count] = sorted[i].line;
-        TRY(key_batch_add(&work->batch, window_key(window, sorted[i].line)));
-        if (key_batch_is_full(&work->batch))
+        work->lines[work->count] = sorted[i].line;
+        work->keys[work->count++] = window_key(window, sorted[i].line);
+        if (work->count == BATCH_KEYS)
             TRY(sift_batch(work));
     }
     TRY(sift_batch(work));
@@ -141,8 +144,6 @@ static tamis_status sift_in_parts(line_sieve *sieve, line_window *window, tamis_
     side_task_join(&helper);
     sieve->printed[0] = lower.printed;
     sieve->printed[1] = upper.printed;
-    tamis_buf_free(&lower.batch.bytes);
-    tamis_buf_free(&upper.batch.bytes);
     return status == TAMIS_OK ? side_task_await(&helper) : status;
 }
 
@@ -162,7 +163,7 @@ static tamis_status find_new_lines(line_sieve *sieve, line_window *window, tamis
         memmove(bytes + lines->size, bytes + line->line_start, line->line_size);
         lines->size += line->line_size;
     }
-    window->bytes.size = window->lines.count = 0;
+    window->bytes.size = window->input_bytes = window->lines.count = 0;
     return status;
 }
 

@@ -1,5 +1,30 @@
 #include "tools/dedupe/window.h"
 
+#include "base/memory.h"
+
+/* A window is read in the order of its keys, which with small pages misses the TLB every time. Its
+ * start keeps small pages, so that a short input stays small. */
+static void ask_for_huge_pages(void *memory, size_t size) {
+#ifdef MADV_HUGEPAGE
+    size_t start = HUGE_PAGE_SIZE + -(uintptr_t)memory % HUGE_PAGE_SIZE;
+    if (size > start)
+        madvise((char *)memory + start, size - start, MADV_HUGEPAGE);
+#endif
+}
+
+tamis_status window_reserve(line_window *window, size_t memory) {
+    size_t lines = memory / LINE_OVERHEAD + 1;
+    TRY(buf_reserve(&window->bytes, memory));
+    TRY(array_reserve(&window->lines, lines));
+    TRY(array_reserve(&window->sorted, lines));
+    TRY(array_reserve(&window->scratch, lines));
+    ask_for_huge_pages(window->bytes.data, memory);
+    ask_for_huge_pages(window->lines.items, lines * sizeof(window_line));
+    ask_for_huge_pages(window->sorted.items, lines * sizeof(sorted_line));
+    ask_for_huge_pages(window->scratch.items, lines * sizeof(sorted_line));
+    return TAMIS_OK;
+}
+
 tamis_status window_add(line_window *window, tamis_slice key, const char *mark, tamis_slice text,
                         const char *end) {
     tamis_buf *bytes = &window->bytes;
@@ -10,6 +35,7 @@ tamis_status window_add(line_window *window, tamis_slice key, const char *mark, 
     TRY(buf_append(bytes, text.data, text.size));
     TRY(buf_append(bytes, end, strlen(end)));
     line.line_size = (uint32_t)bytes->size - line.line_start;
+    window->input_bytes += line.line_size;
     if (key.data != text.data || key.size > text.size) {
         line.key_start = (uint32_t)bytes->size;
         TRY(buf_append(bytes, key.data, key.size));
@@ -105,10 +131,13 @@ __attribute__((always_inline)) static inline void prefetch_due(const line_window
     for (size_t ahead = 1; ahead <= 2 && ahead <= due->count; ahead++) {
         const line_group *group = &due->items[due->count - ahead];
         const sorted_line *lines = window->sorted.items + group->start;
-        for (size_t i = 0; i < min_u64(group->count, FEW_LINES); i++)
-            __builtin_prefetch(ahead == 1
-                                   ? slice_bytes(window_key(window, lines[i].line)) + group->depth
-                                   : (const void *)&window->lines.items[lines[i].line]);
+        for (size_t i = 0; i < min_u64(group->count, FEW_LINES); i++) {
+            if (ahead == 1)
+                mem_prefetch(slice_bytes(window_key(window, lines[i].line)) + group->depth,
+                             CACHE_LINE_SIZE / 2);
+            else
+                __builtin_prefetch(&window->lines.items[lines[i].line]);
+        }
     }
 }
 

@@ -21,12 +21,18 @@ typedef struct {
     bool is_repeat; /* of the key before */
 } sorted_line;
 
+enum { LINE_OVERHEAD = sizeof(window_line) + 2 * sizeof(sorted_line) };
+
 /* A zeroed one is empty. */
 typedef struct {
     tamis_buf bytes;
+    size_t input_bytes; /* of those, the lines without the copies of their keys */
     ARRAY_OF(window_line) lines;
     ARRAY_OF(sorted_line) sorted, scratch;
 } line_window;
+
+/* Makes room for a window of about `memory` bytes, which stays untouched until it is needed. */
+tamis_status window_reserve(line_window *window, size_t memory);
 
 /* The line is `mark`, `text` and `end`. */
 tamis_status window_add(line_window *window, tamis_slice key, const char *mark, tamis_slice text,
@@ -42,8 +48,7 @@ static inline tamis_slice window_key(const line_window *window, size_t line) {
 
 /* What it takes now, and will take when it is sorted. */
 static inline size_t window_memory(const line_window *window) {
-    return window->bytes.size +
-           window->lines.count * (sizeof(window_line) + 2 * sizeof(sorted_line));
+    return window->bytes.size + window->lines.count * LINE_OVERHEAD;
 }
 
 void window_free(line_window *window);
