@@ -1,5 +1,6 @@
 /* `tamis sweep`: what each filter setting costs and saves. */
 #include "tools/store/store_files.h"
+#include "tools/sweep/report/curves.h"
 #include "tools/sweep/report/report.h"
 #include "tools/sweep/run_trials.h"
 #include "tools/text/interrupt.h"
@@ -9,14 +10,15 @@
 static const struct {
     const char *flag;
     void (*write)(FILE *out, const trial_set *found);
-    void (*write_scans)(FILE *out, const scan_findings *found);
-} documents[] = {{"html", report_write_page, scan_report_write_page},
-                 {"svg", report_write_plot, scan_report_write_plot}};
+    void (*write_curves)(FILE *out, const curve_report *report);
+} documents[] = {{"html", report_write_page, curves_write_page},
+                 {"svg", report_write_plot, curves_write_plot}};
 
-/* One of the two is filled in. */
+/* Either `lookups` or `curves` is filled in. */
 typedef struct {
     trial_set lookups;
-    scan_findings scans;
+    curve_report curves;
+    scan_findings scans; /* the curves point into it */
 } sweep_findings;
 
 enum { DOCUMENT_COUNT = COUNT_OF(documents) };
@@ -42,8 +44,8 @@ static tamis_status open_documents(const invocation *call, output_file *files) {
 static tamis_status close_documents(output_file *files, const sweep_findings *found,
                                     tamis_status status) {
     for (size_t i = 0; i < DOCUMENT_COUNT; i++) {
-        if (files[i].stream && status == TAMIS_OK && found->scans.plan)
-            documents[i].write_scans(files[i].stream, &found->scans);
+        if (files[i].stream && status == TAMIS_OK && found->curves.plan)
+            documents[i].write_curves(files[i].stream, &found->curves);
         else if (files[i].stream && status == TAMIS_OK)
             documents[i].write(files[i].stream, &found->lookups);
         if (files[i].stream)
@@ -55,16 +57,29 @@ static tamis_status close_documents(output_file *files, const sweep_findings *fo
 static void findings_free(sweep_findings *found) {
     trial_set_free(&found->lookups);
     tamis_buf_free(&found->scans.command);
+    json_decref(found->curves.json);
+    json_decref(found->curves.rows);
+}
+
+static tamis_status measure(const sweep_plan *plan, sweep_findings *found) {
+    if (plan->rate > 0) {
+        stream_findings stream;
+        TRY(replay_stream(plan, &stream));
+        curves_of_stream(&stream, &found->curves);
+    } else if (plan->scans) {
+        TRY(empty_scans_measure(plan, &found->scans));
+        curves_of_scans(&found->scans, &found->curves);
+    }
+    return found->curves.plan ? TAMIS_OK : run_trials(plan, &found->lookups);
 }
 
 static tamis_status print_findings(const invocation *call, const sweep_findings *found) {
-    bool is_scans = found->scans.plan != NULL;
+    if (found->curves.plan)
+        return curves_print(&found->curves, call->json, flag_value(call, "csv"));
     if (call->json)
-        return is_scans ? scan_report_print_json(&found->scans) : sweep_print_json(&found->lookups);
-    if (flag_value(call, "csv"))
-        return is_scans ? scan_report_print_csv(&found->scans) : sweep_print_csv(&found->lookups);
-    return is_scans ? scan_report_print_table(&found->scans)
-                    : sweep_print_table(&found->lookups, flag_value(call, "brief"));
+        return sweep_print_json(&found->lookups);
+    return flag_value(call, "csv") ? sweep_print_csv(&found->lookups)
+                                   : sweep_print_table(&found->lookups, flag_value(call, "brief"));
 }
 
 static tamis_status run(const invocation *call) {
@@ -78,8 +93,7 @@ static tamis_status run(const invocation *call) {
     output_file files[DOCUMENT_COUNT] = {0};
     tamis_status status = open_documents(call, files);
     if (status == TAMIS_OK)
-        status = plan.scans ? empty_scans_measure(&plan, &found.scans)
-                            : run_trials(&plan, &found.lookups);
+        status = measure(&plan, &found);
     progress_clear();
 
     /* The files are written first, so that a closed pipe cannot lose them. If they fail, the table
@@ -94,6 +108,8 @@ static tamis_status run(const invocation *call) {
 
 static const flag flags[] = {
     {"scans", NULL, "measure range filters on empty scans; --keys then lists prefixes"},
+    {"stream", "RATE", "replay so many inserts a second under each compaction style"},
+    {"ttl", "TIME", "with --stream, how long keys live, such as 90s or 30d"},
     {"filters", "LIST", "kinds to measure, or all (default: six of them)"},
     {"bits", "LIST", "budgets in bits a key (default 4,7,10,14, and as the target needs)"},
     {"allocations", "LIST", "any of uniform, optimal and adaptive (default all)"},
@@ -104,8 +120,8 @@ static const flag flags[] = {
     RAW_FLAG,
     INPUT_FLAGS("key"),
     {"lookups", "N", "misses for each setting (default: until the rates are precise)"},
-    {"records", "N", "without DIR, the records to generate (default 500000)"},
-    {"value-size", "BYTES", "without DIR, the size of their values (default 16)"},
+    {"records", "N", "without DIR, records to generate (500000; live in a stream, 200000)"},
+    {"value-size", "BYTES", "without DIR, their values' size (default 16; 0 in a stream)"},
     {"seed", "N", "of the generated records and misses (default 1)"},
     {"scratch", "DIR", "where the scratch store goes (default $TMPDIR or /tmp)"},
     {"brief", NULL, "show only memory, false positives and disk reads"},

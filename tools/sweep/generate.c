@@ -45,8 +45,8 @@ static tamis_status settle_to_scale(tamis_db *db, const store_options *options, 
     return set_memtable_size(db, options->memtable_size);
 }
 
-/* The second half of a value is zeros, so that it compresses by half. */
-static tamis_status put_record(tamis_db *db, uint8_t *value, size_t size, uint64_t *random) {
+tamis_status generate_record(tamis_db *db, uint8_t *value, size_t size, uint64_t *random,
+                             record_writer write) {
     uint64_t key[KEY_SIZE / sizeof(uint64_t)];
     for (size_t i = 0; i < COUNT_OF(key); i++)
         key[i] = random_next(random);
@@ -54,7 +54,7 @@ static tamis_status put_record(tamis_db *db, uint8_t *value, size_t size, uint64
         uint64_t word = random_next(random);
         memcpy(value + at, &word, min_u64(sizeof word, size / 2 - at));
     }
-    return tamis_put(db, slice_of(key, sizeof key), slice_of(value, size));
+    return write(db, slice_of(key, sizeof key), slice_of(value, size));
 }
 
 tamis_status generate_records(tamis_db *db, const sweep_plan *plan) {
@@ -65,7 +65,7 @@ tamis_status generate_records(tamis_db *db, const sweep_plan *plan) {
     uint64_t random = mix64(plan->seed), done = 0;
     for (uint64_t portion = 0; done < plan->records; portion++) {
         for (uint64_t end = portion_end(plan->records, options.compaction, portion); done < end;) {
-            TRY(put_record(db, value.data, plan->value_size, &random));
+            TRY(generate_record(db, value.data, plan->value_size, &random, tamis_put));
             if (++done % RECORDS_PER_CHECK == 0) {
                 progress_show("generating %s of %s records", human_count(done).text,
                               human_count(plan->records).text);

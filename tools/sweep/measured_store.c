@@ -128,12 +128,29 @@ static tamis_status open_users_store(measured_store *self) {
     return tamis_get_run_stats(self->db, check_is_ribbon, &self->built);
 }
 
+/* A leveled tree merges the runs that misses waste reads on, so each setting would meet other runs
+ * than the last. A tiered one leaves them as they are. */
+static tamis_status keep_runs(measured_store *self) {
+    bool may_merge =
+        self->scratch.data && inspect_options(self->db).compaction == COMPACTION_LEVELED;
+    return may_merge ? tamis_set_options(self->db, "compaction=tiered") : TAMIS_OK;
+}
+
 tamis_status measured_store_open(measured_store *self, const sweep_plan *plan) {
     *self = (measured_store){.plan = plan, .unix_ms = clock_unix_millis()};
     TRY(plan->dir ? open_users_store(self) : open_generated(self));
     return plan->scans && inspect_options(self->db).hash_keys
                ? fail(TAMIS_INVALID, "--scans: " HASHES_ONLY ", and knows no prefixes of them")
-               : TAMIS_OK;
+               : keep_runs(self);
+}
+
+tamis_status measured_store_open_stepped(measured_store *self, const sweep_plan *plan,
+                                         const char *options) {
+    *self = (measured_store){.plan = plan, .unix_ms = clock_unix_millis()};
+    TRY(make_scratch(self));
+    store_address address = {
+        .dir = self->scratch.data, .options = options, .unix_ms = &self->unix_ms, .stepped = true};
+    return store_open(address, STORE_CREATE, &self->db);
 }
 
 /* ---- Changing the filters ---- */
@@ -147,6 +164,7 @@ tamis_status measured_store_apply(measured_store *self, trial *next) {
     bool rebuilds = needs_rebuild(self->built, next->setting);
     if (rebuilds && !self->scratch.data) /* the search has gone beyond the plan */
         TRY(move_to_copy(self));
+    TRY(keep_runs(self));
     /* Each setting starts from no filters, so none gains from the keys that the last remembered. */
     TRY(tamis_set_options(self->db, "filter_memory=0, filter_allocation=uniform"));
     TRY(tamis_settle(self->db));

@@ -6,9 +6,6 @@
 
 #include "tools/sweep/trial_set.h"
 
-/* Every Ribbon run stores columns for this many bits a key. */
-enum { RIBBON_STORED_BITS = 16 };
-
 typedef struct {
     const sweep_plan *plan;
     tamis_db *db;
@@ -24,6 +21,10 @@ typedef struct {
 
 /* Opens the plan's store or generates one. Close `self` whatever the result. */
 tamis_status measured_store_open(measured_store *self, const sweep_plan *plan);
+
+/* The same for an empty scratch store without threads, whose clock the caller moves. */
+tamis_status measured_store_open_stepped(measured_store *self, const sweep_plan *plan,
+                                         const char *options);
 
 /* Gives the store the setting of `next`, and notes there what that took. */
 tamis_status measured_store_apply(measured_store *self, trial *next);

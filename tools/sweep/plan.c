@@ -126,6 +126,30 @@ static tamis_status read_data(const invocation *call, sweep_plan *plan) {
     return flag_count(call, "seed", 0, (uint64_t)1 << 53, &plan->seed);
 }
 
+static tamis_status read_stream(const invocation *call, sweep_plan *plan) {
+    static const char *const others[] = {"scans",   "filters", "allocations", "misses",
+                                         "lookups", "keys",    "keyspace",    "brief"};
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        TRY(flags_exclude(call, "stream", others[i]));
+    TRY(flag_real(call, "stream", 1e-3, 1e8, &plan->rate));
+    TRY(flag_duration(call, "ttl", &plan->ttl));
+    if (plan->rate == 0 && !plan->ttl)
+        return TAMIS_OK;
+    store_options given;
+    TRY(store_options_parse(&given, plan->options));
+    if (plan->rate == 0 || !plan->ttl || plan->dir || store_options_name(&given, "ttl") ||
+        store_options_name(&given, "compaction"))
+        return fail(
+            TAMIS_INVALID,
+            "a stream takes --stream RATE and --ttl TIME, and no DIR, -o ttl or -o compaction");
+    plan->value_size = 0;
+    plan->records = 200000;
+    return plan->budgets[plan->budget_count - 1] > RIBBON_STORED_BITS
+               ? fail(TAMIS_INVALID, "--stream takes budgets of at most %d bits",
+                      RIBBON_STORED_BITS)
+               : TAMIS_OK;
+}
+
 tamis_status sweep_plan_read(const invocation *call, sweep_plan *plan) {
     *plan = (sweep_plan){.dir = call->operand_count ? call->operands[0] : NULL,
                          .records = 500000,
@@ -144,6 +168,7 @@ tamis_status sweep_plan_read(const invocation *call, sweep_plan *plan) {
     for (size_t i = 0; i < COUNT_OF(for_lookups); i++)
         TRY(flags_exclude(call, "scans", for_lookups[i]));
     TRY(read_options(plan));
+    TRY(read_stream(call, plan));
     TRY(read_misses(call, plan));
     return read_data(call, plan);
 }

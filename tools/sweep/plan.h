@@ -6,6 +6,9 @@
 
 enum { MAX_BUDGETS = 64, ALLOCATION_COUNT = ALLOCATION_ADAPTIVE + 1, SETTING_TEXT_SIZE = 512 };
 
+/* Every Ribbon run stores columns for this many bits a key. */
+enum { RIBBON_STORED_BITS = 16 };
+
 typedef enum { MISSES_UNIFORM, MISSES_SKEWED, MISSES_ZIPFIAN, MISSES_LISTED } miss_pattern;
 
 extern const char *const allocation_names[];
@@ -35,6 +38,9 @@ typedef struct {
     text_input keys;  /* its path is NULL unless they are listed */
     bool scans;       /* it measures range filters, and of the lists only the budgets count */
     uint64_t lookups; /* 0: until the rates are precise */
+
+    double rate;  /* inserts a second of the stream to replay, or 0 */
+    uint64_t ttl; /* of its keys, in milliseconds */
 } sweep_plan;
 
 /* Free `plan` whatever the result. */

@@ -76,7 +76,9 @@ static void draw_x_axis(chart *self) {
     if (self->x_kind == X_BYTES)
         fprintf(self->out, "filter memory, %s</text>\n", units[power]);
     else
-        fputs("filter memory, bits a key</text>\n", self->out);
+        fprintf(self->out, "%s</text>\n",
+                self->x_kind == X_BITS ? "filter memory, bits a key"
+                                       : "bytes written for each byte");
 }
 
 static human_text y_label(y_quantity kind, double y) {

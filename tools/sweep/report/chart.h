@@ -10,7 +10,7 @@
 
 #include "tools/text/human.h"
 
-typedef enum { X_BITS, X_BYTES } x_quantity;
+typedef enum { X_BITS, X_BYTES, X_WRITTEN } x_quantity;
 typedef enum { Y_READS, Y_SHARE, Y_NANOS } y_quantity;
 
 typedef struct {

@@ -13,17 +13,10 @@ enum {
     LEGEND_ROW = 24,
 };
 
-static void write_legend(FILE *out, const sweep_plan *plan) {
-    int top = PLOT_TOP;
-    for (filter_kind kind = FILTER_NONE; kind < FILTER_KIND_COUNT; kind++) {
-        if (!plan->kinds[kind])
-            continue;
-        fprintf(out, "<g transform='translate(%d %d)'>", LEGEND_LEFT, top);
-        chart_draw_swatch(out, style_of_kind(kind));
-        fprintf(out, "<text x='36' y='11.5' font-size='13'>%s</text></g>\n",
-                filter_kind_names[kind]);
-        top += LEGEND_ROW;
-    }
+void report_write_image_legend(FILE *out, size_t row, series_style style, const char *name) {
+    fprintf(out, "<g transform='translate(%d %zu)'>", LEGEND_LEFT, PLOT_TOP + row * LEGEND_ROW);
+    chart_draw_swatch(out, style);
+    fprintf(out, "<text x='36' y='11.5' font-size='13'>%s</text></g>\n", name);
 }
 
 void report_begin_image(FILE *out, const char *label, const char *title, const char *subtitle) {
@@ -50,7 +43,10 @@ void report_write_plot(FILE *out, const trial_set *found) {
              allocation_names[featured_allocation(found)]);
     report_begin_image(out, "Disk reads per miss against filter memory", "What filter memory buys",
                        about);
-    write_legend(out, found->plan);
+    size_t row = 0;
+    for (filter_kind kind = FILTER_NONE; kind < FILTER_KIND_COUNT; kind++)
+        if (found->plan->kinds[kind])
+            report_write_image_legend(out, row++, style_of_kind(kind), filter_kind_names[kind]);
     report_begin_plot(out);
     plot_kinds(out, found, PLOT_READS, false);
     fputs("</svg>\n</svg>\n", out);

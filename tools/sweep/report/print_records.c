@@ -65,6 +65,13 @@ static json_t *trial_json(const trial_set *found, const trial *row) {
     return object;
 }
 
+static json_t *settings_json(const trial_set *found) {
+    json_t *settings = json_array();
+    for_each (row, &found->trials)
+        settings = json_with_element(settings, trial_json(found, row));
+    return settings;
+}
+
 static json_t *store_json(const trial_set *found) {
     static const char *const io_names[] = {"buffered", "direct", "mmap"};
     const tamis_stats *store = &found->store;
@@ -78,17 +85,15 @@ static json_t *store_json(const trial_set *found) {
 tamis_status sweep_print_json(const trial_set *found) {
     const sweep_plan *plan = found->plan;
     const trial *best = best_trial(found);
-    json_t *settings = json_array();
-    for_each (row, &found->trials)
-        settings = json_with_element(settings, trial_json(found, row));
-    return json_print(json_pack(
-        "{so ss so so so so so so ss?}", "store", store_json(found), "misses",
-        plan->misses == MISSES_LISTED ? "listed" : miss_pattern_names[plan->misses], "seed",
-        json_count(plan->seed), "target_reads", json_number(plan->target_reads), "current",
-        plan->dir ? trial_json(found, &found->current) : json_null(), "settings", settings,
-        "advice", meets_target(found, best) ? trial_json(found, best) : json_null(),
-        "advises_change", plan->dir ? json_boolean(advises_change(found)) : json_null(), "command",
-        (const char *)found->command.data));
+    return json_print(
+        json_pack("{so ss so so so so so so ss?}", "store", store_json(found), "misses",
+                  plan->misses == MISSES_LISTED ? "listed" : miss_pattern_names[plan->misses],
+                  "seed", json_count(plan->seed), "target_reads", json_number(plan->target_reads),
+                  "current", plan->dir ? trial_json(found, &found->current) : json_null(),
+                  "settings", settings_json(found), "advice",
+                  meets_target(found, best) ? trial_json(found, best) : json_null(),
+                  "advises_change", plan->dir ? json_boolean(advises_change(found)) : json_null(),
+                  "command", (const char *)found->command.data));
 }
 
 static tamis_status append_cell(tamis_buf *line, const json_t *value) {
@@ -115,18 +120,19 @@ static tamis_status append_line(tamis_buf *text, json_t *row, bool is_header) {
     return buf_printf(text, "\n");
 }
 
-tamis_status sweep_print_csv(const trial_set *found) {
+tamis_status report_print_csv(const json_t *rows) {
     SCOPED_BUF text = {0};
-    for_each (measured, &found->trials) {
-        json_auto_t *row = trial_json(found, measured);
-        if (!row)
-            return fail_no_memory();
-        if (text.size == 0)
-            TRY(append_line(&text, row, true));
-        TRY(append_line(&text, row, false));
-    }
+    TRY(rows ? append_line(&text, json_array_get(rows, 0), true) : fail_no_memory());
+    for (size_t i = 0; i < json_array_size(rows); i++)
+        TRY(append_line(&text, json_array_get(rows, i), false));
     fwrite(text.data, 1, text.size, stdout);
     fflush(stdout);
+    return TAMIS_OK;
+}
+
+tamis_status sweep_print_csv(const trial_set *found) {
+    json_auto_t *rows = settings_json(found);
+    TRY(report_print_csv(rows));
     print_notice("%s %s", advice_lead(found).text, best_trial(found)->options.text);
     if (found->command.data)
         print_notice("to set it: %s", (const char *)found->command.data);

@@ -4,8 +4,9 @@
 
 #include <stdio.h>
 
-#include "tools/sweep/empty_scans.h"
+#include "tools/sweep/report/chart.h"
 #include "tools/sweep/trial_set.h"
+#include "tools/text/json.h"
 
 /* A brief table has only memory, false positives and disk reads. */
 tamis_status sweep_print_table(const trial_set *found, bool is_brief);
@@ -18,17 +19,14 @@ void report_write_page(FILE *out, const trial_set *found);
 /* The page's plot of disk reads against memory, as an SVG image. */
 void report_write_plot(FILE *out, const trial_set *found);
 
-/* The same five for `sweep --scans`. */
-tamis_status scan_report_print_table(const scan_findings *found);
-tamis_status scan_report_print_json(const scan_findings *found);
-tamis_status scan_report_print_csv(const scan_findings *found);
-void scan_report_write_page(FILE *out, const scan_findings *found);
-void scan_report_write_plot(FILE *out, const scan_findings *found);
+/* Prints the plain members of an array's objects, under a header. */
+tamis_status report_print_csv(const json_t *rows);
 
 /* Parts for other documents. An image and its plotting area are each an <svg> for the caller to
  * end. */
 void report_write_head(FILE *out, const sweep_plan *plan);
 void report_begin_image(FILE *out, const char *label, const char *title, const char *subtitle);
 void report_begin_plot(FILE *out);
+void report_write_image_legend(FILE *out, size_t row, series_style style, const char *name);
 
 #endif
