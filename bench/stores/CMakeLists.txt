@@ -83,3 +83,15 @@ if(TAMIS_BUILD_TESTS)
   add_test(NAME bench_stores COMMAND bench_stores --stores tamis,lmdb --cases ${cases} --keys 2000
                                      --seconds 0.001 --repeats 2)
 endif()
+
+# The stream of keys that expire has its own driver, and the same RocksDB.
+add_executable(bench_stream stream.c)
+tamis_strict(bench_stream)
+if(rocksdb_headers AND rocksdb_library)
+  target_sources(bench_stream PRIVATE stream_rocksdb.c)
+  target_include_directories(bench_stream SYSTEM PRIVATE ${rocksdb_headers})
+endif()
+foreach(property COMPILE_DEFINITIONS LINK_LIBRARIES RUNTIME_OUTPUT_DIRECTORY)
+  get_target_property(value bench_stores ${property})
+  set_target_properties(bench_stream PROPERTIES ${property} "${value}")
+endforeach()
