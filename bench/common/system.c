@@ -98,6 +98,14 @@ void folder_read_through(const char *dir) {
     sum_over_files(dir, read_through);
 }
 
+static uint64_t evict(int descriptor) {
+    return posix_fadvise(descriptor, 0, 0, POSIX_FADV_DONTNEED) == 0;
+}
+
+void folder_evict(const char *dir) {
+    sum_over_files(dir, evict);
+}
+
 static int remove_entry(const char *path, const struct stat *info, int type, struct FTW *walk) {
     (void)info, (void)type, (void)walk;
     return remove(path);

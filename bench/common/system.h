@@ -25,6 +25,9 @@ uint64_t folder_sync_and_measure(const char *dir);
 /* Brings the folder's files into the page cache. */
 void folder_read_through(const char *dir);
 
+/* Takes them out of it. They have been synced, and none is mapped. */
+void folder_evict(const char *dir);
+
 void folder_remove(const char *dir);
 
 /* Appends the processor, the memory and the kernel. */

@@ -1,4 +1,4 @@
-add_executable(bench_engine budget.c building_blocks.c features.c main.c ranges.c refresh.c)
+add_executable(bench_engine budget.c building_blocks.c features.c large.c main.c ranges.c refresh.c)
 tamis_strict(bench_engine)
 target_link_libraries(bench_engine PRIVATE bench_common)
 target_compile_definitions(bench_engine PRIVATE STORE_DIR="${PROJECT_BINARY_DIR}/engine-store")

@@ -31,5 +31,8 @@ void measure_refresh(uint64_t keys);
 void measure_ttl(uint64_t keys);
 void measure_keyspaces(uint64_t keys);
 void measure_compression(uint64_t keys);
+void measure_commit(uint64_t keys);
+void measure_writers(uint64_t keys);
+void measure_cold(uint64_t keys);
 
 #endif

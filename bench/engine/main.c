@@ -28,6 +28,10 @@ static const struct {
      measure_keyspaces},
     {"zstd", "size and hit time by codec, for the paragraphs on standard input", 1000000,
      measure_compression},
+    {"commit", "the CPU of a commit, for two sizes of store", 5664000, measure_commit},
+    {"writers", "inserts by 1, 2 and 64 threads, and the slowest of them", 4000000,
+     measure_writers},
+    {"cold", "bytes and time to read cold files, buffered and mapped", 4000000, measure_cold},
 };
 
 tamis_db *open_fresh(const char *options) {
