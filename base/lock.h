@@ -23,9 +23,9 @@
 /* A thread that holds one of these waits only for those below it, and never for one of its kind.
  * The lock of the descriptors that a child of fork() closes (process.c) comes last of all. */
 #define FOR_EACH_LOCK(X)                                                                           \
-    X(gate_lock)   /* blocks memtable rotation for a conditional write that keeps being retried */ \
-    X(writer_lock) /* one write at a time. Background work never waits for it. */                  \
-    X(commit_lock) /* one change of version, options or filters at a time */                       \
+    X(writer_lock)      /* one write at a time. Background work never waits for it. */             \
+    X(queue_lock)       /* the threads that wait for that */                                       \
+    X(commit_lock)      /* one change of version, options or filters at a time */                  \
     X(scheduler_lock)   /* which jobs run */                                                       \
     X(write_stop_lock)  /* the failure that stopped writes */                                      \
     X(snapshots_lock)   /* the list of snapshots */                                                \

@@ -33,6 +33,18 @@ int posix_write_all(int number, uint64_t offset, const void *data, size_t size);
 int posix_sync(int number, bool data_only);
 int posix_truncate(int number, uint64_t size);
 
+/* Does what DIR_CREATE asks. The first `skip` bytes of `path` name the folder that is open as `at`,
+ * and serve only for messages. */
+tamis_status posix_make_dir(int at, const char *path, size_t skip);
+
+/* Syncs the entries of an open folder. Returns 0 or an errno value. */
+int posix_sync_dir(int number);
+
+uint64_t posix_free_space(int at);
+
+/* `dir` is the folder's path, for messages. The size is held to the process's limit on files. */
+tamis_status posix_reserve(int at, const char *dir, const char *name, uint64_t size);
+
 /* The status of a failure to follow a path. */
 tamis_status status_of_path_errno(int code);
 

@@ -1,7 +1,5 @@
 /* A folder is a descriptor, and every name is looked up from it. POSIX lets almost any call that
  * takes a name be a cancellation point, so each is held. */
-#include "base/posix_directory.h"
-
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -13,8 +11,6 @@
 #include "base/lmdb_store.h"
 #include "base/memory.h"
 #include "base/posix_file.h"
-#include "base/posix_make_dir.h"
-#include "base/posix_space.h"
 #include "base/thread.h"
 
 /* File times come from a clock that ticks at least every 10 ms, and some file systems round them
@@ -246,8 +242,13 @@ static tamis_status open_inner_dir(directory *self, const char *name, dir_mode m
     return open_from(self->fs, self, name, mode, opened);
 }
 
-tamis_status posix_open_dir(file_system *fs, const char *path, dir_mode mode, directory **opened) {
+static tamis_status open_dir(file_system *fs, const char *path, dir_mode mode, directory **opened) {
     *opened = NULL;
     TRY(lmdb_check_library()); /* here, because all use of files starts with a folder */
     return open_from(fs, NULL, path, mode, opened);
+}
+
+file_system *posix_file_system(void) {
+    static file_system real = {.open_dir = open_dir, .read_many = posix_read_many};
+    return &real;
 }

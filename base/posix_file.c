@@ -14,6 +14,8 @@
 enum {
     DEFAULT_DIRECT_ALIGNMENT = 4096,
     LARGE_READ_SIZE = 4 << 20, /* checked against the file's length before memory is taken */
+    ADVISED_READ_MIN = 12 << 10,
+    ADVICE_MAX = 128 << 10, /* Linux reads no more for one call than the disk's read-ahead */
 };
 
 /* ---- Reading ---- */
@@ -74,6 +76,8 @@ static tamis_status descriptor_read(file *self, uint64_t offset, size_t size, ta
     return TAMIS_OK;
 }
 
+/* A mapping is advised to be random, so a fault reads one page. A longer read asks for its pages
+ * itself, and if it is long enough to be part of a scan, for the next piece too. */
 static tamis_status mapping_read(file *self, uint64_t offset, size_t size, tamis_buf *scratch,
                                  const uint8_t **bytes) {
     (void)scratch;
@@ -81,6 +85,12 @@ static tamis_status mapping_read(file *self, uint64_t offset, size_t size, tamis
     if (offset > mapping.size || size > mapping.size - offset)
         return fail_short(self, offset, size);
     *bytes = mapping.data ? slice_bytes(mapping) + offset : (const uint8_t *)"";
+    if (size < ADVISED_READ_MIN)
+        return TAMIS_OK;
+    size_t end = min_u64(offset + size + (size > ADVICE_MAX / 2 ? ADVICE_MAX : 0), mapping.size);
+    for (size_t at = offset - offset % (size_t)sysconf(_SC_PAGESIZE); at < end; at += ADVICE_MAX)
+        posix_madvise((uint8_t *)mapping.data + at, min_u64(end - at, ADVICE_MAX),
+                      POSIX_MADV_WILLNEED);
     return TAMIS_OK;
 }
 
@@ -151,14 +161,8 @@ static const file_ops descriptor_ops = {.read = descriptor_read,
                                         .truncate = truncate_file,
                                         .size = descriptor_size,
                                         .close = close_file};
-static const file_ops mapping_ops = {.read = mapping_read,
-                                     .write = write_plain,
-                                     .write_mapped = write_plain,
-                                     .sync = sync_file,
-                                     .start_sync = start_sync,
-                                     .truncate = truncate_file,
-                                     .size = mapping_size,
-                                     .close = close_file};
+static const file_ops mapping_ops = {
+    .read = mapping_read, .size = mapping_size, .close = close_file};
 
 posix_file *posix_readable(file *source) {
     return source->ops == &descriptor_ops ? (posix_file *)source : NULL;
@@ -203,6 +207,7 @@ static tamis_status make_mapped(posix_file *source, size_t size) {
         void *bytes = mmap(NULL, size, PROT_READ, MAP_SHARED, source->handle.number, 0);
         if (bytes == MAP_FAILED)
             return fail_errno(errno, "cannot map %s", source->path);
+        posix_madvise(bytes, size, POSIX_MADV_RANDOM);
         source->mapping = slice_of(bytes, size);
     }
     descriptor_close(&source->handle);

@@ -1,4 +1,5 @@
-#include "base/posix_make_dir.h"
+/* Making folders durably. */
+#include "base/posix_descriptor.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -6,7 +7,6 @@
 #include <unistd.h>
 
 #include "base/file_system.h"
-#include "base/posix_descriptor.h"
 #include "base/thread.h"
 
 int posix_sync_dir(int number) {

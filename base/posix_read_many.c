@@ -5,10 +5,9 @@
  * later, and a wait such as epoll_wait then fails with EINTR. So a ring belongs to one thread,
  * serves all stores, and lasts until that thread ends. It is registered with the thread and keeps
  * no descriptor, so a closed store leaves none behind. */
-#include "base/posix_read_many.h"
+#include "base/posix_file.h"
 
 #include "base/clock.h"
-#include "base/posix_file.h"
 #include "base/process.h"
 #include "base/thread.h"
 

@@ -1,4 +1,5 @@
-#include "base/posix_space.h"
+/* Measuring and holding disk space, in the folder that is open as `at`. */
+#include "base/posix_descriptor.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,7 +10,6 @@
 
 #include "base/clock.h"
 #include "base/hash.h"
-#include "base/posix_descriptor.h"
 #include "base/thread.h"
 
 enum { STAT_BLOCK_SIZE = 512, NOISE_WORDS = 2048 };

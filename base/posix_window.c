@@ -5,7 +5,7 @@
  * for writing. If either is refused, the caller writes with a system call, which succeeds or names
  * the cause.
  */
-#include "base/posix_window.h"
+#include "base/posix_file.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -13,7 +13,6 @@
 #include <sys/vfs.h>
 
 #include "base/memory.h"
-#include "base/posix_descriptor.h"
 #include "base/thread.h"
 
 #ifndef MADV_POPULATE_WRITE

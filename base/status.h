@@ -11,7 +11,6 @@ enum { ERROR_TEXT_SIZE = 1024 };
 /* Outcomes inside the engine, which no public call returns. */
 #define STATUS_RETRY ((tamis_status)100)     /* a write's condition must be checked again */
 #define STATUS_CANCELLED ((tamis_status)101) /* a compaction gave way to a close */
-#define STATUS_TOO_LARGE ((tamis_status)102) /* a compaction would have filled the disk */
 
 /* The arguments may include tamis_last_error() itself, to add context to a failure. */
 void error_set(const char *format, ...) PRINTF_LIKE(1) __attribute__((cold));

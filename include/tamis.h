@@ -403,7 +403,8 @@ TAMIS_API tamis_status tamis_flush(tamis_db *db);
 TAMIS_API tamis_status tamis_settle(tamis_db *db);
 
 /* Merges all of a keyspace into one run (cut into files of file_size), and drops dead data. Without
- * room for a second copy it drops deleted data file by file, and returns TAMIS_NO_SPACE. */
+ * room for a few files of each run it drops deleted data file by file, and returns TAMIS_NO_SPACE.
+ */
 TAMIS_API tamis_status tamis_compact(tamis_db *db);
 
 /* The same for the files that hold a range. */

@@ -122,7 +122,8 @@ static tamis_status check_manifest_against_files(const store_inventory *inventor
     tamis_status status =
         placed ? place_files(inventory, keyspace, placed, &count) : fail_no_memory();
     if (status == TAMIS_OK)
-        status = version_new(placed, count, inventory->manifest.state.last_sequence, &version);
+        status =
+            version_new(placed, count, inventory->manifest.state.last_sequence, NULL, &version);
     version_release(version);
     mem_free(placed);
     if (status != TAMIS_CORRUPT)

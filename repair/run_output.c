@@ -1,6 +1,6 @@
 #include "repair/run_output.h"
 
-#include "engine/budget/new_run.h"
+#include "engine/budget/budget.h"
 #include "engine/version/run_writer.h"
 
 /* Filters get the size that the budget would give to a store of one run. */

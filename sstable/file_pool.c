@@ -174,7 +174,3 @@ tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size,
     pooled_file_unpin(pooled);
     return status;
 }
-
-void file_pool_read_many(file_pool *pool, read_request *requests, size_t count) {
-    pool->dir->fs->read_many(pool->dir->fs, requests, count);
-}

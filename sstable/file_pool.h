@@ -25,7 +25,6 @@ typedef struct {
     pooled_file *hand GUARDED_BY(pool_lock);    /* into the ring of files that may be closed */
     atomic_size_t open_count;                   /* may be read without the lock */
     size_t lasting_count GUARDED_BY(pool_lock); /* of the files that are never closed */
-
 } file_pool;
 
 void file_pool_init(file_pool *pool, directory *dir, file_mode mode, size_t limit, bool keeps_all);
@@ -44,9 +43,6 @@ tamis_status pooled_file_pin(pooled_file *pooled, file **opened);
 /* The same, but it opens nothing, so that many pins at once stay within the bound. */
 bool pooled_file_pin_if_open(pooled_file *pooled, file **opened);
 void pooled_file_unpin(pooled_file *pooled);
-
-/* Reads from pinned files, together where the file system can. */
-void file_pool_read_many(file_pool *pool, read_request *requests, size_t count);
 
 /* Pins, reads and unpins. */
 tamis_status pooled_file_read(pooled_file *pooled, uint64_t offset, size_t size, tamis_buf *scratch,

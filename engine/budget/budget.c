@@ -7,10 +7,9 @@
 
 enum { TYPICAL_ENTRY_BYTES = 128 };
 
-static uint64_t loaded_memory(const run_file *run, filter_family family) {
-    const filter_set *set = run->filters[family];
-    return set ? set->memory : 0;
-}
+/* Beside its new files, a commit plans so many partitions, and so many more for each that has come
+ * or gone. They give or take the difference, which changes them by less than a bit a key. */
+enum { PLANNED_PARTITIONS_MIN = 512, PLANNED_PER_CHANGED = 32 };
 
 static uint64_t loaded_grant(const run_file *run, filter_family family, size_t partition) {
     const filter_set *set = run->filters[family];
@@ -40,24 +39,27 @@ static double wasted_reads(const run_file *run, filter_family family, const file
 
 /* Marks the fewest files that must follow the plan: new ones, and enough to stay within the limit.
  * Returns false if that is not good enough, and all should. */
-static bool choose_few(const tree_version *version, const budget_plan *plan, bool *chosen) {
+static bool choose_few(const tree_version *version, budget_plan *plan) {
     uint64_t memory = 0;
     for (size_t i = 0; i < version->file_count; i++) {
-        chosen[i] = !version->files[i]->filters[plan->family] || plan->files[i].memory == 0;
-        if (!plan->files[i].is_exempt)
-            memory +=
-                chosen[i] ? plan->files[i].memory : loaded_memory(version->files[i], plan->family);
+        file_plan *planned = &plan->files[i];
+        uint64_t loaded = run_file_filter_memory(version->files[i], plan->family);
+        planned->is_chosen = loaded == 0 || planned->memory == 0;
+        if (!planned->is_exempt)
+            memory += planned->is_chosen ? planned->memory : loaded;
     }
     double wasted = 0, least_wasted = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         const run_file *run = version->files[i];
-        const file_plan *planned = &plan->files[i];
-        if (memory > plan->limit && !planned->is_exempt &&
-            planned->memory < loaded_memory(run, plan->family)) {
-            chosen[i] = true;
-            memory -= loaded_memory(run, plan->family) - planned->memory;
+        file_plan *planned = &plan->files[i];
+        if (!planned->claims)
+            continue;
+        uint64_t loaded = run_file_filter_memory(run, plan->family);
+        if (memory > plan->limit && !planned->is_exempt && planned->memory < loaded) {
+            planned->is_chosen = true;
+            memory -= loaded - planned->memory;
         }
-        wasted += wasted_reads(run, plan->family, planned, chosen[i]);
+        wasted += wasted_reads(run, plan->family, planned, planned->is_chosen);
         least_wasted += wasted_reads(run, plan->family, planned, true);
     }
     return wasted <= least_wasted * TOLERATED_WASTE;
@@ -70,13 +72,21 @@ static void report_damage(void *events, tamis_status status) {
 
 static tamis_status follow_plan(filter_budget *budget, run_file *run, filter_family family,
                                 const file_plan *planned) {
+    uint64_t *grants = mem_alloc(run->table.properties.partitions * sizeof *grants), bytes_read = 0;
+    if (!grants)
+        return fail_no_memory();
+    for (size_t i = 0; i < run->table.properties.partitions; i++)
+        grants[i] = planned->claims[i].grant;
     filter_request request = {.family = family,
+                              .grants = grants,
+                              .memo_buckets = planned->memo_buckets,
                               .previous = run->filters[family],
                               .on_damage = report_damage,
                               .context = budget->events};
-    filter_set *set;
-    uint64_t bytes_read = 0;
-    tamis_status status = file_plan_load(planned, &run->table, request, &bytes_read, &set);
+    filter_set *set = NULL;
+    tamis_status status =
+        planned->memory > 0 ? filter_set_load(&run->table, &request, &bytes_read, &set) : TAMIS_OK;
+    mem_free(grants);
     budget->bytes_read += bytes_read;
     TRY(status);
     run_file_replace_filters(run, family, set);
@@ -87,11 +97,12 @@ static tamis_status follow_plan(filter_budget *budget, run_file *run, filter_fam
 /* Sets shrink before others grow, so that memory passes the limit only by one set and those that
  * readers are still in. */
 static tamis_status carry_out(filter_budget *budget, const tree_version *version,
-                              const budget_plan *plan, const bool *chosen, bool growing) {
+                              const budget_plan *plan, bool growing) {
     for (size_t i = 0; i < version->file_count; i++) {
         run_file *run = version->files[i];
         const file_plan *planned = &plan->files[i];
-        if (chosen[i] && (growing || planned->memory < loaded_memory(run, plan->family)) &&
+        if (planned->claims && (planned->is_chosen || plan->is_for_all) &&
+            (growing || planned->memory < run_file_filter_memory(run, plan->family)) &&
             !follows_plan(run, plan->family, planned))
             TRY(follow_plan(budget, run, plan->family, planned));
     }
@@ -174,8 +185,8 @@ void budget_make_way(filter_budget *budget, const tree_version *before, const ve
         run_file *run = before->files[i];
         if (!is_dropped(edit, run))
             continue;
-        uint64_t memory = loaded_memory(run, POINT_FILTERS) + loaded_memory(run, RANGE_FILTERS) +
-                          run_file_index_memory(run);
+        uint64_t memory = run_file_filter_memory(run, POINT_FILTERS) +
+                          run_file_filter_memory(run, RANGE_FILTERS) + run_file_index_memory(run);
         if (budget->outgoing_memory + memory <= room) {
             budget->outgoing_memory += memory;
             continue;
@@ -201,8 +212,7 @@ static void shrink_cache(filter_budget *budget, const store_options *options, ui
 
 /* Unless the spending is exact, a small increase is skipped, since it might soon be taken back. */
 static void grow_cache(filter_budget *budget, uint64_t share, spending manner) {
-    if (!budget->cache ||
-        (manner == SPEND_WITHOUT_CHURN && share / 4 * 3 <= budget->shares[SHARE_CACHE]))
+    if (!budget->cache || (manner != SPEND_EXACTLY && share / 4 * 3 <= budget->shares[SHARE_CACHE]))
         return;
     block_cache_resize(budget->cache, share);
     budget->shares[SHARE_CACHE] = share;
@@ -223,13 +233,6 @@ static uint64_t cache_share_now(const filter_budget *budget, const store_options
                : budget->whole_cache_share - min_u64(lent, budget->whole_cache_share);
 }
 
-/* One spending. The range filters are left out where no file has any. */
-typedef struct {
-    size_t families;
-    budget_plan plans[FILTER_FAMILIES];
-    bool *chosen[FILTER_FAMILIES]; /* the files that are to follow them */
-} spending_plans;
-
 /* The options with the family's budget in the place of the point filters'. */
 static store_options terms_for(const store_options *options, filter_family family) {
     store_options terms = *options;
@@ -244,13 +247,14 @@ static store_options terms_for(const store_options *options, filter_family famil
 /* Makes the plans that the filters' share allows. */
 static tamis_status share_and_plan(filter_budget *budget, const tree_version *version,
                                    const store_options *options, memory_shares *shares,
-                                   spending_plans *all) {
+                                   budget_plan *plans, size_t families) {
     uint64_t wanted[FILTER_FAMILIES] = {0};
-    for (filter_family family = 0; family < all->families; family++) {
+    for (filter_family family = 0; family < families; family++) {
         store_options terms = terms_for(options, family);
-        TRY(budget_plan_make(version, family, &terms, &budget->forecast, &all->plans[family]));
-        for (size_t i = 0; i < version->file_count; i++)
-            wanted[family] += all->plans[family].files[i].memory;
+        TRY(budget_plan_make(version, family, &terms, &budget->forecast, &plans[family]));
+        /* Settled files count with what they have, which may be less than they want. */
+        bool understates = plans[family].settled_memory > 0 && is_short(budget, family);
+        wanted[family] = max_u64(plans[family].memory, understates ? budget->wanted[family] : 0);
     }
     *shares = memory_share_out(version, options, budget->log_memory,
                                wanted[POINT_FILTERS] + wanted[RANGE_FILTERS]);
@@ -268,54 +272,70 @@ static tamis_status share_and_plan(filter_budget *budget, const tree_version *ve
             continue;
         store_options terms = terms_for(options, family);
         cap_filters(budget, family, &terms);
-        budget_plan_free(&all->plans[family]);
-        TRY(budget_plan_make(version, family, &terms, &budget->forecast, &all->plans[family]));
+        budget_plan_free(&plans[family]);
+        TRY(budget_plan_make(version, family, &terms, &budget->forecast, &plans[family]));
     }
     return TAMIS_OK;
 }
 
-static tamis_status resize_filters(filter_budget *budget, const tree_version *version,
-                                   spending manner, spending_plans *all) {
-    for (filter_family family = 0; family < all->families; family++) {
-        bool *chosen = all->chosen[family] = mem_zalloc(version->file_count, sizeof *chosen);
-        if (!chosen)
-            return fail_no_memory();
-        if (manner == SPEND_EXACTLY || !choose_few(version, &all->plans[family], chosen))
-            memset(chosen, true, version->file_count * sizeof *chosen);
+/* Unsettles the files that are to be planned beside the new ones. They take turns. */
+static void unsettle_files(filter_budget *budget, const tree_version *version, spending manner) {
+    uint64_t all = 0, kept = 0;
+    for (size_t i = 0; i < version->file_count; i++) {
+        all += version->files[i]->table.properties.partitions;
+        kept += version->files[i]->is_settled ? version->files[i]->table.properties.partitions : 0;
     }
-    for (int growing = 0; growing <= 1; growing++)
-        for (filter_family family = 0; family < all->families; family++)
-            TRY(carry_out(budget, version, &all->plans[family], all->chosen[family], growing));
-    return TAMIS_OK;
+    uint64_t changed = all - kept + budget->partitions - min_u64(budget->partitions, kept);
+    uint64_t wanted =
+        manner == SPEND_ON_CHANGES ? PLANNED_PARTITIONS_MIN + PLANNED_PER_CHANGED * changed : all;
+    budget->partitions = all;
+    for (uint64_t taken = 0; taken < min_u64(wanted, all);) {
+        run_file *run = version->files[budget->next_file++ % version->file_count];
+        run->is_settled = false;
+        taken += run->table.properties.partitions;
+    }
 }
 
+/* STATUS_RETRY if settled files leave the others less than half of an even share of the budget. */
 static tamis_status spend(filter_budget *budget, const tree_version *version,
-                          const store_options *options, spending manner, spending_plans *all) {
+                          const store_options *options, spending manner, budget_plan *plans,
+                          size_t families) {
     memory_shares shares;
-    TRY(share_and_plan(budget, version, options, &shares, all));
+    unsettle_files(budget, version, manner);
+    TRY(share_and_plan(budget, version, options, &shares, plans, families));
+    for (budget_plan *plan = plans; plan < plans + families; plan++) {
+        double least_share = (double)plan->claim_count / (double)(2 * budget->partitions + 1);
+        if ((double)plan->settled_memory > (double)plan->limit * (1 - least_share))
+            return STATUS_RETRY;
+        plan->is_for_all = manner == SPEND_EXACTLY || !choose_few(version, plan);
+    }
     budget->whole_cache_share = shares.of[SHARE_CACHE];
     shrink_cache(budget, options, cache_share_now(budget, options));
     indexes_shrink_to(version, shares.of[SHARE_INDEX]);
-    TRY(resize_filters(budget, version, manner, all));
+    for (int growing = 0; growing <= 1; growing++)
+        for (filter_family family = 0; family < families; family++)
+            TRY(carry_out(budget, version, &plans[family], growing));
     indexes_grow_to(version, shares.of[SHARE_INDEX]);
     grow_cache(budget, cache_share_now(budget, options), manner);
-    if (manner == SPEND_WITHOUT_CHURN)
+    for (size_t i = 0; i < version->file_count; i++)
+        version->files[i]->is_settled = true;
+    if (manner != SPEND_EXACTLY)
         budget_warn_if_short(budget, options);
     return TAMIS_OK;
 }
 
 tamis_status budget_spend(filter_budget *budget, const tree_version *version,
                           const store_options *options, spending manner) {
-    spending_plans all = {.families = 1};
+    budget_plan plans[FILTER_FAMILIES] = {0};
+    size_t families = 1; /* the range filters are left out where no file has any */
     for (size_t i = 0; i < version->file_count; i++)
         if (version->files[i]->table.range_layouts)
-            all.families = FILTER_FAMILIES;
-    tamis_status status = spend(budget, version, options, manner, &all);
-    for (filter_family family = 0; family < all.families; family++) {
-        mem_free(all.chosen[family]);
-        budget_plan_free(&all.plans[family]);
-    }
-    return status;
+            families = FILTER_FAMILIES;
+    tamis_status status = spend(budget, version, options, manner, plans, families);
+    for (filter_family family = 0; family < families; family++)
+        budget_plan_free(&plans[family]);
+    return status == STATUS_RETRY ? budget_spend(budget, version, options, SPEND_WITHOUT_CHURN)
+                                  : status;
 }
 
 /* The lookups, and the empty scans that range filters were asked about. */
@@ -334,10 +354,8 @@ bool budget_review(filter_budget *budget, const tree_version *version, const sto
     uint64_t reads = count_reads(&budget->epochs->counters);
     bool has_news = reads != budget->reads_observed;
     budget->reads_observed = reads;
-    if (has_news) {
+    if (has_news)
         miss_rates_observe(version, &budget->forecast);
-        range_rates_observe(version);
-    }
     if (manner == SPEND_EXACTLY)
         miss_rates_give_credit(&budget->forecast);
     tamis_status status = TAMIS_OK;

@@ -27,6 +27,7 @@ typedef struct {
     uint64_t outgoing_memory, whole_cache_share; /* see budget_make_way */
     bool has_warned_of_filters, has_warned_of_limit;
     uint64_t reads_observed;
+    uint64_t partitions, next_file; /* at the last spending, and where its choice of files ended */
     miss_forecast forecast;
 } filter_budget;
 
@@ -34,6 +35,8 @@ typedef enum {
     SPEND_EXACTLY,
     /* Loaded filters stay as they are, while they fit and waste little more than the best. */
     SPEND_WITHOUT_CHURN,
+    /* The same, but only new files and a proportionate number of others are planned. */
+    SPEND_ON_CHANGES,
 } spending;
 
 /* `version` is the union over all keyspaces, as they are or are about to be. */
@@ -63,5 +66,16 @@ void budget_end_commit(filter_budget *budget);
  * Returns whether there were any lookups. */
 bool budget_review(filter_budget *budget, const tree_version *version, const store_options *options,
                    spending manner);
+
+/* New files that are about to be written. */
+typedef struct {
+    unsigned level;
+    double keys;
+    key_range range;
+} new_run;
+
+/* The filter to build for them, given that `edit` has been told which files they replace. */
+filter_spec budget_filter_for(const tree_version *version, const store_options *options,
+                              const version_edit *edit, new_run run);
 
 #endif

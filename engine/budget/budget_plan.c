@@ -39,7 +39,6 @@ static void make_claims(const tree_version *version, size_t index, const store_o
                         const miss_forecast *forecast, budget_plan *plan) {
     file_plan *planned = &plan->files[index];
     const run_file *run = version->files[index];
-    planned->is_exempt = is_exempt(&run->table, plan->family, options);
     for (size_t i = 0; i < run->table.properties.partitions; i++) {
         filter_claim *claim = &planned->claims[i];
         *claim = (filter_claim){.layout = table_layout(&run->table, plan->family, i),
@@ -50,7 +49,7 @@ static void make_claims(const tree_version *version, size_t index, const store_o
         else if (options->filter_allocation == ALLOCATION_ADAPTIVE && forecast->is_followed)
             claim->misses *= miss_rate_factor(run, i);
         if (planned->is_exempt)
-            claim->grant = options->fpr > 0 ? grant_for_fpr(claim->layout, options->fpr)
+            claim->grant = options->fpr > 0 ? grant_for_fpr(claim, options->fpr)
                                             : filter_most_grant(claim->layout);
     }
 }
@@ -71,20 +70,22 @@ static uint64_t planned_size(const sstable *table, const file_plan *planned) {
 static uint64_t fit_to_pages(const tree_version *version, budget_plan *plan) {
     uint64_t total = 0;
     int64_t spare = 0;
+    plan->memory = 0;
     for (size_t i = 0; i < version->file_count; i++) {
         const sstable *table = &version->files[i]->table;
         file_plan *planned = &plan->files[i];
-        int64_t size = (int64_t)planned_size(table, planned);
-        int64_t granule = (int64_t)filter_set_granule((size_t)size);
-        if (granule > FILTER_ALIGNMENT)
-            claims_adjust(planned->claims, table->properties.partitions,
-                          (size + spare) / granule * granule - size);
-        uint64_t fitted = planned_size(table, planned);
-        planned->memory = round_up(fitted, filter_set_granule(fitted));
-        if (!planned->is_exempt) {
-            spare += size - (int64_t)planned->memory;
-            total += planned->memory;
+        if (planned->claims) {
+            int64_t size = (int64_t)planned_size(table, planned);
+            int64_t granule = (int64_t)filter_set_granule((size_t)size);
+            if (granule > FILTER_ALIGNMENT)
+                claims_adjust(planned->claims, table->properties.partitions,
+                              (size + spare) / granule * granule - size);
+            uint64_t fitted = planned_size(table, planned);
+            planned->memory = round_up(fitted, filter_set_granule(fitted));
+            spare += planned->is_exempt ? 0 : size - (int64_t)planned->memory;
         }
+        total += planned->is_exempt ? 0 : planned->memory;
+        plan->memory += planned->memory;
     }
     return total;
 }
@@ -94,10 +95,14 @@ static uint64_t set_limit(const tree_version *version, const store_options *opti
                           budget_plan *plan) {
     double earned = 0, keys = 0;
     for (size_t i = 0; i < version->file_count; i++) {
-        const sstable *table = &version->files[i]->table;
-        keys += has_filters(table, plan->family) ? (double)table->properties.keys : 0;
-        if (has_filters(table, plan->family) && !plan->files[i].is_exempt)
-            earned += bytes_earned(table, plan->family, options->bits_per_key);
+        run_file *run = version->files[i];
+        if (!has_filters(&run->table, plan->family))
+            continue;
+        if (!run->is_settled)
+            run->earned[plan->family] =
+                bytes_earned(&run->table, plan->family, options->bits_per_key);
+        keys += (double)run->table.properties.keys;
+        earned += plan->files[i].is_exempt ? 0 : run->earned[plan->family];
     }
     bool is_capped = options->filter_memory != FILTER_MEMORY_UNSET;
     plan->limit = is_capped ? options->filter_memory : (uint64_t)earned;
@@ -106,9 +111,11 @@ static uint64_t set_limit(const tree_version *version, const store_options *opti
     bool has_memo = plan->family == POINT_FILTERS &&
                     options->filter_allocation == ALLOCATION_ADAPTIVE && options->fpr < 0;
     double memo_bytes = has_memo ? fmin(key_bytes, FILTER_MAX_COLUMNS / 8.0) * MEMO_SHARE : 0;
-    uint64_t left = plan->limit;
+    uint64_t left = plan->limit - min_u64(plan->limit, plan->settled_memory);
     for (size_t i = 0; i < version->file_count; i++) {
         const sstable *table = &version->files[i]->table;
+        if (!plan->files[i].claims)
+            continue;
         plan->files[i].memo_buckets =
             (size_t)lround(memo_bytes * (double)table->properties.keys / sizeof(memo_bucket));
         if (has_filters(table, plan->family) && !plan->files[i].is_exempt)
@@ -122,15 +129,24 @@ tamis_status budget_plan_make(const tree_version *version, filter_family family,
                               budget_plan *plan) {
     *plan = (budget_plan){.family = family};
     for (size_t i = 0; i < version->file_count; i++)
-        plan->claim_count += version->files[i]->table.properties.partitions;
+        if (!version->files[i]->is_settled)
+            plan->claim_count += version->files[i]->table.properties.partitions;
     plan->files = mem_zalloc(version->file_count, sizeof *plan->files);
     plan->claims = mem_zalloc(plan->claim_count, sizeof *plan->claims);
     if (!plan->files || !plan->claims)
         return fail_no_memory();
     for (size_t i = 0, first = 0; i < version->file_count; i++) {
-        plan->files[i].claims = plan->claims + first;
-        make_claims(version, i, options, forecast, plan);
-        first += version->files[i]->table.properties.partitions;
+        const run_file *run = version->files[i];
+        file_plan *planned = &plan->files[i];
+        planned->is_exempt = is_exempt(&run->table, family, options);
+        if (run->is_settled) {
+            planned->memory = run_file_filter_memory(run, family);
+            plan->settled_memory += planned->is_exempt ? 0 : planned->memory;
+        } else {
+            planned->claims = plan->claims + first;
+            make_claims(version, i, options, forecast, plan);
+            first += run->table.properties.partitions;
+        }
     }
 
     uint64_t bytes = set_limit(version, options, plan);
@@ -140,7 +156,7 @@ tamis_status budget_plan_make(const tree_version *version, filter_family family,
         else
             claims_share_by_saving(plan->claims, plan->claim_count, bytes);
         uint64_t total = fit_to_pages(version, plan);
-        if (total <= plan->limit)
+        if (total <= max_u64(plan->limit, plan->settled_memory))
             return TAMIS_OK;
         cut = max_u64(2 * cut, total - plan->limit);
     }
@@ -149,21 +165,4 @@ tamis_status budget_plan_make(const tree_version *version, filter_family family,
 void budget_plan_free(budget_plan *plan) {
     mem_free(plan->files);
     mem_free(plan->claims);
-}
-
-tamis_status file_plan_load(const file_plan *planned, const sstable *table, filter_request request,
-                            uint64_t *bytes_read, filter_set **set) {
-    *set = NULL;
-    if (planned->memory == 0)
-        return TAMIS_OK;
-    uint64_t *grants = mem_alloc(table->properties.partitions * sizeof *grants);
-    if (!grants)
-        return fail_no_memory();
-    for (size_t i = 0; i < table->properties.partitions; i++)
-        grants[i] = planned->claims[i].grant;
-    request.grants = grants;
-    request.memo_buckets = planned->memo_buckets;
-    tamis_status status = filter_set_load(table, &request, bytes_read, set);
-    mem_free(grants);
-    return status;
 }

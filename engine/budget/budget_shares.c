@@ -1,4 +1,11 @@
-#include "engine/budget/budget_shares.h"
+/* The arithmetic of the filter budget: how many bytes each partition gets.
+ *
+ * A miss wastes the sum of q p reads, where q is the share of misses that reach a partition and p
+ * its FPR. A Ribbon column halves p, so the best use of memory is to load next the column that
+ * saves most reads per byte (after Monkey: Dayan, Athanassoulis and Idreos, 2017). A filter of a
+ * fixed size is one step, from p = 1 to almost 0.
+ */
+#include "engine/budget/budget_plan.h"
 
 #include <math.h>
 
@@ -7,7 +14,8 @@ enum { SEARCH_STEPS = 32 };
 #define FIXED_KIND_FPR 0.005
 #define PRICE_LIMIT 200.0 /* log2 of reads per byte lies well inside this, either way */
 
-static uint64_t grant_for_columns(const filter_layout *layout, double columns) {
+static uint64_t grant_for_columns(const filter_claim *claim, double columns) {
+    const filter_layout *layout = claim->layout;
     if (layout->columns == 0 || columns >= layout->columns)
         return filter_most_grant(layout);
     uint64_t grant = filter_loaded_size(layout, (uint64_t)(columns * (double)layout->column_size));
@@ -15,9 +23,9 @@ static uint64_t grant_for_columns(const filter_layout *layout, double columns) {
 }
 
 /* With k columns and the share f of one more, the FPR is 2^-k (1 - f / 2). */
-uint64_t grant_for_fpr(const filter_layout *layout, double fpr) {
+uint64_t grant_for_fpr(const filter_claim *claim, double fpr) {
     double whole = floor(-log2(fpr));
-    return grant_for_columns(layout, whole + 2 * (1 - fpr * exp2(whole)));
+    return grant_for_columns(claim, whole + 2 * (1 - fpr * exp2(whole)));
 }
 
 double fpr_of_grant(const filter_layout *layout, uint64_t grant) {
@@ -33,10 +41,6 @@ double fpr_of_grant(const filter_layout *layout, uint64_t grant) {
 /* A rule gives a claim's grant at some level. A higher level never gives a smaller grant. */
 typedef uint64_t (*grant_rule)(const filter_claim *claim, double level);
 
-static uint64_t grant_evenly(const filter_claim *claim, double columns) {
-    return grant_for_columns(claim->layout, columns);
-}
-
 /* Every step is taken that saves at least 2^-level reads a byte. */
 static uint64_t grant_by_saving(const filter_claim *claim, double level) {
     double steps = claim->worth + level;
@@ -45,7 +49,7 @@ static uint64_t grant_by_saving(const filter_claim *claim, double level) {
     if (steps < 1)
         return 0;
     double columns = floor(steps);
-    uint64_t grant = grant_for_columns(claim->layout, columns);
+    uint64_t grant = grant_for_columns(claim, columns);
     /* In a tiny partition, the header may cost more than the columns are worth. */
     bool pays = steps > 8 || (double)grant <= exp2(steps) * (1 - exp2(-columns)) *
                                                       (double)claim->layout->column_size +
@@ -91,8 +95,8 @@ void claims_share_by_saving(filter_claim *claims, size_t count, uint64_t bytes) 
 }
 
 void claims_share_evenly(filter_claim *claims, size_t count, uint64_t bytes) {
-    if (total_at(claims, count, grant_evenly, 1) <= bytes)
-        share(claims, count, bytes, grant_evenly, 1, FILTER_MAX_COLUMNS);
+    if (total_at(claims, count, grant_for_columns, 1) <= bytes)
+        share(claims, count, bytes, grant_for_columns, 1, FILTER_MAX_COLUMNS);
     else
         claims_share_by_saving(claims, count, bytes);
 }

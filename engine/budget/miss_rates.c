@@ -79,28 +79,6 @@ static void extend_history(const tree_version *version, size_t index, double dec
             lookups * even_miss_share(version, index, partition);
 }
 
-void miss_rates_observe(const tree_version *version, miss_forecast *forecast) {
-    miss_totals totals = total_new_misses(version);
-    if (totals.misses == 0)
-        return;
-    double decay = exp2(-totals.misses / fmax(HALF_LIFE_MIN, HALF_LIFE_PER_ZONE * totals.zones));
-    forecast->even_waste = forecast->even_waste * decay + totals.even_waste;
-    forecast->learned_waste = forecast->learned_waste * decay + totals.learned_waste;
-    if (forecast->even_waste >= DECISION_MISSES)
-        forecast->is_followed =
-            forecast->learned_waste < forecast->even_waste * (1 - DECISION_MARGIN);
-    for (size_t i = 0; i < version->file_count; i++)
-        extend_history(version, i, decay, totals.misses / totals.shares);
-}
-
-void miss_rates_give_credit(miss_forecast *forecast) {
-    if (!forecast->is_followed &&
-        forecast->learned_waste <= forecast->even_waste * (1 + DECISION_MARGIN))
-        *forecast = (miss_forecast){.is_followed = true};
-}
-
-/* ---- Range filters ---- */
-
 /* A zone's history is capped at twice the scans that a decision needs. So one that has lost its
  * filters is tried again after one half-life, in empty scans of it. */
 enum { RANGE_HALF_LIFE = 20000, RANGE_DECISION_SCANS = 200 };
@@ -135,12 +113,6 @@ static void extend_range_history(run_file *run) {
     history->counted = now;
 }
 
-void range_rates_observe(const tree_version *version) {
-    for (size_t i = 0; i < version->file_count; i++)
-        if (version->files[i]->range_history)
-            extend_range_history(version->files[i]);
-}
-
 double range_rate_factor(const run_file *run, size_t partition) {
     if (!run->range_history)
         return 1;
@@ -150,4 +122,27 @@ double range_rate_factor(const run_file *run, size_t partition) {
     if (all < RANGE_DECISION_SCANS)
         return 1;
     return stopped < USELESS_SHARE * all ? USELESS_FACTOR : fmin(1, stopped / all / HELPFUL_SHARE);
+}
+
+void miss_rates_observe(const tree_version *version, miss_forecast *forecast) {
+    for (size_t i = 0; i < version->file_count; i++)
+        if (version->files[i]->range_history)
+            extend_range_history(version->files[i]);
+    miss_totals totals = total_new_misses(version);
+    if (totals.misses == 0)
+        return;
+    double decay = exp2(-totals.misses / fmax(HALF_LIFE_MIN, HALF_LIFE_PER_ZONE * totals.zones));
+    forecast->even_waste = forecast->even_waste * decay + totals.even_waste;
+    forecast->learned_waste = forecast->learned_waste * decay + totals.learned_waste;
+    if (forecast->even_waste >= DECISION_MISSES)
+        forecast->is_followed =
+            forecast->learned_waste < forecast->even_waste * (1 - DECISION_MARGIN);
+    for (size_t i = 0; i < version->file_count; i++)
+        extend_history(version, i, decay, totals.misses / totals.shares);
+}
+
+void miss_rates_give_credit(miss_forecast *forecast) {
+    if (!forecast->is_followed &&
+        forecast->learned_waste <= forecast->even_waste * (1 + DECISION_MARGIN))
+        *forecast = (miss_forecast){.is_followed = true};
 }

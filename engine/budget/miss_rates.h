@@ -21,7 +21,7 @@ typedef struct {
 } miss_forecast;
 
 /* Checks how well the history predicted the misses since the last call, and then adds them to it.
- */
+ * It also adds what the range filters have stopped and passed. */
 void miss_rates_observe(const tree_version *version, miss_forecast *forecast);
 
 /* Follows the history from now on, unless it has already been seen to mislead. */
@@ -30,9 +30,6 @@ void miss_rates_give_credit(miss_forecast *forecast);
 /* What to multiply a partition's even share by. It is exactly 1 until the evidence is clear, so
  * that chance alone moves no filter. */
 double miss_rate_factor(const run_file *run, size_t partition);
-
-/* Folds in what the range filters have stopped and passed since the last call. */
-void range_rates_observe(const tree_version *version);
 
 /* As miss_rate_factor, by how much a partition's range filter helps. It is tiny for one that does
  * not, until that has been forgotten and it is tried again. */

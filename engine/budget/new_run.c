@@ -1,8 +1,10 @@
-#include "engine/budget/new_run.h"
+/* The size of a filter that is about to be built. A Ribbon stores spare columns, and is sized when
+ * it is loaded. Every other kind keeps the share that it gets here. */
+#include "engine/budget/budget.h"
 
 #include <math.h>
 
-#include "engine/budget/budget_shares.h"
+#include "engine/budget/budget_plan.h"
 
 enum { LEAST_COLUMNS = 16, SMALL_RUN_KEYS = 128 << 10, SMALL_RUN_COLUMNS = 24 };
 
@@ -35,7 +37,8 @@ static store_shape shape_with_run(const tree_version *version, const version_edi
         shape.keys += keys;
         across += keys * table_share_in(table, run.range);
         rarities += keys * log2(version->keys_across[i] / keys);
-        for (size_t j = 0; j < table->properties.partitions; j++) {
+        bool is_resizable = table->partitions[0].filter.columns > 0;
+        for (size_t j = 0; !is_resizable && j < table->properties.partitions; j++) {
             const table_partition *partition = &table->partitions[j];
             if (partition->filter.kind == FILTER_NONE || partition->filter.columns > 0)
                 continue;

@@ -1,6 +1,6 @@
 #include "engine/compaction/builder.h"
 
-#include "engine/budget/new_run.h"
+#include "engine/budget/budget.h"
 #include "engine/version/run_writer.h"
 
 /* Files of equal size, so that the last is no sliver. */
@@ -37,7 +37,6 @@ tamis_status build_run(job_context *context, compaction_iterator *entries, const
     run_writer output;
     run_writer_init(&output, context->tables, &options, plan->level, filter, plan->oldest_sequence,
                     min_u64(entries->stripes.items[0].sequence, known));
-    output.bytes_max = plan->bytes_max;
     status = copy_entries(entries, status, plan, &output);
     if (status == TAMIS_OK)
         status = run_writer_hand_over(&output, edit, plan->level, plan->order);

@@ -21,12 +21,16 @@ typedef struct {
     double keys;                /* an upper bound */
     uint64_t oldest_sequence;   /* no entry has a lower one */
     uint64_t input_bytes;       /* of the files, if the input is files */
-    uint64_t bytes_max;         /* see run_writer */
     ARRAY_OF(tamis_slice) cuts; /* ascending; no file may span one */
 } run_plan;
 
 /* Adds the new files to `edit`, which has been told the files that they replace. */
 tamis_status build_run(job_context *context, compaction_iterator *entries, const run_plan *plan,
+                       version_edit *edit);
+
+/* A flush. `table` takes no more writes. What `newer` hides is left out, so unless that is NULL its
+ * log must be durable. */
+tamis_status flush_run(job_context *context, const memtable *table, const memtable *newer,
                        version_edit *edit);
 
 #endif

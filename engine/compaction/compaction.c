@@ -3,21 +3,14 @@
 #include <stdlib.h>
 
 typedef struct {
-    run_file *file;
-    size_t run;
-    bool is_alone; /* it overlaps no other input */
-} input_file;
-
-typedef struct {
     job_context *context;
     const tree_version *version;
     const compaction_job *job;
     version_edit *edit;
     store_moment oldest_snapshot;
 
-    input_file *inputs;
-    size_t input_count;
-    run_file **merged; /* what the cursors walk, run after run */
+    file_span *inputs;           /* by run */
+    ARRAY_OF(run_file *) merged; /* what the cursors walk, run after run */
     compaction_iterator entries;
     run_plan plan;
 } compaction;
@@ -37,56 +30,57 @@ static file_span input_span(const tree_version *version, const compaction_job *j
     return span;
 }
 
-uint64_t compaction_input_bytes(const tree_version *version, const compaction_job *job) {
-    key_range range = first_range(version, job);
+static uint64_t span_bytes(file_span span) {
     uint64_t bytes = 0;
-    for (size_t run = job->first_run; job->mode != COMPACT_MOVE && run <= job->last_run; run++) {
-        file_span span = input_span(version, job, run, &range);
-        for (size_t i = 0; i < span.count; i++)
-            bytes += span.files[i]->table.file_size;
-    }
+    for (size_t i = 0; i < span.count; i++)
+        bytes += span.files[i]->table.file_size;
     return bytes;
 }
 
-static void gather_inputs(compaction *work) {
-    const compaction_job *job = work->job;
-    key_range range = first_range(work->version, job);
+uint64_t compaction_input_bytes(const tree_version *version, const compaction_job *job) {
+    key_range range = first_range(version, job);
+    uint64_t bytes = 0;
+    for (size_t run = job->first_run; job->mode != COMPACT_MOVE && run <= job->last_run; run++)
+        bytes += span_bytes(input_span(version, job, run, &range));
+    return bytes;
+}
+
+uint64_t compaction_least_slice(const tree_version *version, const compaction_job *job) {
+    uint64_t input = compaction_input_bytes(version, job), all = 0, least = 0;
     for (size_t run = job->first_run; run <= job->last_run; run++) {
-        file_span span = input_span(work->version, job, run, &range);
-        for (size_t i = 0; i < span.count; i++)
-            work->inputs[work->input_count++] = (input_file){.file = span.files[i], .run = run};
+        all += version->runs[run].bytes;
+        least += 2 * version->runs[run].largest_file;
     }
-    work->entries.range = range;
+    return input == all ? min_u64(least, input) : input;
 }
 
-static key_range range_of(const input_file *input) {
-    return table_range(&input->file->table);
-}
-
-static int by_first_key(const void *a, const void *b) {
-    return slice_compare(range_of(a).first, range_of(b).first);
-}
-
-static void find_lone_files(compaction *work) {
-    input_file *inputs = work->inputs;
-    qsort(inputs, work->input_count, sizeof *inputs, by_first_key);
-    key_range before = {0};
-    for (size_t i = 0; i < work->input_count; i++) {
-        key_range own = range_of(&inputs[i]);
-        inputs[i].is_alone =
-            (i == 0 || range_ends_before(before, own.first)) &&
-            (i + 1 == work->input_count || range_ends_before(own, range_of(&inputs[i + 1]).first));
-        before = i == 0 ? own : range_union(before, own);
+run_file *compaction_slice_end(const tree_version *version, const compaction_job *job,
+                               uint64_t bytes) {
+    run_file *end = NULL;
+    for (size_t run = job->first_run; run <= job->last_run; run++) {
+        file_span span = version->runs[run].span;
+        for (size_t i = span_find(span, job->range.first); i < span.count; i++) {
+            key_range range = {.first = job->range.first,
+                               .last = span.files[i]->table.properties.largest_key};
+            uint64_t input = 0;
+            for (size_t other = job->first_run; other <= job->last_run; other++)
+                input += span_bytes(span_within(version->runs[other].span, range));
+            if (input > bytes)
+                break;
+            if (!end || slice_compare(end->table.properties.largest_key, range.last) < 0)
+                end = span.files[i];
+        }
     }
+    return end;
 }
 
-static bool can_move(const compaction *work, const input_file *input) {
-    const sstable *table = &input->file->table;
-    const sorted_run *run = &work->version->runs[input->run];
+static bool can_move(const compaction *work, size_t own, const sstable *table) {
+    const sorted_run *run = &work->version->runs[own];
     if (work->job->mode != COMPACT_MERGE)
         return work->job->mode == COMPACT_MOVE;
-    if (!input->is_alone)
-        return false;
+    for (size_t other = work->job->first_run; other <= work->job->last_run; other++)
+        if (other != own && span_within(work->inputs[other], table_range(table)).count > 0)
+            return false;
 
     bool is_in_place = run->level == work->job->level && run->order == work->job->order;
     return is_in_place ||
@@ -117,62 +111,41 @@ bool is_wholly_dead(const tree_version *version, size_t run, const sstable *tabl
                                       min_u64(oldest_snapshot.sequence, version->last_sequence));
 }
 
-static bool can_drop(const compaction *work, const input_file *input) {
-    const sstable *table = &input->file->table;
+static bool can_drop(const compaction *work, size_t run, const sstable *table) {
     for (size_t i = 0; i < COUNT_OF(work->job->memtables) && work->job->memtables[i]; i++)
         if (covers_file(work->job->memtables[i]->ranges, table, work->oldest_snapshot.sequence))
             return true;
-    return is_wholly_dead(work->version, input->run, table, work->oldest_snapshot);
-}
-
-/* Moves or drops the files that need no reading, and clears their `file`. */
-static tamis_status move_or_drop_files(compaction *work) {
-    for (input_file *input = work->inputs; input < work->inputs + work->input_count; input++) {
-        const sstable *table = &input->file->table;
-        TRY(edit_remove(work->edit, input->file));
-        if (can_drop(work, input)) {
-            input->file = NULL;
-        } else if (can_move(work, input)) {
-            TRY(array_push(&work->plan.cuts, table->properties.smallest_key));
-            TRY(edit_add(work->edit, (placed_file){run_file_retain(input->file), work->job->level,
-                                                   work->plan.order}));
-            input->file = NULL;
-        }
-    }
-    return TAMIS_OK;
+    return is_wholly_dead(work->version, run, table, work->oldest_snapshot);
 }
 
 static run_reading reading_for(const compaction *work) {
     return run_reading_in_bulk(&work->context->options, work->job->last_run + 1);
 }
 
-static tamis_status cut_as_next_run(compaction *work) {
-    file_span next =
-        span_within(work->version->runs[work->job->last_run + 1].span, work->entries.range);
-    for (size_t i = 0; i < next.count; i++)
-        TRY(array_push(&work->plan.cuts, next.files[i]->table.properties.largest_key));
-    return TAMIS_OK;
-}
-
-static tamis_status open_inputs(compaction *work) {
+/* Drops or moves the run's input files that need no reading, and opens a cursor on the others. */
+static tamis_status take_inputs(compaction *work, size_t run) {
     run_plan *plan = &work->plan;
-    size_t count = 0;
-    for (size_t run = work->job->first_run; run <= work->job->last_run; run++) {
-        size_t first = count;
-        for (const input_file *input = work->inputs; input < work->inputs + work->input_count;
-             input++) {
-            if (!input->file || input->run != run)
-                continue;
-            const table_properties *properties = &input->file->table.properties;
-            work->merged[count++] = input->file;
-            plan->keys += (double)properties->keys;
-            plan->input_bytes += input->file->table.file_size;
-            plan->oldest_sequence = min_u64(plan->oldest_sequence, properties->oldest_sequence);
+    size_t first = work->merged.count;
+    for (size_t i = 0; i < work->inputs[run].count; i++) {
+        run_file *input = work->inputs[run].files[i];
+        const table_properties *properties = &input->table.properties;
+        TRY(edit_remove(work->edit, input));
+        if (can_drop(work, run, &input->table))
+            continue;
+        if (can_move(work, run, &input->table)) {
+            TRY(array_push(&plan->cuts, properties->smallest_key));
+            TRY(edit_add(work->edit, (placed_file){.file = run_file_retain(input),
+                                                   .level = plan->level,
+                                                   .order = plan->order}));
+            continue;
         }
-        TRY(merging_add_run(&work->entries.input, (file_span){work->merged + first, count - first},
-                            reading_for(work)));
+        array_add(&work->merged, input);
+        plan->keys += (double)properties->keys;
+        plan->input_bytes += input->table.file_size;
+        plan->oldest_sequence = min_u64(plan->oldest_sequence, properties->oldest_sequence);
     }
-    return TAMIS_OK;
+    file_span span = {work->merged.items + first, work->merged.count - first};
+    return merging_add_run(&work->entries.input, span, reading_for(work));
 }
 
 static tamis_status open_newer_sources(compaction *work) {
@@ -187,17 +160,24 @@ static tamis_status open_newer_sources(compaction *work) {
     return TAMIS_OK;
 }
 
+static int by_key(const void *a, const void *b) {
+    return slice_compare(*(const tamis_slice *)a, *(const tamis_slice *)b);
+}
+
 static tamis_status compact(compaction *work) {
-    if (!work->inputs || !work->merged)
+    const compaction_job *job = work->job;
+    if (!work->inputs)
         return fail_no_memory();
-    gather_inputs(work);
-    if (work->input_count == 0)
-        return TAMIS_OK;
-    find_lone_files(work);
-    TRY(move_or_drop_files(work));
-    TRY(open_inputs(work));
-    if (work->job->splits)
-        TRY(cut_as_next_run(work));
+    TRY(array_reserve(&work->merged, work->version->file_count));
+    work->entries.range = first_range(work->version, job);
+    for (size_t run = job->first_run; run <= job->last_run; run++)
+        work->inputs[run] = input_span(work->version, job, run, &work->entries.range);
+    for (size_t run = job->first_run; run <= job->last_run; run++)
+        TRY(take_inputs(work, run));
+    for (size_t i = 0; i < job->cuts.count; i++)
+        TRY(array_push(&work->plan.cuts, job->cuts.files[i]->table.properties.largest_key));
+    if (work->plan.cuts.count > 0)
+        qsort(work->plan.cuts.items, work->plan.cuts.count, sizeof(tamis_slice), by_key);
     if (work->job->reason == REASON_GARBAGE && work->entries.input.slots.count > 0)
         TRY(open_newer_sources(work));
     return build_run(work->context, &work->entries, &work->plan, work->edit);
@@ -210,14 +190,12 @@ tamis_status compaction_run(job_context *context, const compaction_job *job, ver
         .job = job,
         .edit = edit,
         .oldest_snapshot = snapshots_oldest(context->snapshots),
-        .inputs = mem_alloc(context->version->file_count * sizeof(input_file)),
-        .merged = mem_alloc(context->version->file_count * sizeof(run_file *)),
+        .inputs = mem_alloc(context->version->run_count * sizeof(file_span)),
         .entries = {.first_older_run = job->last_run + 1,
                     .memtables = {job->memtables[0], job->memtables[1]}},
         .plan = {.level = job->level,
                  .order = job->order ? job->order : folder_take_number(context->tables->folder),
-                 .oldest_sequence = SEQUENCE_MAX,
-                 .bytes_max = job->output_bytes_max},
+                 .oldest_sequence = SEQUENCE_MAX},
     };
     /* The output stays below all newer runs and above all older ones. */
     assert(job->first_run <= job->last_run && job->last_run < work.version->run_count);
@@ -225,7 +203,7 @@ tamis_status compaction_run(job_context *context, const compaction_job *job, ver
     tamis_status status = compact(&work);
     compaction_iterator_free(&work.entries);
     array_free(&work.plan.cuts);
-    mem_free(work.merged);
+    array_free(&work.merged);
     mem_free(work.inputs);
     return status;
 }

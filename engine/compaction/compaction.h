@@ -34,8 +34,8 @@ typedef struct {
     unsigned level;
     uint64_t order; /* of the run that the output joins, or 0 for a new run at the level's front */
     unsigned holds; /* see policy.h */
-    uint64_t output_bytes_max; /* past it the job ends with STATUS_TOO_LARGE; 0 for no limit */
-    bool splits;               /* no output file may overlap more than one of the next older run */
+    file_span cuts; /* an output file ends where each of these does */
+    bool is_slice; /* the output is written as for `level`, but joins the oldest run of the input */
 
     /* A job for garbage leaves out what newer runs hide, and what these do. NULL ends them. */
     const memtable *memtables[2];
@@ -65,6 +65,15 @@ static inline uint64_t small_file_size(const store_options *options) {
 
 /* No less than the job will write. */
 uint64_t compaction_input_bytes(const tree_version *version, const compaction_job *job);
+
+/* The least input that a slice of the job can have; see jobs_compact_in_slices. It is twice the
+ * largest file of each run, or all the input if the job leaves files in its runs. */
+uint64_t compaction_least_slice(const tree_version *version, const compaction_job *job);
+
+/* The file at whose end a slice from the job's first key has the most input within `bytes`, or NULL
+ * if the job's runs have no keys left. */
+run_file *compaction_slice_end(const tree_version *version, const compaction_job *job,
+                               uint64_t bytes);
 
 /* Whether a file of that run can be dropped unread: one range delete hides it from every reader, or
  * all of it has expired and it hides nothing. */

@@ -1,4 +1,5 @@
-#include "engine/compaction/flush.h"
+/* Turns a memtable into a run of level 0. */
+#include "engine/compaction/builder.h"
 
 static tamis_status write_memtable(job_context *context, compaction_iterator *entries,
                                    version_edit *edit) {

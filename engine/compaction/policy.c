@@ -73,7 +73,10 @@ static bool propose(const picker *pick, compaction_job job, double surviving) {
              last = job.order == 0 && pick->is_tiered && !pick->is_windowed ? first : job.level;
     job.holds = job.holds ? job.holds : (2u << last) - (1u << first);
     double bytes = surviving * (double)compaction_input_bytes(pick->version, &job);
-    if (!is_free(pick, job.holds) || bytes > (double)pick->state->allowance)
+    bool fits = bytes <= (double)pick->state->allowance ||
+                (bytes <= (double)pick->state->sliced_allowance &&
+                 compaction_least_slice(pick->version, &job) <= pick->state->allowance);
+    if (!is_free(pick, job.holds) || !fits)
         return false;
     *pick->picked = job;
     return true;
@@ -172,12 +175,11 @@ static bool push_file(const picker *pick, unsigned level, compaction_reason reas
     job.range = best;
     if (propose_into(pick, job, level + 1))
         return true;
-    if (!is_free(pick, 2u << level) || pick->levels[level + 1].runs == 0 ||
-        span_within(source[1].span, best).count < 2)
+    if (!is_free(pick, 2u << level) || pick->levels[level + 1].runs == 0)
         return false;
     job = compaction_in_place(pick->version, run, best, reason);
-    job.splits = true;
-    return propose(pick, job, 1);
+    job.cuts = span_within(source[1].span, best);
+    return job.cuts.count >= 2 && propose(pick, job, 1);
 }
 
 /* ---- The limits of a level ---- */

@@ -15,12 +15,13 @@ enum { LEVEL0_MERGE = 8, LEVEL0_SLOW = 20, LEVEL0_STOP = 40 };
 typedef struct {
     const tree_version *version;
     const store_options *options;
-    unsigned held;       /* by running jobs */
-    uint64_t held_order; /* while level 0 is held, its runs up to this order are taken */
-    uint64_t allowance;  /* the most bytes that a job may write */
-    bool at_rest;        /* writes have paused */
-    bool has_credit;     /* for the merges that only rest calls for */
-    bool lacks_memory;   /* memory_limit has no room for so many files */
+    unsigned held;             /* by running jobs */
+    uint64_t held_order;       /* while level 0 is held, its runs up to this order are taken */
+    uint64_t allowance;        /* the most bytes that a job may write */
+    uint64_t sliced_allowance; /* or this many, if it can go in slices within `allowance` */
+    bool at_rest;              /* writes have paused */
+    bool has_credit;           /* for the merges that only rest calls for */
+    bool lacks_memory;         /* memory_limit has no room for so many files */
     store_moment oldest_snapshot;
     dirty_file dirty;                            /* the file that is worth cleaning, if any is */
     uint64_t (*extra_reads)(const sorted_run *); /* of a run, by seeks and by false positives */

@@ -73,7 +73,7 @@ static tamis_status open_tree(found_store *found, uint64_t keyspace, size_t earl
     }
     TRY(array_push(&found->trees, (tree_change){.keyspace = keyspace}));
     tree_version **version = &found->trees.items[found->trees.count - 1].version;
-    TRY(version_new(placed, count, found->manifest.state.last_sequence, version));
+    TRY(version_new(placed, count, found->manifest.state.last_sequence, NULL, version));
     return load_ranges(found, keyspace, (file_span){range_files, range_count}, &(*version)->ranges);
 }
 

@@ -17,24 +17,19 @@ typedef struct {
     bool has_spilled;
 } job_runner;
 
-/* The runs that a write buffer has become, one for each keyspace that it has changes of. */
-typedef struct {
-    ARRAY_OF(tree_edit) trees;
-    uint64_t last_sequence;
-} written_buffer;
-
-/* The two halves of a flush of the frozen buffer, or of the active one. With `drops_hidden`, see
- * flush_run for the active one as `newer`. Free `written` whatever the result. */
-tamis_status jobs_write_buffer(job_runner *jobs, bool is_frozen, bool drops_hidden,
-                               written_buffer *written);
-tamis_status jobs_commit_flush(job_runner *jobs, const written_buffer *written);
-void written_buffer_free(written_buffer *written);
-
-/* Both halves, for the frozen buffer if there is one. */
-tamis_status jobs_flush_frozen(job_runner *jobs, bool drops_hidden);
+/* Flushes the frozen buffer, if there is one. With `drops_hidden`, see flush_run for the active one
+ * as `newer`. With `freeze` it flushes the active one, and has that frozen just before the commit.
+ */
+tamis_status jobs_flush(job_runner *jobs, bool drops_hidden, tamis_status (*freeze)(void *context),
+                        void *context);
 
 /* The caller holds the job's levels, so its input is the same in `version` and the current one. */
 tamis_status jobs_compact(job_runner *jobs, lsm_tree *tree, const tree_version *version,
                           const compaction_job *job);
+
+/* The same, but a job that is large for the disk goes through its keys in slices. Each is a job of
+ * its own that frees its input, so *version, which has those files, moves on after each. */
+tamis_status jobs_compact_in_slices(job_runner *jobs, lsm_tree *tree, tree_version **version,
+                                    const compaction_job *job);
 
 #endif

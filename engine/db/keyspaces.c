@@ -167,7 +167,7 @@ static tamis_status make_if_allowed(lsm_store *store, const char *name, const ch
     if (store->read_only)
         return fail(TAMIS_READ_ONLY, "%s has no keyspace \"%s\", and is open with read_only=true",
                     store->folder.path, name);
-    LOCK(writer_lock, &store->writer);
+    writer_enter(&store->writer);
     tamis_status status =
         find_keyspace(store, name) ? TAMIS_OK : make_keyspace(store, name, own, found);
     UNLOCK(writer_lock, &store->writer);
@@ -229,7 +229,7 @@ static tamis_status drop(tamis_db *db) {
         scheduler_give_back_all(&store->scheduler, &db->tree, version, TAMIS_OK);
     tree_edit own = {.tree = &db->tree, .action = TREE_DROPPED};
     store_edit edit = {.trees = &own, .count = 1};
-    LOCK(writer_lock, &store->writer);
+    writer_enter(&store->writer);
     tamis_status status = writer_ingest(&store->writer, edit);
     if (status == TAMIS_NO_SPACE && !db->tree.is_dropped)
         status = resume_drop_on_full_disk(&store->writer, edit);

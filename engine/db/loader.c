@@ -7,7 +7,6 @@
 
 #include <stdlib.h>
 
-#include "engine/budget/new_run.h"
 #include "engine/common/batch.h"
 #include "engine/db/external_sort.h"
 #include "engine/db/store.h"
@@ -236,7 +235,7 @@ static tamis_status commit(tamis_loader *loader, tree_edit *edits) {
         return tamis_sync(loader->db);
     qsort(edits, count, sizeof *edits, by_keyspace);
     TRY(tamis_flush(&store->root)); /* so that little is left to flush while writers wait */
-    LOCK(writer_lock, &store->writer);
+    writer_enter(&store->writer);
     tamis_status status = writer_follow_clock(&store->writer);
     if (status == TAMIS_OK)
         status = writer_ingest(&store->writer, (store_edit){.trees = edits, .count = count});

@@ -1,6 +1,4 @@
 /* The public calls that make background work happen now. */
-#include <inttypes.h>
-
 #include "engine/db/rebuild.h"
 #include "engine/db/resume.h"
 #include "engine/db/store.h"
@@ -25,8 +23,7 @@ tamis_status tamis_settle(tamis_db *db) {
     return TAMIS_OK;
 }
 
-/* With `spares_disk` it gives up before the disk is full, so that writes go on. */
-static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk) {
+static tamis_status merge_range(tamis_db *db, key_range range) {
     tree_version *version;
     TRY(tamis_flush(db));
     TRY(scheduler_take_all(&db->store->scheduler, &db->tree, &version));
@@ -42,28 +39,24 @@ static tamis_status merge_range(tamis_db *db, key_range range, bool spares_disk)
         job.level = oldest->level;
         job.order = oldest->order;
     }
-    uint64_t bytes = compaction_input_bytes(version, &job);
-    job.output_bytes_max = spares_disk ? space_for_merge(&db->store->folder) : 0;
-    tamis_status status =
-        scheduler_give_back_all(&db->store->scheduler, &db->tree, version,
-                                jobs_compact(&db->store->jobs, &db->tree, version, &job));
-    if (status != STATUS_TOO_LARGE)
-        return status;
-    return fail(TAMIS_NO_SPACE,
-                "No space left to merge %" PRIu64
-                " bytes of runs in %s. Deleted data was dropped, and writes go on",
-                bytes, db->store->folder.path);
+    tamis_status status = jobs_compact_in_slices(&db->store->jobs, &db->tree, &version, &job);
+    return scheduler_give_back_all(&db->store->scheduler, &db->tree, version, status);
 }
 
+/* Resuming frees what space it can, so the merge is tried once more after that. */
 tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tamis_slice end) {
     key_range range;
     TRY(db_check_writable(db));
     TRY(db_range(db, begin, end, &range));
-    tamis_status status = merge_range(db, range, false);
-    if (status != TAMIS_NO_SPACE)
-        return status;
-    TRY(tamis_resume(db));
-    return merge_range(db, range, true);
+    for (int tries = 0; tries < 2; tries++) {
+        tamis_status status = merge_range(db, range);
+        if (status != TAMIS_NO_SPACE)
+            return status;
+        TRY(tamis_resume(db));
+    }
+    return fail(TAMIS_NO_SPACE,
+                "No space left to merge the runs in %s. Deleted data was dropped, and writes go on",
+                db->store->folder.path);
 }
 
 tamis_status tamis_compact(tamis_db *db) {
@@ -92,7 +85,7 @@ tamis_status db_rebuild_filters(tamis_db *db) {
 
 tamis_status tamis_resume(tamis_db *db) {
     TRY(db_check_writable(db));
-    LOCK(writer_lock, &db->store->writer);
+    writer_enter(&db->store->writer);
     scheduler_stop_writes(&db->store->scheduler, wal_failure(&db->store->wal));
     store_check_present(db->store);
     tamis_status status = resume_writes(&db->store->writer);

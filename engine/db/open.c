@@ -157,6 +157,8 @@ tamis_status tamis_close(tamis_db *db) {
     if (store->read_only)
         return free_store(store, TAMIS_OK);
     tamis_status status = seal(store);
+    if (status == TAMIS_OK)
+        status = version_set_check_present(&store->versions, false);
     return free_store(store, status == TAMIS_OK ? store_check_present(store) : status);
 }
 

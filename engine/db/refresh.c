@@ -54,7 +54,7 @@ tamis_status tamis_refresh(tamis_db *db) {
     lsm_store *store = db->store;
     if (!store->read_only)
         return TAMIS_OK;
-    LOCK(writer_lock, &store->writer);
+    writer_enter(&store->writer);
     tamis_status status = follow_last_log(store) ? TAMIS_OK : find_again(store);
     version_set_fit_log(&store->versions, write_buffer_memory(store->writer.active));
     UNLOCK(writer_lock, &store->writer);

@@ -1,6 +1,6 @@
 #include "engine/db/replay_spill.h"
 
-#include "engine/budget/new_run.h"
+#include "engine/budget/budget.h"
 #include "engine/version/view.h"
 
 /* A keyspace's place in the sort is 0 for the unnamed one, or else that in the manifest from 1. */

@@ -2,23 +2,16 @@
 
 #include "engine/common/batch.h"
 
-/* The new log is made only once the run is written, so that failed tries leave none behind. */
 REQUIRES(writer_lock)
-static tamis_status flush_active(store_writer *writer) {
-    written_buffer written;
-    tamis_status status = jobs_write_buffer(writer->scheduler->jobs, false, false, &written);
-    if (status == TAMIS_OK)
-        status = writer_rotate(writer);
-    if (status == TAMIS_OK)
-        status = jobs_commit_flush(writer->scheduler->jobs, &written);
-    written_buffer_free(&written);
-    return status;
+static tamis_status rotate(void *writer) {
+    return writer_rotate(writer);
 }
 
+/* The new log is made only once the run is written, so that failed tries leave none behind. */
 tamis_status resume_start_afresh(store_writer *writer, bool log_is_durable) {
     TRY(version_set_restore(writer->versions));
-    TRY(jobs_flush_frozen(writer->scheduler->jobs, log_is_durable));
-    TRY(flush_active(writer));
+    TRY(jobs_flush(writer->scheduler->jobs, log_is_durable, NULL, NULL));
+    TRY(jobs_flush(writer->scheduler->jobs, false, rotate, writer));
     wal_clear_failure(writer->wal);
     return TAMIS_OK;
 }

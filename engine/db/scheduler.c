@@ -74,7 +74,7 @@ void scheduler_wake(work_scheduler *scheduler) {
 }
 
 tamis_status scheduler_stop_writes(work_scheduler *scheduler, tamis_status status) {
-    if (status == TAMIS_OK || status == STATUS_CANCELLED || status == STATUS_TOO_LARGE)
+    if (status == TAMIS_OK || status == STATUS_CANCELLED)
         return status;
     LOCK(scheduler_lock, scheduler);
     write_stop_set(&scheduler->stop, status, scheduler->holders > 0 && !scheduler->stepped);
@@ -119,7 +119,7 @@ static bool try_flush(work_scheduler *scheduler) {
     scheduler->flushing = true;
     UNLOCK(scheduler_lock, scheduler);
     tamis_status status =
-        scheduler_stop_writes(scheduler, jobs_flush_frozen(scheduler->jobs, false));
+        scheduler_stop_writes(scheduler, jobs_flush(scheduler->jobs, false, NULL, NULL));
     LOCK(scheduler_lock, scheduler);
     scheduler->flushing = false;
     scheduler->flush_due = status != TAMIS_OK;
@@ -171,6 +171,7 @@ static tree_version *pick(work_scheduler *scheduler, lsm_tree *tree, bool at_res
                           .extra_reads = extra_reads_of};
     bool is_due = policy_pick(&state, job);
     if (is_due && tree->level0_runs < LEVEL0_STOP) { /* only now, since it is a system call */
+        state.sliced_allowance = state.allowance;
         state.allowance =
             min_u64(state.allowance, space_for_merge(scheduler->versions->tables->folder));
         is_due =
@@ -217,7 +218,7 @@ static bool try_compacting(work_scheduler *scheduler, lsm_tree *tree) {
         tree->spent_at_rest += bytes;
     hold(scheduler, tree, job.holds, version);
     UNLOCK(scheduler_lock, scheduler);
-    scheduler_stop_writes(scheduler, jobs_compact(scheduler->jobs, tree, version, &job));
+    scheduler_stop_writes(scheduler, jobs_compact_in_slices(scheduler->jobs, tree, &version, &job));
     version_release(version);
     LOCK(scheduler_lock, scheduler);
     tree->held &= ~job.holds;

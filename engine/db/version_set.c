@@ -1,5 +1,8 @@
 #include "engine/db/version_set.h"
 
+/* A commit or a sync looks for so many of a tree's files, which take turns. */
+enum { FILES_CHECKED = 64 };
+
 void version_set_init(version_set *set, lsm_tree *root, table_cache *tables, wal_writer *wal,
                       filter_budget *budget) {
     *set = (version_set){
@@ -82,18 +85,21 @@ static tamis_status add_options(lsm_tree *tree, manifest_image *image) {
     return manifest_add_options(image, &options, &tree->unknown);
 }
 
-/* The union of the versions in `view`, with those of `changes` in place of their own. */
+/* The union of the versions in `view`, with those of `changes` in place of their own. With no
+ * view, that of `changes` alone. */
 static tamis_status unite(const store_view *view, const tree_change *changes, size_t count,
                           tree_version **all) {
-    tree_version **members = mem_alloc(view->count * sizeof(tree_version *));
+    size_t trees = view ? view->count : count;
+    tree_version **members = mem_alloc(trees * sizeof(tree_version *));
     if (!members)
         return fail_no_memory();
-    for (size_t i = 0, next = 0; i < view->count; i++) {
-        bool is_changed = next < count && changes[next].keyspace == view->trees[i].keyspace;
+    for (size_t i = 0, next = 0; i < trees; i++) {
+        bool is_changed =
+            !view || (next < count && changes[next].keyspace == view->trees[i].keyspace);
         members[i] = is_changed ? changes[next++].version : view->trees[i].view->version;
         members[i] = members[i] ? members[i] : view_of_nothing.version;
     }
-    tamis_status status = version_union(members, view->count, all);
+    tamis_status status = version_union(members, trees, all);
     mem_free(members);
     return status;
 }
@@ -199,11 +205,11 @@ static tamis_status prepare_commit(version_set *set, pending_commit *commit) {
     TRY(unite(commit->before, commit->after, edit.count, &commit->all));
     TRY(describe_clock(set, edit.era ? edit.era : set->views->clock.era, commit->all,
                        &commit->change));
-    TRY(budget_spend(set->budget, commit->all, &commit->options, SPEND_WITHOUT_CHURN));
+    TRY(budget_spend(set->budget, commit->all, &commit->options, SPEND_ON_CHANGES));
     TRY(dir_sync(set->tables->folder->dir));
     for (size_t i = 0; i < edit.count; i++)
         if (commit->after[i].version)
-            TRY(version_check_present(commit->after[i].version));
+            TRY(version_check_present(commit->after[i].version, FILES_CHECKED, set->checks++));
     return TAMIS_OK;
 }
 
@@ -292,24 +298,6 @@ tamis_status version_set_commit(version_set *set, store_edit edit) {
     return status;
 }
 
-/* New files get their filters before any reader sees them. */
-REQUIRES(commit_lock)
-static tamis_status spend_on_found(version_set *set, const tree_change *contents, size_t count) {
-    tree_version **members = mem_alloc(count * sizeof(tree_version *)), *all = NULL;
-    if (!members)
-        return fail_no_memory();
-    for (size_t i = 0; i < count; i++)
-        members[i] = contents[i].version;
-    store_options options = tree_options(set->root);
-    tamis_status status = version_union(members, count, &all);
-    if (status == TAMIS_OK)
-        status = budget_spend(set->budget, all, &options,
-                              set->views->current ? SPEND_WITHOUT_CHURN : SPEND_EXACTLY);
-    version_release(all);
-    mem_free(members);
-    return status;
-}
-
 static void drop_all_but(version_set *set, lsm_tree *const *trees, size_t count) {
     size_t next = 0;
     for_each_tree (tree, set->root) {
@@ -326,8 +314,15 @@ tamis_status version_set_adopt(version_set *set, manifest_image *manifest, clock
                                write_buffer *buffer, lsm_tree *const *trees,
                                const tree_change *contents, size_t count) {
     store_view *draft;
-    set->budget->log_memory = tree_options(set->root).read_only ? write_buffer_memory(buffer) : 0;
-    TRY(spend_on_found(set, contents, count));
+    tree_version *all;
+    store_options options = tree_options(set->root);
+    set->budget->log_memory = options.read_only ? write_buffer_memory(buffer) : 0;
+    /* New files get their filters before any reader sees them. */
+    TRY(unite(NULL, contents, count, &all));
+    tamis_status status = budget_spend(set->budget, all, &options,
+                                       set->views->current ? SPEND_WITHOUT_CHURN : SPEND_EXACTLY);
+    version_release(all);
+    TRY(status);
     TRY(views_draft(set->views, count, &draft));
     expiry_clock *clock = &set->views->clock;
     raise_to(&clock->latest_expiry, buffer->latest_expiry);
@@ -486,24 +481,25 @@ void version_set_remove_old_logs(version_set *set, uint64_t known_number) {
     folder_listing_free(&listing);
 }
 
-static tamis_status check_view_present(version_set *set, store_view *view, bool with_logs) {
+static tamis_status check_view_present(version_set *set, store_view *view, bool is_routine) {
     const store_folder *folder = set->tables->folder;
     uint64_t stamp = folder->dir->ops->stamp(folder->dir);
-    if (stamp != 0 && stamp == view->checked_stamp)
+    if (is_routine && stamp != 0 && stamp == view->checked_stamp)
         return TAMIS_OK;
     TRY(folder_check_manifest(folder));
     for (size_t i = 0; i < view->count; i++)
-        TRY(version_check_present(view->trees[i].view->version));
-    if (!with_logs)
+        TRY(version_check_present(view->trees[i].view->version,
+                                  is_routine ? FILES_CHECKED : SIZE_MAX, set->checks++));
+    if (!is_routine)
         return TAMIS_OK;
     TRY(wal_check_present(set->wal));
     view->checked_stamp = stamp;
     return TAMIS_OK;
 }
 
-tamis_status version_set_check_present(version_set *set, bool with_logs) {
+tamis_status version_set_check_present(version_set *set, bool is_routine) {
     store_view *view = views_acquire_all(set->views, NULL);
-    tamis_status status = check_view_present(set, view, with_logs);
+    tamis_status status = check_view_present(set, view, is_routine);
     store_view_release(view);
     return status;
 }

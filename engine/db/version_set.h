@@ -22,6 +22,7 @@ typedef struct {
     filter_budget *budget;                              /* used under the lock */
     atomic_size_t most_level0_runs;                     /* in any tree */
     atomic_uint_fast64_t compacted[COMPACTION_REASONS]; /* the next commit records them */
+    atomic_uint_fast64_t checks;                        /* the turns of version_check_present */
 
     pthread_mutex_t lock;
     /* NULL in a read-only store, and after a failed commit. */
@@ -100,8 +101,8 @@ bool version_set_review_budget(version_set *set, spending manner);
 /* Removes the logs before the oldest live one. See folder_discard_if_own for `known_number`. */
 void version_set_remove_old_logs(version_set *set, uint64_t known_number);
 
-/* TAMIS_CORRUPT if the manifest or a live run file has left the folder, or `with_logs` a log. It
- * costs one system call while the folder has not changed. */
-tamis_status version_set_check_present(version_set *set, bool with_logs);
+/* TAMIS_CORRUPT if the manifest or a live run file has left the folder. A routine check looks for
+ * the logs too, but only for some of many run files, and for none until the folder changes. */
+tamis_status version_set_check_present(version_set *set, bool is_routine);
 
 #endif

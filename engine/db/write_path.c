@@ -3,18 +3,8 @@
 #include "engine/db/resume.h"
 
 /* A conditional write must check again if a flush came between its check and its write. After this
- * many tries it takes the gate, which blocks memtable rotation, so that it cannot starve. */
-enum { TRIES_BEFORE_GATE = 3 };
-
-REQUIRES(writer_lock)
-static void pass_gate(store_writer *writer) {
-    while (writer->is_gated && write_buffer_memory(writer->active) >= writer_capacity(writer)) {
-        UNLOCK(writer_lock, writer);
-        LOCK(gate_lock, &writer->gate);
-        UNLOCK(gate_lock, &writer->gate);
-        LOCK(writer_lock, writer);
-    }
-}
+ * many tries it checks under the writer's lock, so that it cannot starve. */
+enum { UNLOCKED_TRIES = 3 };
 
 /* STATUS_RETRY if the first check has to be made again. */
 REQUIRES(writer_lock)
@@ -50,34 +40,18 @@ static tamis_status write_locked(lsm_store *store, write_request *request, appen
 }
 
 /* Sets *sequence to that of the write, if there is one. */
-static inline tamis_status try_write(lsm_store *store, write_request *request, append_mode mode,
-                                     bool has_gate, uint64_t *sequence) {
-    if (request->check)
+static tamis_status try_write(lsm_store *store, write_request *request, append_mode mode,
+                              bool checks_locked, uint64_t *sequence) {
+    if (request->check && !checks_locked)
         TRY(request->check(request));
-    if (request->changes.size == 0)
+    if (request->changes.size == 0 && !checks_locked)
         return TAMIS_OK;
-    LOCK(writer_lock, &store->writer);
-    if (!has_gate)
-        pass_gate(&store->writer);
-    tamis_status status = write_locked(store, request, mode);
+    writer_enter(&store->writer);
+    tamis_status status = checks_locked ? request->check(request) : TAMIS_OK;
+    if (status == TAMIS_OK && request->changes.size > 0)
+        status = write_locked(store, request, mode);
     *sequence = store->writer.last_sequence;
     UNLOCK(writer_lock, &store->writer);
-    return status;
-}
-
-static tamis_status try_again(lsm_store *store, write_request *request, append_mode mode,
-                              uint64_t *sequence) {
-    store_writer *writer = &store->writer;
-    tamis_status status = STATUS_RETRY;
-    for (unsigned checks = 1; status == STATUS_RETRY && checks < TRIES_BEFORE_GATE; checks++)
-        status = try_write(store, request, mode, false, sequence);
-    if (status != STATUS_RETRY)
-        return status;
-    LOCK(gate_lock, &writer->gate);
-    for (writer->is_gated = true; status == STATUS_RETRY;)
-        status = try_write(store, request, mode, true, sequence);
-    writer->is_gated = false;
-    UNLOCK(gate_lock, &writer->gate);
     return status;
 }
 
@@ -86,9 +60,9 @@ tamis_status store_write(lsm_store *store, write_request *request) {
     bool syncs = writer->syncs;
     append_mode mode = syncs ? APPEND_FOR_SYNC : writer->maps_log ? APPEND_MAPPED : APPEND_WRITTEN;
     uint64_t sequence = 0;
-    tamis_status status = try_write(store, request, mode, false, &sequence);
-    if (status == STATUS_RETRY)
-        status = try_again(store, request, mode, &sequence);
+    tamis_status status = STATUS_RETRY;
+    for (unsigned tries = 0; status == STATUS_RETRY; tries++)
+        status = try_write(store, request, mode, tries >= UNLOCKED_TRIES, &sequence);
     scheduler_note_use(&store->scheduler);
     if (status != TAMIS_OK || !syncs || sequence == 0)
         return status;

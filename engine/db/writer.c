@@ -17,12 +17,12 @@ void writer_init(store_writer *writer, version_set *versions, work_scheduler *sc
                              .scheduler = scheduler,
                              .reserve.folder = versions->tables->folder};
     pthread_mutex_init(&writer->lock, NULL);
-    pthread_mutex_init(&writer->gate.lock, NULL);
+    pthread_mutex_init(&writer->queue.lock, NULL);
 }
 
 void writer_destroy(store_writer *writer) {
     pthread_mutex_destroy(&writer->lock);
-    pthread_mutex_destroy(&writer->gate.lock);
+    pthread_mutex_destroy(&writer->queue.lock);
 }
 
 void writer_set_options(store_writer *writer, const store_options *options) {
@@ -30,6 +30,32 @@ void writer_set_options(store_writer *writer, const store_options *options) {
     writer->is_memory_limited = is_memory_limited(options);
     writer->syncs = options->sync;
     writer->maps_log = options->log_io == LOG_IO_MAPPED;
+}
+
+typedef struct queued_writer {
+    struct queued_writer *next;
+    pthread_cond_t is_first;
+} queued_writer;
+
+void writer_enter(store_writer *writer) {
+    uint64_t since = writer->waiting_since;
+    if ((since == 0 || clock_nanos() < since + NANOS_PER_MILLI) && TRY_LOCK(writer_lock, writer))
+        return;
+    queued_writer own = {.is_first = PTHREAD_COND_INITIALIZER};
+    LOCK(queue_lock, &writer->queue);
+    if (!writer->queue.first)
+        writer->waiting_since = clock_nanos();
+    *(writer->queue.first ? &writer->queue.last->next : &writer->queue.first) = &own;
+    for (writer->queue.last = &own; writer->queue.first != &own;)
+        cond_wait(&own.is_first, &writer->queue.lock);
+    UNLOCK(queue_lock, &writer->queue);
+    LOCK(writer_lock, writer);
+    LOCK(queue_lock, &writer->queue);
+    writer->waiting_since = own.next ? clock_nanos() : 0;
+    if ((writer->queue.first = own.next))
+        pthread_cond_signal(&own.next->is_first);
+    UNLOCK(queue_lock, &writer->queue);
+    pthread_cond_destroy(&own.is_first);
 }
 
 /* The keyspace is likely to get as many writes as it did last time. */
@@ -146,7 +172,7 @@ tamis_status writer_apply(store_writer *writer, tamis_slice changes, const uint6
 }
 
 tamis_status writer_flush(store_writer *writer) {
-    LOCK(writer_lock, writer);
+    writer_enter(writer);
     tamis_status status = write_buffer_count(writer->active) > 0 ? begin_flush(writer) : TAMIS_OK;
     UNLOCK(writer_lock, writer);
     return status == TAMIS_OK ? scheduler_await_flush(writer->scheduler) : status;

@@ -31,13 +31,19 @@ typedef struct {
     atomic_bool syncs, maps_log, is_memory_limited;
     struct {
         pthread_mutex_t lock;
-    } gate; /* see write_path.c */
-    atomic_bool is_gated;
+        struct queued_writer *first, *last;
+    } queue;
+    atomic_uint_fast64_t waiting_since; /* when the first of them became so, or 0 */
 } store_writer;
 
 void writer_init(store_writer *writer, version_set *versions, work_scheduler *scheduler);
 void writer_destroy(store_writer *writer);
 void writer_set_options(store_writer *writer, const store_options *options);
+
+/* Takes the writer's lock. A mutex favours the thread that is running, which is fast but can starve
+ * the others. So waiters queue, and the first of them is overtaken for a millisecond at most. */
+ACQUIRES(writer_lock)
+void writer_enter(store_writer *writer);
 
 /* The size at which the memtable is full. Under a memory limit, open loaders get half of the
  * memtables' share. */

@@ -81,7 +81,7 @@ static void read_blocks(lookup_group *group, const uint8_t **bytes) {
             places[count++] = i;
     }
     if (count > 0)
-        file_pool_read_many(group->pool, group->requests, count);
+        group->pool->dir->fs->read_many(group->pool->dir->fs, group->requests, count);
     for (size_t i = 0; i < count; i++) {
         bytes[places[i]] = group->requests[i].bytes;
         pooled_file_unpin(group->blocks[places[i]].file->table.source);

@@ -24,9 +24,7 @@ static tamis_status new_set(range_index *index, range_deletes **made) {
 void range_deletes_release(range_deletes *set) {
     if (!set || --set->references > 0)
         return;
-    for_each (member, &set->files)
-        run_file_release(*member);
-    array_free(&set->files);
+    file_list_free(&set->files);
     if (set->index && --set->index->references == 0) {
         arena_free(&set->index->arena);
         mem_free(set->index);

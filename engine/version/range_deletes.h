@@ -22,7 +22,7 @@ typedef struct {
 
 typedef struct {
     range_index *index;
-    ARRAY_OF(run_file *) files; /* oldest first, and never none */
+    file_list files; /* oldest first, and never none */
     size_t count;
     atomic_uint references;
 } range_deletes;

@@ -21,10 +21,6 @@ static inline tamis_status hand_over_counts(run_cursor *cursor, tamis_status sta
     return status;
 }
 
-static tamis_status counted(run_cursor *cursor, tamis_status status) {
-    return hand_over_counts(cursor, status, false);
-}
-
 static table_cursor *turn_to(run_cursor *cursor, size_t index) {
     cursor->index = index;
     if (cursor->table.table != &cursor->span.files[index]->table)
@@ -33,13 +29,14 @@ static table_cursor *turn_to(run_cursor *cursor, size_t index) {
 }
 
 static tamis_status go_forwards(run_cursor *cursor, tamis_status status) {
-    while (counted(cursor, status) == TAMIS_NOT_FOUND && cursor->index + 1 < cursor->span.count)
+    while (hand_over_counts(cursor, status, false) == TAMIS_NOT_FOUND &&
+           cursor->index + 1 < cursor->span.count)
         status = table_cursor_seek(turn_to(cursor, cursor->index + 1), slice_of(NULL, 0));
     return status;
 }
 
 static tamis_status go_backwards(run_cursor *cursor, tamis_status status) {
-    while (counted(cursor, status) == TAMIS_NOT_FOUND && cursor->index > 0)
+    while (hand_over_counts(cursor, status, false) == TAMIS_NOT_FOUND && cursor->index > 0)
         status = table_cursor_seek_before(turn_to(cursor, cursor->index - 1), NULL);
     return status;
 }

@@ -102,10 +102,6 @@ void run_file_hold_index(run_file *run, bool is_paged) {
     epochs_reclaim_kind(run->tables->epochs, RETIRED_FILTERS);
 }
 
-tamis_status run_file_check_present(const run_file *run) {
-    return pooled_file_check_present(run->table.source, run->table.file_size);
-}
-
 static counter_values counts_since(const run_file *run, uint32_t group,
                                    const counter_values *start) {
     counter_values sum = counters_sum(&run->tables->epochs->counters, group);

@@ -3,9 +3,19 @@
 #ifndef TAMIS_ENGINE_VERSION_RUN_FILE_H
 #define TAMIS_ENGINE_VERSION_RUN_FILE_H
 
+#include "engine/common/epochs.h"
 #include "engine/version/manifest.h"
-#include "engine/version/table_cache.h"
 #include "sstable/filter_set.h"
+
+/* What the open run files of a store share: their folder, descriptors and block cache. */
+typedef struct {
+    store_folder *folder;
+    epoch_set *epochs;
+    file_pool pool;
+    block_cache *cache; /* may be NULL */
+    /* Files are opened with their indexes paged, until the budget finds room to load them. */
+    atomic_bool pages_indexes;
+} table_cache;
 
 /* For each zone, decayed counts of the misses that were seen, and of those expected if misses were
  * spread evenly. Only the budget uses them, under the commit lock. */
@@ -30,8 +40,11 @@ typedef struct {
     table_cache *tables;
     counter_values counts_at_start;
     miss_history misses;
-    range_history *range_history; /* this and `range_group` only if it has range filters */
-    unknown_fields unknown;       /* of its record in the manifest */
+    /* These are the budget's too. A spending leaves the filters of a settled file as they are. */
+    bool is_settled;
+    double earned[FILTER_FAMILIES]; /* the bytes that it adds to the budget */
+    range_history *range_history;   /* this and `range_group` only if it has range filters */
+    unknown_fields unknown;         /* of its record in the manifest */
     atomic_uint references;
     atomic_bool is_unwanted; /* the file is removed when it is closed */
 } run_file;
@@ -69,11 +82,19 @@ static inline unsigned run_file_range_zone(const run_file *run, size_t partition
                       max_u64(run->table.properties.partitions, RANGE_ZONES));
 }
 
+/* Call it inside an epoch or under the commit lock. */
+static inline uint64_t run_file_filter_memory(const run_file *run, filter_family family) {
+    const filter_set *set = run->filters[family];
+    return set ? set->memory : 0;
+}
+
 /* Swaps in `set`, which may be NULL, and retires the old one. The caller holds the commit lock. */
 void run_file_replace_filters(run_file *run, filter_family family, filter_set *set);
 
 /* TAMIS_CORRUPT unless the folder still has it. */
-tamis_status run_file_check_present(const run_file *run);
+static inline tamis_status run_file_check_present(const run_file *run) {
+    return pooled_file_check_present(run->table.source, run->table.file_size);
+}
 
 /* Since the file was opened. */
 counter_values run_file_counts(const run_file *run);

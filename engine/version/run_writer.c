@@ -92,8 +92,6 @@ tamis_status run_writer_cut(run_writer *writer) {
 
 tamis_status run_writer_add(run_writer *writer, const kv_entry *entry, bool begins_key) {
     uint64_t size = begins_key && writer->current ? table_writer_size(writer->current) : 0;
-    if (writer->bytes_max > 0 && writer->bytes_written + size > writer->bytes_max)
-        return STATUS_TOO_LARGE;
     if (size >= writer->file_size || (begins_key && writer->current &&
                                       table_writer_memory(writer->current) >= writer->memory_max))
         TRY(begin_ending(writer));

@@ -17,7 +17,6 @@ typedef struct {
     side_task finishing;
     ARRAY_OF(uint64_t) finished; /* numbers of the files that are not yet handed over */
     uint64_t bytes_written;
-    uint64_t bytes_max; /* unless it is 0, adding more than this is STATUS_TOO_LARGE */
 } run_writer;
 
 /* No entry's sequence may be below `base_sequence`. */

@@ -3,6 +3,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+/* A run's `keys_across` is kept until the store has changed by one part in so many of the run. */
+enum { ESTIMATE_DRIFT = 256 };
+
 manifest_file placed_file_record(placed_file placed, file_role role) {
     const sstable *table = &placed.file->table;
     return (manifest_file){.number = table->header.number,
@@ -50,10 +53,14 @@ static tamis_status index_partitions(sorted_run *run) {
     size_t count = 0;
     for (size_t i = 0; i < run->span.count; i++)
         count += run->span.files[i]->table.properties.partitions;
-    run->targets = mem_alloc(count * sizeof *run->targets);
+    if (!(run->targets = mem_alloc(count * sizeof *run->targets + sizeof *run->sharers)))
+        return fail_no_memory();
+    run->sharers = (atomic_uint *)(run->targets + count);
+    atomic_init(run->sharers, 1);
     tamis_slice *ends = mem_alloc(count * sizeof *ends);
-    tamis_status status = run->targets && ends ? TAMIS_OK : fail_no_memory();
-    for (size_t i = 0, next = 0; status == TAMIS_OK && i < run->span.count; i++) {
+    if (!ends)
+        return fail_no_memory();
+    for (size_t i = 0, next = 0; i < run->span.count; i++) {
         run_file *member = run->span.files[i];
         prefix_rule rule = member->table.properties.prefix;
         run->filters_scans |= member->table.range_layouts || rule.length > 0 || rule.delimiter > 0;
@@ -66,25 +73,45 @@ static tamis_status index_partitions(sorted_run *run) {
             ends[next++] = own->last_key;
         }
     }
-    if (status == TAMIS_OK)
-        status = sparse_index_build(&run->partition_ends, slice_of(NULL, 0), ends, count);
+    tamis_status status = sparse_index_build(&run->partition_ends, slice_of(NULL, 0), ends, count);
     mem_free(ends);
     return status;
 }
 
-static void estimate_keys_across(tree_version *version, size_t index) {
-    file_span span = version->runs[index].span;
-    for (size_t i = 0; i < span.count; i++) {
-        const sstable *table = &span.files[i]->table;
-        double *keys = &version->keys_across[&span.files[i] - version->files];
-        *keys = (double)table->properties.keys;
-        for (size_t other = 0; other < version->run_count; other++)
-            *keys +=
-                other == index ? 0 : span_keys_in(version->runs[other].span, table_range(table));
+static void estimate_keys_across(tree_version *version, sorted_run *run) {
+    double *keys = version->keys_across + (run->span.files - version->files);
+    run->estimated_at = version->keys;
+    for (size_t i = 0; i < run->span.count; i++) {
+        const sstable *table = &run->span.files[i]->table;
+        keys[i] = (double)table->properties.keys;
+        for (sorted_run *other = version->runs; other < version->runs + version->run_count; other++)
+            keys[i] += other == run ? 0 : span_keys_in(other->span, table_range(table));
     }
 }
 
-static tamis_status fill_version(tree_version *version, const placed_file *placed, size_t count) {
+/* Takes the index and the estimates from the run of `before` with the same files, if there is one.
+ */
+static bool inherit(tree_version *version, sorted_run *run, const tree_version *before) {
+    for (size_t i = 0; before && i < before->run_count; i++) {
+        sorted_run old = before->runs[i];
+        if (old.span.count != run->span.count ||
+            memcmp(old.span.files, run->span.files, old.span.count * sizeof(run_file *)) != 0)
+            continue;
+        memcpy(version->keys_across + (run->span.files - version->files),
+               before->keys_across + (old.span.files - before->files),
+               old.span.count * sizeof(double));
+        old.span = run->span;
+        old.level = run->level;
+        old.order = run->order;
+        *run = old;
+        ++*run->sharers;
+        return true;
+    }
+    return false;
+}
+
+static tamis_status fill_version(tree_version *version, const placed_file *placed, size_t count,
+                                 const tree_version *before) {
     size_t run_count = 0;
     for (size_t i = 0; i < count; i++)
         run_count += begins_run(placed, i);
@@ -107,6 +134,7 @@ static tamis_status fill_version(tree_version *version, const placed_file *place
         sorted_run *run = &version->runs[version->run_count - 1];
         run->span.count++;
         run->bytes += table->file_size;
+        run->largest_file = max_u64(run->largest_file, table->file_size);
         run->keys += table->properties.keys;
         version->bytes += table->file_size;
         version->deletes += table->properties.deletes;
@@ -116,22 +144,27 @@ static tamis_status fill_version(tree_version *version, const placed_file *place
         version->keys += table->properties.keys;
     }
     for (size_t i = 0; i < version->run_count; i++) {
-        TRY(index_partitions(&version->runs[i]));
-        estimate_keys_across(version, i);
+        sorted_run *run = &version->runs[i];
+        if (!inherit(version, run, before))
+            TRY(index_partitions(run));
+        if (fabs((double)version->keys - (double)run->estimated_at) * ESTIMATE_DRIFT >=
+            (double)run->keys)
+            estimate_keys_across(version, run);
     }
     return TAMIS_OK;
 }
 
 tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
-                         tree_version **made) {
+                         const tree_version *before, tree_version **made) {
     tree_version *version = mem_zalloc_aligned(sizeof *version);
     if (!version)
         return fail_no_memory();
     version->references = 1;
     version->last_sequence = last_sequence;
-    if (count > 0)
-        qsort(placed, count, sizeof *placed, by_place);
-    tamis_status status = fill_version(version, placed, count);
+    for (size_t i = 1; i < count; i++) /* a flush leaves them in order */
+        if (by_place(&placed[i - 1], &placed[i]) > 0)
+            qsort(placed, count, sizeof *placed, by_place);
+    tamis_status status = fill_version(version, placed, count, before);
     if (status == TAMIS_OK)
         *made = version;
     else
@@ -188,6 +221,8 @@ void version_release(tree_version *version) {
     if (!version || --version->references > 0)
         return;
     for (size_t i = 0; i < version->run_count; i++) {
+        if (!version->runs[i].sharers || --*version->runs[i].sharers > 0)
+            continue;
         sparse_index_free(&version->runs[i].partition_ends);
         mem_free(version->runs[i].targets);
     }
@@ -202,8 +237,9 @@ void version_release(tree_version *version) {
     mem_free(version);
 }
 
-tamis_status version_check_present(const tree_version *version) {
-    for (size_t i = 0; version_file(version, i); i++)
+tamis_status version_check_present(const tree_version *version, size_t most, uint64_t turn) {
+    size_t step = version->file_count / most + 1;
+    for (size_t i = turn % step; version_file(version, i); i += step)
         TRY(run_file_check_present(version_file(version, i)));
     return TAMIS_OK;
 }

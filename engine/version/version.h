@@ -30,14 +30,17 @@ typedef struct {
     size_t first_block, last_block;
 } probe_target;
 
+/* Versions in which a run has the same files share its first three members. */
 typedef struct {
     sparse_index partition_ends; /* over all of its files, so a lookup needs one search */
     probe_target *targets;       /* one for each of those */
+    atomic_uint *sharers;        /* it lies behind the targets */
     file_span span;
     unsigned level;
     uint64_t order;
-    uint64_t bytes, keys;
-    bool filters_scans; /* one of its files has a prefix rule or range filters */
+    uint64_t bytes, keys, largest_file;
+    uint64_t estimated_at; /* the version's keys when `keys_across` of its files was worked out */
+    bool filters_scans;    /* one of its files has a prefix rule or range filters */
 } sorted_run;
 
 typedef struct {
@@ -55,9 +58,10 @@ typedef struct {
     _Alignas(CACHE_LINE_SIZE) atomic_uint references;
 } tree_version;
 
-/* Sorts `placed` and retains its files. TAMIS_CORRUPT if the files of a run overlap. */
+/* Sorts `placed` and retains its files. TAMIS_CORRUPT if the files of a run overlap. Unchanged runs
+ * share their index with `before`, which may be NULL. */
 tamis_status version_new(placed_file *placed, size_t count, uint64_t last_sequence,
-                         tree_version **made);
+                         const tree_version *before, tree_version **made);
 
 /* The files of several versions as one, for the budget. A union of two or more has no runs. */
 tamis_status version_union(tree_version *const *members, size_t count, tree_version **made);
@@ -84,8 +88,7 @@ tamis_status version_describe(const tree_version *version, manifest_image *image
 
 /* The files of its range deletes. They are no run: they may overlap. */
 static inline file_span version_range_files(const tree_version *version) {
-    const range_deletes *set = version ? version->ranges : NULL;
-    return set ? (file_span){set->files.items, set->files.count} : (file_span){0};
+    return version && version->ranges ? file_list_span(&version->ranges->files) : (file_span){0};
 }
 
 /* Numbers all its files from 0: those of the runs, and then those of the range deletes. NULL past
@@ -110,8 +113,9 @@ static inline uint64_t table_clear_until(const sstable *table) {
     return max_u64(table->properties.swept_sequence, table->properties.oldest_sequence);
 }
 
-/* TAMIS_CORRUPT if one of its files is no longer in the folder. */
-tamis_status version_check_present(const tree_version *version);
+/* TAMIS_CORRUPT if one of its files is no longer in the folder. It looks at about `most` of them,
+ * and with each `turn` at others. */
+tamis_status version_check_present(const tree_version *version, size_t most, uint64_t turn);
 
 /* The bits of -sum(s log2 s) over the runs' shares of the keys, counted where runs overlap. Each
  * bit doubles the reads that a miss wastes, for the same filter memory. */

@@ -52,8 +52,8 @@ tamis_status edit_apply(const version_edit *edit, table_cache *tables, keyspace_
             if (!edit_removes(edit, run->span.files[i]))
                 placed[count++] = (placed_file){
                     .file = run->span.files[i], .level = run->level, .order = run->order};
-    tamis_status status =
-        version_new(placed, count, max_u64(before->last_sequence, edit->last_sequence), after);
+    tamis_status status = version_new(
+        placed, count, max_u64(before->last_sequence, edit->last_sequence), before, after);
     mem_free(placed);
     TRY(status);
     range_change change = {.tables = tables,

@@ -238,9 +238,10 @@ TEST(a_checkpoint_can_leave_a_full_disk_too) {
     close_and_check(db);
 }
 
-TEST(a_merge_that_cannot_fit_is_refused_and_writes_go_on) {
+/* With small files it goes in slices. */
+TEST_EACH(a_merge_that_cannot_fit_in_slices_is_refused_and_writes_go_on, 2) {
     scene.is_random = true;
-    if (!make_disk("size=16m", SMALL_FILES))
+    if (!make_disk("size=24m", _i ? SMALL_FILES : "memtable_size=256K, file_size=4M"))
         return;
     tamis_db *db = open_store();
     put_more(db, 4000);
@@ -250,7 +251,7 @@ TEST(a_merge_that_cannot_fit_is_refused_and_writes_go_on) {
     require_ok(tamis_settle(db));
     require(stats_of(db).runs > 1);
     fill_disk(test_path("disk/filler"), 2 << 20);
-    require_status(tamis_compact(db), TAMIS_NO_SPACE);
+    require_status(tamis_compact(db), _i ? TAMIS_OK : TAMIS_NO_SPACE);
     put_more(db, 20);
     require(unlink(test_path("disk/filler")) == 0);
     require_ok(tamis_compact(db));

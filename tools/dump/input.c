@@ -49,7 +49,7 @@ static tamis_status publish_lone_file(dump_input *input, const store_options *op
     tree_version *version = NULL;
     write_buffer *empty = NULL;
     store_view *view = NULL;
-    tamis_status status = version_new(&(placed_file){.file = input->lone}, 1, 0, &version);
+    tamis_status status = version_new(&(placed_file){.file = input->lone}, 1, 0, NULL, &version);
     if (status == TAMIS_OK)
         status = budget_spend(&budget, version, options, SPEND_EXACTLY);
     if (status == TAMIS_OK)

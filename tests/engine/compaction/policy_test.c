@@ -174,7 +174,7 @@ static void describe(const compaction_job *job, char *text, size_t size) {
                  *slice_bytes(job->range.last));
     snprintf(text, size, "%s %zu-%zu%s into %u%s", reasons[job->reason], job->first_run,
              job->last_run, keys, job->level,
-             job->splits                 ? ", split"
+             job->cuts.count             ? ", split"
              : job->mode == COMPACT_MOVE ? ", moved"
                                          : "");
 }

@@ -3,6 +3,7 @@
 
 #include "base/clock.h"
 #include "engine/db/environment.h"
+#include "engine/db/store.h"
 #include "tests/support/numbered.h"
 
 static tamis_db *open_threaded(sim *disk, const char *options) {
@@ -47,5 +48,32 @@ TEST(writes_resume_by_themselves_if_a_compaction_had_filled_the_disk) {
     require(stats.runs <= 2 && stats.compaction_bytes_for_runs == stats.compaction_bytes_written);
     require_ok(tamis_compact(db));
     require(stats_of(db).compaction_bytes_for_request == stats_of(db).run_bytes);
+    close_stepped(disk, db);
+}
+
+static void *put_once(void *db) {
+    put_numbers(db, 0, 1, 1);
+    return NULL;
+}
+
+/* A plain mutex would go to the thread that has just released it, since that one is running. */
+TEST(a_writer_that_has_waited_is_not_overtaken) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_threaded(disk, "");
+    store_writer *writer = &db->store->writer;
+    for (int round = 0; round < 20; round++) {
+        pthread_t waiter;
+        writer_enter(writer);
+        uint64_t sequence = writer->last_sequence;
+        require(pthread_create(&waiter, NULL, put_once, db) == 0);
+        while (writer->waiting_since == 0)
+            clock_sleep(NANOS_PER_MILLI);
+        clock_sleep(2 * NANOS_PER_MILLI);
+        UNLOCK(writer_lock, writer);
+        writer_enter(writer);
+        require(writer->last_sequence > sequence);
+        UNLOCK(writer_lock, writer);
+        pthread_join(waiter, NULL);
+    }
     close_stepped(disk, db);
 }
