@@ -73,6 +73,7 @@ suites_for() {
     case $1 in
     *:moment_of_*) echo schedules_explore ;;
     base/lmdb*) echo base_lmdb base_posix ;;
+    base/file_io*) echo reliability_power_cut damage_interruption ;;
     base/*) echo base_posix base_directory ;;
     filters/*) echo filters_saved ;;
     repair/*:checksum_equal) echo damage_repair damage_every_byte ;;

@@ -1,6 +1,7 @@
 /* Faults of logs and recovery that other stores have shipped. */
 #include "base/buffer.h"
 #include "tests/reliability/entries.h"
+#include "tests/support/numbered.h"
 #include "tests/support/scale.h"
 
 #define SMALL "memtable_size=16K, file_size=4K, log_io=write"
@@ -258,4 +259,53 @@ TEST(orphans_are_removed_only_on_the_word_of_a_durable_manifest) {
     discard_stepped(disk, db);
     sim_observe(next, cut_before_each_change, &count);
     close_stepped(next, open_stepped(next, SMALL));
+}
+
+enum { FULL_KEYS = 6000 };
+
+/* The delete of key 0 came before the range delete, so it lasts whenever that does. */
+static void require_deletes_in_order(void *cuts, sim *disk, sim_call call, const char *path) {
+    (void)path;
+    for (int i = 0; call == SIM_REMOVE && i < 8; i++, ++*(int *)cuts) {
+        sim *after = sim_after_power_cut(disk, test_random());
+        tamis_db *db = open_stepped(after, "read_only=true");
+        require(has_number(db, FULL_KEYS / 4 * 3) || !has_number(db, 0));
+        close_stepped(after, db);
+    }
+}
+
+TEST(cleaning_on_a_full_disk_first_syncs_the_deletes_that_it_acts_on) {
+    sim *disk = sim_new(test_seed());
+    tamis_db *db = open_stepped(disk, "file_size=16K");
+    put_numbers(db, 0, FULL_KEYS, 1);
+    require_ok(tamis_compact(db));
+    sim_fail(disk, (sim_fault){SIM_WRITE, ".sst", .status = TAMIS_NO_SPACE});
+    put_numbers(db, FULL_KEYS, FULL_KEYS + 1, 1);
+    require_status(tamis_flush(db), TAMIS_NO_SPACE);
+    require_ok(tamis_delete(db, numbered_key(0)));
+    require_ok(tamis_delete_range(db, numbered_key(FULL_KEYS / 2), numbered_key(FULL_KEYS)));
+    int cuts = 0;
+    sim_observe(disk, require_deletes_in_order, &cuts);
+    require_ok(tamis_resume(db));
+    sim_observe(disk, NULL, NULL);
+    require(cuts > 0);
+    close_stepped(disk, db);
+}
+
+TEST(a_log_that_a_full_disk_keeps_is_made_durable_by_the_open) {
+    sim *first = sim_new(test_seed());
+    tamis_db *db = open_stepped(first, "");
+    put_numbers(db, 0, FULL_KEYS, 1);
+    sim *disk = sim_after_kill(first, 1);
+    close_stepped(first, db);
+    sim_fail(disk, (sim_fault){SIM_WRITE, ".sst", .lasts = true, .status = TAMIS_NO_SPACE});
+    db = open_stepped(disk, "");
+    require_ok(tamis_sync(db));
+    for (int i = 0; i < 8; i++) {
+        sim *after = sim_after_power_cut(disk, test_random());
+        tamis_db *survivor = open_stepped(after, "read_only=true");
+        require(count_keys(survivor, NULL) == FULL_KEYS);
+        close_stepped(after, survivor);
+    }
+    close_stepped(disk, db);
 }
