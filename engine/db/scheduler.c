@@ -103,6 +103,12 @@ void scheduler_request_flush(work_scheduler *scheduler) {
     unlock_and_wake(scheduler);
 }
 
+void scheduler_note_ingest(work_scheduler *scheduler) {
+    LOCK(scheduler_lock, scheduler);
+    scheduler->rest_nanos = clock_nanos() + REST_AFTER_NANOS;
+    unlock_and_wake(scheduler);
+}
+
 REQUIRES(scheduler_lock)
 static bool is_at_rest(const work_scheduler *scheduler) {
     if (scheduler->flush_due)

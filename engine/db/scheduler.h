@@ -91,6 +91,9 @@ void scheduler_clear_failure(work_scheduler *scheduler);
 /* The writer has frozen a memtable. */
 void scheduler_request_flush(work_scheduler *scheduler);
 
+/* A write has bypassed the log. Like a flush, that shows that the store is not at rest. */
+void scheduler_note_ingest(work_scheduler *scheduler);
+
 /* These wait, and give up with the failure if writes stop. */
 tamis_status scheduler_await_flush(work_scheduler *scheduler); /* the one that is due now, if any */
 tamis_status scheduler_await_room(work_scheduler *scheduler);  /* to freeze another memtable */

@@ -246,7 +246,7 @@ tamis_status writer_ingest(store_writer *writer, store_edit edit) {
     if (held)
         scheduler_give_back_all(writer->scheduler, edit.trees->tree, held, TAMIS_OK);
 
-    scheduler_wake(writer->scheduler);
+    scheduler_note_ingest(writer->scheduler);
     return status;
 }
 
