@@ -105,6 +105,7 @@ static tamis_status write_checkpoint(checkpoint *work) {
     state->last_sequence = view->runs_sequence;
     state->durable_sequence = work->logged_sequence;
     state->sealed_log_size = log.active_size;
+    state->time = work->at.time;
     TRY(reserve_begin(&work->folder, work->image.files.count));
     return manifest_write(&work->folder, &work->image);
 }
