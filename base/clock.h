@@ -43,10 +43,11 @@ static inline void cond_wait_until(pthread_cond_t *condition, pthread_mutex_t *l
 }
 
 /* A signal may end it early. */
-static inline void clock_sleep(uint64_t nanos) {
+/* False if a signal handler has cut it short. */
+static inline bool clock_sleep(uint64_t nanos) {
     HOLD_CANCELLATION;
     struct timespec span = timespec_of(nanos);
-    nanosleep(&span, NULL);
+    return nanosleep(&span, NULL) == 0;
 }
 
 #endif

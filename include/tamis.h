@@ -97,7 +97,8 @@ typedef struct tamis_db tamis_db;
  * `options` is NULL or a list such as "filter=xor, bits_per_key=12" (see docs/options.md). The
  * options that shape files and filters are remembered by the store until they are given again.
  *
- * There is one writer at a time: a second, in any process, gets TAMIS_BUSY. Any number of opens
+ * There is one writer at a time: a second, in any process, gets TAMIS_BUSY. With lock_wait it first
+ * waits that long for its turn, or until a signal handler runs on its thread. Any number of opens
  * with read_only=true may stand beside it; each sees the store as it was when it opened, or at
  * its last tamis_refresh.
  * The store is the folder that `dir` names now, and stays so if that is renamed or replaced.
@@ -246,6 +247,10 @@ TAMIS_API tamis_status tamis_loader_new(tamis_db *db, tamis_loader **loader);
 /* Later puts go to `keyspace`, or with NULL to the one that was given to tamis_loader_new. A load
  * is one write, in the same memory, however many keyspaces it spans. */
 TAMIS_API tamis_status tamis_loader_use(tamis_loader *loader, tamis_db *keyspace);
+/* The commit also deletes all that the keyspace in use then holds, in the same write. So readers
+ * and crashes see its old contents or the load's, and never a mix. With no puts it ends up empty.
+ */
+TAMIS_API tamis_status tamis_loader_replace(tamis_loader *loader);
 /* After TAMIS_INVALID the loader can go on; after any other failure it can only be freed. */
 TAMIS_API tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice value);
 TAMIS_API tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key,
@@ -414,6 +419,12 @@ TAMIS_API tamis_status tamis_compact_range(tamis_db *db, tamis_slice begin, tami
  * deleted entries count until compaction drops them. Either result may be NULL. */
 TAMIS_API tamis_status tamis_estimate_range(tamis_db *db, tamis_slice begin, tamis_slice end,
                                             uint64_t *bytes, uint64_t *keys);
+
+/* Estimates the live keys in a range, from about a thousand blocks whatever its size. Overwritten,
+ * deleted and expired keys do not count. The truth is within *margin of *keys about 99 times in
+ * 100, and a margin of 0 says that the count is exact. `margin` may be NULL. */
+TAMIS_API tamis_status tamis_estimate_count(tamis_db *db, tamis_slice begin, tamis_slice end,
+                                            uint64_t *keys, uint64_t *margin);
 
 /* Writes the store as it is now into `dir`, which must be new or empty, and then opens on its own.
  * Run files are hard links where the file system allows, else copies. Writers go on meanwhile.

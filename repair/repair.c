@@ -24,7 +24,7 @@ static tamis_status repair(store_inventory *inventory) {
     const finding_sink *sink = inventory->sink;
     if (inventory->options.read_only && !sink->caller.dry_run)
         return fail(TAMIS_READ_ONLY, "cannot repair %s with read_only=true", folder->path);
-    TRY(folder->dir->ops->lock(folder->dir));
+    TRY(folder_lock(folder, inventory->options.lock_wait));
     TRY(hold_manifest(inventory));
     TRY(inventory_take(inventory));
     /* A file that cannot be read today may still be sound, so the repair must not drop it. */

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "base/file_io.h"
 
 enum { NUMBER_DIGITS_MAX = 15, NUMBERS_IN_FLIGHT = 256 };
@@ -133,4 +134,22 @@ void folder_discard_if_own(const store_folder *folder, numbered_file listed,
     file_close(input);
     if (is_own)
         folder_discard(folder, listed.type, listed.number);
+}
+
+/* It polls, since only a signal could end a blocking flock, and the library installs no handler. */
+tamis_status folder_lock(const store_folder *folder, uint64_t wait_millis) {
+    enum { POLL_NANOS = 10 * NANOS_PER_MILLI };
+    uint64_t start = wait_millis > 0 ? clock_nanos() : 0;
+    tamis_status status;
+    while ((status = folder->dir->ops->lock(folder->dir)) == TAMIS_BUSY) {
+        if (wait_millis == 0 || (clock_nanos() - start) / NANOS_PER_MILLI >= wait_millis)
+            return fail(status,
+                        "%s. %s the option lock_wait, such as lock_wait=30s, to wait for it, "
+                        "or share the store through `tamis serve`",
+                        tamis_last_error(), wait_millis ? "Raise" : "Set");
+        if (!clock_sleep(POLL_NANOS))
+            return fail(status, "the wait for the writer of %s was interrupted by a signal",
+                        folder->path);
+    }
+    return status;
 }

@@ -90,4 +90,8 @@ void folder_number_after(store_folder *folder, const folder_listing *listing, ui
  * the store's if its number is not far above `known_number`. */
 void folder_discard_if_own(const store_folder *folder, numbered_file listed, uint64_t known_number);
 
+/* Takes the folder for this writer. While another has it, this waits up to `wait_millis`, or until
+ * a signal handler has run on this thread, and then returns TAMIS_BUSY. */
+tamis_status folder_lock(const store_folder *folder, uint64_t wait_millis);
+
 #endif

@@ -99,6 +99,15 @@ static tamis_status format_ttl(const void *field, tamis_buf *text) {
     return load_u64(field) ? format_duration(load_u64(field), text) : buf_printf(text, "unset");
 }
 
+static tamis_status parse_wait(tamis_slice text, void *field) {
+    *(uint64_t *)field = 0;
+    return word_equal(text, "0") || word_equal(text, "0s") ? TAMIS_OK : parse_duration(text, field);
+}
+
+static tamis_status format_wait(const void *field, tamis_buf *text) {
+    return load_u64(field) ? format_duration(load_u64(field), text) : buf_printf(text, "0");
+}
+
 static const option_row rows[] = {
     {FIELD(filter), .type = OPTION_CUSTOM, .flags = OWN_POLICY, .initial = "ribbon",
      .parse = parse_filter, .format = format_filter,
@@ -163,6 +172,9 @@ static const option_row rows[] = {
      .initial = "mapped", .help = "how unsynced writes reach the log: a mapping, or system calls"},
     {FIELD(sync), .type = OPTION_BOOL, .flags = OPTION_LIVE, .initial = "false",
      .help = "every write survives a power cut once it returns"},
+    {FIELD(lock_wait), .type = OPTION_CUSTOM, .initial = "0", .parse = parse_wait,
+     .format = format_wait,
+     .help = "how long an open waits for another writer to close, such as 30s"},
     {FIELD(create), .type = OPTION_BOOL, .initial = "true",
      .help = "create the store if there is none"},
     {FIELD(read_only), .type = OPTION_BOOL, .initial = "false",

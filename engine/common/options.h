@@ -61,6 +61,7 @@ typedef struct {
     uint64_t memtable_size, cache_size, memory_limit, max_open_files;
     io_choice io;
     log_io_choice log_io;
+    uint64_t lock_wait; /* in milliseconds */
     bool sync, create, read_only;
 
     uint64_t named; /* the options that this opening has named, as `given` of options_parse */

@@ -17,6 +17,7 @@ enum { BATCHES_PER_FILE = 8, BATCH_MIN = 32 << 10, BATCH_MAX = 8 << 20 };
 typedef struct {
     tamis_db *keyspace;
     run_writer *output; /* NULL until it has an entry there */
+    bool is_replaced;
 } load_target;
 
 struct tamis_loader {
@@ -143,6 +144,12 @@ tamis_status tamis_loader_use(tamis_loader *loader, tamis_db *keyspace) {
     return TAMIS_OK;
 }
 
+tamis_status tamis_loader_replace(tamis_loader *loader) {
+    TRY(check_loader(loader));
+    loader->targets.items[loader->place].is_replaced = true;
+    return TAMIS_OK;
+}
+
 tamis_status tamis_loader_put(tamis_loader *loader, tamis_slice key, tamis_slice value) {
     return tamis_loader_put_until(loader, key, value, TAMIS_BY_TTL);
 }
@@ -229,8 +236,10 @@ static tamis_status commit(tamis_loader *loader, tree_edit *edits) {
     TRY(finish_files(loader));
     size_t count = 0;
     for_each (target, &loader->targets)
-        if (target->output)
-            edits[count++] = (tree_edit){.tree = &target->keyspace->tree, .loaded = target->output};
+        if (target->output || target->is_replaced)
+            edits[count++] = (tree_edit){.tree = &target->keyspace->tree,
+                                         .loaded = target->output,
+                                         .is_replaced = target->is_replaced};
     if (count == 0)
         return tamis_sync(loader->db);
     qsort(edits, count, sizeof *edits, by_keyspace);

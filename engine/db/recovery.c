@@ -84,10 +84,9 @@ static tamis_status take_manifest(found_store *found) {
 
 NEEDS_NO_LOCK
 static tamis_status load_as_writer(found_store *found) {
-    directory *dir = found->store->folder.dir;
-    TRY(dir->ops->lock(dir));
-    TRY(take_manifest(found));
     const recovery *work = (recovery *)found;
+    TRY(folder_lock(&found->store->folder, work->options.lock_wait));
+    TRY(take_manifest(found));
     lsm_store *store = found->store;
     store_follow_options(store, &work->options);
     replay_spill spill = {.manifest = &found->manifest,

@@ -50,6 +50,7 @@ typedef struct {
     version_edit edit;
     tree_action action; /* only the holder of the writer's lock may make or drop a tree */
     run_writer *loaded; /* the finished files of a bulk load, which writer_ingest adds to `edit` */
+    bool is_replaced;   /* writer_ingest adds a range delete of all that the tree has */
 } tree_edit;
 
 /* What one commit changes. */

@@ -206,8 +206,34 @@ static tamis_status place_load(store_writer *writer, tree_edit *own, reserve_nee
     return TAMIS_OK;
 }
 
+/* The range delete takes the sequence before the load's, in the same commit. All that it hides is
+ * in runs by now. It reaches the version as if `scratch` had been flushed. */
+static tamis_status delete_all(tree_edit *own, uint64_t sequence, write_buffer *scratch) {
+    tree_version *version = tree_acquire_version(own->tree);
+    tamis_slice last = {0};
+    for (size_t i = 0; i < version->file_count; i++)
+        if (slice_compare(version->files[i]->table.properties.largest_key, last) > 0)
+            last = version->files[i]->table.properties.largest_key;
+    tamis_buf end = {0};
+    memtable *table;
+    tamis_status status = buf_assign(&end, last);
+    version_release(version);
+    if (status == TAMIS_OK && (status = buf_append(&end, "", 1)) == TAMIS_OK &&
+        (status = write_buffer_add_table(scratch, own->tree->id, &table)) == TAMIS_OK) {
+        kv_entry range = {
+            .value = buf_slice(&end), .sequence = sequence, .kind = ENTRY_RANGE_DELETE};
+        status = memtable_add(table, &range, 0);
+        own->edit.flushed = table;
+    }
+    tamis_buf_free(&end);
+    return status;
+}
+
 tamis_status writer_commit_past_log(store_writer *writer, store_edit edit) {
-    uint64_t sequence = edit.last_sequence = writer->last_sequence + 1;
+    bool replaces = false;
+    for (size_t i = 0; i < edit.count; i++)
+        replaces |= edit.trees[i].is_replaced;
+    uint64_t sequence = edit.last_sequence = writer->last_sequence + 1 + replaces;
     assert(write_buffer_count(writer->active) == 0);
     reserve_need need = reserve_need_of(writer->versions->views, 0);
     for (tree_edit *own = edit.trees; own < edit.trees + edit.count; own++) {
@@ -226,6 +252,8 @@ tamis_status writer_commit_past_log(store_writer *writer, store_edit edit) {
         own->tree->loads++;
     }
     writer->last_sequence = sequence;
+    if (replaces)
+        TRY(wal_append(writer->wal, load_record(), sequence - 1, APPEND_WRITTEN));
     return wal_append(writer->wal, load_record(), sequence, APPEND_WRITTEN);
 }
 
@@ -239,8 +267,14 @@ tamis_status writer_ingest(store_writer *writer, store_edit edit) {
     tree_version *held = NULL;
     if (edit.count > 0 && edit.trees->action == TREE_DROPPED)
         TRY(scheduler_take_all(writer->scheduler, edit.trees->tree, &held));
-    tamis_status status =
-        scheduler_stop_writes(writer->scheduler, writer_commit_past_log(writer, edit));
+    write_buffer *scratch = NULL;
+    tamis_status status = write_buffer_new(0, writer->last_sequence, &scratch);
+    for (size_t i = 0; status == TAMIS_OK && i < edit.count; i++)
+        if (edit.trees[i].is_replaced)
+            status = delete_all(&edit.trees[i], writer->last_sequence + 1, scratch);
+    if (status == TAMIS_OK)
+        status = scheduler_stop_writes(writer->scheduler, writer_commit_past_log(writer, edit));
+    write_buffer_release(scratch);
     for (size_t i = 0; i < edit.count; i++)
         edit_free(&edit.trees[i].edit);
     if (held)
