@@ -21,7 +21,7 @@ typedef enum {
 // clang-format off
 #define COMMANDS(X)                                                                                \
     X(put) X(get) X(delete) X(scan) X(dedupe) X(import) X(export)                                  \
-    X(keyspaces) X(configure) X(stats) X(estimate) X(compact) X(checkpoint)                        \
+    X(keyspaces) X(configure) X(stats) X(count) X(estimate) X(compact) X(checkpoint)               \
     X(filter) X(dump) X(verify) X(repair) X(ycsb) X(sweep)
 #define DECLARE(name) extern const command name##_command;
 #define LIST(name) &name##_command,

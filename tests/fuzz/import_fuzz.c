@@ -76,6 +76,8 @@ static tamis_status export_list(exporter *out, const tamis_buf *list) {
 
 static export_options export_options_of(const choices *chosen) {
     const text_format *format = text_formats[chosen->export_format % format_count()];
+    if (!format->write)
+        format = &tsv_format;
     return (export_options){.format = format,
                             .how = chosen->export_as_hex % 2 ? SPELL_HEX : SPELL_ESCAPED,
                             .spreadsheet = format == &csv_format && chosen->spreadsheet % 2};

@@ -153,3 +153,20 @@ def test_a_read_only_server_follows_the_writer(serve, store):
             assert writer("mset", "filler", "v" * 50000, "n", number) == OK
             wait_until(lambda: reader("get", "n") == b"%d" % number)
         assert reader.pipeline([("dbsize",), ("ttl", "n"), ("watch", "n")]) == [2, -1, OK]
+
+
+def test_a_read_only_server_sees_a_replaced_list_whole(serve, store):
+    assert tamis("import", store, input=b"0\nboth\n").returncode == 0
+    reader = serve("-o", "read_only=true").client()
+    for day in range(1, 4):
+        arguments = ("import", store, "--replace")
+        job = threading.Thread(target=tamis, args=arguments, kwargs={"input": b"%d\nboth\n" % day})
+
+        def has_new_list():
+            old, both, new = reader("mget", day - 1, "both", day)
+            assert both == b"" and (old is None) != (new is None)
+            return old is None
+
+        job.start()
+        wait_until(has_new_list)
+        job.join()

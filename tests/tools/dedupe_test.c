@@ -24,7 +24,7 @@ TEST(a_window_sorts_by_key_and_marks_all_but_the_first_of_each) {
     tamis_buf key = {0};
     for (size_t i = 0; i < 20000; i++, key.size = 0) {
         add_random_key(&key, &random, "\0a\xff");
-        require_ok(window_add(&window, buf_slice(&key), "", tamis_text("line"), "\n"));
+        require_ok(window_add(&window, buf_slice(&key), "", tamis_text("line"), tamis_text("\n")));
     }
     require_ok(window_sort(&window));
     require(window.sorted.count == 20000 && !window.sorted.items[0].is_repeat);

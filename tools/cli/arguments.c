@@ -119,7 +119,7 @@ static tamis_status check_call(const invocation *call) {
     if (call->operand_count < most - optional)
         return fail(TAMIS_INVALID, "too few operands; usage: tamis %s %s", chosen->name,
                     chosen->operands);
-    if (call->operand_count > most)
+    if (call->operand_count > most && !strstr(chosen->operands, "..."))
         return fail(TAMIS_INVALID, "unexpected operand \"%s\"; usage: tamis %s %s",
                     brief(tamis_text(call->operands[most])).text, chosen->name, chosen->operands);
     store_options options;

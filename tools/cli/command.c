@@ -62,7 +62,7 @@ tamis_status flags_exclude(const invocation *call, const char *one, const char *
 }
 
 tamis_status flag_spelling(const invocation *call, spelling *how) {
-    *how = flag_value(call, "raw") ? SPELL_RAW : SPELL_ESCAPED;
+    *how = flag_value(call, "raw") || flag_value(call, "z") ? SPELL_RAW : SPELL_ESCAPED;
     if (flag_value(call, "hex"))
         *how = SPELL_HEX;
     return flags_exclude(call, "hex", "raw");

@@ -34,7 +34,8 @@ typedef struct {
 
 struct command {
     const char *name;
-    const char *operands;  /* such as "DIR [KEY]"; the parser counts them from this */
+    const char
+        *operands; /* such as "DIR [KEY]" or "DIR [FILE]..."; the parser counts them from this */
     bool last_is_optional; /* although it has no brackets, because a flag can stand for it */
     const char *summary;   /* one line */
     const flag *flags;     /* ends with a NULL name; may be NULL */
@@ -76,6 +77,7 @@ tamis_status flag_real(const invocation *call, const char *name, double min, dou
 #define RAW_FLAG                                                                                   \
     { "raw", NULL, "keys and values are the bytes themselves, with no \\xHH escapes" }
 
+/* Records that end in NUL need no escapes, so -z implies --raw. */
 tamis_status flag_spelling(const invocation *call, spelling *how);
 
 /* Reads an operand or a flag's value in the call's spelling. */

@@ -1,6 +1,7 @@
 #include "tools/cli/input_flags.h"
 
 #include "base/words.h"
+#include "tools/cli/help.h"
 
 static tamis_status read_separator(const char *text, char *separator) {
     bool is_tab = strcmp(text, "\\t") == 0 || word_equal(tamis_text(text), "tab");
@@ -12,21 +13,40 @@ static tamis_status read_separator(const char *text, char *separator) {
     return TAMIS_OK;
 }
 
+/* A column that is named again right after itself counts once. */
+static tamis_status read_key_columns(const invocation *call, const char *name,
+                                     import_options *options) {
+    const char *last = NULL;
+    for (const flag_use *use = call->flags; use < call->flags + call->flag_count; use++) {
+        if (strcmp(use->name, name) != 0 || (last && strcmp(use->value, last) == 0))
+            continue;
+        if (options->further_key_count == MAX_FURTHER_KEYS)
+            return fail(TAMIS_INVALID, "a key has at most %d columns", MAX_FURTHER_KEYS + 1);
+        if (last)
+            options->further_keys[options->further_key_count++] = use->value;
+        else
+            options->key = use->value;
+        last = use->value;
+    }
+    return TAMIS_OK;
+}
+
 tamis_status flag_input(const invocation *call, const char *key_flag, const char *path,
                         text_input *input) {
     *input = (text_input){.path = path,
                           .text.encoding = flag_value(call, "encoding"),
+                          .text.ends_in_nul = flag_value(call, "z") != NULL,
                           .keyspace = flag_value(call, "keyspace")};
     import_options *options = &input->import;
     options->skip_bad = flag_value(call, "skip-bad") != NULL;
 
-    TRY(flag_once(call, key_flag, &options->key));
+    TRY(read_key_columns(call, key_flag, options));
     TRY(flag_once(call, "comment", &options->comment));
     if (options->comment && text_is_blank(tamis_text(options->comment)))
         return fail(TAMIS_INVALID, "--comment needs a mark, such as '#'");
     const char *format = flag_value(call, "format"), *separator = flag_value(call, "separator");
     if (format)
-        TRY(format_named(format, &options->format));
+        TRY(format_named(format, false, &options->format));
     if (separator)
         TRY(read_separator(separator, &options->separator));
     TRY(flags_exclude(call, "header", "no-header"));
@@ -34,6 +54,11 @@ tamis_status flag_input(const invocation *call, const char *key_flag, const char
         options->header = HEADER_PRESENT;
     if (flag_value(call, "no-header"))
         options->header = HEADER_ABSENT;
+    if (input->text.ends_in_nul) {
+        if (input->text.encoding && !word_equal(tamis_text(input->text.encoding), "bytes"))
+            return fail(TAMIS_INVALID, "-z reads bytes, so it takes no --encoding");
+        input->text.encoding = "bytes";
+    }
     return flag_spelling(call, &options->how);
 }
 
@@ -48,7 +73,7 @@ tamis_status refuse_input_flags(const invocation *call, const char *list_flag) {
     static const flag rows[] = {INPUT_FLAGS("key")};
     for (size_t i = 0; i < COUNT_OF(rows); i++)
         if (flag_value(call, rows[i].name))
-            return fail(TAMIS_INVALID, "--%s is for a list, which --%s names", rows[i].name,
-                        list_flag);
+            return fail(TAMIS_INVALID, "%s%s is for a list, which --%s names", dashes_of(&rows[i]),
+                        rows[i].name, list_flag);
     return TAMIS_OK;
 }

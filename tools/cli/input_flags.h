@@ -9,12 +9,13 @@
 // clang-format off
 #define INPUT_FLAGS(key_flag)                                                                      \
     {"format", "FORMAT", FORMAT_NAMES},                                                            \
-    {key_flag, "COLUMN", "the keys' column, by name or from 1; or a JSON member"},                 \
+    {key_flag, "COLUMN", "the keys' column (name or from 1), JSON member or /pointer; or several"},\
     {"header", NULL, "the table's first row names its columns"},                                   \
     {"no-header", NULL, "the table's first row is an entry"},                                      \
     {"separator", "CHAR", "what parts the cells, such as ; or tab; space for any blanks"},         \
     {"comment", "CHAR", "leave out the comments that start with this, such as #"},                 \
     {"skip-bad", NULL, "name malformed lines and go on"},                                          \
+    {"z", NULL, "records end in NUL, not in a line end"},                                          \
     ENCODING_FLAG
 // clang-format on
 

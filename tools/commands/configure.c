@@ -195,15 +195,17 @@ static tamis_status run_configure(const invocation *call) {
     address.stepped = true; /* so that no compaction starts because of the change */
     store_state before = {0}, after = {0};
     tamis_db *db;
-    TRY(check_all_remembered(call->options));
+    SCOPED_BUF wait = {0}, changes = {0};
+    TRY(store_part_wait(call->options, &wait, &changes));
+    TRY(check_all_remembered(changes.data));
     /* A read-only open tries the options out, so a refusal touches nothing. */
     TRY(store_open(address, STORE_READ, &db));
     TRY(store_close(db, read_state(db, &after)));
-    if (!*call->options)
+    if (changes.size == 0)
         return print_report(NULL, &after, call->json);
-    address.options = NULL;
+    address.options = wait.data;
     TRY(store_open(address, STORE_UPDATE, &db));
-    TRY(store_close(db, change(db, call->options, &before, &after)));
+    TRY(store_close(db, change(db, changes.data, &before, &after)));
     return print_report(&before, &after, call->json);
 }
 

@@ -1,6 +1,7 @@
 /* tamis dedupe */
 #include <inttypes.h>
 #include <signal.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/hash.h"
@@ -8,7 +9,9 @@
 #include "tools/cli/input_flags.h"
 #include "tools/dedupe/sieve.h"
 #include "tools/store/store_files.h"
+#include "tools/text/human.h"
 #include "tools/text/interrupt.h"
+#include "tools/text/progress.h"
 
 enum { MAX_LINE = 256 << 20, LONG_LINE_START = 256 };
 
@@ -25,6 +28,8 @@ typedef struct {
     size_t window_bytes;
     uint64_t due_nanos;
     tamis_buf long_key;
+    tamis_buf first_header, header; /* the last heading of the first file, and of the current one */
+    bool has_begun;                 /* an earlier file had rows or a header */
     bool hashes_keys;
     line_sieve sieve;
     bool has_failed; /* printing or remembering failed, so nothing more may be printed */
@@ -41,13 +46,8 @@ static tamis_status pass_while_idle(void *context, unsigned millis) {
     return millis >= PAUSE_MILLIS || clock_nanos() >= job->due_nanos ? pass_window(job) : TAMIS_OK;
 }
 
-/* As in awk, a last line gets the end that it lacks. */
-static const char *line_end_of(const dedupe_job *job) {
-    const char *end = text_line_end(job->text);
-    return *end ? end : "\n";
-}
-
-static tamis_status take_record(dedupe_job *job, tamis_slice key) {
+static tamis_status take_record(void *context, tamis_slice key) {
+    dedupe_job *job = context;
     line_window *window = &job->window;
     uint8_t hash[TAMIS_KEY_HASH_SIZE];
     if (job->hashes_keys) {
@@ -57,7 +57,7 @@ static tamis_status take_record(dedupe_job *job, tamis_slice key) {
     if (window->lines.count == 0)
         job->due_nanos = text_share_read(job->text) < 0 ? clock_nanos() + WINDOW_NANOS : UINT64_MAX;
     TRY(window_add(window, key, text_record_mark(job->text), text_record(job->text),
-                   line_end_of(job)));
+                   text_record_end(job->text)));
     bool is_due = window->lines.count % LINES_PER_CLOCK == 0 && clock_nanos() >= job->due_nanos;
     bool is_full =
         window->input_bytes >= WINDOW_INPUT || window_memory(window) >= job->window_bytes;
@@ -93,28 +93,30 @@ static tamis_status read_lines(dedupe_job *job) {
 
 /* ---- Rows and objects ---- */
 
-static tamis_status take_entry(void *context, tamis_slice key, tamis_slice value,
-                               const entry_attributes *attributes) {
-    (void)value;
-    dedupe_job *job = context;
-    TRY(check_keyspace(&job->input, attributes));
-    return take_record(job, key);
-}
-
-/* A header goes out in every run, so that the output is a table too. No entry comes before it. */
+/* A header goes out in every run, so that the output is a table too. No entry comes before it.
+ * Of several files, only the first has its header printed. */
 static tamis_status take_heading(void *context) {
     dedupe_job *job = context;
-    TRY(deliver(tamis_text(text_record_mark(job->text)), &job->sieve.output));
-    TRY(deliver(text_record(job->text), &job->sieve.output));
-    return deliver(tamis_text(line_end_of(job)), &job->sieve.output);
+    TRY(buf_assign(&job->header, text_record(job->text)));
+    if (job->has_begun)
+        return TAMIS_OK;
+    SCOPED_BUF line = {0};
+    TRY(text_copy_record(job->text, &line));
+    TRY(buf_assign(&job->first_header, buf_slice(&job->header)));
+    return deliver(buf_slice(&line), &job->sieve.output);
 }
 
 static tamis_status read_records(dedupe_job *job) {
-    import_options options = job->input.import;
-    options.values = VALUES_UNUSED;
-    options.on_heading = take_heading;
-    import_result result;
-    return import_text(job->text, &options, take_entry, job, &result);
+    job->input.import.on_heading = take_heading;
+    job->input.import.heading_context = job;
+    job->header.size = 0;
+    TRY(read_keys_of(job->text, job->input, take_record, job));
+    if (job->header.size > 0 &&
+        !slice_equal(buf_slice(&job->header), buf_slice(&job->first_header)))
+        print_warning("%s has another header than the first file, and only its rows are printed",
+                      text_name(job->text));
+    job->has_begun |= job->header.size + job->window.lines.count + job->sieve.read_lines > 0;
+    return TAMIS_OK;
 }
 
 /* ---- The command ---- */
@@ -148,10 +150,21 @@ static tamis_status open_store(const invocation *call, dedupe_job *job) {
     return window_reserve(&job->window, job->window_bytes);
 }
 
+/* The first file is open already. */
+static tamis_status read_files(const invocation *call, dedupe_job *job) {
+    for (size_t next = 2;; next++) {
+        TRY(job->input.text.is_verbatim ? read_lines(job) : read_records(job));
+        if (next >= call->operand_count)
+            return TAMIS_OK;
+        text_close(job->text);
+        TRY(text_open(call->operands[next], job->input.text, &job->text));
+    }
+}
+
 /* The lines before a fault in the input are passed on and remembered like any others. */
-static tamis_status pass_all(dedupe_job *job) {
+static tamis_status pass_all(const invocation *call, dedupe_job *job) {
     saved_error reading, passing;
-    error_save(&reading, job->input.text.is_verbatim ? read_lines(job) : read_records(job));
+    error_save(&reading, read_files(call, job));
     error_save(&passing, job->has_failed || interrupted() ? TAMIS_OK : pass_window(job));
     TRY(sieve_finish(&job->sieve));
     TRY(error_restore(&passing));
@@ -172,22 +185,27 @@ static tamis_status run_dedupe(const invocation *call) {
     signal(SIGPIPE, SIG_IGN); /* until the store is closed */
     tamis_status status = open_store(call, &job);
     if (status == TAMIS_OK)
-        status = pass_all(&job);
+        status = pass_all(call, &job);
     text_close(job.text);
     window_free(&job.window);
     tamis_buf_free(&job.long_key);
+    tamis_buf_free(&job.first_header);
+    tamis_buf_free(&job.header);
     status = store_close(job.sieve.db, status);
     /* Dies of SIGPIPE, as any Unix filter does when its reader exits early. */
     if (job.sieve.output == READER_LEFT_EARLY) {
         signal(SIGPIPE, SIG_DFL);
         raise(SIGPIPE);
     }
+    if (status == TAMIS_OK && isatty(STDERR_FILENO))
+        print_notice("read %s line%s, %s new", human_count(job.sieve.read_lines).text,
+                     plural(job.sieve.read_lines), human_count(job.sieve.new_lines).text);
     return status;
 }
 
 const command dedupe_command = {
     .name = "dedupe",
-    .operands = "DIR [FILE]",
+    .operands = "DIR [FILE]...",
     .summary = "Print the lines that the store has never seen, and remember them",
     .flags = (const flag[]){{"ttl", "TIME",
                              "forget a line so long after it was delivered, such as 90s or 30d"},

@@ -119,7 +119,7 @@ static tamis_status choose_format(const invocation *call, export_request *reques
             request->path);
     const text_format *by_name = options->format = format_of_name(request->content_name);
     if (name)
-        TRY(format_named(name, &options->format));
+        TRY(format_named(name, true, &options->format));
     if (!options->format && options->spreadsheet)
         options->format = &csv_format;
     if (!options->format)

@@ -1,6 +1,7 @@
 /* tamis filter build|query|info */
 #include <math.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "base/array.h"
 #include "filters/filter.h"
@@ -130,6 +131,12 @@ static tamis_status build_from_keys(const invocation *call, const filter_spec *s
                                     tamis_filter **filter) {
     SCOPED(release_array) hash_list hashes = {0};
     TRY(visit_keys(call, collect_hash, (idle_handler){0}, &hashes));
+    const char *path = call->operands[1];
+    struct stat old;
+    if (hashes.count == 0 && !flag_value(call, "allow-empty") && strcmp(path, "-") != 0 &&
+        stat(path, &old) == 0 && old.st_size > 0)
+        return fail(TAMIS_INVALID,
+                    "the input has no keys, so %s is left alone; --allow-empty replaces it", path);
     /* The other kinds drop repeated keys themselves, and faster. */
     if (spec->kind == FILTER_BLOOM || spec->kind == FILTER_BLOCKED_BLOOM ||
         spec->kind == FILTER_SPLIT_BLOCK)
@@ -154,7 +161,7 @@ static tamis_status build(const invocation *call) {
 typedef struct {
     tamis_filter *filter;
     spelling how;
-    bool as_json, wants_absent, only_counts;
+    bool as_json, wants_absent, only_counts, ends_in_nul;
     uint64_t keys, absent;
     tamis_buf line;
 } query_state;
@@ -162,7 +169,7 @@ typedef struct {
 static tamis_status format_answer(query_state *state, tamis_slice key, bool may_contain) {
     if (!state->as_json) {
         TRY(spell_line_key(&state->line, key, slice_of("", 0), state->how));
-        return buf_append(&state->line, "\n", 1);
+        return buf_append(&state->line, state->ends_in_nul ? "" : "\n", 1);
     }
     json_t *answer = json_with_spelled(json_object(), "key", key, state->how);
     return json_append_line(&state->line,
@@ -203,7 +210,8 @@ static tamis_status query(const invocation *call) {
         return fail(TAMIS_INVALID, "the filter and the keys cannot both be the standard input");
     query_state state = {.as_json = call->json,
                          .wants_absent = flag_value(call, "absent") != NULL,
-                         .only_counts = flag_value(call, "count") != NULL};
+                         .only_counts = flag_value(call, "count") != NULL,
+                         .ends_in_nul = flag_value(call, "z") != NULL};
     TRY(flag_spelling(call, &state.how));
     TRY(filter_file_read(call->operands[1], &state.filter));
     tamis_status status = visit_keys(
@@ -226,8 +234,11 @@ static tamis_status check_flags(const invocation *call, unsigned action) {
     for (size_t i = 0; i < call->flag_count; i++) {
         const char *name = call->flags[i].name;
         bool is_query_flag = strcmp(name, "absent") == 0 || strcmp(name, "count") == 0;
-        if (is_query_flag ? action != QUERY : action == INFO && strcmp(name, "json") != 0)
-            return fail(TAMIS_INVALID, "tamis filter %s takes no --%s", call->operands[0], name);
+        if ((is_query_flag && action != QUERY) ||
+            (strcmp(name, "allow-empty") == 0 && action != BUILD) ||
+            (action == INFO && strcmp(name, "json") != 0))
+            return fail(TAMIS_INVALID, "tamis filter %s takes no -%s%s", call->operands[0],
+                        name[1] ? "-" : "", name);
     }
     return TAMIS_OK;
 }
@@ -251,6 +262,7 @@ const command filter_command = {
     .flags = (const flag[]){{"key", "KEY", "one key, in place of a list; may be repeated"},
                             {"absent", NULL, "query: print the keys that are not in the filter"},
                             {"count", NULL, "query: print only how many there are"},
+                            {"allow-empty", NULL, "build: replace a filter even by an empty one"},
                             HEX_FLAG,
                             RAW_FLAG,
                             INPUT_FLAGS("column"),

@@ -162,7 +162,9 @@ static tamis_status find_new_lines(line_sieve *sieve, line_window *window, tamis
     for_each (line, &window->lines) {
         memmove(bytes + lines->size, bytes + line->line_start, line->line_size);
         lines->size += line->line_size;
+        sieve->new_lines += line->line_size > 0;
     }
+    sieve->read_lines += window->lines.count;
     window->bytes.size = window->input_bytes = window->lines.count = 0;
     return status;
 }

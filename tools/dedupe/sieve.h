@@ -25,6 +25,7 @@ typedef struct {
     side_task remembering;
     atomic_bool gives_up;
     size_t undelivered_bytes;
+    uint64_t read_lines, new_lines;
 } line_sieve;
 
 /* Leaves the window empty. After a failure, only sieve_finish may follow. */

@@ -26,14 +26,14 @@ tamis_status window_reserve(line_window *window, size_t memory) {
 }
 
 tamis_status window_add(line_window *window, tamis_slice key, const char *mark, tamis_slice text,
-                        const char *end) {
+                        tamis_slice end) {
     tamis_buf *bytes = &window->bytes;
     window_line line = {.line_start = (uint32_t)bytes->size, .key_size = (uint32_t)key.size};
     if (*mark)
         TRY(buf_append(bytes, mark, strlen(mark)));
     line.key_start = (uint32_t)bytes->size;
     TRY(buf_append(bytes, text.data, text.size));
-    TRY(buf_append(bytes, end, strlen(end)));
+    TRY(buf_append(bytes, end.data, end.size));
     line.line_size = (uint32_t)bytes->size - line.line_start;
     window->input_bytes += line.line_size;
     if (key.data != text.data || key.size > text.size) {

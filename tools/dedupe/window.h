@@ -36,7 +36,7 @@ tamis_status window_reserve(line_window *window, size_t memory);
 
 /* The line is `mark`, `text` and `end`. */
 tamis_status window_add(line_window *window, tamis_slice key, const char *mark, tamis_slice text,
-                        const char *end);
+                        tamis_slice end);
 
 /* Fills `sorted` by key. Lines with the same key stay in their order. */
 tamis_status window_sort(line_window *window);

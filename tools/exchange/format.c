@@ -3,8 +3,9 @@
 #include "base/words.h"
 #include "tools/text/reader.h"
 
-const text_format *const text_formats[] = {&resp_format, &mdb_format, &jsonl_format, &ldb_format,
-                                           &csv_format,  &tsv_format, &keys_format,  NULL};
+const text_format *const text_formats[] = {
+    &resp_format, &mdb_format,  &jsonl_format, &ldb_format,     &csv_format,
+    &tsv_format,  &keys_format, &hosts_format, &adblock_format, NULL};
 
 static const text_format *find_format(tamis_slice name,
                                       bool (*matches)(tamis_slice, const char *)) {
@@ -18,15 +19,17 @@ static const text_format *find_format(tamis_slice name,
     return NULL;
 }
 
-tamis_status format_named(const char *name, const text_format **format) {
+tamis_status format_named(const char *name, bool is_output, const text_format **format) {
     *format = find_format(tamis_text(name), word_equal);
-    if (!*format)
-        return fail(TAMIS_INVALID, "--format %s: expected " EXPORT_FORMAT_NAMES, name);
+    if (!*format || (is_output && !(*format)->write))
+        return fail(TAMIS_INVALID, "--format %s: expected %s", name,
+                    is_output ? EXPORT_FORMAT_NAMES : FORMAT_NAMES);
     return TAMIS_OK;
 }
 
 const text_format *format_of_name(tamis_slice name) {
-    return find_format(name, has_ending);
+    const text_format *format = find_format(name, has_ending);
+    return format && format->write ? format : NULL;
 }
 
 const text_format *format_of_sample(tamis_slice sample) {

@@ -4,7 +4,7 @@
 
 #include "tools/text/escape.h"
 
-#define FORMAT_NAMES "keys, tsv, csv, jsonl, ldb or mdb"
+#define FORMAT_NAMES "keys, tsv, csv, jsonl, ldb, mdb, hosts or adblock"
 #define EXPORT_FORMAT_NAMES "keys, tsv, csv, jsonl, ldb, mdb or resp"
 
 /* Recognition looks at no more lines than this. */
@@ -23,18 +23,20 @@ typedef struct {
     bool has_attributes;   /* an entry's keyspace and expiry, and a keyspace's options */
     bool has_expiry;       /* its expiry alone */
     bool has_columns;      /* takes --key and --value */
+    bool has_comments;     /* of its own, so --comment is not needed */
     size_t max_value_size; /* that it can write, or 0 for any */
 
     /* If not NULL, it sees every entry before anything is written, and may refuse one. */
     tamis_status (*precheck)(exporter *out, tamis_slice key, tamis_slice value);
-    /* These append to out->text. `begin` and `end` may be NULL. */
+    /* These append to out->text. `begin` and `end` may be NULL, and `write` is NULL in a format
+     * that can only be read. */
     tamis_status (*begin)(exporter *out);
     tamis_status (*write)(exporter *out, tamis_slice key, tamis_slice value);
     tamis_status (*end)(exporter *out);
 } text_format;
 
 extern const text_format keys_format, tsv_format, csv_format, jsonl_format, ldb_format, mdb_format,
-    resp_format;
+    resp_format, hosts_format, adblock_format;
 
 /* In the order in which they are asked to recognise a sample. It ends with NULL. */
 extern const text_format *const text_formats[];
@@ -47,9 +49,10 @@ static inline const text_format *format_for_printing(bool as_json, bool keys_onl
     return as_json ? &jsonl_format : keys_only ? &bare_keys_format : &tsv_format;
 }
 
-tamis_status format_named(const char *name, const text_format **format);
+tamis_status format_named(const char *name, bool is_output, const text_format **format);
 
-/* NULL where the name or the content does not tell. */
+/* NULL where the name or the content does not tell. Neither tells a format that can only be read.
+ */
 const text_format *format_of_name(tamis_slice name);
 const text_format *format_of_sample(tamis_slice sample);
 

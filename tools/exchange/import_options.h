@@ -15,10 +15,14 @@ typedef enum {
     VALUES_UNUSED, /* so their absence is no fault */
 } value_choice;
 
+enum { MAX_FURTHER_KEYS = 15 };
+
 /* Zeroed, it works everything out from the text. */
 typedef struct {
     const text_format *format;
-    const char *key, *value; /* a column's name or number, or a member's name */
+    const char *key, *value; /* a column's name or number, a member's name or a JSON Pointer */
+    const char *further_keys[MAX_FURTHER_KEYS]; /* the other parts of a key that has several */
+    size_t further_key_count;
     value_choice values;
     char separator;
     const char *comment; /* what starts one, or NULL */
@@ -28,11 +32,11 @@ typedef struct {
     bool skip_bad;
     bool assumes_keys; /* neither a file's name nor its content chooses another format */
 
-    /* Unless it is NULL, it is called with the sink's context after each title or header is read.
-     */
-    tamis_status (*on_heading)(void *context);
+    /* Unless it is NULL, it is called after each title or header is read. */
+    tamis_status (*on_heading)(void *heading_context);
+    void *heading_context;
 
-    /* Unless it is NULL, it is called likewise for each record of a keyspace's options. */
+    /* Unless it is NULL, it is called with the sink's context for each keyspace's options. */
     tamis_status (*on_options)(void *context, tamis_slice keyspace, tamis_slice options);
 } import_options;
 

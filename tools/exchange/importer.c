@@ -36,9 +36,21 @@ static tamis_slice without_comment(const importer *in, tamis_slice line) {
     return line;
 }
 
+/* Formats are recognised from lines, so each record that ends in NUL is shown to them as one. */
+static tamis_status records_as_lines(tamis_slice *sample, tamis_buf *lines) {
+    TRY(buf_assign(lines, *sample));
+    for (char *byte = lines->data; byte < (char *)buf_end(lines); byte++)
+        *byte = (char)(*byte == '\0' ? '\n' : *byte == '\n' || *byte == '\r' ? ' ' : *byte);
+    *sample = buf_slice(lines);
+    return TAMIS_OK;
+}
+
 /* Comments become empty lines, so that the others keep their numbers. */
 static tamis_status take_sample(importer *in) {
     tamis_slice rest = text_sample(in->text), line;
+    SCOPED_BUF lines = {0};
+    if (text_ends_in_nul(in->text))
+        TRY(records_as_lines(&rest, &lines));
     const uint8_t *copied = rest.data;
     in->sample.size = 0;
     while (sample_next_line(&rest, &line)) {
@@ -72,6 +84,9 @@ static void choose_format(importer *in) {
     if (!found)
         found = format_of_sample(sample);
     const text_format **format = &in->result.format;
+    *format = &keys_format;
+    if (text_ends_in_nul(in->text) && !options->format && !picks_columns(options))
+        return;
     if (options->format || (found && (!options->assumes_keys || picks_columns(options)))) {
         *format = options->format ? options->format : found;
         return;
@@ -180,6 +195,7 @@ tamis_status import_text(text_reader *text, const import_options *options, entry
     tamis_buf_free(&in.sample);
     tamis_buf_free(&in.key);
     tamis_buf_free(&in.value);
+    tamis_buf_free(&in.joined_key);
     return status;
 }
 
@@ -224,9 +240,11 @@ tamis_status importer_next_line(importer *in, tamis_slice *line) {
         TRY(skip_or_stop(in, status));
         if (status == TAMIS_OK && in->options->comment)
             *line = without_comment(in, *line);
-        if (status != TAMIS_OK || text_is_blank(*line))
+        if (status != TAMIS_OK ||
+            (takes_whole_records(in) ? line->size == 0 : text_is_blank(*line)))
             continue;
         if (!in->options->comment && in->options->header != HEADER_ABSENT &&
+            !in->result.format->has_comments && !takes_whole_records(in) &&
             looks_like_comment(in, *line))
             importer_doubt(in, COMMENT_DOUBT);
         return TAMIS_OK;
@@ -262,13 +280,39 @@ static tamis_status read_field(importer *in, tamis_slice *field, spelling how, t
     return TAMIS_OK;
 }
 
+/* A zero byte stands between the parts. Within a part, the bytes 0 and 1 become 1 1 and 1 2. So
+ * different parts never give one key, and keys sort as their parts do. */
+static tamis_status join_key(importer *in, tamis_slice *key, spelling how) {
+    tamis_buf *joined = &in->joined_key;
+    joined->size = 0;
+    for (size_t i = 0; i <= in->options->further_key_count; i++) {
+        key_part part = i > 0 ? in->further_keys[i - 1] : (key_part){.text = *key, .how = how};
+        TRY(read_field(in, &part.text, part.how, &in->key));
+        TRY(check_key_size(part.text));
+        TRY(buf_reserve(joined, 2 * part.text.size + 1));
+        uint8_t *bytes = joined->data;
+        if (i > 0)
+            bytes[joined->size++] = 0;
+        for (size_t at = 0; at < part.text.size; at++) {
+            uint8_t byte = slice_bytes(part.text)[at];
+            if (byte <= 1)
+                bytes[joined->size++] = 1;
+            bytes[joined->size++] = byte <= 1 ? byte + 1 : byte;
+        }
+    }
+    *key = buf_slice(joined);
+    return TAMIS_OK;
+}
+
 tamis_status importer_add(importer *in, tamis_slice key, spelling key_how, tamis_slice value,
                           spelling value_how) {
     if (in->options->values != VALUES_PICKED) {
         value = in->options->values == VALUES_WHOLE ? text_record(in->text) : slice_of("", 0);
         value_how = SPELL_RAW;
     }
-    tamis_status status = read_field(in, &key, key_how, &in->key);
+    tamis_status status = in->options->further_key_count > 0
+                              ? join_key(in, &key, key_how)
+                              : read_field(in, &key, key_how, &in->key);
     if (status == TAMIS_OK)
         status = read_field(in, &value, value_how, &in->value);
     if (status == TAMIS_OK)

@@ -34,6 +34,11 @@ enum { MAX_DOUBTS = 32 };
 #define MARK_DOUBT "the comment mark follows no blank here, so it is kept in the key"
 #define EMPTY_KEY_DOUBT "the key is empty, and is read so"
 
+typedef struct {
+    tamis_slice text;
+    spelling how;
+} key_part;
+
 struct importer {
     text_reader *text;
     const import_options *options;
@@ -43,12 +48,18 @@ struct importer {
     tamis_buf sample;     /* without its comments */
     bool has_plain_lines; /* some in the sample do not start with # */
     uint64_t line;        /* where the entry that is being read starts */
-    tamis_buf key, value;
-    entry_attributes attributes; /* of that entry */
-    bool is_settled_early;       /* the first few lines decided how the text is read */
+    tamis_buf key, value, joined_key;
+    entry_attributes attributes;             /* of that entry */
+    key_part further_keys[MAX_FURTHER_KEYS]; /* likewise, one for each that the options pick */
+    bool is_settled_early;                   /* the first few lines decided how the text is read */
     bool has_noted_left_out, has_named_lookalike;
     const char *doubts[MAX_DOUBTS]; /* those printed so far */
 };
+
+/* Records that end in NUL, such as the names of files, are keys as they stand, tabs and all. */
+static inline bool takes_whole_records(const importer *in) {
+    return in->result.format == &keys_format && text_ends_in_nul(in->text);
+}
 
 /* The next line that is not blank, without its comment, or TAMIS_NOT_FOUND. */
 tamis_status importer_next_line(importer *in, tamis_slice *line);

@@ -5,6 +5,8 @@
 
 #include "tools/text/escape.h"
 
+enum { NO_BYTE = 256 };
+
 static int first_of(tamis_slice text) {
     return text.size > 0 ? slice_bytes(text)[0] : -1;
 }
@@ -16,7 +18,8 @@ static bool take_byte(tamis_slice *rest, int byte) {
 }
 
 static void take_blanks(tamis_slice *rest) {
-    while (take_byte(rest, ' ') || take_byte(rest, '\t') || take_byte(rest, '\r'))
+    while (take_byte(rest, ' ') || take_byte(rest, '\t') || take_byte(rest, '\r') ||
+           take_byte(rest, '\n'))
         continue;
 }
 
@@ -138,5 +141,50 @@ tamis_status json_string_text(tamis_slice source, tamis_buf *space, tamis_slice 
         return fail(TAMIS_INVALID, "a string is no text: %s", error.text);
     TRY(buf_assign(space, slice_of(json_string_value(string), json_string_length(string))));
     *text = buf_slice(space);
+    return TAMIS_OK;
+}
+
+/* In a step of a pointer, ~0 stands for a tilde and ~1 for a slash. */
+static bool step_names(tamis_slice step, tamis_slice name) {
+    while (step.size > 0) {
+        int byte = first_of(step);
+        step = slice_from(step, 1);
+        if (byte == '~')
+            byte = take_byte(&step, '1') ? '/' : take_byte(&step, '0') ? '~' : NO_BYTE;
+        if (!take_byte(&name, byte))
+            return false;
+    }
+    return name.size == 0;
+}
+
+/* The name of an array's element is its index. Of two members with one name, the last counts. */
+static tamis_status follow_step(tamis_slice *source, tamis_slice step) {
+    SCOPED_BUF space = {0};
+    tamis_slice rest = *source, name = {0}, value;
+    tamis_status result = TAMIS_NOT_FOUND;
+    bool is_object = json_take_mark(&rest, '{');
+    if (is_object ? first_of(rest) == '}' : !json_take_mark(&rest, '[') || first_of(rest) == ']')
+        return result;
+    for (size_t index = 0; index == 0 || json_take_mark(&rest, ','); index++) {
+        space.size = 0;
+        TRY(is_object ? json_take_name(&rest, &name) : buf_printf(&space, "%zu", index));
+        if (!is_object)
+            name = buf_slice(&space);
+        else if (json_string_text(name, &space, &name) == TAMIS_NO_MEMORY)
+            return TAMIS_NO_MEMORY;
+        TRY(json_take_value(&rest, &value));
+        if (step_names(step, name)) {
+            *source = value;
+            result = TAMIS_OK;
+        }
+    }
+    return result;
+}
+
+tamis_status json_follow(tamis_slice *source, const char *pointer) {
+    for (size_t size; *pointer == '/'; pointer += size + 1) {
+        size = strcspn(pointer + 1, "/");
+        TRY(follow_step(source, slice_of(pointer + 1, size)));
+    }
     return TAMIS_OK;
 }

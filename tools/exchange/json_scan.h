@@ -22,4 +22,8 @@ tamis_status json_take_name(tamis_slice *rest, tamis_slice *source);
 /* What a string that was taken says. That lies in `source` or, if it has escapes, in `space`. */
 tamis_status json_string_text(tamis_slice source, tamis_buf *space, tamis_slice *text);
 
+/* Narrows `source`, a valid value, to what a JSON Pointer (RFC 6901) names in it. TAMIS_NOT_FOUND
+ * if there is no such thing. */
+tamis_status json_follow(tamis_slice *source, const char *pointer);
+
 #endif

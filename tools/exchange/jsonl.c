@@ -39,12 +39,13 @@ typedef struct {
 typedef struct {
     tamis_slice rest;
     member key, value, keyspace, expiry, seed, options;
-    size_t members;
+    member *further_keys;
+    size_t further_key_count, members;
 } object_reader;
 
 /* For strings that have escapes. */
 typedef struct {
-    tamis_buf name, key, value, keyspace;
+    tamis_buf name, key, value, keyspace, further_keys[MAX_FURTHER_KEYS];
 } text_space;
 
 /* Whether the member that is read next takes the place of `wanted`. */
@@ -71,9 +72,12 @@ static tamis_status read_member(object_reader *reader, tamis_buf *space) {
                         &reader->expiry, &reader->seed,  &reader->options};
     tamis_slice start = reader->rest;
     tamis_status status = json_take_value(&reader->rest, &source);
-    for (size_t i = 0; i < COUNT_OF(wanted); i++)
-        if (claim(wanted[i], name))
-            wanted[i]->source = status == TAMIS_OK ? source : start;
+    for (size_t i = 0; i < COUNT_OF(wanted) + reader->further_key_count; i++) {
+        member *next =
+            i < COUNT_OF(wanted) ? wanted[i] : &reader->further_keys[i - COUNT_OF(wanted)];
+        if (claim(next, name))
+            next->source = status == TAMIS_OK ? source : start;
+    }
     reader->members++;
     return status;
 }
@@ -144,15 +148,23 @@ static bool holds_options(const object_reader *reader) {
     return reader->options.matched && !reader->key.matched;
 }
 
-static tamis_status check_members(importer *in, const object_reader *reader) {
-    if (!reader->key.matched)
-        return fail(TAMIS_INVALID, "no member \"%s\"; name the key's with --key", reader->key.name);
-    if (is_null(&reader->key))
-        return fail(TAMIS_INVALID, "the key is null");
+/* A name that starts with a slash is a JSON Pointer, unless a member has that very name. */
+static tamis_status follow_pointer(member *wanted, tamis_slice object) {
+    if (wanted->matched || wanted->name[0] != '/')
+        return TAMIS_OK;
+    tamis_status status = json_follow(&object, wanted->name);
+    if (status == TAMIS_OK)
+        *wanted = (member){
+            .name = wanted->name, .matched = MATCH_EXACT, .how = SPELL_RAW, .source = object};
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
+static tamis_status check_value(importer *in, const object_reader *reader) {
     if (reader->value.matched || in->options->values != VALUES_PICKED)
         return TAMIS_OK;
     /* Other members are left out only where the user has picked some. */
-    bool has_others = reader->members > 1u + (reader->keyspace.matched != MATCH_NONE) +
+    bool has_others = reader->members > 1 + reader->further_key_count +
+                                            (reader->keyspace.matched != MATCH_NONE) +
                                             (reader->expiry.matched != MATCH_NONE) +
                                             (reader->seed.matched != MATCH_NONE);
     if (in->options->value || (has_others && !in->options->key))
@@ -167,6 +179,13 @@ static tamis_status text_of(const member *found, tamis_buf *space, tamis_slice *
     *text = is_null(found) ? slice_of("", 0) : found->source;
     return slice_starts_with(*text, tamis_text("\"")) ? json_string_text(found->source, space, text)
                                                       : TAMIS_OK;
+}
+
+static tamis_status read_key(member *key, tamis_slice object, tamis_buf *space, tamis_slice *text) {
+    TRY(follow_pointer(key, object));
+    if (!key->matched)
+        return fail(TAMIS_INVALID, "no member \"%s\"; name the key's with --key", key->name);
+    return is_null(key) ? fail(TAMIS_INVALID, "the key is null") : text_of(key, space, text);
 }
 
 static tamis_status read_attributes(const object_reader *reader, text_space *space,
@@ -200,12 +219,19 @@ static tamis_status parse_line(importer *in, object_reader *reader, text_space *
                                tamis_slice *key, tamis_slice *value) {
     if (!utf8_valid(reader->rest))
         return fail(TAMIS_INVALID, "not JSON: the text is not UTF-8");
+    tamis_slice object = reader->rest;
     TRY(read_object(reader, &space->name));
     TRY(read_attributes(reader, space, &in->attributes));
     if (holds_options(reader))
         return text_of(&reader->options, &space->value, value);
-    TRY(check_members(in, reader));
-    TRY(text_of(&reader->key, &space->key, key));
+    TRY(read_key(&reader->key, object, &space->key, key));
+    for (size_t i = 0; i < reader->further_key_count; i++) {
+        key_part *part = &in->further_keys[i];
+        TRY(read_key(&reader->further_keys[i], object, &space->further_keys[i], &part->text));
+        part->how = in->options->how == SPELL_HEX ? SPELL_HEX : reader->further_keys[i].how;
+    }
+    TRY(follow_pointer(&reader->value, object));
+    TRY(check_value(in, reader));
     *value = slice_of("", 0);
     return in->options->values == VALUES_PICKED ? text_of(&reader->value, &space->value, value)
                                                 : TAMIS_OK;
@@ -213,6 +239,11 @@ static tamis_status parse_line(importer *in, object_reader *reader, text_space *
 
 static tamis_status read_line(importer *in, void *space, tamis_slice line) {
     object_reader reader = reader_of(in->options, line);
+    member further_keys[MAX_FURTHER_KEYS];
+    reader.further_keys = further_keys;
+    reader.further_key_count = in->options->further_key_count;
+    for (size_t i = 0; i < reader.further_key_count; i++)
+        further_keys[i] = (member){.name = in->options->further_keys[i]};
     tamis_slice key = {0}, value = {0};
     tamis_status status = parse_line(in, &reader, space, &key, &value);
     if (status != TAMIS_OK)
@@ -234,6 +265,8 @@ static tamis_status read_jsonl(importer *in) {
     tamis_buf_free(&space.key);
     tamis_buf_free(&space.value);
     tamis_buf_free(&space.keyspace);
+    for (size_t i = 0; i < MAX_FURTHER_KEYS; i++)
+        tamis_buf_free(&space.further_keys[i]);
     return status;
 }
 

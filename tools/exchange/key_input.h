@@ -18,7 +18,7 @@ typedef tamis_status (*key_visitor)(void *context, tamis_slice key);
 /* Visits the keys in the file's order. */
 tamis_status read_keys(text_input input, key_visitor visit, void *context);
 
-/* TAMIS_INVALID if an entry names another keyspace than the input's. */
-tamis_status check_keyspace(const text_input *input, const entry_attributes *attributes);
+/* The same for a file that is open, so that the visitor can ask for each key's record. */
+tamis_status read_keys_of(text_reader *text, text_input input, key_visitor visit, void *context);
 
 #endif

@@ -481,10 +481,11 @@ static tamis_status check_number(const column_choice *choice) {
     return TAMIS_OK;
 }
 
-tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
-                         table_layout *layout) {
+static tamis_status find_layout_by(const char *key, tamis_slice sample,
+                                   const import_options *options, char separator,
+                                   table_layout *layout) {
     request wanted = {.options = options};
-    parse_choice(options->key, "key", &wanted.key);
+    parse_choice(key, "key", &wanted.key);
     parse_choice(options->value, "value", &wanted.value);
     /* Spreadsheets write TSV with headers and quotes; `tamis scan` and its like write neither. */
     wanted.ignores_quotes = separator == '\t' && !by_name(&wanted.key) && !by_name(&wanted.value) &&
@@ -508,6 +509,27 @@ tamis_status find_layout(tamis_slice sample, const import_options *options, char
     if (table.count == 0)
         assume_row(&wanted, &table);
     return lay_out(&wanted, &table, layout);
+}
+
+/* Each column of the key is looked for as if it were the only one. A column that is found by its
+ * name shows where the header is, so its layout wins. */
+tamis_status find_layout(tamis_slice sample, const import_options *options, char separator,
+                         table_layout *layout) {
+    TRY(find_layout_by(options->key, sample, options, separator, layout));
+    table_column first = layout->key, further[MAX_FURTHER_KEYS] = {0};
+    for (size_t i = 0; i < options->further_key_count; i++) {
+        table_layout other;
+        TRY(find_layout_by(options->further_keys[i], sample, options, separator, &other));
+        further[i] = other.key;
+        if (other.header_has_names && !layout->header_has_names)
+            *layout = other;
+        if (other.header_has_names && (other.header_line != layout->header_line ||
+                                       other.dialect.separator != layout->dialect.separator))
+            return fail(TAMIS_INVALID, "no one row names all the columns of the key");
+    }
+    layout->key = first;
+    memcpy(layout->further_keys, further, sizeof further);
+    return TAMIS_OK;
 }
 
 bool find_standard_layout(tamis_slice sample, char separator, table_layout *layout) {

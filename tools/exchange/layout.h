@@ -27,7 +27,7 @@ typedef struct {
     char rival_separator;        /* another that fits the rows, or 0 */
     bool is_certain;             /* a stream need not wait for more rows than these */
     size_t width;                /* the cells of a whole row */
-    table_column key, value;
+    table_column key, value, further_keys[MAX_FURTHER_KEYS];
 } table_layout;
 
 /* `separator` is 0, or a tab for TSV. A failure's message does not name the file. */

@@ -82,6 +82,8 @@ static void doubt_entry(importer *in, line_reader *reader, tamis_slice key, tami
 static tamis_status read_line(importer *in, void *state, tamis_slice line) {
     line_reader *reader = state;
     spelling how = in->options->how;
+    if (takes_whole_records(in))
+        return importer_add(in, line, how, tamis_text(""), SPELL_RAW);
     tamis_slice key, value;
     bool has_tab = split_at(line, "\t", &key, &value);
     /* A spreadsheet pads rows with empty cells. */

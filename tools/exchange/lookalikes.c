@@ -95,7 +95,8 @@ const char *doubt_of_line(tamis_slice line) {
     tamis_slice first, rest, second;
     if (slice_starts_with(line, tamis_text("||")) ||
         slice_starts_with(line, tamis_text("[Adblock")))
-        return "this looks like an adblock rule, and all of it is read as a key";
+        return "this looks like an adblock rule, and all of it is read as a key; --format adblock "
+               "takes its domain";
     if (slice_starts_with(line, tamis_text("{\"")))
         return "this is read as a key; if JSON Lines starts here, give it apart";
     if (slice_equal(line, tamis_text("key,value")) || slice_equal(line, tamis_text("VERSION=3")))
@@ -107,14 +108,14 @@ const char *doubt_of_line(tamis_slice line) {
         return "the count is read as part of the key; --separator : parts it from the digest";
     if (slice_starts_with(line, tamis_text("0.0.0.0\t")) ||
         slice_starts_with(line, tamis_text("127.0.0.1\t")))
-        return "the address is the key; for a hosts file give --separator space and --key 2";
+        return "the address is the key; for a hosts file give --format hosts";
     if (!memchr(line.data, ' ', line.size) || contains(line, "\t"))
         return NULL;
     split_at(line, " ", &first, &rest);
     split_at(trim_blanks(rest), " ", &second, &rest);
     if (starts_with_address(line))
-        return "the whole line is the key; for a hosts file or its like give --separator space and "
-               "--key 2";
+        return "the whole line is the key; for a hosts file give --format hosts, and for its like "
+               "--separator space and --key 2";
     if (contains(line, " ==> "))
         return "this is read as a key; if it is from RocksDB, import `ldb dump --hex` on its own";
     if (contains(first, ".") && contains(second, ".") && is_host_name(first) &&

@@ -34,6 +34,8 @@ static tamis_status check_width(importer *in, const table_reader *table) {
     size_t last = layout->value.index == NO_COLUMN
                       ? layout->key.index
                       : max_u64(layout->key.index, layout->value.index);
+    for (size_t i = 0; i < in->options->further_key_count; i++)
+        last = max_u64(last, layout->further_keys[i].index);
     if (count <= last)
         return fail(TAMIS_INVALID, "the row has %zu cell%s, and column %zu is needed", count,
                     plural(count), last + 1);
@@ -41,7 +43,8 @@ static tamis_status check_width(importer *in, const table_reader *table) {
     bool has_more_names =
         by_blanks && in->options->values != VALUES_WHOLE && is_name_among_names(table, last);
     if (has_more_names)
-        importer_doubt(in, "this line holds more names than the one that is taken from it");
+        importer_doubt(in, "this line holds more names than the one that is taken from it; "
+                           "--format hosts takes all");
     if (row_width(&table->rows) <= max_u64(layout->width, last + 1))
         return TAMIS_OK;
     /* One row is too few to say how wide the others must be. */
@@ -147,7 +150,8 @@ static tamis_status pass_heading(const importer *in, table_reader *table, tamis_
     encoder out = encoder_of(&table->headings);
     encode_sized(&out, line);
     TRY(out.status);
-    return in->options->on_heading ? in->options->on_heading(in->context) : TAMIS_OK;
+    return in->options->on_heading ? in->options->on_heading(in->options->heading_context)
+                                   : TAMIS_OK;
 }
 
 static tamis_status read_row(importer *in, void *state, tamis_slice line) {
@@ -182,8 +186,12 @@ static tamis_status read_row(importer *in, void *state, tamis_slice line) {
     if (status != TAMIS_OK)
         return importer_reject(in, status);
     doubt_row(in, table, line);
-    if (layout->value.index == NO_COLUMN && layout->width > 1)
+    if (layout->value.index == NO_COLUMN && layout->width > 1 + in->options->further_key_count)
         importer_note_left_out(in);
+    for (size_t i = 0; i < in->options->further_key_count; i++)
+        in->further_keys[i] =
+            (key_part){.text = cell_of(in, table, layout->further_keys[i]),
+                       .how = layout->further_keys[i].is_hex ? SPELL_HEX : table->how};
     return importer_add(
         in, cell_of(in, table, layout->key), layout->key.is_hex ? SPELL_HEX : table->how,
         cell_of(in, table, layout->value), layout->value.is_hex ? SPELL_HEX : table->how);

@@ -12,12 +12,14 @@ typedef struct {
     tamis_slice keys[BATCH_KEYS]; /* their `data` is set by the lookup */
     tamis_status results[BATCH_KEYS];
     tamis_buf bytes;
+    tamis_buf rows; /* the records that held the keys, if the input keeps them */
+    size_t row_ends[BATCH_KEYS];
 } key_batch;
 
 tamis_status key_batch_add(key_batch *batch, tamis_slice key);
 
 static inline bool key_batch_is_full(const key_batch *batch) {
-    return batch->count == BATCH_KEYS || batch->bytes.size >= BATCH_BYTES;
+    return batch->count == BATCH_KEYS || batch->bytes.size + batch->rows.size >= BATCH_BYTES;
 }
 
 /* Sets the `data` of the keys, as a lookup does. */
@@ -27,13 +29,14 @@ void key_batch_place_keys(key_batch *batch);
 tamis_status key_batch_look_up(key_batch *batch, tamis_db *db, tamis_buf *values);
 
 static inline void key_batch_clear(key_batch *batch) {
-    batch->count = batch->bytes.size = 0;
+    batch->count = batch->bytes.size = batch->rows.size = 0;
 }
 
 /* Takes a batch that has not been looked up. `is_idle` if the input has paused. */
 typedef tamis_status (*batch_visitor)(void *context, key_batch *batch, bool is_idle);
 
-/* Visits the input's keys in batches: when one is full, when a pipe pauses, and at the end. */
+/* Visits the input's keys in batches: when one is full, when a pipe pauses, and at the end. If
+ * the input keeps records, its titles and header are printed before the first batch. */
 tamis_status read_key_batches(text_input input, batch_visitor visit, void *context);
 
 #endif

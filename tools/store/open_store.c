@@ -44,6 +44,14 @@ static tamis_status select_options(const char *text, uint64_t rows, tamis_buf *s
     return TAMIS_OK;
 }
 
+tamis_status store_part_wait(const char *options, tamis_buf *wait, tamis_buf *rest) {
+    uint64_t row = (uint64_t)1 << (store_option_named("lock_wait") - store_option_table.rows);
+    TRY(buf_printf(wait, "%s", ""));
+    TRY(select_options(options, row, wait));
+    TRY(buf_printf(rest, "%s", wait->size > 0 ? "" : options));
+    return wait->size > 0 ? select_options(options, ~row, rest) : TAMIS_OK;
+}
+
 static tamis_status open_root(store_address address, store_access access, tamis_db **db) {
     SCOPED_BUF text = {0};
     static const char *const forced[] = {[STORE_READ] = "create=false, read_only=true",

@@ -50,6 +50,9 @@ static inline uint64_t hashing_seed(store_options options) {
 /* The row of an option that exists. */
 const option_row *store_option_named(const char *name);
 
+/* Parts `options` into lock_wait and the rest. Each of the two is then a string, maybe empty. */
+tamis_status store_part_wait(const char *options, tamis_buf *wait, tamis_buf *rest);
+
 /* The size for a command's own buffer: `wanted`, or memory_limit / `parts` if that is less. */
 size_t store_buffer_bytes(tamis_db *db, size_t wanted, unsigned parts);
 

@@ -130,7 +130,7 @@ static tamis_status match_hashing(staged_import *self, import_target *target, im
     target->has_entries = true;
     if (record->hash_seed && record->hash_seed != target->hash_seed)
         return fail(TAMIS_INVALID,
-                    "the file holds hashes of keys, which fit only a keyspace with hash_keys=true "
+                    "the input holds hashes of keys, which fit only a keyspace with hash_keys=true "
                     "and hash_seed=%" PRIu64 "; the keyspace \"%s\" %s",
                     record->hash_seed,
                     brief(tamis_text(tamis_keyspace_name(target->keyspace))).text,
@@ -146,6 +146,16 @@ static tamis_status match_hashing(staged_import *self, import_target *target, im
     return TAMIS_OK;
 }
 
+static tamis_status keep_later_expiry(staged_import *self, tamis_db *db, import_record *record) {
+    if (record->unix_ms == TAMIS_NEVER)
+        return TAMIS_OK;
+    uint64_t unix_ms;
+    tamis_status status = tamis_get_expiry(db, NULL, record->key, &self->old_value, &unix_ms);
+    if (status == TAMIS_OK && (unix_ms == TAMIS_NEVER || unix_ms > record->unix_ms))
+        record->unix_ms = unix_ms;
+    return status == TAMIS_NOT_FOUND ? TAMIS_OK : status;
+}
+
 static tamis_status load_record(staged_import *self, import_record record) {
     import_target *target;
     TRY(find_target(self, record.keyspace, &target));
@@ -157,6 +167,9 @@ static tamis_status load_record(staged_import *self, import_record record) {
         record.unix_ms = store_expiry(self->db, self->ttl);
     else if (record.unix_ms != TAMIS_NEVER)
         self->expired += record.unix_ms <= tamis_now(self->db);
+    if (self->keeps_later_expiry)
+        TRY(keep_later_expiry(self, target->keyspace, &record));
+    self->entries++;
     if (!self->loader)
         TRY(tamis_loader_new(self->db, &self->loader));
     if (self->targets.count > 1)
@@ -243,8 +256,27 @@ tamis_status staged_import_configure(staged_import *self, tamis_slice keyspace,
                                             .is_options = true});
 }
 
+/* A failed download must not empty a list. */
+static tamis_status replace_targets(staged_import *self) {
+    if (self->entries == self->expired && !self->allows_empty)
+        return fail(TAMIS_INVALID,
+                    "the input has no %sentries, so nothing is replaced; --allow-empty empties the "
+                    "keyspace",
+                    self->expired > 0 ? "live " : "");
+    if (!self->loader)
+        TRY(tamis_loader_new(self->db, &self->loader));
+    for_each (target, &self->targets) {
+        TRY(tamis_loader_use(self->loader, target->keyspace));
+        if (target->has_entries || self->allows_empty)
+            TRY(tamis_loader_replace(self->loader));
+    }
+    return TAMIS_OK;
+}
+
 static tamis_status commit_load(staged_import *self) {
     TRY(self->spool ? release_spool(self) : release_waiting(self));
+    if (self->replaces)
+        TRY(replace_targets(self));
     if (!self->loader) /* there were no entries */
         return TAMIS_OK;
     TRY(tamis_loader_commit(self->loader));
@@ -289,7 +321,9 @@ tamis_status staged_import_finish(staged_import *self, tamis_status status) {
         bool takes_back = !has_committed && !self->made_store && target->keyspace;
         if (takes_back && target->old_policy.data)
             tamis_set_options(target->keyspace, target->old_policy.data);
-        if (takes_back && target->was_made)
+        /* Another writer may have made and filled it while this one waited for the store. */
+        if (takes_back && target->was_made &&
+            store_find_prefix(target->keyspace, tamis_text("")) == TAMIS_NOT_FOUND)
             tamis_drop_keyspace(target->keyspace);
         tamis_buf_free(&target->old_policy);
     }
@@ -299,5 +333,6 @@ tamis_status staged_import_finish(staged_import *self, tamis_status status) {
         site_restore(&self->site);
     site_free(&self->site);
     tamis_buf_free(&self->waiting);
+    tamis_buf_free(&self->old_value);
     return error_restore(&first);
 }

@@ -19,13 +19,17 @@ typedef struct {
     tamis_buf old_policy; /* to go back to, if the import has changed its options */
 } import_target;
 
-/* Start with the first three set and the rest zeroed. */
+/* Start with the first group set and the rest zeroed. */
 typedef struct {
     store_address address;
     uint64_t ttl;   /* in milliseconds, for the entries that name no time; or 0 */
     bool may_pause; /* the entries come from a pipe */
+    bool replaces;  /* each keyspace that gets entries loses its old ones, in the same write */
+    bool
+        allows_empty; /* and so do the address's and the configured ones, with or without entries */
+    bool keeps_later_expiry; /* of an entry and the key that it overwrites */
 
-    tamis_buf waiting;
+    tamis_buf waiting, old_value;
     FILE *spool; /* holds entries with a ttl, so that it does not run while the pipe pauses */
     tamis_db *db;
     tamis_loader *loader;
@@ -33,8 +37,9 @@ typedef struct {
     size_t last_target;
     bool hashes_itself; /* the import has set keys_are_hashes, so it must hash any plain keys */
 
-    /* Once it is finished: the entries that had the key of an earlier one, and that had expired. */
-    uint64_t repeats, expired;
+    /* Once it is finished: the entries, those that had the key of an earlier one, and those that
+     * had expired. */
+    uint64_t entries, repeats, expired;
 
     /* How to leave things as they were. */
     bool made_store;

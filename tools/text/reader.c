@@ -16,8 +16,8 @@ enum { CHUNK_SIZE = 64 << 10, DEFAULT_MAX_LINE = 1 << 20, FIRST_CHECK_SIZE = 512
 enum { LONG_SAMPLE_SIZE = 7 * TAMIS_MAX_KEY_SIZE };
 
 #define NUL_ADVICE                                                                                 \
-    "if its records end in NUL, pipe it through tr '\\0' '\\n', and if not, give --encoding "      \
-    "bytes, or UTF-16LE or the like"
+    "if its records end in NUL, give -z, and if not, give --encoding bytes, or UTF-16LE or the "   \
+    "like"
 
 /* After a pause this long, a pipe's format is recognised from what it has sent so far. */
 enum { SAMPLE_PAUSE_MILLIS = 20 };
@@ -78,8 +78,12 @@ static tamis_slice unread(const text_reader *reader) {
     return slice_of((char *)reader->text.data + reader->start, reader->text.size - reader->start);
 }
 
-static bool has_byte(tamis_slice text, char byte) {
+static bool has_byte(tamis_slice text, uint8_t byte) {
     return text.size > 0 && memchr(text.data, byte, text.size);
+}
+
+static uint8_t terminator_of(const text_reader *reader) {
+    return reader->options.ends_in_nul ? '\0' : '\n';
 }
 
 /* Browsers unpack a download and keep its name. A failed one leaves an empty file, or a web page.
@@ -107,7 +111,7 @@ static tamis_status read_sample(text_reader *reader) {
     TRY(buf_reserve(&reader->text, CHUNK_SIZE));
     TRY(source_recognise(&reader->source));
     while (!reader->at_end && reader->text.size < CHUNK_SIZE) {
-        if (reader->options.on_idle.call && has_byte(unread(reader), '\n') &&
+        if (reader->options.on_idle.call && has_byte(unread(reader), terminator_of(reader)) &&
             !source_is_ready(&reader->source, SAMPLE_PAUSE_MILLIS))
             break;
         TRY(read_chunk(reader, &reader->text, CHUNK_SIZE - reader->text.size));
@@ -127,7 +131,8 @@ static tamis_status start_converting(text_reader *reader, const char *encoding) 
 static tamis_status recognise(text_reader *reader) {
     const char *declared = reader->options.encoding;
     bool is_verbatim = reader->options.is_verbatim;
-    reader->keeps_cr = is_verbatim && declared && strcasecmp(declared, "bytes") == 0;
+    reader->keeps_cr = reader->options.ends_in_nul ||
+                       (is_verbatim && declared && strcasecmp(declared, "bytes") == 0);
     reader->lone_cr_ends = !reader->keeps_cr && !(is_verbatim && has_byte(unread(reader), '\n'));
     reader->is_text = !declared || strcasecmp(declared, "bytes") != 0;
     if (!reader->is_text)
@@ -212,7 +217,7 @@ static size_t find_line_end(const text_reader *reader, tamis_slice text, size_t 
             at++;
         return at;
     }
-    const uint8_t *feed = memchr(bytes + at, '\n', text.size - at);
+    const uint8_t *feed = memchr(bytes + at, terminator_of(reader), text.size - at);
     size_t end = feed ? (size_t)(feed - bytes) : text.size;
     return end > 0 && bytes[end - 1] == '\r' && !reader->keeps_cr ? end - 1 : end;
 }
@@ -230,7 +235,7 @@ static void pass_line_end(text_reader *reader) {
     tamis_slice rest = unread(reader);
     if (rest.size == 0)
         reader->line_end = "";
-    else if (slice_bytes(rest)[0] == '\n')
+    else if (slice_bytes(rest)[0] == terminator_of(reader))
         reader->line_end = "\n";
     else
         reader->line_end = slice_starts_with(rest, tamis_text("\r\n")) ? "\r\n" : "\r";
@@ -245,8 +250,9 @@ static tamis_status take_line(text_reader *reader, tamis_slice *line) {
         tamis_slice rest = unread(reader);
         *line = slice_of(rest.data, find_line_end(reader, rest, searched));
         /* A CR at the very end may yet be followed by LF. */
-        bool ended = line->size + 1 < rest.size ||
-                     (line->size < rest.size && slice_bytes(rest)[line->size] == '\n');
+        bool ended =
+            line->size + 1 < rest.size ||
+            (line->size < rest.size && slice_bytes(rest)[line->size] == terminator_of(reader));
         if (!ended && reader->fault.status != TAMIS_OK) {
             reader->is_broken = true;
             return error_restore(&reader->fault);
@@ -297,6 +303,9 @@ static tamis_status check_text(text_reader *reader, tamis_slice line, bool start
     reader->has_named_nul |= has_nul;
     reader->checks_utf8 &= !is_malformed;
     if (starts_record && !reader->has_named_page && starts_page(trim_blanks(line))) {
+        reader->is_broken = reader->options.refuses_pages;
+        if (reader->is_broken)
+            return fail(TAMIS_INVALID, "a web page or XML starts here, as after a failed download");
         warn_of_line(
             reader,
             "a web page or XML starts here, as after a failed download, and is read as lines");
@@ -352,13 +361,32 @@ const char *text_record_mark(const text_reader *reader) {
     return reader->has_mark ? UTF8_BYTE_ORDER_MARK : "";
 }
 
+tamis_slice text_record_end(const text_reader *reader) {
+    if (reader->options.ends_in_nul)
+        return slice_of("", 1);
+    return tamis_text(*reader->line_end ? reader->line_end : "\n");
+}
+
+tamis_status text_copy_record(const text_reader *reader, tamis_buf *out) {
+    const tamis_slice parts[] = {tamis_text(text_record_mark(reader)), text_record(reader),
+                                 text_record_end(reader)};
+    for (size_t i = 0; i < COUNT_OF(parts); i++)
+        TRY(buf_append(out, parts[i].data, parts[i].size));
+    return TAMIS_OK;
+}
+
+bool text_ends_in_nul(const text_reader *reader) {
+    return reader->options.ends_in_nul;
+}
+
 bool text_is_broken(const text_reader *reader) {
     return reader->is_broken;
 }
 
 static size_t full_sample_size(const text_reader *reader) {
     tamis_slice start = slice_of(reader->text.data, min_u64(reader->text.size, CHUNK_SIZE));
-    return has_byte(start, '\n') || has_byte(start, '\r') ? CHUNK_SIZE : LONG_SAMPLE_SIZE;
+    return has_byte(start, terminator_of(reader)) || has_byte(start, '\r') ? CHUNK_SIZE
+                                                                           : LONG_SAMPLE_SIZE;
 }
 
 tamis_slice text_sample(const text_reader *reader) {

@@ -26,6 +26,9 @@ typedef struct {
     idle_handler on_idle;
 
     bool keeps_records; /* for text_record */
+    bool ends_in_nul;   /* a zero byte ends each line, and nothing else does; needs the encoding
+                           "bytes" */
+    bool refuses_pages; /* a web page is an error, and not only a warning */
 
     /* The lines are not parsed, so they may hold any bytes. A lone CR ends lines only if the
      * sample has no LF, and with the encoding "bytes" no CR is part of a line's end. */
@@ -67,6 +70,14 @@ tamis_slice text_record(const text_reader *reader);
 /* UTF-8's byte-order mark if one stood before that record, else "". */
 const char *text_record_mark(const text_reader *reader);
 
+/* What to print after that record: its own end or, as in awk, the end that a last line lacks. */
+tamis_slice text_record_end(const text_reader *reader);
+
+/* Appends the mark, the record and the end. */
+tamis_status text_copy_record(const text_reader *reader, tamis_buf *out);
+
+bool text_ends_in_nul(const text_reader *reader);
+
 /* Whether reading or converting has failed for good. */
 bool text_is_broken(const text_reader *reader);
 
@@ -91,7 +102,8 @@ const char *text_name(const text_reader *reader);
 /* The name whose ending tells the format: without .gz and its like, or that in a zip archive. */
 tamis_slice text_content_name(const text_reader *reader);
 
-/* Of the line last read: its number from 1, and what ended it ("" at the end of the file). */
+/* Of the line last read: its number from 1, and what ended it ("" at the end of the file, and
+ * LF for a NUL). */
 uint64_t text_line_number(const text_reader *reader);
 const char *text_line_end(const text_reader *reader);
 

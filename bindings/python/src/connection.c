@@ -6,6 +6,9 @@
 
 enum { WAITING_WARNING_BYTES_MAX = 64 << 10 };
 
+/* A warning's stack level. Below it are tamis.open(), in_turn() and the attempt that it calls. */
+enum { CALLER_OF_OPEN = 4 };
+
 struct connection {
     unsigned generation;
     size_t references; /* under the GIL */
@@ -279,7 +282,7 @@ bool connection_open(target *made, const char *path, const char *options) {
     PyEval_RestoreThread(thread);
     made->db = store->root;
     if (status == TAMIS_OK)
-        return issue_warnings(store, 2);
+        return issue_warnings(store, CALLER_OF_OPEN);
     store->is_closed = true;
     raise_status(status);
     return false;

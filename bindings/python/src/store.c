@@ -131,15 +131,18 @@ static tamis_status compact(tamis_db *db, tamis_slice start, tamis_slice stop) {
     return start.data || stop.data ? tamis_compact_range(db, start, stop) : tamis_compact(db);
 }
 
-/* Compacts the range, or with `estimates` gives its bytes and entries. */
-static answer on_range(const target *on, PyObject *const *ends, uint64_t *estimates) {
+typedef tamis_status (*estimator)(tamis_db *, tamis_slice, tamis_slice, uint64_t *, uint64_t *);
+
+/* Compacts the range, or with `estimate` gives that call's two figures. */
+static answer on_range(const target *on, PyObject *const *ends, estimator estimate,
+                       uint64_t *estimates) {
     held_bytes start = {0}, stop = {0};
     answer result = FAILED;
     if (bytes_hold_optional(&start, ends[0], "start") &&
         bytes_hold_optional(&stop, ends[1], "stop"))
-        result = CALL(on, estimates ? tamis_estimate_range(on->db, start.slice, stop.slice,
-                                                           &estimates[0], &estimates[1])
-                                    : compact(on->db, start.slice, stop.slice));
+        result = CALL(
+            on, estimate ? estimate(on->db, start.slice, stop.slice, &estimates[0], &estimates[1])
+                         : compact(on->db, start.slice, stop.slice));
     bytes_release(&start);
     bytes_release(&stop);
     return result;
@@ -151,14 +154,16 @@ static PyObject *store_compact(PyObject *self, PyObject *const *args, Py_ssize_t
     PyObject *given[PARAMETERS_MAX];
     if (!arguments_sort(&form, args, count, keywords, given))
         return NULL;
-    return none_unless_failed(on_range(target_of(self), given, NULL));
+    return none_unless_failed(on_range(target_of(self), given, NULL, NULL));
 }
 
 static PyObject *store_estimate(PyObject *self, PyObject *args) {
     PyObject *ends[2];
+    int counts_live;
     uint64_t estimates[2] = {0};
-    if (!PyArg_ParseTuple(args, "OO", &ends[0], &ends[1]) ||
-        on_range(target_of(self), ends, estimates) == FAILED)
+    if (!PyArg_ParseTuple(args, "OOp", &ends[0], &ends[1], &counts_live) ||
+        on_range(target_of(self), ends, counts_live ? tamis_estimate_count : tamis_estimate_range,
+                 estimates) == FAILED)
         return NULL;
     return Py_BuildValue("KK", (unsigned long long)estimates[0], (unsigned long long)estimates[1]);
 }

@@ -74,6 +74,13 @@ static PyObject *view_commit(PyObject *self, PyObject *is_last) {
     return bool_unless_failed(CALL(on, commit(on, is_last == Py_True)));
 }
 
+static PyObject *view_replace(PyObject *self, PyObject *Py_UNUSED(nothing)) {
+    const target *on = target_of(self);
+    bool is_loader = target_kind(on) == KIND_LOADER;
+    return none_unless_failed(
+        CALL(on, is_loader ? tamis_loader_replace(on->handle->loader) : TAMIS_OK));
+}
+
 static PyObject *view_check(PyObject *self, PyObject *Py_UNUSED(nothing)) {
     const target *on = target_of(self);
     bool is_transaction = target_kind(on) == KIND_TRANSACTION;
@@ -119,6 +126,7 @@ static PyMethodDef methods[] = {
     {"_beside", view_beside, METH_O, NULL},
     {"_begin", view_begin, METH_VARARGS, NULL},
     {"_commit", view_commit, METH_O, NULL},
+    {"_replace", view_replace, METH_NOARGS, NULL},
     {"_check", view_check, METH_NOARGS, NULL},
     {"_close", view_close, METH_NOARGS, NULL},
     {"_was_ended", view_was_ended, METH_NOARGS, NULL},

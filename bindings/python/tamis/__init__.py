@@ -25,7 +25,7 @@ from ._errors import (
 )
 from ._filter import Filter
 from ._handles import Batch, Loader, Snapshot, Transaction
-from ._store import Estimate, Store
+from ._store import Count, Estimate, Store
 from ._store import open as open  # noqa: F401
 
 # Without open, so that "from tamis import *" leaves the built-in alone.
@@ -35,6 +35,7 @@ __all__ = [
     "ClosedError",
     "ConflictError",
     "CorruptError",
+    "Count",
     "Error",
     "Estimate",
     "Filter",

@@ -58,4 +58,4 @@ def repair(path: Path, *, dry_run: bool = False, **options: Option) -> Report:
 
     It needs the store to itself. The options shape the files that it writes.
     """
-    return _check(path, _options.encode(options), repairs=True, dry_run=dry_run)
+    return _options.in_turn(lambda text: _check(path, text, repairs=True, dry_run=dry_run), options)

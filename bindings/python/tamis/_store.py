@@ -22,6 +22,13 @@ class Estimate(NamedTuple):
     keys: int
 
 
+class Count(NamedTuple):
+    """An estimate of live keys. The truth is within `margin` of `keys` about 99 times in 100."""
+
+    keys: int
+    margin: int
+
+
 class Store(Writable, _core.StoreBase):
     """A store or one of its keyspaces, as tamis.open() and keyspace() give them.
 
@@ -120,9 +127,15 @@ class Store(Writable, _core.StoreBase):
         """An empty batch of changes, to be applied atomically."""
         return self._begin(Batch, _core.KIND_BATCH)
 
-    def loader(self) -> Loader:
-        """A loader, which is the fastest way to add many keys."""
-        return self._begin(Loader, _core.KIND_LOADER)
+    def loader(self, *, replace: bool = False) -> Loader:
+        """A loader, which is the fastest way to add many keys.
+
+        With `replace` its commit also deletes all that the keyspace held, in the same write.
+        """
+        loader = self._begin(Loader, _core.KIND_LOADER)
+        if replace:
+            loader._replace()
+        return loader
 
     def snapshot(self) -> Snapshot:
         """The store as it is now, as a read-only mapping."""
@@ -177,7 +190,11 @@ class Store(Writable, _core.StoreBase):
 
     def estimate(self, start: bytes | None = None, stop: bytes | None = None) -> Estimate:
         """About how many bytes and keys have start <= key < stop. It reads no disk."""
-        return Estimate(*self._estimate(start, stop))
+        return Estimate(*self._estimate(start, stop, False))
+
+    def estimate_count(self, start: bytes | None = None, stop: bytes | None = None) -> Count:
+        """About how many live keys have start <= key < stop, from a sample of fixed size."""
+        return Count(*self._estimate(start, stop, True))
 
     def stats(self, *, whole_store: bool = False) -> dict[str, float]:
         """The fields of tamis_stats, for this keyspace or over all of them."""
@@ -193,8 +210,9 @@ def open(path: Path, **options: Option) -> Store:
 
     The options are the library's, such as filter="xor", bits_per_key=12, memory_limit="256M",
     ttl=timedelta(days=30), sync=True, create=False and read_only=True. There is one writer at a
-    time: a second gets BusyError. Any number of read-only opens may stand beside it.
+    time: a second gets BusyError, after it has waited for lock_wait. Any number of read-only opens
+    may stand beside it.
     """
-    store = _core.open(Store, os.fsencode(path), _options.encode(options))
+    store = _options.in_turn(lambda text: _core.open(Store, os.fsencode(path), text), options)
     store._path, store._name = os.fsdecode(path), ""
     return store
