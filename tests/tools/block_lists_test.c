@@ -28,6 +28,9 @@ static const struct {
     {"echo 'Forbidden.'", "--format hosts", "is no domain"},
     {"echo '0.0.0.256 a.example'", "--format hosts", "is no domain"},
     {"echo '0.0.0.0 a..b'", "--format hosts", "is no domain"},
+    {"printf '0.0.0.0 a.example\\n127.0.0.1 '", "--format hosts",
+     "line 2: the address has no name"},
+    {"echo '127.0.1.1 dev'", "--format hosts", "has no entries"},
     {"echo '||a.example^'", "--format hosts", "is no domain"},
     {"echo '0.0.0.0 a.example'", "--format adblock", "has no entries"},
     {"echo '{\"key\":\"a\",\"tamis_expiry\":5}'", "", "no live entries"},
@@ -59,9 +62,12 @@ TEST(readers_see_the_old_list_or_the_new_one) {
                        "done; wait $!");
 }
 
-TEST(an_empty_list_replaces_no_filter) {
+TEST(a_failed_download_replaces_no_filter) {
     require_success("tamis filter build f && seq 9 | tamis filter build f && cp f before");
     require_exit(2, "--allow-empty", "tamis filter build f");
+    require_exit(2, "web page", "echo '<html>' | tamis filter build f -");
+    require_output("1\n", "echo '<html>' | tamis filter build g --format hosts 2>&1 | "
+                          "grep 'web page' > said; grep -c 'download$' said");
     require_success("cmp f before && tamis filter build f --allow-empty && ! cmp f before");
 }
 
@@ -69,8 +75,10 @@ TEST(a_hosts_file_gives_every_name) {
     write_text("list", "# 0.0.0.0 comment.example\r\n127.0.0.1 localhost localhost.localdomain\r\n"
                        "255.255.255.255\tbroadcasthost\r\n::1 ip6-localhost ip6-loopback\r\n"
                        "fe80::1%lo0 LocalHost\r\n0.0.0.0 0.0.0.0\r\n\r\n"
-                       " 0.0.0.0\tA.Example.  b_1.example#why\r\n0 printer\r\nplain.example\r\n");
-    require_output("Imported 4 entries (hosts)\na.example\nb_1.example\nplain.example\nprinter\n",
+                       " 0.0.0.0\tA.Example.  b_1.example#why\r\n0 printer de.\r\n"
+                       "\xC2\xA0plain.example\xE2\x80\x8B\r\n0\xC2\xA0z.example\xC2\xA0\r\n");
+    require_output("Imported 4 entries (hosts), skipped 2 (names without a dot)\n"
+                   "a.example\nb_1.example\nplain.example\nz.example\n",
                    "tamis import db list --format hosts 2>&1; tamis scan db --keys-only");
     require_exit(2, "several keys", "tamis get db --keys list --format hosts --rows");
     require_exit(2, "--format hosts: expected", "tamis export db --format hosts");

@@ -156,7 +156,7 @@ TEST(stats_describe_the_runs_and_count_lookups) {
     json_decref(report);
     require_success("tamis stats db | grep -E '10,000 .* xor .* 10000 \\.\\. 19999$'");
     require_success("tamis stats db --keys keys | grep '1,001, of which 1,000 missed'");
-    require_success("tamis stats db | grep 'B for runs, .* for garbage, .* for request$'");
+    require_success("tamis stats db | grep 'in all .*B for runs, .* for garbage, .* for request$'");
 }
 
 TEST(estimates_follow_the_range_and_compaction) {

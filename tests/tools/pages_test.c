@@ -21,10 +21,18 @@ TEST(the_page_on_block_lists_works) {
     require(strstr(out, "192.0.2.77 is blocked\n") && strstr(out, "\nads.example\n"));
     require_output("CDN.Ads.Example.\ntime,host\n09:01,example.org\n",
                    "cat lists/refused.txt lists/allowed.csv");
-    require_output("192.0.2.0\n192.0.2.255\n198.51.100.7\n",
+    require_output("192.0.2.0\n192.0.2.255\n198.51.100.7\n2001:db8::1\n",
                    "cd lists; source <(sed -n '/^is_blocked()/,/^}/p' ../page); "
-                   "for ip in 192.0.{1.255,2.0,2.255,3.0} 198.51.100.{6,7,8}; do "
+                   "for ip in 192.0.{1.255,2.0,2.255,3.0} 198.51.100.{6,7,8} 2001:db{7,8,9}::1; do "
                    "! is_blocked $ip || echo $ip; done");
+    write_text("lists/ranges.txt", "\xEF\xBB\xBF; IPv4 alone\n1.10.16.0/20 ; SBL256894\n");
+    require_output("010a1fff\t010a1000\n0\n",
+                   "cd lists; sed -n '/^for version/,/^done/p' ../page > load; sh -e load >&2 && "
+                   ": > ranges.txt && ! sh load && tamis scan blocked --keyspace ipv4 --hex && "
+                   "tamis count blocked --keyspace ipv6");
+    require_output("0\n", "cd lists; tamis export blocked blocked-new.jsonl.zst >&2; "
+                          "tamis put blocked a b --keyspace ipv6; tail -1 ../page | sh >&2 && "
+                          "tamis count blocked --keyspace ipv6");
     for (size_t i = 0; i < COUNT_OF(failed_downloads); i++) {
         write_text("published", failed_downloads[i]);
         require_exit(2, "tamis: ", "lists/update-list");

@@ -130,6 +130,7 @@ TEST(a_store_is_imported_with_its_keyspaces_and_options) {
     require_exit(2, "has no keyspace", "tamis import part db --keyspace other");
     require_exit(2, "another seed",
                  "seq 2 | tamis dedupe h --keyspace k --hash; tamis import h db");
+    require_success("tamis import h db 2> said; grep 'another seed' said && ! grep configure said");
     require_exit(2, "is a store", "tamis import part db --key 2");
     require_success("tamis import timed db --ttl 1d && tamis get timed a --json | grep expiry");
 }

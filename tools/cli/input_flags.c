@@ -47,6 +47,8 @@ tamis_status flag_input(const invocation *call, const char *key_flag, const char
     const char *format = flag_value(call, "format"), *separator = flag_value(call, "separator");
     if (format)
         TRY(format_named(format, false, &options->format));
+    input->text.refuses_pages =
+        options->format == &hosts_format || options->format == &adblock_format;
     if (separator)
         TRY(read_separator(separator, &options->separator));
     TRY(flags_exclude(call, "header", "no-header"));

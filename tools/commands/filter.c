@@ -78,6 +78,13 @@ static tamis_status info(const invocation *call) {
 
 /* ---- build ---- */
 
+static bool replaces_filter(const invocation *call) {
+    struct stat old;
+    return word_equal(tamis_text(call->operands[0]), "build") &&
+           strcmp(call->operands[1], "-") != 0 && stat(call->operands[1], &old) == 0 &&
+           old.st_size > 0;
+}
+
 /* Visits the keys of --key and then those of the list, or standard input if neither is given. */
 static tamis_status visit_keys(const invocation *call, key_visitor visit, idle_handler on_idle,
                                void *context) {
@@ -87,6 +94,7 @@ static tamis_status visit_keys(const invocation *call, key_visitor visit, idle_h
     text_input input;
     TRY(flag_list_input(call, "column", list, &input));
     input.text.on_idle = on_idle;
+    input.text.refuses_pages |= replaces_filter(call);
     bool is_table = input.import.format || picks_columns(&input.import);
     if (is_table && flag_value(call, "key") && !input.import.key)
         return fail(TAMIS_INVALID,
@@ -132,9 +140,7 @@ static tamis_status build_from_keys(const invocation *call, const filter_spec *s
     SCOPED(release_array) hash_list hashes = {0};
     TRY(visit_keys(call, collect_hash, (idle_handler){0}, &hashes));
     const char *path = call->operands[1];
-    struct stat old;
-    if (hashes.count == 0 && !flag_value(call, "allow-empty") && strcmp(path, "-") != 0 &&
-        stat(path, &old) == 0 && old.st_size > 0)
+    if (hashes.count == 0 && !flag_value(call, "allow-empty") && replaces_filter(call))
         return fail(TAMIS_INVALID,
                     "the input has no keys, so %s is left alone; --allow-empty replaces it", path);
     /* The other kinds drop repeated keys themselves, and faster. */

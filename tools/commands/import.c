@@ -22,7 +22,7 @@ static tamis_status read_options(const invocation *call, text_input *input) {
     input->import.spreadsheet = flag_value(call, "spreadsheet") != NULL;
     input->text.keeps_records = flag_value(call, "whole-record") != NULL;
     input->import.values = input->text.keeps_records ? VALUES_WHOLE : VALUES_PICKED;
-    input->text.refuses_pages = flag_value(call, "replace") != NULL;
+    input->text.refuses_pages |= flag_value(call, "replace") != NULL;
     if (flag_value(call, "allow-empty") && !flag_value(call, "replace"))
         return fail(TAMIS_INVALID, "--allow-empty is for --replace");
     return flags_exclude(call, "value", "whole-record");
@@ -61,6 +61,9 @@ static tamis_status report(const invocation *call, const import_result *result, 
     if (result->format == &adblock_format)
         printf(", skipped %s other rule%s", human_count(result->skipped).text,
                plural(result->skipped));
+    else if (result->format == &hosts_format && result->skipped > 0)
+        printf(", skipped %s (names without a dot%s)", human_count(result->skipped).text,
+               flag_value(call, "skip-bad") ? ", or bad lines" : "");
     else if (flag_value(call, "skip-bad"))
         printf(", skipped %s bad line%s", human_count(result->skipped).text,
                plural(result->skipped));

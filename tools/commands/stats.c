@@ -101,7 +101,7 @@ static tamis_status add_compaction_row(text_table *table, const tamis_stats *sta
                            human_size(load_u64(field_in(stats, field))).text,
                            field->name + strlen(prefix)));
     if (figures.size > 0)
-        table_cells(table, "Compacted since open\t%s", (const char *)figures.data);
+        table_cells(table, "Compacted in all\t%s", (const char *)figures.data);
     return TAMIS_OK;
 }
 

@@ -32,12 +32,23 @@ static bool is_address(tamis_slice word) {
            inet_pton(strchr(text, ':') ? AF_INET6 : AF_INET, text, &address) == 1;
 }
 
+/* The size of the blank that starts `text`, or 0. Names that were copied from web pages bring
+ * no-break and zero-width spaces with them. */
+static size_t blank_size(tamis_slice text) {
+    static const char *const blanks[] = {" ", "\t", "\xC2\xA0", "\xE2\x80\x8B"};
+    for (size_t i = 0; i < COUNT_OF(blanks); i++)
+        if (slice_starts_with(text, tamis_text(blanks[i])))
+            return strlen(blanks[i]);
+    return 0;
+}
+
 /* Digits and dots alone are an address, or a mistyped one. */
 static bool is_domain(tamis_slice word) {
     const uint8_t *bytes = word.data;
     bool has_letter = false;
     for (size_t at = 0; at < word.size; at++) {
-        bool is_letter = isalpha(bytes[at]) || bytes[at] >= 0x80;
+        bool is_letter =
+            isalpha(bytes[at]) || (bytes[at] >= 0x80 && !blank_size(slice_from(word, at)));
         bool ends_label = bytes[at] == '.' && at > 0 && bytes[at - 1] != '.';
         if (!is_letter && !ends_label && !isdigit(bytes[at]) && bytes[at] != '-' &&
             bytes[at] != '_')
@@ -47,7 +58,7 @@ static bool is_domain(tamis_slice word) {
     return has_letter && word.size <= MAX_NAME;
 }
 
-static tamis_status add_name(importer *in, tamis_slice name) {
+static tamis_status add_name(importer *in, tamis_slice name, bool needs_dot) {
     static const char *const local_names[] = {"localhost",     "localhost.localdomain",
                                               "localhost4",    "localhost4.localdomain4",
                                               "localhost6",    "localhost6.localdomain6",
@@ -60,27 +71,34 @@ static tamis_status add_name(importer *in, tamis_slice name) {
     name = fold_domain(name, space);
     if (find_word(name, local_names, &(unsigned){0}))
         return TAMIS_OK;
+    if (needs_dot && !memchr(name.data, '.', name.size)) {
+        in->result.skipped++;
+        return TAMIS_OK;
+    }
     return importer_add(in, name, SPELL_RAW, tamis_text(""), SPELL_RAW);
 }
 
 /* ---- Hosts files ---- */
 
 static bool take_word(tamis_slice *rest, tamis_slice *word) {
-    *rest = trim_blanks(*rest);
+    while (blank_size(*rest))
+        *rest = slice_from(*rest, blank_size(*rest));
     *word = slice_of(rest->data, 0);
-    while (word->size < rest->size && !isblank(slice_bytes(*rest)[word->size]))
+    while (word->size < rest->size && !blank_size(slice_from(*rest, word->size)))
         word->size++;
     *rest = slice_from(*rest, word->size);
     return word->size > 0;
 }
 
 /* A line without an address is from a plain list of domains. Its names need a dot, so that a web
- * server's "Not Found" is no list. */
+ * server's "Not Found" is no list. After an address, a name without a dot is skipped: it is a
+ * machine's own or was cut short, and as a key it would block a top-level domain. */
 static tamis_status read_hosts_line(importer *in, void *state, tamis_slice line) {
     (void)state;
     split_at(line, "#", &line, &(tamis_slice){0});
     bool has_address = false;
-    for (tamis_slice rest = line, word; take_word(&rest, &word);) {
+    size_t words = 0;
+    for (tamis_slice rest = line, word; take_word(&rest, &word); words++) {
         if (is_address(word))
             has_address = true;
         else if (!is_domain(word) || !(has_address || memchr(word.data, '.', word.size - 1) ||
@@ -88,9 +106,11 @@ static tamis_status read_hosts_line(importer *in, void *state, tamis_slice line)
             return importer_reject(
                 in, fail(TAMIS_INVALID, "\"%s\" is no domain name or address", brief(word).text));
     }
+    if (has_address && words == 1) /* Published lists have the line "0.0.0.0 0.0.0.0". */
+        return importer_reject(in, fail(TAMIS_INVALID, "the address has no name after it"));
     for (tamis_slice word; take_word(&line, &word);)
         if (!is_address(word))
-            TRY(add_name(in, word));
+            TRY(add_name(in, word, true));
     return TAMIS_OK;
 }
 
@@ -124,7 +144,7 @@ static tamis_status read_rule(importer *in, void *state, tamis_slice line) {
     if (slice_starts_with(pattern, tamis_text("||")) &&
         split_at(slice_from(pattern, 2), "^", &name, &end) &&
         (end.size == 0 || word_equal(end, "|")) && is_domain(name) && blocks_every_request(options))
-        return add_name(in, name);
+        return add_name(in, name, false);
     in->result.skipped++;
     return TAMIS_OK;
 }

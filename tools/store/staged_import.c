@@ -104,9 +104,12 @@ static tamis_status set_options(staged_import *self, import_target *target, tami
         TRY(store_changed_options(db, true, &text));
         if (!slice_equal(buf_slice(&text), options))
             print_notice("the keyspace \"%s\" holds keys, so it does not take the file's options "
-                         "(%.*s); `tamis configure` sets them",
+                         "(%.*s)%s",
                          brief(tamis_text(tamis_keyspace_name(db))).text, (int)options.size,
-                         (const char *)options.data);
+                         (const char *)options.data,
+                         memmem(options.data, options.size, "hash_seed=", strlen("hash_seed="))
+                             ? ""
+                             : "; `tamis configure` sets them");
     } else if (status == TAMIS_NOT_FOUND) {
         if (!target->old_policy.data)
             TRY(store_policy(db, &target->old_policy));
