@@ -228,6 +228,7 @@ static void announce_manifest(const mending *work) {
         found(inventory->sink, TAMIS_FINDING_NOTE, path.text,
               "any correction of the clock is lost, so keys that only a wrong clock expired may be "
               "back. "
+              "Hashed keys that are in no run file cannot be found without their hash_seed. "
               "The options that it remembered are lost; they are now: %s",
               (const char *)work->manifest.options.data);
     found(inventory->sink, TAMIS_FINDING_ACTION, path.text, "%s",

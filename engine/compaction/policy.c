@@ -66,17 +66,21 @@ static bool is_free(const picker *pick, unsigned holds) {
     return !(pick->state->held & (holds & 1 ? holds | HOLDS_LEVEL0_FRONT : holds));
 }
 
-/* Picks the job if it may run. `surviving` is the share of its input that it will write. */
+/* `surviving` is the share of its input that the job will write. */
+static bool fits(const picker *pick, const compaction_job *job, double surviving) {
+    double bytes = surviving * (double)compaction_input_bytes(pick->version, job);
+    return bytes <= (double)pick->state->allowance ||
+           (bytes <= (double)pick->state->sliced_allowance &&
+            compaction_least_slice(pick->version, job) <= pick->state->allowance);
+}
+
+/* Picks the job if it may run. */
 static bool propose(const picker *pick, compaction_job job, double surviving) {
     /* A new run at the front of a level touches nothing that is there. */
     unsigned first = pick->version->runs[job.first_run].level,
              last = job.order == 0 && pick->is_tiered && !pick->is_windowed ? first : job.level;
     job.holds = job.holds ? job.holds : (2u << last) - (1u << first);
-    double bytes = surviving * (double)compaction_input_bytes(pick->version, &job);
-    bool fits = bytes <= (double)pick->state->allowance ||
-                (bytes <= (double)pick->state->sliced_allowance &&
-                 compaction_least_slice(pick->version, &job) <= pick->state->allowance);
-    if (!is_free(pick, job.holds) || !fits)
+    if (!is_free(pick, job.holds) || !fits(pick, &job, surviving))
         return false;
     *pick->picked = job;
     return true;
@@ -114,10 +118,11 @@ static double bytes_of_newest(const picker *pick, size_t count) {
 
 /* Leveled: merges the newest `count` runs, and older ones for as long as MERGE_RATIO allows. */
 static bool merge_newest(const picker *pick, size_t count, compaction_reason reason) {
-    double most = fmin(MERGE_MEMTABLES_MAX * pick->memtable, (double)pick->state->allowance);
     for (; count < pick->version->run_count; count++) {
+        compaction_job deeper = newest_runs(pick, count + 1, reason);
         double taken = bytes_of_newest(pick, count), next = bytes_of_newest(pick, count + 1);
-        if (next - taken > MERGE_RATIO * taken || next > most)
+        if (next - taken > MERGE_RATIO * taken || next > MERGE_MEMTABLES_MAX * pick->memtable ||
+            !fits(pick, &deeper, 1))
             break;
     }
     return propose(pick, newest_runs(pick, count, reason), 1);
@@ -211,8 +216,17 @@ static double byte_limit(const picker *pick, unsigned level) {
 static bool relieve_runs(const picker *pick, unsigned level) {
     if (level > 0 || pick->is_tiered)
         return merge_level(pick, level) || (level == 0 && merge_front_of_level0(pick));
-    return merge_newest(pick, pick->levels[0].runs, REASON_RUNS) || merge_front_of_level0(pick) ||
-           (is_free(pick, HOLDS_ALL_LEVELS) && push_file(pick, 0, REASON_RUNS));
+    size_t runs = pick->levels[0].runs;
+    if (merge_newest(pick, runs, REASON_RUNS) || merge_front_of_level0(pick))
+        return true;
+    if (!is_free(pick, HOLDS_ALL_LEVELS))
+        return false;
+    /* The allowance is too small. A push rewrites the level below for one run alone, so if writers
+     * keep adding runs, as many as fit are merged first. */
+    for (size_t count = runs - 1; runs >= LEVEL0_MERGE && count >= TIER_RUNS; count--)
+        if (propose(pick, newest_runs(pick, count, REASON_RUNS), 1))
+            return true;
+    return push_file(pick, 0, REASON_RUNS);
 }
 
 static bool relieve_bytes(const picker *pick, unsigned level) {

@@ -54,6 +54,7 @@ static tamis_status put_in_force(tamis_db *db, const store_options *options, boo
         version_set_spend(&store->versions, &before, SPEND_EXACTLY);
         return error_restore(&cause);
     }
+    store->hashing_changes += before.hash_seed != options->hash_seed;
     store_follow_options(store, options);
     return share_options(store, options, true);
 }

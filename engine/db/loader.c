@@ -17,7 +17,8 @@ enum { BATCHES_PER_FILE = 8, BATCH_MIN = 32 << 10, BATCH_MAX = 8 << 20 };
 typedef struct {
     tamis_db *keyspace;
     run_writer *output; /* NULL until it has an entry there */
-    bool is_replaced;
+    bool is_replaced, has_entries;
+    uint64_t hash_seed; /* of the keyspace, when it got its first entry */
 } load_target;
 
 struct tamis_loader {
@@ -163,6 +164,9 @@ tamis_status tamis_loader_put_until(tamis_loader *loader, tamis_slice key, tamis
     key_hash stored;
     TRY(db_admit_change(keyspace, &entry, &stored));
     entry.expiry = db_admit_expiry(keyspace, unix_ms, &(uint64_t){0});
+    load_target *target = &loader->targets.items[loader->place];
+    target->hash_seed = target->has_entries ? target->hash_seed : keyspace->tree.hash_seed;
+    target->has_entries = true;
     loader->user_bytes += key.size + value.size;
     tamis_status status = add_entry(loader, entry);
     error_save(&loader->end, status);
@@ -233,6 +237,9 @@ static int by_keyspace(const void *a, const void *b) {
 
 static tamis_status commit(tamis_loader *loader, tree_edit *edits) {
     lsm_store *store = loader->db->store;
+    for_each (target, &loader->targets)
+        if (target->has_entries && target->hash_seed != target->keyspace->tree.hash_seed)
+            return fail_hashing_changed();
     TRY(finish_files(loader));
     size_t count = 0;
     for_each (target, &loader->targets)

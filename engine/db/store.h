@@ -47,6 +47,7 @@ struct lsm_store {
     job_runner jobs;
     work_scheduler scheduler;
     store_writer writer;
+    atomic_uint_fast64_t hashing_changes; /* of any keyspace's hash_seed */
     tamis_db *last_made GUARDED_BY(writer_lock);
     follower_state follower GUARDED_BY(writer_lock);
 };
@@ -101,6 +102,11 @@ static inline tamis_status db_admit_change(const tamis_db *db, kv_entry *change,
     return change->key.size == sizeof *hash
                ? TAMIS_OK
                : fail(TAMIS_INVALID, "with keys_are_hashes, a key has %zu bytes", sizeof *hash);
+}
+
+static inline tamis_status fail_hashing_changed(void) {
+    return fail(TAMIS_INVALID,
+                "option hash_keys or hash_seed has changed since these keys were given");
 }
 
 /* As range_from_bounds. Hashed keys have no range but that of all. */

@@ -9,7 +9,8 @@ struct tamis_txn {
     tamis_db *db;
     tamis_snapshot *snapshot; /* NULL once it has ended */
     txn_workspace *workspace;
-    tamis_buf changes; /* encoded for the commit */
+    tamis_buf changes;        /* encoded for the commit */
+    uint64_t hashing_changes; /* of the store, when it began */
 };
 
 tamis_status tamis_txn_new(tamis_db *db, tamis_txn **txn) {
@@ -21,6 +22,7 @@ tamis_status tamis_txn_new(tamis_db *db, tamis_txn **txn) {
     if (!made)
         return fail_no_memory();
     made->db = db;
+    made->hashing_changes = db->store->hashing_changes;
     db->store->owner.handles++;
     tamis_status status =
         workspace_new(expiry_clock_system(&db->store->views.clock), &made->workspace);
@@ -187,6 +189,8 @@ static tamis_status check_reads(tamis_txn *txn, const store_view *view, uint64_t
 
 static tamis_status check(write_request *request) {
     tamis_txn *txn = (tamis_txn *)request;
+    if (txn->hashing_changes != txn->db->store->hashing_changes)
+        return TAMIS_CONFLICT; /* its keys were stored in another way */
     store_moment now;
     store_view *view = views_acquire_all(&txn->db->store->views, &now);
     bool has_changes = now.sequence > request->checked;

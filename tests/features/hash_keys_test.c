@@ -130,3 +130,20 @@ TEST(the_stored_hashes_can_be_copied_and_the_choice_is_fixed) {
     require(has(db, "key"));
     close_stepped(disk, db);
 }
+
+TEST(keys_that_were_given_before_the_option_are_not_committed) {
+    sim *disk = sim_new(1);
+    tamis_db *db = open_stepped(disk, "");
+    tamis_loader *loader;
+    tamis_txn *txn;
+    require(tamis_loader_new(db, &loader) == TAMIS_OK && tamis_txn_new(db, &txn) == TAMIS_OK);
+    require_ok(tamis_loader_put(loader, T("key"), T("")));
+    require_ok(tamis_txn_put(txn, NULL, T("key"), T("")));
+    require_ok(tamis_set_options(db, "hash_keys=true"));
+    require_error(tamis_loader_commit(loader), TAMIS_INVALID, "hash_keys");
+    require_status(tamis_txn_commit(txn), TAMIS_CONFLICT);
+    tamis_loader_free(loader);
+    tamis_txn_free(txn);
+    require(count_keys(db, NULL) == 0);
+    close_stepped(disk, db);
+}

@@ -79,6 +79,7 @@ suites_for() {
     repair/*:checksum_equal) echo damage_repair damage_every_byte ;;
     repair/*) echo damage_interruption ;;
     engine/wal/*:checksum_equal) echo reliability_log_faults damage_every_byte ;;
+    sstable/table_block*) echo shapes_limit ;;
     *:checksum_equal) echo sstable_parts damage_behaviour damage_every_byte ;;
     *) echo reliability_log_faults reliability_power_cut reliability_failure ;;
     esac
