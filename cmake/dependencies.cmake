@@ -30,8 +30,11 @@ elseif(lmdb_version VERSION_LESS 0.9.24)
 endif()
 
 add_library(tamis::lmdb UNKNOWN IMPORTED)
-set_target_properties(tamis::lmdb PROPERTIES IMPORTED_LOCATION ${TAMIS_LMDB_LIBRARY}
-                      INTERFACE_INCLUDE_DIRECTORIES ${TAMIS_LMDB_INCLUDE_DIR})
+set_target_properties(tamis::lmdb PROPERTIES IMPORTED_LOCATION ${TAMIS_LMDB_LIBRARY})
+# As pkg-config does, this leaves /usr/include out: it would show glibc's headers to another libc.
+if(NOT TAMIS_LMDB_INCLUDE_DIR STREQUAL /usr/include)
+  target_include_directories(tamis::lmdb INTERFACE ${TAMIS_LMDB_INCLUDE_DIR})
+endif()
 set(library_links tamis::lmdb)
 set(library_link_flags -llmdb)
 set(library_definitions)
