@@ -85,6 +85,7 @@ size_t block_cache_memory(const block_cache *cache) {
     return cache->memory;
 }
 
+ACQUIRES(cache_lock)
 static cache_shard *lock_shard(block_cache *cache, uint64_t hash) {
     cache_shard *shard = &cache->shards[hash >> (64 - SHARD_BITS)];
     LOCK(cache_lock, shard);

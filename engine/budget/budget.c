@@ -289,7 +289,7 @@ static void unsettle_files(filter_budget *budget, const tree_version *version, s
     uint64_t wanted =
         manner == SPEND_ON_CHANGES ? PLANNED_PARTITIONS_MIN + PLANNED_PER_CHANGED * changed : all;
     budget->partitions = all;
-    for (uint64_t taken = 0; taken < min_u64(wanted, all);) {
+    for (uint64_t taken = 0; version->file_count > 0 && taken < min_u64(wanted, all);) {
         run_file *run = version->files[budget->next_file++ % version->file_count];
         run->is_settled = false;
         taken += run->table.properties.partitions;
