@@ -103,9 +103,11 @@ static const example examples[] = {
 
     /* Under an allowance it merges less, or takes one file, or first cuts that up. */
     {"8*0:1, 1:4, 2:30", .job = "runs 0-7 into 0", .allowance = 10},
-    {"8*0:1, 1:2, 2:30", .job = "runs 7-8 a-z into 1", .allowance = 4},
-    {"8*0:1, 1:3am 3nz, 2:30", .job = "runs 7-7 a-z into 0, split", .allowance = 4},
-    {"8*0:1, 1:6, 2:30", .job = "none", .allowance = 4},
+    {"8*0:1, 1:2, 2:30", .job = "runs 0-3 into 0", .allowance = 4},
+    {"4*0:1.5, 1:2, 2:79", .job = "runs 3-4 a-z into 1", .allowance = 4, .at_rest = true},
+    {"4*0:1.5, 1:3am 3nz, 2:79", .job = "runs 3-3 a-z into 0, split", .allowance = 4,
+     .at_rest = true},
+    {"4*0:1.5, 1:6, 2:79", .job = "none", .allowance = 4, .at_rest = true},
 };
 
 typedef struct {
