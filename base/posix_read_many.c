@@ -33,6 +33,10 @@ static _Thread_local thread_ring own_ring;
 /* Set for good once io_uring has proved to be missing, too old or forbidden. */
 static atomic_bool is_refused;
 
+/* A new ring may get the address of another thread's old one. liburing maps rings by raw system
+ * calls, so only this counter shows a race detector that the old one had ended first. */
+static atomic_uint ring_changes;
+
 static pthread_key_t exit_key;
 static atomic_bool has_exit_key;
 
@@ -46,6 +50,7 @@ static void close_ring(void *unused) {
     (void)unused;
     HOLD_CANCELLATION;
     thread_ring *own = ring_of_this_thread();
+    ring_changes++;
     if (own->is_open)
         io_uring_queue_exit(&own->ring);
     own->is_open = false;
@@ -72,6 +77,7 @@ static bool open_ring(thread_ring *own) {
     standard_guard_begin(&guard);
     int code = -io_uring_queue_init(RING_DEPTH, &own->ring, IORING_SETUP_COOP_TASKRUN);
     if (code == 0) {
+        ring_changes++;
         own->is_open = true;
         own->is_retired =
             io_uring_ring_dontfork(&own->ring) != 0 || io_uring_register_ring_fd(&own->ring) != 1;
